@@ -1,0 +1,46 @@
+PYTHON ?= python3
+PORT ?= 8000
+# Paths are relative so that the checkout's folder name may hold spaces.
+BIN := .venv/bin
+PIP := $(BIN)/python -m pip --disable-pip-version-check install --quiet
+
+.PHONY: run setup test lint bench pin
+
+run: setup
+	@exec $(BIN)/dovecote up --demo --port $(PORT)
+
+setup: .venv/installed
+
+test: .venv/installed-dev
+	$(BIN)/python -m pytest $(ARGS)
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/python -m mypy
+	$(BIN)/lint-imports
+	$(BIN)/dovecote pgmakemigrations --check --dry-run
+
+bench: setup
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.propagation
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.ranging
+
+# Needs uv on PATH.
+pin:
+	uv pip compile --quiet --universal --generate-hashes --no-header --python-version 3.11 \
+		pyproject.toml --group build -o requirements/run.txt
+	uv pip compile --quiet --universal --generate-hashes --no-header --python-version 3.11 \
+		--group dev -c requirements/run.txt -o requirements/dev.txt
+
+.venv/installed: pyproject.toml requirements/run.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Dovecote needs Python 3.11 or later. Name one with: make PYTHON=python3.11")'
+	@echo "Installing Dovecote and its dependencies into .venv" >&2
+	@$(PYTHON) -m venv .venv
+	@$(PIP) --require-hashes -r requirements/run.txt
+	@$(PIP) --no-deps --no-build-isolation --editable .
+	@touch $@
+
+.venv/installed-dev: .venv/installed requirements/dev.txt
+	@echo "Installing the test tools into .venv" >&2
+	@$(PIP) --require-hashes -r requirements/dev.txt
+	@touch $@

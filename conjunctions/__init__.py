@@ -1,0 +1,1 @@
+"""Reserved for conjunction screening and response. This release has neither."""
