@@ -1,0 +1,1 @@
+"""The fleet, its measurements and its orbit solutions."""

@@ -1,0 +1,1 @@
+"""Time, frames, forces and trajectories. SI units throughout, and no Django."""

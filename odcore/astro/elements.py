@@ -1,0 +1,81 @@
+"""Osculating equinoctial elements, in which orbit errors stay linear far longer than in x, y, z."""
+
+import numpy as np
+
+from odcore.astro.constants import EARTH_GM_M3_S2, Floats
+from odcore.astro.frames import for_states, rtn_from_inertial
+
+
+def _plane_axes(tilt_x: float, tilt_y: float) -> Floats:
+    scale = 1 + tilt_x**2 + tilt_y**2
+    cross = 2 * tilt_x * tilt_y
+    first = [1 + tilt_x**2 - tilt_y**2, cross, -2 * tilt_y]
+    second = [cross, 1 - tilt_x**2 + tilt_y**2, 2 * tilt_x]
+    return np.array([first, second]) / scale
+
+
+def equinoctial_from_state(state: Floats) -> Floats:
+    """a (m), the eccentricity vector, tan(i/2) (cos, sin) of the node, and mean longitude (rad)."""
+    position, velocity = state[:3], state[3:]
+    distance = np.linalg.norm(position)
+    a = 1 / (2 / distance - velocity @ velocity / EARTH_GM_M3_S2)
+    momentum = np.cross(position, velocity)
+    normal = momentum / np.linalg.norm(momentum)
+    tilt_x, tilt_y = -normal[1] / (1 + normal[2]), normal[0] / (1 + normal[2])
+    axes = _plane_axes(tilt_x, tilt_y)
+    ex, ey = axes @ (np.cross(velocity, momentum) / EARTH_GM_M3_S2 - position / distance)
+    x, y = axes @ position
+    root = np.sqrt(1 - ex**2 - ey**2)
+    beta = 1 / (1 + root)
+    cosine = ex + ((1 - ex**2 * beta) * x - ex * ey * beta * y) / (a * root)
+    sine = ey + ((1 - ey**2 * beta) * y - ex * ey * beta * x) / (a * root)
+    longitude = np.arctan2(sine, cosine) - ex * sine + ey * cosine
+    return np.array([a, ex, ey, tilt_x, tilt_y, longitude])
+
+
+def state_from_equinoctial(elements: Floats) -> Floats:
+    """NaN for elements that describe no ellipse."""
+    a, ex, ey, tilt_x, tilt_y, longitude = elements
+    if a <= 0 or ex**2 + ey**2 >= 1:
+        return np.full(6, np.nan)
+    eccentric = longitude
+    for _ in range(50):
+        sine, cosine = np.sin(eccentric), np.cos(eccentric)
+        ratio = 1 - ex * cosine - ey * sine
+        correction = (eccentric - ex * sine + ey * cosine - longitude) / ratio
+        if abs(correction) < 1e-15:
+            break
+        eccentric -= np.clip(correction, -1, 1)
+    beta = 1 / (1 + np.sqrt(1 - ex**2 - ey**2))
+    shape = np.array([[1 - ey**2 * beta, ex * ey * beta], [ex * ey * beta, 1 - ex**2 * beta]])
+    position = a * (shape @ [cosine, sine] - [ex, ey])
+    velocity = np.sqrt(EARTH_GM_M3_S2 / a) / ratio * (shape @ [-sine, cosine])
+    axes = _plane_axes(tilt_x, tilt_y)
+    return np.concatenate([position @ axes, velocity @ axes])
+
+
+class NearbyOrbits:
+    """Orbits given as six offsets, in metres, from a reference state's elements.
+
+    The offsets are of the semi-major axis, eccentricity (two), plane (two) and along-track phase.
+    The reference's own plane serves as the equator, so no inclination is singular.
+    """
+
+    def __init__(self, reference_state: Floats) -> None:
+        self._to_local = for_states(rtn_from_inertial(reference_state))
+        self._reference = equinoctial_from_state(self._to_local @ reference_state)
+        a = self._reference[0]
+        self._per_metre = np.array([a, 1, 1, 0.5, 0.5, 1]) / a
+
+    def state(self, offsets_m: Floats) -> Floats:
+        elements = self._reference + offsets_m * self._per_metre
+        return state_from_equinoctial(elements) @ self._to_local
+
+    def jacobian(self, offsets_m: Floats) -> Floats:
+        """(6, 6) derivative of the state by the offsets."""
+        nudge_m = 50.0
+        differences = [
+            self.state(offsets_m + nudge) - self.state(offsets_m - nudge)
+            for nudge in nudge_m * np.eye(6)
+        ]
+        return np.transpose(differences) / (2 * nudge_m)

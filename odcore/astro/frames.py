@@ -1,0 +1,89 @@
+"""Rotations between EME2000 and the other frames. A state is (..., 6): metres, then m/s."""
+
+from functools import cache
+
+import erfa
+import numpy as np
+from skyfield.api import load
+from skyfield.sgp4lib import TEME
+from skyfield.timelib import Timescale
+
+from odcore.astro.constants import DAY_S, EARTH_SPIN_RAD_S, Floats
+from odcore.astro.earth_orientation import EarthOrientation
+from odcore.astro.kernels.sky import earth_rotations
+from odcore.astro.sky import EME2000_FROM_GCRF, sky_table
+from odcore.astro.timescales import J2000_JD
+
+_WGS84 = 1
+# Nutation bends so little in this time that a straight line between nodes is good to a centimetre.
+_TEME_STEP_S = DAY_S / 8
+
+
+def rotate(matrices: Floats, vectors: Floats) -> Floats:
+    return np.einsum("...ij,...j->...i", matrices, vectors)
+
+
+def unrotate(matrices: Floats, vectors: Floats) -> Floats:
+    return np.einsum("...ji,...j->...i", matrices, vectors)
+
+
+def for_states(matrices: Floats) -> Floats:
+    """(..., 6, 6) that turns position and velocity alike, with no term for the frame's spin."""
+    doubled = np.zeros((*matrices.shape[:-2], 6, 6))
+    doubled[..., :3, :3] = doubled[..., 3:, 3:] = matrices
+    return doubled
+
+
+def itrf_from_eme2000(orientation: EarthOrientation, tt_s: Floats) -> Floats:
+    """(n, 3, 3) rotation matrices."""
+    tt_s = np.ascontiguousarray(tt_s, dtype=float)
+    return earth_rotations(sky_table(orientation, tt_s.min(), tt_s.max()), tt_s)
+
+
+def eme2000_states_from_itrf(
+    orientation: EarthOrientation, tt_s: Floats, states_itrf: Floats
+) -> Floats:
+    pole_x, pole_y = orientation.at(tt_s)[:2]
+    spin_rad_s = EARTH_SPIN_RAD_S * np.column_stack([pole_x, -pole_y, np.ones_like(pole_x)])
+    inertial = states_itrf.copy()
+    inertial[:, 3:] += np.cross(spin_rad_s, states_itrf[:, :3])
+    return unrotate(for_states(itrf_from_eme2000(orientation, tt_s)), inertial)
+
+
+def eme2000_states_from_gcrf(states_gcrf: Floats) -> Floats:
+    return rotate(for_states(EME2000_FROM_GCRF), states_gcrf)
+
+
+def teme_from_eme2000(tt_s: Floats) -> Floats:
+    """(n, 3, 3) rotations into SGP4's frame, as Skyfield defines it for those who read our TLEs."""
+    position = tt_s / _TEME_STEP_S
+    before = np.floor(position)
+    nodes, index = np.unique(np.concatenate([before, before + 1]), return_inverse=True)
+    times = _timescale().tt_jd(J2000_JD, nodes * _TEME_STEP_S / DAY_S)
+    matrices = np.moveaxis(TEME.rotation_at(times), -1, 0) @ EME2000_FROM_GCRF.T
+    first, second = np.split(matrices[index], 2)
+    return first + (position - before)[:, None, None] * (second - first)
+
+
+def rtn_from_inertial(states: Floats) -> Floats:
+    """(..., 3, 3) whose rows are the radial, transverse and orbit-normal directions."""
+    radial = states[..., :3] / np.linalg.norm(states[..., :3], axis=-1, keepdims=True)
+    normal = np.cross(radial, states[..., 3:])
+    normal /= np.linalg.norm(normal, axis=-1, keepdims=True)
+    return np.stack([radial, np.cross(normal, radial), normal], axis=-2)
+
+
+def itrf_from_geodetic(latitude_deg: float, longitude_deg: float, height_m: float) -> Floats:
+    return erfa.gd2gc(_WGS84, np.radians(longitude_deg), np.radians(latitude_deg), height_m)
+
+
+def geodetic_from_itrf(positions_itrf_m: Floats) -> tuple[Floats, Floats, Floats]:
+    """WGS 84 latitude and longitude in degrees, and height in metres."""
+    longitude, latitude, height_m = erfa.gc2gd(_WGS84, positions_itrf_m)
+    return np.degrees(latitude), np.degrees(longitude), height_m
+
+
+@cache
+def _timescale() -> Timescale:
+    # The built-in tables never download. TEME hardly depends on UT1, so their age does no harm.
+    return load.timescale(builtin=True)

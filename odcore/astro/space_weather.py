@@ -1,0 +1,85 @@
+"""Solar flux and geomagnetic indices, arranged as NRLMSISE-00 wants them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from odcore.astro.constants import HOUR_S, Floats, Ints
+from odcore.astro.daily import DailyTable
+from odcore.astro.timescales import tt_from_utc, utc_from_tt
+
+SLOT_S = 3 * HOUR_S
+SLOTS_A_DAY = 8
+
+# Round long-term means, for days of which nothing is known.
+TYPICAL_F107_SFU = 120.0
+TYPICAL_AP = 12.0
+# The 81-day mean is a better guess than the long-term one for about this long.
+_FLUX_MEMORY_DAYS = 365.0
+# A reading this high was taken during a radio burst. It says nothing about the day's
+# ultraviolet flux, and NRLMSISE-00 gives nonsense for it.
+_RADIO_BURST_SFU = 400.0
+
+F107, F107_MEAN, AP_DAILY, AP_SLOTS = 0, 1, 2, slice(3, 11)
+
+
+def slot_of(tt_s: Floats | float) -> Ints:
+    """Three-hour intervals of UTC since 2000-01-01."""
+    return np.floor((utc_from_tt(tt_s) + 1e-6) / SLOT_S).astype(np.int64)
+
+
+def slots_over(start_tt_s: float, end_tt_s: float) -> Ints:
+    return np.arange(int(slot_of(start_tt_s)), int(slot_of(end_tt_s)) + 1)
+
+
+def slot_edges(start_tt_s: float, end_tt_s: float) -> Floats:
+    """The times between the slots that a span touches."""
+    return tt_from_utc(slots_over(start_tt_s, end_tt_s)[1:] * SLOT_S)
+
+
+@dataclass(frozen=True)
+class Indices:
+    f107_sfu: Floats  # (n,) of the previous day
+    f107_mean_sfu: Floats  # (n,) centred 81-day mean
+    ap: Floats  # (n, 7) daily; now; 3, 6 and 9 h ago; means over 12-33 h and 36-57 h ago
+
+
+class SpaceWeather(DailyTable):
+    """Columns: observed F10.7, its centred 81-day mean, daily Ap, eight 3-hourly ap.
+
+    Monthly predictions have NaN for every ap.
+    """
+
+    def indices(self, slots: Ints) -> Indices:
+        days = slots // SLOTS_A_DAY
+        today, yesterday = self._rows(days), self._rows(days - 1)
+        f107 = np.where(
+            yesterday[:, F107] > _RADIO_BURST_SFU, yesterday[:, F107_MEAN], yesterday[:, F107]
+        )
+        past = (slots[:, None] - np.arange(20)).ravel()
+        history = self._rows(past // SLOTS_A_DAY)[:, AP_SLOTS]
+        history = history[np.arange(len(past)), past % SLOTS_A_DAY].reshape(-1, 20)
+        ap = np.column_stack(
+            [today[:, AP_DAILY], history[:, :4], history[:, 4:12].mean(1), history[:, 12:].mean(1)]
+        )
+        return Indices(f107, today[:, F107_MEAN], ap)
+
+    @cached_property
+    def _mean_flux_curve(self) -> tuple[Floats, Floats]:
+        return self.days.astype(float), np.ascontiguousarray(self.values[:, F107_MEAN])
+
+    def _rows(self, days: Ints) -> Floats:
+        """A row for each day, filled from climatology where the table has none."""
+        after = np.minimum(np.searchsorted(self.days, days), len(self.days) - 1)
+        before = np.maximum(after - 1, 0)
+        gap_days = np.minimum(abs(self.days[after] - days), abs(self.days[before] - days))
+        rows = self.values[after]
+        missing = gap_days > 0
+        if missing.any():
+            mean_flux = np.interp(days[missing], *self._mean_flux_curve)
+            memory = np.exp(-((gap_days[missing] / _FLUX_MEMORY_DAYS) ** 2))
+            flux = TYPICAL_F107_SFU + memory * (mean_flux - TYPICAL_F107_SFU)
+            rows[missing] = np.nan
+            rows[missing, F107] = rows[missing, F107_MEAN] = flux
+        return np.where(np.isnan(rows), TYPICAL_AP, rows)

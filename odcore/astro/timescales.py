@@ -1,0 +1,85 @@
+"""UTC and Terrestrial Time.
+
+Numeric time is `tt_s`: seconds of TT since 2000-01-01T12:00:00 TT, as float64, which resolves
+a millimetre of orbital motion. A UTC label is `utc_s`: seconds since 2000-01-01T00:00:00 UTC with
+86,400 to every day, so that it has no name for an instant inside a leap second.
+"""
+
+from datetime import UTC, datetime, timedelta
+from functools import cache
+
+import numpy as np
+from astropy_iers_data import IERS_LEAP_SECOND_FILE
+from numpy.typing import ArrayLike
+
+from odcore.astro.constants import DAY_S, Flags, Floats
+
+J2000_JD = 2_451_545.0
+UTC_ORIGIN = datetime(2000, 1, 1, tzinfo=UTC)
+UTC_ORIGIN_64 = np.datetime64("2000-01-01T00:00:00", "us")
+UTC_ORIGIN_MJD = 51_544
+TT_MINUS_TAI_S = 32.184
+_NOON_S = DAY_S / 2
+# Below a microsecond, differences between times are round-off.
+_ROUND_OFF_S = 4e-7
+
+
+@cache
+def _leap_table() -> tuple[Floats, Floats]:
+    """The UTC label at which each value of TAI - UTC begins, and that value."""
+    mjd, tai_minus_utc = np.loadtxt(IERS_LEAP_SECOND_FILE, usecols=(0, 4), unpack=True)
+    return (mjd - UTC_ORIGIN_MJD) * DAY_S, tai_minus_utc
+
+
+def tai_minus_utc_s(utc_s: ArrayLike) -> Floats:
+    """Leap seconds so far. Before 1972, when UTC had none, this is 1972's value."""
+    starts, offsets = _leap_table()
+    return offsets[np.maximum(np.searchsorted(starts, utc_s, side="right") - 1, 0)]
+
+
+def tt_from_utc(utc_s: ArrayLike) -> Floats:
+    return np.asarray(utc_s) - _NOON_S + tai_minus_utc_s(utc_s) + TT_MINUS_TAI_S
+
+
+def utc_from_tt(tt_s: ArrayLike) -> Floats:
+    """An instant inside a leap second gets the label of the second before: see `in_leap_second`."""
+    starts, offsets = _leap_table()
+    tai_s = np.asarray(tt_s) - TT_MINUS_TAI_S + _NOON_S
+    index = np.searchsorted(starts + offsets - 1, tai_s + _ROUND_OFF_S, side="right") - 1
+    return tai_s - offsets[np.maximum(index, 0)]
+
+
+def in_leap_second(tt_s: ArrayLike) -> Flags:
+    return np.asarray(tt_s) - tt_from_utc(utc_from_tt(tt_s) + _ROUND_OFF_S) > 0.5
+
+
+def tt_from_datetime(moment: datetime) -> float:
+    """`moment` must be aware."""
+    return float(tt_from_utc((moment - UTC_ORIGIN).total_seconds()))
+
+
+def datetime_from_tt(tt_s: float) -> datetime:
+    return UTC_ORIGIN + timedelta(microseconds=round(float(utc_from_tt(tt_s)) * 1e6))
+
+
+def iso_utc(tt_s: ArrayLike) -> list[str]:
+    """ISO 8601 labels in UTC with no zone letter: to the millisecond if that is exact for all."""
+    tt_s = np.atleast_1d(np.asarray(tt_s, dtype=float))
+    microseconds = np.rint(utc_from_tt(tt_s) * 1e6).astype(np.int64)
+    moments = UTC_ORIGIN_64 + microseconds.astype("timedelta64[us]")
+    labels = np.datetime_as_string(moments, unit="us" if (microseconds % 1000).any() else "ms")
+    texts: list[str] = labels.tolist()
+    for index in np.flatnonzero(in_leap_second(tt_s)):
+        texts[index] = f"{texts[index][:17]}60{texts[index][19:]}"
+    return texts
+
+
+def iso_z(tt_s: float) -> str:
+    return iso_utc(tt_s)[0] + "Z"
+
+
+def steps_over(start_tt_s: float, span_s: float, step_s: float) -> Floats:
+    """Rising times that include both ends. The span may be negative; the last step may be short."""
+    whole_steps = int(np.ceil((abs(span_s) - 1e-3) / step_s))
+    offsets_s = np.append(np.arange(whole_steps) * step_s, abs(span_s))
+    return np.sort(start_tt_s + np.sign(span_s) * offsets_s)
