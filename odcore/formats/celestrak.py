@@ -1,0 +1,43 @@
+"""What CelesTrak's space-weather and Earth-orientation files have in common."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from odcore.astro.constants import Ints
+from odcore.astro.daily import Quality, day_of
+from odcore.formats.table import Table
+from odcore.formats.text import Document
+from odcore.formats.times import times_in
+
+
+def sections_of(document: Document) -> Iterator[tuple[int, str, str]]:
+    """Line number, section name and text of each row between a BEGIN and its END."""
+    section, count = None, 0
+    for number, line in document.filled_lines():
+        keyword, _, name = line.upper().partition(" ")
+        if keyword in ("BEGIN", "END"):
+            section = name.strip() if keyword == "BEGIN" else None
+        elif section and ("OBSERVED" in section or "PREDICTED" in section or "FIT" in section):
+            count += 1
+            yield number, section, line
+    if section:
+        raise document.error(len(document.lines), f"expected END {section}: the file is cut short")
+    if not count:
+        raise document.error(None, "expected rows between BEGIN OBSERVED and END OBSERVED")
+
+
+def days_in(table: Table, name: str) -> Ints:
+    """UTC days since 2000-01-01, each of which may appear once."""
+    dates = [text if ":" in text else f"{text} 00:00:00" for text in table.texts(name)]
+    days = day_of(times_in(table.document, table.lines, dates))
+    repeated = np.ones(len(days), dtype=bool)
+    repeated[np.unique(days, return_index=True)[1]] = False
+    table.require(~repeated, name, "a date that has not appeared before")
+    return days
+
+
+def qualities_in(table: Table, name: str, qualities: Mapping[str, Quality]) -> Ints:
+    quality = np.array([qualities.get(text.upper(), -1) for text in table.texts(name)])
+    table.require(quality >= 0, name, " or ".join(code for code in qualities if len(code) <= 3))
+    return quality

@@ -1,0 +1,55 @@
+"""Two-way ranges: `time,station,satellite,range_m`."""
+
+from dataclasses import dataclass
+
+from odcore.astro.constants import Floats
+from odcore.astro.timescales import iso_utc
+from odcore.formats.records import read_records
+from odcore.formats.table import METRES, Column, Table, read_table
+from odcore.formats.text import Document
+
+COLUMNS = (
+    Column("time", ["time_utc", "utc", "timestamp", "epoch", "reception_time"]),
+    Column("station", ["station_name", "station_id"]),
+    Column("satellite", ["satellite_id", "hardware_id", "norad_id"]),
+    Column("range_m", ["range"], METRES),
+)
+_FARTHEST_M = 1e9
+
+
+@dataclass(frozen=True)
+class RangeTable:
+    lines: list[int]
+    tt_s: Floats  # of reception
+    stations: list[str]
+    satellites: list[str]  # hardware ids or catalog numbers
+    range_m: Floats  # half the round trip
+
+
+def read_ranges(document: Document) -> RangeTable:
+    return _ranges_from(read_table(document, COLUMNS))
+
+
+def read_ranges_json(document: Document) -> RangeTable:
+    """Records keyed by the table's column names. An error's line is the record's position."""
+    records = read_records(document, "ranges")
+    cells = {c.name: [record.get(c.name.upper(), "") for record in records] for c in COLUMNS}
+    return _ranges_from(Table(document, list(range(1, len(records) + 1)), cells, {"range_m": 1.0}))
+
+
+def _ranges_from(table: Table) -> RangeTable:
+    range_m = table.numbers("range_m")
+    table.require(
+        (range_m > 0) & (range_m < _FARTHEST_M), "range_m", "a distance above 0 and below 1e9 m"
+    )
+    return RangeTable(
+        table.lines, table.times("time"), table.texts("station"), table.texts("satellite"), range_m
+    )
+
+
+def write_ranges(tt_s: Floats, stations: list[str], satellites: list[str], range_m: Floats) -> str:
+    rows = zip(iso_utc(tt_s), stations, satellites, range_m, strict=True)
+    lines = [
+        f"{time}Z,{station},{satellite},{value:.3f}" for time, station, satellite, value in rows
+    ]
+    return "\n".join([",".join(column.name for column in COLUMNS), *lines, ""])

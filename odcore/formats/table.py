@@ -1,0 +1,210 @@
+"""Delimited tables as spreadsheets and people write them."""
+
+import csv
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from odcore.astro.constants import Flags, Floats
+from odcore.formats.text import Document, InputError, quoted
+from odcore.formats.times import times_in
+
+# A length must name its unit: metres and kilometres are both usual.
+METRES = {"m": 1.0, "metres": 1.0, "meters": 1.0, "km": 1e3}
+DEGREES = {"": 1.0, "deg": 1.0, "degrees": 1.0, "rad": 180 / np.pi}
+PLAIN_NUMBER = {"": 1.0}
+
+_DELIMITERS = ",;\t|"
+_TITLE_ROWS = 30
+_NOT_PLAIN = re.compile(r"[^0-9.eE+\- ]")
+_GROUPED = {
+    ".": re.compile(r"[+-]?[1-9]\d{0,2}([, ']\d{3})+(\.\d*)?"),
+    ",": re.compile(r"[+-]?[1-9]\d{0,2}([. ']\d{3})+(,\d*)?"),
+}
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    # Other headings for it. With `units`, every heading is one of these followed by a unit.
+    stems: Sequence[str] = ()
+    units: Mapping[str, float] = field(default_factory=dict)
+    required: bool = True
+
+    @cached_property
+    def headings(self) -> dict[str, float]:
+        """Each accepted heading, and the factor that takes its values to this column's unit."""
+        spelled = {
+            _plain(stem + unit): factor
+            for stem in self.stems
+            for unit, factor in (self.units or PLAIN_NUMBER).items()
+        }
+        return {**spelled, _plain(self.name): 1.0}
+
+
+@dataclass(frozen=True)
+class Header:
+    line: int
+    delimiter: str
+    cells: list[str]
+    found: dict[str, list[int]]
+
+
+@dataclass(frozen=True)
+class Table:
+    document: Document
+    lines: list[int]
+    cells: dict[str, list[str]]
+    # Of the numeric columns.
+    factors: dict[str, float]
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.cells
+
+    def texts(self, name: str, required: bool = True) -> list[str]:
+        texts = self.cells.get(name, [""] * len(self.lines))
+        if required and "" in texts:
+            raise self.error(texts.index(""), f"expected a value for {name}, found nothing")
+        return texts
+
+    def times(self, name: str) -> Floats:
+        return times_in(self.document, self.lines, self.cells[name])
+
+    def numbers(self, name: str, required: bool = True) -> Floats:
+        """In the column's own unit. Where a value is not required, a blank is NaN."""
+        texts = self.texts(name, required)
+        try:
+            if self._decimal_mark != "." or _NOT_PLAIN.search("".join(texts)):
+                raise ValueError
+            values = np.array([text or "nan" for text in texts], dtype=float)
+        except ValueError:
+            values = np.array([self._number(row, name, text) for row, text in enumerate(texts)])
+        self.require(~np.isinf(values), name, "a finite number")
+        return values * self.factors.get(name, 1.0)
+
+    def require(self, valid: Flags, name: str, expected: str) -> None:
+        if not valid.all():
+            row = int(np.argmin(valid))
+            found = quoted(self.cells[name][row])
+            raise self.error(row, f"expected {expected} for {name}, found {found}")
+
+    def require_distinct(self, keys: Sequence[object], what: str) -> None:
+        """None stands for a blank, which may repeat."""
+        first_rows: dict[object, int] = {}
+        for row, key in enumerate(keys):
+            if key is not None and first_rows.setdefault(key, row) != row:
+                earlier = self.lines[first_rows[key]]
+                raise self.error(row, f"{what} {key} is already on line {earlier}")
+
+    def error(self, row: int, problem: str) -> InputError:
+        return self.document.error(self.lines[row], problem)
+
+    def _number(self, row: int, name: str, text: str) -> float:
+        if not text:
+            return np.nan
+        mark, plain = self._decimal_mark, text
+        if _GROUPED[mark].fullmatch(text):
+            plain = re.sub(rf"[^\d+\-{mark}]", "", text)
+        elif mark == "," and "." in text:
+            raise self.error(row, f"{quoted(text)} has a decimal point where others have a comma")
+        try:
+            return self.document.number(None, name, plain.replace(mark, "."))
+        except InputError:
+            raise self.error(row, f"expected a number for {name}, found {quoted(text)}") from None
+
+    @cached_property
+    def _decimal_mark(self) -> str:
+        """Decided once for the whole table, by the first number that can be read only one way."""
+        columns = [self.cells[name] for name in self.factors]
+        if not any("," in "".join(texts) for texts in columns):
+            return "."
+        for text in (text for texts in columns for text in texts):
+            marks = re.findall("[.,]", text)
+            if len(set(marks)) == 2:
+                return marks[-1]
+            if marks:
+                other = "," if marks[0] == "." else "."
+                if len(marks) > 1:
+                    return other
+                if " " in text or not _GROUPED[other].fullmatch(text):
+                    return marks[0]
+        row, text = next(pair for texts in columns for pair in enumerate(texts) if "," in pair[1])
+        raise self.error(
+            row,
+            f"the comma in {quoted(text)} could mark decimals or thousands; use a decimal point",
+        )
+
+
+def find_header(document: Document, columns: Sequence[Column]) -> Header | None:
+    """The early row that names most of these columns, if it names at least two or all required."""
+    best = None
+    for number, line in enumerate(document.lines[:_TITLE_ROWS], 1):
+        for delimiter in _DELIMITERS:
+            cells = next(csv.reader([line[:5000]], delimiter=delimiter, skipinitialspace=True), [])
+            headings = [_plain(cell) for cell in cells]
+            found = {
+                column.name: places
+                for column in columns
+                if (places := [i for i, text in enumerate(headings) if text in column.headings])
+            }
+            if len(found) > (len(best.found) if best else 0):
+                best = Header(number, delimiter, cells, found)
+    enough = min(2, sum(column.required for column in columns))
+    return best if best and len(best.found) >= enough else None
+
+
+def read_table(document: Document, columns: Sequence[Column]) -> Table:
+    header = find_header(document, columns)
+    wanted = ",".join(column.name for column in columns if column.required)
+    if header is None:
+        raise document.error(1, f"expected a header row with the columns {wanted}")
+    for column in columns:
+        places = header.found.get(column.name, [])
+        if column.required and not places:
+            raise document.error(header.line, f"no column {column.name}; expected {wanted}")
+        if len(places) > 1:
+            raise document.error(header.line, f"more than one column gives {column.name}")
+        bare = {_plain(stem) for stem in column.stems} & set(map(_plain, header.cells))
+        if bare and not places:
+            raise document.error(header.line, f"{bare.pop()} needs a unit, as in {column.name}")
+
+    lines, rows = [], []
+    for number, row in _rows(document, header):
+        lines.append(number)
+        rows.append(row)
+    if not rows:
+        raise document.error(header.line, "expected rows below the header, found none")
+    present = [(c, header.found[c.name][0]) for c in columns if c.name in header.found]
+    return Table(
+        document,
+        lines,
+        {column.name: [row[place].strip() for row in rows] for column, place in present},
+        {c.name: c.headings[_plain(header.cells[place])] for c, place in present if c.units},
+    )
+
+
+def _rows(document: Document, header: Header) -> Iterator[tuple[int, list[str]]]:
+    width = max(i for i, cell in enumerate(header.cells) if cell.strip()) + 1
+    body = (line + "\n" for line in document.lines[header.line :])
+    reader = csv.reader(body, delimiter=header.delimiter, skipinitialspace=True)
+    number = header.line + 1
+    try:
+        for row in reader:
+            start, number = number, header.line + reader.line_num + 1
+            # Files that were joined together repeat their header.
+            if not "".join(row).strip() or row[0].startswith("#") or row == header.cells:
+                continue
+            if len(row) != width and (len(row) < width or "".join(row[width:]).strip()):
+                raise document.error(start, f"expected {width} values, found {len(row)}")
+            if number - start > 1 and reader.line_num == len(document.lines) - header.line:
+                raise document.error(start, "a quotation mark is never closed")
+            yield start, row
+    except csv.Error:
+        raise document.error(number, "a value is too long, or its quotes are not closed") from None
+
+
+def _plain(heading: str) -> str:
+    return re.sub(r"[^a-z0-9]", "", heading.lower())

@@ -1,0 +1,120 @@
+"""Bytes to text, however the file was saved. Every importer starts here."""
+
+import codecs
+import gzip
+import io
+import re
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+MAX_BYTES = 256 * 2**20
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+# What word processors and web pages put in place of a space, a minus sign or nothing.
+_LOOKALIKES = {
+    **dict.fromkeys(map(ord, "\u00a0\u2007\u2009\u202f"), " "),
+    **dict.fromkeys(map(ord, "\ufeff\u200b")),
+    0x2212: "-",
+}
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,2})?", re.ASCII)
+
+
+class InputError(ValueError):
+    """Bad input: where it is, and what was expected there."""
+
+    def __init__(self, source: str, line: int | None, problem: str) -> None:
+        super().__init__(source, line, problem)
+        self.source, self.line, self.problem = source, line, problem
+
+    def __str__(self) -> str:
+        place = self.source if self.line is None else f"{self.source}, line {self.line}"
+        return f"{place}: {self.problem}"
+
+
+@dataclass(frozen=True)
+class Document:
+    name: str
+    text: str
+
+    @cached_property
+    def lines(self) -> list[str]:
+        return self.text.split("\n")
+
+    def filled_lines(self) -> Iterator[tuple[int, str]]:
+        """Stripped lines with their numbers, without blank ones and `#` comments."""
+        for number, line in enumerate(self.lines, 1):
+            if (stripped := line.strip()) and not stripped.startswith("#"):
+                yield number, stripped
+
+    def error(self, line: int | None, problem: str) -> InputError:
+        return InputError(self.name, line, problem)
+
+    def number(self, line: int | None, what: str, text: str) -> float:
+        """A finite decimal number. Python's own `float` also takes `nan` and `1_0`."""
+        if not _NUMBER.fullmatch(text.strip()):
+            raise self.error(line, f"expected a number for {what}, found {quoted(text)}")
+        return float(text)
+
+
+def quoted(text: str) -> str:
+    """A piece of input as it is shown in an error."""
+    text = text.strip()
+    return repr(text if len(text) <= 60 else text[:57] + "...") if text else "nothing"
+
+
+def read_document(path: Path | str) -> Document:
+    try:
+        with Path(path).open("rb") as file:
+            return decode(str(path), file.read(MAX_BYTES + 1))
+    except OSError as error:
+        raise InputError(str(path), None, f"cannot be read: {error.strerror}") from None
+
+
+def decode(name: str, data: bytes) -> Document:
+    if data.startswith(b"\x1f\x8b"):
+        try:
+            data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_BYTES + 1)
+        except (OSError, EOFError, zlib.error):
+            raise InputError(name, None, "the gzip data is damaged or cut short") from None
+    if len(data) > MAX_BYTES:
+        raise InputError(name, None, f"is larger than {MAX_BYTES // 2**20} MiB; split it")
+    if data.startswith(b"PK\x03\x04"):
+        raise InputError(name, None, "is a zip archive or a workbook; unpack it or save it as CSV")
+    encoding = _encoding_of(data)
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:
+        if encoding != "utf-8":
+            raise InputError(name, None, f"is not valid {encoding.upper()} text") from None
+        text = data.decode("cp1252", errors="replace")
+    if "\0" in text:
+        raise InputError(name, None, "expected text, found binary data")
+    text = re.sub(r"\r+\n?", "\n", text) if "\r\n" in text else text.replace("\r", "\n")
+    text = text.rstrip("\x1a")
+    if not text.isascii():
+        text = text.translate(_LOOKALIKES)
+    if not text.strip():
+        raise InputError(name, None, "is empty")
+    return Document(name, text)
+
+
+def _encoding_of(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 still shows in the zero byte beside each Latin letter.
+    head = data[:200]
+    if head[1::2].count(0) > len(head) / 3:
+        return "utf-16-le"
+    if head[::2].count(0) > len(head) / 3:
+        return "utf-16-be"
+    return "utf-8"

@@ -1,0 +1,110 @@
+"""The usual spellings of an instant. Those that could mean two dates are refused."""
+
+import calendar
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from datetime import date, timedelta
+
+import numpy as np
+
+from odcore.astro.constants import DAY_S, Floats
+from odcore.astro.timescales import (
+    TT_MINUS_TAI_S,
+    UTC_ORIGIN,
+    UTC_ORIGIN_64,
+    in_leap_second,
+    tt_from_utc,
+)
+from odcore.formats.text import Document, quoted
+
+_TT_AHEAD_S = {"TT": 0.0, "TAI": TT_MINUS_TAI_S, "GPS": TT_MINUS_TAI_S + 19}
+TIME_SCALES = ("UTC", *_TT_AHEAD_S)
+_YEARS = range(1957, 2100)
+_MONTH_NAMES = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
+
+_DATES = [
+    r"(?P<year>\d{4})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)",
+    r"(?P<year>\d{4})-(?P<yearday>\d{3})",
+    r"(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)",
+    r"(?P<day>\d\d?)\.(?P<month>\d\d?)\.(?P<year>\d{4})",
+    r"(?P<day>\d\d?)[- ](?P<month>[a-z]{3,9})[- ](?P<year>\d{4})",
+    r"(?P<month>[a-z]{3,9})\.? (?P<day>\d\d?),? (?P<year>\d{4})",
+]
+_CLOCK = (
+    r"(?:(?:T|,? +|_)(?P<hour>\d\d?(?=:)|\d\d):?(?P<minute>\d\d)(?::?(?P<second>\d\d(?:[.,]\d+)?))?"
+    r" ?(?P<half>[AP]M)?"
+    r" ?(?P<scale>Z|UTC|GMT|TAI|TT|GPS)?"
+    r"(?:(?P<sign>[+-])(?P<zone_hour>[01]\d)(?::?(?P<zone_minute>[0-5]\d))?)?)?"
+)
+_PATTERNS = [re.compile(form + _CLOCK, re.IGNORECASE | re.ASCII) for form in _DATES]
+_PLAIN = re.compile(r"20\d\d-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d{1,6})?Z?", re.ASCII)
+
+
+def parse_time(text: str, scale: str = "UTC", need_clock: bool = False) -> float:
+    """TT seconds since J2000. `scale` holds unless the text names its own."""
+    text = text.strip()
+    match = next(filter(None, (pattern.fullmatch(text) for pattern in _PATTERNS)), None)
+    if match is None:
+        hint = " (day and month could be either way round)" if re.match(r"\d\d?/", text) else ""
+        raise ValueError(f"expected a time like 2024-03-01T06:00:00Z, found {quoted(text)}{hint}")
+    parts = match.groupdict()
+    if need_clock and parts["hour"] is None:
+        raise ValueError(f"expected a date with a time of day, found {quoted(text)}")
+    try:
+        return _instant(parts, scale)
+    except ValueError as error:
+        raise ValueError(f"{quoted(text)} is not a real time: {error}") from None
+
+
+def time_in(document: Document, line: int | None, text: str, scale: str = "UTC") -> float:
+    try:
+        return parse_time(text, scale, need_clock=True)
+    except ValueError as error:
+        raise document.error(line, str(error)) from None
+
+
+def times_in(document: Document, lines: Sequence[int], texts: Sequence[str]) -> Floats:
+    if all(map(_PLAIN.fullmatch, texts)):
+        # A leap second or an impossible date goes the slow way, which knows about both.
+        with suppress(ValueError):
+            moments = np.array([text.removesuffix("Z") for text in texts], dtype="datetime64[us]")
+            return tt_from_utc((moments - UTC_ORIGIN_64).astype(np.int64) / 1e6)
+    return np.array([time_in(document, *pair) for pair in zip(lines, texts, strict=True)])
+
+
+def _instant(parts: dict[str, str], scale: str) -> float:
+    hour, minute = int(parts["hour"] or 0), int(parts["minute"] or 0)
+    second = float((parts["second"] or "0").replace(",", "."))
+    if parts["half"]:
+        if not 1 <= hour <= 12:
+            raise ValueError("the hour must be from 1 to 12")
+        hour = hour % 12 + 12 * (parts["half"].upper() == "PM")
+    if hour > 23 or minute > 59 or second >= 61:
+        raise ValueError("the time of day is out of range")
+    zone_s = int(parts["zone_hour"] or 0) * 3600 + int(parts["zone_minute"] or 0) * 60
+    minute_s = (_date(parts) - UTC_ORIGIN.date()).days * DAY_S + hour * 3600 + minute * 60
+    minute_s += zone_s if parts["sign"] == "-" else -zone_s
+    scale = (parts["scale"] or scale).upper()
+    if scale in _TT_AHEAD_S:
+        tt_s = minute_s - DAY_S / 2 + _TT_AHEAD_S[scale] + second
+    else:
+        tt_s = float(tt_from_utc(minute_s)) + second
+    if second >= 60 and (scale in _TT_AHEAD_S or not in_leap_second(tt_s)):
+        raise ValueError("there was no leap second then")
+    return tt_s
+
+
+def _date(parts: dict[str, str]) -> date:
+    year = int(parts["year"])
+    if year not in _YEARS:
+        raise ValueError(f"the year must be from {_YEARS[0]} to {_YEARS[-1]}")
+    if "yearday" in parts:
+        if not 1 <= int(parts["yearday"]) <= 365 + calendar.isleap(year):
+            raise ValueError("the day of the year is out of range")
+        return date(year, 1, 1) + timedelta(days=int(parts["yearday"]) - 1)
+    month = parts["month"].lower()
+    if not month.isdigit() and month[:3] not in _MONTH_NAMES:
+        raise ValueError("the month is not known")
+    number = int(month) if month.isdigit() else _MONTH_NAMES.index(month[:3]) + 1
+    return date(year, number, int(parts["day"]))
