@@ -1,0 +1,1 @@
+"""Orbits from measurements, predictions with their uncertainty, and TLE fits. No Django."""

@@ -1,0 +1,83 @@
+"""Reaching the right minimum from a poor guess.
+
+Gauss-Newton works once the guess is within some tens of kilometres at every pass, and a guess
+drifts further than that in a day. So the passes nearest its epoch are fitted first, and the arc
+grows from there.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from odcore.astro.constants import HOUR_S, Floats
+from odcore.astro.elements import NearbyOrbits
+from odcore.astro.environment import Environment
+from odcore.astro.force_model import Steps
+from odcore.estimation.batch import BatchResult, solve
+from odcore.estimation.estimate import OrbitEstimate
+from odcore.estimation.prediction import predict
+from odcore.estimation.tracking import Pass, Tracking
+
+_FIRST_REACH_S = 4 * HOUR_S
+_GROWTH = 3.0
+_POINTS_A_PASS = 40
+_SEARCHED_PASSES = 3
+_SEARCH_STEP_M = 25e3
+
+
+def solve_growing(
+    prior: OrbitEstimate, tracking: Tracking, environment: Environment, attitude: Steps
+) -> BatchResult:
+    passes = _nearest_first(tracking, prior.epoch_tt_s)
+    distances_s = np.array([abs(one.middle_tt_s - prior.epoch_tt_s) for one in passes])
+    reach_s, count, start = distances_s[0] + _FIRST_REACH_S, 0, None
+    while True:
+        count = max(int(np.sum(distances_s <= reach_s)), count + 2)
+        if count >= len(passes):
+            return solve(prior, tracking, environment, attitude, start)
+        stage = _thinned(tracking, passes[:count])
+        start = solve(prior, stage, environment, attitude, start, rough=True).start
+        reach_s = _GROWTH * max(reach_s, distances_s[count - 1])
+
+
+def slide_along_track(
+    prior: OrbitEstimate, tracking: Tracking, environment: Environment, attitude: Steps
+) -> OrbitEstimate:
+    """The prior moved round its orbit to where it best explains the nearest passes."""
+    sample = _thinned(tracking, _nearest_first(tracking, prior.epoch_tt_s)[:_SEARCHED_PASSES])
+    sample = sample.where(np.argsort(sample.tt_s))
+    state = prior.state_eme2000
+    radius_m = float(np.linalg.norm(state[:3]))
+    states = predict(prior, environment, sample.tt_s, attitude).trajectory.states(sample.tt_s)
+    measure = sample.measure_with(environment.orientation)
+
+    def miss_m(shift_m: float) -> float:
+        misses_m = abs(sample.value_m - measure(_turned(states, shift_m / radius_m))[0])
+        return float(np.median(misses_m))
+
+    best_m = min(np.arange(-np.pi * radius_m, np.pi * radius_m, _SEARCH_STEP_M), key=miss_m)
+    orbits, offsets_m = NearbyOrbits(state), np.array([0, 0, 0, 0, 0, best_m])
+    move = np.eye(len(prior.values))
+    move[:6, :6] = orbits.jacobian(offsets_m) @ np.linalg.inv(orbits.jacobian(np.zeros(6)))
+    values = np.concatenate([orbits.state(offsets_m), prior.values[6:]])
+    return replace(prior, values=values, covariance=move @ prior.covariance @ move.T)
+
+
+def _nearest_first(tracking: Tracking, tt_s: float) -> list[Pass]:
+    return sorted(tracking.passes, key=lambda one: abs(one.middle_tt_s - tt_s))
+
+
+def _thinned(tracking: Tracking, passes: list[Pass]) -> Tracking:
+    rows = [one.rows[:: max(len(one.rows) // _POINTS_A_PASS, 1)] for one in passes]
+    return tracking.where(np.concatenate(rows))
+
+
+def _turned(states: Floats, angle_rad: float) -> Floats:
+    """Each state turned about its orbit's normal, which is a phase shift if it is near circular."""
+    positions, velocities = states[:, :3], states[:, 3:]
+    normals = np.cross(positions, velocities)
+    normals /= np.linalg.norm(normals, axis=1, keepdims=True)
+    cosine, sine = np.cos(angle_rad), np.sin(angle_rad)
+    return np.hstack(
+        [cosine * part + sine * np.cross(normals, part) for part in (positions, velocities)]
+    )

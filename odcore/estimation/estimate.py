@@ -1,0 +1,55 @@
+"""What is known of an orbit at one instant."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from odcore.astro.constants import Floats
+from odcore.astro.force_model import ForceModel
+
+# Places in an estimate's values. The density terms are logs of true over modelled density:
+# one that changes within a day, and one that changes over several.
+STATE, DRAG, SOLAR_PRESSURE, DENSITY = slice(0, 6), 6, 7, slice(8, 10)
+SIZE = 10
+
+FIT_MODEL = ForceModel(gravity_degree=50, solid_tides=True)
+
+
+@dataclass(frozen=True, eq=False)
+class OrbitEstimate:
+    epoch_tt_s: float
+    values: Floats  # (10,) SI units, EME2000
+    covariance: Floats  # (10, 10)
+    # A state is only as good as the forces it is propagated with, so they stay together.
+    model: ForceModel = FIT_MODEL
+    # Above 1 where drag has varied more than the atmosphere explains.
+    density_noise_scale: float = 1.0
+
+    @property
+    def state_eme2000(self) -> Floats:
+        return self.values[STATE]
+
+    @property
+    def drag_m2_kg(self) -> float:
+        return float(self.values[DRAG])
+
+    @property
+    def drag_sigma_m2_kg(self) -> float:
+        return float(np.sqrt(self.covariance[DRAG, DRAG]))
+
+    @property
+    def solar_pressure_m2_kg(self) -> float:
+        return float(self.values[SOLAR_PRESSURE])
+
+    @property
+    def position_sigma_m(self) -> float:
+        return float(np.sqrt(np.trace(self.covariance[:3, :3])))
+
+
+def square_root(covariances: Floats) -> Floats:
+    """L with L L' = C for (..., n, n), even where variances differ by many orders or are zero."""
+    sigmas = np.sqrt(np.maximum(np.einsum("...ii->...i", covariances), 1e-300))
+    correlations = covariances / sigmas[..., :, None] / sigmas[..., None, :]
+    return sigmas[..., :, None] * np.linalg.cholesky(
+        correlations + 1e-13 * np.eye(sigmas.shape[-1])
+    )

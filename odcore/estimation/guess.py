@@ -1,0 +1,115 @@
+"""Estimates from orbits that came with no covariance, which is therefore assumed."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from odcore.astro.constants import DAY_S, Floats
+from odcore.astro.elements import NearbyOrbits
+from odcore.astro.environment import Environment
+from odcore.astro.force_model import ForceModel, Spacecraft
+from odcore.astro.mean_elements import DRAG_M2_KG_PER_BSTAR, MeanElements
+from odcore.astro.propagator import Propagator, check_orbit
+from odcore.astro.timescales import steps_over
+from odcore.estimation.estimate import FIT_MODEL, OrbitEstimate
+from odcore.estimation.process_noise import DENSITY_SIGMAS
+
+# Most satellites lie within a factor of five of this, for drag and for solar pressure.
+TYPICAL_M2_KG = 0.01
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """Standard deviations."""
+
+    semi_major_axis_m: float
+    # Of the radial swing that eccentricity causes, and of the cross-track swing.
+    shape_m: float
+    along_track_m: float
+    drag_share: float
+
+
+# Another operator's fitted state, and a public TLE, as they usually turn out.
+STATE_VECTOR = Doubt(3.0, 150.0, 500.0, 0.3)
+TLE = Doubt(15.0, 500.0, 1500.0, 1.0)
+# For starting a fit: wide enough to let the measurements decide.
+START = Doubt(500.0, 2e3, 20e3, 1.0)
+# For recovering from a start that belonged to another satellite of the same launch.
+LOST = Doubt(5e3, 10e3, 1000e3, 2.0)
+
+
+def assume(
+    tt_s: float,
+    state_eme2000: Floats,
+    spacecraft: Spacecraft,
+    doubt: Doubt,
+    model: ForceModel = FIT_MODEL,
+) -> OrbitEstimate:
+    """A drag coefficient of zero means that it is not known."""
+    check_orbit(state_eme2000)
+    drag_m2_kg, drag_share = spacecraft.drag_m2_kg, doubt.drag_share
+    if drag_m2_kg <= 0:
+        drag_m2_kg, drag_share = TYPICAL_M2_KG, max(drag_share, 1.5)
+    sigmas_m = [doubt.semi_major_axis_m, *[doubt.shape_m] * 4, doubt.along_track_m]
+    root = NearbyOrbits(state_eme2000).jacobian(np.zeros(6)) * sigmas_m
+    others = [drag_share * drag_m2_kg, max(spacecraft.solar_pressure_m2_kg, TYPICAL_M2_KG)]
+    covariance = block_diag(root @ root.T, np.diag(np.square([*others, *DENSITY_SIGMAS])))
+    values = np.array([*state_eme2000, drag_m2_kg, spacecraft.solar_pressure_m2_kg, 0.0, 0.0])
+    return OrbitEstimate(tt_s, values, covariance, model)
+
+
+def loosened(estimate: OrbitEstimate, doubt: Doubt) -> OrbitEstimate:
+    """For starting a fit to the very measurements that the estimate came from."""
+    spacecraft = Spacecraft(estimate.drag_m2_kg, estimate.solar_pressure_m2_kg)
+    loose = assume(estimate.epoch_tt_s, estimate.state_eme2000, spacecraft, doubt, estimate.model)
+    # A coefficient that was never well determined must not become so by being carried along.
+    covariance = loose.covariance.copy()
+    covariance[6, 6] = max(covariance[6, 6], estimate.covariance[6, 6])
+    return replace(loose, covariance=covariance)
+
+
+def start_from_elements(elements: MeanElements, model: ForceModel = FIT_MODEL) -> OrbitEstimate:
+    """B* soaks up other errors and is often arbitrary, so it counts only if it shows high drag."""
+    drag_m2_kg = elements.bstar_per_earth_radius * DRAG_M2_KG_PER_BSTAR
+    spacecraft = Spacecraft(drag_m2_kg if drag_m2_kg > TYPICAL_M2_KG else 0.0, TYPICAL_M2_KG)
+    state = elements.states_eme2000(np.array([elements.epoch_tt_s]))[0]
+    return assume(elements.epoch_tt_s, state, spacecraft, START, model)
+
+
+def estimate_from_elements(
+    elements: MeanElements, environment: Environment, model: ForceModel = FIT_MODEL
+) -> OrbitEstimate:
+    """The numerical orbit that follows SGP4 for a day on each side of the epoch.
+
+    SGP4's state at one instant will not do: its semi-major axis is off by enough to drift
+    kilometres a day.
+    """
+    start = start_from_elements(elements, model)
+    epoch_tt_s, values = start.epoch_tt_s, start.values.copy()
+    propagator = Propagator(model, environment)
+    scales = np.sqrt(np.diag(start.covariance))[:7]
+    trajectory = None
+    for _ in range(5):
+        trajectory = propagator.propagate(
+            epoch_tt_s,
+            values[:6],
+            Spacecraft(values[6], values[7]),
+            epoch_tt_s - DAY_S,
+            epoch_tt_s + DAY_S,
+            partials=True,
+            near=trajectory,
+        )
+        tt_s = steps_over(trajectory.start_tt_s, trajectory.end_tt_s - trajectory.start_tt_s, 600.0)
+        misses_m = (elements.states_eme2000(tt_s) - trajectory.states(tt_s))[:, :3].ravel()
+        rows = trajectory.partials(tt_s)[:, :3, :7].reshape(-1, 7) * scales
+        # SGP4's errors repeat from one point to the next, so all of them weigh as much as one.
+        weight = 1 / (TLE.shape_m * np.sqrt(len(tt_s)))
+        design = np.vstack([weight * rows, np.eye(7)[6]])
+        target = np.append(weight * misses_m, (start.values[6] - values[6]) / scales[6])
+        step = np.linalg.lstsq(design, target)[0]
+        values[:7] += step * scales
+        values[6] = max(values[6], TYPICAL_M2_KG / 100)
+        if abs(rows @ step).max() < 10.0:
+            break
+    return assume(epoch_tt_s, values[:6], Spacecraft(values[6], values[7]), TLE, model)

@@ -1,0 +1,108 @@
+"""What the force model does not know: the true density, and the forces that it leaves out."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from odcore.astro.constants import DAY_S, EARTH_GM_M3_S2, GRAVITY_RADIUS_M, Floats
+from odcore.astro.daily import Quality
+from odcore.astro.force_model import ForceModel
+from odcore.astro.frames import rtn_from_inertial
+from odcore.astro.space_weather import SLOT_S, SLOTS_A_DAY, SpaceWeather, slot_edges, slots_over
+from odcore.astro.timescales import steps_over
+from odcore.astro.trajectory import Trajectory
+
+# Two Gauss-Markov processes in the log of density, constant within each three-hour slot.
+DENSITY_SIGMAS = np.array([0.15, 0.08])
+_DENSITY_MEMORY_S = np.array([0.5, 4.0]) * DAY_S
+DENSITY_CARRY_OVER = np.exp(-SLOT_S / _DENSITY_MEMORY_S)
+# The slow one is larger where the indices are themselves a guess.
+_UNOBSERVED_SIGMAS = np.array([0.15, 0.25])
+
+# From one-day fits of each poorer model to the full one, between 350 and 800 km.
+_TRUNCATION_M = 2000.0
+_SUN_MOON_M = 6.0
+# Assumed: EGM96's own error, as at the surface, and ocean tides, Earth's radiation and the like.
+_FIELD_ERROR_M = 15.0
+_OTHER_FORCES_M = 1.0
+
+_QUADRATURE_STEP_S = 300.0
+
+
+@dataclass(frozen=True)
+class DensitySlots:
+    """The three-hour slots that a span touches."""
+
+    edges_tt_s: Floats  # (n - 1,) between them
+    # (n, 2) the standard deviation of what each slot adds to the share carried over.
+    innovation_sigmas: Floats
+
+    @classmethod
+    def over(
+        cls, weather: SpaceWeather, start_tt_s: float, end_tt_s: float, scale: float
+    ) -> "DensitySlots":
+        slots = slots_over(start_tt_s, end_tt_s)
+        observed = weather.quality_on(slots // SLOTS_A_DAY) == Quality.OBSERVED
+        sigmas = scale * np.where(observed[:, None], DENSITY_SIGMAS, _UNOBSERVED_SIGMAS)
+        return cls(slot_edges(start_tt_s, end_tt_s), sigmas * np.sqrt(1 - DENSITY_CARRY_OVER**2))
+
+    def index(self, tt_s: Floats | float) -> np.ndarray:
+        return np.searchsorted(self.edges_tt_s, np.asarray(tt_s) + 1e-6, side="right")
+
+
+def model_error_m(model: ForceModel, state: Floats) -> float:
+    """The typical position error that the omitted forces cause within a day."""
+    ratio = GRAVITY_RADIUS_M / _semi_major_axis_m(state)
+    # Kaula's rule gives the size of each omitted degree.
+    omitted = np.arange(max(model.gravity_degree, 1) + 1, 200.0)
+    truncation = np.sqrt(np.sum(ratio ** (2 * omitted) * (2 * omitted + 1) / omitted**4))
+    errors_m = [_TRUNCATION_M * truncation, _FIELD_ERROR_M * ratio**20, _OTHER_FORCES_M]
+    if not model.sun_moon:
+        errors_m.append(_SUN_MOON_M / ratio**4)
+    return float(np.linalg.norm(errors_m))
+
+
+def periodic_error_covariance(model: ForceModel, state: Floats) -> Floats:
+    """(6, 6) for the part of the model's error that comes and goes and does not build up."""
+    sigma_m = model_error_m(model, state) / 2
+    return np.diag(np.repeat([sigma_m, sigma_m * _mean_motion_rad_s(state)], 3) ** 2)
+
+
+def force_noise(trajectory: Trajectory, model: ForceModel, tt_s: Floats) -> Floats:
+    """(n - 1, 6, 6): the covariance that omitted forces add between consecutive rising times.
+
+    They are taken as white noise, and their effect is mapped to the trajectory's epoch.
+    """
+    epoch_state = trajectory.states(trajectory.epoch_tt_s)[0]
+    error_m = model_error_m(model, epoch_state)
+    # Sized so that in a day they move the satellite by error_m across track and 3 error_m along it.
+    across = 2 * (_mean_motion_rad_s(epoch_state) * error_m) ** 2 / DAY_S
+    along = (3 * error_m) ** 2 / (3 * DAY_S**3)
+
+    knots_tt_s = np.union1d(tt_s, steps_over(tt_s[0], tt_s[-1] - tt_s[0], _QUADRATURE_STEP_S))
+    middles_tt_s = (knots_tt_s[:-1] + knots_tt_s[1:]) / 2
+    kicks = np.zeros((len(middles_tt_s), 6, 3))
+    axes = rtn_from_inertial(trajectory.states(middles_tt_s))
+    kicks[:, 3:] = axes.transpose(0, 2, 1) * np.sqrt([across, along, across])
+    at_epoch = np.linalg.solve(trajectory.partials(middles_tt_s)[:, :, :6], kicks)
+    pieces = at_epoch @ at_epoch.transpose(0, 2, 1) * np.diff(knots_tt_s)[:, None, None]
+    totals = np.zeros((len(tt_s) - 1, 6, 6))
+    interval = np.searchsorted(tt_s, middles_tt_s, side="right") - 1
+    np.add.at(totals, np.minimum(interval, len(totals) - 1), pieces)
+    return totals
+
+
+def coefficient_effects(partials: Floats) -> Floats:
+    """(n, 6, 2): the change of epoch state that would mimic a unit change of each coefficient.
+
+    The difference between two times is the effect of changing it only between them.
+    """
+    return np.linalg.solve(partials[:, :, :6], partials[:, :, 6:]).astype(float, copy=False)
+
+
+def _semi_major_axis_m(state: Floats) -> float:
+    return float(1 / (2 / np.linalg.norm(state[:3]) - state[3:] @ state[3:] / EARTH_GM_M3_S2))
+
+
+def _mean_motion_rad_s(state: Floats) -> float:
+    return float(np.sqrt(EARTH_GM_M3_S2 / _semi_major_axis_m(state) ** 3))
