@@ -1,0 +1,1 @@
+"""Publications, downloads, public pages and the public API."""

@@ -1,0 +1,135 @@
+from datetime import datetime, timedelta
+
+import numpy as np
+from django.conf import settings
+from django.contrib.postgres.fields import ArrayField
+from django.db import models
+from django.db.models import Q
+
+from ephemerides.packing import unpack
+from odcore.astro.constants import Floats
+from odcore.astro.timescales import datetime_from_tt, tt_from_datetime
+from odcore.models import Satellite, Solution
+from odcore.models.inputs import MeanElementColumns
+
+
+class Ephemeris(MeanElementColumns):
+    """A prediction from one solution. The inherited columns are the TLE fitted to it."""
+
+    solution = models.ForeignKey(Solution, models.PROTECT, related_name="ephemerides")
+    start = models.DateTimeField()
+    step_s = models.FloatField()
+    count = models.PositiveIntegerField()
+    first_state_eme2000 = ArrayField(models.FloatField())
+    reentry = models.DateTimeField(null=True, blank=True)
+    # The root sum square of the three position sigmas, a day after the start.
+    sigma_one_day_m = models.FloatField()
+    # Of the TLE from the ephemeris, over the first day.
+    tle_rms_m = models.FloatField()
+    space_weather = models.CharField(max_length=16)
+    earth_orientation = models.CharField(max_length=16)
+    warnings = ArrayField(models.TextField(), default=list)
+
+    class Meta:
+        verbose_name_plural = "ephemerides"
+
+    def __str__(self) -> str:
+        return f"Ephemeris from {self.start:%Y-%m-%d %H:%M}"
+
+    @property
+    def tt_s(self) -> Floats:
+        return tt_from_datetime(self.start) + self.step_s * np.arange(self.count)
+
+    @property
+    def stop(self) -> datetime:
+        return datetime_from_tt(tt_from_datetime(self.start) + self.step_s * (self.count - 1))
+
+
+class EphemerisArrays(models.Model):
+    """The bulky part of an ephemeris, which expires."""
+
+    ephemeris = models.OneToOneField(
+        Ephemeris, models.CASCADE, primary_key=True, related_name="arrays"
+    )
+    packed = models.BinaryField()
+    created_at = models.DateTimeField(auto_now_add=True)
+
+    def __str__(self) -> str:
+        return f"Arrays of ephemeris {self.pk}"
+
+    def unpacked(self) -> tuple[Floats, Floats]:
+        """States in EME2000 and covariances in RTN."""
+        return unpack(bytes(self.packed))
+
+
+class Publication(models.Model):
+    """The whole catalog at one time. It appears with all its entries, and never changes."""
+
+    as_of = models.DateTimeField(db_index=True)
+    created_at = models.DateTimeField()
+    originator = models.TextField()
+    simulated = models.BooleanField()
+
+    def __str__(self) -> str:
+        return f"Publication {self.pk}"
+
+    @classmethod
+    def current(cls) -> "Publication | None":
+        """By `as_of`, so that replaying the past never puts an old orbit in front of the public."""
+        return cls.objects.order_by("as_of", "id").last()
+
+    def is_fresh(self, now: datetime) -> bool:
+        return now - self.as_of <= settings.DOVECOTE_STALE_PUBLICATION
+
+
+class Entry(models.Model):
+    """One satellite in a publication, under the names that it had then."""
+
+    publication = models.ForeignKey(
+        Publication, models.PROTECT, db_index=False, related_name="entries"
+    )
+    satellite = models.ForeignKey(Satellite, models.PROTECT, related_name="entries")
+    hardware_id = models.TextField()
+    name = models.TextField()
+    norad_id = models.PositiveIntegerField(null=True, blank=True)
+    cospar_id = models.TextField(blank=True)
+    ephemeris = models.ForeignKey(
+        Ephemeris, models.PROTECT, null=True, blank=True, related_name="entries"
+    )
+    # Why there is no ephemeris.
+    withheld = models.TextField(blank=True)
+    # Why the newest measurements are not in it.
+    fit_problem = models.TextField(blank=True)
+    tle = models.TextField(blank=True)
+    state = models.TextField(blank=True)
+    omm = models.TextField(blank=True)
+    oem_comments = ArrayField(models.TextField(), default=list)
+
+    class Meta:
+        ordering = ["hardware_id"]
+        verbose_name_plural = "entries"
+        constraints = [
+            models.UniqueConstraint(fields=["publication", "satellite"], name="entry_once"),
+            models.CheckConstraint(
+                condition=Q(ephemeris=None) ^ Q(withheld=""), name="entry_published_or_explained"
+            ),
+        ]
+
+    def __str__(self) -> str:
+        return self.hardware_id
+
+    def cautions(self, now: datetime) -> list[str]:
+        """Why this orbit deserves less trust than usual, in a word or two each."""
+        if self.ephemeris is None:
+            return ["Not published"]
+        solution = self.ephemeris.solution
+        applies = {
+            "Expired": now > self.ephemeris.stop,
+            "Re-entering": self.ephemeris.reentry is not None,
+            "Fit failed": bool(self.fit_problem),
+            "Old solution": now - solution.epoch > timedelta(days=1),
+            "From a TLE": solution.source == Solution.Source.TLE,
+            "Imported state": solution.source == Solution.Source.STATE,
+            "Fit warning": bool(solution.warnings),
+        }
+        return [label for label, holds in applies.items() if holds]

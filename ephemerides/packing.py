@@ -1,0 +1,48 @@
+"""An ephemeris as compact bytes: a twentieth of its text.
+
+States, and the Cholesky factor of each covariance, are rounded to millimetres and micrometres a
+second. A factor stays a valid covariance however it is rounded. The columns are smooth, so their
+high differences are small and compress well.
+"""
+
+import zlib
+
+import numpy as np
+
+from odcore.astro.constants import Floats
+from odcore.estimation.estimate import square_root
+
+_VERSION = b"\x01"
+_DIFFERENCES = 4
+_ROWS, _COLUMNS = np.tril_indices(6)
+_STATE_UNITS = np.repeat([1e-3, 1e-6], 3)
+_UNITS = np.concatenate([_STATE_UNITS, _STATE_UNITS[_ROWS]])
+
+
+def pack(states: Floats, covariances: Floats) -> bytes:
+    """States (n, 6) and covariances (n, 6, 6), in metres and seconds."""
+    values = np.hstack([states, square_root(covariances)[:, _ROWS, _COLUMNS]]) / _UNITS
+    if not (abs(values) < 2**56).all():
+        raise ValueError("The ephemeris holds a value that is not finite.")
+    counts = np.rint(values).astype("<i8").T
+    diagonal = 6 + np.flatnonzero(_ROWS == _COLUMNS)
+    counts[diagonal] = np.maximum(counts[diagonal], 1)
+    for _ in range(_DIFFERENCES):
+        counts = np.diff(counts, prepend=0)
+    # Sign to the lowest bit, then like bytes together: most planes are all zero.
+    unsigned = np.ascontiguousarray((counts << 1) ^ (counts >> 63))
+    return _VERSION + zlib.compress(unsigned.view(np.uint8).reshape(-1, 8).T.tobytes(), 4)
+
+
+def unpack(packed: bytes) -> tuple[Floats, Floats]:
+    if packed[:1] != _VERSION:
+        raise ValueError("This ephemeris was stored by a newer release of Dovecote.")
+    planes = np.frombuffer(zlib.decompress(packed[1:]), np.uint8).reshape(8, -1)
+    unsigned = np.ascontiguousarray(planes.T).view("<i8").reshape(len(_UNITS), -1)
+    counts = (unsigned >> 1) ^ -(unsigned & 1)
+    for _ in range(_DIFFERENCES):
+        counts = np.cumsum(counts, axis=1)
+    values = counts.T * _UNITS
+    factors = np.zeros((len(values), 6, 6))
+    factors[:, _ROWS, _COLUMNS] = values[:, 6:]
+    return values[:, :6], factors @ factors.transpose(0, 2, 1)

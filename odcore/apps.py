@@ -1,0 +1,6 @@
+from django.apps import AppConfig
+
+
+class OdcoreConfig(AppConfig):
+    name = "odcore"
+    verbose_name = "Orbit determination"

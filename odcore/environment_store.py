@@ -1,0 +1,53 @@
+"""Space weather and Earth orientation in the database, over the bundled snapshot."""
+
+import os
+from functools import lru_cache, partial
+
+from django.conf import settings
+from django.db import transaction
+
+from odcore.astro.environment import Environment
+from odcore.digests import digest_of
+from odcore.formats.bundled import environment_with
+from odcore.formats.daily_pack import Daily, local_copy, pack, unpack
+from odcore.formats.detect import kind_of
+from odcore.models import EnvironmentTable
+
+
+def current_environment() -> Environment:
+    return _environment(tuple(sorted(environment_versions().items())))
+
+
+def environment_versions() -> dict[str, str]:
+    """A hash for each table that is more than the bundled one."""
+    return dict(EnvironmentTable.objects.exclude(sha256="").values_list("kind", "sha256"))
+
+
+@transaction.atomic
+def store_table(table: Daily) -> bool:
+    """Merge it into what is stored. Returns whether that changed anything."""
+    kind = kind_of(table)
+    row = EnvironmentTable.objects.select_for_update().get_or_create(kind=kind)[0]
+    if row.sha256:
+        table = unpack(kind, bytes(row.packed)).merged_with(table)  # type: ignore[arg-type]
+    sha256 = digest_of(table.days, table.values, table.quality)
+    if sha256 == row.sha256:
+        return False
+    row.packed, row.sha256 = pack(table), sha256
+    row.save(update_fields=["packed", "sha256"])
+    transaction.on_commit(partial(_write_local_copy, kind, row.packed), robust=True)
+    return True
+
+
+@lru_cache(maxsize=1)
+def _environment(versions: tuple[tuple[str, str], ...]) -> Environment:
+    rows = EnvironmentTable.objects.filter(kind__in=dict(versions))
+    return environment_with(unpack(row.kind, bytes(row.packed)) for row in rows)
+
+
+def _write_local_copy(kind: str, packed: bytes) -> None:
+    path = local_copy(settings.DOVECOTE_HOME, kind)
+    path.parent.mkdir(exist_ok=True)
+    unfinished = path.with_suffix(f".{os.getpid()}")
+    unfinished.write_bytes(packed)
+    unfinished.replace(path)

@@ -1,0 +1,15 @@
+import gzip
+
+from django.http import HttpRequest, HttpResponse
+from django.utils.cache import patch_vary_headers
+
+
+def compressed_response(request: HttpRequest, gzipped: bytes, content_type: str) -> HttpResponse:
+    """Sent as it is to a client that takes gzip, and unpacked for any other."""
+    response = HttpResponse(content_type=content_type)
+    if "gzip" in request.headers.get("Accept-Encoding", ""):
+        response.content, response["Content-Encoding"] = gzipped, "gzip"
+    else:
+        response.content = gzip.decompress(gzipped)
+    patch_vary_headers(response, ["Accept-Encoding"])
+    return response

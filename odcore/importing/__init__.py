@@ -1,0 +1,94 @@
+"""Files into the database: all of them, or on any error none."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+
+from django.db import transaction
+
+from odcore.astro.daily import DailyTable
+from odcore.environment_store import store_table
+from odcore.formats.detect import KINDS, Contents, kind_of, read_any
+from odcore.formats.element_set import ElementSets
+from odcore.formats.opm import OrbitParameters
+from odcore.formats.ranges import RangeTable
+from odcore.formats.satellites import SatelliteTable
+from odcore.formats.states import StateVectors
+from odcore.formats.stations import StationTable
+from odcore.formats.text import Document
+from odcore.importing import elements, fleet, ranges, states
+from odcore.importing.report import Report
+from odcore.locks import lock_until_commit
+from odcore.models import DataMode, Import, Station
+
+
+@dataclass(frozen=True)
+class Sender:
+    """Who is importing, and what they may do."""
+
+    name: str
+    simulated: bool = False
+    # Only this station's ranges are taken.
+    station: Station | None = None
+    # TLEs with no hardware ids add every object in them to the fleet.
+    add_satellites: bool = False
+
+
+def import_documents(documents: Sequence[Document], sender: Sender, now: datetime) -> list[Report]:
+    return import_contents([(document, read_any(document)) for document in documents], sender, now)
+
+
+def import_contents(
+    files: Sequence[tuple[Document, Contents]], sender: Sender, now: datetime
+) -> list[Report]:
+    """Raises InputError. Files are taken by kind, so that their order does not matter."""
+    files = sorted(files, key=lambda pair: list(KINDS).index(type(pair[1])))
+    for document, contents in files:
+        if isinstance(contents, RangeTable):
+            ranges.make_partitions(document, contents, now)
+
+    reports = []
+    with transaction.atomic():
+        for document, contents in files:
+            report = Report(document.name, kind_of(contents))
+            _store(document, contents, sender, report)
+            reports.append(report)
+            if report.added or report.changed:
+                Import.objects.create(
+                    name=document.name,
+                    kind=report.kind,
+                    sha256=hashlib.sha256(document.text.encode()).hexdigest(),
+                    summary=report.summary,
+                    sender=sender.name,
+                )
+    return reports
+
+
+def _store(document: Document, contents: Contents, sender: Sender, report: Report) -> None:
+    if isinstance(contents, DailyTable):
+        report.count(created=False, changed=store_table(contents))
+        return
+    if not DataMode.claim(sender.simulated):
+        raise document.error(
+            None,
+            "this database holds the simulated demo, and real data is never mixed with it. "
+            "Set DOVECOTE_HOME to another folder",
+        )
+    if isinstance(contents, RangeTable):
+        ranges.store_ranges(document, contents, sender.station, report)
+        return
+
+    lock_until_commit("fleet")
+    roster = fleet.Roster(document, sender.simulated)
+    match contents:
+        case StationTable():
+            fleet.store_stations(contents, report)
+        case SatelliteTable():
+            fleet.store_satellites(roster, contents, report)
+        case ElementSets():
+            elements.store_elements(roster, contents, sender.add_satellites, report)
+        case StateVectors():
+            states.store_states(roster, contents, report)
+        case OrbitParameters():
+            states.store_opm(roster, contents, report)

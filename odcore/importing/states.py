@@ -1,0 +1,37 @@
+"""State vectors that were determined elsewhere. Each becomes a solution."""
+
+from odcore.astro.propagator import PropagationError
+from odcore.digests import digest_of
+from odcore.environment_store import current_environment
+from odcore.estimation.estimate import OrbitEstimate
+from odcore.estimation.guess import STATE_VECTOR, assume
+from odcore.formats.opm import OrbitParameters
+from odcore.formats.states import StateVectors
+from odcore.importing.fleet import Roster
+from odcore.importing.report import Report
+from odcore.models import Satellite, Solution
+
+
+def store_states(roster: Roster, states: StateVectors, report: Report) -> None:
+    for entry in states.states:
+        satellite = roster.get_or_add(entry.line, entry.hardware_id)[0]
+        estimate = assume(entry.tt_s, entry.state_eme2000, entry.spacecraft, STATE_VECTOR)
+        _store(satellite, estimate, digest_of(entry.tt_s, estimate.values), report)
+
+
+def store_opm(roster: Roster, message: OrbitParameters, report: Report) -> None:
+    message.refuse_manoeuvres(roster.document)
+    by_cospar = [one for one in roster.satellites if one.cospar_id == message.object_id]
+    satellite = by_cospar[0] if len(by_cospar) == 1 else roster.find(None, message.object_id)
+    state = message.state_eme2000(current_environment().orientation)
+    try:
+        estimate = assume(message.tt_s, state, message.spacecraft, STATE_VECTOR)
+    except PropagationError as error:
+        raise roster.document.error(None, str(error)) from None
+    sha256 = digest_of(message.tt_s, message.frame, message.state, estimate.values[6:])
+    _store(satellite, estimate, sha256, report)
+
+
+def _store(satellite: Satellite, estimate: OrbitEstimate, sha256: str, report: Report) -> None:
+    values = {"source": Solution.Source.STATE, **Solution.columns_of(estimate)}
+    report.count(satellite.solutions.get_or_create(input_sha256=sha256, defaults=values)[1])

@@ -1,0 +1,30 @@
+"""PostgreSQL advisory locks, which hold across machines and die with their holder."""
+
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+from django.db import Error, connection
+
+
+def lock_until_commit(name: str) -> None:
+    _call("pg_advisory_xact_lock", name)
+
+
+@contextmanager
+def session_lock(name: str, wait: bool = True) -> Iterator[bool]:
+    """Held across transactions. Without `wait`, yields False if someone else has it."""
+    held = _call("pg_advisory_lock" if wait else "pg_try_advisory_lock", name) is not False
+    try:
+        yield held
+    finally:
+        # If the connection has broken, the lock has gone with it.
+        with suppress(Error):
+            if held:
+                _call("pg_advisory_unlock", name)
+
+
+def _call(function: str, name: str) -> object:
+    with connection.cursor() as cursor:
+        cursor.execute(f"SELECT {function}(%s)", [zlib.crc32(name.encode())])
+        return cursor.fetchone()[0]

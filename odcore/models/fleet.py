@@ -1,0 +1,102 @@
+from typing import Any
+
+from django.db import models
+from django.db.models import Deferrable, Q
+from django.db.models.functions import Upper
+
+from odcore.astro.ground_station import GroundStation
+from odcore.astro.mean_elements import PLACEHOLDER_NUMBERS
+from odcore.formats.identity import HARDWARE_ID, MAX_NAME_LENGTH
+
+# The 80000s are taken by real analyst objects, which our readers may also track.
+_OWN_PLACEHOLDERS = range(90_000, PLACEHOLDER_NUMBERS.stop)
+
+
+class Flock(models.Model):
+    """Satellites that were launched together and share an orbit plane."""
+
+    name = models.CharField(max_length=MAX_NAME_LENGTH)
+
+    class Meta:
+        constraints = [models.UniqueConstraint(Upper("name"), name="flock_name_unique")]
+
+    def __str__(self) -> str:
+        return self.name
+
+    @classmethod
+    def named(cls, name: str) -> "Flock":
+        return cls.objects.get_or_create(name__iexact=name, defaults={"name": name})[0]
+
+
+class Satellite(models.Model):
+    """Known by its hardware id, which unlike its catalog number never changes."""
+
+    hardware_id = models.CharField(max_length=24)
+    name = models.CharField(max_length=MAX_NAME_LENGTH, blank=True)
+    norad_id = models.PositiveIntegerField("catalog number", null=True, blank=True)
+    # Stands in a TLE where there is no catalog number, or one too large for it.
+    placeholder_number = models.PositiveIntegerField(blank=True)
+    cospar_id = models.CharField(max_length=11, blank=True)
+    flock = models.ForeignKey(
+        Flock, models.PROTECT, null=True, blank=True, related_name="satellites"
+    )
+    # An inactive satellite keeps its data, and is neither fitted nor published.
+    active = models.BooleanField(default=True)
+
+    class Meta:
+        ordering = ["hardware_id"]
+        constraints = [
+            models.UniqueConstraint(Upper("hardware_id"), name="satellite_hardware_id_unique"),
+            models.CheckConstraint(
+                condition=Q(hardware_id__regex=f"^{HARDWARE_ID}$"),
+                name="satellite_hardware_id_form",
+            ),
+            # Deferred, so that two cross-tagged satellites can swap numbers.
+            models.UniqueConstraint(
+                fields=["norad_id"],
+                name="satellite_norad_id_unique",
+                deferrable=Deferrable.DEFERRED,
+            ),
+            models.UniqueConstraint(
+                fields=["placeholder_number"], name="satellite_placeholder_unique"
+            ),
+        ]
+
+    def __str__(self) -> str:
+        return self.hardware_id
+
+    def save(self, *args: Any, **kwargs: Any) -> None:
+        if self.placeholder_number is None:
+            taken = set(Satellite.objects.values_list("placeholder_number", flat=True))
+            self.placeholder_number = min(set(_OWN_PLACEHOLDERS) - taken)
+        super().save(*args, **kwargs)
+
+    @property
+    def display_name(self) -> str:
+        return self.name or self.hardware_id
+
+
+class Station(models.Model):
+    name = models.CharField(max_length=MAX_NAME_LENGTH)
+    latitude_deg = models.FloatField()
+    longitude_deg = models.FloatField()
+    height_m = models.FloatField()
+    sigma_m = models.FloatField(help_text="The noise of one range")
+
+    class Meta:
+        ordering = ["name"]
+        constraints = [
+            models.UniqueConstraint(Upper("name"), name="station_name_unique"),
+            models.CheckConstraint(condition=Q(sigma_m__gt=0), name="station_sigma_positive"),
+            models.CheckConstraint(
+                condition=Q(latitude_deg__range=(-90, 90)), name="station_latitude_in_range"
+            ),
+        ]
+
+    def __str__(self) -> str:
+        return self.name
+
+    def as_ground_station(self) -> GroundStation:
+        return GroundStation(
+            self.name, self.latitude_deg, self.longitude_deg, self.height_m, self.sigma_m
+        )

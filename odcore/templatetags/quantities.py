@@ -1,0 +1,38 @@
+"""Times and lengths as the pages show them."""
+
+from datetime import datetime, timedelta
+
+from django import template
+from django.utils.html import format_html
+
+register = template.Library()
+
+
+@register.filter
+def utc(moment: datetime) -> str:
+    return format_html(
+        '<time datetime="{}">{}</time>', moment.isoformat(), f"{moment:%Y-%m-%d %H:%M}\u00a0UTC"
+    )
+
+
+@register.filter
+def duration(span: timedelta) -> str:
+    minutes = max(span / timedelta(minutes=1), 0)
+    if minutes < 90:
+        return f"{minutes:.0f}\u00a0min"
+    if minutes < 48 * 60:
+        return f"{minutes / 60:.1f}\u00a0h"
+    days = minutes / 1440
+    return f"{days:.1f}\u00a0days" if days < 100 else f"{days:,.0f}\u00a0days"
+
+
+@register.filter
+def age(moment: datetime, now: datetime) -> str:
+    return duration(now - moment)
+
+
+@register.filter
+def metres(length_m: float) -> str:
+    if abs(length_m) >= 999.5:
+        return f"{length_m / 1e3:,.1f}\u00a0km"
+    return f"{length_m:.{0 if abs(length_m) >= 10 else 1}f}\u00a0m"

@@ -1,0 +1,50 @@
+from http import HTTPStatus
+
+from django.contrib import messages
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect, render
+from django.utils import timezone
+from django.views.decorators.http import require_http_methods, require_POST
+
+from odcore.environment_feed import resume_feeds
+from odcore.formats.text import MAX_BYTES, InputError, decode
+from odcore.importing import Sender, import_documents
+from odcore.models import Import
+from odcore.staff import staff_only
+
+
+@staff_only
+@require_http_methods(["GET", "HEAD", "POST"])
+def upload(request: HttpRequest) -> HttpResponse:
+    error = _import_uploads(request) if request.method == "POST" else None
+    if request.method == "POST" and error is None:
+        return redirect("upload")
+    context = {"error": error, "imports": Import.objects.order_by("-id")[:20]}
+    status = HTTPStatus.BAD_REQUEST if error else HTTPStatus.OK
+    return render(request, "odcore/upload.html", context, status=status)
+
+
+@staff_only
+@require_POST
+def resume(request: HttpRequest) -> HttpResponse:
+    resume_feeds()
+    messages.success(request, "The provider will be asked again within a minute.")
+    return redirect("staff")
+
+
+def _import_uploads(request: HttpRequest) -> str | None:
+    """Returns what was wrong, if anything."""
+    uploads = request.FILES.getlist("files")
+    if not uploads:
+        return "Choose one or more files."
+    sender = Sender(request.user.get_username(), add_satellites="add_satellites" in request.POST)
+    try:
+        documents = [decode(str(one.name), one.read(MAX_BYTES + 1)) for one in uploads]
+        reports = import_documents(documents, sender, timezone.now())
+    except InputError as error:
+        return str(error)
+    for report in reports:
+        messages.success(request, f"{report.file}: {report.summary}")
+        for note in report.notes:
+            messages.warning(request, f"{report.file}: {note}")
+    return None
