@@ -1,0 +1,75 @@
+"""The `dovecote` command."""
+
+import os
+import signal
+import sys
+from contextlib import ExitStack
+from importlib.metadata import version
+
+from dovecote.file_commands import FILE_COMMANDS, run_file_command
+from dovecote.home import SetupError, home_folder
+
+_USAGE = """usage: dovecote COMMAND [OPTIONS]
+
+On files, with no database:
+  propagate   propagate an OPM state and write an OEM
+  fit         fit an orbit to ranges and write its prediction
+  inspect     print what Dovecote reads from a file, as JSON
+
+On the site, whether or not it is running:
+  up          run the database, web server, worker and scheduler
+  import      import ranges, stations, satellites, orbits, space weather or Earth orientation
+  cycle       fit and publish now
+  token       create, list or revoke API tokens
+
+`dovecote COMMAND --help` gives a command's options. Django's own commands work too, such as
+createsuperuser and changepassword; `dovecote help --commands` lists them all.
+"""
+_NO_DATABASE = {"help", "version", "check", "diffsettings", "findstatic", "collectstatic"}
+
+
+def main() -> None:
+    arguments = sys.argv[1:]
+    if arguments in ([], ["-h"], ["--help"], ["help"]):
+        print(_USAGE, end="")
+        return
+    if arguments == ["--version"]:
+        print(version("dovecote"))
+        return
+    # As with Ctrl-C, so that what has been started is stopped. A shell's background job begins
+    # with SIGINT ignored, so that one is set too.
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.default_int_handler)
+    try:
+        if arguments[0] in FILE_COMMANDS:
+            run_file_command(arguments[0], arguments[1:])
+        else:
+            _run_site_command(arguments)
+        sys.stdout.flush()
+    except SetupError as error:
+        sys.exit(f"dovecote: {error}")
+    except KeyboardInterrupt:
+        sys.exit(128 + signal.SIGINT)
+    except BrokenPipeError:
+        # The reader has had enough, as `head` does. Python would complain again on its way out.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def _run_site_command(arguments: list[str]) -> None:
+    os.environ.setdefault("DJANGO_SETTINGS_MODULE", "dovecote.settings")
+    import django
+    from django.core.management import execute_from_command_line, get_commands
+    from django.db import OperationalError, connections
+
+    from dovecote.launcher.lifetime import hold_lifetime
+
+    django.setup()
+    name = arguments[0]
+    with ExitStack() as stack:
+        if name in get_commands().keys() - _NO_DATABASE and not {"-h", "--help"} & set(arguments):
+            stack.enter_context(hold_lifetime(home_folder()))
+            stack.callback(connections.close_all)
+        try:
+            execute_from_command_line(["dovecote", *arguments])
+        except OperationalError as error:
+            raise SetupError(f"The database failed: {error}") from None

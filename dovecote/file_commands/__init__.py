@@ -1,0 +1,25 @@
+"""Commands that work on files alone: no database, no server, no network and no Django."""
+
+import argparse
+import sys
+from importlib import import_module
+
+FILE_COMMANDS = ("propagate", "fit", "inspect")
+
+
+class CommandFailedError(Exception):
+    """The message is for the user."""
+
+
+def run_file_command(name: str, arguments: list[str]) -> None:
+    from odcore.astro.atmosphere import AtmosphereError
+    from odcore.astro.trajectory import OutsideSpanError
+    from odcore.formats.text import InputError
+
+    module = import_module(f"{__name__}.{name}")
+    parser = argparse.ArgumentParser(prog=f"dovecote {name}", description=module.__doc__)
+    module.add_arguments(parser)
+    try:
+        module.run(parser.parse_args(arguments))
+    except (CommandFailedError, InputError, AtmosphereError, OutsideSpanError) as error:
+        sys.exit(f"dovecote {name}: {error}")

@@ -1,0 +1,50 @@
+"""Writing a command's files and warnings."""
+
+import os
+import sys
+from collections.abc import Iterable
+from datetime import UTC, datetime
+from pathlib import Path
+
+from dovecote.file_commands import CommandFailedError
+from odcore.astro.timescales import datetime_from_tt
+from odcore.astro.trajectory import Ending, Trajectory
+from odcore.formats.oem import OemHeader
+
+
+def warnings_of(trajectory: Trajectory, backwards: bool = False) -> list[str]:
+    warnings = list(trajectory.inputs.warnings)
+    if trajectory.ending == Ending.REENTERED:
+        moment = datetime_from_tt(trajectory.start_tt_s if backwards else trajectory.end_tt_s)
+        warnings.insert(
+            0, f"Re-entry: the ephemeris ends at 100 km, at {moment:%Y-%m-%dT%H:%M:%S}Z."
+        )
+    return warnings
+
+
+def oem_header(
+    name: str, object_id: str, comments: Iterable[str], warnings: list[str]
+) -> OemHeader:
+    """The warnings go to standard error as well."""
+    for warning in warnings:
+        print(f"Warning: {warning}", file=sys.stderr)
+    originator = os.environ.get("DOVECOTE_ORIGINATOR") or "DOVECOTE"
+    remarks = [*comments, *(f"WARNING: {warning}" for warning in warnings)]
+    return OemHeader(name, object_id, originator, datetime.now(UTC), remarks)
+
+
+def write_file(path: Path, text: str) -> None:
+    """Whole or not at all, so that a full disk leaves no ephemeris that is cut short."""
+    try:
+        if path.exists() and not path.is_file():
+            path.write_text(text, encoding="utf-8")
+            return
+        path = path.resolve()
+        draft = path.with_name(f".{path.name}.{os.getpid()}")
+        try:
+            draft.write_text(text, encoding="utf-8")
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise CommandFailedError(f"{path}: cannot be written: {error.strerror}") from None

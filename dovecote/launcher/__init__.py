@@ -1,0 +1,1 @@
+"""Starting and stopping the embedded database and the site's processes."""

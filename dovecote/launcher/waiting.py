@@ -1,0 +1,25 @@
+import time
+from collections.abc import Callable
+
+from django.utils import timezone
+
+from dovecote.cycle import resume_stalled_cycles
+from dovecote.models import Cycle
+
+
+def wait_for_cycle(
+    cycle: Cycle, progress: Callable[[str], None], meanwhile: Callable[[], None]
+) -> None:
+    """Returns with `cycle` finished. `meanwhile` is called often, to keep a worker going."""
+    total, reported, reported_at = cycle.jobs.count(), 0, 0.0
+    while True:
+        cycle.refresh_from_db()
+        done = cycle.jobs.exclude(finished_at=None).count()
+        if done > reported and (done == total or time.monotonic() > reported_at + 2):
+            progress(f"Fitted and predicted {done} of {total} satellites")
+            reported, reported_at = done, time.monotonic()
+        if cycle.finished_at:
+            return
+        meanwhile()
+        resume_stalled_cycles(timezone.now())
+        time.sleep(0.2)

@@ -1,0 +1,23 @@
+from typing import Any
+
+from django.core.management import BaseCommand
+
+from dovecote.launcher.schema import prepare_database
+
+
+class SiteCommand(BaseCommand):
+    """Works on a new, empty home too."""
+
+    requires_system_checks: list[str] = []
+    suppressed_base_arguments = {
+        *("--version", "--verbosity", "--settings", "--pythonpath"),
+        *("--traceback", "--no-color", "--force-color"),
+    }
+
+    def execute(self, *args: Any, **options: Any) -> Any:
+        prepare_database(self.progress)
+        return super().execute(*args, **options)
+
+    def progress(self, message: str) -> None:
+        self.stderr.write(message, style_func=str)
+        self.stderr.flush()

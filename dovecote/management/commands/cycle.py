@@ -1,0 +1,78 @@
+import fcntl
+from argparse import ArgumentParser
+from datetime import timedelta
+from typing import Any
+
+from django.conf import settings
+from django.core.management import CommandError
+from django.utils import timezone
+
+from dovecote.cycle import start_cycle
+from dovecote.file_commands.options import instant
+from dovecote.launcher.lifetime import open_lock, try_lock
+from dovecote.launcher.services import Service, start_worker
+from dovecote.launcher.waiting import wait_for_cycle
+from dovecote.management.base import SiteCommand
+from dovecote.models import Cycle, Job
+from ephemerides.models import Publication
+from odcore.astro.timescales import datetime_from_tt
+
+# A publication from the future would hide every real one until its time came.
+_FURTHEST_AHEAD = timedelta(minutes=5)
+
+
+class Command(SiteCommand):
+    help = "Fit every satellite that has new data, and publish the catalog."
+
+    _worker: Service | None = None
+
+    def add_arguments(self, parser: ArgumentParser) -> None:
+        parser.add_argument(
+            "--as-of", type=instant, metavar="TIME", help="use only what had been measured by then"
+        )
+
+    def handle(self, *args: Any, as_of: float | None, **options: Any) -> None:
+        now = timezone.now()
+        moment = None if as_of is None else datetime_from_tt(as_of)
+        if moment and moment > now + _FURTHEST_AHEAD:
+            raise CommandError(f"--as-of {moment:%Y-%m-%dT%H:%M:%S}Z is in the future.")
+        cycle = start_cycle(now, moment)
+        wait_for_cycle(cycle, self.progress, self._keep_a_worker)
+        self._report(cycle)
+
+    def _keep_a_worker(self) -> None:
+        """The running site's will do. Otherwise this command has one of its own."""
+        if self._worker:
+            self._worker.keep_alive()
+            return
+        with open_lock(settings.DOVECOTE_HOME, "up") as lock:
+            site_is_down = try_lock(lock, fcntl.LOCK_SH)
+        if site_is_down:
+            self._worker = start_worker()
+
+    def _report(self, cycle: Cycle) -> None:
+        jobs = list(cycle.jobs.select_related("satellite", "ephemeris").order_by("satellite"))
+        for job in jobs:
+            if job.fit_problem:
+                self.progress(f"{job.satellite}: the fit failed. {job.fit_problem}")
+            if job.withheld:
+                self.progress(f"{job.satellite}: not published. {job.withheld}")
+        for warning in sorted({text for j in jobs if j.ephemeris for text in j.ephemeris.warnings}):
+            self.progress(f"Warning: {warning}")
+        if cycle.publication is None:
+            reason = "no satellite has a usable orbit" if jobs else "there are no satellites"
+            raise CommandError(f"Nothing was published: {reason}.")
+
+        published = sum(job.ephemeris is not None for job in jobs)
+        fits = [job.fit for job in jobs]
+        self.stdout.write(
+            f"Published {published} of {len(jobs)} satellites as of "
+            f"{cycle.as_of:%Y-%m-%dT%H:%M:%S}Z. New fits: {fits.count(Job.Fit.NEW)}. "
+            f"Failed fits: {fits.count(Job.Fit.FAILED)}."
+        )
+        current = Publication.current()
+        if current and current != cycle.publication:
+            self.progress(
+                "The public catalog stays at the later publication of "
+                f"{current.as_of:%Y-%m-%dT%H:%M:%S}Z."
+            )

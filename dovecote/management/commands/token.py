@@ -1,0 +1,41 @@
+from argparse import ArgumentParser
+from typing import Any
+
+from django.core.management import CommandError
+from django.utils import timezone
+
+from dovecote.management.base import SiteCommand
+from odcore.models import ApiToken, Station
+
+
+class Command(SiteCommand):
+    help = "Create, list or revoke the tokens with which stations send ranges."
+
+    def add_arguments(self, parser: ArgumentParser) -> None:
+        actions = parser.add_subparsers(dest="action", required=True)
+        create = actions.add_parser("create", help="print a new token's secret")
+        create.add_argument("name")
+        create.add_argument("--station", help="take only this station's ranges")
+        actions.add_parser("list")
+        actions.add_parser("revoke").add_argument("name")
+
+    def handle(self, *args: Any, action: str, **options: Any) -> None:
+        live = ApiToken.objects.filter(revoked_at=None).order_by("name")
+        if action == "list":
+            for token in live:
+                self.stdout.write(f"{token.name}\t{token.station or 'any station'}")
+        elif action == "revoke":
+            if not live.filter(name=options["name"]).update(revoked_at=timezone.now()):
+                raise CommandError(f"No token is named {options['name']!r}.")
+        elif live.filter(name=options["name"]).exists():
+            raise CommandError(f"A token is already named {options['name']!r}. Revoke it first.")
+        else:
+            self._create(options["name"], options["station"])
+
+    def _create(self, name: str, station_name: str | None) -> None:
+        if not 0 < len(name) <= 64:
+            raise CommandError("Expected a name of 1 to 64 characters.")
+        station = Station.objects.filter(name__iexact=station_name or "").first()
+        if station_name is not None and station is None:
+            raise CommandError(f"No station is named {station_name!r}.")
+        self.stdout.write(ApiToken.issue(name, station))

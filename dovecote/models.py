@@ -1,0 +1,62 @@
+from django.contrib.postgres.fields import ArrayField
+from django.db import models
+
+from ephemerides.models import Ephemeris, Publication
+from odcore.models import Satellite
+
+
+class Cycle(models.Model):
+    """One run of fit and publish."""
+
+    # Nothing measured after this is used.
+    as_of = models.DateTimeField()
+    # The hour that it is the scheduled cycle of. One that a person started has none.
+    slot = models.DateTimeField(null=True, blank=True)
+    started_at = models.DateTimeField()
+    # When a task was last sent or finished. If that is long ago, messages were lost.
+    active_at = models.DateTimeField()
+    finished_at = models.DateTimeField(null=True, blank=True)
+    publication = models.OneToOneField(Publication, models.PROTECT, null=True, blank=True)
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["slot"], name="cycle_once_a_slot")]
+
+    def __str__(self) -> str:
+        return f"Cycle {self.pk}"
+
+
+class Job(models.Model):
+    """One satellite's part in a cycle."""
+
+    class Fit(models.TextChoices):
+        NEW = "new", "Fitted"
+        NOT_NEEDED = "not needed", "No new data"
+        FAILED = "failed", "Failed"
+
+    cycle = models.ForeignKey(Cycle, models.CASCADE, db_index=False, related_name="jobs")
+    satellite = models.ForeignKey(Satellite, models.PROTECT)
+    attempts = models.PositiveSmallIntegerField(default=0)
+    fit = models.CharField(max_length=16, choices=Fit, blank=True)
+    fit_problem = models.TextField(blank=True)
+    ephemeris = models.ForeignKey(Ephemeris, models.PROTECT, null=True, blank=True)
+    withheld = models.TextField(blank=True)
+    finished_at = models.DateTimeField(null=True, blank=True)
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["cycle", "satellite"], name="job_once")]
+
+    def __str__(self) -> str:
+        return f"{self.satellite} in {self.cycle}"
+
+
+class DemoTruth(models.Model):
+    """Where a simulated satellite really is. The fit never sees this."""
+
+    satellite = models.OneToOneField(Satellite, models.PROTECT, primary_key=True)
+    # Its ranges have been simulated up to here.
+    epoch = models.DateTimeField()
+    state_eme2000 = ArrayField(models.FloatField())
+    drag_m2_kg = models.FloatField()
+
+    def __str__(self) -> str:
+        return f"Truth of {self.satellite}"

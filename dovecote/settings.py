@@ -1,0 +1,184 @@
+"""Django and Celery settings, from the environment. docs/operations.md lists the variables."""
+
+import os
+from datetime import timedelta
+from pathlib import Path
+from typing import cast
+
+import dj_database_url
+from psycopg.conninfo import make_conninfo
+
+from dovecote.home import SetupError, home_folder, secret_key, socket_folder
+
+
+def _flag(name: str) -> bool:
+    return os.environ.get(name, "").lower() not in ("", "0", "no", "false", "off")
+
+
+def _positive(name: str, default: float) -> float:
+    text = os.environ.get(name) or str(default)
+    if not text.replace(".", "", 1).isdecimal() or not 0 < float(text) < 1e6:
+        raise SetupError(f"Expected a positive number for {name}, found {text!r}.")
+    return float(text)
+
+
+BASE_DIR = Path(__file__).resolve().parent.parent
+
+DOVECOTE_HOME = home_folder()
+DOVECOTE_OFFLINE = _flag("DOVECOTE_OFFLINE")
+DOVECOTE_ORIGINATOR = os.environ.get("DOVECOTE_ORIGINATOR") or "DOVECOTE"
+DOVECOTE_WORKERS = max(int(_positive("DOVECOTE_WORKERS", min(os.cpu_count() or 1, 8))), 1)
+DOVECOTE_CYCLE = timedelta(seconds=_positive("DOVECOTE_CYCLE_SECONDS", 3600))
+DOVECOTE_STALE_PUBLICATION = timedelta(hours=_positive("DOVECOTE_STALE_HOURS", 2))
+DOVECOTE_OLDEST_SOLUTION = timedelta(days=_positive("DOVECOTE_OLDEST_SOLUTION_DAYS", 30))
+DOVECOTE_KEEP_EPHEMERIDES = timedelta(hours=_positive("DOVECOTE_KEEP_EPHEMERIDES_HOURS", 48))
+DOVECOTE_ENVIRONMENT_URLS = {
+    "space_weather": os.environ.get("DOVECOTE_SPACE_WEATHER_URL")
+    or "https://celestrak.org/SpaceData/SW-Last5Years.csv",
+    "earth_orientation": os.environ.get("DOVECOTE_EOP_URL")
+    or "https://celestrak.org/SpaceData/EOP-Last5Years.csv",
+}
+
+SECRET_KEY = os.environ.get("DOVECOTE_SECRET_KEY") or secret_key(DOVECOTE_HOME)
+DEBUG = False
+_HOSTS = os.environ.get("DOVECOTE_HOSTS", "").replace(",", " ").split()
+ALLOWED_HOSTS = ["localhost", "127.0.0.1", "[::1]", *_HOSTS]
+CSRF_TRUSTED_ORIGINS = [f"https://{host}" for host in _HOSTS]
+
+if os.environ.get("DATABASE_URL"):
+    _DATABASE = dict(dj_database_url.config())
+else:
+    _DATABASE = {
+        "HOST": str(socket_folder(DOVECOTE_HOME)),
+        "PORT": 5432,
+        "NAME": "dovecote",
+        "USER": "dovecote",
+    }
+DATABASES = {
+    "default": {
+        **_DATABASE,
+        "ENGINE": "psqlextra.backend",
+        "CONN_MAX_AGE": 60,
+        "CONN_HEALTH_CHECKS": True,
+    }
+}
+DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
+# The embedded PostgreSQL has no hstore.
+POSTGRES_EXTRA_AUTO_EXTENSION_SET_UP = False
+
+INSTALLED_APPS = [
+    "dovecote",
+    "ephemerides",
+    "odcore",
+    "django.contrib.auth",
+    "django.contrib.contenttypes",
+    "django.contrib.messages",
+    "django.contrib.postgres",
+    "django.contrib.sessions",
+    "django.contrib.staticfiles",
+    "psqlextra",
+    "rest_framework",
+]
+MIDDLEWARE = [
+    "django.middleware.security.SecurityMiddleware",
+    "whitenoise.middleware.WhiteNoiseMiddleware",
+    "django.contrib.sessions.middleware.SessionMiddleware",
+    "django.middleware.common.CommonMiddleware",
+    "django.middleware.csrf.CsrfViewMiddleware",
+    "django.contrib.auth.middleware.AuthenticationMiddleware",
+    "django.contrib.messages.middleware.MessageMiddleware",
+    "django.middleware.clickjacking.XFrameOptionsMiddleware",
+]
+ROOT_URLCONF = "dovecote.urls"
+TEMPLATES = [
+    {
+        "BACKEND": "django.template.backends.django.DjangoTemplates",
+        "DIRS": [BASE_DIR / "templates"],
+        "OPTIONS": {
+            "context_processors": [
+                "django.template.context_processors.request",
+                "django.contrib.auth.context_processors.auth",
+                "django.contrib.messages.context_processors.messages",
+                "dovecote.context.site",
+            ],
+            "builtins": ["odcore.templatetags.quantities", "django.templatetags.static"],
+        },
+    }
+]
+# A compressed OEM is 2 MB, and each web process has its own cache.
+CACHES = {
+    "default": {
+        "BACKEND": "django.core.cache.backends.locmem.LocMemCache",
+        "OPTIONS": {"MAX_ENTRIES": 60},
+    }
+}
+REST_FRAMEWORK = {
+    "DEFAULT_AUTHENTICATION_CLASSES": [],
+    "DEFAULT_PERMISSION_CLASSES": ["rest_framework.permissions.IsAdminUser"],
+    "DEFAULT_RENDERER_CLASSES": ["rest_framework.renderers.JSONRenderer"],
+}
+
+STATIC_URL = "/static/"
+WHITENOISE_USE_FINDERS = True
+LOGIN_URL, LOGIN_REDIRECT_URL, LOGOUT_REDIRECT_URL = "login", "staff", "catalog"
+AUTH_PASSWORD_VALIDATORS = [
+    {"NAME": f"django.contrib.auth.password_validation.{name}Validator"}
+    for name in ("MinimumLength", "CommonPassword")
+]
+TIME_ZONE = "UTC"
+USE_TZ = True
+USE_I18N = False
+
+LOGGING = {
+    "version": 1,
+    "disable_existing_loggers": False,
+    "formatters": {"plain": {"format": "%(asctime)s %(levelname)s %(name)s: %(message)s"}},
+    "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": "plain"}},
+    "root": {"handlers": ["stderr"], "level": "WARNING"},
+    # Otherwise every 404, and every 503 of /healthz, would be a line on the terminal.
+    "filters": {
+        "crashes": {"()": "django.utils.log.CallbackFilter", "callback": lambda r: r.exc_info}
+    },
+    "loggers": {"django.request": {"level": "ERROR", "filters": ["crashes"]}},
+}
+
+CELERY_TASK_SOFT_TIME_LIMIT = 120
+CELERY_TASK_TIME_LIMIT = 180
+CELERY_BROKER_URL = os.environ.get("CELERY_BROKER_URL") or "pgmq://database"
+CELERY_BROKER_TRANSPORT_OPTIONS: dict[str, object] = {"visibility_timeout": 600}
+if CELERY_BROKER_URL == "pgmq://database":
+    _NAMES = {
+        "HOST": "host",
+        "PORT": "port",
+        "NAME": "dbname",
+        "USER": "user",
+        "PASSWORD": "password",
+    }
+    CELERY_BROKER_TRANSPORT_OPTIONS |= {
+        "conn_string": make_conninfo(
+            "",
+            **cast(dict[str, str], _DATABASE.get("OPTIONS", {})),
+            **{name: str(_DATABASE[key]) for key, name in _NAMES.items() if _DATABASE.get(key)},
+        ),
+        "init_extension": False,
+        "wait_time_seconds": 1,
+        "polling_interval": 0.05,
+        "pool_size": 4,
+    }
+CELERY_TASK_ACKS_LATE = True
+CELERY_TASK_REJECT_ON_WORKER_LOST = True
+CELERY_TASK_IGNORE_RESULT = True
+CELERY_WORKER_PREFETCH_MULTIPLIER = 2
+CELERY_WORKER_ENABLE_REMOTE_CONTROL = False
+CELERY_WORKER_HIJACK_ROOT_LOGGER = False
+CELERY_BROKER_CONNECTION_MAX_RETRIES = None
+# Each task asks the database what is due, so beat has no state to lose and a late start catches up.
+CELERY_BEAT_SCHEDULER = "celery.beat:Scheduler"
+CELERY_BEAT_SCHEDULE = {
+    name: {"task": name, "schedule": every_s, "options": {"expires": 600}}
+    for name, every_s in {
+        "dovecote.tasks.keep_cycles_going": min(20.0, DOVECOTE_CYCLE.total_seconds()),
+        "dovecote.tasks.advance_demo": 60.0,
+        "odcore.tasks.refresh_environment": 60.0,
+    }.items()
+}

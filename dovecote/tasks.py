@@ -1,0 +1,20 @@
+from celery import shared_task
+from django.utils import timezone
+
+from dovecote import cycle, demo
+
+
+@shared_task
+def keep_cycles_going() -> None:
+    cycle.resume_stalled_cycles(timezone.now())
+    cycle.start_scheduled_cycle(timezone.now())
+
+
+@shared_task
+def update_satellite(job_id: int) -> None:
+    cycle.run_job(job_id)
+
+
+@shared_task
+def advance_demo() -> None:
+    demo.advance_demo(timezone.now())

@@ -1,0 +1,101 @@
+import gzip
+from functools import cache
+from http import HTTPStatus
+from importlib.resources import files
+
+from django.conf import settings
+from django.contrib import messages
+from django.contrib.auth.views import PasswordChangeView
+from django.contrib.messages.views import SuccessMessageMixin
+from django.db.models import Count, Q, QuerySet
+from django.http import HttpRequest, HttpResponse, JsonResponse
+from django.shortcuts import get_object_or_404, redirect, render
+from django.utils import timezone
+from django.views.decorators.cache import cache_control, never_cache
+from django.views.decorators.http import require_POST, require_safe
+
+from dovecote.cycle import start_cycle
+from dovecote.health import health_problems
+from dovecote.models import Cycle, Job
+from ephemerides.predicting import SPAN_S
+from odcore.astro.timescales import tt_from_datetime
+from odcore.environment_store import current_environment
+from odcore.http import compressed_response
+from odcore.models import EnvironmentTable, Satellite, Station
+from odcore.staff import staff_only
+
+
+@never_cache
+@require_safe
+def healthz(request: HttpRequest) -> HttpResponse:
+    reasons = health_problems(timezone.now())
+    status = HTTPStatus.SERVICE_UNAVAILABLE if reasons else HTTPStatus.OK
+    return JsonResponse(
+        {"status": "failing" if reasons else "ok", "reasons": reasons}, status=status
+    )
+
+
+@require_safe
+@cache_control(public=True, max_age=365 * 86400, immutable=True)
+def plotly_script(request: HttpRequest, release: str) -> HttpResponse:
+    """From the installed wheel. `release` is in the address so that an upgrade is fetched anew."""
+    return compressed_response(request, _compressed_plotly(), "text/javascript; charset=utf-8")
+
+
+@staff_only
+@require_safe
+def overview(request: HttpRequest) -> HttpResponse:
+    now, environment = timezone.now(), current_environment()
+    feeds = EnvironmentTable.objects.defer("packed").in_bulk()
+    tables = (environment.weather, environment.orientation)
+    context = {
+        "problems": health_problems(now),
+        "input_warnings": environment.quality(
+            tt_from_datetime(now), tt_from_datetime(now) + SPAN_S
+        ).warnings,
+        "cycles": _counted(Cycle.objects.filter(pk__in=Cycle.objects.order_by("-id")[:12])),
+        "inputs": [
+            (kind.label.capitalize(), table.last_observed_date, feeds.get(kind))
+            for kind, table in zip(EnvironmentTable.Kind, tables, strict=True)
+        ],
+        "offline": settings.DOVECOTE_OFFLINE,
+        "stations": Station.objects.all(),
+        "satellite_count": Satellite.objects.filter(active=True).count(),
+    }
+    return render(request, "dovecote/overview.html", context)
+
+
+@staff_only
+@require_safe
+def cycle_detail(request: HttpRequest, cycle_id: int) -> HttpResponse:
+    cycle = get_object_or_404(_counted(Cycle.objects.all()), pk=cycle_id)
+    jobs = cycle.jobs.select_related("satellite", "ephemeris__solution")
+    jobs = jobs.order_by("-withheld", "-fit_problem", "satellite__hardware_id")
+    return render(request, "dovecote/cycle.html", {"cycle": cycle, "jobs": jobs})
+
+
+@staff_only
+@require_POST
+def run_cycle(request: HttpRequest) -> HttpResponse:
+    cycle = start_cycle(timezone.now())
+    messages.success(request, "The cycle has started. Reload this page to follow it.")
+    return redirect("cycle", cycle.pk)
+
+
+class PasswordChange(SuccessMessageMixin, PasswordChangeView):
+    success_message = "Your password has been changed."
+
+
+def _counted(cycles: QuerySet[Cycle]) -> QuerySet[Cycle]:
+    return cycles.order_by("-id").annotate(
+        job_count=Count("jobs"),
+        done_count=Count("jobs", Q(jobs__finished_at__isnull=False)),
+        fitted_count=Count("jobs", Q(jobs__fit=Job.Fit.NEW)),
+        failed_count=Count("jobs", Q(jobs__fit=Job.Fit.FAILED)),
+        withheld_count=Count("jobs", Q(jobs__withheld__gt="")),
+    )
+
+
+@cache
+def _compressed_plotly() -> bytes:
+    return gzip.compress((files("plotly") / "package_data" / "plotly.min.js").read_bytes(), 6)
