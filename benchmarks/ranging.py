@@ -16,9 +16,8 @@ from odcore.estimation.prediction import predict
 
 def main() -> None:
     environment, scores = reference_environment(), []
-    print(
-        "| Case | Ranges | Rejected | RMS error | Mahalanobis² | Fit CPU |\n|---|--:|--:|--:|--:|--:|"
-    )
+    print("| Case | Ranges | Rejected | RMS error | Mahalanobis² | Fit CPU |")
+    print("|---|--:|--:|--:|--:|--:|")
     for case in map(read_ranging_case, ranging_folders()):
         started = time.process_time()
         fit = fit_orbit(case.tracking, Guess(start_from_elements(case.guess)), environment)

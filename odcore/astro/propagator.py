@@ -133,10 +133,10 @@ def _longest_step_s(state: Floats, gravity_degree: int) -> float:
         np.cross(velocity, momentum) / EARTH_GM_M3_S2 - position / np.linalg.norm(position)
     )
     perigee_m = momentum @ momentum / (EARTH_GM_M3_S2 * (1 + eccentricity)) - WGS84_RADIUS_M
-    if perigee_m < 200e3:
+    if eccentricity > 0.3:
+        return 5.0
+    if perigee_m < 200e3 or eccentricity > 0.05:
         return 10.0
-    if eccentricity > 0.05:
-        return 15.0
     # The shortest waves of a high-degree field pass in 80 s, and low down they are strong.
     return 20.0 if gravity_degree > 36 and perigee_m < 400e3 else 30.0
 

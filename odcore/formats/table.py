@@ -199,6 +199,8 @@ def _rows(document: Document, header: Header) -> Iterator[tuple[int, list[str]]]
                 continue
             if len(row) != width and (len(row) < width or "".join(row[width:]).strip()):
                 raise document.error(start, f"expected {width} values, found {len(row)}")
+            if row[0].strip().lower() in ("total", "sum"):
+                raise document.error(start, "this is a row of totals; delete it")
             if number - start > 1 and reader.line_num == len(document.lines) - header.line:
                 raise document.error(start, "a quotation mark is never closed")
             yield start, row

@@ -4,6 +4,7 @@ import codecs
 import gzip
 import io
 import re
+import unicodedata
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -25,6 +26,11 @@ _LOOKALIKES = {
     **dict.fromkeys(map(ord, "\ufeff\u200b")),
     0x2212: "-",
 }
+# Western text has lone accents. A run of them, a piece of UTF-8 or an unassigned byte means that
+# Windows-1252 would be a wrong guess.
+_NOT_WESTERN = re.compile(
+    rb"[\x80-\x9f\xa1-\xff]{3}|[\xc2-\xdf][\x80-\x9f\xa1-\xbf]|[\x81\x8d\x8f\x90\x9d]"
+)
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,2})?", re.ASCII)
 
 
@@ -95,13 +101,16 @@ def decode(name: str, data: bytes) -> Document:
     except UnicodeDecodeError:
         if encoding != "utf-8":
             raise InputError(name, None, f"is not valid {encoding.upper()} text") from None
-        text = data.decode("cp1252", errors="replace")
+        if doubt := _NOT_WESTERN.search(data):
+            line = len(data[: doubt.end()].splitlines())
+            raise InputError(name, line, "its code page is unclear; save it as UTF-8") from None
+        text = data.decode("cp1252")
     if "\0" in text:
         raise InputError(name, None, "expected text, found binary data")
     text = re.sub(r"\r+\n?", "\n", text) if "\r\n" in text else text.replace("\r", "\n")
     text = text.rstrip("\x1a")
     if not text.isascii():
-        text = text.translate(_LOOKALIKES)
+        text = unicodedata.normalize("NFC", text.translate(_LOOKALIKES))
     if not text.strip():
         raise InputError(name, None, "is empty")
     return Document(name, text)

@@ -1,0 +1,68 @@
+import os
+import shutil
+
+import pytest
+from django.conf import settings
+from django.core.cache import cache
+from django.db import connections
+from playwright.sync_api import sync_playwright
+
+from benchmarks.cases import DATA, reference_environment
+from dovecote.launcher.lifetime import hold_lifetime
+from dovecote.launcher.schema import prepare_database
+from odcore.formats.bundled import bundled_environment
+from tests.support.site import Site
+
+
+def unavailable(reason):
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+
+
+@pytest.fixture(scope="session")
+def data():
+    if not DATA.is_dir():
+        unavailable("the reference data is not at ../shared/data")
+    return DATA
+
+
+@pytest.fixture(scope="session")
+def environment():
+    return bundled_environment()
+
+
+@pytest.fixture(scope="session")
+def reference(data):
+    return reference_environment()
+
+
+@pytest.fixture(scope="session")
+def django_db_setup(django_db_blocker):
+    """The embedded PostgreSQL, prepared as `dovecote up` prepares it."""
+    with hold_lifetime(settings.DOVECOTE_HOME):
+        with django_db_blocker.unblock():
+            prepare_database(lambda message: None)
+        yield
+        with django_db_blocker.unblock():
+            connections.close_all()
+
+
+@pytest.fixture(autouse=True)
+def _empty_cache():
+    cache.clear()
+
+
+@pytest.fixture
+def site(tmp_path):
+    """A new home, in a folder that only its owner can enter and whose name has a space."""
+    with Site(tmp_path / "a home") as made:
+        yield made
+
+
+@pytest.fixture(scope="module")
+def browser():
+    path = shutil.which("chromium") or shutil.which("chromium-browser")
+    if path is None:
+        unavailable("chromium is not on PATH")
+    with sync_playwright() as playwright:
+        flags = ["--disable-background-networking", "--disable-component-update"]
+        yield playwright.chromium.launch(executable_path=path, args=flags)

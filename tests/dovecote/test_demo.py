@@ -1,0 +1,47 @@
+from datetime import timedelta
+
+import numpy as np
+import pytest
+
+from benchmarks.cases import rms_m
+from dovecote import demo
+from dovecote.home import SetupError
+from dovecote.models import DemoTruth, Job
+from odcore.models import Range, Satellite, Station
+from tests.support.fleet import cycle_at, load
+from tests.support.orbits import NOW, STATIONS_CSV
+
+pytestmark = pytest.mark.django_db(transaction=True)
+
+
+def test_the_demo_keeps_ranging_and_its_catalog_follows_the_truth():
+    demo.seed_demo(NOW - timedelta(hours=3), print)
+    before = Range.objects.count()
+    demo.advance_demo(NOW)
+    assert (Satellite.objects.count(), Station.objects.count()) == (12, 3)
+    assert (
+        Range.objects.filter(time__gt=NOW - timedelta(hours=3)).count()
+        == Range.objects.count() - before
+        > 0
+    )
+
+    errors_m = []
+    for job in cycle_at().jobs.all():
+        assert job.fit == Job.Fit.NEW
+        assert job.ephemeris.solution.details["residual_rms_m"] == pytest.approx(650, rel=0.05)
+        truth = demo.fly_truth(
+            DemoTruth.objects.get(satellite=job.satellite), NOW + timedelta(days=1)
+        )
+        states, covariances = job.ephemeris.arrays.unpacked()
+        errors_m.append(rms_m((states[:1441] - truth.states(job.ephemeris.tt_s[:1441]))[:, :3]))
+        assert errors_m[-1] < 3 * np.sqrt(np.mean(covariances[:1441, 1, 1]))
+    # A fit that shared the truth's model would do better than this.
+    assert np.median(errors_m) > 20
+
+
+def test_the_demo_is_refused_in_a_database_of_real_data():
+    load(STATIONS_CSV)
+    with pytest.raises(SetupError, match="real data"):
+        demo.seed_demo(NOW, print)
+    demo.advance_demo(NOW)
+    assert not Satellite.objects.exists()

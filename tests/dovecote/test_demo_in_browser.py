@@ -1,0 +1,96 @@
+"""The demo runs at the present date by design. Nothing checked here depends on which that is."""
+
+import re
+
+import pytest
+from playwright.sync_api import expect
+
+from tests.support.environment_files import WEATHER_CSV
+from tests.support.orbits import STATIONS_CSV
+from tests.support.site import Site
+
+
+@pytest.fixture(scope="module")
+def demo(tmp_path_factory):
+    with Site(tmp_path_factory.mktemp("demo") / "a home") as site:
+        site.up("--demo")
+        yield site
+
+
+@pytest.fixture(params=[1280, 360], ids=["desktop", "phone"])
+def page(browser, demo, request):
+    """Fails the test on a script error or a request to another host."""
+    page = browser.new_page(base_url=demo.address, viewport={"width": request.param, "height": 800})
+    problems = []
+    page.on("pageerror", problems.append)
+    page.on(
+        "console",
+        lambda m: m.type == "error" and "status of 400" not in m.text and problems.append(m.text),
+    )
+    page.route(
+        lambda url: not url.startswith(demo.address),
+        lambda r: (problems.append(r.request.url), r.abort()),
+    )
+    yield page
+    page.close()
+    assert problems == []
+
+
+def check_page(page):
+    expect(page.get_by_text("Simulated data.")).to_be_visible()
+    assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+
+
+def log_in(page, demo):
+    page.goto("/staff/")
+    page.get_by_label("Username").fill(re.search(r"username: (\S+)", demo.output)[1])
+    page.get_by_label("Password").fill(re.search(r"password: (\S+)", demo.output)[1])
+    page.get_by_role("button", name="Log in").click()
+
+
+def test_an_operator_finds_a_satellite_and_downloads_its_ephemeris(page):
+    page.goto("/")
+    check_page(page)
+    expect(page.locator("tbody tr")).to_have_count(12)
+    page.get_by_label("Search the catalog").fill("dove 7")
+    page.keyboard.press("Enter")
+    expect(page.locator("tbody tr")).to_have_count(1)
+    page.get_by_role("link", name="SIMULATED DOVE 7").click()
+    expect(page.locator(".chart .scatterlayer .trace")).to_have_count(5)
+    check_page(page)
+    with page.expect_download() as download:
+        page.get_by_role("link", name="Download OEM").click()
+    assert download.value.suggested_filename == "SIMULATED07_oem.txt"
+    assert "COMMENT SIMULATED DATA" in download.value.path().read_text()[:200]
+
+
+def test_staff_log_in_with_the_printed_password_and_upload(page, demo):
+    log_in(page, demo)
+    expect(page.get_by_text("The public catalog is up to date.")).to_be_visible()
+    check_page(page)
+    page.locator('a[href="/staff/cycles/1/"]').click()
+    expect(page.get_by_text("Fitted", exact=True)).to_have_count(12)
+    check_page(page)
+
+    page.goto("/staff/upload/")
+    for text, expected in (
+        (STATIONS_CSV, "never mixed with it"),
+        (WEATHER_CSV, "in.csv: space weather"),
+    ):
+        page.get_by_label("Files").set_input_files(
+            {"name": "in.csv", "mimeType": "text/csv", "buffer": text.encode()}
+        )
+        page.get_by_role("button", name="Import").click()
+        expect(page.locator(".notice")).to_contain_text(expected)
+        check_page(page)
+
+
+def test_every_record_of_every_fleet_file_says_it_is_simulated(demo):
+    assert demo.text("/catalog.tle").count("0 SIMULATED DOVE") == 12
+    assert demo.text("/catalog.states").count("SIMULATED") == 12
+    assert demo.text("/catalog.omm.json").count("SIMULATED DATA") == 12
+    assert demo.text("/api/v1/satellites/").count('"simulated":true') == 12
+
+
+def test_the_demos_home_is_not_started_as_a_real_site(demo):
+    assert "holds the simulated demo" in demo.run("up", "--port=0", check=False).stderr

@@ -1,0 +1,203 @@
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from benchmarks.cases import geometric_mean, ranging_folders, read_truth, rms_m
+from odcore.astro.timescales import iso_z
+from tests.support.orbits import NOW_TT_S, STATIONS_CSV, flight, orbit
+from tests.support.readers import read_oem
+from tests.support.site import COMMAND, run
+
+
+def write_opm(path, state, extra="MASS = 5\nDRAG_AREA = 0.05\nDRAG_COEFF = 2.2\n"):
+    names = ["X", "Y", "Z", "X_DOT", "Y_DOT", "Z_DOT"]
+    path.write_text(
+        "CCSDS_OPM_VERS = 2.0\nCENTER_NAME = EARTH\nREF_FRAME = EME2000\nTIME_SYSTEM = UTC\n"
+        "EPOCH = 2024-03-01T06:00:00\n"
+        + "".join(f"{name} = {value / 1e3:.9f}\n" for name, value in zip(names, state, strict=True))
+        + extra
+    )
+    return path
+
+
+@pytest.mark.parametrize("index", range(6))
+def test_propagate_stays_within_a_metre_of_orekit_for_three_days(data, tmp_path, index):
+    folder, out = data / "propagation", tmp_path / "out.oem"
+    case = json.loads((folder / "cases.json").read_text())["cases"][index]
+    flags = ["--no-srp", "--daily-ap", "--space-weather", data / "environment/SW-All.csv"]
+    flags += ["--no-drag"] * (not case["cd_a_over_m_m2_kg"]) + ["--no-sun-moon"] * (
+        not case["sun_moon"]
+    )
+    run(
+        "propagate",
+        folder / f"{case['name']}.opm",
+        "--hours",
+        72,
+        "--step",
+        300,
+        "--gravity",
+        case["degree"],
+        *flags,
+        "--out",
+        out,
+    )
+    (labels, states, _), (expected_labels, expected, _) = (
+        read_oem(out),
+        read_oem(folder / case["oem"]),
+    )
+    assert labels == expected_labels
+    assert np.linalg.norm((states - expected)[:, :3], axis=1).max() < 1.0
+
+
+def test_fit_predicts_the_seven_ranging_cases(data, tmp_path):
+    errors_m, out = [], tmp_path / "out.oem"
+    for folder in ranging_folders():
+        result = run(
+            "fit", "--ranges", folder / "ranges.csv", "--stations", folder / "stations.csv",
+            "--guess", folder / "guess.tle", "--hours", 24, "--step", 300, "--out", out,
+            "--epoch", json.loads((folder / "case.json").read_text())["epoch"],
+            "--space-weather", data / "environment/SW-All.csv",
+        )  # fmt: skip
+        assert json.loads(result.stdout)["converged"]
+        (labels, states, covariances), (times, truth_m) = read_oem(out), read_truth(folder)
+        assert [label[:19] for label in labels] == [time[:19] for time in times]
+        assert len(covariances) == len(states)
+        errors_m.append(rms_m(states[:, :3] - truth_m))
+    assert len(errors_m) == 7
+    assert geometric_mean(errors_m) < 100
+
+
+def test_propagate_backwards_includes_both_ends(tmp_path):
+    opm = write_opm(tmp_path / "in", orbit(500))
+    run("propagate", opm, "--hours", -1, "--step", 1000, "--out", tmp_path / "out")
+    labels, states, _ = read_oem(tmp_path / "out")
+    assert [label[11:19] for label in labels] == [
+        "05:00:00",
+        "05:10:00",
+        "05:26:40",
+        "05:43:20",
+        "06:00:00",
+    ]
+    assert states[-1] == pytest.approx(orbit(500), abs=1e-3)
+
+
+def test_propagate_reports_reentry(tmp_path):
+    result = run(
+        "propagate",
+        write_opm(tmp_path / "in", orbit(160)),
+        "--hours",
+        72,
+        "--out",
+        tmp_path / "out",
+    )
+    assert "Re-entry" in result.stderr
+    assert "COMMENT WARNING: Re-entry" in (tmp_path / "out").read_text()
+    assert read_oem(tmp_path / "out")[0][-1] < "2024-03-02"
+
+
+@pytest.mark.parametrize(
+    ("extra", "options", "message"),
+    [
+        ("", [], "drag needs MASS"),
+        (
+            "MAN_EPOCH_IGNITION = 2024-03-01T07:00:00\n",
+            ["--no-drag"],
+            "line 12: Dovecote does not model",
+        ),
+        ("", ["--gravity", 71], "expected a degree from 0 to 70"),
+        ("", ["--step", 0], "--step: expected"),
+        ("", ["--hours", "nan"], "--hours: expected"),
+        ("", ["--no-drag", "--space-weather", "absent.csv"], "absent.csv: cannot be read"),
+        ("", ["--no-drag", "--out", "absent/out.oem"], "cannot be written"),
+    ],
+)
+def test_propagate_explains_bad_input(tmp_path, extra, options, message):
+    opm = write_opm(tmp_path / "in", orbit(500), extra)
+    assert (
+        message
+        in run(
+            "propagate", opm, "--hours", 1, "--out", tmp_path / "out", *options, check=False
+        ).stderr
+    )
+    assert not (tmp_path / "out").exists()
+
+
+def fit(tmp_path, ranges, epoch_tt_s=NOW_TT_S, check=True):
+    options = []
+    for name, text in {"ranges": ranges, "stations": STATIONS_CSV, "guess": flight().tle()}.items():
+        (tmp_path / name).write_text(text)
+        options += [f"--{name}", tmp_path / name]
+    return run(
+        "fit",
+        *options,
+        "--epoch",
+        iso_z(epoch_tt_s),
+        "--hours",
+        1,
+        "--out",
+        tmp_path / "out",
+        check=check,
+    )
+
+
+def test_fit_takes_only_this_satellites_ranges_up_to_the_epoch_once_each(tmp_path):
+    ranges = flight().ranges_csv() * 2 + flight(seed=1).ranges_csv("0B02")
+    summary = json.loads(fit(tmp_path, ranges, NOW_TT_S - 86400).stdout)
+    assert summary["used"] + summary["rejected"] == np.sum(
+        flight().tracking.tt_s <= NOW_TT_S - 86400
+    )
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda text: text.replace("WEST", "EAST"), "the station 'EAST' is not in"),
+        (lambda text: text.replace("2024-03", "2024-04"), "has no range of 0A01 up to"),
+        (
+            lambda text: (
+                text.replace("WEST", "x").replace("SOUTH", "WEST").replace(",x,", ",SOUTH,")
+            ),
+            "No orbit was written",
+        ),
+    ],
+)
+def test_a_fit_that_fails_leaves_the_old_file(tmp_path, change, message):
+    (tmp_path / "out").write_text("the last good orbit")
+    assert message in fit(tmp_path, change(flight().ranges_csv()), check=False).stderr
+    assert (tmp_path / "out").read_text() == "the last good orbit"
+
+
+def test_inspect_prints_the_records(tmp_path):
+    (tmp_path / "a").write_text(
+        "time;station;satellite;range_km\n2024-03-01 07:00:00+01:00;A;0505;1234,5678\n"
+    )
+    (tmp_path / "b").write_text(flight().tle())
+    record = {
+        "time": "2024-03-01T06:00:00.000Z",
+        "station": "A",
+        "satellite": "0505",
+        "range_m": 1234567.8,
+    }
+    assert json.loads(run("inspect", tmp_path / "a").stdout) == {
+        "kind": "ranges",
+        "records": [record],
+    }
+    [record] = json.loads(run("inspect", tmp_path / "b").stdout)["records"]
+    assert (record["norad_id"], record["epoch"]) == (43001, "2024-03-03T00:00:00.000Z")
+
+
+def test_file_commands_leave_no_home_behind(site, tmp_path):
+    site.run(
+        "propagate", write_opm(tmp_path / "in", orbit(500)), "--hours", 1, "--out", tmp_path / "out"
+    )
+    assert not site.home.exists()
+
+
+def test_manage_py_is_the_same_command(request):
+    manage = [sys.executable, request.config.rootpath / "manage.py"]
+    assert subprocess.check_output([*manage, "--help"]) == subprocess.check_output(
+        [*COMMAND, "--help"]
+    )

@@ -1,0 +1,161 @@
+"""Real PostgreSQL, gunicorn, workers and beat, started and stopped as a user would."""
+
+import json
+import re
+import socket
+from contextlib import suppress
+from datetime import UTC, datetime
+
+import numpy as np
+import psutil
+import pytest
+from sgp4.api import Satrec
+
+from benchmarks.cases import read_truth, rms_m
+from dovecote.launcher.processes import is_alive
+from odcore.astro.force_model import Spacecraft
+from odcore.astro.timescales import tt_from_datetime
+from odcore.formats.states import StateVector, write_states
+from tests.support.environment_files import WEATHER_CSV
+from tests.support.orbits import orbit
+from tests.support.readers import read_oem, sgp4_positions_m
+from tests.support.site import eventually
+
+
+def import_fresh_states(site, count=1):
+    """Dated by the clock, as live cycles are. Nothing that is checked depends on the date."""
+    tt_s = tt_from_datetime(datetime.now(UTC)) - 600
+    path = site.home.with_name("fleet.states")
+    path.write_text(
+        write_states(
+            StateVector(f"A{n}", tt_s, orbit(550 + n), Spacecraft(0.02)) for n in range(count)
+        )
+    )
+    site.run("import", path)
+
+
+def healthy(site):
+    return site.get("/healthz")[0] == 200
+
+
+def kill(processes):
+    for process in processes:
+        with suppress(psutil.NoSuchProcess):
+            process.kill()
+
+
+def test_starlette_from_import_to_download(site, data, tmp_path):
+    folder = data / "ranging/starlette-2017-04-05"
+    site.up()
+    site.run("import", folder / "ranges.csv", folder / "stations.csv", folder / "guess.tle")
+    assert "Published 1 of 1" in site.run("cycle", "--as-of", "2017-04-05T00:00:00Z").stdout
+    [satellite] = json.loads(site.text("/api/v1/satellites/"))["results"]
+    assert satellite["norad_id"] == 7646
+
+    times, truth_m = read_truth(folder)
+    (tmp_path / "oem").write_text(site.text(f"/{satellite['hardware_id']}_oem.txt"))
+    labels, states, covariances = read_oem(tmp_path / "oem")
+    assert len(states) == len(covariances) == 7 * 1440 + 1
+    assert [label[:19] for label in labels[:1441:5]] == [time[:19] for time in times]
+    assert rms_m(states[:1441:5, :3] - truth_m) < 100
+    satrec = Satrec.twoline2rv(*site.text("/catalog.tle").splitlines()[1:])
+    assert rms_m(sgp4_positions_m(satrec, times) - truth_m) < 1000
+
+
+def test_planets_fleet_imports_and_publishes_with_the_site_down(site, data):
+    files = [data / "planet/planet_20170513.states", data / "planet/planet_mc_20170513.tle"]
+    site.run("import", *files)
+    assert "Published 145 of 145" in site.run("cycle", "--as-of", "2017-05-13T01:00:01Z").stdout
+    assert site.database is None
+
+    site.up()
+    assert len(json.loads(site.text("/api/v1/satellites/"))["results"]) == 145
+    ours, theirs = (
+        sorted(text.splitlines()) for text in (site.text("/catalog.states"), files[0].read_text())
+    )
+    assert [line.split()[0] for line in ours] == [line.split()[0] for line in theirs]
+    assert np.allclose(
+        *(np.loadtxt(lines, usecols=range(1, 10)) for lines in (ours, theirs)), rtol=0, atol=1e-3
+    )
+    titles = [
+        [" ".join(line.split()) for line in text.splitlines()[::3]]
+        for text in (site.text("/catalog.tle"), files[1].read_text())
+    ]
+    assert sorted(titles[0]) == sorted(titles[1])
+    assert "OBJECT_NAME = FLOCK 2P-8" in site.text("/0e20_oem.txt")
+
+
+def test_beat_starts_a_cycle_that_a_worker_completes(site):
+    site.up(DOVECOTE_CYCLE_SECONDS="4")
+    # The launcher's own first cycle found no satellites, and nobody here starts another.
+    import_fresh_states(site)
+    eventually(lambda: healthy(site), "a publication")
+    assert site.text("/catalog.tle").startswith("0 A0 A0\n")
+    assert all(site.query("[bool(c.slot) for c in Cycle.objects.all()]"))
+
+    started = site.processes()
+    assert site.stop() == 0
+    assert not any(map(is_alive, started))
+    assert "Traceback" not in site.output
+
+
+@pytest.mark.parametrize("victims", ["the launcher", "everything", "all but the services"])
+def test_the_next_start_recovers_from_kill_9(site, victims):
+    import_fresh_states(site)
+    site.up()
+    eventually(lambda: healthy(site), "a publication")
+    started, services = site.processes(), site.services("celery") + site.services("gunicorn")
+    chosen = {
+        "the launcher": started[:1],
+        "everything": started,
+        "all but the services": [p for p in started if p not in services],
+    }
+    kill(chosen[victims][::-1])
+    site.launcher.wait()
+    if victims == "the launcher":
+        eventually(lambda: not any(map(is_alive, started)), "the watchdog to stop the rest")
+
+    site.up()
+    assert not any(map(is_alive, started))
+    assert "password:" not in site.output
+    assert "Published 1 of 1" in site.run("cycle").stdout
+    assert healthy(site)
+
+
+def test_a_cycle_ends_though_its_worker_and_the_database_are_killed(site):
+    import_fresh_states(site, 20)
+    site.up()
+    eventually(lambda: site.query("Job.objects.exclude(finished_at=None).count()"), "the first job")
+    kill([*site.services("worker"), site.database])
+    eventually(lambda: healthy(site), "a publication")
+    assert len(site.text("/catalog.states").splitlines()) == 20
+    assert "worker stopped" in site.output
+
+
+def test_mistakes_in_starting_get_a_message(site):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        assert (
+            "Cannot listen" in site.run("up", "--port", taken.getsockname()[1], check=False).stderr
+        )
+    assert "there are no satellites" in site.run("cycle", check=False).stderr
+    assert "in the future" in site.run("cycle", "--as-of", "2099-01-01", check=False).stderr
+    assert "absent.csv: cannot be read" in site.run("import", "absent.csv", check=False).stderr
+    import_fresh_states(site)
+    assert "holds real data" in site.run("up", "--demo", "--port=0", check=False).stderr
+    assert site.database is None
+    site.up()
+    assert re.search(r"password: \S{16}\n", site.output)
+    assert "already running" in site.run("up", "--port=0", check=False).stderr
+    assert site.get("/")[0] == 200
+
+
+def test_file_commands_use_the_space_weather_that_the_site_stored(site, tmp_path):
+    opm = "CCSDS_OPM_VERS = 2.0\nCENTER_NAME = EARTH\nREF_FRAME = EME2000\nTIME_SYSTEM = UTC\n"
+    opm += (
+        "EPOCH = 2031-01-01T06:00:00\nX = 6900\nY = 0\nZ = 0\nX_DOT = 0\nY_DOT = 0\nZ_DOT = 7.6\n"
+    )
+    (tmp_path / "opm").write_text(opm + "MASS = 5\nDRAG_AREA = 0.05\nDRAG_COEFF = 2.2\n")
+    (tmp_path / "weather").write_text(WEATHER_CSV)
+    site.run("import", tmp_path / "weather")
+    site.run("propagate", tmp_path / "opm", "--hours", 1, "--out", tmp_path / "out")
+    assert "Space weather: observed" in (tmp_path / "out").read_text()

@@ -1,0 +1,17 @@
+"""The site's own settings, in a home that lasts for one test run."""
+
+import atexit
+import os
+import shutil
+import tempfile
+
+for name in [*os.environ]:
+    if name.startswith("DOVECOTE_") or name in ("DATABASE_URL", "CELERY_BROKER_URL", "MAKELEVEL"):
+        del os.environ[name]
+os.environ["DOVECOTE_OFFLINE"] = "1"
+os.environ["DOVECOTE_HOME"] = tempfile.mkdtemp(prefix="dovecote tests ")
+atexit.register(shutil.rmtree, os.environ["DOVECOTE_HOME"], ignore_errors=True)
+
+from dovecote.settings import *  # noqa: E402, F403
+
+PASSWORD_HASHERS = ["django.contrib.auth.hashers.MD5PasswordHasher"]

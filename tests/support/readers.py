@@ -1,0 +1,29 @@
+"""Our files as outside packages read them."""
+
+import numpy as np
+from astropy.coordinates import GCRS, TEME, CartesianRepresentation
+from astropy.time import Time
+from astropy.utils import iers
+from oem import OrbitEphemerisMessage
+
+iers.conf.auto_download = False
+iers.conf.auto_max_age = None
+
+
+def read_oem(path):
+    """UTC labels, states (m, m/s) and covariances."""
+    [segment] = OrbitEphemerisMessage.open(path)
+    assert (segment.metadata["REF_FRAME"], segment.metadata["TIME_SYSTEM"]) == ("EME2000", "UTC")
+    states = list(segment.states)
+    labels = Time([state.epoch for state in states]).isot.tolist()
+    covariances = np.array([one.matrix for one in segment.covariances]) * 1e6
+    return labels, 1e3 * np.array([[*s.position, *s.velocity] for s in states]), covariances
+
+
+def sgp4_positions_m(satrec, labels):
+    """In GCRS, by astropy. EME2000 is under a metre from it."""
+    times = Time([label.removesuffix("Z") for label in labels], scale="utc")
+    codes, teme_km, _ = satrec.sgp4_array(times.jd1, times.jd2)
+    assert not codes.any()
+    teme = TEME(CartesianRepresentation(teme_km.T, unit="km"), obstime=times)
+    return teme.transform_to(GCRS(obstime=times)).cartesian.xyz.to_value("m").T

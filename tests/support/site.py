@@ -1,0 +1,121 @@
+"""The `dovecote` command as a user runs it: real processes, reached over HTTP."""
+
+import json
+import os
+import re
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+from urllib import request
+from urllib.error import HTTPError
+
+import psutil
+
+from dovecote.launcher import postgres
+from dovecote.launcher.processes import OWNER_VARIABLE, is_alive
+
+COMMAND = [str(Path(sys.executable).with_name("dovecote"))]
+# Only a guard against hanging. No test measures speed.
+PATIENCE_S = 300
+
+
+def eventually(condition, what):
+    deadline = time.monotonic() + PATIENCE_S
+    while not (result := condition()):
+        assert time.monotonic() < deadline, f"gave up waiting for {what}"
+        time.sleep(0.2)
+    return result
+
+
+def run(*arguments, env=None, check=True):
+    result = subprocess.run(
+        [*COMMAND, *map(str, arguments)],
+        env=env,
+        capture_output=True,
+        text=True,
+        timeout=PATIENCE_S,
+        check=False,
+    )
+    assert "Traceback" not in result.stderr, result.stderr
+    assert (result.returncode == 0) == check, result.stdout + result.stderr
+    return result
+
+
+class Site:
+    def __init__(self, home):
+        self.home = home
+        self.env = {**os.environ, "DOVECOTE_HOME": str(home), "DOVECOTE_WORKERS": "2"}
+        self.env.pop("DJANGO_SETTINGS_MODULE", None)
+        self.launcher = None
+        self._log = home.with_name("up.log")
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *error):
+        if self.launcher and self.launcher.poll() is None:
+            self.stop()
+
+    def run(self, *arguments, check=True):
+        return run(*arguments, env=self.env, check=check)
+
+    def query(self, expression):
+        """The value of an expression over the site's models."""
+        code = f"import json; print(json.dumps({expression}, default=str))"
+        return json.loads(self.run("shell", "--verbosity=0", "--command", code).stdout)
+
+    def up(self, *options, **variables):
+        with self._log.open("w") as log:
+            self.launcher = subprocess.Popen(
+                [*COMMAND, "up", "--port=0", *options],
+                env={**self.env, **variables},
+                stdout=log,
+                stderr=log,
+            )
+
+        def announced():
+            assert self.launcher.poll() is None, self.output
+            return "Ctrl-C" in self.output
+
+        eventually(announced, "the site to start")
+        self.address = re.search(r"http://127\.0\.0\.1:\d+", self.output)[0]
+
+    def stop(self):
+        self.launcher.send_signal(signal.SIGINT)
+        return self.launcher.wait(PATIENCE_S)
+
+    @property
+    def output(self):
+        return self._log.read_text()
+
+    def get(self, path, data=None, headers=None):
+        """The status and the text."""
+        opener = request.build_opener(request.ProxyHandler({}))
+        try:
+            with opener.open(request.Request(self.address + path, data, headers or {})) as response:
+                return response.status, response.read().decode()
+        except HTTPError as error:
+            return error.code, error.read().decode()
+
+    def text(self, path):
+        status, text = self.get(path)
+        assert status == 200, text
+        return text
+
+    def processes(self):
+        """The launcher and all that it started."""
+        launcher = psutil.Process(self.launcher.pid)
+        return [launcher, *launcher.children(recursive=True)]
+
+    def services(self, word):
+        return [
+            one
+            for one in self.processes()
+            if is_alive(one) and word in one.cmdline() and OWNER_VARIABLE in one.environ()
+        ]
+
+    @property
+    def database(self):
+        return postgres.find_server(self.home)
