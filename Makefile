@@ -24,6 +24,8 @@ lint: .venv/installed-dev
 bench: setup
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.propagation
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.ranging
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.attitude
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.scheduling
 
 # Needs uv on PATH.
 pin:

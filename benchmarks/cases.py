@@ -58,7 +58,9 @@ def read_ranging_case(folder: Path) -> RangingCase:
     times, positions_m = read_truth(folder)
     return RangingCase(
         folder.name,
-        Tracking([Ranging(station) for station in stations], sensor, ranges.tt_s, ranges.range_m),
+        Tracking.of(
+            [Ranging(station) for station in stations], sensor, ranges.tt_s, ranges.range_m
+        ),
         read_tles(read_document(folder / "guess.tle")).sets[0].elements,
         parse_time(json.loads((folder / "case.json").read_text())["epoch"]),
         np.array([parse_time(text) for text in times]),

@@ -1,37 +1,50 @@
-"""Fit each ranging case, and compare the next 24 hours with its truth."""
+"""Fit each ranging case, and compare the next 24 hours with its truth and with other methods."""
 
 import time
 
+from benchmarks.baselines import as_forecast, papers_prediction_m, public_tle
 from benchmarks.cases import (
+    RangingCase,
     geometric_mean,
     ranging_folders,
     read_ranging_case,
     reference_environment,
+    rms_m,
     score,
 )
+from odcore.astro.constants import DAY_S
+from odcore.astro.environment import Environment
 from odcore.estimation.fit import Guess, fit_orbit
+from odcore.estimation.fit_result import Fit
 from odcore.estimation.guess import start_from_elements
 from odcore.estimation.prediction import predict
 
+_COLUMNS = ["Error", "Mahalanobis²", "Forecast weather", "Mahalanobis²", "Paper's model"]
+_LAYOUT = "| {:,.0f} m | {:.1f} | {:,.0f} m | {:.1f} | {:,.0f} m "
+
+
+def fit_and_score(case: RangingCase, environment: Environment) -> tuple[Fit, float, float]:
+    fit = fit_orbit(case.tracking, Guess(start_from_elements(case.guess)), environment)
+    return fit, *score(predict(fit.estimate, environment, case.truth_tt_s), case.truth_eme2000_m)
+
 
 def main() -> None:
-    environment, scores = reference_environment(), []
-    print("| Case | Ranges | Rejected | RMS error | Mahalanobis² | Fit CPU |")
-    print("|---|--:|--:|--:|--:|--:|")
+    environment, rows = reference_environment(), []
+    print(f"| Case | {' | '.join(_COLUMNS)} | Public TLE | CPU |\n|---|{'--:|' * 7}")
     for case in map(read_ranging_case, ranging_folders()):
         started = time.process_time()
-        fit = fit_orbit(case.tracking, Guess(start_from_elements(case.guess)), environment)
+        fit, *observed = fit_and_score(case, environment)
         elapsed_s = time.process_time() - started
-        error_m, distance = score(
-            predict(fit.estimate, environment, case.truth_tt_s), case.truth_eme2000_m
-        )
-        scores.append((error_m, distance))
-        print(
-            f"| {case.name} | {len(case.tracking):,} | {fit.rejected} | {error_m:.0f} m "
-            f"| {distance:.1f} | {elapsed_s:.2f} s |"
-        )
-    error_m, distance = (geometric_mean(list(column)) for column in zip(*scores, strict=True))
-    print(f"| Geometric mean | | | {error_m:.0f} m | {distance:.1f} | |")
+        forecast = fit_and_score(case, as_forecast(environment, case.epoch_tt_s))[1:]
+        papers_m = rms_m(papers_prediction_m(case, fit, environment) - case.truth_eme2000_m)
+        rows.append([*observed, *forecast, papers_m])
+        by_tle = ""
+        if tle := public_tle(case):
+            error_m = rms_m(tle.states_eme2000(case.truth_tt_s)[:, :3] - case.truth_eme2000_m)
+            by_tle = f"{error_m:,.0f} m, {(case.epoch_tt_s - tle.epoch_tt_s) / DAY_S:.1f} days old"
+        print(f"| {case.name} {_LAYOUT.format(*rows[-1])}| {by_tle} | {elapsed_s:.1f} s |")
+    means = [geometric_mean(list(column)) for column in zip(*rows, strict=True)]
+    print(f"| **Geometric mean** {_LAYOUT.format(*means)}| | |")
 
 
 if __name__ == "__main__":

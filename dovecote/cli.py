@@ -13,12 +13,14 @@ _USAGE = """usage: dovecote COMMAND [OPTIONS]
 
 On files, with no database:
   propagate   propagate an OPM state and write an OEM
-  fit         fit an orbit to ranges and write its prediction
+  fit         fit an orbit to ranges or GPS and write its prediction
+  truth       make a truth ephemeris from GPS, and measure station biases against it
+  passes      list passes over stations and write their pointing files
   inspect     print what Dovecote reads from a file, as JSON
 
 On the site, whether or not it is running:
   up          run the database, web server, worker and scheduler
-  import      import ranges, stations, satellites, orbits, space weather or Earth orientation
+  import      import measurements, the fleet, orbits, attitude or environment data
   cycle       fit and publish now
   token       create, list or revoke API tokens
 

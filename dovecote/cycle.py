@@ -1,33 +1,33 @@
-"""The hourly cycle: a task for each satellite, and a publication when the last one ends.
+"""The hourly cycle: a task for each satellite, a publication when the last one ends, then chores.
 
 The database holds all progress. Any task may run twice, or be lost and sent again.
 """
 
-import logging
 from datetime import datetime, timedelta
+from functools import partial
 
 from celery import current_app
 from django.conf import settings
-from django.db import InterfaceError, OperationalError, transaction
-from django.db.models import F
+from django.db import transaction
+from django.db.models import Min
 from django.utils import timezone
 
-from dovecote.models import Cycle, Job
+from dovecote.chores import do_chore, plan_chores
+from dovecote.models import Chore, Cycle, Job
 from ephemerides.predicting import make_ephemeris
 from ephemerides.publishing import Submission, expire_ephemerides, publish
 from odcore.astro.timescales import UTC_ORIGIN
 from odcore.estimation.batch import FitError
-from odcore.locks import lock_until_commit, session_lock
+from odcore.fitting import refit
+from odcore.locks import lock_until_commit
 from odcore.models import Satellite
-from odcore.solutions import NoOrbitError, refit, solution_to_publish
-
-logger = logging.getLogger(__name__)
+from odcore.solutions import NoOrbitError, solution_to_publish
+from odcore.work import INTERRUPTED, Outcome
 
 STALLED_AFTER = timedelta(seconds=30)
 # A job that keeps killing its worker first goes without its fit, and then without its satellite.
 _ATTEMPTS_WITH_FIT = 2
 _ATTEMPTS = 4
-_UNEXPECTED = "An internal error occurred; the log has the details."
 
 
 def start_cycle(
@@ -37,7 +37,7 @@ def start_cycle(
         cycle = Cycle.objects.create(as_of=as_of or now, slot=slot, started_at=now, active_at=now)
         satellites = Satellite.objects.filter(active=True)
         Job.objects.bulk_create(Job(cycle=cycle, satellite=one) for one in satellites)
-        transaction.on_commit(lambda: _send_jobs(cycle, now))
+        _move_on(cycle.pk, now, resend=True)
     return cycle
 
 
@@ -53,75 +53,78 @@ def resume_stalled_cycles(now: datetime) -> None:
     stalled = Cycle.objects.filter(finished_at=None, active_at__lt=now - STALLED_AFTER)
     for cycle in stalled:
         if stalled.filter(pk=cycle.pk).update(active_at=now):
-            _send_jobs(cycle, now)
+            _move_on(cycle.pk, now, resend=True)
 
 
 def run_job(job_id: int) -> None:
-    with session_lock(f"job {job_id}", wait=False) as held:
-        waiting = Job.objects.filter(pk=job_id, finished_at=None)
-        if not held or not waiting.update(attempts=F("attempts") + 1):
+    with Job.claim(job_id) as job:
+        if job is None:
             return
-        job = waiting.select_related("cycle", "satellite").get()
         _fit(job)
         _predict(job)
-        job.finished_at = timezone.now()
-        job.save()
-    Cycle.objects.filter(pk=job.cycle_id).update(active_at=job.finished_at)
-    finish_if_complete(job.cycle_id, timezone.now())
+    _move_on(job.cycle_id, timezone.now())
+
+
+def run_chore(chore_id: int) -> None:
+    with Chore.claim(chore_id) as chore:
+        if chore is None:
+            return
+        with Outcome(str(chore)) as outcome:
+            if chore.attempts <= _ATTEMPTS_WITH_FIT:
+                do_chore(chore)
+        chore.problem = outcome.problem if chore.attempts <= _ATTEMPTS_WITH_FIT else INTERRUPTED
+    _move_on(chore.cycle_id, timezone.now())
 
 
 @transaction.atomic
-def finish_if_complete(cycle_id: int, now: datetime) -> None:
+def _move_on(cycle_id: int, now: datetime, resend: bool = False) -> None:
+    """Send the work that is due, publish once every job has ended, and finish after the chores."""
     cycle = Cycle.objects.select_for_update().get(pk=cycle_id)
-    if cycle.finished_at or cycle.jobs.filter(finished_at=None).exists():
+    if cycle.finished_at:
         return
+    cycle.active_at = now
+    task, due = (
+        "update_satellite",
+        list(cycle.jobs.filter(finished_at=None).values_list("pk", flat=True)),
+    )
+    if not due:
+        if cycle.publication_id is None:
+            _publish(cycle, now)
+        waiting = cycle.chores.filter(finished_at=None)
+        rank = waiting.aggregate(rank=Min("rank"))["rank"]
+        task, due = "do_chore", list(waiting.filter(rank=rank or 0).values_list("pk", flat=True))
+        resend |= rank != cycle.chore_rank
+        cycle.chore_rank, cycle.finished_at = rank, None if due else now
+    cycle.save()
+    for key in due if resend else ():
+        transaction.on_commit(partial(current_app.send_task, f"dovecote.tasks.{task}", [key]))
+
+
+def _publish(cycle: Cycle, now: datetime) -> None:
     jobs = cycle.jobs.select_related("satellite", "ephemeris__solution")
     submissions = [Submission(j.satellite, j.ephemeris, j.withheld, j.fit_problem) for j in jobs]
     # An empty catalog would tell its readers that the sky is clear. A stale one says it is stale.
     if any(submission.ephemeris for submission in submissions):
         cycle.publication = publish(submissions, cycle.as_of, now)
         expire_ephemerides(now)
-    cycle.finished_at = now
-    cycle.save()
-
-
-def _send_jobs(cycle: Cycle, now: datetime) -> None:
-    waiting = list(cycle.jobs.filter(finished_at=None).values_list("pk", flat=True))
-    for job_id in waiting:
-        current_app.send_task("dovecote.tasks.update_satellite", [job_id])
-    if not waiting:
-        finish_if_complete(cycle.pk, now)
+        plan_chores(cycle)
 
 
 def _fit(job: Job) -> None:
-    job.fit = Job.Fit.FAILED
-    if job.attempts > _ATTEMPTS_WITH_FIT:
-        job.fit_problem = "The fit was interrupted again and again."
-        return
-    try:
+    with Outcome(f"The fit of {job.satellite}", FitError) as outcome:
+        if job.attempts > _ATTEMPTS_WITH_FIT:
+            raise FitError(INTERRUPTED)
         job.fit = Job.Fit.NEW if refit(job.satellite, job.cycle.as_of) else Job.Fit.NOT_NEEDED
-    except FitError as error:
-        job.fit_problem = str(error)
-    except (OperationalError, InterfaceError):
-        raise
-    except Exception:
-        logger.exception("The fit of %s crashed", job.satellite)
-        job.fit_problem = _UNEXPECTED
+    if outcome.problem:
+        job.fit, job.fit_problem = Job.Fit.FAILED, outcome.problem
 
 
 def _predict(job: Job) -> None:
-    if job.attempts > _ATTEMPTS:
-        job.withheld = "Its prediction was interrupted again and again."
-        return
-    as_of = job.cycle.as_of
+    as_of, now = job.cycle.as_of, job.cycle.started_at
     # A replay starts exactly where it was asked to. A live ephemeris has whole minutes.
-    start = as_of.replace(second=0, microsecond=0) if as_of == job.cycle.started_at else as_of
-    try:
-        job.ephemeris = make_ephemeris(solution_to_publish(job.satellite, as_of), start)
-    except NoOrbitError as error:
-        job.withheld = str(error)
-    except (OperationalError, InterfaceError):
-        raise
-    except Exception:
-        logger.exception("The prediction of %s crashed", job.satellite)
-        job.withheld = _UNEXPECTED
+    start = as_of.replace(second=0, microsecond=0) if as_of == now else as_of
+    with Outcome(f"The prediction of {job.satellite}", NoOrbitError) as outcome:
+        if job.attempts > _ATTEMPTS:
+            raise NoOrbitError(INTERRUPTED)
+        job.ephemeris = make_ephemeris(solution_to_publish(job.satellite, as_of), start, now)
+    job.withheld = outcome.problem

@@ -3,10 +3,11 @@ from django.db import models
 
 from ephemerides.models import Ephemeris, Publication
 from odcore.models import Satellite
+from odcore.work import Work
 
 
 class Cycle(models.Model):
-    """One run of fit and publish."""
+    """One run of fit and publish, and of the chores that follow."""
 
     # Nothing measured after this is used.
     as_of = models.DateTimeField()
@@ -15,6 +16,8 @@ class Cycle(models.Model):
     started_at = models.DateTimeField()
     # When a task was last sent or finished. If that is long ago, messages were lost.
     active_at = models.DateTimeField()
+    # Of the chores that have been sent.
+    chore_rank = models.PositiveSmallIntegerField(null=True, blank=True)
     finished_at = models.DateTimeField(null=True, blank=True)
     publication = models.OneToOneField(Publication, models.PROTECT, null=True, blank=True)
 
@@ -25,7 +28,7 @@ class Cycle(models.Model):
         return f"Cycle {self.pk}"
 
 
-class Job(models.Model):
+class Job(Work):
     """One satellite's part in a cycle."""
 
     class Fit(models.TextChoices):
@@ -35,18 +38,30 @@ class Job(models.Model):
 
     cycle = models.ForeignKey(Cycle, models.CASCADE, db_index=False, related_name="jobs")
     satellite = models.ForeignKey(Satellite, models.PROTECT)
-    attempts = models.PositiveSmallIntegerField(default=0)
     fit = models.CharField(max_length=16, choices=Fit, blank=True)
     fit_problem = models.TextField(blank=True)
     ephemeris = models.ForeignKey(Ephemeris, models.PROTECT, null=True, blank=True)
     withheld = models.TextField(blank=True)
-    finished_at = models.DateTimeField(null=True, blank=True)
 
     class Meta:
         constraints = [models.UniqueConstraint(fields=["cycle", "satellite"], name="job_once")]
 
     def __str__(self) -> str:
         return f"{self.satellite} in {self.cycle}"
+
+
+class Chore(Work):
+    """Work after a publication, which it therefore cannot hold up."""
+
+    cycle = models.ForeignKey(Cycle, models.CASCADE, related_name="chores")
+    name = models.CharField(max_length=32)
+    # One waits for all of a lower rank.
+    rank = models.PositiveSmallIntegerField()
+    satellite = models.ForeignKey(Satellite, models.PROTECT, null=True, blank=True)
+    problem = models.TextField(blank=True)
+
+    def __str__(self) -> str:
+        return f"{self.name.capitalize()} of {self.satellite or 'the fleet'}"
 
 
 class DemoTruth(models.Model):

@@ -46,7 +46,10 @@ ALLOWED_HOSTS = ["localhost", "127.0.0.1", "[::1]", *_HOSTS]
 CSRF_TRUSTED_ORIGINS = [f"https://{host}" for host in _HOSTS]
 
 if os.environ.get("DATABASE_URL"):
-    _DATABASE = dict(dj_database_url.config())
+    try:
+        _DATABASE = dict(dj_database_url.config())
+    except ValueError:
+        raise SetupError("Expected DATABASE_URL to be like postgres://user@host/name.") from None
 else:
     _DATABASE = {
         "HOST": str(socket_folder(DOVECOTE_HOME)),
@@ -180,5 +183,6 @@ CELERY_BEAT_SCHEDULE = {
         "dovecote.tasks.keep_cycles_going": min(20.0, DOVECOTE_CYCLE.total_seconds()),
         "dovecote.tasks.advance_demo": 60.0,
         "odcore.tasks.refresh_environment": 60.0,
+        "odcore.tasks.resume_trials": 60.0,
     }.items()
 }

@@ -16,5 +16,10 @@ def update_satellite(job_id: int) -> None:
 
 
 @shared_task
+def do_chore(chore_id: int) -> None:
+    cycle.run_chore(chore_id)
+
+
+@shared_task
 def advance_demo() -> None:
     demo.advance_demo(timezone.now())

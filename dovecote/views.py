@@ -16,7 +16,8 @@ from django.views.decorators.http import require_POST, require_safe
 
 from dovecote.cycle import start_cycle
 from dovecote.health import health_problems
-from dovecote.models import Cycle, Job
+from dovecote.models import Chore, Cycle, Job
+from ephemerides.models import Publication
 from ephemerides.predicting import SPAN_S
 from odcore.astro.timescales import tt_from_datetime
 from odcore.environment_store import current_environment
@@ -50,6 +51,9 @@ def overview(request: HttpRequest) -> HttpResponse:
     tables = (environment.weather, environment.orientation)
     context = {
         "problems": health_problems(now),
+        "failed_chores": Chore.objects.filter(
+            cycle__publication=Publication.current() or 0
+        ).exclude(problem=""),
         "input_warnings": environment.quality(
             tt_from_datetime(now), tt_from_datetime(now) + SPAN_S
         ).warnings,
@@ -59,7 +63,7 @@ def overview(request: HttpRequest) -> HttpResponse:
             for kind, table in zip(EnvironmentTable.Kind, tables, strict=True)
         ],
         "offline": settings.DOVECOTE_OFFLINE,
-        "stations": Station.objects.all(),
+        "station_count": Station.objects.count(),
         "satellite_count": Satellite.objects.filter(active=True).count(),
     }
     return render(request, "dovecote/overview.html", context)
@@ -71,7 +75,11 @@ def cycle_detail(request: HttpRequest, cycle_id: int) -> HttpResponse:
     cycle = get_object_or_404(_counted(Cycle.objects.all()), pk=cycle_id)
     jobs = cycle.jobs.select_related("satellite", "ephemeris__solution")
     jobs = jobs.order_by("-withheld", "-fit_problem", "satellite__hardware_id")
-    return render(request, "dovecote/cycle.html", {"cycle": cycle, "jobs": jobs})
+    return render(
+        request,
+        "dovecote/cycle.html",
+        {"cycle": cycle, "jobs": jobs, "failed_chores": cycle.chores.exclude(problem="")},
+    )
 
 
 @staff_only

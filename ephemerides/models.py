@@ -10,7 +10,7 @@ from ephemerides.packing import unpack
 from odcore.astro.constants import Floats
 from odcore.astro.timescales import datetime_from_tt, tt_from_datetime
 from odcore.models import Satellite, Solution
-from odcore.models.inputs import MeanElementColumns
+from odcore.models.elements import MeanElementColumns
 
 
 class Ephemeris(MeanElementColumns):
@@ -29,6 +29,7 @@ class Ephemeris(MeanElementColumns):
     space_weather = models.CharField(max_length=16)
     earth_orientation = models.CharField(max_length=16)
     warnings = ArrayField(models.TextField(), default=list)
+    attitude_windows = ArrayField(models.TextField(), default=list)
 
     class Meta:
         verbose_name_plural = "ephemerides"

@@ -13,12 +13,12 @@ from odcore.astro.mean_elements import Sgp4Error
 from odcore.astro.propagator import PropagationError
 from odcore.astro.timescales import datetime_from_tt, steps_over, tt_from_datetime
 from odcore.astro.trajectory import Ending, OutsideSpanError
-from odcore.environment_store import current_environment
-from odcore.estimation.prediction import predict
 from odcore.estimation.tle_fit import fit_mean_elements, rms_miss_m
+from odcore.forecasts import record_forecast
 from odcore.formats.tle import as_written, rounded_epoch
 from odcore.models import Solution
-from odcore.solutions import NoOrbitError
+from odcore.solutions import NoOrbitError, predict_solution
+from odcore.timeline import windows_of
 
 SPAN_S = 7 * DAY_S
 STEP_S = 60.0
@@ -27,11 +27,11 @@ _POOR_TLE_M = 3e3
 _TLE_STOPS_SHORT = 0.8
 
 
-def make_ephemeris(solution: Solution, start: datetime) -> Ephemeris:
+def make_ephemeris(solution: Solution, start: datetime, now: datetime) -> Ephemeris:
     """Raises NoOrbitError."""
     tt_s = steps_over(tt_from_datetime(start), SPAN_S, STEP_S)
     try:
-        prediction = predict(solution.estimate, current_environment(), tt_s)
+        prediction = predict_solution(solution, tt_s)
         trajectory, tt_s, states = prediction.trajectory, prediction.tt_s, prediction.states_eme2000
         reenters = trajectory.ending == Ending.REENTERED
         count = int(len(tt_s) * _TLE_STOPS_SHORT) + 1 if reenters else len(tt_s)
@@ -57,8 +57,13 @@ def make_ephemeris(solution: Solution, start: datetime) -> Ephemeris:
             space_weather=trajectory.inputs.space_weather.label,
             earth_orientation=trajectory.inputs.orientation_label,
             warnings=warnings,
+            attitude_windows=[
+                str(one)
+                for one in windows_of(solution.satellite, start, datetime_from_tt(tt_s[-1]))
+            ],
             **Ephemeris.columns_of(elements),
         )
         packed = pack(states, prediction.covariances_rtn)
         EphemerisArrays.objects.create(ephemeris=ephemeris, packed=packed)
+        record_forecast(solution, prediction, ephemeris.sigma_one_day_m, now)
     return ephemeris

@@ -15,7 +15,7 @@ from odcore.astro.timescales import tt_from_datetime
 from odcore.formats.element_set import ElementSet
 from odcore.formats.omm import omm_record
 from odcore.formats.states import StateVector, write_states
-from odcore.formats.tle import MAX_ALPHA5_NUMBER, write_tle
+from odcore.formats.tle import write_tle
 from odcore.models import DataMode, Satellite, Solution
 
 SIMULATED_NOTICE = "SIMULATED DATA from the Dovecote demo. This is not a real satellite."
@@ -72,8 +72,7 @@ def _entry(publication: Publication, submission: Submission) -> Entry:
     element_set = ElementSet(
         number, ephemeris.elements, entry.name, entry.hardware_id, entry.cospar_id
     )
-    tle_number = number if number <= MAX_ALPHA5_NUMBER else satellite.placeholder_number
-    entry.tle = write_tle(replace(element_set, catalog_number=tle_number))
+    entry.tle = write_tle(replace(element_set, catalog_number=satellite.tle_number))
     remarks = [
         *entry.oem_comments,
         f"Fitted to the ephemeris: {ephemeris.tle_rms_m:.0f} m RMS over its first day.",
@@ -113,6 +112,9 @@ def _comments(entry: Entry, ephemeris: Ephemeris) -> list[str]:
         f"Space weather: {ephemeris.space_weather}. "
         f"Earth orientation: {ephemeris.earth_orientation}."
     )
+    comments += [f"Includes {window}." for window in ephemeris.attitude_windows] or [
+        "No attitude window is planned."
+    ]
     warnings = [*solution.warnings, *ephemeris.warnings]
     if entry.fit_problem:
         warnings.insert(

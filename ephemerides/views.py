@@ -46,7 +46,6 @@ def satellite(request: HttpRequest, hardware_id: str) -> HttpResponse:
             "cautions": entry.cautions(context["now"]),
             "figures": ephemeris_figures(ephemeris),
             "period_min": 1440 / ephemeris.mean_motion_rev_day,
-            "ballistic_kg_m2": 1 / ephemeris.solution.estimate.drag_m2_kg,
         }
     return render(request, "ephemerides/satellite.html", context)
 

@@ -1,58 +1,55 @@
-"""The API through which stations send ranges."""
+"""The API through which stations send measurements and fetch their work."""
 
 from dataclasses import asdict
+from datetime import datetime, timedelta
 
-from django.contrib.auth.models import AnonymousUser
+from django.http import HttpResponse
+from django.shortcuts import get_object_or_404
+from django.urls import reverse
 from django.utils import timezone
-from rest_framework import status
-from rest_framework.authentication import BaseAuthentication, get_authorization_header
-from rest_framework.exceptions import AuthenticationFailed
-from rest_framework.permissions import BasePermission
+from rest_framework import serializers, status
+from rest_framework.authentication import SessionAuthentication
+from rest_framework.exceptions import NotFound, PermissionDenied, ValidationError
 from rest_framework.request import Request
 from rest_framework.response import Response
 from rest_framework.views import APIView
 
-from odcore.formats.ranges import read_ranges, read_ranges_json
-from odcore.formats.records import is_json
+from odcore.astro.timescales import datetime_from_tt, tt_from_datetime
+from odcore.formats.detect import Contents, read_fixes_in_any_form, read_ranges_in_any_form
 from odcore.formats.text import MAX_BYTES, Document, InputError, decode
+from odcore.formats.times import parse_time
+from odcore.ground.pointing import pass_file_name
 from odcore.importing import Sender, import_contents
-from odcore.models import ApiToken
+from odcore.models import ApiToken, DataMode, PredictedPass, Schedule, Station
+from odcore.passes import HORIZON, bookings_from, pointing_csv, pointing_tle
+from odcore.tokens import HasToken, HasTokenOrIsStaff, TokenAuthentication, token_of
+
+# An address holds whole seconds, and a grazing pass may be shorter.
+_SLACK = timedelta(seconds=1)
 
 
-class TokenAuthentication(BaseAuthentication):
-    """`Authorization: Token <secret>`, or `Bearer`."""
-
-    def authenticate(self, request: Request) -> tuple[AnonymousUser, ApiToken] | None:
-        scheme, _, secret = get_authorization_header(request).decode("latin-1").partition(" ")
-        if scheme.lower() not in ("token", "bearer"):
-            return None
-        if token := ApiToken.find(secret.strip()):
-            return AnonymousUser(), token
-        raise AuthenticationFailed("The token is unknown or has been revoked.")
-
-    def authenticate_header(self, request: Request) -> str:
-        return "Token"
-
-
-class HasToken(BasePermission):
-    def has_permission(self, request: Request, view: APIView) -> bool:
-        return isinstance(request.auth, ApiToken)
-
-
-class RangesView(APIView):
-    """Takes a ranges table as the body, as the form field `file`, or as a JSON list of rows."""
+class _MeasurementsView(APIView):
+    """Takes a file as the body, or as the form field `file`."""
 
     authentication_classes = [TokenAuthentication]
     permission_classes = [HasToken]
 
+    def read(self, document: Document, token: ApiToken) -> Contents:
+        raise NotImplementedError
+
     def post(self, request: Request) -> Response:
-        token = request.auth
-        assert isinstance(token, ApiToken)
-        sender = Sender(f"token {token.name}", station=token.station)
+        token = token_of(request)
+        assert token is not None
+        sender = Sender(
+            f"token {token.name}",
+            station=token.station,
+            satellite=request.query_params.get("satellite", ""),
+        )
         try:
             document = _document_of(request)
-            table = read_ranges_json(document) if is_json(document) else read_ranges(document)
-            [report] = import_contents([(document, table)], sender, timezone.now())
+            [report] = import_contents(
+                [(document, self.read(document, token))], sender, timezone.now()
+            )
         except InputError as error:
             return Response({"detail": str(error), "line": error.line}, status.HTTP_400_BAD_REQUEST)
         return Response(
@@ -60,10 +57,134 @@ class RangesView(APIView):
         )
 
 
+class RangesView(_MeasurementsView):
+    def read(self, document: Document, token: ApiToken) -> Contents:
+        return read_ranges_in_any_form(document, "half_round_trip" in self.request.query_params)
+
+
+class FixesView(_MeasurementsView):
+    def read(self, document: Document, token: ApiToken) -> Contents:
+        if token.station:
+            raise PermissionDenied(f"This token is only for the ranges of {token.station}.")
+        return read_fixes_in_any_form(document)
+
+
+class PassSerializer(serializers.ModelSerializer[PredictedPass]):
+    satellite: serializers.Field = serializers.StringRelatedField()
+    pointing_warning = serializers.BooleanField(source="misses_limit")
+    files = serializers.SerializerMethodField()
+
+    class Meta:
+        model = PredictedPass
+        fields = [
+            "satellite",
+            "rise",
+            "peak",
+            "set",
+            "peak_elevation_deg",
+            "pointing_error_deg",
+            "pointing_warning",
+            "files",
+        ]
+
+    def get_files(self, row: PredictedPass) -> dict[str, str]:
+        place = [row.station.name, row.satellite.hardware_id, row.stamp]
+        absolute = self.context["request"].build_absolute_uri
+        return {
+            kind: absolute(reverse("api-pass-file", args=[*place, kind])) for kind in ("csv", "tle")
+        }
+
+
+class _StationView(APIView):
+    authentication_classes = [TokenAuthentication, SessionAuthentication]
+    permission_classes = [HasTokenOrIsStaff]
+
+    def station(self, name: str) -> Station:
+        station, token = (
+            get_object_or_404(Station, name__iexact=name.replace("\0", "")),
+            token_of(self.request),
+        )
+        if token and token.station not in (None, station):
+            raise PermissionDenied(f"This token is for {token.station}, not {station}.")
+        return station
+
+    def start(self) -> datetime:
+        text = self.request.query_params.get("from")
+        return timezone.now() if text is None else _moment(text, "from")
+
+
+class ScheduleView(_StationView):
+    def get(self, request: Request, name: str) -> Response:
+        station, start = self.station(name), self.start()
+        schedule = Schedule.objects.filter(station=station, as_of__gt=start - HORIZON).first()
+        # An empty list would tell the station that there is nothing to range.
+        if schedule is None:
+            detail = "There is no schedule for that time. One is made with each publication."
+            return Response({"detail": detail}, status.HTTP_503_SERVICE_UNAVAILABLE)
+        return Response(
+            {
+                "station": station.name,
+                "simulated": DataMode.is_simulated(),
+                "as_of": schedule.as_of,
+                "until": schedule.as_of + HORIZON,
+                "results": bookings_from(schedule, start),
+            }
+        )
+
+
+class PassesView(_StationView):
+    def get(self, request: Request, name: str) -> Response:
+        station = self.station(name)
+        rows = (
+            station.passes.filter(set__gte=self.start()).select_related("satellite").defer("track")
+        )
+        results = PassSerializer(rows, many=True, context={"request": request}).data
+        return Response(
+            {"station": station.name, "simulated": DataMode.is_simulated(), "results": results}
+        )
+
+
+class PassFileView(_StationView):
+    def get(
+        self, request: Request, name: str, hardware_id: str, stamp: str, kind: str
+    ) -> HttpResponse:
+        moment = _moment(stamp, "time")
+        during = self.station(name).passes.filter(
+            rise__lte=moment + _SLACK, set__gte=moment - _SLACK
+        )
+        if (row := during.filter(satellite__hardware_id__iexact=hardware_id).first()) is None:
+            raise NotFound("No pass of that satellite is predicted at that time.")
+        text = pointing_csv(row) if kind == "csv" else pointing_tle(row)
+        name = pass_file_name(
+            row.satellite.hardware_id, row.station.name, tt_from_datetime(row.rise), kind
+        )
+        headers = {"Content-Disposition": f'attachment; filename="{name}"'}
+        return HttpResponse(
+            text,
+            content_type="text/csv" if kind == "csv" else "text/plain; charset=utf-8",
+            headers=headers,
+        )
+
+
+def _moment(text: str, field: str) -> datetime:
+    try:
+        return datetime_from_tt(parse_time(text))
+    except ValueError as error:
+        raise ValidationError({field: str(error)}) from None
+
+
 def _document_of(request: Request) -> Document:
+    is_chunked = "CONTENT_LENGTH" not in request.META and request.META.get("wsgi.input_terminated")
     if not request.content_type.startswith("multipart/"):
-        return decode("request body", request.stream.read(MAX_BYTES + 1) if request.stream else b"")
+        # Django takes a body of no stated length to be empty.
+        stream = request.META["wsgi.input"] if is_chunked else request.stream
+        return decode("request body", stream.read(MAX_BYTES + 1) if stream else b"")
     uploads = request.FILES.getlist("file")
     if len(uploads) != 1:
-        raise InputError("request body", None, "expected one file, in the form field 'file'")
+        problem = (
+            "a form needs a Content-Length"
+            if is_chunked
+            else "expected one file, in the form field 'file'"
+        )
+        raise InputError("request body", None, problem)
     return decode(uploads[0].name, uploads[0].read(MAX_BYTES + 1))

@@ -7,7 +7,7 @@ from typing import Any
 import plotly.graph_objects as go
 
 # Okabe and Ito's colours, which stay distinct with any colour vision and on either theme.
-_COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"]
+COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"]
 
 
 def chart(
@@ -17,7 +17,7 @@ def chart(
         traces,
         go.Layout(
             template={},
-            colorway=_COLOURS,
+            colorway=COLOURS,
             margin={"l": 56, "r": 12, "t": 8, "b": 44},
             legend={"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"},
             hovermode="x unified",

@@ -7,8 +7,8 @@ from contextlib import contextmanager, suppress
 from django.db import Error, connection
 
 
-def lock_until_commit(name: str) -> None:
-    _call("pg_advisory_xact_lock", name)
+def lock_until_commit(name: str, shared: bool = False) -> None:
+    _call("pg_advisory_xact_lock_shared" if shared else "pg_advisory_xact_lock", name)
 
 
 @contextmanager

@@ -1,9 +1,19 @@
 from celery import shared_task
 from django.utils import timezone
 
-from odcore import environment_feed
+from odcore import environment_feed, trials
 
 
 @shared_task
 def refresh_environment() -> None:
     environment_feed.refresh_environment(timezone.now())
+
+
+@shared_task
+def run_trial(trial_id: int) -> None:
+    trials.run_trial(trial_id)
+
+
+@shared_task
+def resume_trials() -> None:
+    trials.resume_trials(timezone.now())

@@ -4,7 +4,7 @@ import argparse
 import sys
 from importlib import import_module
 
-FILE_COMMANDS = ("propagate", "fit", "inspect")
+FILE_COMMANDS = ("propagate", "fit", "truth", "passes", "inspect")
 
 
 class CommandFailedError(Exception):
@@ -13,6 +13,8 @@ class CommandFailedError(Exception):
 
 def run_file_command(name: str, arguments: list[str]) -> None:
     from odcore.astro.atmosphere import AtmosphereError
+    from odcore.astro.mean_elements import Sgp4Error
+    from odcore.astro.propagator import PropagationError
     from odcore.astro.trajectory import OutsideSpanError
     from odcore.formats.text import InputError
 
@@ -21,5 +23,12 @@ def run_file_command(name: str, arguments: list[str]) -> None:
     module.add_arguments(parser)
     try:
         module.run(parser.parse_args(arguments))
-    except (CommandFailedError, InputError, AtmosphereError, OutsideSpanError) as error:
+    except (
+        CommandFailedError,
+        InputError,
+        AtmosphereError,
+        OutsideSpanError,
+        PropagationError,
+        Sgp4Error,
+    ) as error:
         sys.exit(f"dovecote {name}: {error}")

@@ -6,13 +6,17 @@ from argparse import ArgumentParser, Namespace
 from dataclasses import asdict
 from typing import Any, assert_never
 
+from dovecote.file_commands.options import add_tdm_option
 from odcore.astro.daily import DailyTable, Quality, date_of
 from odcore.astro.earth_orientation import EarthOrientation
 from odcore.astro.force_model import Spacecraft
 from odcore.astro.space_weather import SpaceWeather
 from odcore.astro.timescales import iso_z
+from odcore.formats.attitude import DesignTable, WindowTable
 from odcore.formats.detect import Contents, kind_of, read_any
 from odcore.formats.element_set import ElementSets
+from odcore.formats.gps import FixTable
+from odcore.formats.oem_reader import OrbitEphemeris
 from odcore.formats.opm import OrbitParameters
 from odcore.formats.ranges import RangeTable
 from odcore.formats.satellites import SatelliteTable
@@ -35,10 +39,11 @@ _ORIENTATION = [
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE")
+    add_tdm_option(parser)
 
 
 def run(options: Namespace) -> None:
-    contents = read_any(read_document(options.file))
+    contents = read_any(read_document(options.file), options.half_round_trip)
     records = ",\n".join(json.dumps(_tidied(record)) for record in records_of(contents))
     print(f'{{"kind": "{kind_of(contents)}", "records": [\n{records}\n]}}')
 
@@ -85,6 +90,42 @@ def records_of(contents: Contents) -> list[Record]:
                 contents.tt_s, contents.frame, contents.state.tolist(), contents.spacecraft
             )
             return [{"name": contents.name, "object_id": contents.object_id, **state}]
+        case FixTable():
+            fixes = zip(
+                contents.tt_s,
+                contents.satellites,
+                contents.positions_itrf_m.tolist(),
+                contents.sigma_m,
+                strict=True,
+            )
+            return [
+                {
+                    "time": iso_z(tt_s),
+                    "satellite": satellite,
+                    "position_itrf_m": position_m,
+                    "sigma_m": sigma_m,
+                }
+                for tt_s, satellite, position_m, sigma_m in fixes
+            ]
+        case WindowTable():
+            return [
+                {
+                    "satellite": name,
+                    "start": iso_z(one.start_tt_s),
+                    "end": iso_z(one.end_tt_s),
+                    "mode": one.mode,
+                    "area_m2": one.area_m2,
+                }
+                for _, name, one in contents.rows
+            ]
+        case DesignTable():
+            return [{"design": name, **asdict(shape)} for name, shape in contents.shapes.items()]
+        case OrbitEphemeris():
+            return [
+                {"object_id": one.object_id, **_state(tt_s, one.frame, state)}
+                for one in contents.segments
+                for tt_s, state in zip(one.tt_s, one.states.tolist(), strict=True)
+            ]
         case SpaceWeather():
             return _daily(contents, _WEATHER)
         case EarthOrientation():
@@ -93,14 +134,19 @@ def records_of(contents: Contents) -> list[Record]:
             assert_never(contents)
 
 
-def _state(tt_s: float, frame: str, state: list[float], spacecraft: Spacecraft) -> Record:
+def _state(
+    tt_s: float, frame: str, state: list[float], spacecraft: Spacecraft | None = None
+) -> Record:
     return {
         "epoch": iso_z(tt_s),
         "frame": frame,
         "position_m": state[:3],
         "velocity_m_s": state[3:],
-        "drag_m2_kg": spacecraft.drag_m2_kg,
-        "solar_pressure_m2_kg": spacecraft.solar_pressure_m2_kg,
+        **{
+            name: getattr(spacecraft, name)
+            for name in ("drag_m2_kg", "solar_pressure_m2_kg")
+            if spacecraft
+        },
     }
 
 

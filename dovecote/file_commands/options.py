@@ -31,10 +31,23 @@ def instant(text: str) -> float:
         raise ArgumentTypeError(str(error)) from None
 
 
-def gravity_degree(text: str) -> int:
-    if not text.isdecimal() or int(text) > MAX_DEGREE:
-        raise ArgumentTypeError(f"expected a degree from 0 to {MAX_DEGREE}, found {text!r}")
-    return int(text)
+def add_gravity_option(parser: ArgumentParser, lowest: int, default: int) -> None:
+    def degree(text: str) -> int:
+        if not text.isdecimal() or not lowest <= int(text) <= MAX_DEGREE:
+            raise ArgumentTypeError(
+                f"expected a degree from {lowest} to {MAX_DEGREE}, found {text!r}"
+            )
+        return int(text)
+
+    parser.add_argument(
+        "--gravity", type=degree, default=default, metavar="N", help=f"EGM96 degree ({default})"
+    )
+
+
+def add_tdm_option(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--half-round-trip", action="store_true", help="a TDM's ranges are halved already"
+    )
 
 
 def number_between(lowest: float, highest: float) -> Callable[[str], float]:
@@ -57,8 +70,15 @@ def add_ephemeris_options(parser: ArgumentParser, backwards: bool) -> None:
         required=True,
         help="the span" + ("; negative goes back in time" if backwards else ""),
     )
+    add_output_options(parser, shortest_step_s=0.01)
+
+
+def add_output_options(parser: ArgumentParser, shortest_step_s: float) -> None:
     parser.add_argument(
-        "--step", type=number_between(0.01, 1e6), default=60.0, help="seconds between states (60)"
+        "--step",
+        type=number_between(shortest_step_s, 1e6),
+        default=60.0,
+        help="seconds between states (60)",
     )
     parser.add_argument("--out", type=Path, required=True, metavar="X.oem")
     add_environment_options(parser)

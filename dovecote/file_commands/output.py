@@ -22,20 +22,26 @@ def warnings_of(trajectory: Trajectory, backwards: bool = False) -> list[str]:
     return warnings
 
 
+def warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        print(f"Warning: {warning}", file=sys.stderr)
+
+
 def oem_header(
     name: str, object_id: str, comments: Iterable[str], warnings: list[str]
 ) -> OemHeader:
     """The warnings go to standard error as well."""
-    for warning in warnings:
-        print(f"Warning: {warning}", file=sys.stderr)
+    warn(warnings)
     originator = os.environ.get("DOVECOTE_ORIGINATOR") or "DOVECOTE"
     remarks = [*comments, *(f"WARNING: {warning}" for warning in warnings)]
     return OemHeader(name, object_id, originator, datetime.now(UTC), remarks)
 
 
-def write_file(path: Path, text: str) -> None:
+def write_file(path: Path, text: str, make_folder: bool = False) -> None:
     """Whole or not at all, so that a full disk leaves no ephemeris that is cut short."""
     try:
+        if make_folder:
+            path.parent.mkdir(parents=True, exist_ok=True)
         if path.exists() and not path.is_file():
             path.write_text(text, encoding="utf-8")
             return

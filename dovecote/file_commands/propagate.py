@@ -4,8 +4,8 @@ from argparse import ArgumentParser, Namespace
 
 from dovecote.file_commands.options import (
     add_ephemeris_options,
+    add_gravity_option,
     environment_of,
-    gravity_degree,
     output_times,
 )
 from dovecote.file_commands.output import oem_header, warnings_of, write_file
@@ -19,14 +19,7 @@ from odcore.formats.text import read_document
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("state", metavar="STATE.opm")
     add_ephemeris_options(parser, backwards=True)
-    degree = ForceModel().gravity_degree
-    parser.add_argument(
-        "--gravity",
-        type=gravity_degree,
-        default=degree,
-        metavar="N",
-        help=f"EGM96 degree ({degree})",
-    )
+    add_gravity_option(parser, 0, ForceModel().gravity_degree)
     parser.add_argument("--no-drag", action="store_true")
     parser.add_argument("--no-sun-moon", action="store_true")
     parser.add_argument("--no-srp", action="store_true", help="no solar pressure")

@@ -8,9 +8,12 @@ from dovecote.models import Cycle
 
 
 def wait_for_cycle(
-    cycle: Cycle, progress: Callable[[str], None], meanwhile: Callable[[], None]
+    cycle: Cycle,
+    progress: Callable[[str], None],
+    meanwhile: Callable[[], None],
+    chores: bool = True,
 ) -> None:
-    """Returns with `cycle` finished. `meanwhile` is called often, to keep a worker going."""
+    """Until it has finished or, without `chores`, published. `meanwhile` keeps a worker going."""
     total, reported, reported_at = cycle.jobs.count(), 0, 0.0
     while True:
         cycle.refresh_from_db()
@@ -18,7 +21,7 @@ def wait_for_cycle(
         if done > reported and (done == total or time.monotonic() > reported_at + 2):
             progress(f"Fitted and predicted {done} of {total} satellites")
             reported, reported_at = done, time.monotonic()
-        if cycle.finished_at:
+        if cycle.finished_at or (cycle.publication_id and not chores):
             return
         meanwhile()
         resume_stalled_cycles(timezone.now())

@@ -47,6 +47,7 @@ class Migration(migrations.Migration):
                 ("slot", models.DateTimeField(blank=True, null=True)),
                 ("started_at", models.DateTimeField()),
                 ("active_at", models.DateTimeField()),
+                ("chore_rank", models.PositiveSmallIntegerField(blank=True, null=True)),
                 ("finished_at", models.DateTimeField(blank=True, null=True)),
                 (
                     "publication",
@@ -60,6 +61,42 @@ class Migration(migrations.Migration):
             ],
         ),
         migrations.CreateModel(
+            name="Chore",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                ("attempts", models.PositiveSmallIntegerField(default=0)),
+                ("finished_at", models.DateTimeField(blank=True, null=True)),
+                ("name", models.CharField(max_length=32)),
+                ("rank", models.PositiveSmallIntegerField()),
+                ("problem", models.TextField(blank=True)),
+                (
+                    "satellite",
+                    models.ForeignKey(
+                        blank=True,
+                        null=True,
+                        on_delete=django.db.models.deletion.PROTECT,
+                        to="odcore.satellite",
+                    ),
+                ),
+                (
+                    "cycle",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.CASCADE,
+                        related_name="chores",
+                        to="dovecote.cycle",
+                    ),
+                ),
+            ],
+            options={
+                "abstract": False,
+            },
+        ),
+        migrations.CreateModel(
             name="Job",
             fields=[
                 (
@@ -69,6 +106,7 @@ class Migration(migrations.Migration):
                     ),
                 ),
                 ("attempts", models.PositiveSmallIntegerField(default=0)),
+                ("finished_at", models.DateTimeField(blank=True, null=True)),
                 (
                     "fit",
                     models.CharField(
@@ -83,7 +121,6 @@ class Migration(migrations.Migration):
                 ),
                 ("fit_problem", models.TextField(blank=True)),
                 ("withheld", models.TextField(blank=True)),
-                ("finished_at", models.DateTimeField(blank=True, null=True)),
                 (
                     "cycle",
                     models.ForeignKey(

@@ -49,6 +49,12 @@ class Migration(migrations.Migration):
                     ),
                 ),
                 (
+                    "attitude_windows",
+                    django.contrib.postgres.fields.ArrayField(
+                        base_field=models.TextField(), default=list, size=None
+                    ),
+                ),
+                (
                     "solution",
                     models.ForeignKey(
                         on_delete=django.db.models.deletion.PROTECT,

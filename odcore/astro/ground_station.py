@@ -1,4 +1,4 @@
-"""A ranging station's place on the Earth and the errors of its ranges."""
+"""A ranging station: its place on the Earth, its antenna and the errors of its ranges."""
 
 from dataclasses import dataclass
 
@@ -9,6 +9,22 @@ from odcore.astro.frames import itrf_from_geodetic
 
 
 @dataclass(frozen=True)
+class Look:
+    """Geometric: without refraction or light time. Azimuth is clockwise from north."""
+
+    azimuth_deg: Floats
+    elevation_deg: Floats
+    range_m: Floats
+
+    @property
+    def directions(self) -> Floats:
+        """(n, 3) unit vectors: east, north, up."""
+        azimuth, elevation = np.radians(self.azimuth_deg), np.radians(self.elevation_deg)
+        level = np.cos(elevation)
+        return np.stack([level * np.sin(azimuth), level * np.cos(azimuth), np.sin(elevation)], -1)
+
+
+@dataclass(frozen=True)
 class GroundStation:
     name: str
     latitude_deg: float
@@ -16,18 +32,26 @@ class GroundStation:
     height_m: float
     # The noise of one range.
     sigma_m: float
+    elevation_mask_deg: float = 5.0
+    slew_deg_s: float = 5.0
+    # What its ranges are known to be too long by, and how well. None means not calibrated.
+    bias_m: float = 0.0
+    bias_sigma_m: float | None = None
 
     @property
     def position_itrf_m(self) -> Floats:
         return itrf_from_geodetic(self.latitude_deg, self.longitude_deg, self.height_m)
 
-    def elevation_deg(self, positions_itrf_m: Floats) -> Floats:
-        """Geometric, above the ellipsoid's horizon."""
+    def look(self, positions_itrf_m: Floats) -> Look:
         latitude, longitude = np.radians([self.latitude_deg, self.longitude_deg])
-        up = [
-            np.cos(latitude) * np.cos(longitude),
-            np.cos(latitude) * np.sin(longitude),
-            np.sin(latitude),
-        ]
-        sight_m = positions_itrf_m - self.position_itrf_m
-        return np.degrees(np.arcsin(sight_m @ up / np.linalg.norm(sight_m, axis=-1)))
+        east = np.array([-np.sin(longitude), np.cos(longitude), 0.0])
+        up = np.append(np.cos(latitude) * np.array([east[1], -east[0]]), np.sin(latitude))
+        x, y, z = (
+            np.array([east, np.cross(up, east), up]) @ (positions_itrf_m - self.position_itrf_m).T
+        )
+        level_m = np.hypot(x, y)
+        return Look(
+            np.degrees(np.arctan2(x, y)) % 360,
+            np.degrees(np.arctan2(z, level_m)),
+            np.hypot(level_m, z),
+        )

@@ -17,6 +17,7 @@ TYPICAL_F107_SFU = 120.0
 TYPICAL_AP = 12.0
 # The 81-day mean is a better guess than the long-term one for about this long.
 _FLUX_MEMORY_DAYS = 365.0
+_DAILY_MEMORY_DAYS = 7.0
 # A reading this high was taken during a radio burst. It says nothing about the day's
 # ultraviolet flux, and NRLMSISE-00 gives nonsense for it.
 _RADIO_BURST_SFU = 400.0
@@ -80,6 +81,12 @@ class SpaceWeather(DailyTable):
             mean_flux = np.interp(days[missing], *self._mean_flux_curve)
             memory = np.exp(-((gap_days[missing] / _FLUX_MEMORY_DAYS) ** 2))
             flux = TYPICAL_F107_SFU + memory * (mean_flux - TYPICAL_F107_SFU)
+            # Just past the end of daily values, the last one is the best guess, and fades.
+            last = self.values[np.where(self.days[after] > days, before, after)[missing]]
+            excess = np.where(
+                last[:, F107] > _RADIO_BURST_SFU, 0, last[:, F107] - last[:, F107_MEAN]
+            )
             rows[missing] = np.nan
-            rows[missing, F107] = rows[missing, F107_MEAN] = flux
+            rows[missing, F107_MEAN] = flux
+            rows[missing, F107] = flux + excess * np.exp(-gap_days[missing] / _DAILY_MEMORY_DAYS)
         return np.where(np.isnan(rows), TYPICAL_AP, rows)

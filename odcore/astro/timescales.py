@@ -80,6 +80,6 @@ def iso_z(tt_s: float) -> str:
 
 def steps_over(start_tt_s: float, span_s: float, step_s: float) -> Floats:
     """Rising times that include both ends. The span may be negative; the last step may be short."""
-    whole_steps = int(np.ceil((abs(span_s) - 1e-3) / step_s))
+    whole_steps = max(int(np.ceil((abs(span_s) - 1e-3) / step_s)), abs(span_s) > 2 * _ROUND_OFF_S)
     offsets_s = np.append(np.arange(whole_steps) * step_s, abs(span_s))
     return np.sort(start_tt_s + np.sign(span_s) * offsets_s)

@@ -14,7 +14,7 @@ from odcore.astro.elements import NearbyOrbits
 from odcore.astro.environment import Environment
 from odcore.astro.force_model import Steps
 from odcore.estimation.batch import BatchResult, solve
-from odcore.estimation.estimate import OrbitEstimate
+from odcore.estimation.estimate import SIZE, OrbitEstimate
 from odcore.estimation.prediction import predict
 from odcore.estimation.tracking import Pass, Tracking
 
@@ -36,7 +36,7 @@ def solve_growing(
         if count >= len(passes):
             return solve(prior, tracking, environment, attitude, start)
         stage = _thinned(tracking, passes[:count])
-        start = solve(prior, stage, environment, attitude, start, rough=True).start
+        start = solve(prior, stage, environment, attitude, start, rough=True).orbit.unknowns[:SIZE]
         reach_s = _GROWTH * max(reach_s, distances_s[count - 1])
 
 
@@ -52,7 +52,7 @@ def slide_along_track(
     measure = sample.measure_with(environment.orientation)
 
     def miss_m(shift_m: float) -> float:
-        misses_m = abs(sample.value_m - measure(_turned(states, shift_m / radius_m))[0])
+        misses_m = abs(sample.value_m - measure(_turned(states, shift_m / radius_m)).values_m)
         return float(np.median(misses_m))
 
     best_m = min(np.arange(-np.pi * radius_m, np.pi * radius_m, _SEARCH_STEP_M), key=miss_m)

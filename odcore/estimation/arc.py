@@ -2,7 +2,7 @@
 
 Every unknown is scaled by its prior, so that beforehand they are independent with unit variance.
 In order: the ten values of the prior estimate, two density innovations for each other slot, six
-terms of force noise for each interval, and a bias for each sensor.
+terms of force noise for each interval, and for each sensor its bias, coordinates and clock.
 """
 
 from dataclasses import dataclass
@@ -24,6 +24,7 @@ from odcore.estimation.process_noise import (
 )
 from odcore.estimation.tracking import Tracking
 
+SENSOR_TERMS = 5
 _NOISE_INTERVAL_S = 3 * HOUR_S
 
 
@@ -53,7 +54,7 @@ class Arc:
         noise_count = 6 * (len(self._noise_edges_tt_s) - 1)
         self._noise_terms = slice(self.density_terms.stop, self.density_terms.stop + noise_count)
         self.first_bias = self._noise_terms.stop
-        self.size = self.first_bias + len(tracking.sensors)
+        self.size = self.first_bias + SENSOR_TERMS * len(tracking.sensors)
 
         # Offsets of the elements take the place of the state.
         self._orbits = NearbyOrbits(prior.state_eme2000)
@@ -62,6 +63,12 @@ class Arc:
         self.prior_rows = np.zeros((SIZE, self.size))
         self.prior_rows[:, :SIZE] = square_root(to_offsets @ prior.covariance @ to_offsets.T)
         self._density_mean, self.density_rows = self._density_chain(slot_count)
+
+    def bias_term(self, sensor: int) -> int:
+        return self.first_bias + SENSOR_TERMS * sensor
+
+    def fault_terms(self, sensor: int) -> slice:
+        return slice(self.bias_term(sensor) + 1, self.bias_term(sensor + 1))
 
     def drag_m2_kg(self, unknowns: Floats) -> float:
         return float(self.prior.values[DRAG] + self.prior_rows[DRAG] @ unknowns)

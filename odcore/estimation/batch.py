@@ -4,19 +4,21 @@ The normal equations are never formed: with priors this wide and data this good 
 every digit. Each pass is reduced to a few rows by QR, and those rows are solved by QR again.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import lapack, solve_triangular
 
 from odcore.astro.constants import Flags, Floats
-from odcore.astro.environment import Environment, InputQuality
+from odcore.astro.environment import Environment
 from odcore.astro.force_model import Steps
 from odcore.astro.propagator import PropagationError
 from odcore.astro.trajectory import Ending, Trajectory
-from odcore.estimation.arc import Arc
+from odcore.estimation.arc import SENSOR_TERMS, Arc
 from odcore.estimation.estimate import DRAG, SIZE, OrbitEstimate
+from odcore.estimation.fitted_arc import FittedArc
 from odcore.estimation.process_noise import model_error_m
+from odcore.estimation.station_faults import SUSPECT_SIGMAS, TRUSTED_SIGMAS
 from odcore.estimation.tracking import Tracking
 
 REJECTION_SIGMAS = 4.0
@@ -26,6 +28,9 @@ _MOST_ITERATIONS = 20
 # Step lengths, in standard deviations of the solution.
 _NEAR = 30.0
 _CONVERGED = 0.5
+_BIAS_ROUNDS = 3
+# The stated size of pass biases counts for as much as this many passes.
+_BIAS_PRIOR_PASSES = 4.0
 _LEAST_DRAG_M2_KG = 1e-4
 _LARGEST_LOG_DENSITY_STEP = 1.0
 
@@ -36,23 +41,15 @@ class FitError(Exception):
 
 @dataclass(frozen=True)
 class BatchResult:
-    # At the last accepted measurement.
-    estimate: OrbitEstimate
+    orbit: FittedArc
     tracking: Tracking
     residuals_m: Floats
     accepted: Flags
     # The scatter of the residuals over the stated noise, at least 1. The weights allow for it.
     noise_scale: float
-    bias_m: Floats  # for each sensor
-    bias_sigma_m: Floats
+    # For each pass, besides its sensor's bias. The residuals are what is left after both.
+    pass_bias_m: Floats
     iterations: int
-    inputs: InputQuality
-    # How far the solution is from the prior's orbit, and its density from the model's:
-    # chi-square, beside the value expected.
-    orbit_surprise: tuple[float, float]
-    density_surprise: tuple[float, float]
-    # The first ten unknowns, from which a fit with the same prior can start.
-    start: Floats
 
 
 @dataclass(frozen=True)
@@ -60,6 +57,10 @@ class _Step:
     change: Floats
     root: Floats  # upper triangular; root' root is the information matrix
     residuals_m: Floats  # as they will be after the step
+    pass_bias_m: Floats
+    # For each pass: how its bias, in sigmas, depends on the unknowns, and its variance given them.
+    pass_bias_rows: Floats
+    pass_bias_variances: Floats
 
 
 def solve(
@@ -69,10 +70,14 @@ def solve(
     attitude: Steps,
     start: Floats | None = None,
     rough: bool = False,
+    suspect: int | None = None,
 ) -> BatchResult:
-    """With `rough`, stop as soon as the problem is nearly linear, and reject nothing."""
+    """With `rough`, stop as soon as the problem is nearly linear, and reject nothing.
+
+    The coordinates and clock of the sensor `suspect` are fitted, and not trusted.
+    """
     arc = Arc(prior, tracking, environment, attitude)
-    problem = _Problem(arc, tracking, environment)
+    problem = _Problem(arc, tracking, environment, suspect)
     unknowns = np.zeros(arc.size)
     if start is not None:
         unknowns[:SIZE] = start
@@ -89,6 +94,11 @@ def solve(
         revised, noise_scale = problem.weights(step.residuals_m, near)
         if not np.allclose(revised, weights, rtol=0.02, atol=0):
             weights, step = revised, problem.step(revised)
+        if near:
+            for _ in range(_BIAS_ROUNDS):
+                if not problem.rescale_pass_biases(step):
+                    break
+                step = problem.step(weights)
         residuals_m = step.residuals_m
         length = np.linalg.norm(step.root @ step.change)
         if (near and length < _CONVERGED) or (rough and length < _NEAR):
@@ -121,29 +131,45 @@ def _take(
 class _Problem:
     """The measurements of one arc, linearised about the latest trajectory."""
 
-    def __init__(self, arc: Arc, tracking: Tracking, environment: Environment) -> None:
+    def __init__(
+        self, arc: Arc, tracking: Tracking, environment: Environment, suspect: int | None
+    ) -> None:
         self._arc, self._tracking = arc, tracking
         self._measure = tracking.measure_with(environment.orientation)
         # Omitted forces blur a precise sensor's measurements, and do so alike within a pass.
         blur_m = model_error_m(arc.prior.model, arc.prior.state_eme2000) / 2
         sensors = tracking.sensors
-        self._sigma_m = np.hypot([one.sigma_m for one in sensors], blur_m)[tracking.sensor]
-        self._pass_bias_sigma_m = np.hypot([one.pass_bias_sigma_m for one in sensors], blur_m)
-        self._bias_sigma_m = np.array([one.bias_sigma_m for one in sensors])
+        self._sigma_m = np.hypot(tracking.sigma_m, blur_m)
+        self._stated_pass_bias_m = np.hypot([one.pass_bias_sigma_m for one in sensors], blur_m)
+        self._pass_bias_scale = np.ones(len(sensors))
+        self._pass_sensor = np.array([one.sensor for one in tracking.passes])
+        self._sensor_sigmas = np.array(
+            [
+                [one.bias_sigma_m, *(SUSPECT_SIGMAS if i == suspect else TRUSTED_SIGMAS)]
+                for i, one in enumerate(sensors)
+            ]
+        )
         self._pass_tt_s = np.array([one.middle_tt_s for one in tracking.passes])
 
     def linearise(self, unknowns: Floats, trajectory: Trajectory) -> None:
         tracking = self._tracking
         self._unknowns, self._trajectory = unknowns, trajectory
-        values_m, gradients = self._measure(trajectory.states(tracking.tt_s))
+        values_m, gradients, by_fault = self._measure(trajectory.states(tracking.tt_s))
         by_position = trajectory.partials(tracking.tt_s)[:, :3, :6]
         self._by_epoch_state = np.einsum("ni,nij->nj", gradients, by_position)
         # Drag and noise do too little during one pass to matter, so its middle serves for all.
         self._sensitivity = self._arc.sensitivity(unknowns, trajectory, self._pass_tt_s)
-        bias_m = self._bias_sigma_m * unknowns[self._arc.first_bias :]
-        self.misses_m = tracking.value_m - values_m - bias_m[tracking.sensor]
+        self._by_sensor = (
+            np.column_stack([np.ones(len(tracking)), by_fault])
+            * self._sensor_sigmas[tracking.sensor]
+        )
+        self.misses_m = tracking.value_m - values_m - self._sensor_effects_m(unknowns)
         for one, offset in zip(tracking.passes, self._sensitivity.noise_offset, strict=True):
             self.misses_m[one.rows] -= self._by_epoch_state[one.rows] @ offset
+
+    def _sensor_effects_m(self, unknowns: Floats) -> Floats:
+        terms = unknowns[self._arc.first_bias :].reshape(-1, SENSOR_TERMS)
+        return np.einsum("ni,ni->n", self._by_sensor, terms[self._tracking.sensor])
 
     def weights(self, residuals_m: Floats, reject: bool) -> tuple[Floats, float]:
         """Inverse standard deviations, and the noise scale in them.
@@ -159,23 +185,47 @@ class _Problem:
         trust = sigmas < REJECTION_SIGMAS if reject else 1 / np.maximum(sigmas / _HUBER_SIGMAS, 1)
         return trust / (scale * self._sigma_m), scale
 
+    def rescale_pass_biases(self, step: _Step) -> bool:
+        """Estimate how large pass biases really are, for each kind of sensor (Foerstner's method).
+
+        Returns whether that has changed enough to matter.
+        """
+        spread = solve_triangular(step.root, step.pass_bias_rows.T, trans="T")
+        resolved = 1 - step.pass_bias_variances - np.sum(spread**2, axis=0)
+        stated = (step.pass_bias_m / self._stated_pass_bias_m[self._pass_sensor]) ** 2
+        kinds = np.array([type(sensor).__name__ for sensor in self._tracking.sensors])
+        scale = np.ones(len(kinds))
+        for kind in set(kinds):
+            passes = kinds[self._pass_sensor] == kind
+            scale[kinds == kind] = np.sqrt(
+                (stated[passes].sum() + _BIAS_PRIOR_PASSES)
+                / (resolved[passes].sum() + _BIAS_PRIOR_PASSES)
+            )
+        if np.allclose(scale, self._pass_bias_scale, rtol=0.05):
+            return False
+        self._pass_bias_scale = scale
+        return True
+
     def step(self, weights: Floats) -> _Step:
         arc, passes = self._arc, self._tracking.passes
-        blocks, bias_rows = [], []
-        for one, by_unknown in zip(passes, self._sensitivity.by_unknown, strict=True):
-            # Columns: the pass's bias, the epoch state, the sensor's bias, the residual.
-            local = np.zeros((len(one.rows) + 1, 9))
+        pass_sigma_m = (self._stated_pass_bias_m * self._pass_bias_scale)[self._pass_sensor]
+        blocks, bias_rows, pivots = [], np.empty((len(passes), arc.size + 1)), np.empty(len(passes))
+        for i, one in enumerate(passes):
+            # Columns: the pass's bias, the epoch state, the sensor's terms, the residual.
+            local = np.zeros((len(one.rows) + 1, 8 + SENSOR_TERMS))
             local[0, 0] = 1.0
-            local[1:, 0] = self._pass_bias_sigma_m[one.sensor]
+            local[1:, 0] = pass_sigma_m[i]
             local[1:, 1:7] = self._by_epoch_state[one.rows]
-            local[1:, 7] = self._bias_sigma_m[one.sensor]
-            local[1:, 8] = self.misses_m[one.rows]
+            local[1:, 7:-1] = self._by_sensor[one.rows]
+            local[1:, -1] = self.misses_m[one.rows]
             local[1:] *= weights[one.rows, None]
-            reduced = np.triu(lapack.dgeqrf(local)[0][:8])
-            block = np.column_stack([reduced[:, 1:7] @ by_unknown, reduced[:, 8]])
-            block[:, arc.first_bias + one.sensor] = reduced[:, 7]
+            reduced = np.triu(lapack.dgeqrf(local)[0][: 7 + SENSOR_TERMS])
+            block = np.column_stack(
+                [reduced[:, 1:7] @ self._sensitivity.by_unknown[i], reduced[:, -1]]
+            )
+            block[:, arc.bias_term(one.sensor) : arc.bias_term(one.sensor + 1)] = reduced[:, 7:-1]
             # Only the first row holds the pass's bias, so it drops out of the large problem.
-            bias_rows.append(block[0] / reduced[0, 0] * self._pass_bias_sigma_m[one.sensor])
+            bias_rows[i], pivots[i] = block[0] / reduced[0, 0], reduced[0, 0]
             blocks.append(block[1:])
 
         priors = np.eye(arc.size + 1)
@@ -186,48 +236,28 @@ class _Problem:
             raise FitError("The fit diverged.")
         change = self._with_positive_drag(solve_triangular(root, triangle[:-1, -1]), root)
 
-        residuals_m = self.misses_m.copy()
-        bias_change_m = self._bias_sigma_m * change[arc.first_bias :]
+        residuals_m = self.misses_m - self._sensor_effects_m(change)
+        pass_bias_m = pass_sigma_m * (bias_rows[:, -1] - bias_rows[:, :-1] @ change)
         state_changes = self._sensitivity.by_unknown @ change
-        for one, state_change, row in zip(passes, state_changes, bias_rows, strict=True):
-            bias_m = bias_change_m[one.sensor] + row[-1] - row[:-1] @ change
-            residuals_m[one.rows] -= self._by_epoch_state[one.rows] @ state_change + bias_m
-        return _Step(change, root, residuals_m)
+        for one, state_change, offset_m in zip(passes, state_changes, pass_bias_m, strict=True):
+            residuals_m[one.rows] -= self._by_epoch_state[one.rows] @ state_change + offset_m
+        return _Step(change, root, residuals_m, pass_bias_m, bias_rows[:, :-1], pivots**-2)
 
     def result(
         self, step: _Step, accepted: Flags, noise_scale: float, iterations: int
     ) -> BatchResult:
-        arc, trajectory = self._arc, self._trajectory
-        unknowns = self._unknowns + step.change
-        epoch_tt_s = float(self._tracking.tt_s[accepted].max())
-        at_end = arc.sensitivity(self._unknowns, trajectory, np.array([epoch_tt_s]))
-        transition = trajectory.partials(epoch_tt_s)[0, :, :6]
-        state = trajectory.states(epoch_tt_s)[0]
-        state += transition @ (at_end.noise_offset[0] + at_end.by_unknown[0] @ step.change)
-        slot = arc.slots.index(epoch_tt_s)
-        values = np.concatenate([state, arc.coefficients(unknowns), arc.density(unknowns)[slot]])
-
-        spread = solve_triangular(step.root, np.eye(arc.size))
-        rows = [transition @ at_end.by_unknown[0], arc.prior_rows[6:8], arc.density_rows[slot]]
-        root = np.vstack(rows) @ spread
-        variances = np.einsum("ij,ij->i", spread, spread)
-
-        def surprise(terms: slice) -> tuple[float, float]:
-            return float(np.sum(unknowns[terms] ** 2)), float(np.sum(1 - variances[terms]))
-
+        spread = solve_triangular(step.root, np.eye(self._arc.size))
+        orbit = FittedArc(
+            self._arc, self._trajectory, self._unknowns, step.change, spread @ spread.T
+        )
         return BatchResult(
-            replace(arc.prior, epoch_tt_s=epoch_tt_s, values=values, covariance=root @ root.T),
+            orbit,
             self._tracking,
             step.residuals_m,
             accepted,
             noise_scale,
-            self._bias_sigma_m * unknowns[arc.first_bias :],
-            self._bias_sigma_m * np.sqrt(variances[arc.first_bias :]),
+            step.pass_bias_m,
             iterations,
-            trajectory.inputs,
-            surprise(slice(0, 8)),
-            surprise(arc.density_terms),
-            unknowns[:SIZE],
         )
 
     def _with_positive_drag(self, change: Floats, root: Floats) -> Floats:

@@ -12,6 +12,8 @@ from odcore.astro.force_model import ForceModel
 STATE, DRAG, SOLAR_PRESSURE, DENSITY = slice(0, 6), 6, 7, slice(8, 10)
 SIZE = 10
 
+# Without J2 no orbit can be followed for even an hour.
+LEAST_FIT_DEGREE = 2
 FIT_MODEL = ForceModel(gravity_degree=50, solid_tides=True)
 
 

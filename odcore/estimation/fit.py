@@ -1,11 +1,10 @@
-"""Orbit determination for one satellite: choose the arc, solve, and judge the result."""
+"""Orbit determination for one satellite: choose the arc, solve, and recover if that fails."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
-from odcore.astro.constants import DAY_S
+from odcore.astro.constants import DAY_S, HOUR_S
 from odcore.astro.environment import Environment
 from odcore.astro.force_model import CONSTANT, Steps
 from odcore.astro.propagator import PropagationError
@@ -13,21 +12,25 @@ from odcore.astro.timescales import iso_z
 from odcore.astro.trajectory import OutsideSpanError
 from odcore.estimation.acquisition import slide_along_track, solve_growing
 from odcore.estimation.batch import BatchResult, FitError, solve
-from odcore.estimation.estimate import OrbitEstimate
-from odcore.estimation.guess import LOST, START, loosened
+from odcore.estimation.checks import FEWEST_MEASUREMENTS, check
+from odcore.estimation.estimate import DRAG, SIZE, OrbitEstimate
+from odcore.estimation.fit_result import Fit
+from odcore.estimation.guess import LOST, START, DragPrior, loosened, with_drag_prior
+from odcore.estimation.observability import Rung, choose, restricted
 from odcore.estimation.prediction import advance
-from odcore.estimation.tracking import Pass, Tracking
+from odcore.estimation.span import LONGEST_SPAN_S, latest, span_for_drag
+from odcore.estimation.station_faults import fitted_fault, likeliest_fault
+from odcore.estimation.tracking import Tracking
 
-USUAL_SPAN_S = 4 * DAY_S
-LONGEST_SPAN_S = 10 * DAY_S
 OLDEST_GUESS_S = 60 * DAY_S
-_ENOUGH_PASSES = 8
+# A longer span is tried while the position is less certain than this.
+_GOOD_SIGMA_M = 200.0
 # With fewer passes, some orbit can be found for almost any data, so none far from the guess is.
-_PASSES_TO_RECOVER = 4
-_FEWEST_MEASUREMENTS = 3
-_WORST_NOISE_SCALE = 3.0
-_MOST_REJECTED_SHARE = 0.4
-_RESTLESS_DRAG_SCALE = 4.0
+PASSES_TO_RECOVER = 4
+_RECOVERIES = {
+    1.0: "The starting orbit did not match the measurements, and was found again.",
+    4.0: "Drag changed more than the atmosphere explains; the covariance was widened.",
+}
 
 
 @dataclass(frozen=True)
@@ -35,176 +38,184 @@ class Guess:
     estimate: OrbitEstimate
     # It came from this satellite's own measurements up to its epoch, which must not count twice.
     fitted: bool = False
+    drag_prior: DragPrior | None = None
 
 
 @dataclass(frozen=True)
-class Fit:
-    batch: BatchResult
-    warnings: tuple[str, ...]
+class Overrides:
+    """Choices that are otherwise made from the covariance and the drag."""
 
-    @property
-    def estimate(self) -> OrbitEstimate:
-        return self.batch.estimate
+    span_s: float | None = None
+    rung: Rung | None = None
+    fit_drag: bool | None = None
 
-    @property
-    def first_tt_s(self) -> float:
-        return float(self.batch.tracking.tt_s[self.batch.accepted].min())
 
-    @property
-    def used(self) -> int:
-        return int(self.batch.accepted.sum())
-
-    @property
-    def rejected(self) -> int:
-        return len(self.batch.accepted) - self.used
-
-    @property
-    def residual_rms_m(self) -> float:
-        return float(np.sqrt(np.mean(self.batch.residuals_m[self.batch.accepted] ** 2)))
-
-    @property
-    def biases_m(self) -> dict[str, float]:
-        tracking = self.batch.tracking
-        present = np.unique(tracking.sensor)
-        return {tracking.sensors[i].name: float(self.batch.bias_m[i]) for i in present}
-
-    def summary(self) -> dict[str, Any]:
-        """Plain values, fit for JSON."""
-        estimate = self.estimate
-        return {
-            "iterations": self.batch.iterations,
-            "first_measurement": iso_z(self.first_tt_s),
-            "last_measurement": iso_z(estimate.epoch_tt_s),
-            "passes": len(self.batch.tracking.passes),
-            "used": self.used,
-            "rejected": self.rejected,
-            "residual_rms_m": self.residual_rms_m,
-            "position_sigma_m": estimate.position_sigma_m,
-            "inverse_ballistic_coefficient_m2_kg": estimate.drag_m2_kg,
-            "inverse_ballistic_coefficient_sigma_m2_kg": estimate.drag_sigma_m2_kg,
-            "station_biases_m": self.biases_m,
-            "fit_space_weather": self.batch.inputs.space_weather.label,
-            "fit_earth_orientation": self.batch.inputs.orientation_label,
-        }
+AUTOMATIC = Overrides()
 
 
 def fit_orbit(
-    tracking: Tracking, guess: Guess, environment: Environment, attitude: Steps = CONSTANT
+    tracking: Tracking,
+    guess: Guess,
+    environment: Environment,
+    attitude: Steps = CONSTANT,
+    overrides: Overrides = AUTOMATIC,
 ) -> Fit:
-    """Fit the latest of these measurements with the guess's force model, or raise FitError."""
-    if len(tracking) < _FEWEST_MEASUREMENTS:
-        raise FitError(f"A fit needs {_FEWEST_MEASUREMENTS} measurements, and has {len(tracking)}.")
-    arc = choose_arc(tracking)
-    try:
-        return _fit_arc(arc, guess, environment, attitude)
-    except FitError as first_error:
-        # Something that the model lacks, such as a manoeuvre, may have split the arc in two.
-        for span_s in (USUAL_SPAN_S / 2, USUAL_SPAN_S / 4):
-            recent = [p for p in arc.passes if p.first_tt_s >= arc.tt_s.max() - span_s]
-            if not _PASSES_TO_RECOVER < len(recent) < len(arc.passes):
-                continue
-            try:
-                fit = _fit_arc(arc.of_passes(recent), guess, environment, attitude)
-            except FitError:
-                continue
-            note = f"Only the last {span_s / 3600:.0f} h would fit. With more: {first_error}"
-            return replace(fit, warnings=(*fit.warnings, note))
-        raise
+    """Fit the latest of these measurements with the guess's force model, or raise FitError.
 
+    `attitude` scales the drag area.
+    """
+    if len(tracking) < FEWEST_MEASUREMENTS:
+        raise FitError(f"A fit needs {FEWEST_MEASUREMENTS} measurements, and has {len(tracking)}.")
+    fitter = _Fitter(tracking, guess, environment, attitude, overrides)
+    if overrides.span_s:
+        return fitter.fit(overrides.span_s, "Chosen in the settings.")
 
-def choose_arc(tracking: Tracking) -> Tracking:
-    """The last four days, or up to ten if that is what it takes to have enough passes."""
-    ages_s = tracking.tt_s.max() - np.array([one.last_tt_s for one in tracking.passes])
-    count = max(
-        np.sum(ages_s <= USUAL_SPAN_S), min(_ENOUGH_PASSES, np.sum(ages_s <= LONGEST_SPAN_S))
-    )
-    return tracking.of_passes(tracking.passes[-count:])
-
-
-def _fit_arc(tracking: Tracking, guess: Guess, environment: Environment, attitude: Steps) -> Fit:
-    prior = _prior(guess, tracking, environment, attitude)
-    first_solver = solve if guess.fitted else solve_growing
-    try:
-        return _judged(first_solver(prior, tracking, environment, attitude))
-    except FitError as first_error:
-        if len(tracking.passes) < _PASSES_TO_RECOVER and guess.fitted:
-            raise
-        try:
-            lost = slide_along_track(loosened(prior, LOST), tracking, environment, attitude)
-        except OutsideSpanError:
-            raise first_error from None
-        for scale in (1.0, _RESTLESS_DRAG_SCALE):
-            try:
-                lost = replace(lost, density_noise_scale=scale)
-                fit = _judged(solve_growing(lost, tracking, environment, attitude))
-            except FitError:
-                continue
-            if scale > 1:
-                note = (
-                    "Drag changed more than the atmosphere explains; the covariance allows for it."
-                )
-            else:
-                note = "The starting orbit did not match the measurements, and was found again."
-            return replace(fit, warnings=(*fit.warnings, note))
-        raise
-
-
-def _prior(
-    guess: Guess, tracking: Tracking, environment: Environment, attitude: Steps
-) -> OrbitEstimate:
-    """The guess at the nearest instant of the arc."""
     estimate = guess.estimate
-    first_tt_s, last_tt_s = tracking.tt_s.min(), tracking.tt_s.max()
-    if guess.fitted and estimate.epoch_tt_s >= first_tt_s:
-        estimate = loosened(estimate, START)
-    epoch_tt_s = float(np.clip(estimate.epoch_tt_s, first_tt_s, last_tt_s))
-    if abs(epoch_tt_s - estimate.epoch_tt_s) > OLDEST_GUESS_S:
-        raise FitError(
-            f"The starting orbit is of {iso_z(estimate.epoch_tt_s)}, more than "
-            f"{OLDEST_GUESS_S / DAY_S:.0f} days from the measurements. Give a nearer one."
-        )
+    if guess.drag_prior and not guess.fitted:
+        estimate = with_drag_prior(estimate, guess.drag_prior)
+    span_s, reason = span_for_drag(estimate, environment, tracking.tt_s.max())
+    for longer_s in fitter.longer_spans(span_s):
+        if len(latest(tracking, span_s).passes) >= PASSES_TO_RECOVER:
+            break
+        span_s = longer_s
+        reason = reason.partition(" It was")[0] + " It was lengthened to have enough passes."
     try:
-        return advance(estimate, environment, epoch_tt_s, attitude)
-    except (OutsideSpanError, PropagationError) as error:
-        raise FitError(f"The starting orbit does not reach the measurements. {error}") from None
+        fit = fitter.fit(span_s, reason)
+    except FitError as error:
+        return fitter.shortened(span_s, error)
+    return fitter.lengthened(fit)
 
 
-def _judged(result: BatchResult) -> Fit:
-    if result.noise_scale > _WORST_NOISE_SCALE:
-        raise FitError(
-            f"The residuals are {result.noise_scale:.1f} times the stated noise. Check the "
-            "stations' coordinates and sigma_m, and that the ranges are of this satellite."
-        )
-    if (
-        result.accepted.mean() < 1 - _MOST_REJECTED_SHARE
-        or result.accepted.sum() < _FEWEST_MEASUREMENTS
-    ):
-        raise FitError(f"{1 - result.accepted.mean():.0%} of the measurements fit no orbit.")
+@dataclass(frozen=True)
+class _Fitter:
+    tracking: Tracking
+    guess: Guess
+    environment: Environment
+    attitude: Steps
+    overrides: Overrides
 
-    def lost(one: Pass) -> bool:
-        return bool(result.accepted[one.rows].mean() < 0.5)
+    def fit(self, span_s: float, span_reason: str) -> Fit:
+        arc = latest(self.tracking, span_s)
+        prior, drag_prior = self._prior(arc)
+        result, warnings = self._solve(prior, arc)
+        choice = choose(result.orbit, self.overrides.rung, self.overrides.fit_drag)
+        if choice.rung != Rung.FULL:
+            warnings.append(
+                f"Only the {choice.rung} part of the orbit was fitted; the rest is the guess's."
+            )
+        try:
+            orbit = restricted(result.orbit, choice)
+            orbit.trajectory.states([arc.tt_s.min(), arc.tt_s.max()])
+        except (PropagationError, OutsideSpanError):
+            raise FitError("With the unfitted elements as guessed, the orbit re-enters.") from None
+        return Fit(result, orbit, choice, span_s, span_reason, drag_prior, tuple(warnings))
 
-    # A stray point or two is a wild measurement, not a pass that disagrees.
-    passes = [one for one in result.tracking.passes if len(one.rows) >= _FEWEST_MEASUREMENTS]
-    if len(passes) >= 2 and lost(passes[-1]) and lost(passes[-2]):
-        raise FitError("The two newest passes disagree with the orbit that fits the others.")
-    if _is_extreme(*result.orbit_surprise):
-        raise FitError("The fitted orbit is implausibly far from the starting one.")
-    if _is_extreme(*result.density_surprise):
-        raise FitError("Drag changed more than the atmosphere can explain.")
+    def longer_spans(self, span_s: float) -> list[float]:
+        """Doublings, each of which brings in more measurements."""
+        spans_s, count = [], len(latest(self.tracking, span_s))
+        while span_s < LONGEST_SPAN_S:
+            span_s = min(2 * span_s, LONGEST_SPAN_S)
+            if (more := len(latest(self.tracking, span_s))) > count:
+                spans_s.append(span_s)
+                count = more
+        return spans_s
 
-    warnings = []
-    if passes and lost(passes[-1]):
-        warnings.append(f"The newest pass, at {iso_z(passes[-1].first_tt_s)}, was rejected.")
-    if earlier := sum(map(lost, passes[:-1])):
-        warnings.append(f"Earlier passes rejected whole: {earlier}.")
-    if result.noise_scale > 1.5:
-        warnings.append(f"The residuals are {result.noise_scale:.1f} times the stated noise.")
-    if len(result.tracking.passes) < _PASSES_TO_RECOVER:
-        warnings.append("There are few passes, so the orbit still leans on the starting one.")
-    return Fit(result, tuple(warnings))
+    def lengthened(self, fit: Fit) -> Fit:
+        for span_s in self.longer_spans(fit.span_s):
+            sigma_m = fit.estimate.position_sigma_m
+            if sigma_m <= _GOOD_SIGMA_M:
+                break
+            reason = (
+                f"With {fit.span_s / HOUR_S:.0f} h the position was uncertain by {sigma_m:,.0f} m."
+            )
+            try:
+                longer = self.fit(span_s, reason)
+            except FitError:
+                break
+            if longer.estimate.position_sigma_m > 0.9 * sigma_m or len(longer.warnings) > len(
+                fit.warnings
+            ):
+                break
+            fit = longer
+        return fit
 
+    def shortened(self, span_s: float, error: FitError) -> Fit:
+        """Something that the model lacks, such as a manoeuvre, may have split the arc in two."""
+        whole = len(latest(self.tracking, span_s).passes)
+        for shorter_s in (span_s / 2, span_s / 4):
+            if PASSES_TO_RECOVER < len(latest(self.tracking, shorter_s).passes) < whole:
+                note = f"Only the last {shorter_s / HOUR_S:.0f} h would fit, and the "
+                note += f"covariance may be too small. With more: {error}"
+                try:
+                    fit = self.fit(shorter_s, note)
+                except FitError:
+                    continue
+                return replace(fit, warnings=(*fit.warnings, note))
+        raise error
 
-def _is_extreme(chi_square: float, expected: float) -> bool:
-    """Far beyond chance even if the prior was too narrow by half."""
-    return chi_square > 4 * expected + 25
+    def _solve(self, prior: OrbitEstimate, arc: Tracking) -> tuple[BatchResult, list[str]]:
+        given = (arc, self.environment, self.attitude)
+        try:
+            if self.guess.fitted:
+                # The last solution's drag is the better start, whatever the prior.
+                start = np.zeros(SIZE)
+                start[DRAG] = (
+                    self.guess.estimate.drag_m2_kg - prior.drag_m2_kg
+                ) / prior.drag_sigma_m2_kg
+                result = solve(prior, *given, start)
+            else:
+                result = solve_growing(prior, *given)
+            return self._checked(result, can_start_again=len(arc.passes) >= PASSES_TO_RECOVER)
+        except FitError as first_error:
+            if len(arc.passes) < PASSES_TO_RECOVER and self.guess.fitted:
+                raise
+            try:
+                lost = slide_along_track(loosened(prior, LOST), *given)
+            except OutsideSpanError:
+                raise first_error from None
+            for scale, note in _RECOVERIES.items():
+                try:
+                    result = solve_growing(replace(lost, density_noise_scale=scale), *given)
+                    result, warnings = self._checked(result)
+                    return result, [*warnings, note]
+                except FitError:
+                    continue
+            raise
+
+    def _checked(
+        self, result: BatchResult, can_start_again: bool = False
+    ) -> tuple[BatchResult, list[str]]:
+        """With a faulty station, if there is one, freed."""
+        arc, orbit = result.tracking, result.orbit
+        fault = likeliest_fault(orbit, arc) if len(arc.passes) >= PASSES_TO_RECOVER else None
+        if fault is None:
+            return result, check(result, can_start_again)
+        try:
+            start = orbit.unknowns[:SIZE]
+            freed = solve(
+                orbit.arc.prior, arc, self.environment, self.attitude, start, suspect=fault.sensor
+            )
+            note = f"{fitted_fault(freed.orbit, fault.sensor).describe(arc)} The fit allows for it."
+            return freed, [*check(freed, can_start_again), note]
+        except FitError:
+            return result, [*check(result, can_start_again), fault.describe(arc)]
+
+    def _prior(self, arc: Tracking) -> tuple[OrbitEstimate, str]:
+        """The guess at the nearest instant of the arc, and where its drag comes from."""
+        guess, first_tt_s = self.guess, arc.tt_s.min()
+        estimate, origin = guess.estimate, "the starting orbit"
+        is_independent = guess.fitted and estimate.epoch_tt_s < first_tt_s
+        if guess.fitted and not is_independent:
+            estimate = loosened(estimate, START)
+        if guess.drag_prior and not is_independent:
+            estimate, origin = with_drag_prior(estimate, guess.drag_prior), guess.drag_prior.origin
+        epoch_tt_s = float(np.clip(estimate.epoch_tt_s, first_tt_s, arc.tt_s.max()))
+        if abs(epoch_tt_s - estimate.epoch_tt_s) > OLDEST_GUESS_S:
+            raise FitError(
+                f"The starting orbit is of {iso_z(estimate.epoch_tt_s)}, more than "
+                f"{OLDEST_GUESS_S / DAY_S:.0f} days from the measurements. Give a nearer one."
+            )
+        try:
+            return advance(estimate, self.environment, epoch_tt_s, self.attitude), origin
+        except (OutsideSpanError, PropagationError) as error:
+            raise FitError(f"The starting orbit does not reach the measurements. {error}") from None

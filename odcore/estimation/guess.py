@@ -12,7 +12,7 @@ from odcore.astro.force_model import ForceModel, Spacecraft
 from odcore.astro.mean_elements import DRAG_M2_KG_PER_BSTAR, MeanElements
 from odcore.astro.propagator import Propagator, check_orbit
 from odcore.astro.timescales import steps_over
-from odcore.estimation.estimate import FIT_MODEL, OrbitEstimate
+from odcore.estimation.estimate import DRAG, FIT_MODEL, OrbitEstimate
 from odcore.estimation.process_noise import DENSITY_SIGMAS
 
 # Most satellites lie within a factor of five of this, for drag and for solar pressure.
@@ -28,6 +28,26 @@ class Doubt:
     shape_m: float
     along_track_m: float
     drag_share: float
+
+
+@dataclass(frozen=True)
+class DragPrior:
+    """What is known of the inverse ballistic coefficient apart from the measurements in hand."""
+
+    mean_m2_kg: float
+    sigma_m2_kg: float
+    origin: str
+
+    @classmethod
+    def from_shape(cls, drag_m2_kg: float) -> "DragPrior":
+        # The drag coefficient, the pointing and the density model are each uncertain by a fifth.
+        return cls(drag_m2_kg, 0.35 * drag_m2_kg, "the satellite's shape")
+
+    @classmethod
+    def from_earlier(cls, estimate: OrbitEstimate) -> "DragPrior":
+        # The density model's error, which the coefficient takes up, drifts from week to week.
+        sigma_m2_kg = float(np.hypot(estimate.drag_sigma_m2_kg, 0.1 * estimate.drag_m2_kg))
+        return cls(estimate.drag_m2_kg, sigma_m2_kg, "an earlier solution")
 
 
 # Another operator's fitted state, and a public TLE, as they usually turn out.
@@ -59,13 +79,20 @@ def assume(
     return OrbitEstimate(tt_s, values, covariance, model)
 
 
+def with_drag_prior(estimate: OrbitEstimate, prior: DragPrior) -> OrbitEstimate:
+    values, covariance = estimate.values.copy(), estimate.covariance.copy()
+    covariance[DRAG] = covariance[:, DRAG] = 0.0
+    values[DRAG], covariance[DRAG, DRAG] = prior.mean_m2_kg, prior.sigma_m2_kg**2
+    return replace(estimate, values=values, covariance=covariance)
+
+
 def loosened(estimate: OrbitEstimate, doubt: Doubt) -> OrbitEstimate:
     """For starting a fit to the very measurements that the estimate came from."""
     spacecraft = Spacecraft(estimate.drag_m2_kg, estimate.solar_pressure_m2_kg)
     loose = assume(estimate.epoch_tt_s, estimate.state_eme2000, spacecraft, doubt, estimate.model)
     # A coefficient that was never well determined must not become so by being carried along.
     covariance = loose.covariance.copy()
-    covariance[6, 6] = max(covariance[6, 6], estimate.covariance[6, 6])
+    covariance[DRAG, DRAG] = max(covariance[DRAG, DRAG], estimate.covariance[DRAG, DRAG])
     return replace(loose, covariance=covariance)
 
 

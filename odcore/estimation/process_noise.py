@@ -13,18 +13,22 @@ from odcore.astro.timescales import steps_over
 from odcore.astro.trajectory import Trajectory
 
 # Two Gauss-Markov processes in the log of density, constant within each three-hour slot.
-DENSITY_SIGMAS = np.array([0.15, 0.08])
-_DENSITY_MEMORY_S = np.array([0.5, 4.0]) * DAY_S
+# The fast one's size and memory were chosen by their likelihood on precise orbits, in quiet times.
+DENSITY_SIGMAS = np.array([0.12, 0.08])
+_DENSITY_MEMORY_S = np.array([0.25, 4.0]) * DAY_S
 DENSITY_CARRY_OVER = np.exp(-SLOT_S / _DENSITY_MEMORY_S)
-# The slow one is larger where the indices are themselves a guess.
+# Both are larger where the indices are themselves a guess.
 _UNOBSERVED_SIGMAS = np.array([0.15, 0.25])
+# Assumed: above this ap, the model's error grows as its square root.
+_QUIET_AP = 15.0
 
 # From one-day fits of each poorer model to the full one, between 350 and 800 km.
 _TRUNCATION_M = 2000.0
 _SUN_MOON_M = 6.0
-# Assumed: EGM96's own error, as at the surface, and ocean tides, Earth's radiation and the like.
-_FIELD_ERROR_M = 15.0
-_OTHER_FORCES_M = 1.0
+# EGM96's own error as at the surface, from fits to precise orbits at 450 km.
+_FIELD_ERROR_M = 12.0
+# Assumed: ocean tides, Earth's radiation and the like.
+_OTHER_FORCES_M = 1.5
 
 _QUADRATURE_STEP_S = 300.0
 
@@ -44,6 +48,7 @@ class DensitySlots:
         slots = slots_over(start_tt_s, end_tt_s)
         observed = weather.quality_on(slots // SLOTS_A_DAY) == Quality.OBSERVED
         sigmas = scale * np.where(observed[:, None], DENSITY_SIGMAS, _UNOBSERVED_SIGMAS)
+        sigmas *= np.sqrt(np.maximum(weather.indices(slots).ap[:, 1:2] / _QUIET_AP, 1))
         return cls(slot_edges(start_tt_s, end_tt_s), sigmas * np.sqrt(1 - DENSITY_CARRY_OVER**2))
 
     def index(self, tt_s: Floats | float) -> np.ndarray:

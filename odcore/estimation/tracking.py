@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -13,8 +13,16 @@ from odcore.astro.earth_orientation import EarthOrientation
 _PASS_GAP_S = 600.0
 _LONGEST_PASS_S = 1500.0
 
-# From states (n, 6) at the measurements' times to their values (n,) and gradients (n, 3).
-Measure = Callable[[Floats], tuple[Floats, Floats]]
+
+class Modelled(NamedTuple):
+    values_m: Floats  # (n,)
+    by_position: Floats  # (n, 3)
+    # (n, 4) by the sensor's Earth-fixed coordinates, and by how late its time tags are.
+    by_fault: Floats
+
+
+# From states (n, 6) at the measurements' times.
+Measure = Callable[[Floats], Modelled]
 
 
 class Sensor(Protocol):
@@ -25,14 +33,18 @@ class Sensor(Protocol):
     def sigma_m(self) -> float: ...
 
     @property
+    def bias_m(self) -> float:
+        """A known offset, which the sensor's `Measure` already includes."""
+
+    @property
     def bias_sigma_m(self) -> float:
-        """Of an offset that all its measurements share."""
+        """Of a further offset that all its measurements share."""
 
     @property
     def pass_bias_sigma_m(self) -> float:
         """Of an offset that the measurements of one pass share."""
 
-    def measure_at(self, tt_s: Floats, orientation: EarthOrientation) -> Measure: ...
+    def measure_at(self, tt_s: Floats, axis: Ints, orientation: EarthOrientation) -> Measure: ...
 
 
 @dataclass(frozen=True)
@@ -53,12 +65,38 @@ class Tracking:
     sensor: Ints  # (n,) index into `sensors`
     tt_s: Floats  # (n,) in any order
     value_m: Floats  # (n,)
+    sigma_m: Floats  # (n,)
+    axis: Ints  # (n,) which coordinate, for a sensor that measures several
+
+    @classmethod
+    def of(
+        cls, sensors: Sequence[Sensor], sensor: Ints, tt_s: Floats, value_m: Floats
+    ) -> "Tracking":
+        """Single values, each with its sensor's noise."""
+        sigma_m = np.array([one.sigma_m for one in sensors])[sensor]
+        return cls(tuple(sensors), sensor, tt_s, value_m, sigma_m, np.zeros_like(sensor))
+
+    @classmethod
+    def empty(cls) -> "Tracking":
+        return cls.of((), np.empty(0, dtype=np.int64), np.empty(0), np.empty(0))
+
+    @property
+    def columns(self) -> tuple[Ints, Floats, Floats, Floats, Ints]:
+        return self.sensor, self.tt_s, self.value_m, self.sigma_m, self.axis
 
     def __len__(self) -> int:
         return len(self.tt_s)
 
+    def __add__(self, other: "Tracking") -> "Tracking":
+        renumbered = (other.sensor + len(self.sensors), *other.columns[1:])
+        joined: list[Any] = [
+            np.concatenate(pair) for pair in zip(self.columns, renumbered, strict=True)
+        ]
+        return Tracking((*self.sensors, *other.sensors), *joined)
+
     def where(self, chosen: Flags | Ints) -> "Tracking":
-        return Tracking(self.sensors, self.sensor[chosen], self.tt_s[chosen], self.value_m[chosen])
+        kept: list[Any] = [column[chosen] for column in self.columns]
+        return Tracking(self.sensors, *kept)
 
     def of_passes(self, passes: Sequence[Pass]) -> "Tracking":
         return self.where(np.concatenate([one.rows for one in passes]))
@@ -81,14 +119,19 @@ class Tracking:
     def measure_with(self, orientation: EarthOrientation) -> Measure:
         groups = [np.flatnonzero(self.sensor == sensor) for sensor in np.unique(self.sensor)]
         measures = [
-            self.sensors[self.sensor[rows[0]]].measure_at(self.tt_s[rows], orientation)
+            self.sensors[self.sensor[rows[0]]].measure_at(
+                self.tt_s[rows], self.axis[rows], orientation
+            )
             for rows in groups
         ]
 
-        def measure(states: Floats) -> tuple[Floats, Floats]:
-            values_m, gradients = np.empty(len(self)), np.empty((len(self), 3))
+        def measure(states: Floats) -> Modelled:
+            whole = Modelled(
+                np.empty(len(self)), np.empty((len(self), 3)), np.empty((len(self), 4))
+            )
             for rows, one in zip(groups, measures, strict=True):
-                values_m[rows], gradients[rows] = one(states[rows])
-            return values_m, gradients
+                for array, part in zip(whole, one(states[rows]), strict=True):
+                    array[rows] = part
+            return whole
 
         return measure

@@ -4,16 +4,28 @@ from collections.abc import Callable, Sequence
 
 from odcore.astro.earth_orientation import EarthOrientation
 from odcore.astro.space_weather import SpaceWeather
-from odcore.formats import earth_orientation, ranges, satellites, space_weather, stations
+from odcore.formats import (
+    attitude,
+    earth_orientation,
+    gps,
+    ranges,
+    satellites,
+    space_weather,
+    stations,
+)
 from odcore.formats.element_set import ElementSets
 from odcore.formats.kvn import message_type
+from odcore.formats.oem_reader import OrbitEphemeris, read_oem
 from odcore.formats.omm import read_omm_json
 from odcore.formats.opm import OrbitParameters, read_opm
 from odcore.formats.records import is_json
+from odcore.formats.sp3 import is_sp3, read_sp3
 from odcore.formats.states import StateVectors, is_states, read_states
 from odcore.formats.table import Column, find_header
+from odcore.formats.tdm import read_tdm
 from odcore.formats.text import Document, quoted
 from odcore.formats.tle import is_tle, read_tles
+from odcore.formats.xml_text import is_xml, xml_message_type
 
 Contents = (
     SpaceWeather
@@ -24,6 +36,10 @@ Contents = (
     | StateVectors
     | OrbitParameters
     | ranges.RangeTable
+    | gps.FixTable
+    | attitude.DesignTable
+    | attitude.WindowTable
+    | OrbitEphemeris
 )
 Reader = Callable[[Document], Contents]
 
@@ -32,22 +48,30 @@ KINDS: dict[type, str] = {
     SpaceWeather: "space_weather",
     EarthOrientation: "earth_orientation",
     stations.StationTable: "stations",
+    attitude.DesignTable: "designs",
     satellites.SatelliteTable: "satellites",
     ElementSets: "element_sets",
     StateVectors: "states",
     OrbitParameters: "opm",
+    OrbitEphemeris: "oem",
+    attitude.WindowTable: "attitude",
     ranges.RangeTable: "ranges",
+    gps.FixTable: "gps",
 }
 
 _TABLES: list[tuple[Sequence[Column], Reader]] = [
     (satellites.COLUMNS, satellites.read_satellites),
     (ranges.COLUMNS, ranges.read_ranges),
+    (gps.COLUMNS, gps.read_fixes),
+    (attitude.WINDOW_COLUMNS, attitude.read_windows),
+    (attitude.DESIGN_COLUMNS, attitude.read_designs),
     (stations.COLUMNS, stations.read_stations),
     (space_weather.COLUMNS, space_weather.read_space_weather),
     (earth_orientation.COLUMNS, earth_orientation.read_earth_orientation),
 ]
 _TEXTS: list[tuple[Callable[[Document], bool], Reader]] = [
     (is_json, read_omm_json),
+    (is_sp3, read_sp3),
     (space_weather.is_weather_text, space_weather.read_space_weather),
     (earth_orientation.is_orientation_text, earth_orientation.read_earth_orientation),
     (is_states, read_states),
@@ -55,11 +79,17 @@ _TEXTS: list[tuple[Callable[[Document], bool], Reader]] = [
 ]
 
 
-def read_any(document: Document) -> Contents:
-    if message := message_type(document):
-        if message != "OPM":
-            raise document.error(None, f"is a CCSDS {message} in KVN, which Dovecote does not read")
-        return read_opm(document)
+def read_any(document: Document, half_round_trip: bool = False) -> Contents:
+    """`half_round_trip` is for a TDM whose ranges have been halved already."""
+    notation = "XML" if is_xml(document) else "KVN"
+    if message := xml_message_type(document) if notation == "XML" else message_type(document):
+        if message == "TDM":
+            return read_tdm(document, half_round_trip)
+        if notation == "KVN" and message in ("OPM", "OEM"):
+            return read_opm(document) if message == "OPM" else read_oem(document)
+        raise document.error(
+            None, f"is a CCSDS {message} in {notation}, which Dovecote does not read"
+        )
     for recognises, read in _TEXTS:
         if recognises(document):
             return read(document)
@@ -70,10 +100,22 @@ def read_any(document: Document) -> Contents:
     number, line = next(document.filled_lines(), (1, ""))
     raise document.error(
         number,
-        "expected a table of ranges, stations or satellites with its header row, TLEs, OMM JSON, "
-        f"state vectors, an OPM, space weather or Earth orientation; found {quoted(line)}",
+        "expected a table of a known kind with its header row, TLEs, OMM JSON, state vectors, SP3, "
+        f"a CCSDS message, space weather or Earth orientation; found {quoted(line)}",
     )
 
 
 def kind_of(contents: Contents) -> str:
     return KINDS[type(contents)]
+
+
+def read_ranges_in_any_form(document: Document, half_round_trip: bool = False) -> ranges.RangeTable:
+    if is_json(document):
+        return ranges.read_ranges_json(document)
+    if is_xml(document) or message_type(document) == "TDM":
+        return read_tdm(document, half_round_trip)
+    return ranges.read_ranges(document)
+
+
+def read_fixes_in_any_form(document: Document) -> gps.FixTable:
+    return read_sp3(document) if is_sp3(document) else gps.read_fixes(document)

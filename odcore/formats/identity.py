@@ -47,3 +47,7 @@ def refers_to(text: str, hardware_id: str, numbers: Collection[int | None]) -> b
     """Whether `text` is this hardware id, in either letter case, or one of these numbers."""
     number = catalog_number_of(text)
     return text.upper() == hardware_id.upper() or (number is not None and number in numbers)
+
+
+def same_satellite(text: str, other: str) -> bool:
+    return refers_to(text, other, [catalog_number_of(other)])

@@ -26,6 +26,9 @@ class Keywords:
             raise self.document.error(others[0][0], f"{key} is already on line {first[0]}")
         return first
 
+    def text(self, key: str, otherwise: str) -> str:
+        return (self.one(key)[1] if key in self.entries else "") or otherwise
+
     def choice(self, key: str, allowed: Sequence[str]) -> str:
         line, value = self.one(key)
         if value.upper() not in allowed:

@@ -32,9 +32,16 @@ class OemHeader:
 
 
 def write_oem(
-    header: OemHeader, tt_s: Floats, states_eme2000: Floats, covariances_rtn: Floats | None = None
+    header: OemHeader,
+    tt_s: Floats,
+    states_eme2000: Floats,
+    covariances_rtn: Floats | None = None,
+    continued: bool = False,
 ) -> str:
-    """States (n, 6) and covariances (n, 6, 6) are in metres and seconds."""
+    """States (n, 6) and covariances (n, 6, 6) are in metres and seconds.
+
+    With `continued`, only a further segment is written.
+    """
     epochs = iso_utc(tt_s)
     comments = [*header.comments, *([] if covariances_rtn is None else [RTN_NOTE])]
     lines = [
@@ -42,6 +49,9 @@ def write_oem(
         *(f"COMMENT {line}" for text in comments for line in textwrap.wrap(ascii_line(text), 200)),
         f"CREATION_DATE = {header.created:%Y-%m-%dT%H:%M:%S}",
         f"ORIGINATOR = {ascii_line(header.originator)}",
+    ]
+    lines = [
+        *([] if continued else lines),
         "",
         "META_START",
         f"OBJECT_NAME = {ascii_line(header.object_name)}",

@@ -1,6 +1,5 @@
 """CCSDS orbit parameter messages (502.0-B), in keyword-value notation."""
 
-import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,21 +7,14 @@ import numpy as np
 from odcore.astro.constants import Floats
 from odcore.astro.earth_orientation import EarthOrientation
 from odcore.astro.force_model import Spacecraft
-from odcore.astro.frames import (
-    eme2000_states_from_gcrf,
-    eme2000_states_from_itrf,
-    for_states,
-    teme_from_eme2000,
-    unrotate,
-)
 from odcore.formats.kvn import Keywords, read_keywords
-from odcore.formats.text import Document, quoted
+from odcore.formats.reference_frames import earth_frame_in, to_eme2000
+from odcore.formats.text import Document
 from odcore.formats.times import TIME_SCALES, time_in
 
 _KILOMETRES = {"km": 1e3, "m": 1.0}
 _KILOMETRES_A_SECOND = {"km/s": 1e3, "m/s": 1.0}
 _SQUARE_METRES = {"m**2": 1.0, "m^2": 1.0, "m2": 1.0}
-_FRAMES = re.compile(r"EME2000|J2000|GCRF|ICRF|TEME|ITRF-?\d*")
 
 
 @dataclass(frozen=True)
@@ -47,32 +39,20 @@ class OrbitParameters:
             raise document.error(self.manoeuvre_line, "Dovecote does not model manoeuvres")
 
     def state_eme2000(self, orientation: EarthOrientation) -> Floats:
-        tt_s, states = np.array([self.tt_s]), self.state[None]
-        if self.frame.startswith("ITRF"):
-            return eme2000_states_from_itrf(orientation, tt_s, states)[0]
-        if self.frame == "TEME":
-            return unrotate(for_states(teme_from_eme2000(tt_s)), states)[0]
-        if self.frame in ("GCRF", "ICRF"):
-            return eme2000_states_from_gcrf(self.state)
-        return self.state
+        return to_eme2000(self.frame, np.array([self.tt_s]), self.state[None], orientation)[0]
 
 
 def read_opm(document: Document) -> OrbitParameters:
     keywords = read_keywords(document)
-    keywords.choice("CENTER_NAME", ["EARTH"])
-    line, frame = keywords.one("REF_FRAME")
-    if not _FRAMES.fullmatch(frame.upper()):
-        raise document.error(
-            line, f"expected EME2000, GCRF, TEME or ITRF for REF_FRAME, found {quoted(frame)}"
-        )
+    frame = earth_frame_in(keywords)
     position = [keywords.number(axis, _KILOMETRES) for axis in "XYZ"]
     velocity = [keywords.number(f"{axis}_DOT", _KILOMETRES_A_SECOND) for axis in "XYZ"]
     manoeuvres = keywords.entries.get("MAN_EPOCH_IGNITION")
     return OrbitParameters(
-        keywords.one("OBJECT_NAME")[1] if "OBJECT_NAME" in keywords else "UNKNOWN",
-        keywords.one("OBJECT_ID")[1] if "OBJECT_ID" in keywords else "UNKNOWN",
+        keywords.text("OBJECT_NAME", "UNKNOWN"),
+        keywords.text("OBJECT_ID", "UNKNOWN"),
         time_in(document, *keywords.one("EPOCH"), keywords.choice("TIME_SYSTEM", TIME_SCALES)),
-        frame.upper(),
+        frame,
         np.array(position + velocity),
         _area_over_mass(keywords, "DRAG"),
         _area_over_mass(keywords, "SOLAR_RAD"),

@@ -8,13 +8,15 @@ from odcore.formats.records import read_records
 from odcore.formats.table import METRES, Column, Table, read_table
 from odcore.formats.text import Document
 
+TIME = Column("time", ["time_utc", "utc", "timestamp", "epoch", "reception_time"])
+SATELLITE = Column("satellite", ["satellite_id", "hardware_id", "norad_id"])
 COLUMNS = (
-    Column("time", ["time_utc", "utc", "timestamp", "epoch", "reception_time"]),
+    TIME,
     Column("station", ["station_name", "station_id"]),
-    Column("satellite", ["satellite_id", "hardware_id", "norad_id"]),
+    SATELLITE,
     Column("range_m", ["range"], METRES),
 )
-_FARTHEST_M = 1e9
+FARTHEST_M = 1e9
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,7 @@ def read_ranges_json(document: Document) -> RangeTable:
 def _ranges_from(table: Table) -> RangeTable:
     range_m = table.numbers("range_m")
     table.require(
-        (range_m > 0) & (range_m < _FARTHEST_M), "range_m", "a distance above 0 and below 1e9 m"
+        (range_m > 0) & (range_m < FARTHEST_M), "range_m", "a distance above 0 and below 1e9 m"
     )
     return RangeTable(
         table.lines, table.times("time"), table.texts("station"), table.texts("satellite"), range_m

@@ -1,4 +1,4 @@
-"""The fleet list: `hardware_id,name,norad_id,cospar_id,flock,active`."""
+"""The fleet list: `hardware_id,name,norad_id,cospar_id,flock,design,priority,active`."""
 
 from dataclasses import dataclass
 
@@ -13,6 +13,8 @@ COLUMNS = (
     Column("norad_id", ["norad_cat_id", "catalog_number"], required=False),
     Column("cospar_id", ["international_designator"], required=False),
     Column("flock", required=False),
+    Column("design", required=False),
+    Column("priority", required=False),
     Column("active", required=False),
 )
 _TRUTH = {"": True, "yes": True, "true": True, "1": True, "no": False, "false": False, "0": False}
@@ -22,8 +24,8 @@ _TRUTH = {"": True, "yes": True, "true": True, "1": True, "no": False, "false": 
 class SatelliteRow:
     line: int
     hardware_id: str
-    # Only the columns that the file has, so that the others keep their stored values.
-    values: dict[str, str | int | bool | None]
+    # Only the cells that are filled, so that the other values stay as stored. A dash clears one.
+    values: dict[str, str | float | None]
 
 
 @dataclass(frozen=True)
@@ -37,7 +39,11 @@ def read_satellites(document: Document) -> SatelliteTable:
         SatelliteRow(
             line,
             hardware_id_in(document, line, table.cells["hardware_id"][row]),
-            {name: _value(table, row, name) for name in table.cells if name != "hardware_id"},
+            {
+                name: _value(table, row, name)
+                for name, cells in table.cells.items()
+                if name != "hardware_id" and cells[row]
+            },
         )
         for row, line in enumerate(table.lines)
     ]
@@ -46,8 +52,8 @@ def read_satellites(document: Document) -> SatelliteTable:
     return SatelliteTable(rows)
 
 
-def _value(table: Table, row: int, name: str) -> str | int | bool | None:
-    text = table.cells[name][row]
+def _value(table: Table, row: int, name: str) -> str | float | None:
+    text = "" if table.cells[name][row] == "-" else table.cells[name][row]
     if name == "norad_id":
         number = catalog_number_of(text)
         if text and number is None:
@@ -59,6 +65,11 @@ def _value(table: Table, row: int, name: str) -> str | int | bool | None:
         if text and not is_cospar_id(text.upper()):
             raise table.error(row, f"expected a COSPAR id like 2024-149P, found {quoted(text)}")
         return text.upper()
+    if name == "priority":
+        priority = table.document.number(table.lines[row], name, text.replace(",", ".") or "1")
+        if not 0 <= priority <= 100:
+            raise table.error(row, f"expected a priority from 0 to 100, found {quoted(text)}")
+        return priority
     if name == "active":
         if text.lower() not in _TRUTH:
             raise table.error(row, f"expected yes or no for active, found {quoted(text)}")

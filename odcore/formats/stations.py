@@ -1,24 +1,42 @@
-"""Ranging stations: `name,latitude_deg,longitude_deg,height_m,sigma_m`."""
+"""Ranging stations: `name,latitude_deg,longitude_deg,height_m,sigma_m`, and optional columns."""
 
 from dataclasses import dataclass
+
+import numpy as np
 
 from odcore.astro.ground_station import GroundStation
 from odcore.formats.identity import name_in
 from odcore.formats.table import DEGREES, METRES, Column, read_table
 from odcore.formats.text import Document
 
-COLUMNS = (
-    Column("name", ["station", "station_name"]),
-    Column("latitude_deg", ["latitude", "lat"], DEGREES),
-    Column("longitude_deg", ["longitude", "lon"], DEGREES),
-    Column("height_m", ["height", "altitude"], METRES),
-    Column("sigma_m", ["sigma"], METRES),
-)
+# Each with its lowest and highest value.
+_NUMBERS = [
+    (Column("latitude_deg", ["latitude", "lat"], DEGREES), -90, 90),
+    (Column("longitude_deg", ["longitude", "lon"], DEGREES), -180, 360),
+    (Column("height_m", ["height", "altitude"], METRES), -500, 9000),
+    (Column("sigma_m", ["sigma"], METRES), 0.001, 100_000),
+    (
+        Column(
+            "elevation_mask_deg",
+            ["elevation_mask", "mask", "min_elevation"],
+            DEGREES,
+            required=False,
+        ),
+        -5,
+        89,
+    ),
+    (Column("slew_deg_s", ["slew", "slew_rate"], {"deg_s": 1.0}, required=False), 0.1, 360),
+    (Column("bias_m", ["bias"], METRES, required=False), -1_000_000, 1_000_000),
+    (Column("bias_sigma_m", ["bias_sigma"], METRES, required=False), 0.001, 1_000_000),
+]
+COLUMNS = (Column("name", ["station", "station_name"]), *(column for column, _, _ in _NUMBERS))
 
 
 @dataclass(frozen=True)
 class StationTable:
     stations: list[GroundStation]
+    # Those that the file has, so that the others keep their stored values.
+    columns: list[str]
 
 
 def read_stations(document: Document) -> StationTable:
@@ -27,10 +45,15 @@ def read_stations(document: Document) -> StationTable:
         name_in(document, *pair) for pair in zip(table.lines, table.texts("name"), strict=True)
     ]
     table.require_distinct([name.upper() for name in names], "station")
-    latitude, longitude, height, sigma = (table.numbers(column.name) for column in COLUMNS[1:])
-    table.require(abs(latitude) <= 90, "latitude_deg", "-90 to 90")
-    table.require((longitude >= -180) & (longitude <= 360), "longitude_deg", "-180 to 360")
-    table.require((height > -500) & (height < 9000), "height_m", "-500 to 9000")
-    table.require((sigma >= 1e-3) & (sigma <= 1e5), "sigma_m", "0.001 to 100000")
-    rows = zip(names, latitude, longitude, height, sigma, strict=True)
-    return StationTable([GroundStation(name, *map(float, values)) for name, *values in rows])
+    rows: list[dict[str, float]] = [{} for _ in names]
+    for column, lowest, highest in _NUMBERS:
+        values = table.numbers(column.name, column.required)
+        table.require(
+            ~((values < lowest) | (values > highest)), column.name, f"{lowest} to {highest}"
+        )
+        for row in np.flatnonzero(~np.isnan(values)):
+            rows[row][column.name] = float(values[row])
+    return StationTable(
+        [GroundStation(name, **row) for name, row in zip(names, rows, strict=True)],
+        list(table.cells),
+    )

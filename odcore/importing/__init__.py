@@ -2,54 +2,53 @@
 
 import hashlib
 from collections.abc import Sequence
-from dataclasses import dataclass
 from datetime import datetime
 
 from django.db import transaction
 
 from odcore.astro.daily import DailyTable
 from odcore.environment_store import store_table
+from odcore.formats.attitude import DesignTable, WindowTable
 from odcore.formats.detect import KINDS, Contents, kind_of, read_any
 from odcore.formats.element_set import ElementSets
+from odcore.formats.gps import FixTable
+from odcore.formats.oem_reader import OrbitEphemeris
 from odcore.formats.opm import OrbitParameters
 from odcore.formats.ranges import RangeTable
 from odcore.formats.satellites import SatelliteTable
 from odcore.formats.states import StateVectors
 from odcore.formats.stations import StationTable
 from odcore.formats.text import Document
-from odcore.importing import elements, fleet, ranges, states
+from odcore.importing import elements, fleet, measurements, states
 from odcore.importing.report import Report
+from odcore.importing.sender import Sender
 from odcore.locks import lock_until_commit
-from odcore.models import DataMode, Import, Station
+from odcore.models import DataMode, Import
 
-
-@dataclass(frozen=True)
-class Sender:
-    """Who is importing, and what they may do."""
-
-    name: str
-    simulated: bool = False
-    # Only this station's ranges are taken.
-    station: Station | None = None
-    # TLEs with no hardware ids add every object in them to the fleet.
-    add_satellites: bool = False
+__all__ = ["Sender", "import_contents", "import_documents"]
 
 
 def import_documents(documents: Sequence[Document], sender: Sender, now: datetime) -> list[Report]:
-    return import_contents([(document, read_any(document)) for document in documents], sender, now)
+    return import_contents(
+        [(document, read_any(document, sender.half_round_trip)) for document in documents],
+        sender,
+        now,
+    )
 
 
 def import_contents(
     files: Sequence[tuple[Document, Contents]], sender: Sender, now: datetime
 ) -> list[Report]:
     """Raises InputError. Files are taken by kind, so that their order does not matter."""
-    files = sorted(files, key=lambda pair: list(KINDS).index(type(pair[1])))
+    files = sorted(files, key=lambda pair: _place(pair[1]))
     for document, contents in files:
-        if isinstance(contents, RangeTable):
-            ranges.make_partitions(document, contents, now)
+        if isinstance(contents, RangeTable | FixTable):
+            measurements.prepare_for(document, contents, now)
 
     reports = []
     with transaction.atomic():
+        # Several files are not in one key order, so such an import could deadlock with another.
+        lock_until_commit("partitions", shared=len(files) == 1)
         for document, contents in files:
             report = Report(document.name, kind_of(contents))
             _store(document, contents, sender, report)
@@ -65,6 +64,11 @@ def import_contents(
     return reports
 
 
+def _place(contents: Contents) -> tuple[int, bool]:
+    is_nameless = isinstance(contents, ElementSets) and not contents.sets[0].hardware_id
+    return list(KINDS).index(type(contents)), is_nameless
+
+
 def _store(document: Document, contents: Contents, sender: Sender, report: Report) -> None:
     if isinstance(contents, DailyTable):
         report.count(created=False, changed=store_table(contents))
@@ -76,7 +80,10 @@ def _store(document: Document, contents: Contents, sender: Sender, report: Repor
             "Set DOVECOTE_HOME to another folder",
         )
     if isinstance(contents, RangeTable):
-        ranges.store_ranges(document, contents, sender.station, report)
+        measurements.store_ranges(document, contents, sender, report)
+        return
+    if isinstance(contents, FixTable):
+        measurements.store_fixes(document, contents, sender, report)
         return
 
     lock_until_commit("fleet")
@@ -85,9 +92,17 @@ def _store(document: Document, contents: Contents, sender: Sender, report: Repor
         case StationTable():
             fleet.store_stations(contents, report)
         case SatelliteTable():
-            fleet.store_satellites(roster, contents, report)
+            fleet.store_satellites(roster, contents, sender.name, report)
+        case DesignTable():
+            fleet.store_designs(contents, report)
+        case WindowTable():
+            fleet.store_windows(roster, contents, sender.name, report)
+        case OrbitEphemeris():
+            raise document.error(
+                None, "is an ephemeris, which cannot be imported; give an OPM or a state"
+            )
         case ElementSets():
-            elements.store_elements(roster, contents, sender.add_satellites, report)
+            elements.store_elements(roster, contents, sender, report)
         case StateVectors():
             states.store_states(roster, contents, report)
         case OrbitParameters():

@@ -1,16 +1,20 @@
-"""Stations and satellites, and finding the satellite that a file means."""
+"""Stations, satellites, designs and attitude, and finding the satellite that a file means."""
 
 import re
 from dataclasses import asdict
+from typing import cast
 
 from django.db import models
 
+from odcore.formats.attitude import DesignTable, WindowTable
 from odcore.formats.identity import refers_to
 from odcore.formats.satellites import SatelliteTable
 from odcore.formats.stations import StationTable
 from odcore.formats.text import Document, quoted
+from odcore.identification import set_catalog_number
 from odcore.importing.report import Report
-from odcore.models import Flock, Satellite, Station
+from odcore.models import Design, Flock, Satellite, Station
+from odcore.timeline import ClashError, add_window
 
 # The demo's own ids, by which its downloads are known if they come back as input.
 SIMULATED_ID = re.compile(r"SIMULATED\d\d", re.IGNORECASE)
@@ -29,11 +33,14 @@ class Roster:
         return list(self._by_id.values())
 
     def find(self, line: int | None, text: str) -> Satellite:
-        """By hardware id or catalog number."""
+        """By hardware id or catalog number or, failing those, by COSPAR id or name."""
         found = [
             one
             for one in self._by_id.values()
             if refers_to(text, one.hardware_id, (one.norad_id, one.placeholder_number))
+        ]
+        found = found or [
+            one for one in self.satellites if text.upper() in (one.cospar_id, one.name.upper())
         ]
         if len(found) > 1:
             raise self.document.error(line, f"{text} could be {' or '.join(map(str, found))}")
@@ -79,18 +86,44 @@ def update(row: models.Model, values: dict[str, object]) -> bool:
 
 def store_stations(table: StationTable, report: Report) -> None:
     for station in table.stations:
-        values = asdict(station)
+        values = {name: getattr(station, name) for name in table.columns}
         row, created = Station.objects.get_or_create(name__iexact=station.name, defaults=values)
         report.count(created, update(row, values))
 
 
-def store_satellites(roster: Roster, table: SatelliteTable, report: Report) -> None:
+def store_satellites(roster: Roster, table: SatelliteTable, author: str, report: Report) -> None:
     lines: dict[int, int | None] = {}
     for row in table.rows:
         satellite, created = roster.get_or_add(row.line, row.hardware_id)
         values: dict[str, object] = dict(row.values)
         if "flock" in values:
             values["flock"] = Flock.named(str(values["flock"])) if values["flock"] else None
-        report.count(created, update(satellite, values))
+        if values.get("design"):
+            values["design"] = Design.objects.filter(name__iexact=str(values["design"])).first()
+            if values["design"] is None:
+                raise roster.document.error(
+                    row.line, f"no design is named {row.values['design']!r}; import it first"
+                )
+        elif "design" in values:
+            values["design"] = None
+        number = cast(int | None, values.pop("norad_id", satellite.norad_id))
+        renumbered = number != satellite.norad_id
+        set_catalog_number(satellite, number, author)
+        report.count(created, update(satellite, values) or renumbered)
         lines[satellite.pk] = row.line
     roster.check_numbers(lines)
+
+
+def store_designs(table: DesignTable, report: Report) -> None:
+    for name, shape in table.shapes.items():
+        values = {"name": name, **asdict(shape)}
+        row, created = Design.objects.get_or_create(name__iexact=name, defaults=values)
+        report.count(created, update(row, values))
+
+
+def store_windows(roster: Roster, table: WindowTable, author: str, report: Report) -> None:
+    for line, name, window in table.rows:
+        try:
+            report.count(add_window(roster.find(line, name), window, author))
+        except ClashError as error:
+            raise roster.document.error(line, str(error)) from None

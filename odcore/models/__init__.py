@@ -1,17 +1,44 @@
 from odcore.models.access import ApiToken
-from odcore.models.fleet import Flock, Satellite, Station
-from odcore.models.inputs import DataMode, EnvironmentTable, Import, Range, StoredElements
-from odcore.models.solutions import Solution
+from odcore.models.accuracy import BiasSample, Forecast, RealismReport, ReferencePoint, TruthRun
+from odcore.models.attitude import AttitudeWindow
+from odcore.models.elements import (
+    CatalogNumberChange,
+    Identification,
+    OutsideElements,
+    StoredElements,
+)
+from odcore.models.fleet import Design, Flock, Satellite, Station
+from odcore.models.ground import PredictedPass, Schedule
+from odcore.models.inputs import DataMode, EnvironmentTable, Import
+from odcore.models.measurements import ExcludedPass, GpsFix, Range
+from odcore.models.solutions import FitFailure, Residuals, Solution, Trial
 
 __all__ = [
     "ApiToken",
+    "AttitudeWindow",
+    "BiasSample",
+    "CatalogNumberChange",
     "DataMode",
+    "Design",
     "EnvironmentTable",
+    "ExcludedPass",
+    "FitFailure",
     "Flock",
+    "Forecast",
+    "GpsFix",
+    "Identification",
     "Import",
+    "OutsideElements",
+    "PredictedPass",
     "Range",
+    "RealismReport",
+    "ReferencePoint",
+    "Residuals",
     "Satellite",
+    "Schedule",
     "Solution",
     "Station",
     "StoredElements",
+    "Trial",
+    "TruthRun",
 ]

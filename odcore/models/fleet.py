@@ -1,12 +1,15 @@
-from typing import Any
+from dataclasses import fields
+from typing import Any, cast
 
 from django.db import models
 from django.db.models import Deferrable, Q
 from django.db.models.functions import Upper
 
+from odcore.astro.attitude import Shape
 from odcore.astro.ground_station import GroundStation
 from odcore.astro.mean_elements import PLACEHOLDER_NUMBERS
 from odcore.formats.identity import HARDWARE_ID, MAX_NAME_LENGTH
+from odcore.formats.tle import MAX_ALPHA5_NUMBER
 
 # The 80000s are taken by real analyst objects, which our readers may also track.
 _OWN_PLACEHOLDERS = range(90_000, PLACEHOLDER_NUMBERS.stop)
@@ -28,6 +31,28 @@ class Flock(models.Model):
         return cls.objects.get_or_create(name__iexact=name, defaults={"name": name})[0]
 
 
+class Design(models.Model):
+    """The shape that several satellites share. The fields are those of `Shape`."""
+
+    name = models.CharField(max_length=MAX_NAME_LENGTH)
+    mass_kg = models.FloatField()
+    drag_coefficient = models.FloatField()
+    low_drag_area_m2 = models.FloatField()
+    high_drag_area_m2 = models.FloatField()
+    minimum_area_m2 = models.FloatField()
+    free_share = models.FloatField()
+
+    class Meta:
+        constraints = [models.UniqueConstraint(Upper("name"), name="design_name_unique")]
+
+    def __str__(self) -> str:
+        return self.name
+
+    @property
+    def shape(self) -> Shape:
+        return Shape(*(getattr(self, field.name) for field in fields(Shape)))
+
+
 class Satellite(models.Model):
     """Known by its hardware id, which unlike its catalog number never changes."""
 
@@ -40,6 +65,11 @@ class Satellite(models.Model):
     flock = models.ForeignKey(
         Flock, models.PROTECT, null=True, blank=True, related_name="satellites"
     )
+    design = models.ForeignKey(Design, models.PROTECT, null=True, blank=True)
+    # Its weight in the ranging schedule. With 0 it is never ranged.
+    priority = models.FloatField(default=1.0)
+    # Where its hourly fits differ from the default `FitSettings`.
+    fit_settings = models.JSONField(default=dict, blank=True)
     # An inactive satellite keeps its data, and is neither fitted nor published.
     active = models.BooleanField(default=True)
 
@@ -72,6 +102,11 @@ class Satellite(models.Model):
         super().save(*args, **kwargs)
 
     @property
+    def tle_number(self) -> int:
+        fits = self.norad_id is not None and self.norad_id <= MAX_ALPHA5_NUMBER
+        return cast(int, self.norad_id) if fits else self.placeholder_number
+
+    @property
     def display_name(self) -> str:
         return self.name or self.hardware_id
 
@@ -82,6 +117,10 @@ class Station(models.Model):
     longitude_deg = models.FloatField()
     height_m = models.FloatField()
     sigma_m = models.FloatField(help_text="The noise of one range")
+    elevation_mask_deg = models.FloatField(default=GroundStation.elevation_mask_deg)
+    slew_deg_s = models.FloatField(default=GroundStation.slew_deg_s)
+    bias_m = models.FloatField(default=0.0)
+    bias_sigma_m = models.FloatField(null=True, blank=True, help_text="Empty until calibrated")
 
     class Meta:
         ordering = ["name"]
@@ -97,6 +136,4 @@ class Station(models.Model):
         return self.name
 
     def as_ground_station(self) -> GroundStation:
-        return GroundStation(
-            self.name, self.latitude_deg, self.longitude_deg, self.height_m, self.sigma_m
-        )
+        return GroundStation(*(getattr(self, field.name) for field in fields(GroundStation)))

@@ -9,8 +9,9 @@ from django.db.models import Q
 
 from odcore.astro.force_model import ForceModel
 from odcore.astro.timescales import datetime_from_tt
-from odcore.estimation.estimate import SIZE, OrbitEstimate
+from odcore.estimation.estimate import DRAG, SIZE, OrbitEstimate
 from odcore.models.fleet import Satellite
+from odcore.work import Work
 
 
 class Solution(models.Model):
@@ -20,6 +21,8 @@ class Solution(models.Model):
         FIT = "fit", "fit to measurements"
         STATE = "state", "imported state vector"
         TLE = "tle", "imported TLE"
+        # Never published. Adopting one copies it as a fit.
+        TRIAL = "trial", "trial fit"
 
     satellite = models.ForeignKey(
         Satellite, models.PROTECT, db_index=False, related_name="solutions"
@@ -38,12 +41,17 @@ class Solution(models.Model):
     # The versions and quality of the inputs, and for a fit its statistics.
     details = models.JSONField(default=dict)
     warnings = ArrayField(models.TextField(), default=list)
+    adopted_by = models.TextField(blank=True)
     created_at = models.DateTimeField(auto_now_add=True)
 
     class Meta:
         indexes = [models.Index(fields=["satellite", "data_end"], name="solution_by_data_end")]
         constraints = [
-            models.UniqueConstraint(fields=["satellite", "input_sha256"], name="solution_once"),
+            models.UniqueConstraint(
+                fields=["satellite", "input_sha256"],
+                condition=Q(source="tle"),
+                name="tle_solution_once",
+            ),
             models.CheckConstraint(
                 condition=Q(values__len=SIZE, covariance__len=SIZE * SIZE), name="solution_shape"
             ),
@@ -55,6 +63,10 @@ class Solution(models.Model):
     @property
     def epoch(self) -> datetime:
         return datetime_from_tt(self.epoch_tt_s)
+
+    @property
+    def drag_m2_kg(self) -> float:
+        return self.values[DRAG]
 
     @property
     def estimate(self) -> OrbitEstimate:
@@ -76,3 +88,46 @@ class Solution(models.Model):
             "density_noise_scale": estimate.density_noise_scale,
             "force_model": asdict(estimate.model),
         }
+
+
+class Residuals(models.Model):
+    """Of every measurement in a fit. Only those of a satellite's latest fits are kept."""
+
+    solution = models.OneToOneField(Solution, models.CASCADE, primary_key=True)
+    packed = models.BinaryField()
+
+    class Meta:
+        verbose_name_plural = "residuals"
+
+    def __str__(self) -> str:
+        return f"Residuals of solution {self.pk}"
+
+
+class FitFailure(models.Model):
+    satellite = models.ForeignKey(Satellite, models.PROTECT, related_name="fit_failures")
+    as_of = models.DateTimeField()
+    reason = models.TextField()
+    created_at = models.DateTimeField(auto_now_add=True)
+
+    def __str__(self) -> str:
+        return self.reason
+
+
+class Trial(Work):
+    """A refit with other settings, which changes nothing until it is adopted."""
+
+    satellite = models.ForeignKey(Satellite, models.PROTECT, related_name="trials")
+    settings = models.JSONField()
+    as_of = models.DateTimeField()
+    requested_by = models.TextField()
+    sent_at = models.DateTimeField()
+    problem = models.TextField(blank=True)
+    solution = models.OneToOneField(
+        Solution, models.PROTECT, null=True, blank=True, related_name="+"
+    )
+    # What it is compared with: the solution in force when it was asked for.
+    baseline = models.ForeignKey(Solution, models.PROTECT, null=True, blank=True, related_name="+")
+    adopted_at = models.DateTimeField(null=True, blank=True)
+
+    def __str__(self) -> str:
+        return f"Trial {self.pk}"

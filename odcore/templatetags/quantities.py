@@ -32,7 +32,28 @@ def age(moment: datetime, now: datetime) -> str:
 
 
 @register.filter
-def metres(length_m: float) -> str:
+def metres(length_m: float | str | None) -> str:
+    """A dash where there is no value."""
+    if length_m is None or isinstance(length_m, str):
+        return "\u2013"
     if abs(length_m) >= 999.5:
         return f"{length_m / 1e3:,.1f}\u00a0km"
     return f"{length_m:.{0 if abs(length_m) >= 10 else 1}f}\u00a0m"
+
+
+@register.filter
+def clock(moment: datetime) -> str:
+    return f"{moment:%H:%M:%S}"
+
+
+@register.filter
+def ballistic(drag_m2_kg: float) -> str:
+    return f"{1 / drag_m2_kg:,.1f}\u00a0kg/m²"
+
+
+@register.filter
+def settings_in_words(changes: dict[str, object]) -> str:
+    return (
+        ", ".join(f"{name.replace('_', ' ')}: {value}" for name, value in changes.items())
+        or "Defaults"
+    )

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from django.db import connection
 
+from benchmarks.flights import NOW, NOW_TT_S, STATIONS_CSV, flight, orbit
 from dovecote import cycle as cycles
 from dovecote.models import Cycle, Job
 from ephemerides.models import Entry, Publication
@@ -11,7 +12,6 @@ from odcore.astro.force_model import Spacecraft
 from odcore.formats.states import StateVector, write_states
 from odcore.models import Satellite, Solution
 from tests.support.fleet import cycle_at, load, load_one_satellite
-from tests.support.orbits import NOW, NOW_TT_S, STATIONS_CSV, flight, orbit
 
 pytestmark = pytest.mark.django_db(transaction=True)
 

@@ -5,8 +5,8 @@ import re
 import pytest
 from playwright.sync_api import expect
 
+from benchmarks.flights import STATIONS_CSV
 from tests.support.environment_files import WEATHER_CSV
-from tests.support.orbits import STATIONS_CSV
 from tests.support.site import Site
 
 

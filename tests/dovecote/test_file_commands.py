@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from benchmarks.cases import geometric_mean, ranging_folders, read_truth, rms_m
+from benchmarks.flights import NOW_TT_S, STATIONS_CSV, flight, orbit
 from odcore.astro.timescales import iso_z
-from tests.support.orbits import NOW_TT_S, STATIONS_CSV, flight, orbit
 from tests.support.readers import read_oem
 from tests.support.site import COMMAND, run
 

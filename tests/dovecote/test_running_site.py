@@ -12,12 +12,12 @@ import pytest
 from sgp4.api import Satrec
 
 from benchmarks.cases import read_truth, rms_m
+from benchmarks.flights import orbit
 from dovecote.launcher.processes import is_alive
 from odcore.astro.force_model import Spacecraft
 from odcore.astro.timescales import tt_from_datetime
 from odcore.formats.states import StateVector, write_states
 from tests.support.environment_files import WEATHER_CSV
-from tests.support.orbits import orbit
 from tests.support.readers import read_oem, sgp4_positions_m
 from tests.support.site import eventually
 

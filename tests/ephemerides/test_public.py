@@ -8,12 +8,12 @@ from sgp4 import omm
 from sgp4.api import Satrec
 
 from benchmarks.cases import rms_m
+from benchmarks.flights import NOW, NOW_TT_S, flight
 from ephemerides.models import EphemerisArrays, Publication
 from ephemerides.publishing import expire_ephemerides
 from odcore.formats.states import read_states
 from odcore.formats.text import Document
 from tests.support.fleet import cycle_at, load, load_one_satellite
-from tests.support.orbits import NOW, NOW_TT_S, flight
 from tests.support.readers import read_oem, sgp4_positions_m
 
 pytestmark = pytest.mark.django_db(transaction=True)

@@ -4,11 +4,11 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
 
+from benchmarks.flights import NOW
 from odcore.environment_feed import refresh_environment, resume_feeds
 from odcore.environment_store import current_environment
 from odcore.models import EnvironmentTable
 from tests.support.environment_files import EOP_CSV, WEATHER_CSV
-from tests.support.orbits import NOW
 
 pytestmark = pytest.mark.django_db
 

@@ -4,13 +4,13 @@ from datetime import UTC, datetime, timedelta
 import pytest
 from django.db import connection
 
+from benchmarks.flights import NOW, STATIONS_CSV, flight
 from odcore.environment_store import current_environment
 from odcore.formats.text import Document, InputError
 from odcore.formats.tle import read_tles, write_tle
 from odcore.models import DataMode, Import, Range, Satellite, Solution, Station, StoredElements
 from tests.support.environment_files import EOP_CSV, WEATHER_CSV
 from tests.support.fleet import load
-from tests.support.orbits import NOW, STATIONS_CSV, flight
 
 pytestmark = pytest.mark.django_db(transaction=True)
 

@@ -1,9 +1,9 @@
 """A fleet in the test database, built through the importer and published through the cycle."""
 
+from benchmarks.flights import NOW, STATIONS_CSV, flight
 from dovecote.cycle import finish_if_complete, run_job, start_cycle
 from odcore.formats.text import Document
 from odcore.importing import Sender, import_documents
-from tests.support.orbits import NOW, STATIONS_CSV, flight
 
 
 def load(*texts, now=NOW, **options):

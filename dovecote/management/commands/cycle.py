@@ -51,12 +51,18 @@ class Command(SiteCommand):
             self._worker = start_worker()
 
     def _report(self, cycle: Cycle) -> None:
-        jobs = list(cycle.jobs.select_related("satellite", "ephemeris").order_by("satellite"))
+        jobs = list(
+            cycle.jobs.select_related("satellite", "ephemeris__solution").order_by("satellite")
+        )
         for job in jobs:
             if job.fit_problem:
                 self.progress(f"{job.satellite}: the fit failed. {job.fit_problem}")
+            for warning in job.ephemeris.solution.warnings if job.ephemeris else ():
+                self.progress(f"{job.satellite}: {warning}")
             if job.withheld:
                 self.progress(f"{job.satellite}: not published. {job.withheld}")
+        for chore in cycle.chores.exclude(problem=""):
+            self.progress(f"{chore} failed. {chore.problem}")
         for warning in sorted({text for j in jobs if j.ephemeris for text in j.ephemeris.warnings}):
             self.progress(f"Warning: {warning}")
         if cycle.publication is None:

@@ -4,6 +4,7 @@ from typing import Any
 from django.core.management import CommandError
 from django.utils import timezone
 
+from dovecote.file_commands.options import add_tdm_option
 from dovecote.management.base import SiteCommand
 from odcore.formats.text import InputError, read_document
 from odcore.importing import Sender, import_documents
@@ -15,13 +16,28 @@ class Command(SiteCommand):
     def add_arguments(self, parser: ArgumentParser) -> None:
         parser.add_argument("files", nargs="+", metavar="FILE")
         parser.add_argument(
-            "--add-satellites",
-            action="store_true",
-            help="add every object of a TLE file to the fleet, even without hardware ids",
+            "--satellite", default="", metavar="ID", help="whose GPS fixes these are"
         )
+        parser.add_argument(
+            "--replace",
+            action="store_true",
+            help="first delete the measurements stored for the same satellite, station and span",
+        )
+        add_tdm_option(parser)
+        tles = parser.add_mutually_exclusive_group()
+        for flag, kind, meaning in (
+            ("--add-satellites", "fleet", "every object of a TLE file joins the fleet"),
+            ("--catalog", "catalog", "TLEs go to the outside catalog, and none joins the fleet"),
+        ):
+            tles.add_argument(
+                flag, dest="tles", action="store_const", const=kind, default="auto", help=meaning
+            )
 
-    def handle(self, *args: Any, files: list[str], add_satellites: bool, **options: Any) -> None:
-        sender = Sender("command line", add_satellites=add_satellites)
+    def handle(self, *args: Any, files: list[str], **options: Any) -> None:
+        sender = Sender(
+            "command line",
+            **{name: options[name] for name in ("tles", "satellite", "half_round_trip", "replace")},
+        )
         try:
             reports = import_documents(
                 [read_document(one) for one in files], sender, timezone.now()

@@ -11,7 +11,7 @@ from django.db import connections
 from django.utils import timezone
 
 from dovecote.cycle import start_scheduled_cycle
-from dovecote.demo import seed_demo
+from dovecote.demo import replay_history, seed_demo
 from dovecote.home import SetupError
 from dovecote.launcher import postgres, services
 from dovecote.launcher.lifetime import ensure_database, open_lock, try_lock, uses_embedded_database
@@ -67,7 +67,8 @@ class Command(SiteCommand):
         running.append(services.start_scheduler())
         cycle = start_scheduled_cycle(timezone.now())
         if demo:
-            wait_for_cycle(cycle, self.progress, supervise)
+            wait_for_cycle(cycle, self.progress, supervise, chores=False)
+            replay_history(timezone.now())
         self._announce(f"http://{_HOST}:{listener.getsockname()[1]}/", demo)
         connections.close_all()
         while True:

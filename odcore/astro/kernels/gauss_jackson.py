@@ -24,6 +24,8 @@ _PREDICTOR = _POINTS
 _START_ROUNDS = 7
 # Lower than this the integration is abandoned: the step is far too long for such air.
 _FLOOR_M = 60e3
+# Higher than this, it has become unstable.
+_CEILING_M = 1e10
 
 
 def _weights() -> tuple[Floats, Floats]:
@@ -133,7 +135,7 @@ def integrate(
     """Fill `nodes` (3, n, width) with positions, velocities and accelerations, and `heights_m`.
 
     `initial` is (2, width). `air` has a row for each node, `drag_scales` a value for each segment.
-    Returns False, with the rest unfilled, if the satellite fell through the floor.
+    Returns False, with the rest unfilled, if the satellite left the heights allowed.
     """
     width = initial.shape[1]
     accelerations = nodes[2]
@@ -173,7 +175,7 @@ def integrate(
                 nodes[1, node],
                 accelerations[node],
             )
-            if not heights_m[node] > _FLOOR_M:
+            if not _FLOOR_M < heights_m[node] < _CEILING_M:
                 return False
             if visit < start_visits and node == first + _POINTS - 1:
                 _start_sums(start, step_s, first_sums, second_sums, accelerations, first)

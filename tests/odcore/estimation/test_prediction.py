@@ -5,6 +5,7 @@ import pytest
 from sgp4.api import Satrec
 
 from benchmarks.cases import rms_m
+from benchmarks.flights import NEXT_DAY_TT_S, NOW, NOW_TT_S, orbit
 from odcore.astro.constants import DAY_S
 from odcore.astro.force_model import ForceModel, Spacecraft, Steps
 from odcore.astro.frames import rotate, rtn_from_inertial
@@ -16,7 +17,6 @@ from odcore.estimation.tle_fit import fit_mean_elements
 from odcore.formats.element_set import ElementSet
 from odcore.formats.times import parse_time
 from odcore.formats.tle import write_tle
-from tests.support.orbits import NEXT_DAY_TT_S, NOW, NOW_TT_S, orbit
 from tests.support.readers import sgp4_positions_m
 
 DOVE = Spacecraft(0.025, 0.02)

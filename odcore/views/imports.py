@@ -8,7 +8,8 @@ from django.views.decorators.http import require_http_methods, require_POST
 
 from odcore.environment_feed import resume_feeds
 from odcore.formats.text import MAX_BYTES, InputError, decode
-from odcore.importing import Sender, import_documents
+from odcore.forms import UploadOptionsForm
+from odcore.importing import import_documents
 from odcore.models import Import
 from odcore.staff import staff_only
 
@@ -16,10 +17,11 @@ from odcore.staff import staff_only
 @staff_only
 @require_http_methods(["GET", "HEAD", "POST"])
 def upload(request: HttpRequest) -> HttpResponse:
-    error = _import_uploads(request) if request.method == "POST" else None
+    form = UploadOptionsForm(request.POST if request.method == "POST" else None)
+    error = _import_uploads(request, form) if request.method == "POST" else None
     if request.method == "POST" and error is None:
         return redirect("upload")
-    context = {"error": error, "imports": Import.objects.order_by("-id")[:20]}
+    context = {"error": error, "form": form, "imports": Import.objects.order_by("-id")[:20]}
     status = HTTPStatus.BAD_REQUEST if error else HTTPStatus.OK
     return render(request, "odcore/upload.html", context, status=status)
 
@@ -32,12 +34,14 @@ def resume(request: HttpRequest) -> HttpResponse:
     return redirect("staff")
 
 
-def _import_uploads(request: HttpRequest) -> str | None:
+def _import_uploads(request: HttpRequest, form: UploadOptionsForm) -> str | None:
     """Returns what was wrong, if anything."""
     uploads = request.FILES.getlist("files")
     if not uploads:
         return "Choose one or more files."
-    sender = Sender(request.user.get_username(), add_satellites="add_satellites" in request.POST)
+    if not form.is_valid():
+        return "Check the options."
+    sender = form.sender(request.user.get_username())
     try:
         documents = [decode(str(one.name), one.read(MAX_BYTES + 1)) for one in uploads]
         reports = import_documents(documents, sender, timezone.now())

@@ -1,0 +1,51 @@
+"""What the attitude timeline is worth: a simulated Dove at 400 km, with and without it.
+
+It flies one high-drag window inside the fitted day and one inside the predicted day. The true
+density wanders by 15 %, and the windows add up to 10 % more or less drag than stated.
+"""
+
+import numpy as np
+
+from benchmarks.cases import geometric_mean, score
+from benchmarks.flights import NEXT_DAY_TT_S, NOW_TT_S, flight
+from odcore.astro.attitude import Mode, Shape, Window
+from odcore.astro.constants import HOUR_S
+from odcore.astro.force_model import CONSTANT
+from odcore.estimation.fit import fit_orbit
+from odcore.estimation.prediction import predict
+from odcore.formats.bundled import bundled_environment
+
+WINDOWS = [
+    Window(NOW_TT_S + start * HOUR_S, NOW_TT_S + end * HOUR_S, Mode.HIGH_DRAG)
+    for start, end in ((-18, -10), (2, 12))
+]
+
+
+def errors_m(seed: int) -> list[float]:
+    """The 24-hour RMS error with the timeline, and without."""
+    stated = Shape()
+    real = Shape(free_share=stated.free_share * np.random.default_rng(seed).uniform(0.9, 1.1))
+    flown, environment, errors = (
+        flight(400, seed=seed, attitude=real.drag_scale(WINDOWS)),
+        bundled_environment(),
+        [],
+    )
+    for attitude in (stated.drag_scale(WINDOWS), CONSTANT):
+        fit = fit_orbit(flown.tracking, flown.guess(), environment, attitude)
+        errors.append(
+            score(predict(fit.estimate, environment, NEXT_DAY_TT_S, attitude), flown.next_day_m())[
+                0
+            ]
+        )
+    return errors
+
+
+def main() -> None:
+    followed, ignored = np.transpose([errors_m(seed) for seed in range(10)])
+    print("| With the timeline | Without | Gain | Least gain |\n|--:|--:|--:|--:|")
+    means = [geometric_mean(values.tolist()) for values in (followed, ignored, ignored / followed)]
+    print("| {:,.0f} m | {:,.0f} m | {:.1f} | {:.1f} |".format(*means, min(ignored / followed)))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,111 @@
+"""What the demo's stations, receivers and tracking agency send."""
+
+from dataclasses import replace
+from datetime import datetime, timedelta
+
+import numpy as np
+from django.db import transaction
+
+from dovecote.demo.flock import SEED, SENDER, STATIONS, fly_truth, true_number
+from dovecote.models import DemoTruth
+from odcore.astro.constants import DAY_S, Floats
+from odcore.astro.force_model import ForceModel, Spacecraft
+from odcore.astro.mean_elements import MeanElements
+from odcore.astro.propagator import Propagator
+from odcore.astro.timescales import datetime_from_tt, tt_from_datetime, tt_from_utc, utc_from_tt
+from odcore.astro.trajectory import Ending, Trajectory
+from odcore.environment_store import current_environment
+from odcore.estimation.simulation import RangeErrors, simulate_fixes, simulate_ranges
+from odcore.estimation.tle_fit import fit_mean_elements
+from odcore.formats.element_set import ElementSet
+from odcore.formats.gps import write_fixes
+from odcore.formats.ranges import write_ranges
+from odcore.formats.text import Document
+from odcore.formats.tle import rounded_epoch, write_tle
+from odcore.importing import import_documents
+from odcore.models import Satellite
+
+HISTORY = timedelta(days=3)
+
+_ERRORS = RangeErrors(station_bias_m=(180.0, -120.0, 60.0))
+_RANGE_EVERY_S = 4.0
+_WITH_GPS = (1, 2, 3, 7)
+_FIX_EVERY_S, _FIX_SIGMA_M = 300.0, 8.0
+_TLE_EVERY_S = DAY_S / 2
+
+
+def advance(truth: DemoTruth, now: datetime) -> None:
+    """Fly one satellite up to `now`, and import what was measured on the way."""
+    satellite, trajectory = truth.satellite, fly_truth(truth, now)
+    if trajectory.ending == Ending.REENTERED:
+        Satellite.objects.filter(pk=satellite.pk).update(active=False)
+        return
+    place, name = int(satellite.hardware_id[-2:]), satellite.hardware_id
+    start_tt_s = max(trajectory.start_tt_s, tt_from_datetime(now - HISTORY))
+    random, orientation = (
+        np.random.default_rng([SEED, place, abs(int(start_tt_s))]),
+        current_environment().orientation,
+    )
+
+    def every(step_s: float) -> Floats:
+        first, last = utc_from_tt([start_tt_s, trajectory.end_tt_s]) // step_s
+        return tt_from_utc(np.arange(first + 1, last + 1) * step_s)
+
+    texts = {}
+    if now - truth.epoch >= HISTORY:
+        elements = replace(
+            _rough_elements(truth, trajectory, start_tt_s, random), bstar_per_earth_radius=0.0
+        )
+        texts["launch TLE"] = write_tle(
+            ElementSet(satellite.placeholder_number, elements, satellite.name, name)
+        )
+    if len(tt_s := every(_RANGE_EVERY_S)) and len(
+        seen := simulate_ranges(trajectory, STATIONS, tt_s, _ERRORS, orientation, random)
+    ):
+        stations = [STATIONS[sensor].name for sensor in seen.sensor]
+        texts["ranges"] = write_ranges(seen.tt_s, stations, [name] * len(seen), seen.value_m)
+    if place in _WITH_GPS and len(tt_s := every(_FIX_EVERY_S)):
+        texts["GPS fixes"] = write_fixes(
+            tt_s,
+            name,
+            simulate_fixes(trajectory, tt_s, _FIX_SIGMA_M, orientation, random),
+            _FIX_SIGMA_M,
+        )
+    outside = "".join(
+        write_tle(
+            ElementSet(
+                true_number(place),
+                _rough_elements(truth, trajectory, tt_s, random),
+                "SIMULATED OBJECT",
+            )
+        )
+        for tt_s in every(_TLE_EVERY_S)
+    )
+
+    with transaction.atomic():
+        import_documents(
+            [Document(f"simulated {what} of {name}", text) for what, text in texts.items()],
+            SENDER,
+            now,
+        )
+        if outside:
+            import_documents(
+                [Document("simulated outside catalog", outside)],
+                replace(SENDER, tles="catalog"),
+                now,
+            )
+        truth.epoch, truth.state_eme2000 = now, trajectory.states(trajectory.end_tt_s)[0].tolist()
+        truth.save()
+
+
+def _rough_elements(
+    truth: DemoTruth, trajectory: Trajectory, tt_s: float, random: np.random.Generator
+) -> MeanElements:
+    """As a tracking agency might give them: a kilometre or two off."""
+    epoch, state = rounded_epoch(datetime_from_tt(tt_s)), trajectory.states(tt_s)[0]
+    times = tt_s + np.arange(0, DAY_S / 2, 300.0)
+    ahead = Propagator(ForceModel(12), current_environment()).propagate(
+        tt_s, state, Spacecraft(truth.drag_m2_kg), tt_s, times[-1]
+    )
+    elements = fit_mean_elements(times, ahead.states(times), epoch)
+    return replace(elements, mean_anomaly_deg=elements.mean_anomaly_deg + random.normal(0, 0.012))

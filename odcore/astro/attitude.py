@@ -1,0 +1,52 @@
+"""How attitude changes a satellite's drag."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from enum import StrEnum
+
+import numpy as np
+
+from odcore.astro.force_model import CONSTANT, Steps
+
+
+class Mode(StrEnum):
+    """Outside any window a satellite is in its low-drag attitude."""
+
+    HIGH_DRAG = "high_drag"
+    MINIMUM_AREA = "minimum_area"
+
+
+@dataclass(frozen=True)
+class Window:
+    start_tt_s: float
+    end_tt_s: float
+    mode: Mode
+    # Facing the wind, if that is not the mode's own face.
+    area_m2: float | None = None
+
+
+@dataclass(frozen=True)
+class Shape:
+    """The defaults are the Dove's faces. Its mass and free time are assumed."""
+
+    mass_kg: float = 5.0
+    drag_coefficient: float = 2.2
+    low_drag_area_m2: float = 0.037
+    high_drag_area_m2: float = 0.195
+    minimum_area_m2: float = 0.02
+    # Of the time. For the rest it is imaging or downlinking, and shows its low-drag face.
+    free_share: float = 0.8
+
+    @property
+    def drag_m2_kg(self) -> float:
+        return self.drag_coefficient * self.low_drag_area_m2 / self.mass_kg
+
+    def drag_scale(self, windows: Iterable[Window]) -> Steps:
+        """Drag over that in the low-drag attitude. The windows must not overlap."""
+        areas_m2 = {Mode.HIGH_DRAG: self.high_drag_area_m2, Mode.MINIMUM_AREA: self.minimum_area_m2}
+        scale = CONSTANT
+        for window in windows:
+            ratio = (window.area_m2 or areas_m2[window.mode]) / self.low_drag_area_m2
+            values = np.array([1.0, 1 + self.free_share * (ratio - 1), 1.0])
+            scale = scale.times(Steps(np.array([window.start_tt_s, window.end_tt_s]), values))
+        return scale

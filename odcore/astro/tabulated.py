@@ -1,0 +1,69 @@
+"""An orbit given as tables of states, as in an OEM."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from odcore.astro.constants import Floats
+from odcore.astro.timescales import iso_z
+from odcore.astro.trajectory import OutsideSpanError
+
+# With velocities, four points give degree 7: metres at a 15th of an orbit apart.
+_POINTS = 4
+_TOLERANCE_S = 2e-6
+_LONGEST_STEP_RAD = 0.7
+
+
+@dataclass(frozen=True)
+class Table:
+    tt_s: Floats
+    states_eme2000: Floats
+    start_tt_s: float
+    end_tt_s: float
+
+
+@dataclass(frozen=True)
+class TabulatedOrbit:
+    tables: Sequence[Table]
+
+    def states(self, tt_s: Floats) -> Floats:
+        """By Hermite interpolation, never across two tables or beyond one."""
+        states = np.full((len(tt_s), 6), np.nan)
+        for table in self.tables:
+            inside = (tt_s >= table.start_tt_s - _TOLERANCE_S) & (
+                tt_s <= table.end_tt_s + _TOLERANCE_S
+            )
+            if inside.any():
+                states[inside] = _interpolate(table, tt_s[inside])
+        if (missing := np.isnan(states[:, 0])).any():
+            raise OutsideSpanError(f"The ephemeris does not cover {iso_z(tt_s[missing][0])}.")
+        return states
+
+
+def _interpolate(table: Table, tt_s: Floats) -> Floats:
+    count = min(_POINTS, len(table.tt_s))
+    first = np.clip(np.searchsorted(table.tt_s, tt_s) - count // 2, 0, len(table.tt_s) - count)
+    rows = first[:, None] + np.arange(count)
+    nodes_s, known = table.tt_s[rows] - tt_s[:, None], table.states_eme2000[rows]
+    rates_rad_s = np.linalg.norm(known[..., 3:], axis=2) / np.linalg.norm(known[..., :3], axis=2)
+    if (np.diff(nodes_s) * rates_rad_s[:, 1:] > _LONGEST_STEP_RAD).any():
+        raise OutsideSpanError("The ephemeris's states are too far apart to interpolate.")
+
+    # Newton's divided differences, with each node taken twice.
+    nodes_s = np.repeat(nodes_s, 2, axis=1)[:, :, None]
+    differences = np.repeat(known[..., :3], 2, axis=1)
+    position, velocity = differences[:, 0].copy(), np.zeros((len(tt_s), 3))
+    product, product_rate = np.ones((len(tt_s), 1)), np.zeros((len(tt_s), 1))
+    for order in range(1, 2 * count):
+        spans_s = nodes_s[:, order:] - nodes_s[:, :-order]
+        differences = np.diff(differences, axis=1) / np.where(spans_s == 0, 1, spans_s)
+        if order == 1:
+            differences[:, ::2] = known[..., 3:]
+        product, product_rate = (
+            -nodes_s[:, order - 1] * product,
+            product - nodes_s[:, order - 1] * product_rate,
+        )
+        position += product * differences[:, 0]
+        velocity += product_rate * differences[:, 0]
+    return np.hstack([position, velocity])

@@ -1,0 +1,54 @@
+"""Whether a converged fit can be trusted."""
+
+from odcore.astro.timescales import iso_z
+from odcore.estimation.batch import BatchResult, FitError
+from odcore.estimation.tracking import Pass
+
+FEWEST_MEASUREMENTS = 3
+_WORST_NOISE_SCALE = 3.0
+_NOTABLE_NOISE_SCALE = 1.5
+_MOST_REJECTED_SHARE = 0.4
+
+
+def check(result: BatchResult, can_start_again: bool = False) -> list[str]:
+    """Returns warnings, or raises FitError.
+
+    A prior that was a little wrong still drags the orbit, so where a fresh start is possible less
+    surprise is put up with.
+    """
+    noisy = f"The residuals are {result.noise_scale:.1f} times the stated noise."
+    if result.noise_scale > _WORST_NOISE_SCALE:
+        raise FitError(
+            f"{noisy} Check the stations' coordinates, clocks and sigma_m, and that the "
+            "measurements are of this satellite."
+        )
+    rejected_share = 1 - result.accepted.mean()
+    if rejected_share > _MOST_REJECTED_SHARE or result.accepted.sum() < FEWEST_MEASUREMENTS:
+        raise FitError(f"{rejected_share:.0%} of the measurements fit no orbit.")
+
+    def lost(one: Pass) -> bool:
+        return bool(result.accepted[one.rows].mean() < 0.5)
+
+    # A stray point or two is a wild measurement, not a pass that disagrees.
+    passes = [one for one in result.tracking.passes if len(one.rows) >= FEWEST_MEASUREMENTS]
+    if len(passes) >= 2 and lost(passes[-1]) and lost(passes[-2]):
+        raise FitError("The two newest passes disagree with the orbit that fits the others.")
+    orbit = result.orbit
+    if _is_extreme(*orbit.surprise(slice(0, 8)), leeway=0.5 if can_start_again else 1):
+        raise FitError("The fitted orbit is implausibly far from the starting one.")
+    if _is_extreme(*orbit.surprise(orbit.arc.density_terms)):
+        raise FitError("Drag changed more than the atmosphere can explain.")
+
+    warnings = []
+    if passes and lost(passes[-1]):
+        warnings.append(f"The newest pass, at {iso_z(passes[-1].first_tt_s)}, was rejected.")
+    if earlier := sum(map(lost, passes[:-1])):
+        warnings.append(f"Earlier passes rejected whole: {earlier}.")
+    if result.noise_scale > _NOTABLE_NOISE_SCALE:
+        warnings.append(noisy)
+    return warnings
+
+
+def _is_extreme(chi_square: float, expected: float, leeway: float = 1) -> bool:
+    """Far beyond chance even if the prior was too narrow by half."""
+    return chi_square > leeway * (4 * expected + 25)

@@ -1,0 +1,105 @@
+"""A fit that passed its checks, with what was chosen and why."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from odcore.astro.constants import DAY_S, Flags
+from odcore.astro.environment import InputQuality
+from odcore.astro.timescales import iso_z
+from odcore.estimation.batch import BatchResult
+from odcore.estimation.estimate import OrbitEstimate
+from odcore.estimation.fitted_arc import FittedArc
+from odcore.estimation.observability import Choice
+from odcore.estimation.ranging import Ranging
+
+
+@dataclass(frozen=True)
+class Fit:
+    batch: BatchResult
+    # The batch's orbit, restricted to the elements chosen.
+    orbit: FittedArc
+    choice: Choice
+    span_s: float
+    span_reason: str
+    drag_prior: str
+    warnings: tuple[str, ...]
+
+    @cached_property
+    def estimate(self) -> OrbitEstimate:
+        """At the last measurement used."""
+        return self.orbit.estimates(
+            self.batch.tracking.tt_s[self.batch.accepted].max(keepdims=True)
+        )[0]
+
+    @property
+    def inputs(self) -> InputQuality:
+        return self.orbit.trajectory.inputs
+
+    @property
+    def first_tt_s(self) -> float:
+        return float(self.batch.tracking.tt_s[self.batch.accepted].min())
+
+    @property
+    def used(self) -> int:
+        return int(self.batch.accepted.sum())
+
+    @property
+    def rejected(self) -> int:
+        return len(self.batch.accepted) - self.used
+
+    @property
+    def residual_rms_m(self) -> float:
+        """Of the ranges, or of the GPS coordinates if there are none."""
+        ranges = self.batch.accepted & self._is_range
+        counted = ranges if ranges.any() else self.batch.accepted
+        return float(np.sqrt(np.mean(self.batch.residuals_m[counted] ** 2)))
+
+    @property
+    def _is_range(self) -> Flags:
+        tracking = self.batch.tracking
+        return np.array([isinstance(one, Ranging) for one in tracking.sensors])[tracking.sensor]
+
+    @property
+    def biases_m(self) -> dict[str, tuple[float, float]]:
+        """Each station's whole bias, and its sigma."""
+        orbit, tracking = self.batch.orbit, self.batch.tracking
+        biases = {}
+        for i in np.unique(tracking.sensor):
+            sensor, place = tracking.sensors[i], orbit.arc.bias_term(i)
+            if sensor.bias_sigma_m:
+                biases[sensor.name] = (
+                    float(sensor.bias_m + sensor.bias_sigma_m * orbit.unknowns[place]),
+                    float(sensor.bias_sigma_m * np.sqrt(orbit.covariance[place, place])),
+                )
+        return biases
+
+    def summary(self) -> dict[str, Any]:
+        """Plain values, fit for JSON."""
+        estimate, choice = self.estimate, self.choice
+        return {
+            "iterations": self.batch.iterations,
+            "first_measurement": iso_z(self.first_tt_s),
+            "last_measurement": iso_z(estimate.epoch_tt_s),
+            "passes": len(self.batch.tracking.where(self._is_range).passes),
+            "gps_fixes": int(np.sum(~self._is_range)) // 3,
+            "used": self.used,
+            "rejected": self.rejected,
+            "residual_rms_m": self.residual_rms_m,
+            "position_sigma_m": estimate.position_sigma_m,
+            "elements_fitted": choice.rung,
+            "elements_reason": choice.rung_reason,
+            "span_days": self.span_s / DAY_S,
+            "span_reason": self.span_reason,
+            "drag_fitted": choice.fit_drag,
+            "drag_reason": choice.drag_reason,
+            "drag_prior": self.drag_prior,
+            "inverse_ballistic_coefficient_m2_kg": estimate.drag_m2_kg,
+            "inverse_ballistic_coefficient_sigma_m2_kg": estimate.drag_sigma_m2_kg,
+            "station_biases_m": {name: bias for name, (bias, _) in self.biases_m.items()},
+            "station_bias_sigmas_m": {name: sigma for name, (_, sigma) in self.biases_m.items()},
+            "fit_space_weather": self.inputs.space_weather.label,
+            "fit_earth_orientation": self.inputs.orientation_label,
+        }

@@ -1,0 +1,66 @@
+"""The orbit that a fit found, at any time within its arc."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from odcore.astro.constants import Floats
+from odcore.astro.frames import rotate
+from odcore.astro.timescales import steps_over
+from odcore.astro.trajectory import Trajectory
+from odcore.estimation.arc import Arc
+from odcore.estimation.estimate import OrbitEstimate
+
+_CORRECTION_STEP_S = 600.0
+
+
+@dataclass(frozen=True, eq=False)
+class FittedArc:
+    arc: Arc
+    # Flown with `flown`. The last step, `change`, is too small to need flying.
+    trajectory: Trajectory
+    flown: Floats
+    change: Floats
+    covariance: Floats  # of the unknowns
+
+    @property
+    def unknowns(self) -> Floats:
+        return self.flown + self.change
+
+    def states(self, tt_s: Floats) -> Floats:
+        """(n, 6) in EME2000."""
+        trajectory = self.trajectory
+        span_s = trajectory.end_tt_s - trajectory.start_tt_s
+        grid_tt_s = steps_over(trajectory.start_tt_s, span_s, _CORRECTION_STEP_S)
+        on_grid = self.arc.sensitivity(self.flown, trajectory, grid_tt_s)
+        corrections = on_grid.noise_offset + on_grid.by_unknown @ self.change
+        at_epoch = np.column_stack([np.interp(tt_s, grid_tt_s, column) for column in corrections.T])
+        return trajectory.states(tt_s) + rotate(trajectory.partials(tt_s)[:, :, :6], at_epoch)
+
+    def estimates(self, tt_s: Floats) -> list[OrbitEstimate]:
+        arc = self.arc
+        there = arc.sensitivity(self.flown, self.trajectory, tt_s)
+        transitions = self.trajectory.partials(tt_s)[:, :, :6]
+        states = self.trajectory.states(tt_s)
+        states += rotate(transitions, there.noise_offset + there.by_unknown @ self.change)
+        coefficients, density = arc.coefficients(self.unknowns), arc.density(self.unknowns)
+        estimates = []
+        for i, slot in enumerate(arc.slots.index(tt_s)):
+            rows = np.vstack(
+                [transitions[i] @ there.by_unknown[i], arc.prior_rows[6:8], arc.density_rows[slot]]
+            )
+            covariance = rows @ self.covariance @ rows.T
+            estimates.append(
+                replace(
+                    arc.prior,
+                    epoch_tt_s=float(tt_s[i]),
+                    values=np.concatenate([states[i], coefficients, density[slot]]),
+                    covariance=(covariance + covariance.T) / 2,
+                )
+            )
+        return estimates
+
+    def surprise(self, terms: slice) -> tuple[float, float]:
+        """How far these unknowns are from their priors: chi-square, and the value expected."""
+        expected = np.sum(1 - np.diag(self.covariance)[terms])
+        return float(np.sum(self.unknowns[terms] ** 2)), float(expected)

@@ -1,0 +1,89 @@
+"""Which outside TLE belongs to which of our satellites."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from odcore.astro.constants import DAY_S, EARTH_GM_M3_S2, Floats
+from odcore.astro.elements import equinoctial_from_state
+from odcore.astro.frames import rotate, teme_from_eme2000
+from odcore.astro.mean_elements import MeanElements, Sgp4Error
+
+# Further than this, a TLE is taken to be of something else.
+FARTHEST_MATCH_M = 100e3
+_CANDIDATES = 5
+# Wide of anything that a match could differ by, and of osculating against mean values.
+_INCLINATION_GATE_DEG = 2.0
+_MOTION_GATE_REV_DAY = 0.5
+_CLEAR_RATIO = 2.0
+
+
+@dataclass(frozen=True)
+class Path:
+    """Where one of ours was, over about an orbit or more."""
+
+    tt_s: Floats
+    states_eme2000: Floats
+
+
+@dataclass(frozen=True)
+class Match:
+    # Catalog numbers with their RMS distances, nearest first.
+    candidates: list[tuple[int, float]]
+    # From the best one-to-one assignment, which need not be the nearest.
+    number: int | None
+    rms_m: float | None
+    # Another TLE is nearly as close, so more time or data is needed to be sure.
+    ambiguous: bool
+
+
+def identify(paths: Mapping[str, Path], catalog: Mapping[int, MeanElements]) -> dict[str, Match]:
+    inclinations_deg = np.array([one.inclination_deg for one in catalog.values()])
+    motions_rev_day = np.array([one.mean_motion_rev_day for one in catalog.values()])
+    numbers = np.array(list(catalog), dtype=int)
+    ranked = {}
+    for name, path in paths.items():
+        a_m, _, _, *tilt, _ = equinoctial_from_state(path.states_eme2000[-1])
+        near = (
+            abs(inclinations_deg - np.degrees(2 * np.arctan(np.hypot(*tilt))))
+            < _INCLINATION_GATE_DEG
+        )
+        motion_rev_day = np.sqrt(EARTH_GM_M3_S2 / a_m**3) * DAY_S / (2 * np.pi)
+        near &= abs(motions_rev_day - motion_rev_day) < _MOTION_GATE_REV_DAY
+        ranked[name] = rank(path, {int(number): catalog[number] for number in numbers[near]})
+
+    # Squared distances, so that a string of satellites is matched in its order along the orbit.
+    columns = sorted(
+        {n for pairs in ranked.values() for n, rms_m in pairs if rms_m < FARTHEST_MATCH_M}
+    )
+    costs = np.full((len(paths), len(columns) + len(paths)), FARTHEST_MATCH_M**2)
+    for row, distances_m in enumerate(map(dict, ranked.values())):
+        costs[row, : len(columns)] = np.square([distances_m.get(number, 1e9) for number in columns])
+    matches = {}
+    for (name, pairs), column in zip(ranked.items(), linear_sum_assignment(costs)[1], strict=True):
+        number = columns[column] if column < len(columns) else None
+        rms_m = None if number is None else dict(pairs)[number]
+        rival_m = min((other_m for other, other_m in pairs if other != number), default=np.inf)
+        ambiguous = rms_m is not None and rival_m < _CLEAR_RATIO * rms_m
+        matches[name] = Match(
+            [p for i, p in enumerate(pairs) if i < _CANDIDATES or p[0] == number],
+            number,
+            rms_m,
+            bool(ambiguous),
+        )
+    return matches
+
+
+def rank(path: Path, catalog: Mapping[int, MeanElements]) -> list[tuple[int, float]]:
+    """Numbers and RMS distances, nearest first, without those that SGP4 cannot propagate."""
+    ours_teme_m = rotate(teme_from_eme2000(path.tt_s), path.states_eme2000[:, :3])
+    distances = []
+    for number, elements in catalog.items():
+        try:
+            gaps_m = elements.states_teme(path.tt_s)[:, :3] - ours_teme_m
+        except Sgp4Error:
+            continue
+        distances.append((number, float(np.sqrt(np.mean(np.sum(gaps_m**2, axis=1))))))
+    return sorted(distances, key=lambda pair: pair[1])

@@ -1,0 +1,58 @@
+"""Finding a station whose clock or coordinates are wrong.
+
+Either moves the orbit by kilometres while the residuals hardly rise. So each station's place and
+clock are unknowns of every fit, held almost fixed, and how hard the data pull on them is a test.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from odcore.astro.constants import Floats
+from odcore.estimation.fitted_arc import FittedArc
+from odcore.estimation.tracking import Tracking
+
+# Three Earth-fixed coordinates in metres, and the clock in seconds.
+TRUSTED_SIGMAS = np.array([1.0, 1.0, 1.0, 1e-4])
+SUSPECT_SIGMAS = 1e4 * TRUSTED_SIGMAS
+# Chi-square with four degrees of freedom exceeds this once in 200,000 times.
+_SIGNIFICANT = 30.0
+# Less than this is the atmosphere, or the survey of the site.
+_SMALLEST_M = 30.0
+_ORBITAL_SPEED_M_S = 7500.0
+
+
+@dataclass(frozen=True)
+class Fault:
+    sensor: int
+    offsets: Floats
+
+    def describe(self, tracking: Tracking) -> str:
+        shift_m, late_s = np.linalg.norm(self.offsets[:3]), self.offsets[3]
+        if abs(late_s) * _ORBITAL_SPEED_M_S > shift_m:
+            what = f"its time tags seem {abs(late_s):.2f} s {'late' if late_s > 0 else 'early'}"
+        else:
+            what = f"its coordinates seem {shift_m:,.0f} m off"
+        return f"{tracking.sensors[self.sensor].name} disagrees with the orbit: {what}."
+
+
+def likeliest_fault(orbit: FittedArc, tracking: Tracking) -> Fault | None:
+    """What freeing one station would gain, worked out from a fit that trusted them all."""
+    best, fault = _SIGNIFICANT, None
+    for sensor in np.unique(tracking.sensor):
+        terms = orbit.arc.fault_terms(sensor)
+        pull = orbit.unknowns[terms]
+        information = np.eye(4) - orbit.covariance[terms, terms]
+        freed = np.linalg.solve(information + np.diag((TRUSTED_SIGMAS / SUSPECT_SIGMAS) ** 2), pull)
+        offsets = freed * TRUSTED_SIGMAS
+        if (
+            pull @ freed > best
+            and np.linalg.norm(offsets * [1, 1, 1, _ORBITAL_SPEED_M_S]) > _SMALLEST_M
+        ):
+            best, fault = float(pull @ freed), Fault(int(sensor), offsets)
+    return fault
+
+
+def fitted_fault(orbit: FittedArc, sensor: int) -> Fault:
+    """Of a station that was freed."""
+    return Fault(sensor, orbit.unknowns[orbit.arc.fault_terms(sensor)] * SUSPECT_SIGMAS)

@@ -1,0 +1,201 @@
+"""Fitting a stored satellite: gather what is known as of some time, and keep the result."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import asdict, dataclass, replace
+from datetime import datetime, timedelta
+from functools import cached_property
+from typing import Any, Literal
+
+from django.conf import settings as site_settings
+from django.db import transaction
+
+from odcore.astro.constants import DAY_S
+from odcore.astro.force_model import ForceModel
+from odcore.astro.mean_elements import Sgp4Error
+from odcore.astro.propagator import PropagationError
+from odcore.astro.space_weather import slots_over
+from odcore.astro.timescales import tt_from_datetime
+from odcore.digests import digest_of
+from odcore.environment_store import current_environment, environment_versions
+from odcore.estimation.batch import FitError
+from odcore.estimation.estimate import FIT_MODEL
+from odcore.estimation.fit import OLDEST_GUESS_S, PASSES_TO_RECOVER, Guess, Overrides, fit_orbit
+from odcore.estimation.fit_result import Fit
+from odcore.estimation.gps import start_from_fixes
+from odcore.estimation.guess import START, DragPrior, loosened, start_from_elements
+from odcore.estimation.observability import Rung
+from odcore.estimation.span import LONGEST_SPAN_S, USUAL_SPAN_S
+from odcore.estimation.tracking import Tracking
+from odcore.forecasts import record_references
+from odcore.measurements import fixes_of, last_measured, ranges_of
+from odcore.models import FitFailure, Satellite, Solution
+from odcore.residuals import store_residuals
+from odcore.solutions import last_elements, last_solution
+from odcore.timeline import attitude_of
+
+
+@dataclass(frozen=True)
+class FitSettings:
+    """None leaves a choice to the fit."""
+
+    gravity_degree: int = FIT_MODEL.gravity_degree
+    daily_ap: bool = False
+    span_days: float | None = None
+    elements: str | None = None
+    fit_drag: bool | None = None
+    measurements: Literal["all", "ranges", "gps"] = "all"
+    start_from_tle: bool = False
+
+    @property
+    def changes(self) -> dict[str, Any]:
+        """Where these differ from the defaults."""
+        defaults = asdict(FitSettings())
+        return {name: value for name, value in asdict(self).items() if value != defaults[name]}
+
+    @property
+    def model(self) -> ForceModel:
+        return replace(FIT_MODEL, gravity_degree=self.gravity_degree, daily_ap=self.daily_ap)
+
+    @property
+    def overrides(self) -> Overrides:
+        span_s = self.span_days * DAY_S if self.span_days else None
+        return Overrides(span_s, Rung(self.elements) if self.elements else None, self.fit_drag)
+
+
+def refit(satellite: Satellite, as_of: datetime) -> Solution | None:
+    """Fit what had been measured by `as_of`. None if there is nothing new; FitError if it fails."""
+    inputs = FitInputs.gather(satellite, as_of, FitSettings(**satellite.fit_settings))
+    if inputs is None:
+        return None
+    last = last_solution(satellite, as_of, [Solution.Source.FIT])
+    if last and last.input_sha256 == inputs.sha256:
+        return None
+    try:
+        fit = inputs.fit()
+    except FitError as error:
+        FitFailure.objects.create(satellite=satellite, as_of=as_of, reason=str(error))
+        raise
+    with transaction.atomic():
+        record_references(satellite, fit)
+        return inputs.store(fit, Solution.Source.FIT)
+
+
+class FitInputs:
+    def __init__(
+        self, satellite: Satellite, as_of: datetime, data_end: datetime, settings: FitSettings
+    ) -> None:
+        self._satellite, self._as_of, self._settings = satellite, as_of, settings
+        self.data_end = data_end
+        self._start = data_end - timedelta(seconds=LONGEST_SPAN_S)
+        self._environment = current_environment()
+        self._fixes = fixes_of(satellite, self._start, data_end)
+        self._tracking = Tracking.empty()
+        if settings.measurements != "gps":
+            self._tracking += ranges_of(satellite, self._start, data_end)
+        if settings.measurements != "ranges" and len(self._fixes):
+            self._tracking += self._fixes.tracking()
+
+    @classmethod
+    def gather(
+        cls, satellite: Satellite, as_of: datetime, settings: FitSettings
+    ) -> "FitInputs | None":
+        """None if nothing has been measured lately."""
+        data_end = last_measured(satellite, as_of - site_settings.DOVECOTE_OLDEST_SOLUTION, as_of)
+        return None if data_end is None else cls(satellite, as_of, data_end, settings)
+
+    @cached_property
+    def sha256(self) -> str:
+        """The indices count: drag fitted under one forecast is wrong under another."""
+        slots = slots_over(tt_from_datetime(self._start), tt_from_datetime(self.data_end))
+        indices = asdict(self._environment.weather.indices(slots)).values()
+        attitude = attitude_of(self._satellite, self._start, self.data_end)
+        design = self._satellite.design and self._satellite.design.shape
+        described = (self._settings, self._settings.model, design, self._tracking.sensors)
+        return digest_of(
+            *described, *self._tracking.columns, *indices, attitude.edges_tt_s, attitude.values
+        )
+
+    def fit(self) -> Fit:
+        reach = timedelta(seconds=OLDEST_GUESS_S)
+        attitude = attitude_of(self._satellite, self._start - reach, self.data_end + reach)
+        errors = []
+        for guess in self._guesses():
+            try:
+                return fit_orbit(
+                    self._tracking, guess, self._environment, attitude, self._settings.overrides
+                )
+            except FitError as error:
+                errors.append(error)
+        raise (
+            errors[0]
+            if errors
+            else FitError("There is no orbit to start from. Import a TLE or a state.")
+        )
+
+    def store(self, fit: Fit, source: str) -> Solution:
+        details = {
+            **fit.summary(),
+            "settings": self._settings.changes,
+            "environment_sha256": environment_versions(),
+        }
+        solution = self._satellite.solutions.create(
+            **Solution.columns_of(fit.estimate) | {"data_end": self.data_end},
+            source=source,
+            input_sha256=self.sha256,
+            details=details,
+            warnings=list(fit.warnings),
+        )
+        store_residuals(solution, fit)
+        return solution
+
+    def _guesses(self) -> Iterator[Guess]:
+        """Best first. An orbit later than the cycle is used only if there is no other."""
+        satellite, model, drag_prior = self._satellite, self._settings.model, self._drag_prior()
+        solution = None if self._settings.start_from_tle else last_solution(satellite, self._as_of)
+        elements = last_elements(satellite, self._as_of)
+        if not solution and not elements:
+            solution = (
+                satellite.solutions.filter(source=Solution.Source.STATE)
+                .order_by("data_end")
+                .first()
+            )
+            elements = last_elements(satellite, self._as_of + timedelta(seconds=OLDEST_GUESS_S))
+        if solution and solution.source == Solution.Source.STATE:
+            yield Guess(replace(solution.estimate, model=model))
+            solution = last_solution(satellite, self._as_of, [Solution.Source.FIT])
+        if solution:
+            estimate = solution.estimate
+            if estimate.model != model:
+                # Its covariance holds only for the forces that it was fitted with.
+                estimate = loosened(replace(estimate, model=model), START)
+            yield Guess(estimate, fitted=True, drag_prior=drag_prior)
+            # A few passes that contradict our own fit must not overturn it by another route.
+            if (
+                sum(
+                    one.first_tt_s > estimate.epoch_tt_s - USUAL_SPAN_S
+                    for one in self._tracking.passes
+                )
+                < PASSES_TO_RECOVER
+            ):
+                return
+        if elements:
+            with suppress(Sgp4Error, PropagationError):
+                yield Guess(start_from_elements(elements, model), drag_prior=drag_prior)
+        if len(self._fixes) and self._settings.measurements != "ranges":
+            with suppress(FitError):
+                yield Guess(
+                    start_from_fixes(self._fixes, self._environment, model), drag_prior=drag_prior
+                )
+
+    def _drag_prior(self) -> DragPrior | None:
+        """From a solution that ended before the usual arc begins, so that it shares no data."""
+        satellite = self._satellite
+        priors = (
+            [DragPrior.from_shape(satellite.design.shape.drag_m2_kg)] if satellite.design else []
+        )
+        earlier = last_solution(satellite, self.data_end - timedelta(seconds=USUAL_SPAN_S))
+        # One that had to allow for unexplained drag was probably flown in another attitude.
+        if earlier and earlier.density_noise_scale == 1 and earlier.epoch > self._start:
+            priors.append(DragPrior.from_earlier(earlier.estimate))
+        return min(priors, key=lambda prior: prior.sigma_m2_kg, default=None)

@@ -1,0 +1,155 @@
+"""CCSDS orbit ephemeris messages, read from keyword-value notation."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from odcore.astro.constants import Floats
+from odcore.astro.earth_orientation import EarthOrientation
+from odcore.astro.frames import rtn_from_inertial
+from odcore.astro.tabulated import Table, TabulatedOrbit
+from odcore.formats.kvn import Keywords
+from odcore.formats.reference_frames import earth_frame_in, to_eme2000
+from odcore.formats.text import Document, quoted
+from odcore.formats.times import TIME_SCALES, time_in
+
+_RTN_NAMES = ("RTN", "RSW", "RIC", "QSW", "UVW")
+_INERTIAL_NAMES = ("EME2000", "J2000", "GCRF", "ICRF")
+
+
+@dataclass(frozen=True)
+class OemSegment:
+    name: str
+    object_id: str
+    frame: str
+    tt_s: Floats
+    states: Floats
+    usable_tt_s: tuple[float, float]
+    # Time, frame and matrix, in metres and seconds.
+    covariances: list[tuple[float, str, Floats]]
+
+
+@dataclass(frozen=True)
+class OrbitEphemeris:
+    segments: list[OemSegment]
+
+    def orbit(self, orientation: EarthOrientation) -> TabulatedOrbit:
+        return TabulatedOrbit(
+            [
+                Table(
+                    one.tt_s,
+                    to_eme2000(one.frame, one.tt_s, one.states, orientation),
+                    *one.usable_tt_s,
+                )
+                for one in self.segments
+            ]
+        )
+
+    def position_covariances_rtn(self, orbit: TabulatedOrbit) -> tuple[Floats, Floats]:
+        """Times and (n, 3, 3), of those covariances that are in RTN or an inertial frame."""
+        found = sorted(
+            (
+                one
+                for segment in self.segments
+                for one in segment.covariances
+                if one[1] in _RTN_NAMES + _INERTIAL_NAMES
+                and segment.usable_tt_s[0] <= one[0] <= segment.usable_tt_s[1]
+            ),
+            key=lambda one: one[0],
+        )
+        tt_s, matrices = (
+            np.array([one[0] for one in found]),
+            np.array([one[2][:3, :3] for one in found]),
+        )
+        if (inertial := np.array([one[1] in _INERTIAL_NAMES for one in found])).any():
+            axes = rtn_from_inertial(orbit.states(tt_s[inertial]))
+            matrices[inertial] = axes @ matrices[inertial] @ axes.transpose(0, 2, 1)
+        return tt_s, matrices
+
+
+@dataclass
+class _Lines:
+    metadata: dict[str, list[tuple[int, str]]] = field(default_factory=dict)
+    states: list[tuple[int, str]] = field(default_factory=list)
+    covariances: list[tuple[int, str]] = field(default_factory=list)
+
+
+def read_oem(document: Document) -> OrbitEphemeris:
+    segments: list[_Lines] = []
+    block = ""
+    for number, line in document.filled_lines():
+        word = line.upper()
+        if word in ("META_START", "META_STOP", "COVARIANCE_START", "COVARIANCE_STOP"):
+            block = word
+            segments += [_Lines()] * (word == "META_START")
+        elif word.startswith("COMMENT") or not segments:
+            continue
+        elif block == "META_START":
+            key, _, value = line.partition("=")
+            segments[-1].metadata.setdefault(key.strip().upper(), []).append(
+                (number, value.strip())
+            )
+        else:
+            (
+                segments[-1].covariances if block == "COVARIANCE_START" else segments[-1].states
+            ).append((number, line))
+    if block not in ("META_STOP", "COVARIANCE_STOP") or not segments:
+        raise document.error(len(document.lines), "the message is cut short")
+    return OrbitEphemeris([_segment(document, lines) for lines in segments])
+
+
+def _segment(document: Document, lines: _Lines) -> OemSegment:
+    meta = Keywords(document, lines.metadata)
+    frame, scale = earth_frame_in(meta), meta.choice("TIME_SYSTEM", TIME_SCALES)
+    times, states = [], []
+    for number, line in lines.states:
+        time, *values = line.split()
+        if len(values) not in (6, 9):
+            raise document.error(number, f"expected a time and six numbers, found {quoted(line)}")
+        times.append(time_in(document, number, time, scale))
+        states.append([1e3 * document.number(number, "the state", text) for text in values[:6]])
+        if len(times) > 1 and times[-1] <= times[-2]:
+            raise document.error(number, "expected a time after the one before")
+    if not times:
+        raise document.error(meta.one("REF_FRAME")[0], "this segment has no states")
+
+    def limit(key: str, otherwise: float) -> float:
+        return time_in(document, *meta.one(key), scale) if key in meta else otherwise
+
+    usable = (
+        max(limit("USEABLE_START_TIME", times[0]), times[0]),
+        min(limit("USEABLE_STOP_TIME", times[-1]), times[-1]),
+    )
+    covariances = _covariances(document, lines.covariances, frame, scale)
+    name, object_id = meta.text("OBJECT_NAME", "UNKNOWN"), meta.text("OBJECT_ID", "UNKNOWN")
+    return OemSegment(
+        name, object_id, frame, np.array(times), np.array(states), usable, covariances
+    )
+
+
+def _covariances(
+    document: Document, lines: list[tuple[int, str]], frame: str, scale: str
+) -> list[tuple[float, str, Floats]]:
+    blocks: list[tuple[int, str, list[str], list[float]]] = []
+    for number, line in lines:
+        key, equals, value = (part.strip() for part in line.partition("="))
+        if key.upper() == "EPOCH":
+            blocks.append((number, value, [frame], []))
+        elif not blocks:
+            raise document.error(number, f"expected EPOCH, found {quoted(line)}")
+        elif key.upper() == "COV_REF_FRAME":
+            blocks[-1][2].append(value.upper())
+        elif not equals:
+            blocks[-1][3].extend(
+                document.number(number, "the covariance", text) for text in line.split()
+            )
+    covariances = []
+    for number, time, frames, terms in blocks:
+        if len(terms) != 21:
+            raise document.error(number, f"expected 21 covariance terms, found {len(terms)}")
+        matrix = np.zeros((6, 6))
+        matrix[np.tril_indices(6)] = 1e6 * np.array(terms)
+        covariances.append(
+            (time_in(document, number, time, scale), frames[-1], matrix + np.tril(matrix, -1).T)
+        )
+    return covariances

@@ -1,0 +1,107 @@
+from typing import Any
+
+from django import forms
+
+from odcore.astro.attitude import Mode, Window
+from odcore.astro.gravity import MAX_DEGREE
+from odcore.estimation.estimate import LEAST_FIT_DEGREE
+from odcore.estimation.observability import Rung
+from odcore.fitting import FitSettings
+from odcore.formats.times import parse_time
+from odcore.importing import Sender
+
+
+class InstantField(forms.CharField):
+    """TT seconds, from any spelling that the importers take."""
+
+    def clean(self, value: Any) -> Any:
+        try:
+            return parse_time(super().clean(value), need_clock=True)
+        except ValueError as error:
+            raise forms.ValidationError(str(error)) from None
+
+
+class UploadOptionsForm(forms.Form):
+    tles = forms.ChoiceField(
+        label="TLEs with no hardware ids",
+        required=False,
+        choices=[
+            ("auto", "Outside catalog, unless all are of one object"),
+            ("catalog", "Outside catalog"),
+            ("fleet", "Add every object to the fleet"),
+        ],
+    )
+    satellite = forms.CharField(
+        label="Satellite of GPS fixes",
+        required=False,
+        help_text="If the file does not name it as we do, as in SP3.",
+    )
+    half_round_trip = forms.BooleanField(
+        label="A TDM's ranges are half the round trip", required=False
+    )
+
+    def sender(self, name: str) -> Sender:
+        return Sender(name, **{key: value for key, value in self.cleaned_data.items() if value})
+
+
+class TrialForm(forms.Form):
+    gravity_degree = forms.IntegerField(min_value=LEAST_FIT_DEGREE, max_value=MAX_DEGREE)
+    span_days = forms.FloatField(
+        label="Span (days)",
+        required=False,
+        min_value=0.01,
+        max_value=10,
+        widget=forms.NumberInput({"placeholder": "Automatic"}),
+    )
+    elements = forms.TypedChoiceField(
+        required=False,
+        empty_value=None,
+        choices=[("", "Automatic"), *((rung.value, rung.capitalize()) for rung in Rung)],
+    )
+    fit_drag = forms.NullBooleanField(
+        label="Ballistic coefficient",
+        widget=forms.Select(choices=[(None, "Automatic"), (True, "Fit"), (False, "Hold")]),
+    )
+    measurements = forms.ChoiceField(
+        choices=[("all", "Ranges and GPS"), ("ranges", "Ranges"), ("gps", "GPS")]
+    )
+    daily_ap = forms.BooleanField(label="Daily Ap, not 3-hourly", required=False)
+    start_from_tle = forms.BooleanField(label="Start from the TLE", required=False)
+
+    def settings(self) -> FitSettings:
+        return FitSettings(**self.cleaned_data)
+
+
+class WindowForm(forms.Form):
+    start = InstantField(
+        label="Start (UTC)", widget=forms.TextInput({"placeholder": "YYYY-MM-DD hh:mm"})
+    )
+    end = InstantField(
+        label="End (UTC)", widget=forms.TextInput({"placeholder": "YYYY-MM-DD hh:mm"})
+    )
+    mode = forms.ChoiceField(
+        choices=[(Mode.HIGH_DRAG.value, "High drag"), (Mode.MINIMUM_AREA.value, "Minimum area")]
+    )
+
+    def clean(self) -> None:
+        if not self.errors and self.cleaned_data["end"] <= self.cleaned_data["start"]:
+            self.add_error("end", "The end must be after the start.")
+
+    def window(self) -> Window:
+        return Window(
+            self.cleaned_data["start"], self.cleaned_data["end"], Mode(self.cleaned_data["mode"])
+        )
+
+
+class PassForm(forms.Form):
+    """The span of a pass to exclude. No station means GPS."""
+
+    station = forms.CharField(required=False)
+    start = InstantField()
+    end = InstantField()
+
+
+class PriorityForm(forms.Form):
+    priority = forms.FloatField(
+        label="Ranging priority", min_value=0, max_value=100, help_text="1 is usual; 0 is never."
+    )

@@ -1,0 +1,1 @@
+"""Passes, antenna pointing and the ranging schedule. No Django."""

@@ -1,0 +1,147 @@
+"""Ranges and GPS fixes, copied in bulk."""
+
+from collections.abc import Callable, Sequence
+from datetime import datetime, timedelta
+
+import numpy as np
+from django.db import connection
+
+from odcore.astro.timescales import in_leap_second, iso_utc, iso_z, tt_from_datetime
+from odcore.formats.gps import FixTable
+from odcore.formats.ranges import RangeTable
+from odcore.formats.text import Document, quoted
+from odcore.importing.fleet import Roster
+from odcore.importing.partitions import make_partitions
+from odcore.importing.report import Report
+from odcore.importing.sender import Sender
+from odcore.models import GpsFix, Range, Station
+
+# Further ahead than this is a mistake in the date, not in a station's clock.
+_FURTHEST_AHEAD = timedelta(days=1)
+# The same value, written with fewer digits or from an overlapping orbit file, is no conflict.
+_SAME_M = 0.5
+# Enough to take in the old copies of measurements whose times were corrected.
+_NEAR = "interval '1 minute'"
+
+
+def prepare_for(document: Document, table: RangeTable | FixTable, now: datetime) -> None:
+    latest = int(np.argmax(table.tt_s))
+    if table.tt_s[latest] > tt_from_datetime(now + _FURTHEST_AHEAD):
+        raise document.error(table.lines[latest], f"{iso_z(table.tt_s[latest])} is in the future")
+    make_partitions(Range if isinstance(table, RangeTable) else GpsFix, table.tt_s)
+
+
+def store_ranges(document: Document, table: RangeTable, sender: Sender, report: Report) -> None:
+    stations = {one.name.upper(): one for one in Station.objects.all()}
+
+    def station_key(line: int, name: str) -> int:
+        station = stations.get(" ".join(name.upper().split()))
+        if station is None:
+            raise document.error(line, f"no station is named {quoted(name)}; import it first")
+        if sender.station not in (None, station):
+            raise document.error(line, f"this token is for {sender.station}, not {station}")
+        return station.pk
+
+    keys = {
+        "station_id": _keys(table.lines, table.stations, station_key),
+        "satellite_id": _satellite_keys(document, table.lines, table.satellites),
+    }
+    conflict = "this satellite, station and time already have another range"
+    _copy(
+        document,
+        table,
+        Range._meta.db_table,
+        keys,
+        {"range_m": table.range_m.tolist()},
+        conflict,
+        sender.replace,
+        report,
+    )
+
+
+def store_fixes(document: Document, table: FixTable, sender: Sender, report: Report) -> None:
+    satellite = sender.satellite
+    if satellite and len(set(table.satellites)) > 1:
+        raise document.error(None, "holds several satellites, so it cannot all be given to one")
+    if not satellite and "" in table.satellites:
+        line = table.lines[table.satellites.index("")]
+        raise document.error(line, "names no satellite; add a satellite column, or say which it is")
+    names = [satellite] * len(table.lines) if satellite else table.satellites
+    keys = {"satellite_id": _satellite_keys(document, table.lines, names)}
+    values = dict(zip(("x_m", "y_m", "z_m"), table.positions_itrf_m.T.tolist(), strict=True))
+    values["sigma_m"] = table.sigma_m.tolist()
+    conflict = "this satellite and time already have another fix"
+    _copy(document, table, GpsFix._meta.db_table, keys, values, conflict, sender.replace, report)
+
+
+def _copy(
+    document: Document,
+    table: RangeTable | FixTable,
+    target: str,
+    keys: dict[str, list[int]],
+    values: dict[str, list[float]],
+    conflict: str,
+    replace: bool,
+    report: Report,
+) -> None:
+    # The database has no name for 23:59:60, and the next second's would be 7 km wrong.
+    in_leap = in_leap_second(table.tt_s)
+    if in_leap.any():
+        report.notes.append(f"Left out {in_leap.sum()} measurements made during a leap second.")
+    columns: list[Sequence[object]] = [
+        table.lines,
+        iso_utc(table.tt_s),
+        *keys.values(),
+        *values.values(),
+    ]
+    layout = "\t".join(["{}", "{}Z", *["{!r}"] * (len(columns) - 2)]) + "\n"
+    rows = [
+        layout.format(*row)
+        for *row, skipped in zip(*columns, in_leap.tolist(), strict=True)
+        if not skipped
+    ]
+
+    types = [*(f"{name} bigint" for name in keys), *(f"{name} float8" for name in values)]
+    key, names = ", ".join([*reversed(keys), "time"]), ", ".join(["time", *keys, *values])
+    differs = " OR ".join(f"abs(kept.{name} - arriving.{name}) > {_SAME_M}" for name in values)
+    with connection.cursor() as cursor:
+        cursor.execute(
+            f"CREATE TEMPORARY TABLE arriving (line int, time timestamptz, {', '.join(types)})"
+        )
+        with cursor.copy("COPY arriving FROM STDIN") as copy:
+            copy.write("".join(rows))
+        cursor.execute("ANALYZE arriving")
+        if replace:
+            same = " AND ".join(f"kept.{name} = span.{name}" for name in keys)
+            cursor.execute(
+                f"DELETE FROM {target} kept USING (SELECT {', '.join(keys)}, min(time) AS first, "
+                f"max(time) AS last FROM arriving GROUP BY {', '.join(keys)}) span "
+                f"WHERE {same} AND kept.time BETWEEN span.first - {_NEAR} AND span.last + {_NEAR}"
+            )
+            report.notes.append(f"Removed {cursor.rowcount:,} measurements that these replace.")
+        # In key order, so that two imports of the same rows cannot deadlock.
+        cursor.execute(
+            f"INSERT INTO {target} ({names}) SELECT {names} FROM arriving "
+            f"ORDER BY {key}, line ON CONFLICT DO NOTHING"
+        )
+        report.added, report.unchanged = cursor.rowcount, len(rows) - cursor.rowcount
+        if report.unchanged:
+            cursor.execute(
+                f"SELECT min(line) FROM arriving JOIN {target} kept USING ({key}) WHERE {differs}"
+            )
+            if line := cursor.fetchone()[0]:
+                raise document.error(line, f"{conflict}; `dovecote import --replace` corrects it")
+        cursor.execute("DROP TABLE arriving")
+
+
+def _satellite_keys(document: Document, lines: list[int], names: list[str]) -> list[int]:
+    roster = Roster(document)
+    return _keys(lines, names, lambda line, name: roster.find(line, name).pk)
+
+
+def _keys(lines: list[int], texts: list[str], look_up: Callable[[int, str], int]) -> list[int]:
+    keys: dict[str, int] = {}
+    for line, text in zip(lines, texts, strict=True):
+        if text not in keys:
+            keys[text] = look_up(line, text)
+    return [keys[text] for text in texts]

@@ -1,0 +1,71 @@
+"""Stored measurements, in the form that the estimator takes."""
+
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+from django.db import connection
+from django.db.models import Max
+
+from odcore.astro.constants import Flags, Floats
+from odcore.astro.timescales import UTC_ORIGIN, tt_from_datetime, tt_from_utc
+from odcore.estimation.gps import Fixes
+from odcore.estimation.ranging import Ranging
+from odcore.estimation.tracking import Tracking
+from odcore.models import Satellite, Station
+
+
+def last_measured(satellite: Satellite, start: datetime, end: datetime) -> datetime | None:
+    """Excluded measurements count."""
+    tables = (satellite.ranges, satellite.fixes)
+    times = [
+        rows.filter(time__range=(start, end)).aggregate(last=Max("time"))["last"] for rows in tables
+    ]
+    return max(filter(None, times), default=None)
+
+
+def ranges_of(satellite: Satellite, start: datetime, end: datetime) -> Tracking:
+    tt_s, station_keys, range_m = _columns(
+        "odcore_range", ["station_id", "range_m"], satellite, start, end
+    )
+    kept = ~_excluded(satellite, start, tt_s, station_keys)
+    keys, sensor = np.unique(station_keys[kept], return_inverse=True)
+    stations = Station.objects.filter(pk__in=keys.tolist()).order_by("pk")
+    sensors = [Ranging(one.as_ground_station()) for one in stations]
+    tracking = Tracking.of(sensors, sensor, tt_s[kept], range_m[kept])
+    return tracking.where(np.lexsort((tracking.sensor, tracking.tt_s)))
+
+
+def fixes_of(satellite: Satellite, start: datetime, end: datetime) -> Fixes:
+    tt_s, *position_m, sigma_m = _columns(
+        "odcore_gpsfix", ["x_m", "y_m", "z_m", "sigma_m"], satellite, start, end
+    )
+    kept = ~_excluded(satellite, start, tt_s, np.zeros(len(tt_s)))
+    return Fixes(tt_s[kept], np.column_stack(position_m)[kept], sigma_m[kept]).thinned()
+
+
+def _columns(
+    table: str, names: list[str], satellite: Satellite, start: datetime, end: datetime
+) -> list[Any]:
+    """Times, then these columns. As arrays, because an object a row would outlast the fit."""
+    arrays = ", ".join(
+        f"array_agg({name})" for name in ["extract(epoch FROM time - %s)::float8", *names]
+    )
+    with connection.cursor() as cursor:
+        cursor.execute(
+            f"SELECT {arrays} FROM {table} WHERE satellite_id = %s AND time BETWEEN %s AND %s",
+            [UTC_ORIGIN, satellite.pk, start, end],
+        )
+        utc_s, *columns = (np.array(column or []) for column in cursor.fetchone())
+    return [tt_from_utc(utc_s), *columns]
+
+
+def _excluded(satellite: Satellite, start: datetime, tt_s: Floats, station_keys: Floats) -> Flags:
+    """GPS fixes have the station key 0."""
+    excluded = np.zeros(len(tt_s), dtype=bool)
+    for one in satellite.excluded_passes.filter(end__gte=start):
+        during = (tt_s > tt_from_datetime(one.start) - 1e-3) & (
+            tt_s < tt_from_datetime(one.end) + 1e-3
+        )
+        excluded |= during & (station_keys == (one.station_id or 0))
+    return excluded

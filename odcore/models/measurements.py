@@ -1,0 +1,58 @@
+from django.db import models
+from django.db.models import Q
+from psqlextra.models import PostgresPartitionedModel
+from psqlextra.types import PostgresPartitioningMethod
+
+from odcore.models.fleet import Satellite, Station
+
+
+class Range(PostgresPartitionedModel):
+    """A two-way range, in monthly partitions."""
+
+    pk = models.CompositePrimaryKey("satellite", "time", "station")
+    satellite = models.ForeignKey(Satellite, models.PROTECT, db_index=False, related_name="ranges")
+    time = models.DateTimeField(help_text="Of reception")
+    station = models.ForeignKey(Station, models.PROTECT, db_index=False, related_name="ranges")
+    range_m = models.FloatField(help_text="Half the round trip")
+
+    class PartitioningMeta:
+        method = PostgresPartitioningMethod.RANGE
+        key = ["time"]
+
+    class Meta:
+        constraints = [models.CheckConstraint(condition=Q(range_m__gt=0), name="range_positive")]
+
+
+class GpsFix(PostgresPartitionedModel):
+    """An Earth-fixed position, in monthly partitions."""
+
+    pk = models.CompositePrimaryKey("satellite", "time")
+    satellite = models.ForeignKey(Satellite, models.PROTECT, db_index=False, related_name="fixes")
+    time = models.DateTimeField()
+    x_m = models.FloatField()
+    y_m = models.FloatField()
+    z_m = models.FloatField()
+    sigma_m = models.FloatField(help_text="Of each coordinate")
+
+    class PartitioningMeta:
+        method = PostgresPartitioningMethod.RANGE
+        key = ["time"]
+
+
+class ExcludedPass(models.Model):
+    """Measurements that staff keep out of fits. They stay stored."""
+
+    satellite = models.ForeignKey(Satellite, models.PROTECT, related_name="excluded_passes")
+    # None for GPS fixes.
+    station = models.ForeignKey(Station, models.PROTECT, null=True, blank=True)
+    start = models.DateTimeField()
+    end = models.DateTimeField()
+    excluded_by = models.TextField()
+    created_at = models.DateTimeField(auto_now_add=True)
+
+    class Meta:
+        ordering = ["-start"]
+        verbose_name_plural = "excluded passes"
+
+    def __str__(self) -> str:
+        return f"{self.station or 'GPS'} at {self.start:%Y-%m-%d %H:%M}"

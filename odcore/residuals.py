@@ -1,0 +1,54 @@
+"""A fit's residuals, stored compactly for the staff pages."""
+
+import io
+from dataclasses import asdict, dataclass
+
+import numpy as np
+
+from odcore.astro.constants import Flags, Floats, Ints
+from odcore.estimation.fit_result import Fit
+from odcore.estimation.ranging import Ranging
+from odcore.models import Residuals, Solution
+
+_KEPT_FITS = 5
+
+
+@dataclass(frozen=True)
+class ResidualTable:
+    tt_s: Floats
+    # With the pass's own bias left in, so that a pass that is off as a whole shows.
+    residuals_m: Floats
+    accepted: Flags
+    pass_index: Ints
+    # For each pass: its station's name, or "" for GPS.
+    stations: np.ndarray
+
+
+def store_residuals(solution: Solution, fit: Fit) -> None:
+    batch, tracking = fit.batch, fit.batch.tracking
+    pass_index = np.empty(len(tracking), dtype=np.int64)
+    for index, one in enumerate(tracking.passes):
+        pass_index[one.rows] = index
+    sensors = [tracking.sensors[one.sensor] for one in tracking.passes]
+    table = ResidualTable(
+        tracking.tt_s,
+        (batch.residuals_m + batch.pass_bias_m[pass_index]).round(2),
+        batch.accepted,
+        pass_index,
+        np.array([sensor.name if isinstance(sensor, Ranging) else "" for sensor in sensors]),
+    )
+    buffer = io.BytesIO()
+    np.savez_compressed(buffer, **asdict(table))
+    Residuals.objects.create(solution=solution, packed=buffer.getvalue())
+    alike = Residuals.objects.filter(
+        solution__satellite=solution.satellite, solution__source=solution.source
+    )
+    older = alike.order_by("-solution__data_end", "-pk").values_list("pk", flat=True)[_KEPT_FITS:]
+    Residuals.objects.filter(pk__in=list(older)).only("pk").delete()
+
+
+def residuals_of(solution: Solution) -> ResidualTable | None:
+    if (row := Residuals.objects.filter(solution=solution).first()) is None:
+        return None
+    with np.load(io.BytesIO(row.packed)) as arrays:
+        return ResidualTable(**arrays)

@@ -1,0 +1,40 @@
+"""Each satellite's attitude timeline, which every fit and prediction follows."""
+
+from datetime import datetime
+
+from django.db import transaction
+from django.db.models import QuerySet
+
+from odcore.astro.attitude import Shape, Window
+from odcore.astro.force_model import Steps
+from odcore.astro.timescales import datetime_from_tt
+from odcore.locks import lock_until_commit
+from odcore.models import AttitudeWindow, Satellite
+
+
+class ClashError(Exception):
+    pass
+
+
+def windows_of(satellite: Satellite, start: datetime, end: datetime) -> QuerySet[AttitudeWindow]:
+    return satellite.attitude_windows.filter(start__lt=end, end__gt=start)
+
+
+def attitude_of(satellite: Satellite, start: datetime, end: datetime) -> Steps:
+    """The drag scale over a span. A satellite with no design is taken to be a Dove."""
+    shape = satellite.design.shape if satellite.design else Shape()
+    return shape.drag_scale(one.as_window() for one in windows_of(satellite, start, end))
+
+
+@transaction.atomic
+def add_window(satellite: Satellite, window: Window, author: str) -> bool:
+    """Returns False if it is there already. Raises ClashError if it overlaps another."""
+    lock_until_commit(f"timeline {satellite.pk}")
+    start, end = datetime_from_tt(window.start_tt_s), datetime_from_tt(window.end_tt_s)
+    values = {"start": start, "end": end, "mode": window.mode.value, "area_m2": window.area_m2}
+    if satellite.attitude_windows.filter(**values).exists():
+        return False
+    if other := windows_of(satellite, start, end).first():
+        raise ClashError(f"{satellite} already has {other}")
+    satellite.attitude_windows.create(created_by=author, **values)
+    return True

@@ -1,0 +1,182 @@
+"""One satellite's fits, residuals and past predictions."""
+
+from datetime import timedelta
+from typing import Any
+
+import numpy as np
+from django.contrib import messages
+from django.core.paginator import Paginator
+from django.http import HttpRequest, HttpResponse, HttpResponseBadRequest
+from django.shortcuts import get_object_or_404, redirect, render
+from django.utils import timezone
+from django.views.decorators.http import require_POST, require_safe
+
+from odcore.astro.constants import DAY_S
+from odcore.astro.timescales import datetime_from_tt, iso_z, tt_from_datetime
+from odcore.estimation.gps import CLOSEST_FIXES_S
+from odcore.fleet_health import is_outstanding
+from odcore.forecasts import Marks, References, references_of, tle_references
+from odcore.forms import PassForm
+from odcore.models import Forecast, ReferencePoint, Satellite, Solution, Station, TruthRun
+from odcore.residuals import ResidualTable, residuals_of
+from odcore.solutions import last_solution
+from odcore.staff import staff_only
+from odcore.views import figures
+
+_HISTORY = 200
+_ROWS = 12
+
+
+def satellite_or_404(hardware_id: str) -> Satellite:
+    return get_object_or_404(Satellite, hardware_id__iexact=hardware_id)
+
+
+@staff_only
+@require_safe
+def orbit(request: HttpRequest, hardware_id: str) -> HttpResponse:
+    satellite = satellite_or_404(hardware_id)
+    solution = last_solution(satellite, timezone.now())
+    fits = list(
+        satellite.solutions.filter(source=Solution.Source.FIT).order_by("-data_end", "-id")[
+            :_HISTORY
+        ]
+    )
+    failures = list(satellite.fit_failures.order_by("-as_of", "-id")[:_ROWS])
+    forecast = Forecast.objects.filter(solution=solution).first()
+    events: list[tuple[Any, ...]] = [(one.data_end, one, None) for one in fits[:_ROWS]]
+    events += [(one.as_of, None, one) for one in failures]
+    context = {
+        "satellite": satellite,
+        "solution": solution,
+        "failure": failures[0] if failures and is_outstanding(failures[0], solution) else None,
+        "history": sorted(events, key=lambda event: event[0], reverse=True)[:_ROWS],
+        "figures": figures.history_figures(fits[::-1]) if fits else None,
+        "growth": forecast and figures.growth_figure(forecast),
+    }
+    return render(request, "odcore/orbit.html", context)
+
+
+@staff_only
+@require_safe
+def residuals(request: HttpRequest, hardware_id: str) -> HttpResponse:
+    satellite = satellite_or_404(hardware_id)
+    solution = last_solution(satellite, timezone.now(), [Solution.Source.FIT])
+    table = solution and residuals_of(solution)
+    exclusions = list(satellite.excluded_passes.select_related("station")[:50])
+    context: dict[str, Any] = {
+        "satellite": satellite,
+        "solution": solution,
+        "exclusions": exclusions,
+    }
+    if table:
+        passes = _pass_rows(table)
+        for row in passes:
+            row["excluded"] = any(
+                (one.station.name if one.station else "") == row["station"]
+                and one.start <= row["time"] <= one.end
+                for one in exclusions
+            )
+        chosen = next((row for row in passes if str(row["index"]) == request.GET.get("pass")), None)
+        by_source = {
+            "ranges": [row for row in passes if row["station"]],
+            "gps": [row for row in passes if not row["station"]],
+        }
+        listed = by_source.get(request.GET.get("source", "ranges")) or passes
+        context |= {
+            "has_both": all(by_source.values()),
+            "page": Paginator(listed, 2 * _ROWS).get_page(request.GET.get("page")),
+            "chosen": chosen,
+            "figure": figures.residual_figure(table, chosen["index"] if chosen else None),
+        }
+    return render(request, "odcore/residuals.html", context)
+
+
+@staff_only
+@require_POST
+def exclude_pass(request: HttpRequest, hardware_id: str) -> HttpResponse:
+    satellite, form = satellite_or_404(hardware_id), PassForm(request.POST)
+    if not form.is_valid() or form.cleaned_data["end"] < form.cleaned_data["start"]:
+        return HttpResponseBadRequest("Expected a pass's station, start and end.")
+    name = form.cleaned_data["station"]
+    excluded, _ = satellite.excluded_passes.get_or_create(
+        station=get_object_or_404(Station, name__iexact=name) if name else None,
+        start=datetime_from_tt(form.cleaned_data["start"]),
+        end=datetime_from_tt(form.cleaned_data["end"]),
+        defaults={"excluded_by": request.user.get_username()},
+    )
+    messages.success(request, f"{excluded} is left out from the next fit on.")
+    return redirect("residuals", satellite.hardware_id)
+
+
+@staff_only
+@require_POST
+def restore_pass(request: HttpRequest, hardware_id: str, key: int) -> HttpResponse:
+    satellite = satellite_or_404(hardware_id)
+    satellite.excluded_passes.filter(pk=key).delete()
+    messages.success(request, "The pass is used again from the next fit on.")
+    return redirect("residuals", satellite.hardware_id)
+
+
+@staff_only
+@require_safe
+def predictions(request: HttpRequest, hardware_id: str) -> HttpResponse:
+    satellite = satellite_or_404(hardware_id)
+    forecasts = satellite.forecasts.order_by("-start", "-pk")
+    key = request.GET.get("forecast", "")
+    chosen = forecasts.filter(pk=int(key)).first() if key.isdecimal() and len(key) < 18 else None
+    if chosen is None and (newest := forecasts.first()):
+        # The newest that has had two days to be checked.
+        chosen = (
+            forecasts.filter(start__lte=newest.start - timedelta(days=2)).first()
+            or forecasts.last()
+        )
+    page = Paginator(forecasts, _ROWS).get_page(request.GET.get("page"))
+    context: dict[str, Any] = {"satellite": satellite, "chosen": chosen, "page": page}
+    if chosen:
+        start = min(one.start for one in (chosen, *page))
+        references = {
+            kind.label: references_of(satellite, kind, start) for kind in ReferencePoint.Kind
+        }
+        context |= {
+            "rows": [
+                (one, [_error_after_a_day_m(one, points) for points in references.values()])
+                for one in page
+            ],
+            "figures": figures.error_figures(
+                chosen,
+                references | {"Outside TLE": tle_references(satellite, Marks.of(chosen).tt_s)},
+            ),
+            "truth": TruthRun.objects.filter(satellite=satellite).first(),
+        }
+    return render(request, "odcore/predictions.html", context)
+
+
+def _pass_rows(table: ResidualTable) -> list[dict[str, Any]]:
+    rows = []
+    for index, station in enumerate(table.stations):
+        own = table.pass_index == index
+        tt_s, used_m = table.tt_s[own], table.residuals_m[own & table.accepted]
+        rows.append(
+            {
+                "index": index,
+                "station": str(station),
+                "time": datetime_from_tt(tt_s.mean()),
+                # A GPS fix in the fit stands for all those of the two minutes before it.
+                "start": iso_z(tt_s.min() - (0 if station else CLOSEST_FIXES_S)),
+                "end": iso_z(tt_s.max()),
+                "used": len(used_m),
+                "rejected": len(tt_s) - len(used_m),
+                "mean_m": float(
+                    used_m.mean() if len(used_m) else np.median(table.residuals_m[own])
+                ),
+                "rms_m": float(np.sqrt(np.mean(used_m**2))) if len(used_m) else None,
+            }
+        )
+    return rows[::-1]
+
+
+def _error_after_a_day_m(forecast: Forecast, references: References) -> float | None:
+    marks = Marks.of(forecast)
+    row = marks.row_at(tt_from_datetime(forecast.start) + DAY_S)
+    error_m = np.nan if row is None else np.linalg.norm(marks.against(references)[0][row])
+    return None if np.isnan(error_m) else float(error_m)

@@ -1,0 +1,80 @@
+"""Pages about ground stations."""
+
+from collections import defaultdict
+from datetime import datetime
+
+import numpy as np
+from django.contrib import messages
+from django.core.paginator import Paginator
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import get_object_or_404, redirect, render
+from django.utils import timezone
+from django.views.decorators.http import require_POST, require_safe
+
+from odcore.calibration import apply_calibration, calibration_of
+from odcore.fleet_health import fleet_health
+from odcore.ground.pointing import POINTING_LIMIT_DEG
+from odcore.models import Schedule, Station
+from odcore.passes import bookings_from
+from odcore.staff import staff_only
+from odcore.views.figures import bias_figure
+
+_ROWS = 25
+
+
+@staff_only
+@require_safe
+def stations(request: HttpRequest) -> HttpResponse:
+    fitted_m = defaultdict(list)
+    for row in fleet_health(timezone.now()):
+        for name, bias_m in (
+            row.solution.details.get("station_biases_m", {}) if row.solution else {}
+        ).items():
+            fitted_m[name].append(bias_m)
+    rows = [
+        (
+            one,
+            float(np.median(fitted_m[one.name])) if fitted_m[one.name] else None,
+            calibration_of(one),
+        )
+        for one in Station.objects.all()
+    ]
+    calibrations = {one.name: calibration for one, _, calibration in rows if calibration}
+    return render(
+        request,
+        "odcore/stations.html",
+        {"rows": rows, "figure": calibrations and bias_figure(calibrations)},
+    )
+
+
+@staff_only
+@require_POST
+def calibrate(request: HttpRequest, station_id: int) -> HttpResponse:
+    station = get_object_or_404(Station, pk=station_id)
+    if apply_calibration(station):
+        messages.success(
+            request, f"From the next cycle, fits allow for {station.bias_m:+,.0f} m at {station}."
+        )
+    else:
+        messages.error(request, f"{station} has too few passes with GPS truth.")
+    return redirect("stations")
+
+
+@staff_only
+@require_safe
+def station(request: HttpRequest, station_id: int) -> HttpResponse:
+    found, now = get_object_or_404(Station, pk=station_id), timezone.now()
+    passes = found.passes.filter(set__gte=now).select_related("satellite").defer("track")
+    schedule = Schedule.objects.filter(station=found).first()
+    bookings = [
+        (one["satellite"], *(datetime.fromisoformat(one[key]) for key in ("start", "end")))
+        for one in (bookings_from(schedule, now)[:_ROWS] if schedule else [])
+    ]
+    context = {
+        "station": found,
+        "page": Paginator(passes, _ROWS).get_page(request.GET.get("page")),
+        "over_limit": passes.filter(pointing_error_deg__gt=POINTING_LIMIT_DEG).count(),
+        "limit_deg": POINTING_LIMIT_DEG,
+        "bookings": bookings,
+    }
+    return render(request, "odcore/station.html", context)

@@ -1,0 +1,62 @@
+"""Rows that stand for background work, which any worker may take and may have to take again."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Self
+
+from django.db import InterfaceError, OperationalError, models
+from django.utils import timezone
+
+from odcore.locks import session_lock
+
+logger = logging.getLogger(__name__)
+
+_UNEXPECTED = "An internal error occurred; the log has the details."
+INTERRUPTED = "It was interrupted again and again."
+
+
+class Work(models.Model):
+    attempts = models.PositiveSmallIntegerField(default=0)
+    finished_at = models.DateTimeField(null=True, blank=True)
+
+    class Meta:
+        abstract = True
+
+    @classmethod
+    @contextmanager
+    def claim(cls, key: int) -> Iterator[Self | None]:
+        """None if it is done or another worker is at it. Otherwise it is saved as done after."""
+        with session_lock(f"{cls._meta.label} {key}", wait=False) as held:
+            waiting = cls._default_manager.filter(pk=key, finished_at=None)
+            if not held or not waiting.update(attempts=models.F("attempts") + 1):
+                yield None
+                return
+            work = waiting.get()
+            yield work
+            work.finished_at = timezone.now()
+            work.save()
+
+
+class Outcome:
+    """Turns a failure in its block into `problem`, so that one failure stops no other work.
+
+    A lost database is raised instead: the work will be sent again.
+    """
+
+    def __init__(self, subject: str, *expected: type[Exception]) -> None:
+        self._subject, self._expected = subject, expected
+        self.problem = ""
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> bool:
+        if not isinstance(error, Exception) or isinstance(error, OperationalError | InterfaceError):
+            return False
+        if isinstance(error, self._expected):
+            self.problem = str(error)
+        else:
+            logger.error("%s crashed", self._subject, exc_info=error)
+            self.problem = _UNEXPECTED
+        return True
