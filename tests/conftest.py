@@ -1,5 +1,6 @@
 import os
 import shutil
+from datetime import timedelta
 
 import pytest
 from django.conf import settings
@@ -8,6 +9,7 @@ from django.db import connections
 from playwright.sync_api import sync_playwright
 
 from benchmarks.cases import DATA, reference_environment
+from benchmarks.flights import NOW
 from dovecote.launcher.lifetime import hold_lifetime
 from dovecote.launcher.schema import prepare_database
 from odcore.formats.bundled import bundled_environment
@@ -66,3 +68,14 @@ def browser():
     with sync_playwright() as playwright:
         flags = ["--disable-background-networking", "--disable-component-update"]
         yield playwright.chromium.launch(executable_path=path, args=flags)
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    """Django's present, just after the simulated flights end. Call it to move on."""
+
+    def set_to(moment):
+        monkeypatch.setattr("django.utils.timezone.now", lambda: moment)
+
+    set_to(NOW + timedelta(minutes=5))
+    return set_to

@@ -6,6 +6,14 @@ from odcore.astro.constants import EARTH_GM_M3_S2, Floats
 from odcore.astro.frames import for_states, rtn_from_inertial
 
 
+def semi_major_axis_m(state: Floats) -> float:
+    return float(1 / (2 / np.linalg.norm(state[:3]) - state[3:] @ state[3:] / EARTH_GM_M3_S2))
+
+
+def mean_motion_rad_s(state: Floats) -> float:
+    return float(np.sqrt(EARTH_GM_M3_S2 / semi_major_axis_m(state) ** 3))
+
+
 def _plane_axes(tilt_x: float, tilt_y: float) -> Floats:
     scale = 1 + tilt_x**2 + tilt_y**2
     cross = 2 * tilt_x * tilt_y
@@ -18,7 +26,7 @@ def equinoctial_from_state(state: Floats) -> Floats:
     """a (m), the eccentricity vector, tan(i/2) (cos, sin) of the node, and mean longitude (rad)."""
     position, velocity = state[:3], state[3:]
     distance = np.linalg.norm(position)
-    a = 1 / (2 / distance - velocity @ velocity / EARTH_GM_M3_S2)
+    a = semi_major_axis_m(state)
     momentum = np.cross(position, velocity)
     normal = momentum / np.linalg.norm(momentum)
     tilt_x, tilt_y = -normal[1] / (1 + normal[2]), normal[0] / (1 + normal[2])

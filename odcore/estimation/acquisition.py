@@ -12,7 +12,8 @@ import numpy as np
 from odcore.astro.constants import HOUR_S, Floats
 from odcore.astro.elements import NearbyOrbits
 from odcore.astro.environment import Environment
-from odcore.astro.force_model import Steps
+from odcore.astro.force_model import ForceModel, Spacecraft, Steps
+from odcore.astro.propagator import Propagator
 from odcore.estimation.batch import BatchResult, solve
 from odcore.estimation.estimate import SIZE, OrbitEstimate
 from odcore.estimation.prediction import predict
@@ -56,11 +57,22 @@ def slide_along_track(
         return float(np.median(misses_m))
 
     best_m = min(np.arange(-np.pi * radius_m, np.pi * radius_m, _SEARCH_STEP_M), key=miss_m)
-    orbits, offsets_m = NearbyOrbits(state), np.array([0, 0, 0, 0, 0, best_m])
+    moved = _flown_ahead(state, best_m, prior.epoch_tt_s, environment)
+    after, before = (NearbyOrbits(one).jacobian(np.zeros(6)) for one in (moved, state))
     move = np.eye(len(prior.values))
-    move[:6, :6] = orbits.jacobian(offsets_m) @ np.linalg.inv(orbits.jacobian(np.zeros(6)))
-    values = np.concatenate([orbits.state(offsets_m), prior.values[6:]])
+    move[:6, :6] = after @ np.linalg.inv(before)
+    values = np.concatenate([moved, prior.values[6:]])
     return replace(prior, values=values, covariance=move @ prior.covariance @ move.T)
+
+
+def _flown_ahead(state: Floats, shift_m: float, tt_s: float, environment: Environment) -> Floats:
+    """Along the real path. J2 swings the osculating elements by kilometres within an orbit, so the
+    same elements further round would be another orbit."""
+    later_tt_s = tt_s + shift_m / np.linalg.norm(state[3:])
+    flown = Propagator(ForceModel(2, sun_moon=False), environment).propagate(
+        tt_s, state, Spacecraft(), later_tt_s, later_tt_s
+    )
+    return flown.states(later_tt_s)[0]
 
 
 def _nearest_first(tracking: Tracking, tt_s: float) -> list[Pass]:

@@ -2,6 +2,7 @@
 
 from odcore.astro.timescales import iso_z
 from odcore.estimation.batch import BatchResult, FitError
+from odcore.estimation.fitted_arc import FittedArc
 from odcore.estimation.tracking import Pass
 
 FEWEST_MEASUREMENTS = 3
@@ -10,12 +11,21 @@ _NOTABLE_NOISE_SCALE = 1.5
 _MOST_REJECTED_SHARE = 0.4
 
 
-def check(result: BatchResult, can_start_again: bool = False) -> list[str]:
-    """Returns warnings, or raises FitError.
+def check_start(orbit: FittedArc, leeway: float = 1.0) -> None:
+    """Raises FitError if the orbit found is too far from the prior.
 
     A prior that was a little wrong still drags the orbit, so where a fresh start is possible less
-    surprise is put up with.
+    leeway should be given.
     """
+    if _is_extreme(*orbit.surprise(slice(0, 8)), leeway):
+        raise FitError(
+            "The measurements are implausibly far from the starting orbit. Check that both are of "
+            "this satellite, and the stations' coordinates and clocks."
+        )
+
+
+def check(result: BatchResult) -> list[str]:
+    """Returns warnings, or raises FitError."""
     noisy = f"The residuals are {result.noise_scale:.1f} times the stated noise."
     if result.noise_scale > _WORST_NOISE_SCALE:
         raise FitError(
@@ -34,8 +44,7 @@ def check(result: BatchResult, can_start_again: bool = False) -> list[str]:
     if len(passes) >= 2 and lost(passes[-1]) and lost(passes[-2]):
         raise FitError("The two newest passes disagree with the orbit that fits the others.")
     orbit = result.orbit
-    if _is_extreme(*orbit.surprise(slice(0, 8)), leeway=0.5 if can_start_again else 1):
-        raise FitError("The fitted orbit is implausibly far from the starting one.")
+    check_start(orbit)
     if _is_extreme(*orbit.surprise(orbit.arc.density_terms)):
         raise FitError("Drag changed more than the atmosphere can explain.")
 

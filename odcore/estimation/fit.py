@@ -1,5 +1,6 @@
 """Orbit determination for one satellite: choose the arc, solve, and recover if that fails."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,10 +13,10 @@ from odcore.astro.timescales import iso_z
 from odcore.astro.trajectory import OutsideSpanError
 from odcore.estimation.acquisition import slide_along_track, solve_growing
 from odcore.estimation.batch import BatchResult, FitError, solve
-from odcore.estimation.checks import FEWEST_MEASUREMENTS, check
+from odcore.estimation.checks import FEWEST_MEASUREMENTS, check, check_start
 from odcore.estimation.estimate import DRAG, SIZE, OrbitEstimate
 from odcore.estimation.fit_result import Fit
-from odcore.estimation.guess import LOST, START, DragPrior, loosened, with_drag_prior
+from odcore.estimation.guess import CROSS_TAGGED, LOST, START, DragPrior, loosened, with_drag_prior
 from odcore.estimation.observability import Rung, choose, restricted
 from odcore.estimation.prediction import advance
 from odcore.estimation.span import LONGEST_SPAN_S, latest, span_for_drag
@@ -27,10 +28,13 @@ OLDEST_GUESS_S = 60 * DAY_S
 _GOOD_SIGMA_M = 200.0
 # With fewer passes, some orbit can be found for almost any data, so none far from the guess is.
 PASSES_TO_RECOVER = 4
-_RECOVERIES = {
-    1.0: "The starting orbit did not match the measurements, and was found again.",
-    4.0: "Drag changed more than the atmosphere explains; the covariance was widened.",
-}
+_FOUND_AGAIN = "The starting orbit did not match the measurements, and was found again."
+# How much to doubt the guess, how much more the density may vary, and what to say.
+_RECOVERIES = [
+    (CROSS_TAGGED, 1.0, _FOUND_AGAIN),
+    (LOST, 1.0, _FOUND_AGAIN),
+    (LOST, 4.0, "Drag changed more than the atmosphere explains; the covariance was widened."),
+]
 
 
 @dataclass(frozen=True)
@@ -166,20 +170,18 @@ class _Fitter:
             else:
                 result = solve_growing(prior, *given)
             return self._checked(result, can_start_again=len(arc.passes) >= PASSES_TO_RECOVER)
-        except FitError as first_error:
-            if len(arc.passes) < PASSES_TO_RECOVER and self.guess.fitted:
-                raise
-            try:
-                lost = slide_along_track(loosened(prior, LOST), *given)
-            except OutsideSpanError:
-                raise first_error from None
-            for scale, note in _RECOVERIES.items():
-                try:
+        except FitError:
+            has_passes = len(arc.passes) >= PASSES_TO_RECOVER
+            for doubt, scale, note in _RECOVERIES[
+                : None if has_passes else int(not self.guess.fitted)
+            ]:
+                with suppress(FitError, OutsideSpanError):
+                    lost = slide_along_track(loosened(prior, doubt), *given)
                     result = solve_growing(replace(lost, density_noise_scale=scale), *given)
-                    result, warnings = self._checked(result)
+                    result, warnings = self._checked(
+                        result, can_start_again=has_passes and doubt != LOST
+                    )
                     return result, [*warnings, note]
-                except FitError:
-                    continue
             raise
 
     def _checked(
@@ -187,18 +189,21 @@ class _Fitter:
     ) -> tuple[BatchResult, list[str]]:
         """With a faulty station, if there is one, freed."""
         arc, orbit = result.tracking, result.orbit
+        # A wrong guess must be ruled out first, or a station would be blamed for it.
+        if can_start_again:
+            check_start(orbit, leeway=0.5)
         fault = likeliest_fault(orbit, arc) if len(arc.passes) >= PASSES_TO_RECOVER else None
         if fault is None:
-            return result, check(result, can_start_again)
+            return result, check(result)
         try:
             start = orbit.unknowns[:SIZE]
             freed = solve(
                 orbit.arc.prior, arc, self.environment, self.attitude, start, suspect=fault.sensor
             )
             note = f"{fitted_fault(freed.orbit, fault.sensor).describe(arc)} The fit allows for it."
-            return freed, [*check(freed, can_start_again), note]
+            return freed, [*check(freed), note]
         except FitError:
-            return result, [*check(result, can_start_again), fault.describe(arc)]
+            return result, [*check(result), fault.describe(arc)]
 
     def _prior(self, arc: Tracking) -> tuple[OrbitEstimate, str]:
         """The guess at the nearest instant of the arc, and where its drag comes from."""

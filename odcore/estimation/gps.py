@@ -6,6 +6,7 @@ import numpy as np
 
 from odcore.astro.constants import EARTH_GM_M3_S2, Floats, Ints
 from odcore.astro.earth_orientation import EarthOrientation
+from odcore.astro.elements import semi_major_axis_m
 from odcore.astro.environment import Environment
 from odcore.astro.force_model import ForceModel, Spacecraft
 from odcore.astro.frames import itrf_from_eme2000, unrotate
@@ -86,11 +87,7 @@ def start_from_fixes(fixes: Fixes, environment: Environment, model: ForceModel) 
             continue
     if not found:
         raise FitError("No two fixes within 20 minutes give an orbit to start from. Give a guess.")
-    found.sort(
-        key=lambda pair: (
-            pair[1][3:] @ pair[1][3:] / 2 - EARTH_GM_M3_S2 / np.linalg.norm(pair[1][:3])
-        )
-    )
+    found.sort(key=lambda pair: semi_major_axis_m(pair[1]))
     tt_s, state = found[len(found) // 2]
     return assume(float(tt_s), state, Spacecraft(0.0, TYPICAL_M2_KG), START, model)
 

@@ -55,8 +55,9 @@ STATE_VECTOR = Doubt(3.0, 150.0, 500.0, 0.3)
 TLE = Doubt(15.0, 500.0, 1500.0, 1.0)
 # For starting a fit: wide enough to let the measurements decide.
 START = Doubt(500.0, 2e3, 20e3, 1.0)
-# For recovering from a start that belonged to another satellite of the same launch.
-LOST = Doubt(5e3, 10e3, 1000e3, 2.0)
+# For recovering from a start that belonged to another satellite of the same launch, or was worse.
+CROSS_TAGGED = Doubt(700.0, 2e3, 1000e3, 1.0)
+LOST = Doubt(5e3, 50e3, 1000e3, 2.0)
 
 
 def assume(

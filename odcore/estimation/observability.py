@@ -6,9 +6,12 @@ semi-major axis, the eccentricity vector and the along-track phase.
 
 from dataclasses import dataclass
 from enum import StrEnum
+from itertools import pairwise
 
 import numpy as np
 
+from odcore.astro.constants import DAY_S, Floats
+from odcore.astro.elements import mean_motion_rad_s
 from odcore.estimation.estimate import DRAG, SIZE
 from odcore.estimation.fitted_arc import FittedArc
 
@@ -24,6 +27,7 @@ class Rung(StrEnum):
     ALONG_TRACK = "along-track"
 
 
+_NAMES = {Rung.FULL: "full state", Rung.IN_PLANE: "in-plane state"}
 _ELEMENTS = {Rung.FULL: [0, 1, 2, 3, 4, 5], Rung.IN_PLANE: [0, 1, 2, 5], Rung.ALONG_TRACK: [5]}
 
 
@@ -38,29 +42,52 @@ class Choice:
 def choose(orbit: FittedArc, rung: Rung | None = None, fit_drag: bool | None = None) -> Choice:
     """From the covariance, unless told."""
     rung_reason = drag_reason = "Chosen in the settings."
-    rows = orbit.arc.prior_rows
-    prior, posterior = rows @ rows.T, rows @ orbit.covariance @ rows.T
     if rung is None:
-        information = np.linalg.inv(posterior[:6, :6]) - np.linalg.inv(prior[:6, :6])
-        findings = []
-        for rung in Rung:
-            if rung == Rung.ALONG_TRACK:
-                break
-            strengths = np.linalg.eigvalsh(information[np.ix_(_ELEMENTS[rung], _ELEMENTS[rung])])
-            sigma_m = np.sqrt(np.sum(1 / np.maximum(strengths, 1e-14)))
-            how_well = f"to {sigma_m:,.0f} m" if sigma_m < 1e5 else "not at all"
-            findings.append(f"the {rung if rung == Rung.FULL else 'in-plane state'} {how_well}")
-            if sigma_m <= DETERMINED_M:
-                break
-        rung_reason = f"The measurements alone fix {' and '.join(findings)}; "
-        rung_reason += f"the limit is {DETERMINED_M:,.0f} m."
+        rung, rung_reason = _choose_rung(orbit)
     if fit_drag is None:
-        share = np.sqrt(posterior[DRAG, DRAG] / prior[DRAG, DRAG])
+        row = orbit.arc.prior_rows[DRAG]
+        share = np.sqrt(row @ orbit.covariance @ row / (row @ row))
         fit_drag = bool(share <= _DRAG_SHARE)
         drag_reason = f"The measurements leave {share:.0%} of its prior uncertainty; "
         drag_reason += f"the limit is {_DRAG_SHARE:.0%}."
-    assert rung is not None
     return Choice(rung, rung_reason, fit_drag, drag_reason)
+
+
+def _choose_rung(orbit: FittedArc) -> tuple[Rung, str]:
+    rows = orbit.arc.prior_rows[:6]
+    information = np.linalg.inv(rows @ orbit.covariance @ rows.T) - np.linalg.inv(rows @ rows.T)
+    findings = []
+    for rung, lower in pairwise(Rung):
+        strengths = np.linalg.eigvalsh(information[np.ix_(_ELEMENTS[rung], _ELEMENTS[rung])])
+        sigma_m = np.sqrt(np.sum(1 / np.maximum(strengths, 1e-14)))
+        how_well = f"to {sigma_m:,.0f} m" if sigma_m < 1e5 else "not at all"
+        findings.append(f"the {_NAMES[rung]} {how_well}")
+        reason = f"The measurements alone fix {' and '.join(findings)}; "
+        reason += f"the limit is {DETERMINED_M:,.0f} m."
+        if sigma_m <= DETERMINED_M:
+            return rung, reason
+        if _is_costly(orbit, lower):
+            return rung, f"{reason} But the guess is too poor to be kept in its place."
+    return Rung.ALONG_TRACK, reason
+
+
+def _is_costly(orbit: FittedArc, rung: Rung) -> bool:
+    """Whether leaving the other elements as guessed would throw away what the data does show."""
+    dropped, posterior = _dropped(orbit, rung, True), orbit.covariance[:SIZE, :SIZE]
+    lost = dropped @ (np.eye(SIZE) - posterior) @ dropped
+    moved = dropped @ orbit.unknowns[:SIZE]
+    # The offsets a day on, when an error in the semi-major axis has become one along track.
+    later = orbit.arc.prior_rows[:6, :SIZE].copy()
+    later[5] -= 1.5 * mean_motion_rad_s(orbit.arc.prior.state_eme2000) * DAY_S * later[0]
+    cost_m2 = max(np.trace(later @ lost @ later.T), np.sum((later @ moved) ** 2))
+    return bool(cost_m2 > np.trace(later @ posterior @ later.T))
+
+
+def _dropped(orbit: FittedArc, rung: Rung, fit_drag: bool) -> Floats:
+    """The projection of the first ten unknowns onto what is not fitted."""
+    fitted = [*_ELEMENTS[rung], *[DRAG] * fit_drag, *range(DRAG + 1, SIZE)]
+    basis = np.linalg.qr(orbit.arc.prior_rows[fitted, :SIZE].T).Q
+    return np.eye(SIZE) - basis @ basis.T
 
 
 def restricted(orbit: FittedArc, choice: Choice) -> FittedArc:
@@ -69,12 +96,9 @@ def restricted(orbit: FittedArc, choice: Choice) -> FittedArc:
     They still follow the fitted ones as far as the prior ties them together: a guess that is a week
     old and found to be late must also be given a longer period.
     """
-    fitted = [*_ELEMENTS[choice.rung], *[DRAG] * choice.fit_drag, *range(DRAG + 1, SIZE)]
-    if len(fitted) == SIZE:
+    if choice.rung == Rung.FULL and choice.fit_drag:
         return orbit
-    arc = orbit.arc
-    basis = np.linalg.qr(arc.prior_rows[fitted, :SIZE].T).Q
-    dropped = np.eye(SIZE) - basis @ basis.T
+    arc, dropped = orbit.arc, _dropped(orbit, choice.rung, choice.fit_drag)
     unknowns, covariance = orbit.unknowns, orbit.covariance.copy()
     unknowns[:SIZE] -= dropped @ unknowns[:SIZE]
     # What the fit would have moved them by is now an error too, independent of the rest.

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from odcore.astro.constants import DAY_S, EARTH_GM_M3_S2, GRAVITY_RADIUS_M, Floats
+from odcore.astro.constants import DAY_S, GRAVITY_RADIUS_M, Floats
 from odcore.astro.daily import Quality
+from odcore.astro.elements import mean_motion_rad_s, semi_major_axis_m
 from odcore.astro.force_model import ForceModel
 from odcore.astro.frames import rtn_from_inertial
 from odcore.astro.space_weather import SLOT_S, SLOTS_A_DAY, SpaceWeather, slot_edges, slots_over
@@ -57,7 +58,7 @@ class DensitySlots:
 
 def model_error_m(model: ForceModel, state: Floats) -> float:
     """The typical position error that the omitted forces cause within a day."""
-    ratio = GRAVITY_RADIUS_M / _semi_major_axis_m(state)
+    ratio = GRAVITY_RADIUS_M / semi_major_axis_m(state)
     # Kaula's rule gives the size of each omitted degree.
     omitted = np.arange(max(model.gravity_degree, 1) + 1, 200.0)
     truncation = np.sqrt(np.sum(ratio ** (2 * omitted) * (2 * omitted + 1) / omitted**4))
@@ -70,7 +71,7 @@ def model_error_m(model: ForceModel, state: Floats) -> float:
 def periodic_error_covariance(model: ForceModel, state: Floats) -> Floats:
     """(6, 6) for the part of the model's error that comes and goes and does not build up."""
     sigma_m = model_error_m(model, state) / 2
-    return np.diag(np.repeat([sigma_m, sigma_m * _mean_motion_rad_s(state)], 3) ** 2)
+    return np.diag(np.repeat([sigma_m, sigma_m * mean_motion_rad_s(state)], 3) ** 2)
 
 
 def force_noise(trajectory: Trajectory, model: ForceModel, tt_s: Floats) -> Floats:
@@ -81,7 +82,7 @@ def force_noise(trajectory: Trajectory, model: ForceModel, tt_s: Floats) -> Floa
     epoch_state = trajectory.states(trajectory.epoch_tt_s)[0]
     error_m = model_error_m(model, epoch_state)
     # Sized so that in a day they move the satellite by error_m across track and 3 error_m along it.
-    across = 2 * (_mean_motion_rad_s(epoch_state) * error_m) ** 2 / DAY_S
+    across = 2 * (mean_motion_rad_s(epoch_state) * error_m) ** 2 / DAY_S
     along = (3 * error_m) ** 2 / (3 * DAY_S**3)
 
     knots_tt_s = np.union1d(tt_s, steps_over(tt_s[0], tt_s[-1] - tt_s[0], _QUADRATURE_STEP_S))
@@ -103,11 +104,3 @@ def coefficient_effects(partials: Floats) -> Floats:
     The difference between two times is the effect of changing it only between them.
     """
     return np.linalg.solve(partials[:, :, :6], partials[:, :, 6:]).astype(float, copy=False)
-
-
-def _semi_major_axis_m(state: Floats) -> float:
-    return float(1 / (2 / np.linalg.norm(state[:3]) - state[3:] @ state[3:] / EARTH_GM_M3_S2))
-
-
-def _mean_motion_rad_s(state: Floats) -> float:
-    return float(np.sqrt(EARTH_GM_M3_S2 / _semi_major_axis_m(state) ** 3))

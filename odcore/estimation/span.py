@@ -4,7 +4,7 @@ import numpy as np
 
 from odcore.astro.atmosphere import sample_atmosphere
 from odcore.astro.constants import DAY_S, WGS84_RADIUS_M
-from odcore.astro.elements import NearbyOrbits, equinoctial_from_state
+from odcore.astro.elements import NearbyOrbits, semi_major_axis_m
 from odcore.astro.environment import Environment
 from odcore.astro.frames import itrf_from_eme2000, rotate
 from odcore.astro.space_weather import slot_of
@@ -24,7 +24,7 @@ def span_for_drag(
     estimate: OrbitEstimate, environment: Environment, tt_s: float
 ) -> tuple[float, str]:
     """The span that suits this orbit in the atmosphere of that time, and why."""
-    a_m = equinoctial_from_state(estimate.state_eme2000)[0]
+    a_m = semi_major_axis_m(estimate.state_eme2000)
     orbits = NearbyOrbits(estimate.state_eme2000)
     phases_m = 2 * np.pi * a_m * np.arange(_SAMPLES) / _SAMPLES
     states = np.array([orbits.state(np.array([0, 0, 0, 0, 0, phase])) for phase in phases_m])

@@ -10,6 +10,7 @@ import numpy as np
 
 from odcore.astro.constants import Floats
 from odcore.estimation.fitted_arc import FittedArc
+from odcore.estimation.process_noise import model_error_m
 from odcore.estimation.tracking import Tracking
 
 # Three Earth-fixed coordinates in metres, and the clock in seconds.
@@ -17,8 +18,10 @@ TRUSTED_SIGMAS = np.array([1.0, 1.0, 1.0, 1e-4])
 SUSPECT_SIGMAS = 1e4 * TRUSTED_SIGMAS
 # Chi-square with four degrees of freedom exceeds this once in 200,000 times.
 _SIGNIFICANT = 30.0
-# Less than this is the atmosphere, or the survey of the site.
+# Less than this is the atmosphere, the survey of the site, or the force model.
 _SMALLEST_M = 30.0
+_MODEL_ERRORS = 10.0
+_OTHER_PASSES = 3
 _ORBITAL_SPEED_M_S = 7500.0
 
 
@@ -39,7 +42,12 @@ class Fault:
 def likeliest_fault(orbit: FittedArc, tracking: Tracking) -> Fault | None:
     """What freeing one station would gain, worked out from a fit that trusted them all."""
     best, fault = _SIGNIFICANT, None
+    prior = orbit.arc.prior
+    smallest_m = max(_SMALLEST_M, _MODEL_ERRORS * model_error_m(prior.model, prior.state_eme2000))
     for sensor in np.unique(tracking.sensor):
+        # With nothing else to hold the orbit, a station's fault and the orbit's look alike.
+        if sum(one.sensor != sensor for one in tracking.passes) < _OTHER_PASSES:
+            continue
         terms = orbit.arc.fault_terms(sensor)
         pull = orbit.unknowns[terms]
         information = np.eye(4) - orbit.covariance[terms, terms]
@@ -47,7 +55,7 @@ def likeliest_fault(orbit: FittedArc, tracking: Tracking) -> Fault | None:
         offsets = freed * TRUSTED_SIGMAS
         if (
             pull @ freed > best
-            and np.linalg.norm(offsets * [1, 1, 1, _ORBITAL_SPEED_M_S]) > _SMALLEST_M
+            and np.linalg.norm(offsets * [1, 1, 1, _ORBITAL_SPEED_M_S]) > smallest_m
         ):
             best, fault = float(pull @ freed), Fault(int(sensor), offsets)
     return fault

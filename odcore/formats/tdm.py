@@ -62,7 +62,8 @@ def _ranges(
             f"only two-way ranges, with a PATH like 1,2,1, are supported; found {quoted(text)}",
         )
     station, satellite = (meta.one(f"PARTICIPANT_{n}")[1].strip("'\"") for n in path[:2])
-    unit_m = _METRES[meta.choice("RANGE_UNITS", list(_METRES))]
+    unit = meta.choice("RANGE_UNITS", list(_METRES))
+    unit_m = _METRES[unit]
     if 0 < meta.number("RANGE_MODULUS", {"": unit_m}) < _SMALLEST_MODULUS_M:
         raise document.error(meta.one("RANGE_MODULUS")[0], "ambiguous ranges are not supported")
 
@@ -83,9 +84,8 @@ def _ranges(
         )
         range_m = (measured_m - LIGHT_SPEED_M_S * sum(delays_s.values())) / 2
         if not 0 < range_m < FARTHEST_M:
-            raise document.error(
-                line, f"expected the range of an Earth satellite, found {quoted(value)}"
-            )
+            found = f"{quoted(value)} {unit.lower()}"
+            raise document.error(line, f"expected the range of an Earth satellite, found {found}")
         # From the station's electronics to its antenna, at reception.
         tt_s = time_in(document, line, time, scale) - delays_s[f"RECEIVE_DELAY_{path[0]}"]
         rows.append(

@@ -87,7 +87,7 @@ def _copy(
     # The database has no name for 23:59:60, and the next second's would be 7 km wrong.
     in_leap = in_leap_second(table.tt_s)
     if in_leap.any():
-        report.notes.append(f"Left out {in_leap.sum()} measurements made during a leap second.")
+        report.notes.append(f"Measurements made during a leap second, left out: {in_leap.sum()}.")
     columns: list[Sequence[object]] = [
         table.lines,
         iso_utc(table.tt_s),

@@ -100,7 +100,9 @@ def test_one_satellites_crash_does_not_hold_up_the_others(monkeypatch):
     load(state_line("A1", 500), state_line("A2", 510))
     real = cycles.make_ephemeris
     monkeypatch.setattr(
-        cycles, "make_ephemeris", lambda s, t: real(s, t) if str(s.satellite) == "A2" else 1 / 0
+        cycles,
+        "make_ephemeris",
+        lambda s, *times: real(s, *times) if str(s.satellite) == "A2" else 1 / 0,
     )
     first, second = cycle_at().publication.entries.all()
     assert (first.ephemeris, "internal error" in first.withheld, bool(second.tle)) == (
@@ -117,7 +119,7 @@ def test_a_job_that_keeps_killing_its_worker_is_given_up(attempts, published):
     Job.objects.update(attempts=attempts)
     cycles.run_job(job.pk)
     job.refresh_from_db()
-    assert (job.fit, job.ephemeris is not None, job.cycle.finished_at is not None) == (
+    assert (job.fit, job.ephemeris is not None, job.finished_at is not None) == (
         Job.Fit.FAILED,
         published,
         True,
@@ -180,3 +182,35 @@ def test_an_inactive_satellite_is_left_out():
     load(state_line("A1", 500), state_line("A2", 510))
     Satellite.objects.filter(hardware_id="A1").update(active=False)
     assert [str(entry) for entry in cycle_at().publication.entries.all()] == ["A2"]
+
+
+def test_a_corrected_input_takes_effect_even_if_it_was_seen_before():
+    load_one_satellite()
+    states = []
+    for text in (STATIONS_CSV.replace("52.0", "52.0003"), STATIONS_CSV) * 2:
+        load(text, state_line("A1", 500 if text == STATIONS_CSV else 520))
+        states.append(
+            [e.ephemeris.first_state_eme2000[:3] for e in cycle_at().publication.entries.all()]
+        )
+    # The first fit starts from a TLE, and so differs a little from all that follow it.
+    wrong_m, corrected_m = np.linalg.norm(np.array(states[2:]) - states[1], axis=2)
+    assert (corrected_m < 2).all()
+    assert (wrong_m > 4).all()
+
+
+def test_a_wrong_imported_state_does_not_block_the_fit():
+    load_one_satellite()
+    load(write_states([StateVector("0A01", NOW_TT_S - 86400, orbit(700, 30), Spacecraft(0.025))]))
+    assert cycle_at().jobs.get().ephemeris.solution.source == Solution.Source.FIT
+
+
+def test_a_chore_that_crashes_is_shown_and_stops_nothing_else(admin_client, monkeypatch):
+    load(state_line("A1", 500))
+    monkeypatch.setattr("dovecote.chores.identify_fleet", lambda as_of: 1 / 0)
+    cycle = cycles.start_cycle(NOW)
+    cycles.run_job(cycle.jobs.get().pk)
+    assert Cycle.objects.get().publication is not None
+    for chore in cycle.chores.all():
+        cycles.run_chore(chore.pk)
+    assert Cycle.objects.get().finished_at is not None
+    assert "Identification of the fleet failed" in admin_client.get("/staff/").text

@@ -6,6 +6,7 @@ import pytest
 from benchmarks.cases import rms_m
 from benchmarks.flights import NOW, STATIONS_CSV
 from dovecote import demo
+from dovecote.demo.flock import fly_truth
 from dovecote.home import SetupError
 from dovecote.models import DemoTruth, Job
 from odcore.models import Range, Satellite, Station
@@ -29,9 +30,7 @@ def test_the_demo_keeps_ranging_and_its_catalog_follows_the_truth():
     for job in cycle_at().jobs.all():
         assert job.fit == Job.Fit.NEW
         assert job.ephemeris.solution.details["residual_rms_m"] == pytest.approx(650, rel=0.05)
-        truth = demo.fly_truth(
-            DemoTruth.objects.get(satellite=job.satellite), NOW + timedelta(days=1)
-        )
+        truth = fly_truth(DemoTruth.objects.get(satellite=job.satellite), NOW + timedelta(days=1))
         states, covariances = job.ephemeris.arrays.unpacked()
         errors_m.append(rms_m((states[:1441] - truth.states(job.ephemeris.tt_s[:1441]))[:, :3]))
         assert errors_m[-1] < 3 * np.sqrt(np.mean(covariances[:1441, 1, 1]))

@@ -7,13 +7,14 @@ from playwright.sync_api import expect
 
 from benchmarks.flights import STATIONS_CSV
 from tests.support.environment_files import WEATHER_CSV
-from tests.support.site import Site
+from tests.support.site import PATIENCE_S, Site, eventually
 
 
 @pytest.fixture(scope="module")
 def demo(tmp_path_factory):
     with Site(tmp_path_factory.mktemp("demo") / "a home") as site:
-        site.up("--demo")
+        # So that no scheduled cycle changes the pages under the tests, whatever the hour.
+        site.up("--demo", DOVECOTE_CYCLE_SECONDS="999999")
         yield site
 
 
@@ -94,3 +95,47 @@ def test_every_record_of_every_fleet_file_says_it_is_simulated(demo):
 
 def test_the_demos_home_is_not_started_as_a_real_site(demo):
     assert "holds the simulated demo" in demo.run("up", "--port=0", check=False).stderr
+
+
+def settled(demo):
+    eventually(
+        lambda: demo.query("Cycle.objects.exclude(finished_at=None).count()") >= 5, "the replays"
+    )
+
+
+def test_no_analyst_page_of_the_demo_is_empty(page, demo):
+    settled(demo)
+    log_in(page, demo)
+    satellite = "/staff/satellites/SIMULATED07/"
+    charts = {
+        **{
+            satellite + tab: count
+            for tab, count in (("", 3), ("residuals/", 1), ("predictions/", 3), ("operations/", 0))
+        },
+        **{"/staff/fleet/": 0, "/staff/fleet/identification/": 0, "/staff/fleet/realism/": 2},
+        **{"/staff/stations/": 1, "/staff/stations/1/": 0},
+    }
+    for path, count in charts.items():
+        page.goto(path)
+        expect(page.locator(".chart:has(.scatterlayer .trace)")).to_have_count(count)
+        expect(page.locator(".empty")).to_have_count(0)
+        check_page(page)
+
+
+def test_an_analyst_excludes_a_pass_refits_compares_and_adopts(page, demo):
+    settled(demo)
+    log_in(page, demo)
+    page.get_by_role("link", name="Fleet", exact=True).click()
+    page.get_by_role("link", name="SIMULATED DOVE 8").click()
+    page.get_by_role("link", name="Residuals").click()
+    page.get_by_role("button", name="Exclude").nth(2).click()
+    expect(page.get_by_role("heading", name="Excluded passes")).to_be_visible()
+    page.get_by_role("link", name="Refit", exact=True).click()
+    page.get_by_label("Gravity degree").fill("36")
+    page.get_by_role("button", name="Start the refit").click()
+    expect(page.locator(".chart:has(.scatterlayer .trace)")).to_have_count(
+        2, timeout=1000 * PATIENCE_S
+    )
+    check_page(page)
+    page.get_by_role("button", name="Adopt this orbit").click()
+    expect(page.get_by_text("Fit to measurements, adopted by admin")).to_be_visible()

@@ -1,3 +1,4 @@
+import csv
 import json
 import subprocess
 import sys
@@ -125,7 +126,7 @@ def test_propagate_explains_bad_input(tmp_path, extra, options, message):
     assert not (tmp_path / "out").exists()
 
 
-def fit(tmp_path, ranges, epoch_tt_s=NOW_TT_S, check=True):
+def fit(tmp_path, ranges, epoch_tt_s=NOW_TT_S, check=True, extra=()):
     options = []
     for name, text in {"ranges": ranges, "stations": STATIONS_CSV, "guess": flight().tle()}.items():
         (tmp_path / name).write_text(text)
@@ -139,6 +140,7 @@ def fit(tmp_path, ranges, epoch_tt_s=NOW_TT_S, check=True):
         1,
         "--out",
         tmp_path / "out",
+        *extra,
         check=check,
     )
 
@@ -155,7 +157,7 @@ def test_fit_takes_only_this_satellites_ranges_up_to_the_epoch_once_each(tmp_pat
     ("change", "message"),
     [
         (lambda text: text.replace("WEST", "EAST"), "the station 'EAST' is not in"),
-        (lambda text: text.replace("2024-03", "2024-04"), "has no range of 0A01 up to"),
+        (lambda text: text.replace("2024-03", "2024-04"), "no measurement of 0A01 up to"),
         (
             lambda text: (
                 text.replace("WEST", "x").replace("SOUTH", "WEST").replace(",x,", ",SOUTH,")
@@ -201,3 +203,80 @@ def test_manage_py_is_the_same_command(request):
     assert subprocess.check_output([*manage, "--help"]) == subprocess.check_output(
         [*COMMAND, "--help"]
     )
+
+
+def test_fit_from_sp3_alone_predicts_the_real_next_day(data, tmp_path):
+    files = sorted((data / "precise").glob("SW_*"))[2:4]
+    options = ["--epoch", "2019-09-07", "--hours", 24, "--step", 300, "--out", tmp_path / "out"]
+    summary = json.loads(run("fit", "--gps", *files, *options).stdout)
+    truth_m = read_truth(data / "ranging/swarm-2019-09-07")[1]
+    assert (summary["passes"], summary["rejected"]) == (0, 0)
+    assert rms_m(read_oem(tmp_path / "out")[1][:, :3] - truth_m) < 50
+
+
+def test_truth_finds_the_biases_that_a_fit_to_ranges_finds(data, tmp_path):
+    case = data / "ranging/swarm-2019-09-07"
+    given = [
+        "--ranges",
+        case / "ranges.csv",
+        "--stations",
+        case / "stations.csv",
+        "--out",
+        tmp_path / "out",
+    ]
+    fitted = json.loads(
+        run(
+            "fit", *given, "--guess", case / "guess.tle", "--epoch", "2019-09-07", "--hours", 0
+        ).stdout
+    )
+    summary = json.loads(
+        run("truth", *given, "--gps", *(data / "precise").glob("SW_*"), "--step", 300).stdout
+    )
+    assert {name: one["bias_m"] for name, one in summary["stations"].items()} == pytest.approx(
+        fitted["station_biases_m"], abs=30
+    )
+    assert len(read_oem(tmp_path / "out")[0]) == 1441
+
+
+def test_fit_follows_an_attitude_file(tmp_path):
+    (tmp_path / "windows").write_text(
+        "satellite,start,end,mode\n43001,2024-03-05T00:00,2024-03-06T00:00,high_drag\n"
+    )
+    ends = []
+    for extra in ([], ["--attitude", tmp_path / "windows"]):
+        fit(tmp_path, flight().ranges_csv(), extra=[*extra, "--hours", 24, "--step", 3600])
+        ends.append(read_oem(tmp_path / "out")[1][-1, :3])
+    assert np.linalg.norm(ends[1] - ends[0]) > 2000
+
+
+def passes(tmp_path, orbit_path, *options, check=True):
+    (tmp_path / "stations").write_text(STATIONS_CSV)
+    return run(
+        "passes",
+        orbit_path,
+        "--stations",
+        tmp_path / "stations",
+        "--start",
+        "2024-03-05T00:00Z",
+        *options,
+        check=check,
+    )
+
+
+def test_passes_from_an_ephemeris_and_from_a_tle(tmp_path):
+    fit(tmp_path, flight().ranges_csv(), extra=["--hours", 12])
+    from_oem = passes(
+        tmp_path, tmp_path / "out", "--hours", 12, "--pointing", tmp_path / "new/files"
+    )
+    from_tle = passes(tmp_path, tmp_path / "guess", "--hours", 12)
+    precise, rough = (list(csv.DictReader(one.stdout.splitlines())) for one in (from_oem, from_tle))
+    assert [row["station"] for row in precise] == [row["station"] for row in rough] != []
+    assert [row["rise"] for row in precise] == sorted(row["rise"] for row in precise)
+    assert max(float(row["tle_error_deg"]) for row in precise) < 0.02
+    names = {row[column] for row in precise for column in ("azimuth_elevation_file", "tle_file")}
+    assert names == {path.name for path in (tmp_path / "new/files").iterdir()}
+    assert ("pointing may be off" in from_oem.stderr, "pointing may be off" in from_tle.stderr) == (
+        False,
+        True,
+    )
+    assert "does not cover" in passes(tmp_path, tmp_path / "out", "--hours", 13, check=False).stderr

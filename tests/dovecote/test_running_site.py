@@ -12,7 +12,7 @@ import pytest
 from sgp4.api import Satrec
 
 from benchmarks.cases import read_truth, rms_m
-from benchmarks.flights import orbit
+from benchmarks.flights import STATIONS_CSV, flight, orbit
 from dovecote.launcher.processes import is_alive
 from odcore.astro.force_model import Spacecraft
 from odcore.astro.timescales import tt_from_datetime
@@ -159,3 +159,15 @@ def test_file_commands_use_the_space_weather_that_the_site_stored(site, tmp_path
     site.run("import", tmp_path / "weather")
     site.run("propagate", tmp_path / "opm", "--hours", 1, "--out", tmp_path / "out")
     assert "Space weather: observed" in (tmp_path / "out").read_text()
+
+
+def test_a_station_streams_ranges_in_chunks(site, tmp_path):
+    for name, text in (("stations", STATIONS_CSV), ("fleet", "hardware_id\n0A01\n")):
+        (tmp_path / name).write_text(text)
+    site.run("import", tmp_path / "stations", tmp_path / "fleet")
+    headers = {"Authorization": "Token " + site.run("token", "create", "any").stdout.strip()}
+    site.up()
+    status, text = site.get(
+        "/api/v1/ranges/", iter(flight().ranges_csv().encode().splitlines(True)), headers
+    )
+    assert (status, json.loads(text)["added"]) == (201, len(flight().tracking))

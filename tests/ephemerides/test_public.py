@@ -20,15 +20,6 @@ pytestmark = pytest.mark.django_db(transaction=True)
 
 
 @pytest.fixture
-def clock(monkeypatch):
-    def set_to(moment):
-        monkeypatch.setattr("django.utils.timezone.now", lambda: moment)
-
-    set_to(NOW + timedelta(minutes=5))
-    return set_to
-
-
-@pytest.fixture
 def published(clock):
     load_one_satellite()
     load("hardware_id,name\nS2,<b>No orbit</b>\n")

@@ -8,7 +8,16 @@ from benchmarks.flights import NOW, STATIONS_CSV, flight
 from odcore.environment_store import current_environment
 from odcore.formats.text import Document, InputError
 from odcore.formats.tle import read_tles, write_tle
-from odcore.models import DataMode, Import, Range, Satellite, Solution, Station, StoredElements
+from odcore.models import (
+    DataMode,
+    Import,
+    OutsideElements,
+    Range,
+    Satellite,
+    Solution,
+    Station,
+    StoredElements,
+)
 from tests.support.environment_files import EOP_CSV, WEATHER_CSV
 from tests.support.fleet import load
 
@@ -106,7 +115,7 @@ def test_a_range_in_a_leap_second_is_left_out_and_reported():
     rows = [(f"2016-12-31T23:59:{second}Z", "NORTH", "0505", 1e6) for second in ("59.5", "60.5")]
     report = load(FLEET, STATIONS_CSV, ranges(*rows))[-1]
     assert (report.added, Range.objects.get().time.second) == (1, 59)
-    assert "1 ranges received during a leap second" in report.notes[0]
+    assert "during a leap second, left out: 1" in report.notes[0]
 
 
 def test_two_satellites_can_swap_catalog_numbers_and_keep_their_ranges():
@@ -151,12 +160,10 @@ def test_a_public_catalog_does_not_become_the_fleet_unless_asked():
     catalog = "".join(
         tle(catalog_number=n, name="DEBRIS", hardware_id="") for n in (43001, 50001, 50002)
     )
-    with pytest.raises(InputError, match="none of these objects is in the fleet"):
-        load(catalog)
     report = load(FLEET, catalog)[-1]
-    assert (report.added, Satellite.objects.count()) == (1, 2)
-    assert "Left out 2 objects" in report.notes[0]
-    load(catalog, add_satellites=True)
+    assert (report.kind, report.added, Satellite.objects.count()) == ("outside_catalog", 3, 2)
+    assert (load(catalog)[0].unchanged, OutsideElements.objects.count()) == (3, 3)
+    load(catalog, tles="fleet")
     assert Satellite.objects.count() == 4
 
 
@@ -178,3 +185,28 @@ def test_imported_space_weather_is_used_and_the_bundled_history_stays():
     assert environment.weather.last_observed_date == datetime(2031, 1, 1, tzinfo=UTC).date()
     assert environment.orientation.last_observed_date == environment.weather.last_observed_date
     assert environment.quality(7.6e8, 7.61e8).space_weather.label == "observed"
+
+
+def test_a_blank_cell_leaves_a_value_and_a_dash_clears_it():
+    files = ("hardware_id,name,norad_id\n0A01,Swift,\n", tle())
+    load(*files)
+    assert not any(report.changed for report in load(*files))
+    assert numbers() == {"0A01": 43001}
+    load("hardware_id,norad_id\n0A01,-\n")
+    assert numbers() == {"0A01": None}
+
+
+def test_an_agencys_tle_of_our_satellite_is_not_taken_for_another():
+    load(tle(name="SKYSAT", hardware_id="C1").split("\n", 1)[1], tle(name="SKYSAT C1"))
+    load(tle(1, name="SKYSAT", hardware_id="C1"))
+    assert numbers() == {"0A01": 43001}
+
+
+def test_replace_corrects_values_and_times_of_one_station_only():
+    def at(second, station="NORTH", range_m=1e6):
+        return (f"2024-03-01T00:00:{second:02d}Z", station, "0505", range_m)
+
+    load(FLEET, STATIONS_CSV, ranges(at(10), at(12), at(11, "WEST")))
+    load(ranges(at(11, range_m=2e6), at(12, range_m=3e6)), replace=True)
+    stored = Range.objects.order_by("station__name", "time").values_list("time__second", "range_m")
+    assert list(stored) == [(11, 2e6), (12, 3e6), (11, 1e6)]

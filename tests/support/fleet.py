@@ -1,7 +1,7 @@
 """A fleet in the test database, built through the importer and published through the cycle."""
 
 from benchmarks.flights import NOW, STATIONS_CSV, flight
-from dovecote.cycle import finish_if_complete, run_job, start_cycle
+from dovecote.cycle import run_chore, run_job, start_cycle
 from odcore.formats.text import Document
 from odcore.importing import Sender, import_documents
 
@@ -20,6 +20,9 @@ def cycle_at(now=NOW, as_of=None):
     cycle = start_cycle(now, as_of)
     for job in cycle.jobs.all():
         run_job(job.pk)
-    finish_if_complete(cycle.pk, now)
+    for chore in cycle.chores.order_by("rank"):
+        run_chore(chore.pk)
+        chore.refresh_from_db()
+        assert not chore.problem, chore
     cycle.refresh_from_db()
     return cycle

@@ -32,7 +32,7 @@ def test_the_fit_recovers_what_was_simulated(plain, environment):
     assert plain.residual_rms_m == pytest.approx(650, rel=0.05)
     assert abs(plain.estimate.drag_m2_kg - DRAG_M2_KG) < 3 * plain.estimate.drag_sigma_m2_kg
     assert plain.estimate.drag_sigma_m2_kg < 0.25 * DRAG_M2_KG
-    assert list(plain.biases_m.values()) == pytest.approx(BIASES_M, abs=75)
+    assert [bias_m for bias_m, _ in plain.biases_m.values()] == pytest.approx(BIASES_M, abs=75)
     assert plain.warnings == ()
 
 

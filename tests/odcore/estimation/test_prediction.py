@@ -26,7 +26,7 @@ def test_the_covariance_matches_a_monte_carlo_of_state_drag_and_density(environm
     model, random, end_tt_s = ForceModel(20), np.random.default_rng(7), NOW_TT_S + DAY_S
     estimate = assume(NOW_TT_S, orbit(450), DOVE, replace(STATE_VECTOR, drag_share=0.05), model)
     prediction = predict(estimate, environment, np.array([end_tt_s]))
-    sigmas, carried = np.array([0.15, 0.08]), np.exp(-3 / np.array([12, 96]))
+    sigmas, carried = np.array([0.12, 0.08]), np.exp(-3 / np.array([6, 96]))
     ends = []
     for values in random.multivariate_normal(
         estimate.values, estimate.covariance, 150, method="cholesky"

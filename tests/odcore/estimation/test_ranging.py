@@ -39,10 +39,15 @@ def test_ranges_solve_the_light_time_equations(environment):
         )
         return C_M_S * (down + up) / 2
 
-    measure = Ranging(STATIONS[0]).measure_at(tt_s, environment.orientation)
-    ranges_m, gradients = measure(truth.states(tt_s))
+    measure = Ranging(STATIONS[0]).measure_at(
+        tt_s, np.zeros(len(tt_s), dtype=int), environment.orientation
+    )
+    ranges_m, gradients, by_fault = measure(truth.states(tt_s))
     assert ranges_m == pytest.approx([exact_m(time) for time in tt_s], abs=0.005)
     for axis in range(3):
         assert measure(truth.states(tt_s) + np.eye(6)[axis])[0] - ranges_m == pytest.approx(
             gradients[:, axis], abs=1e-4
         )
+    assert (ranges_m - [exact_m(time + 0.01) for time in tt_s]) / 0.01 == pytest.approx(
+        by_fault[:, 3], abs=1.5
+    )
