@@ -113,13 +113,16 @@ class _StationView(APIView):
         return timezone.now() if text is None else _moment(text, "from")
 
 
-class ScheduleView(_StationView):
+class _PlanView(_StationView):
+    def results(self, schedule: Schedule, start: datetime) -> object:
+        raise NotImplementedError
+
     def get(self, request: Request, name: str) -> Response:
         station, start = self.station(name), self.start()
         schedule = Schedule.objects.filter(station=station, as_of__gt=start - HORIZON).first()
-        # An empty list would tell the station that there is nothing to range.
+        # An empty list would tell the station that there is nothing to do.
         if schedule is None:
-            detail = "There is no schedule for that time. One is made with each publication."
+            detail = "Nothing is planned for that time. Each publication plans the day after it."
             return Response({"detail": detail}, status.HTTP_503_SERVICE_UNAVAILABLE)
         return Response(
             {
@@ -127,21 +130,21 @@ class ScheduleView(_StationView):
                 "simulated": DataMode.is_simulated(),
                 "as_of": schedule.as_of,
                 "until": schedule.as_of + HORIZON,
-                "results": bookings_from(schedule, start),
+                "results": self.results(schedule, start),
             }
         )
 
 
-class PassesView(_StationView):
-    def get(self, request: Request, name: str) -> Response:
-        station = self.station(name)
-        rows = (
-            station.passes.filter(set__gte=self.start()).select_related("satellite").defer("track")
-        )
-        results = PassSerializer(rows, many=True, context={"request": request}).data
-        return Response(
-            {"station": station.name, "simulated": DataMode.is_simulated(), "results": results}
-        )
+class ScheduleView(_PlanView):
+    def results(self, schedule: Schedule, start: datetime) -> object:
+        return bookings_from(schedule, start)
+
+
+class PassesView(_PlanView):
+    def results(self, schedule: Schedule, start: datetime) -> object:
+        rows = schedule.station.passes.filter(set__gte=start)
+        rows = rows.select_related("satellite").defer("track")
+        return PassSerializer(rows, many=True, context={"request": self.request}).data
 
 
 class PassFileView(_StationView):

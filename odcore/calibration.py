@@ -11,7 +11,7 @@ from odcore.astro.space_weather import slot_edges
 from odcore.astro.timescales import datetime_from_tt, tt_from_datetime
 from odcore.digests import digest_of
 from odcore.environment_store import current_environment
-from odcore.estimation.truth import pass_biases, pooled_bias, truth_from
+from odcore.estimation.truth import FIT_REACH_S, pass_biases, pooled_bias, truth_from
 from odcore.forecasts import store_references
 from odcore.locks import lock_until_commit
 from odcore.measurements import fixes_of, ranges_of
@@ -71,6 +71,10 @@ def update_truth(satellite: Satellite, as_of: datetime) -> None:
     ]
     with transaction.atomic():
         lock_until_commit(f"truth {satellite.pk}")
+        # Near the start of the span an earlier run had fixes on both sides, and its points stand.
+        satellite.reference_points.filter(
+            kind=ReferencePoint.Kind.GPS, time__range=(start + timedelta(seconds=FIT_REACH_S), end)
+        ).delete()
         store_references(satellite, ReferencePoint.Kind.GPS, points)
         satellite.bias_samples.filter(time__range=(whole_from, end)).delete()
         BiasSample.objects.bulk_create(samples)

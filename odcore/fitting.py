@@ -31,7 +31,7 @@ from odcore.forecasts import record_references
 from odcore.measurements import fixes_of, last_measured, ranges_of
 from odcore.models import FitFailure, Satellite, Solution
 from odcore.residuals import store_residuals
-from odcore.solutions import last_elements, last_solution
+from odcore.solutions import last_elements, last_solution, withdraw_fits
 from odcore.timeline import attitude_of
 
 
@@ -71,6 +71,8 @@ def refit(satellite: Satellite, as_of: datetime) -> Solution | None:
     last = last_solution(satellite, as_of, [Solution.Source.FIT])
     if last and last.input_sha256 == inputs.sha256:
         return None
+    if inputs.all_excluded:
+        withdraw_fits(satellite, inputs.start, inputs.data_end, "Its measurements were excluded.")
     try:
         fit = inputs.fit()
     except FitError as error:
@@ -87,12 +89,12 @@ class FitInputs:
     ) -> None:
         self._satellite, self._as_of, self._settings = satellite, as_of, settings
         self.data_end = data_end
-        self._start = data_end - timedelta(seconds=LONGEST_SPAN_S)
+        self.start = data_end - timedelta(seconds=LONGEST_SPAN_S)
         self._environment = current_environment()
-        self._fixes = fixes_of(satellite, self._start, data_end)
+        self._fixes = fixes_of(satellite, self.start, data_end)
         self._tracking = Tracking.empty()
         if settings.measurements != "gps":
-            self._tracking += ranges_of(satellite, self._start, data_end)
+            self._tracking += ranges_of(satellite, self.start, data_end)
         if settings.measurements != "ranges" and len(self._fixes):
             self._tracking += self._fixes.tracking()
 
@@ -104,12 +106,16 @@ class FitInputs:
         data_end = last_measured(satellite, as_of - site_settings.DOVECOTE_OLDEST_SOLUTION, as_of)
         return None if data_end is None else cls(satellite, as_of, data_end, settings)
 
+    @property
+    def all_excluded(self) -> bool:
+        return not len(self._tracking) and self._settings.measurements == "all"
+
     @cached_property
     def sha256(self) -> str:
         """The indices count: drag fitted under one forecast is wrong under another."""
-        slots = slots_over(tt_from_datetime(self._start), tt_from_datetime(self.data_end))
+        slots = slots_over(tt_from_datetime(self.start), tt_from_datetime(self.data_end))
         indices = asdict(self._environment.weather.indices(slots)).values()
-        attitude = attitude_of(self._satellite, self._start, self.data_end)
+        attitude = attitude_of(self._satellite, self.start, self.data_end)
         design = self._satellite.design and self._satellite.design.shape
         described = (self._settings, self._settings.model, design, self._tracking.sensors)
         return digest_of(
@@ -118,7 +124,7 @@ class FitInputs:
 
     def fit(self) -> Fit:
         reach = timedelta(seconds=OLDEST_GUESS_S)
-        attitude = attitude_of(self._satellite, self._start - reach, self.data_end + reach)
+        attitude = attitude_of(self._satellite, self.start - reach, self.data_end + reach)
         errors = []
         for guess in self._guesses():
             try:
@@ -196,6 +202,6 @@ class FitInputs:
         )
         earlier = last_solution(satellite, self.data_end - timedelta(seconds=USUAL_SPAN_S))
         # One that had to allow for unexplained drag was probably flown in another attitude.
-        if earlier and earlier.density_noise_scale == 1 and earlier.epoch > self._start:
+        if earlier and earlier.density_noise_scale == 1 and earlier.epoch > self.start:
             priors.append(DragPrior.from_earlier(earlier.estimate))
         return min(priors, key=lambda prior: prior.sigma_m2_kg, default=None)

@@ -28,7 +28,9 @@ class Health:
 
 def fleet_health(now: datetime) -> list[Health]:
     own = {"satellite": OuterRef("pk")}
-    latest = Solution.objects.filter(source__in=DETERMINED, **own).order_by("-data_end", "-id")
+    latest = Solution.objects.filter(source__in=DETERMINED, withdrawn="", **own).order_by(
+        "-data_end", "-id"
+    )
     satellites = list(
         Satellite.objects.filter(active=True).annotate(
             solution_key=Subquery(latest.values("pk")[:1]),

@@ -19,6 +19,7 @@ from odcore.ground.pointing import Uncertainty
 from odcore.models import Forecast, OutsideElements, ReferencePoint, Satellite, Solution
 
 _HINDSIGHT_AFTER = timedelta(hours=6)
+_CONTRADICTION_SIGMAS = 4.0
 _TLE_REACH_S = 2 * DAY_S
 # Time, state, and position covariance.
 _COLUMNS = 1 + 6 + 9
@@ -78,7 +79,7 @@ def record_forecast(
 
 
 def record_references(satellite: Satellite, fit: Fit) -> None:
-    """For each mark, the fit that knew it best is kept."""
+    """For each mark, the fit that knew it best is kept, until a later one contradicts it."""
     tt_s = slot_edges(fit.first_tt_s, fit.estimate.epoch_tt_s)
     if not len(tt_s) or fit.choice.rung != Rung.FULL:
         return
@@ -87,8 +88,11 @@ def record_references(satellite: Satellite, fit: Fit) -> None:
     for estimate in fit.orbit.estimates(tt_s):
         along = rtn_from_inertial(estimate.state_eme2000)[1]
         sigma_m = float(np.sqrt(along @ estimate.covariance[:3, :3] @ along))
-        if sigma_m <= known.get(round(estimate.epoch_tt_s), (None, np.inf))[1]:
-            points.append((estimate.epoch_tt_s, estimate.state_eme2000[:3], sigma_m))
+        position_m = estimate.state_eme2000[:3]
+        old_m, old_sigma_m = known.get(round(estimate.epoch_tt_s), (position_m, np.inf))
+        gap_m = abs(along @ (position_m - old_m))
+        if sigma_m <= old_sigma_m or gap_m > _CONTRADICTION_SIGMAS * sigma_m:
+            points.append((estimate.epoch_tt_s, position_m, sigma_m))
     store_references(satellite, ReferencePoint.Kind.SOLUTION, points)
 
 

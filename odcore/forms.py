@@ -2,7 +2,7 @@ from typing import Any
 
 from django import forms
 
-from odcore.astro.attitude import Mode, Window
+from odcore.astro.attitude import SHORTEST_WINDOW_S, Mode, Window
 from odcore.astro.gravity import MAX_DEGREE
 from odcore.estimation.estimate import LEAST_FIT_DEGREE
 from odcore.estimation.observability import Rung
@@ -84,7 +84,10 @@ class WindowForm(forms.Form):
     )
 
     def clean(self) -> None:
-        if not self.errors and self.cleaned_data["end"] <= self.cleaned_data["start"]:
+        if (
+            not self.errors
+            and self.cleaned_data["end"] - self.cleaned_data["start"] < SHORTEST_WINDOW_S
+        ):
             self.add_error("end", "The end must be after the start.")
 
     def window(self) -> Window:

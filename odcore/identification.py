@@ -80,19 +80,26 @@ def confirm_numbers(numbers: Mapping[int, int], user: str) -> list[Satellite]:
         raise ConfirmationError("The matches have changed since that page was shown. Look again.")
     losers = list(Satellite.objects.filter(norad_id__in=numbers.values()).exclude(pk__in=numbers))
     for satellite in losers:
-        set_catalog_number(satellite, None, user)
+        set_catalog_number(satellite, None, user, confirmed=True)
     for key, number in numbers.items():
         latest = OutsideElements.objects.filter(catalog_number=number).order_by("epoch").last()
-        set_catalog_number(matches[key].satellite, number, user, latest.cospar_id if latest else "")
+        cospar_id = latest.cospar_id if latest else ""
+        set_catalog_number(matches[key].satellite, number, user, cospar_id, confirmed=True)
     return losers
 
 
 def set_catalog_number(
-    satellite: Satellite, number: int | None, user: str, cospar_id: str = ""
+    satellite: Satellite,
+    number: int | None,
+    user: str,
+    cospar_id: str = "",
+    confirmed: bool = False,
 ) -> None:
     """A COSPAR id goes with its catalog number, so a change of one replaces the other."""
     if number != satellite.norad_id:
-        satellite.number_changes.create(old=satellite.norad_id, new=number, changed_by=user)
+        satellite.number_changes.create(
+            old=satellite.norad_id, new=number, changed_by=user, confirmed=confirmed
+        )
         if satellite.norad_id is not None or cospar_id:
             satellite.cospar_id = cospar_id
         satellite.norad_id = number

@@ -27,7 +27,7 @@ def check_realism(now: datetime) -> None:
     samples: dict[tuple[str, int], list[tuple[float, bool]]] = defaultdict(list)
     for satellite in Satellite.objects.filter(active=True):
         forecasts = satellite.forecasts.filter(
-            start__gte=latest - WINDOW, solution__source=Solution.Source.FIT
+            start__gte=latest - WINDOW, solution__source=Solution.Source.FIT, solution__withdrawn=""
         )
         starts = list(forecasts.order_by("start").values_list("pk", "start"))
         chosen = {

@@ -1,9 +1,10 @@
 """Which of a satellite's orbits is in force at a given time."""
 
 from collections.abc import Sequence
-from datetime import datetime
+from datetime import datetime, timedelta
 
 from django.conf import settings
+from django.db.models import Max
 
 from odcore.astro.constants import Floats
 from odcore.astro.mean_elements import MeanElements, Sgp4Error
@@ -14,10 +15,11 @@ from odcore.environment_store import current_environment
 from odcore.estimation.estimate import FIT_MODEL
 from odcore.estimation.guess import estimate_from_elements
 from odcore.estimation.prediction import Prediction, predict
-from odcore.models import OutsideElements, Satellite, Solution
+from odcore.models import OutsideElements, ReferencePoint, Satellite, Solution
 from odcore.timeline import attitude_of
 
 DETERMINED = (Solution.Source.FIT, Solution.Source.STATE)
+_SECOND = timedelta(seconds=1)
 
 
 class NoOrbitError(Exception):
@@ -45,8 +47,24 @@ def solution_to_publish(satellite: Satellite, as_of: datetime) -> Solution:
 def last_solution(
     satellite: Satellite, as_of: datetime, sources: Sequence[str] = DETERMINED
 ) -> Solution | None:
-    known = satellite.solutions.filter(data_end__lte=as_of, source__in=sources)
+    known = satellite.solutions.filter(data_end__lte=as_of, source__in=sources, withdrawn="")
     return known.order_by("data_end", "id").last()
+
+
+def withdraw_fits(satellite: Satellite, start: datetime, end: datetime, reason: str) -> int:
+    """Those that saw any measurement of this span, which has turned out to be wrong."""
+    fits = satellite.solutions.filter(source=Solution.Source.FIT, withdrawn="", data_end__gte=start)
+    firsts = {
+        key: datetime.fromisoformat(first)
+        for key, first in fits.values_list("pk", "details__first_measurement")
+    }
+    # The summary's times are rounded.
+    tainted = fits.filter(pk__in=[key for key, first in firsts.items() if first <= end + _SECOND])
+    if last := tainted.aggregate(last=Max("data_end"))["last"]:
+        satellite.reference_points.filter(
+            kind=ReferencePoint.Kind.SOLUTION, time__range=(min(firsts.values()), last)
+        ).delete()
+    return tainted.update(withdrawn=reason)
 
 
 def last_elements(satellite: Satellite, as_of: datetime) -> MeanElements | None:

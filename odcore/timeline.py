@@ -27,13 +27,18 @@ def attitude_of(satellite: Satellite, start: datetime, end: datetime) -> Steps:
 
 
 @transaction.atomic
-def add_window(satellite: Satellite, window: Window, author: str) -> bool:
-    """Returns False if it is there already. Raises ClashError if it overlaps another."""
+def add_window(satellite: Satellite, window: Window, author: str, replace: bool = False) -> bool:
+    """Returns False if it is there already. Raises ClashError if it overlaps another.
+
+    `replace` removes those others instead.
+    """
     lock_until_commit(f"timeline {satellite.pk}")
     start, end = datetime_from_tt(window.start_tt_s), datetime_from_tt(window.end_tt_s)
     values = {"start": start, "end": end, "mode": window.mode.value, "area_m2": window.area_m2}
     if satellite.attitude_windows.filter(**values).exists():
         return False
+    if replace:
+        windows_of(satellite, start, end).delete()
     if other := windows_of(satellite, start, end).first():
         raise ClashError(f"{satellite} already has {other}")
     satellite.attitude_windows.create(created_by=author, **values)

@@ -28,8 +28,11 @@ from odcore.estimation.fit import OLDEST_GUESS_S, Guess, Overrides, fit_orbit
 from odcore.estimation.gps import start_from_fixes
 from odcore.estimation.guess import START, DragPrior
 from odcore.estimation.prediction import predict
+from odcore.formats.detect import is_tdm
 from odcore.formats.oem import write_oem
 from odcore.formats.text import read_document
+
+_TDM_HINT = " Check too whether the TDM needs --half-round-trip."
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -84,7 +87,8 @@ def run(options: Namespace) -> None:
             overrides,
         )
     except FitError as error:
-        raise CommandFailedError(f"No orbit was written. {error}") from None
+        hint = _TDM_HINT if options.ranges and is_tdm(read_document(options.ranges)) else ""
+        raise CommandFailedError(f"No orbit was written. {error}{hint}") from None
 
     names = (start.name, start.cospar_id) if start and not warnings else ("", "")
     estimate = fit.estimate
@@ -92,7 +96,13 @@ def run(options: Namespace) -> None:
     inputs = prediction.trajectory.inputs
     warnings = list(
         dict.fromkeys(
-            [*warnings, *fit.warnings, *fit.inputs.warnings, *warnings_of(prediction.trajectory)]
+            [
+                *warnings,
+                *measured.warnings,
+                *fit.warnings,
+                *fit.inputs.warnings,
+                *warnings_of(prediction.trajectory),
+            ]
         )
     )
     comments = [
@@ -100,7 +110,7 @@ def run(options: Namespace) -> None:
         f"Last measurement {iso_z(estimate.epoch_tt_s)}.",
         model.describe(Spacecraft(estimate.drag_m2_kg, estimate.solar_pressure_m2_kg)),
         inputs.describe(),
-        *(["Follows the attitude timeline."] if options.attitude else []),
+        *(["Follows the attitude timeline."] if len(measured.attitude.edges_tt_s) else []),
     ]
     header = oem_header(names[0] or subject, names[1] or subject, comments, warnings)
     write_file(

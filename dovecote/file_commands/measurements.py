@@ -16,6 +16,7 @@ from odcore.estimation.tracking import Tracking
 from odcore.formats.attitude import read_designs, read_windows
 from odcore.formats.detect import read_fixes_in_any_form, read_ranges_in_any_form
 from odcore.formats.identity import same_satellite
+from odcore.formats.sp3 import is_sp3
 from odcore.formats.stations import read_stations
 from odcore.formats.text import Document, quoted, read_document
 
@@ -28,6 +29,7 @@ class Measured:
     fixes: Fixes
     attitude: Steps
     shape: Shape | None
+    warnings: list[str]
 
 
 def add_measurement_options(parser: ArgumentParser, gps_required: bool = False) -> None:
@@ -60,31 +62,42 @@ def read_measured(options: Namespace, known_as: Collection[str] = ()) -> Measure
     parts = [(np.empty(0), np.empty((0, 3)), np.empty(0))]
     for document in map(read_document, options.gps or []):
         table = read_fixes_in_any_form(document)
-        # An SP3 file has its own name for the satellite, so one alone in its file is taken as ours.
-        own = _pick(
-            document, table.satellites, subject if len(set(table.satellites)) > 1 else "", known_as
-        )
-        rows = _rows_of(own, table.satellites)
+        names = table.satellites
+        # SP3 has its own names for satellites, so one alone in its file is taken as ours.
+        if len(set(names)) == 1 and (is_sp3(document) or not names[0]):
+            own, subject = names[0], subject or next(iter(known_as), names[0])
+        else:
+            aliases = _aliases(subject, known_as) if subject else []
+            present = [a for a in aliases if any(same_satellite(name, a) for name in set(names))]
+            own = _pick(document, names, next(iter(present), subject), known_as)
+            subject = subject or own
+        rows = _rows_of(own, names)
         parts.append((table.tt_s[rows], table.positions_itrf_m[rows], table.sigma_m[rows]))
-        subject = subject or own
     fixes = Fixes(*map(np.concatenate, zip(*parts, strict=True)))
 
-    shape, attitude = None, CONSTANT
+    shape, attitude, warnings = None, CONSTANT, []
     if options.design:
         shape, *others = read_designs(document := read_document(options.design)).shapes.values()
         if others:
             raise document.error(None, "expected one design, found several")
     if options.attitude:
-        windows = read_windows(document := read_document(options.attitude)).rows
-        own_windows = [
-            w
-            for _, name, w in windows
-            if any(same_satellite(name, one) for one in (subject, *known_as))
+        rows_read, aliases = (
+            read_windows(read_document(options.attitude)).rows,
+            _aliases(subject, known_as),
+        )
+        windows = [
+            window for _, name, window in rows_read if any(same_satellite(name, a) for a in aliases)
         ]
-        if not own_windows:
-            raise document.error(None, f"has no window of {subject}")
-        attitude = (shape or Shape()).drag_scale(own_windows)
-    return Measured(subject, ranges, fixes, attitude, shape)
+        if not windows:
+            warnings.append(f"The attitude file has no window of {subject or 'this satellite'}.")
+        attitude = (shape or Shape()).drag_scale(windows)
+    return Measured(subject, ranges, fixes, attitude, shape, warnings)
+
+
+def _aliases(subject: str, known_as: Collection[str]) -> list[str]:
+    """The guess's ids are the subject's only if the guess is of the subject."""
+    is_own = any(same_satellite(one, subject) for one in known_as)
+    return [subject, *(known_as if is_own else ())]
 
 
 def _ranges(options: Namespace, known_as: Collection[str]) -> tuple[str, Tracking]:

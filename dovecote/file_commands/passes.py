@@ -19,8 +19,10 @@ from dovecote.file_commands.output import warn, warnings_of, write_file
 from odcore.astro.constants import DAY_S, HOUR_S
 from odcore.astro.environment import Environment
 from odcore.astro.force_model import ForceModel
-from odcore.astro.mean_elements import PLACEHOLDER_NUMBERS, MeanElements
+from odcore.astro.mean_elements import PLACEHOLDER_NUMBERS, MeanElements, Sgp4Error
+from odcore.astro.propagator import PropagationError
 from odcore.astro.timescales import iso_z, steps_over, tt_from_utc, utc_from_tt
+from odcore.astro.trajectory import OutsideSpanError
 from odcore.estimation.estimate import FIT_MODEL
 from odcore.estimation.fit import OLDEST_GUESS_S
 from odcore.estimation.guess import STATE_VECTOR, TLE
@@ -63,17 +65,24 @@ def run(options: Namespace) -> None:
         raise CommandFailedError(
             f"{options.orbit} has {len(sources)} such orbits; choose with --satellite."
         )
-    rows, warnings = [], list[str]()
+    rows, warnings, failures = [], list[str](), 0
     for source in sources:
-        orbit, uncertainty, end_tt_s = _fly(source, options, environment, warnings)
-        for station in stations:
-            for one in find_passes(
-                orbit, station, environment.orientation, options.start, end_tt_s
-            ):
-                row = _describe(source, one, orbit, uncertainty, environment)
-                if options.pointing:
-                    row += _write_pointing(options.pointing, source, one, orbit, environment)
-                rows.append(row)
+        try:
+            orbit, uncertainty, end_tt_s = _fly(source, options, environment, warnings)
+            span = (environment.orientation, options.start, end_tt_s)
+            passes = [one for station in stations for one in find_passes(orbit, station, *span)]
+        except (CommandFailedError, OutsideSpanError, PropagationError, Sgp4Error) as error:
+            # One stale or decayed object must not cost a station the passes of all the others.
+            failures += 1
+            if failures == len(sources):
+                raise
+            warnings.append(f"{source.ids[0]} is left out. {error}")
+            continue
+        for one in passes:
+            row = _describe(source, one, orbit, uncertainty, environment)
+            if options.pointing:
+                row += _write_pointing(options.pointing, source, one, orbit, environment)
+            rows.append(row)
     if over := sum("pointing" in row[_COLUMNS.index("warning")] for row in rows):
         warnings.append(
             f"In {over} of {len(rows)} passes the pointing may be off by {POINTING_LIMIT_DEG} deg."

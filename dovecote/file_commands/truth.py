@@ -13,6 +13,8 @@ from odcore.astro.timescales import steps_over
 from odcore.estimation.truth import pass_biases, pooled_bias, truth_from
 from odcore.formats.oem import write_oem
 
+_TOO_SPARSE = "It needs ten fixes that span 90 minutes, with no gap of over three hours."
+
 
 def add_arguments(parser: ArgumentParser) -> None:
     add_measurement_options(parser, gps_required=True)
@@ -23,10 +25,13 @@ def run(options: Namespace) -> None:
     environment, measured = environment_of(options), read_measured(options)
     truth = truth_from(measured.fixes, environment, measured.attitude)
     if not truth.pieces:
-        reason = truth.problems[0] if truth.problems else "It needs ten fixes over 90 minutes."
+        reason = truth.problems[0] if truth.problems else _TOO_SPARSE
         raise CommandFailedError(f"No truth was written. {reason}")
 
     warnings = [f"One stretch of fixes would not fit. {problem}" for problem in truth.problems]
+    warnings += measured.warnings
+    if left_out := np.sum(~truth.covers(measured.fixes.thinned().tt_s)):
+        warnings.append(f"There is no truth at {left_out} of the fixes. {_TOO_SPARSE}")
     comments = [f"Blended from {len(truth.pieces)} overlapping fits to GPS."]
     subject = measured.subject or "UNKNOWN"
     header = oem_header(subject, subject, comments, warnings)
@@ -43,6 +48,11 @@ def run(options: Namespace) -> None:
         own = np.array([(one.bias_m, one.sigma_m) for one in passes if one.station == station])
         bias_m, sigma_m = pooled_bias(*own.T)
         biases[station] = {"bias_m": bias_m, "bias_sigma_m": sigma_m, "passes": len(own)}
+    if len(measured.ranges) > 2 * sum(one.count for one in passes):
+        warnings.append(
+            "Most ranges gave no bias: they are outside the truth, or disagree with it. "
+            "Check the satellite, the stations and, for a TDM, --half-round-trip."
+        )
     summary = {
         "fits": len(truth.pieces),
         "overlap_rms_m": truth.overlap_rms_m,

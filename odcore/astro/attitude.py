@@ -8,6 +8,9 @@ import numpy as np
 
 from odcore.astro.force_model import CONSTANT, Steps
 
+# Times are kept to the millisecond.
+SHORTEST_WINDOW_S = 1e-3
+
 
 class Mode(StrEnum):
     """Outside any window a satellite is in its low-drag attitude."""

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from odcore.astro.attitude import Mode, Shape, Window
+from odcore.astro.attitude import SHORTEST_WINDOW_S, Mode, Shape, Window
 from odcore.formats.identity import name_in
 from odcore.formats.ranges import SATELLITE
 from odcore.formats.table import PLAIN_NUMBER, Column, read_table
@@ -51,7 +51,7 @@ class DesignTable:
 def read_windows(document: Document) -> WindowTable:
     table = read_table(document, WINDOW_COLUMNS)
     starts, ends = table.times("start"), table.times("end")
-    table.require(ends > starts, "end", "a time after the start")
+    table.require(ends - starts >= SHORTEST_WINDOW_S, "end", "a time after the start")
     modes = [re.sub("[^a-z]", "", text.lower()) for text in table.texts("mode")]
     table.require(np.isin(modes, list(_MODES)), "mode", " or ".join(Mode))
     areas_m2 = table.numbers("area_m2", required=False)

@@ -109,10 +109,15 @@ def kind_of(contents: Contents) -> str:
     return KINDS[type(contents)]
 
 
+def is_tdm(document: Document) -> bool:
+    """For a file that should hold ranges."""
+    return is_xml(document) or message_type(document) == "TDM"
+
+
 def read_ranges_in_any_form(document: Document, half_round_trip: bool = False) -> ranges.RangeTable:
     if is_json(document):
         return ranges.read_ranges_json(document)
-    if is_xml(document) or message_type(document) == "TDM":
+    if is_tdm(document):
         return read_tdm(document, half_round_trip)
     return ranges.read_ranges(document)
 

@@ -35,8 +35,8 @@ COLUMNS = (Column("name", ["station", "station_name"]), *(column for column, _, 
 @dataclass(frozen=True)
 class StationTable:
     stations: list[GroundStation]
-    # Those that the file has, so that the others keep their stored values.
-    columns: list[str]
+    # For each, the cells that are filled, so that the other values stay as stored.
+    given: list[dict[str, float]]
 
 
 def read_stations(document: Document) -> StationTable:
@@ -55,5 +55,5 @@ def read_stations(document: Document) -> StationTable:
             rows[row][column.name] = float(values[row])
     return StationTable(
         [GroundStation(name, **row) for name, row in zip(names, rows, strict=True)],
-        list(table.cells),
+        rows,
     )

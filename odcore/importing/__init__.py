@@ -96,7 +96,7 @@ def _store(document: Document, contents: Contents, sender: Sender, report: Repor
         case DesignTable():
             fleet.store_designs(contents, report)
         case WindowTable():
-            fleet.store_windows(roster, contents, sender.name, report)
+            fleet.store_windows(roster, contents, sender, report)
         case OrbitEphemeris():
             raise document.error(
                 None, "is an ephemeris, which cannot be imported; give an OPM or a state"

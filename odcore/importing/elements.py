@@ -111,7 +111,11 @@ def _take_identity(
         "name": satellite.name or entry.name,
         "cospar_id": satellite.cospar_id or entry.cospar_id,
     }
-    if number not in PLACEHOLDER_NUMBERS and number > 0:
+    change = satellite.number_changes.order_by("pk").last()
+    if change and change.confirmed and change.old == number:
+        del values["cospar_id"]
+        report.notes.append(f"{satellite} is tagged {number}, which staff found to be wrong.")
+    elif number not in PLACEHOLDER_NUMBERS and number > 0:
         if satellite.norad_id not in (None, number):
             del values["cospar_id"]
             report.notes.append(

@@ -13,6 +13,7 @@ from odcore.formats.stations import StationTable
 from odcore.formats.text import Document, quoted
 from odcore.identification import set_catalog_number
 from odcore.importing.report import Report
+from odcore.importing.sender import Sender
 from odcore.models import Design, Flock, Satellite, Station
 from odcore.timeline import ClashError, add_window
 
@@ -85,8 +86,8 @@ def update(row: models.Model, values: dict[str, object]) -> bool:
 
 
 def store_stations(table: StationTable, report: Report) -> None:
-    for station in table.stations:
-        values = {name: getattr(station, name) for name in table.columns}
+    for station, given in zip(table.stations, table.given, strict=True):
+        values: dict[str, object] = {"name": station.name, **given}
         row, created = Station.objects.get_or_create(name__iexact=station.name, defaults=values)
         report.count(created, update(row, values))
 
@@ -121,9 +122,9 @@ def store_designs(table: DesignTable, report: Report) -> None:
         report.count(created, update(row, values))
 
 
-def store_windows(roster: Roster, table: WindowTable, author: str, report: Report) -> None:
+def store_windows(roster: Roster, table: WindowTable, sender: Sender, report: Report) -> None:
     for line, name, window in table.rows:
         try:
-            report.count(add_window(roster.find(line, name), window, author))
+            report.count(add_window(roster.find(line, name), window, sender.name, sender.replace))
         except ClashError as error:
             raise roster.document.error(line, str(error)) from None

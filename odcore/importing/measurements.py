@@ -5,16 +5,19 @@ from datetime import datetime, timedelta
 
 import numpy as np
 from django.db import connection
+from django.db.backends.utils import CursorWrapper
 
 from odcore.astro.timescales import in_leap_second, iso_utc, iso_z, tt_from_datetime
 from odcore.formats.gps import FixTable
+from odcore.formats.identity import catalog_number_of
 from odcore.formats.ranges import RangeTable
 from odcore.formats.text import Document, quoted
 from odcore.importing.fleet import Roster
 from odcore.importing.partitions import make_partitions
 from odcore.importing.report import Report
 from odcore.importing.sender import Sender
-from odcore.models import GpsFix, Range, Station
+from odcore.models import CatalogNumberChange, GpsFix, Range, Satellite, Station
+from odcore.solutions import withdraw_fits
 
 # Further ahead than this is a mistake in the date, not in a station's clock.
 _FURTHEST_AHEAD = timedelta(days=1)
@@ -44,7 +47,7 @@ def store_ranges(document: Document, table: RangeTable, sender: Sender, report: 
 
     keys = {
         "station_id": _keys(table.lines, table.stations, station_key),
-        "satellite_id": _satellite_keys(document, table.lines, table.satellites),
+        "satellite_id": _satellite_keys(document, table, table.satellites),
     }
     conflict = "this satellite, station and time already have another range"
     _copy(
@@ -67,7 +70,7 @@ def store_fixes(document: Document, table: FixTable, sender: Sender, report: Rep
         line = table.lines[table.satellites.index("")]
         raise document.error(line, "names no satellite; add a satellite column, or say which it is")
     names = [satellite] * len(table.lines) if satellite else table.satellites
-    keys = {"satellite_id": _satellite_keys(document, table.lines, names)}
+    keys = {"satellite_id": _satellite_keys(document, table, names)}
     values = dict(zip(("x_m", "y_m", "z_m"), table.positions_itrf_m.T.tolist(), strict=True))
     values["sigma_m"] = table.sigma_m.tolist()
     conflict = "this satellite and time already have another fix"
@@ -112,13 +115,7 @@ def _copy(
             copy.write("".join(rows))
         cursor.execute("ANALYZE arriving")
         if replace:
-            same = " AND ".join(f"kept.{name} = span.{name}" for name in keys)
-            cursor.execute(
-                f"DELETE FROM {target} kept USING (SELECT {', '.join(keys)}, min(time) AS first, "
-                f"max(time) AS last FROM arriving GROUP BY {', '.join(keys)}) span "
-                f"WHERE {same} AND kept.time BETWEEN span.first - {_NEAR} AND span.last + {_NEAR}"
-            )
-            report.notes.append(f"Removed {cursor.rowcount:,} measurements that these replace.")
+            _remove_replaced(cursor, target, list(keys), list(values), report)
         # In key order, so that two imports of the same rows cannot deadlock.
         cursor.execute(
             f"INSERT INTO {target} ({names}) SELECT {names} FROM arriving "
@@ -134,9 +131,48 @@ def _copy(
         cursor.execute("DROP TABLE arriving")
 
 
-def _satellite_keys(document: Document, lines: list[int], names: list[str]) -> list[int]:
+def _remove_replaced(
+    cursor: CursorWrapper, target: str, keys: list[str], values: list[str], report: Report
+) -> None:
+    """Stored rows in the arriving span that do not arrive again, and the fits made from them."""
+    same = " AND ".join(f"kept.{name} = span.{name}" for name in keys)
+    again = " AND ".join(f"kept.{name} = arriving.{name}" for name in ["time", *keys, *values])
+    cursor.execute(
+        f"WITH gone AS (DELETE FROM {target} kept USING (SELECT {', '.join(keys)}, "
+        f"min(time) AS first, max(time) AS last FROM arriving GROUP BY {', '.join(keys)}) span "
+        f"WHERE {same} AND kept.time BETWEEN span.first - {_NEAR} AND span.last + {_NEAR} "
+        f"AND NOT EXISTS (SELECT FROM arriving WHERE {again}) RETURNING kept.*) "
+        "SELECT satellite_id, min(time), max(time), count(*) FROM gone GROUP BY 1"
+    )
+    for key, first, last, count in cursor.fetchall():
+        satellite = Satellite.objects.get(pk=key)
+        fits = withdraw_fits(satellite, first, last, "Its measurements were replaced.")
+        report.notes.append(
+            f"{satellite}: measurements removed, {count:,}; fits withdrawn, {fits}."
+        )
+
+
+def _satellite_keys(
+    document: Document, table: RangeTable | FixTable, names: list[str]
+) -> list[int]:
     roster = Roster(document)
-    return _keys(lines, names, lambda line, name: roster.find(line, name).pk)
+
+    def key(line: int, name: str) -> int:
+        satellite = roster.find(line, name)
+        if name.upper() != satellite.hardware_id.upper() and (number := catalog_number_of(name)):
+            changes = CatalogNumberChange.objects.filter(old=number).exclude(satellite=satellite)
+            if change := changes.order_by("created_at").last():
+                before = table.tt_s < tt_from_datetime(change.created_at)
+                for row in np.flatnonzero(before & (np.array(names) == name))[:1]:
+                    raise document.error(
+                        table.lines[row],
+                        f"{number} was the number of {change.satellite} until "
+                        f"{change.created_at:%Y-%m-%d %H:%M} UTC, and is now that of {satellite}; "
+                        "name the satellite of earlier measurements by its hardware id",
+                    )
+        return satellite.pk
+
+    return _keys(table.lines, names, key)
 
 
 def _keys(lines: list[int], texts: list[str], look_up: Callable[[int, str], int]) -> list[int]:

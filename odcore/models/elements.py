@@ -92,6 +92,8 @@ class CatalogNumberChange(models.Model):
     old = models.PositiveIntegerField(null=True, blank=True)
     new = models.PositiveIntegerField(null=True, blank=True)
     changed_by = models.TextField()
+    # By staff, from an identification. A TLE with the old number does not undo it.
+    confirmed = models.BooleanField(default=False)
     created_at = models.DateTimeField(auto_now_add=True)
 
     def __str__(self) -> str:

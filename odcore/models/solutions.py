@@ -15,7 +15,7 @@ from odcore.work import Work
 
 
 class Solution(models.Model):
-    """An orbit that passed every check. It is never changed or deleted."""
+    """An orbit that passed every check. It can be withdrawn, but is never changed or deleted."""
 
     class Source(models.TextChoices):
         FIT = "fit", "fit to measurements"
@@ -42,6 +42,8 @@ class Solution(models.Model):
     details = models.JSONField(default=dict)
     warnings = ArrayField(models.TextField(), default=list)
     adopted_by = models.TextField(blank=True)
+    # Why it no longer counts. Blank while it does.
+    withdrawn = models.TextField(blank=True)
     created_at = models.DateTimeField(auto_now_add=True)
 
     class Meta:

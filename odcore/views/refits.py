@@ -83,7 +83,7 @@ def adopt_trial(request: HttpRequest, trial_id: int) -> HttpResponse:
         messages.error(request, str(error))
         return redirect("trial", found.pk)
     messages.success(
-        request, "Adopted. The next cycle publishes it, unless new data has come by then."
+        request, "Adopted. The next cycle publishes it, unless its inputs have changed by then."
     )
     return redirect("orbit", found.satellite.hardware_id)
 

@@ -60,7 +60,7 @@ def test_an_operator_finds_a_satellite_and_downloads_its_ephemeris(page):
     expect(page.locator(".chart .scatterlayer .trace")).to_have_count(5)
     check_page(page)
     with page.expect_download() as download:
-        page.get_by_role("link", name="Download OEM").click()
+        page.get_by_role("link", name="OEM", exact=True).click()
     assert download.value.suggested_filename == "SIMULATED07_oem.txt"
     assert "COMMENT SIMULATED DATA" in download.value.path().read_text()[:200]
 

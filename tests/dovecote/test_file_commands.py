@@ -2,6 +2,8 @@ import csv
 import json
 import subprocess
 import sys
+from dataclasses import replace
+from datetime import timedelta
 
 import numpy as np
 import pytest
@@ -9,6 +11,11 @@ import pytest
 from benchmarks.cases import geometric_mean, ranging_folders, read_truth, rms_m
 from benchmarks.flights import NOW_TT_S, STATIONS_CSV, flight, orbit
 from odcore.astro.timescales import iso_z
+from odcore.estimation.simulation import simulate_fixes
+from odcore.formats.element_set import ElementSet
+from odcore.formats.gps import write_fixes
+from odcore.formats.text import Document
+from odcore.formats.tle import read_tles, write_tle
 from tests.support.readers import read_oem
 from tests.support.site import COMMAND, run
 
@@ -280,3 +287,43 @@ def test_passes_from_an_ephemeris_and_from_a_tle(tmp_path):
         True,
     )
     assert "does not cover" in passes(tmp_path, tmp_path / "out", "--hours", 13, check=False).stderr
+
+
+def test_another_satellites_fixes_and_windows_are_not_taken(tmp_path):
+    (tmp_path / "gps").write_text("time,satellite,x_m,y_m,z_m\n2024-03-04T00:00Z,0F99,7e6,0,0\n")
+    refused = fit(tmp_path, flight().ranges_csv(), check=False, extra=["--gps", tmp_path / "gps"])
+    assert "has no measurement of" in refused.stderr
+
+    # The guess is of 43001, as a cross-tagged TLE might be.
+    (tmp_path / "windows").write_text(
+        "satellite,start,end,mode\n43001,2024-03-04T00:00,2024-03-06T00:00,high_drag\n"
+    )
+    ranges = flight().ranges_csv().replace(",0A01,", ",0B02,")
+    summary = json.loads(fit(tmp_path, ranges, extra=["--attitude", tmp_path / "windows"]).stdout)
+    assert "The attitude file has no window of 0B02." in summary["warnings"]
+
+
+def test_passes_leaves_out_a_stale_object_and_lists_the_rest(tmp_path):
+    entry = read_tles(Document("tle", flight().tle())).sets[0]
+    old = replace(entry.elements, epoch=entry.elements.epoch - timedelta(days=100))
+    (tmp_path / "tles").write_text(flight().tle() + write_tle(ElementSet(5, old)))
+    result = passes(tmp_path, tmp_path / "tles", "--hours", 12)
+    assert "5 is left out" in result.stderr
+    assert len({row["satellite"] for row in csv.DictReader(result.stdout.splitlines())}) == 1
+
+
+def test_truth_says_what_it_could_not_use(tmp_path, environment):
+    tt_s = NOW_TT_S - np.append(np.arange(0, 4 * 3600, 300.0), 86400)
+    random = np.random.default_rng(0)
+    fixes_m = simulate_fixes(flight().truth, tt_s, 10, environment.orientation, random)
+    texts = {
+        "gps": write_fixes(tt_s, "0A01", fixes_m, 10),
+        "ranges": flight().ranges_csv(),
+        "stations": STATIONS_CSV,
+    }
+    for name, text in texts.items():
+        (tmp_path / name).write_text(text)
+    options = [f"--{name}={tmp_path / name}" for name in texts]
+    lone, unused = json.loads(run("truth", *options, "--out", tmp_path / "out").stdout)["warnings"]
+    assert "no truth at 1 of the fixes" in lone
+    assert "Most ranges gave no bias" in unused

@@ -16,8 +16,8 @@ from odcore.forecasts import Marks, references_of
 from odcore.formats.element_set import ElementSet
 from odcore.formats.gps import write_fixes
 from odcore.formats.ranges import write_ranges
-from odcore.formats.text import InputError
-from odcore.formats.tle import write_tle
+from odcore.formats.text import Document, InputError
+from odcore.formats.tle import read_tles, write_tle
 from odcore.models import AttitudeWindow, Identification, RealismReport, Satellite, Station, Trial
 from odcore.solutions import last_solution
 from odcore.trials import run_trial
@@ -105,6 +105,12 @@ def test_confirming_takes_a_number_from_its_holder_and_refuses_a_stale_page(admi
             ).text
         )
     assert list(Satellite.objects.values_list("norad_id", "cospar_id")) == [(2, ""), (None, "")]
+
+    still_wrong = ElementSet(
+        1, read_tles(Document("tle", flight().tle())).sets[0].elements, "A", "A1"
+    )
+    assert "staff found to be wrong" in load(write_tle(still_wrong))[0].notes[0]
+    assert Satellite.objects.first().norad_id == 2
 
 
 def test_gps_alone_gives_a_published_orbit(environment):

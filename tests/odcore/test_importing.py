@@ -210,3 +210,10 @@ def test_replace_corrects_values_and_times_of_one_station_only():
     load(ranges(at(11, range_m=2e6), at(12, range_m=3e6)), replace=True)
     stored = Range.objects.order_by("station__name", "time").values_list("time__second", "range_m")
     assert list(stored) == [(11, 2e6), (12, 3e6), (11, 1e6)]
+
+
+def test_a_blank_cell_leaves_a_stations_calibration_alone():
+    header = "name,latitude_deg,longitude_deg,height_m,sigma_m,bias_m,elevation_mask_deg\n"
+    load(header + "NORTH,60,10,0,650,120,10\n")
+    load(header + "NORTH,60,10,0,650,,12\n")
+    assert Station.objects.values_list("bias_m", "elevation_mask_deg").get() == (120, 12)

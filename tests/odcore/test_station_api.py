@@ -112,7 +112,7 @@ def test_refusals(north, clock):
     assert north.get(NORTH + "passes/0A01/20200101T000000Z.csv").status_code == 404
     assert list(north.get(NORTH + "passes/", {"from": "soon"}).json()) == ["from"]
     clock(NOW + timedelta(days=2))
-    assert north.get(NORTH + "schedule/").status_code == 503
+    assert [north.get(NORTH + path).status_code for path in ("schedule/", "passes/")] == [503, 503]
     north.defaults["HTTP_AUTHORIZATION"] = "Token " + ApiToken.issue("downlink")
     assert (north.post("/api/v1/gps/", fixes, "text/csv").status_code, GpsFix.objects.count()) == (
         201,

@@ -21,7 +21,7 @@ class Command(SiteCommand):
         parser.add_argument(
             "--replace",
             action="store_true",
-            help="first delete the measurements stored for the same satellite, station and span",
+            help="these take the place of the measurements or windows stored for their span",
         )
         add_tdm_option(parser)
         tles = parser.add_mutually_exclusive_group()
