@@ -22,10 +22,8 @@ lint: .venv/installed-dev
 	$(BIN)/dovecote pgmakemigrations --check --dry-run
 
 bench: setup
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.propagation
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.ranging
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.attitude
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.scheduling
+	for name in propagation ranging attitude gps_truth pointing scheduling; do \
+		OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.$$name || exit; echo; done
 
 # Needs uv on PATH.
 pin:

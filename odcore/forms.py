@@ -60,6 +60,7 @@ class TrialForm(forms.Form):
     )
     fit_drag = forms.NullBooleanField(
         label="Ballistic coefficient",
+        required=False,
         widget=forms.Select(choices=[(None, "Automatic"), (True, "Fit"), (False, "Hold")]),
     )
     measurements = forms.ChoiceField(

@@ -3,7 +3,7 @@
 import numpy as np
 
 from odcore.astro.atmosphere import sample_atmosphere
-from odcore.astro.constants import DAY_S, WGS84_RADIUS_M
+from odcore.astro.constants import DAY_S, EARTH_J2, WGS84_RADIUS_M, Floats
 from odcore.astro.elements import NearbyOrbits, semi_major_axis_m
 from odcore.astro.environment import Environment
 from odcore.astro.frames import itrf_from_eme2000, rotate
@@ -24,10 +24,10 @@ def span_for_drag(
     estimate: OrbitEstimate, environment: Environment, tt_s: float
 ) -> tuple[float, str]:
     """The span that suits this orbit in the atmosphere of that time, and why."""
-    a_m = semi_major_axis_m(estimate.state_eme2000)
+    a_m, swing_m = semi_major_axis_m(estimate.state_eme2000), _j2_swing_m(estimate.state_eme2000)
     orbits = NearbyOrbits(estimate.state_eme2000)
     phases_m = 2 * np.pi * a_m * np.arange(_SAMPLES) / _SAMPLES
-    states = np.array([orbits.state(np.array([0, 0, 0, 0, 0, phase])) for phase in phases_m])
+    states = np.array([orbits.state(np.array([-swing_m, 0, 0, 0, 0, phase])) for phase in phases_m])
     times = np.full(_SAMPLES, tt_s)
     positions_itrf_m = rotate(itrf_from_eme2000(environment.orientation, times), states[:, :3])
     density_kg_m3, _ = sample_atmosphere(
@@ -47,6 +47,15 @@ def span_for_drag(
         span_s,
         f"At {height_m / 1e3:.0f} km, drag moves it {drift_km:.2g} km along track in a day.",
     )
+
+
+def _j2_swing_m(state: Floats) -> float:
+    """The osculating semi-major axis less the mean: up to 10 km, with the place in the orbit."""
+    pole = np.cross(state[:3], state[3:])
+    sin2_inclination = 1 - pole[2] ** 2 / (pole @ pole)
+    sin2_latitude = state[2] ** 2 / (state[:3] @ state[:3])
+    size_m = 1.5 * EARTH_J2 * WGS84_RADIUS_M**2 / semi_major_axis_m(state)
+    return float(size_m * (sin2_inclination - 2 * sin2_latitude))
 
 
 def latest(tracking: Tracking, span_s: float) -> Tracking:

@@ -3,8 +3,8 @@ import pytest
 
 from benchmarks.cases import rms_m, score
 from benchmarks.flights import BIASES_M, NEXT_DAY_TT_S, NOW_TT_S, STATIONS, flight
+from benchmarks.gps_truth import FILES, truth_error
 from odcore.astro.constants import DAY_S, HOUR_S
-from odcore.astro.frames import itrf_from_eme2000, rotate
 from odcore.astro.trajectory import OutsideSpanError
 from odcore.estimation.batch import FitError
 from odcore.estimation.estimate import FIT_MODEL
@@ -13,8 +13,6 @@ from odcore.estimation.gps import Fixes, start_from_fixes
 from odcore.estimation.prediction import predict
 from odcore.estimation.simulation import simulate_fixes
 from odcore.estimation.truth import pass_biases, pooled_bias, truth_from
-from odcore.formats.sp3 import read_sp3
-from odcore.formats.text import read_document
 
 
 def fixes_at(tt_s, environment):
@@ -93,18 +91,8 @@ def test_one_wild_pass_does_not_move_a_calibration():
     assert pooled_bias(np.array([90, 100, 110, 50e3]), np.full(4, 20.0))[0] == pytest.approx(100)
 
 
-@pytest.mark.parametrize("name", ["SW_OPER_SP3ACOM_2__20190904*", "GFZOP_RSO_L65_G_20240219_1*"])
+@pytest.mark.parametrize("name", FILES)
 def test_truth_follows_a_real_precise_orbit_between_sparse_fixes(data, reference, name):
-    [path] = (data / "precise").glob(name)
-    table = read_sp3(read_document(path))
-    sparse = (table.tt_s - table.tt_s[0]).round() % 600 == 0
-    truth = truth_from(
-        Fixes(table.tt_s[sparse], table.positions_itrf_m[sparse], table.sigma_m[sparse]), reference
-    )
-    others = ~sparse & truth.covers(table.tt_s)
-    positions_m = rotate(
-        itrf_from_eme2000(reference.orientation, table.tt_s[others]),
-        truth.states(table.tt_s[others])[:, :3],
-    )
-    assert others.mean() > 0.9
-    assert rms_m(positions_m - table.positions_itrf_m[others]) < 3
+    covered_share, error_m = truth_error(data / "precise" / FILES[name], reference)
+    assert covered_share > 0.9
+    assert error_m < 3

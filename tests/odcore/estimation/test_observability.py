@@ -13,6 +13,7 @@ from odcore.estimation.fit import Overrides, fit_orbit
 from odcore.estimation.guess import START, DragPrior
 from odcore.estimation.observability import Rung
 from odcore.estimation.prediction import predict
+from odcore.estimation.span import span_for_drag
 
 
 def last_passes(flown, count):
@@ -172,3 +173,11 @@ def test_accuracy_and_covariance_on_the_seven_real_orbits(reference):
     assert 1.5 <= geometric_mean(distances) <= 6
     assert max(distances) <= 20
     assert [fit.warnings for fit in fits] == [()] * 7
+
+
+def test_the_height_that_sets_the_span_is_the_same_all_round_the_orbit(environment):
+    flown = flight(400)
+    times = NOW_TT_S - np.arange(0, 5400, 450.0)
+    reasons = [span_for_drag(flown.guess(tt_s=t).estimate, environment, t)[1] for t in times]
+    heights_km = [int(reason.split()[1]) for reason in reasons]
+    assert np.ptp(heights_km) <= 3

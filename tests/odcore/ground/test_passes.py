@@ -2,49 +2,32 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from skyfield.api import EarthSatellite, load, wgs84
+from skyfield.api import EarthSatellite
 
-from benchmarks.flights import NOW_TT_S, STATIONS, flight, orbit
+from benchmarks.flights import NOW_TT_S, STATIONS, flight
+from benchmarks.pointing import (
+    ORBITS,
+    TIMESCALE,
+    pass_tle_errors_deg,
+    skyfield_look,
+    skyfield_place,
+    skyfield_time,
+)
 from odcore.astro.constants import DAY_S
-from odcore.astro.force_model import ForceModel, Spacecraft
 from odcore.astro.frames import (
-    geodetic_from_itrf,
-    itrf_from_eme2000,
-    rotate,
     rtn_from_inertial,
     unrotate,
 )
-from odcore.astro.ground_station import GroundStation, Look
-from odcore.astro.propagator import Propagator
-from odcore.formats.element_set import ElementSet
+from odcore.astro.ground_station import GroundStation
 from odcore.formats.text import Document
-from odcore.formats.tle import read_tles, write_tle
+from odcore.formats.tle import read_tles
 from odcore.ground.passes import find_passes, look_at
 from odcore.ground.pointing import (
     Uncertainty,
     azimuth_elevation_csv,
-    largest_angle_deg,
     pass_elements,
     pointing_error_deg,
 )
-
-TIMESCALE = load.timescale(builtin=True)
-
-
-def skyfield_time(tt_s):
-    return TIMESCALE.tt_jd(2451545.0, np.asarray(tt_s) / DAY_S)
-
-
-def skyfield_place(station):
-    return wgs84.latlon(station.latitude_deg, station.longitude_deg, station.height_m)
-
-
-def skyfield_look(tle, station, tt_s):
-    satellite = EarthSatellite(*tle.splitlines()[-2:], ts=TIMESCALE)
-    elevation, azimuth, distance = (
-        (satellite - skyfield_place(station)).at(skyfield_time(tt_s)).altaz()
-    )
-    return Look(azimuth.degrees, elevation.degrees, distance.m)
 
 
 @pytest.mark.parametrize(
@@ -108,31 +91,9 @@ def test_a_pass_of_a_few_seconds_is_found_and_a_cut_one_is_marked(environment):
     )
 
 
-@pytest.mark.parametrize(
-    "state", [orbit(300, 51.6), orbit(400, 51.6), orbit(600), orbit(800, 63, 0.03)]
-)
-def test_a_pass_tle_read_by_skyfield_points_within_0_02_degrees(environment, state):
-    truth = Propagator(ForceModel(70), environment).propagate(
-        NOW_TT_S, state, Spacecraft(0.03), NOW_TT_S, NOW_TT_S + DAY_S
-    )
-    # With a station right under the track, where an error is largest in angle.
-    [under_m] = rotate(
-        itrf_from_eme2000(environment.orientation, np.array([NOW_TT_S + 5000])),
-        truth.states(NOW_TT_S + 5000)[:, :3],
-    )
-    latitude, longitude, _ = geodetic_from_itrf(under_m)
-    errors_deg = []
-    for station in (*STATIONS, GroundStation("UNDER", latitude, longitude, 0, 1)):
-        for one in find_passes(
-            truth.states, station, environment.orientation, NOW_TT_S, NOW_TT_S + DAY_S
-        ):
-            tle, tt_s = write_tle(ElementSet(1, pass_elements(one, truth.states))), one.times(1.0)
-            errors_deg.append(
-                largest_angle_deg(
-                    look_at(truth.states, station, environment.orientation, tt_s),
-                    skyfield_look(tle, station, tt_s),
-                )
-            )
+@pytest.mark.parametrize("name", ORBITS)
+def test_a_pass_tle_read_by_skyfield_points_within_0_02_degrees(environment, name):
+    errors_deg = pass_tle_errors_deg(ORBITS[name], environment)
     assert len(errors_deg) > 8
     assert max(errors_deg) < 0.02
 
