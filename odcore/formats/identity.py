@@ -6,7 +6,6 @@ from collections.abc import Collection
 from odcore.formats.text import Document, quoted
 
 MAX_NAME_LENGTH = 64
-MAX_CATALOG_NUMBER = 999_999_999
 # It appears in URLs, in file names and as the last word of a TLE's name line.
 HARDWARE_ID = r"[A-Za-z0-9][A-Za-z0-9_-]{0,23}"
 _COSPAR_ID = re.compile(r"\d{4}-\d{3}[A-Z]{1,3}", re.ASCII)
