@@ -16,6 +16,7 @@ On files, with no database:
   fit         fit an orbit to ranges or GPS and write its prediction
   truth       make a truth ephemeris from GPS, and measure station biases against it
   passes      list passes over stations and write their pointing files
+  convert     write an orbit in another format, fitting a TLE if need be
   inspect     print what Dovecote reads from a file, as JSON
 
 On the site, whether or not it is running:

@@ -9,6 +9,7 @@ import dj_database_url
 from psycopg.conninfo import make_conninfo
 
 from dovecote.home import SetupError, home_folder, secret_key, socket_folder
+from odcore.formats.ocm import Contact
 
 
 def _flag(name: str) -> bool:
@@ -27,6 +28,7 @@ BASE_DIR = Path(__file__).resolve().parent.parent
 DOVECOTE_HOME = home_folder()
 DOVECOTE_OFFLINE = _flag("DOVECOTE_OFFLINE")
 DOVECOTE_ORIGINATOR = os.environ.get("DOVECOTE_ORIGINATOR") or "DOVECOTE"
+DOVECOTE_CONTACT = Contact.from_variables(os.environ)
 DOVECOTE_WORKERS = max(int(_positive("DOVECOTE_WORKERS", min(os.cpu_count() or 1, 8))), 1)
 DOVECOTE_CYCLE = timedelta(seconds=_positive("DOVECOTE_CYCLE_SECONDS", 3600))
 DOVECOTE_STALE_PUBLICATION = timedelta(hours=_positive("DOVECOTE_STALE_HOURS", 2))

@@ -10,6 +10,7 @@ from rest_framework import serializers, viewsets
 from rest_framework.pagination import PageNumberPagination
 from rest_framework.permissions import AllowAny
 
+from ephemerides.files import KINDS
 from ephemerides.models import Entry, Publication
 from ephemerides.search import matching
 from odcore.formats.identity import HARDWARE_ID
@@ -41,9 +42,8 @@ class OrbitSerializer(serializers.Serializer[Entry]):
 
     def get_files(self, entry: Entry) -> dict[str, str]:
         absolute = self.context["request"].build_absolute_uri
-        kinds = ("oem", "tle", "omm", "state")
         return {
-            kind: absolute(reverse(f"satellite-{kind}", args=[entry.hardware_id])) for kind in kinds
+            kind: absolute(reverse(f"satellite-{kind}", args=[entry.hardware_id])) for kind in KINDS
         }
 
 

@@ -1,83 +1,85 @@
-"""The public files."""
+"""Serving the public files."""
 
 import gzip
-import json
 from collections.abc import Callable
 from http import HTTPStatus
 
 from django.core.cache import cache
-from django.http import HttpRequest, HttpResponse
+from django.http import FileResponse, HttpRequest, HttpResponse, HttpResponseBase
 from django.utils.cache import get_conditional_response
 from django.views.decorators.http import require_safe
 
-from ephemerides.models import Entry, Publication
-from odcore.formats.oem import OemHeader, write_oem
-from odcore.formats.omm import write_omm_json
+from ephemerides.archive import open_archive
+from ephemerides.files import KINDS, NoFileError
+from ephemerides.models import Publication
 from odcore.http import compressed_response
 
-_TEXT = "text/plain; charset=utf-8"
 _CACHE_S = 2 * 3600
-
-
-def oem_text(entry: Entry) -> str:
-    ephemeris, publication = entry.ephemeris, entry.publication
-    assert ephemeris is not None
-    header = OemHeader(
-        entry.name,
-        entry.cospar_id or entry.hardware_id,
-        publication.originator,
-        publication.created_at,
-        entry.oem_comments,
-    )
-    return write_oem(header, ephemeris.tt_s, *ephemeris.arrays.unpacked())
-
-
-def _joined(entries: list[Entry], kind: str) -> str:
-    if kind == "omm":
-        return write_omm_json(json.loads(entry.omm) for entry in entries)
-    return "".join(oem_text(entry) if kind == "oem" else getattr(entry, kind) for entry in entries)
+_NOTHING_YET = "Nothing has been published yet."
 
 
 @require_safe
-def fleet_file(request: HttpRequest, kind: str) -> HttpResponse:
-    publication = Publication.current()
+def fleet_file(request: HttpRequest, kind: str) -> HttpResponseBase:
+    publication, render = Publication.current(), KINDS[kind].render_fleet
     if publication is None:
-        return _not_found("Nothing has been published yet.")
+        return _not_found(_NOTHING_YET)
+    assert render is not None
     entries = publication.entries.exclude(ephemeris=None)
-    return _file(request, publication, "catalog", kind, lambda: _joined(list(entries), kind))
+    return _file(request, f"{publication.version}-catalog", kind, lambda: render(list(entries)))
 
 
 @require_safe
-def satellite_file(request: HttpRequest, hardware_id: str, kind: str) -> HttpResponse:
-    publication = Publication.current()
+def fleet_archive(request: HttpRequest) -> HttpResponseBase:
+    if (publication := Publication.current()) is None:
+        return _not_found(_NOTHING_YET)
+    return _unless_known(
+        request,
+        f"{publication.version}-zip",
+        lambda: FileResponse(open_archive(publication), as_attachment=True, filename="catalog.zip"),
+    )
+
+
+@require_safe
+def satellite_file(request: HttpRequest, hardware_id: str, kind: str) -> HttpResponseBase:
+    publication, file_kind = Publication.current(), KINDS[kind]
     entry = publication and publication.entries.filter(hardware_id__iexact=hardware_id).first()
     if not entry:
         return _not_found(f"The catalog has no satellite {hardware_id}.")
     if entry.withheld:
         return _not_found(f"{entry} is not published. {entry.withheld}")
-    return _file(request, entry.publication, f"{entry.pk}", kind, lambda: _joined([entry], kind))
+    try:
+        subject = f"{entry.publication.version}-{entry.pk}"
+        response = _file(request, subject, kind, lambda: file_kind.render(entry))
+    except NoFileError as error:
+        return _not_found(str(error))
+    if file_kind.name_of:
+        response["Content-Disposition"] = f'attachment; filename="{file_kind.name_of(entry)}"'
+    return response
 
 
 def _file(
-    request: HttpRequest,
-    publication: Publication,
-    subject: str,
-    kind: str,
-    render: Callable[[], str],
-) -> HttpResponse:
+    request: HttpRequest, subject: str, kind: str, render: Callable[[], str]
+) -> HttpResponseBase:
     """A publication never changes, so its files are rendered once and kept compressed."""
-    key = f"{publication.pk}-{publication.created_at.timestamp():.6f}-{subject}-{kind}"
-    etag = f'W/"{key}"'
-    response = get_conditional_response(request, etag=etag)
-    if response is None:
+    key = f"{subject}-{kind}"
+
+    def respond() -> HttpResponse:
         body = cache.get_or_set(key, lambda: gzip.compress(render().encode(), 1, mtime=0), _CACHE_S)
         assert body is not None
-        response = compressed_response(
-            request, body, "application/json" if kind == "omm" else _TEXT
-        )
+        return compressed_response(request, body, KINDS[kind].content_type)
+
+    return _unless_known(request, key, respond)
+
+
+def _unless_known(
+    request: HttpRequest, key: str, respond: Callable[[], HttpResponseBase]
+) -> HttpResponseBase:
+    etag = f'W/"{key}"'
+    response = get_conditional_response(request, etag=etag) or respond()
     response["ETag"], response["Cache-Control"] = etag, "public, no-cache"
     return response
 
 
 def _not_found(reason: str) -> HttpResponse:
-    return HttpResponse(reason + "\n", content_type=_TEXT, status=HTTPStatus.NOT_FOUND)
+    content_type = "text/plain; charset=utf-8"
+    return HttpResponse(reason + "\n", content_type=content_type, status=HTTPStatus.NOT_FOUND)

@@ -69,6 +69,7 @@ class Publication(models.Model):
     as_of = models.DateTimeField(db_index=True)
     created_at = models.DateTimeField()
     originator = models.TextField()
+    contact = models.JSONField(default=dict, help_text="As in Contact")
     simulated = models.BooleanField()
 
     def __str__(self) -> str:
@@ -78,6 +79,11 @@ class Publication(models.Model):
     def current(cls) -> "Publication | None":
         """By `as_of`, so that replaying the past never puts an old orbit in front of the public."""
         return cls.objects.order_by("as_of", "id").last()
+
+    @property
+    def version(self) -> str:
+        """Unlike the key alone, this is not used again after a restore from backup."""
+        return f"{self.pk}-{self.created_at.timestamp():.6f}"
 
     def is_fresh(self, now: datetime) -> bool:
         return now - self.as_of <= settings.DOVECOTE_STALE_PUBLICATION

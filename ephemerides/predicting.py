@@ -13,18 +13,14 @@ from odcore.astro.mean_elements import Sgp4Error
 from odcore.astro.propagator import PropagationError
 from odcore.astro.timescales import datetime_from_tt, steps_over, tt_from_datetime
 from odcore.astro.trajectory import Ending, OutsideSpanError
-from odcore.estimation.tle_fit import fit_mean_elements, rms_miss_m
+from odcore.fitted_tle import fit_tle, tle_warnings
 from odcore.forecasts import record_forecast
-from odcore.formats.tle import as_written, rounded_epoch
 from odcore.models import Solution
 from odcore.solutions import NoOrbitError, predict_solution
 from odcore.timeline import windows_of
 
 SPAN_S = 7 * DAY_S
 STEP_S = 60.0
-_POOR_TLE_M = 3e3
-# In the last minutes before re-entry SGP4 follows nothing, and would only spoil the rest.
-_TLE_STOPS_SHORT = 0.8
 
 
 def make_ephemeris(solution: Solution, start: datetime, now: datetime) -> Ephemeris:
@@ -34,16 +30,12 @@ def make_ephemeris(solution: Solution, start: datetime, now: datetime) -> Epheme
         prediction = predict_solution(solution, tt_s)
         trajectory, tt_s, states = prediction.trajectory, prediction.tt_s, prediction.states_eme2000
         reenters = trajectory.ending == Ending.REENTERED
-        count = int(len(tt_s) * _TLE_STOPS_SHORT) + 1 if reenters else len(tt_s)
-        elements = as_written(fit_mean_elements(tt_s[:count], states[:count], rounded_epoch(start)))
-        first_day = slice(min(round(DAY_S / STEP_S) + 1, count))
-        tle_rms_m = rms_miss_m(elements, tt_s[first_day], states[first_day])
+        elements, tle_rms_m = fit_tle(tt_s, states, reenters)
     except (OutsideSpanError, PropagationError, AtmosphereError, Sgp4Error) as error:
         raise NoOrbitError(str(error)) from None
 
-    warnings = list(trajectory.inputs.warnings)
-    if tle_rms_m > _POOR_TLE_M:
-        warnings.append(f"SGP4 cannot follow this orbit: the TLE is {tle_rms_m / 1e3:.0f} km off.")
+    warnings = [*trajectory.inputs.warnings, *tle_warnings(tle_rms_m)]
+    a_day_on = min(round(DAY_S / STEP_S), len(tt_s) - 1)
     with transaction.atomic():
         ephemeris = Ephemeris.objects.create(
             solution=solution,
@@ -52,7 +44,7 @@ def make_ephemeris(solution: Solution, start: datetime, now: datetime) -> Epheme
             count=len(tt_s),
             first_state_eme2000=states[0].tolist(),
             reentry=datetime_from_tt(trajectory.end_tt_s) if reenters else None,
-            sigma_one_day_m=np.sqrt(np.trace(prediction.covariances_rtn[first_day][-1, :3, :3])),
+            sigma_one_day_m=np.sqrt(np.trace(prediction.covariances_rtn[a_day_on, :3, :3])),
             tle_rms_m=tle_rms_m,
             space_weather=trajectory.inputs.space_weather.label,
             earth_orientation=trajectory.inputs.orientation_label,

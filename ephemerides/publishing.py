@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -12,8 +12,9 @@ from django.db import transaction
 from ephemerides.models import Entry, Ephemeris, EphemerisArrays, Publication
 from odcore.astro.force_model import Spacecraft
 from odcore.astro.timescales import tt_from_datetime
+from odcore.fitted_tle import tle_remark
 from odcore.formats.element_set import ElementSet
-from odcore.formats.omm import omm_record
+from odcore.formats.omm_writer import omm_record
 from odcore.formats.states import StateVector, write_states
 from odcore.formats.tle import write_tle
 from odcore.models import DataMode, Satellite, Solution
@@ -37,6 +38,7 @@ def publish(submissions: Sequence[Submission], as_of: datetime, now: datetime) -
         as_of=as_of,
         created_at=now,
         originator=settings.DOVECOTE_ORIGINATOR,
+        contact=asdict(settings.DOVECOTE_CONTACT),
         simulated=DataMode.is_simulated(),
     )
     Entry.objects.bulk_create(_entry(publication, submission) for submission in submissions)
@@ -75,7 +77,7 @@ def _entry(publication: Publication, submission: Submission) -> Entry:
     entry.tle = write_tle(replace(element_set, catalog_number=satellite.tle_number))
     remarks = [
         *entry.oem_comments,
-        f"Fitted to the ephemeris: {ephemeris.tle_rms_m:.0f} m RMS over its first day.",
+        tle_remark(ephemeris.tle_rms_m),
         *([] if satellite.norad_id else ["NORAD_CAT_ID is a placeholder."]),
     ]
     header = {

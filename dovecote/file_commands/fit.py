@@ -17,7 +17,7 @@ from dovecote.file_commands.options import (
     output_times,
 )
 from dovecote.file_commands.orbits import FileOrbit, read_orbits
-from dovecote.file_commands.output import oem_header, warnings_of, write_file
+from dovecote.file_commands.output import message_header, warnings_of, write_file
 from odcore.astro.constants import DAY_S
 from odcore.astro.force_model import Spacecraft
 from odcore.astro.mean_elements import PLACEHOLDER_NUMBERS
@@ -112,7 +112,7 @@ def run(options: Namespace) -> None:
         inputs.describe(),
         *(["Follows the attitude timeline."] if len(measured.attitude.edges_tt_s) else []),
     ]
-    header = oem_header(names[0] or subject, names[1] or subject, comments, warnings)
+    header = message_header(names[0] or subject, names[1] or subject, comments, warnings)
     write_file(
         options.out,
         write_oem(header, prediction.tt_s, prediction.states_eme2000, prediction.covariances_rtn),

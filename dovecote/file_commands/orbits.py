@@ -1,5 +1,6 @@
 """The orbits in a file of any kind, one for each object."""
 
+import re
 from dataclasses import dataclass
 
 from odcore.astro.environment import Environment
@@ -10,11 +11,14 @@ from odcore.estimation.estimate import OrbitEstimate
 from odcore.estimation.guess import Doubt, assume, loosened, start_from_elements
 from odcore.formats.detect import kind_of, read_any
 from odcore.formats.element_set import ElementSets
-from odcore.formats.identity import is_cospar_id, same_satellite
+from odcore.formats.identity import HARDWARE_ID, catalog_number_of, is_cospar_id, same_satellite
 from odcore.formats.oem_reader import OrbitEphemeris
 from odcore.formats.opm import OrbitParameters
 from odcore.formats.states import StateVector, StateVectors
 from odcore.formats.text import Document
+
+# An OEM has no keyword for these, so a site's own files give them in a comment.
+_OWN_IDS = re.compile(rf"Hardware id ({HARDWARE_ID}), catalog number (\w+)\.")
 
 
 @dataclass(frozen=True)
@@ -26,6 +30,16 @@ class FileOrbit:
     name: str = ""
     cospar_id: str = ""
     catalog_number: int | None = None
+    hardware_id: str = ""
+
+    @property
+    def epoch_tt_s(self) -> float:
+        match self.source:
+            case MeanElements():
+                return self.source.epoch_tt_s
+            case StateVector():
+                return self.source.tt_s
+        return float(self.source.segments[0].tt_s[0])
 
     def is_of(self, satellite: str) -> bool:
         return any(same_satellite(satellite, one) for one in self.ids)
@@ -44,18 +58,32 @@ class FileOrbit:
 
 def read_orbits(document: Document, tt_s: float, environment: Environment) -> list[FileOrbit]:
     """Of several for one object, the latest known at `tt_s` or, failing that, the nearest."""
+    orbits = every_orbit(document, environment)
+    orbits.sort(key=lambda one: (one.epoch_tt_s > tt_s, abs(one.epoch_tt_s - tt_s)), reverse=True)
+    return list({orbit.ids[0].upper(): orbit for orbit in orbits}.values())
+
+
+def every_orbit(document: Document, environment: Environment) -> list[FileOrbit]:
     contents = read_any(document)
-    dated: list[tuple[float, FileOrbit]] = []
     match contents:
         case ElementSets(sets):
-            for one in sets:
-                ids = tuple(filter(None, [one.hardware_id, str(one.catalog_number)]))
-                orbit = FileOrbit(
-                    document, ids, one.elements, one.name, one.cospar_id, one.catalog_number
+            return [
+                FileOrbit(
+                    document,
+                    tuple(filter(None, [one.hardware_id, str(one.catalog_number)])),
+                    one.elements,
+                    one.name,
+                    one.cospar_id,
+                    one.catalog_number,
+                    one.hardware_id,
                 )
-                dated.append((one.elements.epoch_tt_s, orbit))
+                for one in sets
+            ]
         case StateVectors(states):
-            dated = [(one.tt_s, FileOrbit(document, (one.hardware_id,), one)) for one in states]
+            return [
+                FileOrbit(document, (one.hardware_id,), one, hardware_id=one.hardware_id)
+                for one in states
+            ]
         case OrbitParameters(name, object_id):
             contents.refuse_manoeuvres(document)
             state = StateVector(
@@ -71,13 +99,15 @@ def read_orbits(document: Document, tt_s: float, environment: Environment) -> li
             return [_named(document, segments[0].object_id, segments[0].name, contents)]
         case _:
             raise document.error(None, f"expected an orbit, found {kind_of(contents)}")
-    dated.sort(key=lambda pair: (pair[0] > tt_s, abs(pair[0] - tt_s)), reverse=True)
-    return list({orbit.ids[0].upper(): orbit for _, orbit in dated}.values())
 
 
 def _named(
     document: Document, object_id: str, name: str, source: StateVector | OrbitEphemeris
 ) -> FileOrbit:
-    return FileOrbit(
-        document, (object_id,), source, name, object_id if is_cospar_id(object_id) else ""
-    )
+    cospar_id = object_id if is_cospar_id(object_id) else ""
+    comments = source.comments if isinstance(source, OrbitEphemeris) else ()
+    if own := next(filter(None, map(_OWN_IDS.match, comments)), None):
+        hardware_id, number = own[1], catalog_number_of(own[2])
+        ids = dict.fromkeys(filter(None, [object_id, hardware_id, str(number or "")]))
+        return FileOrbit(document, tuple(ids), source, name, cospar_id, number, hardware_id)
+    return FileOrbit(document, (object_id,), source, name, cospar_id, catalog_number_of(object_id))

@@ -9,7 +9,7 @@ from pathlib import Path
 from dovecote.file_commands import CommandFailedError
 from odcore.astro.timescales import datetime_from_tt
 from odcore.astro.trajectory import Ending, Trajectory
-from odcore.formats.oem import OemHeader
+from odcore.formats.header import Header
 
 
 def warnings_of(trajectory: Trajectory, backwards: bool = False) -> list[str]:
@@ -27,14 +27,14 @@ def warn(warnings: Iterable[str]) -> None:
         print(f"Warning: {warning}", file=sys.stderr)
 
 
-def oem_header(
-    name: str, object_id: str, comments: Iterable[str], warnings: list[str]
-) -> OemHeader:
-    """The warnings go to standard error as well."""
-    warn(warnings)
+def message_header(
+    name: str, object_id: str, comments: Iterable[str], warnings: list[str], quietly: bool = False
+) -> Header:
+    """The warnings go to standard error as well, unless `quietly`."""
+    warn([] if quietly else warnings)
     originator = os.environ.get("DOVECOTE_ORIGINATOR") or "DOVECOTE"
     remarks = [*comments, *(f"WARNING: {warning}" for warning in warnings)]
-    return OemHeader(name, object_id, originator, datetime.now(UTC), remarks)
+    return Header(name, object_id, originator, datetime.now(UTC), remarks)
 
 
 def write_file(path: Path, text: str, make_folder: bool = False) -> None:

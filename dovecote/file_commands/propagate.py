@@ -8,7 +8,7 @@ from dovecote.file_commands.options import (
     environment_of,
     output_times,
 )
-from dovecote.file_commands.output import oem_header, warnings_of, write_file
+from dovecote.file_commands.output import message_header, warnings_of, write_file
 from odcore.astro.force_model import ForceModel, Spacecraft
 from odcore.astro.propagator import PropagationError, Propagator
 from odcore.formats.oem import write_oem
@@ -51,6 +51,6 @@ def run(options: Namespace) -> None:
     if message.solar_pressure_m2_kg is None and not options.no_srp:
         warnings.append("Solar pressure is left out: it needs SOLAR_RAD_AREA and SOLAR_RAD_COEFF.")
     comments = [model.describe(spacecraft), trajectory.inputs.describe()]
-    header = oem_header(message.name, message.object_id, comments, warnings)
+    header = message_header(message.name, message.object_id, comments, warnings)
     tt_s = tt_s[(tt_s >= trajectory.start_tt_s) & (tt_s <= trajectory.end_tt_s)]
     write_file(options.out, write_oem(header, tt_s, trajectory.states(tt_s)))

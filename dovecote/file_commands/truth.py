@@ -8,7 +8,7 @@ import numpy as np
 from dovecote.file_commands import CommandFailedError
 from dovecote.file_commands.measurements import add_measurement_options, read_measured
 from dovecote.file_commands.options import add_output_options, environment_of
-from dovecote.file_commands.output import oem_header, write_file
+from dovecote.file_commands.output import message_header, write_file
 from odcore.astro.timescales import steps_over
 from odcore.estimation.truth import pass_biases, pooled_bias, truth_from
 from odcore.formats.oem import write_oem
@@ -34,7 +34,7 @@ def run(options: Namespace) -> None:
         warnings.append(f"There is no truth at {left_out} of the fixes. {_TOO_SPARSE}")
     comments = [f"Blended from {len(truth.pieces)} overlapping fits to GPS."]
     subject = measured.subject or "UNKNOWN"
-    header = oem_header(subject, subject, comments, warnings)
+    header = message_header(subject, subject, comments, warnings)
     # A segment for each stretch, so that no reader interpolates across a gap.
     times = [steps_over(start, end - start, options.step) for start, end in truth.stretches]
     parts = [

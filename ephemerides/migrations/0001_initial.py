@@ -79,6 +79,7 @@ class Migration(migrations.Migration):
                 ("as_of", models.DateTimeField(db_index=True)),
                 ("created_at", models.DateTimeField()),
                 ("originator", models.TextField()),
+                ("contact", models.JSONField(default=dict, help_text="As in Contact")),
                 ("simulated", models.BooleanField()),
             ],
         ),

@@ -1,78 +1,79 @@
-"""CCSDS orbit ephemeris messages (502.0-B-2), written in keyword-value notation."""
+"""CCSDS orbit ephemeris messages (502.0-B-2), written in KVN or XML.
 
-import textwrap
-from collections.abc import Sequence
-from dataclasses import dataclass
-from datetime import datetime
+States (n, 6) and covariances (n, 6, 6) are given in metres and seconds.
+"""
 
-import numpy as np
+from collections.abc import Iterable
 
 from odcore.astro.constants import Floats
 from odcore.astro.timescales import iso_utc
-from odcore.formats.kvn import ascii_line
-
-RTN_NOTE = "Covariances are EME2000's turned into RTN axes, with no term for the axes' rotation."
-
-_STATE = "%s %.6f %.6f %.6f %.9f %.9f %.9f\n"
-# After a week the largest variance is 1e10 times the smallest conditional one. With fewer digits
-# the matrix as printed would not be positive definite.
-_COVARIANCE = "EPOCH = %s\nCOV_REF_FRAME = RTN\n" + "".join(
-    " ".join(["%.14e"] * count) + "\n" for count in range(1, 7)
+from odcore.formats.header import XML_DECLARATION, Header, kvn_lines, xml_lines, xml_message
+from odcore.formats.state_rows import (
+    COVARIANCE_DIGITS,
+    COVARIANCE_KEYS,
+    RTN_NOTE,
+    STATE_DIGITS,
+    STATE_KEYS,
+    STATE_LINE,
+    lower_triangles_km,
+    rows,
+    terms_line,
 )
+
+_KVN_COVARIANCE = "EPOCH = %s\nCOV_REF_FRAME = RTN\n" + "".join(map(terms_line, range(1, 7)))
 _HIGHEST_DEGREE = 7
 
 
-@dataclass(frozen=True)
-class OemHeader:
-    object_name: str
-    object_id: str
-    originator: str
-    created: datetime
-    comments: Sequence[str] = ()
-
-
 def write_oem(
-    header: OemHeader,
+    header: Header,
     tt_s: Floats,
     states_eme2000: Floats,
     covariances_rtn: Floats | None = None,
     continued: bool = False,
 ) -> str:
-    """States (n, 6) and covariances (n, 6, 6) are in metres and seconds.
-
-    With `continued`, only a further segment is written.
-    """
+    """With `continued`, only a further segment is written."""
     epochs = iso_utc(tt_s)
-    comments = [*header.comments, *([] if covariances_rtn is None else [RTN_NOTE])]
-    lines = [
-        "CCSDS_OEM_VERS = 2.0",
-        *(f"COMMENT {line}" for text in comments for line in textwrap.wrap(ascii_line(text), 200)),
-        f"CREATION_DATE = {header.created:%Y-%m-%dT%H:%M:%S}",
-        f"ORIGINATOR = {ascii_line(header.originator)}",
+    top = "CCSDS_OEM_VERS = 2.0\n" + kvn_lines(header.keywords, _comments(header, covariances_rtn))
+    parts = [
+        "" if continued else top,
+        f"\nMETA_START\n{kvn_lines(_metadata(header, epochs))}META_STOP\n\n",
+        rows(STATE_LINE, epochs, states_eme2000 / 1e3),
     ]
-    lines = [
-        *([] if continued else lines),
-        "",
-        "META_START",
-        f"OBJECT_NAME = {ascii_line(header.object_name)}",
-        f"OBJECT_ID = {ascii_line(header.object_id)}",
-        "CENTER_NAME = EARTH",
-        "REF_FRAME = EME2000",
-        "TIME_SYSTEM = UTC",
-        f"START_TIME = {epochs[0]}",
-        f"STOP_TIME = {epochs[-1]}",
-    ]
-    if len(epochs) > _HIGHEST_DEGREE:
-        lines += ["INTERPOLATION = LAGRANGE", f"INTERPOLATION_DEGREE = {_HIGHEST_DEGREE}"]
-    parts = ["\n".join([*lines, "META_STOP", "", ""]), _rows(_STATE, epochs, states_eme2000 / 1e3)]
     if covariances_rtn is not None:
-        rows, columns = np.tril_indices(6)
-        lower_km = covariances_rtn[:, rows, columns] / 1e6
-        parts += ["\nCOVARIANCE_START\n", _rows(_COVARIANCE, epochs, lower_km), "COVARIANCE_STOP\n"]
+        matrices = rows(_KVN_COVARIANCE, epochs, lower_triangles_km(covariances_rtn))
+        parts.append(f"\nCOVARIANCE_START\n{matrices}COVARIANCE_STOP\n")
     return "".join(parts)
 
 
-def _rows(layout: str, epochs: list[str], values: Floats) -> str:
-    return "".join(
-        layout % (epoch, *row) for epoch, row in zip(epochs, values.tolist(), strict=True)
-    )
+def write_oem_xml(
+    header: Header, tt_s: Floats, states_eme2000: Floats, covariances_rtn: Floats | None = None
+) -> str:
+    epochs = iso_utc(tt_s)
+    state = _xml_row("stateVector", zip(STATE_KEYS, STATE_DIGITS, strict=True))
+    data = rows(state, epochs, states_eme2000 / 1e3)
+    if covariances_rtn is not None:
+        fields = [("COV_REF_FRAME", "RTN"), *((key, COVARIANCE_DIGITS) for key in COVARIANCE_KEYS)]
+        matrix = _xml_row("covarianceMatrix", fields)
+        data += rows(matrix, epochs, lower_triangles_km(covariances_rtn))
+    top = xml_lines(header.keywords, _comments(header, covariances_rtn))
+    return XML_DECLARATION + xml_message("oem", top, xml_lines(_metadata(header, epochs)), data)
+
+
+def _comments(header: Header, covariances_rtn: Floats | None) -> list[str]:
+    return [*header.comments, *([] if covariances_rtn is None else [RTN_NOTE])]
+
+
+def _metadata(header: Header, epochs: list[str]) -> dict[str, object]:
+    metadata: dict[str, object] = {
+        **header.metadata,
+        "START_TIME": epochs[0],
+        "STOP_TIME": epochs[-1],
+    }
+    if len(epochs) > _HIGHEST_DEGREE:
+        metadata |= {"INTERPOLATION": "LAGRANGE", "INTERPOLATION_DEGREE": _HIGHEST_DEGREE}
+    return metadata
+
+
+def _xml_row(name: str, fields: Iterable[tuple[str, str]]) -> str:
+    inner = "".join(f"<{key}>{text}</{key}>" for key, text in [("EPOCH", "%s"), *fields])
+    return f"<{name}>{inner}</{name}>\n"

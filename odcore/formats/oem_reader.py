@@ -1,15 +1,17 @@
 """CCSDS orbit ephemeris messages, read from keyword-value notation."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from odcore.astro.constants import Floats
 from odcore.astro.earth_orientation import EarthOrientation
-from odcore.astro.frames import rtn_from_inertial
+from odcore.astro.frames import for_states, rtn_from_inertial
 from odcore.astro.tabulated import Table, TabulatedOrbit
 from odcore.formats.kvn import Keywords
 from odcore.formats.reference_frames import earth_frame_in, to_eme2000
+from odcore.formats.state_rows import covariance_from_km
 from odcore.formats.text import Document, quoted
 from odcore.formats.times import TIME_SCALES, time_in
 
@@ -32,6 +34,8 @@ class OemSegment:
 @dataclass(frozen=True)
 class OrbitEphemeris:
     segments: list[OemSegment]
+    # Those of the header.
+    comments: Sequence[str] = ()
 
     def orbit(self, orientation: EarthOrientation) -> TabulatedOrbit:
         return TabulatedOrbit(
@@ -45,8 +49,8 @@ class OrbitEphemeris:
             ]
         )
 
-    def position_covariances_rtn(self, orbit: TabulatedOrbit) -> tuple[Floats, Floats]:
-        """Times and (n, 3, 3), of those covariances that are in RTN or an inertial frame."""
+    def covariances_rtn(self, orbit: TabulatedOrbit) -> tuple[Floats, Floats]:
+        """Times and (n, 6, 6), of those covariances that are in RTN or an inertial frame."""
         found = sorted(
             (
                 one
@@ -59,10 +63,10 @@ class OrbitEphemeris:
         )
         tt_s, matrices = (
             np.array([one[0] for one in found]),
-            np.array([one[2][:3, :3] for one in found]),
+            np.array([one[2] for one in found]).reshape(-1, 6, 6),
         )
         if (inertial := np.array([one[1] in _INERTIAL_NAMES for one in found])).any():
-            axes = rtn_from_inertial(orbit.states(tt_s[inertial]))
+            axes = for_states(rtn_from_inertial(orbit.states(tt_s[inertial])))
             matrices[inertial] = axes @ matrices[inertial] @ axes.transpose(0, 2, 1)
         return tt_s, matrices
 
@@ -76,12 +80,14 @@ class _Lines:
 
 def read_oem(document: Document) -> OrbitEphemeris:
     segments: list[_Lines] = []
-    block = ""
+    block, comments = "", []
     for number, line in document.filled_lines():
         word = line.upper()
         if word in ("META_START", "META_STOP", "COVARIANCE_START", "COVARIANCE_STOP"):
             block = word
             segments += [_Lines()] * (word == "META_START")
+        elif word.startswith("COMMENT") and not segments:
+            comments.append(line[len("COMMENT") :].strip())
         elif word.startswith("COMMENT") or not segments:
             continue
         elif block == "META_START":
@@ -95,7 +101,7 @@ def read_oem(document: Document) -> OrbitEphemeris:
             ).append((number, line))
     if block not in ("META_STOP", "COVARIANCE_STOP") or not segments:
         raise document.error(len(document.lines), "the message is cut short")
-    return OrbitEphemeris([_segment(document, lines) for lines in segments])
+    return OrbitEphemeris([_segment(document, lines) for lines in segments], comments)
 
 
 def _segment(document: Document, lines: _Lines) -> OemSegment:
@@ -147,9 +153,7 @@ def _covariances(
     for number, time, frames, terms in blocks:
         if len(terms) != 21:
             raise document.error(number, f"expected 21 covariance terms, found {len(terms)}")
-        matrix = np.zeros((6, 6))
-        matrix[np.tril_indices(6)] = 1e6 * np.array(terms)
         covariances.append(
-            (time_in(document, number, time, scale), frames[-1], matrix + np.tril(matrix, -1).T)
+            (time_in(document, number, time, scale), frames[-1], covariance_from_km(terms))
         )
     return covariances

@@ -1,8 +1,5 @@
 """CCSDS orbit mean-elements messages, in the JSON that CelesTrak and Space-Track serve."""
 
-import json
-from collections.abc import Iterable, Mapping
-
 from odcore.astro.mean_elements import MeanElements
 from odcore.astro.timescales import datetime_from_tt
 from odcore.formats.element_set import ElementSet, ElementSets, check_elements
@@ -12,7 +9,7 @@ from odcore.formats.text import Document, InputError, quoted
 from odcore.formats.times import time_in
 
 # In the order of MeanElements.
-_ELEMENTS = {
+ELEMENTS = {
     "MEAN_MOTION": "mean_motion_rev_day",
     "ECCENTRICITY": "eccentricity",
     "INCLINATION": "inclination_deg",
@@ -21,13 +18,13 @@ _ELEMENTS = {
     "MEAN_ANOMALY": "mean_anomaly_deg",
     "BSTAR": "bstar_per_earth_radius",
 }
-_SGP4_METADATA = {
+SGP4_METADATA = {
     "CENTER_NAME": "EARTH",
     "REF_FRAME": "TEME",
     "TIME_SYSTEM": "UTC",
     "MEAN_ELEMENT_THEORY": "SGP4",
 }
-_HARDWARE_ID = "USER_DEFINED_HARDWARE_ID"
+HARDWARE_ID_KEY = "USER_DEFINED_HARDWARE_ID"
 
 
 def read_omm_json(document: Document) -> ElementSets:
@@ -40,40 +37,15 @@ def read_omm_json(document: Document) -> ElementSets:
     return ElementSets(sets)
 
 
-def omm_record(entry: ElementSet, header: Mapping[str, str]) -> dict[str, object]:
-    """`header` holds CREATION_DATE, ORIGINATOR and any COMMENT."""
-    return {
-        "CCSDS_OMM_VERS": "2.0",
-        **header,
-        "OBJECT_NAME": entry.name,
-        "OBJECT_ID": entry.cospar_id or "UNKNOWN",
-        **_SGP4_METADATA,
-        "EPOCH": entry.elements.epoch.strftime("%Y-%m-%dT%H:%M:%S.%f"),
-        **{key: getattr(entry.elements, name) for key, name in _ELEMENTS.items()},
-        "MEAN_MOTION_DOT": 0.0,
-        "MEAN_MOTION_DDOT": 0.0,
-        "EPHEMERIS_TYPE": 0,
-        "CLASSIFICATION_TYPE": "U",
-        "NORAD_CAT_ID": entry.catalog_number,
-        "ELEMENT_SET_NO": 999,
-        "REV_AT_EPOCH": 0,
-        _HARDWARE_ID: entry.hardware_id,
-    }
-
-
-def write_omm_json(records: Iterable[Mapping[str, object]]) -> str:
-    return json.dumps(list(records), indent=1) + "\n"
-
-
 def _element_set(document: Document, fields: dict[str, str]) -> ElementSet:
-    for key, expected in _SGP4_METADATA.items():
+    for key, expected in SGP4_METADATA.items():
         if fields.get(key, expected).upper().removeprefix("SGP/") != expected:
             raise document.error(
                 None, f"expected {expected} for {key}, found {quoted(fields[key])}"
             )
     if fields.get("EPHEMERIS_TYPE") == "4":
         raise document.error(None, "these are SGP4-XP elements, which SGP4 would misread")
-    values = [document.number(None, key, fields.get(key, "")) for key in _ELEMENTS]
+    values = [document.number(None, key, fields.get(key, "")) for key in ELEMENTS]
     epoch = datetime_from_tt(time_in(document, None, fields.get("EPOCH", "")))
     elements = MeanElements(epoch, *values)
     check_elements(document, None, elements)
@@ -81,7 +53,7 @@ def _element_set(document: Document, fields: dict[str, str]) -> ElementSet:
     if number is None:
         found = quoted(fields.get("NORAD_CAT_ID", ""))
         raise document.error(None, f"expected a catalog number for NORAD_CAT_ID, found {found}")
-    hardware_id = fields.get(_HARDWARE_ID, "")
+    hardware_id = fields.get(HARDWARE_ID_KEY, "")
     return ElementSet(
         number,
         elements,

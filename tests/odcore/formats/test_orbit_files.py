@@ -14,7 +14,7 @@ from odcore.astro.mean_elements import MeanElements
 from odcore.astro.timescales import iso_z
 from odcore.formats.detect import read_any
 from odcore.formats.element_set import ElementSet
-from odcore.formats.omm import omm_record
+from odcore.formats.omm_writer import omm_record
 from odcore.formats.states import write_states
 from odcore.formats.text import Document, InputError, decode, read_document
 from odcore.formats.tle import as_written, write_tle

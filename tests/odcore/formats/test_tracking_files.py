@@ -8,7 +8,8 @@ from odcore.astro.attitude import Mode, Shape, Window
 from odcore.astro.timescales import iso_utc
 from odcore.astro.trajectory import OutsideSpanError
 from odcore.formats.detect import read_any
-from odcore.formats.oem import OemHeader, write_oem
+from odcore.formats.header import Header
+from odcore.formats.oem import write_oem
 from odcore.formats.text import Document, InputError, read_document
 from odcore.formats.times import parse_time
 
@@ -186,7 +187,7 @@ def test_the_stations_oem_is_read_as_the_oem_package_reads_it(data):
 
 
 def test_an_oem_is_interpolated_within_its_segments_and_never_between(environment):
-    truth, header = flight().truth, OemHeader("A", "A", "TEST", NOW)
+    truth, header = flight().truth, Header("A", "A", "TEST", NOW)
     first, second = NOW_TT_S + np.arange(0, 3601, 120.0), NOW_TT_S + np.arange(3700, 7301, 120.0)
     text = write_oem(header, first, truth.states(first)) + write_oem(
         header, second, truth.states(second), continued=True
