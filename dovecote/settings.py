@@ -28,6 +28,7 @@ BASE_DIR = Path(__file__).resolve().parent.parent
 DOVECOTE_HOME = home_folder()
 DOVECOTE_OFFLINE = _flag("DOVECOTE_OFFLINE")
 DOVECOTE_ORIGINATOR = os.environ.get("DOVECOTE_ORIGINATOR") or "DOVECOTE"
+DOVECOTE_FILE_PREFIX = os.environ.get("DOVECOTE_FILE_PREFIX") or "planet"
 DOVECOTE_CONTACT = Contact.from_variables(os.environ)
 DOVECOTE_WORKERS = max(int(_positive("DOVECOTE_WORKERS", min(os.cpu_count() or 1, 8))), 1)
 DOVECOTE_CYCLE = timedelta(seconds=_positive("DOVECOTE_CYCLE_SECONDS", 3600))

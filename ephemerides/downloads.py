@@ -2,6 +2,7 @@
 
 import gzip
 from collections.abc import Callable
+from datetime import UTC, datetime, time
 from http import HTTPStatus
 
 from django.core.cache import cache
@@ -10,7 +11,7 @@ from django.utils.cache import get_conditional_response
 from django.views.decorators.http import require_safe
 
 from ephemerides.archive import open_archive
-from ephemerides.files import KINDS, NoFileError
+from ephemerides.files import KINDS, TEXT, NoFileError
 from ephemerides.models import Publication
 from odcore.http import compressed_response
 
@@ -19,10 +20,11 @@ _NOTHING_YET = "Nothing has been published yet."
 
 
 @require_safe
-def fleet_file(request: HttpRequest, kind: str) -> HttpResponseBase:
-    publication, render = Publication.current(), KINDS[kind].render_fleet
+def fleet_file(request: HttpRequest, kind: str, day: str = "") -> HttpResponseBase:
+    """The latest, or that of a day given as YYYYMMDD."""
+    publication, render = _first_of(day) if day else Publication.current(), KINDS[kind].render_fleet
     if publication is None:
-        return _not_found(_NOTHING_YET)
+        return _not_found(f"Nothing was published for {day}." if day else _NOTHING_YET)
     assert render is not None
     entries = publication.entries.exclude(ephemeris=None)
     return _file(request, f"{publication.version}-catalog", kind, lambda: render(list(entries)))
@@ -57,6 +59,18 @@ def satellite_file(request: HttpRequest, hardware_id: str, kind: str) -> HttpRes
     return response
 
 
+def _first_of(day: str) -> Publication | None:
+    """The first that was made, so that a later replay cannot change a dated file."""
+    try:
+        start = datetime.strptime(day, "%Y%m%d").replace(tzinfo=UTC)
+    except ValueError:
+        return None
+    of_day = Publication.objects.filter(
+        as_of__range=(start, datetime.combine(start, time.max, UTC))
+    )
+    return of_day.order_by("pk").first()
+
+
 def _file(
     request: HttpRequest, subject: str, kind: str, render: Callable[[], str]
 ) -> HttpResponseBase:
@@ -81,5 +95,4 @@ def _unless_known(
 
 
 def _not_found(reason: str) -> HttpResponse:
-    content_type = "text/plain; charset=utf-8"
-    return HttpResponse(reason + "\n", content_type=content_type, status=HTTPStatus.NOT_FOUND)
+    return HttpResponse(reason + "\n", content_type=TEXT, status=HTTPStatus.NOT_FOUND)

@@ -16,7 +16,7 @@ from odcore.formats.ocm import FEWEST_STATES, Contact, write_ocm
 from odcore.formats.oem import write_oem, write_oem_xml
 from odcore.formats.opm_writer import write_opm
 
-_TEXT = "text/plain; charset=utf-8"
+TEXT = "text/plain; charset=utf-8"
 _XML = "application/xml"
 
 
@@ -78,7 +78,7 @@ def _stored(label: str, column: str, fleet_name: str) -> FileKind:
     def joined(entries: Sequence[Entry]) -> str:
         return "".join(getattr(entry, column) for entry in entries)
 
-    return FileKind(label, f"{column}.txt", _TEXT, lambda one: joined([one]), fleet_name, joined)
+    return FileKind(label, f"{column}.txt", TEXT, lambda one: joined([one]), fleet_name, joined)
 
 
 def _omm(
@@ -98,18 +98,18 @@ def _omm(
 
 
 KINDS = {
-    "oem": FileKind("OEM (KVN)", "oem.txt", _TEXT, partial(_ephemeris, write_oem)),
+    "oem": FileKind("OEM (KVN)", "oem.txt", TEXT, partial(_ephemeris, write_oem)),
     "oem-xml": FileKind("OEM (XML)", "oem.xml", _XML, partial(_ephemeris, write_oem_xml)),
-    "ocm": FileKind("OCM for TraCSS", "ocm.txt", _TEXT, _ocm),
+    "ocm": FileKind("OCM for TraCSS", "ocm.txt", TEXT, _ocm),
     "meme": FileKind(
-        "Modified ITC", "meme.txt", _TEXT, partial(_ephemeris, write_meme), name_of=_meme_name
+        "Modified ITC", "meme.txt", TEXT, partial(_ephemeris, write_meme), name_of=_meme_name
     ),
-    "opm": FileKind("OPM", "opm.txt", _TEXT, _opm),
+    "opm": FileKind("OPM", "opm.txt", TEXT, _opm),
     "state": _stored("State vector", "state", "catalog.states"),
     "tle": _stored("TLE", "tle", "catalog.tle"),
     "omm": _omm("json", "application/json", omm_writer.write_omm_json),
     "omm-csv": _omm("csv", "text/csv; charset=utf-8", omm_writer.write_omm_csv),
-    "omm-kvn": _omm("kvn", _TEXT, omm_writer.write_omm_kvn),
+    "omm-kvn": _omm("kvn", TEXT, omm_writer.write_omm_kvn),
     "omm-xml": _omm(
         "xml", _XML, omm_writer.write_omm_xml, partial(omm_writer.write_omm_xml, combined=False)
     ),

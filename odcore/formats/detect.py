@@ -8,6 +8,7 @@ from odcore.formats import (
     attitude,
     earth_orientation,
     gps,
+    omm,
     ranges,
     satellites,
     space_weather,
@@ -16,7 +17,6 @@ from odcore.formats import (
 from odcore.formats.element_set import ElementSets
 from odcore.formats.kvn import message_type
 from odcore.formats.oem_reader import OrbitEphemeris, read_oem
-from odcore.formats.omm import read_omm_json
 from odcore.formats.opm import OrbitParameters, read_opm
 from odcore.formats.records import is_json
 from odcore.formats.sp3 import is_sp3, read_sp3
@@ -61,6 +61,7 @@ KINDS: dict[type, str] = {
 
 _TABLES: list[tuple[Sequence[Column], Reader]] = [
     (satellites.COLUMNS, satellites.read_satellites),
+    (omm.COLUMNS, omm.read_omm_csv),
     (ranges.COLUMNS, ranges.read_ranges),
     (gps.COLUMNS, gps.read_fixes),
     (attitude.WINDOW_COLUMNS, attitude.read_windows),
@@ -69,8 +70,9 @@ _TABLES: list[tuple[Sequence[Column], Reader]] = [
     (space_weather.COLUMNS, space_weather.read_space_weather),
     (earth_orientation.COLUMNS, earth_orientation.read_earth_orientation),
 ]
+_MESSAGES: dict[str, Reader] = {"OPM": read_opm, "OEM": read_oem, "OMM": omm.read_omm}
 _TEXTS: list[tuple[Callable[[Document], bool], Reader]] = [
-    (is_json, read_omm_json),
+    (is_json, omm.read_omm_json),
     (is_sp3, read_sp3),
     (space_weather.is_weather_text, space_weather.read_space_weather),
     (earth_orientation.is_orientation_text, earth_orientation.read_earth_orientation),
@@ -85,8 +87,8 @@ def read_any(document: Document, half_round_trip: bool = False) -> Contents:
     if message := xml_message_type(document) if notation == "XML" else message_type(document):
         if message == "TDM":
             return read_tdm(document, half_round_trip)
-        if notation == "KVN" and message in ("OPM", "OEM"):
-            return read_opm(document) if message == "OPM" else read_oem(document)
+        if message in _MESSAGES:
+            return _MESSAGES[message](document)
         raise document.error(
             None, f"is a CCSDS {message} in {notation}, which Dovecote does not read"
         )
@@ -100,7 +102,7 @@ def read_any(document: Document, half_round_trip: bool = False) -> Contents:
     number, line = next(document.filled_lines(), (1, ""))
     raise document.error(
         number,
-        "expected a table of a known kind with its header row, TLEs, OMM JSON, state vectors, SP3, "
+        "expected a table of a known kind with its header row, TLEs, OMM, state vectors, SP3, "
         f"a CCSDS message, space weather or Earth orientation; found {quoted(line)}",
     )
 

@@ -2,10 +2,13 @@
 
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from odcore.formats.text import Document, quoted
+from odcore.formats.xml_text import is_xml, xml_events
+
+_VERSION = re.compile(r"CCSDS_O[PM]M_VERS")
 
 
 @dataclass(frozen=True)
@@ -16,6 +19,10 @@ class Keywords:
 
     def __contains__(self, key: str) -> bool:
         return key in self.entries
+
+    @property
+    def first_line(self) -> int:
+        return min((pairs[0][0] for pairs in self.entries.values()), default=1)
 
     def one(self, key: str) -> tuple[int, str]:
         if key not in self.entries:
@@ -56,17 +63,42 @@ def message_type(document: Document) -> str | None:
 
 
 def read_keywords(document: Document) -> Keywords:
-    """Of a message that is keywords throughout. Unknown ones are kept and do no harm."""
-    entries: dict[str, list[tuple[int, str]]] = {}
+    """Of one message that is keywords throughout. Unknown ones are kept and do no harm."""
+    first, *others = read_messages(document)
+    if others:
+        raise document.error(others[0].first_line, "expected one message, found another")
+    return first
+
+
+def read_messages(document: Document) -> list[Keywords]:
+    """Of a file that may hold several such messages, in KVN or in XML."""
+    messages: list[dict[str, list[tuple[int, str]]]] = [{}]
+    for number, key, value in _xml_pairs(document) if is_xml(document) else _pairs(document):
+        if _VERSION.fullmatch(key) and any(map(_VERSION.fullmatch, messages[-1])):
+            messages.append({})
+        messages[-1].setdefault(key, []).append((number, value))
+    return [Keywords(document, entries) for entries in messages]
+
+
+def _pairs(document: Document) -> Iterator[tuple[int, str, str]]:
+    has_begun = False
     for number, line in document.filled_lines():
         if line.upper().startswith(("COMMENT", "META_START", "META_STOP")):
             continue
         key, equals, value = line.partition("=")
         if equals:
-            entries.setdefault(key.strip().upper(), []).append((number, value.strip()))
-        elif entries:
+            has_begun = True
+            yield number, key.strip().upper(), value.strip()
+        elif has_begun:
             raise document.error(number, f"expected KEYWORD = value, found {quoted(line)}")
-    return Keywords(document, entries)
+
+
+def _xml_pairs(document: Document) -> Iterator[tuple[int, str, str]]:
+    for number, name, text in xml_events(document):
+        if text is None and _VERSION.fullmatch(key := f"CCSDS_{name.upper()}_VERS"):
+            yield number, key, ""
+        elif text is not None and name.isupper():
+            yield number, name, text
 
 
 def ascii_line(text: str) -> str:

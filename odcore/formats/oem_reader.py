@@ -1,6 +1,6 @@
-"""CCSDS orbit ephemeris messages, read from keyword-value notation."""
+"""CCSDS orbit ephemeris messages, read from KVN or XML."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,9 +11,10 @@ from odcore.astro.frames import for_states, rtn_from_inertial
 from odcore.astro.tabulated import Table, TabulatedOrbit
 from odcore.formats.kvn import Keywords
 from odcore.formats.reference_frames import earth_frame_in, to_eme2000
-from odcore.formats.state_rows import covariance_from_km
+from odcore.formats.state_rows import COVARIANCE_KEYS, STATE_KEYS, covariance_from_km
 from odcore.formats.text import Document, quoted
 from odcore.formats.times import TIME_SCALES, time_in
+from odcore.formats.xml_text import is_xml, xml_events
 
 _RTN_NAMES = ("RTN", "RSW", "RIC", "QSW", "UVW")
 _INERTIAL_NAMES = ("EME2000", "J2000", "GCRF", "ICRF")
@@ -81,7 +82,7 @@ class _Lines:
 def read_oem(document: Document) -> OrbitEphemeris:
     segments: list[_Lines] = []
     block, comments = "", []
-    for number, line in document.filled_lines():
+    for number, line in _kvn_of_xml(document) if is_xml(document) else document.filled_lines():
         word = line.upper()
         if word in ("META_START", "META_STOP", "COVARIANCE_START", "COVARIANCE_STOP"):
             block = word
@@ -102,6 +103,43 @@ def read_oem(document: Document) -> OrbitEphemeris:
     if block not in ("META_STOP", "COVARIANCE_STOP") or not segments:
         raise document.error(len(document.lines), "the message is cut short")
     return OrbitEphemeris([_segment(document, lines) for lines in segments], comments)
+
+
+def _kvn_of_xml(document: Document) -> Iterator[tuple[int, str]]:
+    """The lines that the same message would have in KVN, under their numbers in the XML."""
+    entries: dict[str, list[tuple[int, str]]] = {}
+    for number, name, text in xml_events(document):
+        row = Keywords(document, entries)
+        if text is None:
+            entries = entries if name.isupper() else {}
+            if name == "metadata":
+                yield number, "META_START"
+        elif name == "COMMENT":
+            yield number, f"COMMENT {text}"
+        elif name.isupper():
+            entries.setdefault(name, []).append((number, text))
+        elif name == "metadata":
+            yield from ((n, f"{key} = {value}") for key in entries for n, value in entries[key])
+            yield number, "META_STOP"
+        elif name == "stateVector":
+            values = _in_kilometres(row, number, STATE_KEYS, "km")
+            yield row.first_line, f"{row.text('EPOCH', 'nothing')} {values}"
+        elif name == "covarianceMatrix":
+            yield number, "COVARIANCE_START"
+            for key in ("EPOCH", "COV_REF_FRAME"):
+                if key in row:
+                    yield row.first_line, f"{key} = {row.one(key)[1]}"
+            yield number, _in_kilometres(row, number, COVARIANCE_KEYS, "km**2")
+            yield number, "COVARIANCE_STOP"
+
+
+def _in_kilometres(row: Keywords, line: int, keys: Sequence[str], length: str) -> str:
+    if missing := [key for key in keys if key not in row]:
+        raise row.document.error(line, f"expected {missing[0]}, found none")
+    units = [length + ("", "/s", "/s**2")[key.count("_DOT")] for key in keys]
+    return " ".join(
+        repr(row.number(key, {unit: 1.0})) for key, unit in zip(keys, units, strict=True)
+    )
 
 
 def _segment(document: Document, lines: _Lines) -> OemSegment:

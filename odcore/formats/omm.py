@@ -1,10 +1,12 @@
-"""CCSDS orbit mean-elements messages, in the JSON that CelesTrak and Space-Track serve."""
+"""CCSDS orbit mean-elements messages, read from KVN, XML, or the providers' JSON and CSV."""
 
 from odcore.astro.mean_elements import MeanElements
 from odcore.astro.timescales import datetime_from_tt
 from odcore.formats.element_set import ElementSet, ElementSets, check_elements
 from odcore.formats.identity import catalog_number_of, hardware_id_in, is_cospar_id, name_in
+from odcore.formats.kvn import read_messages
 from odcore.formats.records import read_records
+from odcore.formats.table import PLAIN_NUMBER, Column, read_table
 from odcore.formats.text import Document, InputError, quoted
 from odcore.formats.times import time_in
 
@@ -25,6 +27,42 @@ SGP4_METADATA = {
     "MEAN_ELEMENT_THEORY": "SGP4",
 }
 HARDWARE_ID_KEY = "USER_DEFINED_HARDWARE_ID"
+_TEXTS = ("OBJECT_NAME", "OBJECT_ID", "EPHEMERIS_TYPE", HARDWARE_ID_KEY, *SGP4_METADATA)
+COLUMNS = (
+    *(Column(key.lower()) for key in ("EPOCH", "NORAD_CAT_ID")),
+    *(Column(key.lower(), units=PLAIN_NUMBER) for key in ELEMENTS),
+    *(Column(key.lower(), required=False) for key in _TEXTS),
+)
+# What a unit tag may say. Any other key here is in degrees.
+_UNITS = {"MEAN_MOTION": "rev/day", "ECCENTRICITY": "n/a", "BSTAR": "1/er"}
+
+
+def read_omm(document: Document) -> ElementSets:
+    sets = []
+    for message in read_messages(document):
+        # The standard allows other theories, so a message that names none cannot be taken as SGP4.
+        message.one("MEAN_ELEMENT_THEORY")
+        fields = {
+            key: message.one(key)[1] for key in (*_TEXTS, "EPOCH", "NORAD_CAT_ID") if key in message
+        }
+        for key in ELEMENTS.keys() & message.entries.keys():
+            fields[key] = repr(message.number(key, {_UNITS.get(key, "deg"): 1.0}))
+        sets.append(_element_set(document, fields, message.first_line))
+    return ElementSets(sets)
+
+
+def read_omm_csv(document: Document) -> ElementSets:
+    table = read_table(document, COLUMNS)
+    columns = {name.upper(): cells for name, cells in table.cells.items()}
+    columns |= {key: list(map(repr, table.numbers(key.lower()).tolist())) for key in ELEMENTS}
+    return ElementSets(
+        [
+            _element_set(
+                document, {key: one[row] for key, one in columns.items() if one[row]}, line
+            )
+            for row, line in enumerate(table.lines)
+        ]
+    )
 
 
 def read_omm_json(document: Document) -> ElementSets:
@@ -37,27 +75,28 @@ def read_omm_json(document: Document) -> ElementSets:
     return ElementSets(sets)
 
 
-def _element_set(document: Document, fields: dict[str, str]) -> ElementSet:
+def _element_set(document: Document, fields: dict[str, str], line: int | None = None) -> ElementSet:
     for key, expected in SGP4_METADATA.items():
         if fields.get(key, expected).upper().removeprefix("SGP/") != expected:
             raise document.error(
-                None, f"expected {expected} for {key}, found {quoted(fields[key])}"
+                line, f"expected {expected} for {key}, found {quoted(fields[key])}"
             )
     if fields.get("EPHEMERIS_TYPE") == "4":
-        raise document.error(None, "these are SGP4-XP elements, which SGP4 would misread")
-    values = [document.number(None, key, fields.get(key, "")) for key in ELEMENTS]
-    epoch = datetime_from_tt(time_in(document, None, fields.get("EPOCH", "")))
+        raise document.error(line, "these are SGP4-XP elements, which SGP4 would misread")
+    values = [document.number(line, key, fields.get(key, "")) for key in ELEMENTS]
+    epoch = datetime_from_tt(time_in(document, line, fields.get("EPOCH", "")))
     elements = MeanElements(epoch, *values)
-    check_elements(document, None, elements)
+    check_elements(document, line, elements)
     number = catalog_number_of(fields.get("NORAD_CAT_ID", ""))
     if number is None:
         found = quoted(fields.get("NORAD_CAT_ID", ""))
-        raise document.error(None, f"expected a catalog number for NORAD_CAT_ID, found {found}")
+        raise document.error(line, f"expected a catalog number for NORAD_CAT_ID, found {found}")
     hardware_id = fields.get(HARDWARE_ID_KEY, "")
     return ElementSet(
         number,
         elements,
-        name_in(document, None, fields.get("OBJECT_NAME", "")),
-        hardware_id and hardware_id_in(document, None, hardware_id),
+        name_in(document, line, fields.get("OBJECT_NAME", "")),
+        hardware_id and hardware_id_in(document, line, hardware_id),
         fields["OBJECT_ID"] if is_cospar_id(fields.get("OBJECT_ID", "")) else "",
+        line,
     )

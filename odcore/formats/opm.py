@@ -1,4 +1,4 @@
-"""CCSDS orbit parameter messages (502.0-B), in keyword-value notation."""
+"""CCSDS orbit parameter messages (502.0-B), read from KVN or XML."""
 
 from dataclasses import dataclass
 

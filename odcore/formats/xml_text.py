@@ -16,9 +16,13 @@ def xml_message_type(document: Document) -> str | None:
 
 
 def xml_events(document: Document) -> list[tuple[int, str, str | None]]:
-    """Line, name and text of each element as it closes; None for the text as it opens."""
+    """Line, name and text of each element as it closes; None for the text as it opens.
+
+    Units and the names of user-defined parameters are written as KVN writes them.
+    """
     events: list[tuple[int, str, str | None]] = []
     pieces: list[str] = []
+    opened: list[dict[str, str]] = []
     parser = expat.ParserCreate()
     text = document.text.lstrip()
     skipped = document.text.count("\n", 0, len(document.text) - len(text))
@@ -30,8 +34,17 @@ def xml_events(document: Document) -> list[tuple[int, str, str | None]]:
     def refuse(*declaration: object) -> None:
         raise document.error(parser.CurrentLineNumber + skipped, "a DOCTYPE is not accepted")
 
-    parser.StartElementHandler = lambda name, attributes: note(name, None)
-    parser.EndElementHandler = lambda name: note(name, "".join(pieces).strip())
+    def start(name: str, attributes: dict[str, str]) -> None:
+        opened.append(attributes)
+        note(name, None)
+
+    def end(name: str) -> None:
+        attributes, value = opened.pop(), "".join(pieces).strip()
+        if "parameter" in attributes:
+            name += f"_{attributes['parameter']}"
+        note(name, f"{value} [{attributes['units']}]" if "units" in attributes else value)
+
+    parser.StartElementHandler, parser.EndElementHandler = start, end
     parser.CharacterDataHandler = pieces.append
     # Without one there are no entities to expand or to fetch.
     parser.StartDoctypeDeclHandler = refuse

@@ -1,0 +1,86 @@
+"""CelesTrak's `gp.php` queries, so that a tracking program needs only a new base address."""
+
+import json
+import re
+from collections.abc import Callable, Sequence
+from http import HTTPStatus
+
+from django.conf import settings
+from django.http import HttpRequest, HttpResponse
+from django.views.decorators.http import require_safe
+
+from ephemerides.files import KINDS, TEXT
+from ephemerides.models import Entry, Publication
+from odcore.formats.identity import catalog_number_of
+
+_NAME_WIDTH = 24
+_OMM_KINDS = {
+    "JSON": "omm",
+    "JSON-PRETTY": "omm",
+    "CSV": "omm-csv",
+    "KVN": "omm-kvn",
+    "XML": "omm-xml",
+}
+_FORMATS = ("TLE", "3LE", "2LE", *_OMM_KINDS)
+
+
+def _has_number(entry: Entry, text: str) -> bool:
+    """A placeholder counts, because it is what the TLE shows."""
+    return catalog_number_of(text) == json.loads(entry.omm)["NORAD_CAT_ID"]
+
+
+def _is_in_group(entry: Entry, text: str) -> bool:
+    flock = entry.satellite.flock
+    names = ["active", settings.DOVECOTE_FILE_PREFIX, *([flock.name] if flock else [])]
+    return _squeezed(text) in map(_squeezed, names)
+
+
+def _squeezed(name: str) -> str:
+    return re.sub(r"[\s_-]", "", name.upper())
+
+
+# The pattern that a value must have, an example, and the test.
+_QUERIES: dict[str, tuple[str, str, Callable[[Entry, str], bool]]] = {
+    "CATNR": (r"[0-9]{1,9}", "41609", _has_number),
+    "INTDES": (r"\d{4}-\d{3}[A-Z]{0,3}", "2016-040", lambda e, text: e.cospar_id.startswith(text)),
+    "NAME": (r".+", "FLOCK", lambda entry, text: text in entry.name.upper()),
+    "GROUP": (r".+", "active", _is_in_group),
+}
+
+
+@require_safe
+def query(request: HttpRequest) -> HttpResponse:
+    given = {key.upper(): str(request.GET[key]).strip().upper() for key in request.GET}
+    asked, layout = _QUERIES.keys() & given.keys(), given.get("FORMAT") or "TLE"
+    if not asked:
+        return _refusal(f"Invalid query: give one of {', '.join(_QUERIES)}.")
+    if layout not in _FORMATS:
+        return _refusal(f"Invalid query: FORMAT must be one of {', '.join(_FORMATS)}.")
+    for key in asked:
+        if not re.fullmatch(_QUERIES[key][0], given[key]):
+            return _refusal(f"Invalid query: {key} must be like {_QUERIES[key][1]}.")
+
+    published = Entry.objects.filter(publication=Publication.current()).exclude(ephemeris=None)
+    entries = [
+        entry
+        for entry in published.select_related("satellite__flock")
+        if all(_QUERIES[key][2](entry, given[key]) for key in asked)
+    ]
+    if not entries:
+        return _refusal("No GP data found", HTTPStatus.NOT_FOUND)
+    if layout not in _OMM_KINDS:
+        return HttpResponse(_tles(entries, named=layout != "2LE"), content_type=TEXT)
+    kind = KINDS[_OMM_KINDS[layout]]
+    assert kind.render_fleet is not None
+    return HttpResponse(kind.render_fleet(entries), content_type=kind.content_type)
+
+
+def _tles(entries: Sequence[Entry], named: bool) -> str:
+    """CelesTrak's name line is the name alone, padded."""
+    return "".join(
+        f"{entry.name:<{_NAME_WIDTH}}\n" * named + entry.tle.partition("\n")[2] for entry in entries
+    )
+
+
+def _refusal(reason: str, status: HTTPStatus = HTTPStatus.BAD_REQUEST) -> HttpResponse:
+    return HttpResponse(reason + "\n", content_type=TEXT, status=status)
