@@ -7,6 +7,7 @@ import re
 import unicodedata
 import zlib
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -31,6 +32,7 @@ _LOOKALIKES = {
 _NOT_WESTERN = re.compile(
     rb"[\x80-\x9f\xa1-\xff]{3}|[\xc2-\xdf][\x80-\x9f\xa1-\xbf]|[\x81\x8d\x8f\x90\x9d]"
 )
+_XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]{0,60}encoding=["']([\w-]{1,30})["']""")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,2})?", re.ASCII)
 
 
@@ -101,10 +103,7 @@ def decode(name: str, data: bytes) -> Document:
     except UnicodeDecodeError:
         if encoding != "utf-8":
             raise InputError(name, None, f"is not valid {encoding.upper()} text") from None
-        if doubt := _NOT_WESTERN.search(data):
-            line = len(data[: doubt.end()].splitlines())
-            raise InputError(name, line, "its code page is unclear; save it as UTF-8") from None
-        text = data.decode("cp1252")
+        text = _legacy_text(name, data)
     if "\0" in text:
         raise InputError(name, None, "expected text, found binary data")
     text = re.sub(r"\r+\n?", "\n", text) if "\r\n" in text else text.replace("\r", "\n")
@@ -114,6 +113,16 @@ def decode(name: str, data: bytes) -> Document:
     if not text.strip():
         raise InputError(name, None, "is empty")
     return Document(name, text)
+
+
+def _legacy_text(name: str, data: bytes) -> str:
+    if declared := _XML_ENCODING.match(data):
+        with suppress(LookupError, UnicodeError):
+            return data.decode(declared[1].decode())
+    if doubt := _NOT_WESTERN.search(data):
+        line = len(data[: doubt.end()].splitlines())
+        raise InputError(name, line, "its code page is unclear; save it as UTF-8")
+    return data.decode("cp1252")
 
 
 def _encoding_of(data: bytes) -> str:

@@ -13,7 +13,7 @@ from odcore.formats import omm_writer
 from odcore.formats.detect import read_any
 from odcore.formats.header import Header
 from odcore.formats.oem import write_oem, write_oem_xml
-from odcore.formats.text import Document, InputError, read_document
+from odcore.formats.text import Document, InputError, decode, read_document
 
 HEADER = Header("A", "2024-001A", "TEST", NOW, ["A remark."])
 
@@ -94,3 +94,9 @@ def test_a_real_oem_in_xml_is_read_as_lxml_reads_it(data):
 def test_what_would_be_misread_is_refused(text, old, new, message):
     with pytest.raises(InputError, match=message):
         read(text().replace(old, new))
+
+
+@pytest.mark.parametrize(("encoding", "name"), [("windows-1251", "Голубь"), ("Shift_JIS", "はと")])
+def test_xml_is_read_in_the_encoding_that_it_declares(encoding, name):
+    text = own_oem(write_oem_xml).replace("UTF-8", encoding).replace(">A<", f">{name}<")
+    assert read_any(decode("in", text.encode(encoding))).segments[0].name == name
