@@ -69,10 +69,12 @@ def run_chore(chore_id: int) -> None:
     with Chore.claim(chore_id) as chore:
         if chore is None:
             return
-        with Outcome(str(chore)) as outcome:
-            if chore.attempts <= _ATTEMPTS_WITH_FIT:
+        if chore.attempts > _ATTEMPTS_WITH_FIT:
+            chore.problem = INTERRUPTED
+        else:
+            with Outcome(str(chore)) as outcome:
                 do_chore(chore)
-        chore.problem = outcome.problem if chore.attempts <= _ATTEMPTS_WITH_FIT else INTERRUPTED
+            chore.problem = outcome.problem
     _move_on(chore.cycle_id, timezone.now())
 
 

@@ -4,13 +4,12 @@ from typing import Any
 
 from django.db.models import Prefetch, QuerySet
 from django.shortcuts import get_object_or_404
-from django.urls import reverse
 from django.utils import timezone
 from rest_framework import serializers, viewsets
 from rest_framework.pagination import PageNumberPagination
 from rest_framework.permissions import AllowAny
 
-from ephemerides.files import KINDS
+from ephemerides.files import file_addresses
 from ephemerides.models import Entry, Publication
 from ephemerides.search import matching
 from odcore.formats.identity import HARDWARE_ID
@@ -42,9 +41,7 @@ class OrbitSerializer(serializers.Serializer[Entry]):
 
     def get_files(self, entry: Entry) -> dict[str, str]:
         absolute = self.context["request"].build_absolute_uri
-        return {
-            kind: absolute(reverse(f"satellite-{kind}", args=[entry.hardware_id])) for kind in KINDS
-        }
+        return {kind: absolute(path) for kind, path in file_addresses(entry).items()}
 
 
 class SatelliteSerializer(serializers.ModelSerializer[Satellite]):

@@ -3,7 +3,6 @@
 import gzip
 from collections.abc import Callable
 from datetime import UTC, datetime, time
-from http import HTTPStatus
 
 from django.core.cache import cache
 from django.http import FileResponse, HttpRequest, HttpResponse, HttpResponseBase
@@ -11,9 +10,9 @@ from django.utils.cache import get_conditional_response
 from django.views.decorators.http import require_safe
 
 from ephemerides.archive import open_archive
-from ephemerides.files import KINDS, TEXT, NoFileError
+from ephemerides.files import KINDS, NoFileError
 from ephemerides.models import Publication
-from odcore.http import compressed_response
+from odcore.http import compressed_response, refusal
 
 _CACHE_S = 2 * 3600
 _NOTHING_YET = "Nothing has been published yet."
@@ -24,7 +23,7 @@ def fleet_file(request: HttpRequest, kind: str, day: str = "") -> HttpResponseBa
     """The latest, or that of a day given as YYYYMMDD."""
     publication, render = _first_of(day) if day else Publication.current(), KINDS[kind].render_fleet
     if publication is None:
-        return _not_found(f"Nothing was published for {day}." if day else _NOTHING_YET)
+        return refusal(f"Nothing was published for {day}." if day else _NOTHING_YET)
     assert render is not None
     entries = publication.entries.exclude(ephemeris=None)
     return _file(request, f"{publication.version}-catalog", kind, lambda: render(list(entries)))
@@ -33,7 +32,7 @@ def fleet_file(request: HttpRequest, kind: str, day: str = "") -> HttpResponseBa
 @require_safe
 def fleet_archive(request: HttpRequest) -> HttpResponseBase:
     if (publication := Publication.current()) is None:
-        return _not_found(_NOTHING_YET)
+        return refusal(_NOTHING_YET)
     return _unless_known(
         request,
         f"{publication.version}-zip",
@@ -46,14 +45,14 @@ def satellite_file(request: HttpRequest, hardware_id: str, kind: str) -> HttpRes
     publication, file_kind = Publication.current(), KINDS[kind]
     entry = publication and publication.entries.filter(hardware_id__iexact=hardware_id).first()
     if not entry:
-        return _not_found(f"The catalog has no satellite {hardware_id}.")
+        return refusal(f"The catalog has no satellite {hardware_id}.")
     if entry.withheld:
-        return _not_found(f"{entry} is not published. {entry.withheld}")
+        return refusal(f"{entry} is not published. {entry.withheld}")
     try:
         subject = f"{entry.publication.version}-{entry.pk}"
         response = _file(request, subject, kind, lambda: file_kind.render(entry))
     except NoFileError as error:
-        return _not_found(str(error))
+        return refusal(str(error))
     if file_kind.name_of:
         response["Content-Disposition"] = f'attachment; filename="{file_kind.name_of(entry)}"'
     return response
@@ -92,7 +91,3 @@ def _unless_known(
     response = get_conditional_response(request, etag=etag) or respond()
     response["ETag"], response["Cache-Control"] = etag, "public, no-cache"
     return response
-
-
-def _not_found(reason: str) -> HttpResponse:
-    return HttpResponse(reason + "\n", content_type=TEXT, status=HTTPStatus.NOT_FOUND)

@@ -5,9 +5,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
+from django.urls import reverse
+
 from ephemerides.models import Entry
 from odcore.astro.constants import Floats
-from odcore.astro.force_model import Spacecraft
 from odcore.astro.timescales import tt_from_datetime
 from odcore.formats import omm_writer
 from odcore.formats.header import Header
@@ -15,8 +16,8 @@ from odcore.formats.meme import meme_file_name, write_meme
 from odcore.formats.ocm import FEWEST_STATES, Contact, write_ocm
 from odcore.formats.oem import write_oem, write_oem_xml
 from odcore.formats.opm_writer import write_opm
+from odcore.http import TEXT
 
-TEXT = "text/plain; charset=utf-8"
 _XML = "application/xml"
 
 
@@ -63,8 +64,8 @@ def _ocm(entry: Entry) -> str:
 
 def _opm(entry: Entry) -> str:
     assert entry.ephemeris is not None
-    estimate, (tt_s, states, covariances) = entry.ephemeris.solution.estimate, _table(entry)
-    spacecraft = Spacecraft(estimate.drag_m2_kg, estimate.solar_pressure_m2_kg)
+    tt_s, states, covariances = _table(entry)
+    spacecraft = entry.ephemeris.solution.estimate.spacecraft
     return write_opm(_header(entry), tt_s[0], states[0], spacecraft, covariances[0])
 
 
@@ -114,3 +115,8 @@ KINDS = {
         "xml", _XML, omm_writer.write_omm_xml, partial(omm_writer.write_omm_xml, combined=False)
     ),
 }
+
+
+def file_addresses(entry: Entry) -> dict[str, str]:
+    """By the keys of KINDS."""
+    return {name: reverse(f"satellite-{name}", args=[entry.hardware_id]) for name in KINDS}

@@ -9,9 +9,10 @@ from django.conf import settings
 from django.http import HttpRequest, HttpResponse
 from django.views.decorators.http import require_safe
 
-from ephemerides.files import KINDS, TEXT
+from ephemerides.files import KINDS
 from ephemerides.models import Entry, Publication
 from odcore.formats.identity import catalog_number_of
+from odcore.http import TEXT, refusal
 
 _NAME_WIDTH = 24
 _OMM_KINDS = {
@@ -53,12 +54,12 @@ def query(request: HttpRequest) -> HttpResponse:
     given = {key.upper(): str(request.GET[key]).strip().upper() for key in request.GET}
     asked, layout = _QUERIES.keys() & given.keys(), given.get("FORMAT") or "TLE"
     if not asked:
-        return _refusal(f"Invalid query: give one of {', '.join(_QUERIES)}.")
+        return _invalid(f"give one of {', '.join(_QUERIES)}.")
     if layout not in _FORMATS:
-        return _refusal(f"Invalid query: FORMAT must be one of {', '.join(_FORMATS)}.")
+        return _invalid(f"FORMAT must be one of {', '.join(_FORMATS)}.")
     for key in asked:
         if not re.fullmatch(_QUERIES[key][0], given[key]):
-            return _refusal(f"Invalid query: {key} must be like {_QUERIES[key][1]}.")
+            return _invalid(f"{key} must be like {_QUERIES[key][1]}.")
 
     published = Entry.objects.filter(publication=Publication.current()).exclude(ephemeris=None)
     entries = [
@@ -67,7 +68,7 @@ def query(request: HttpRequest) -> HttpResponse:
         if all(_QUERIES[key][2](entry, given[key]) for key in asked)
     ]
     if not entries:
-        return _refusal("No GP data found", HTTPStatus.NOT_FOUND)
+        return refusal("No GP data found")
     if layout not in _OMM_KINDS:
         return HttpResponse(_tles(entries, named=layout != "2LE"), content_type=TEXT)
     kind = KINDS[_OMM_KINDS[layout]]
@@ -82,5 +83,5 @@ def _tles(entries: Sequence[Entry], named: bool) -> str:
     )
 
 
-def _refusal(reason: str, status: HTTPStatus = HTTPStatus.BAD_REQUEST) -> HttpResponse:
-    return HttpResponse(reason + "\n", content_type=TEXT, status=status)
+def _invalid(problem: str) -> HttpResponse:
+    return refusal(f"Invalid query: {problem}", HTTPStatus.BAD_REQUEST)

@@ -10,7 +10,6 @@ from django.conf import settings
 from django.db import transaction
 
 from ephemerides.models import Entry, Ephemeris, EphemerisArrays, Publication
-from odcore.astro.force_model import Spacecraft
 from odcore.astro.timescales import tt_from_datetime
 from odcore.fitted_tle import tle_remark
 from odcore.formats.element_set import ElementSet
@@ -86,12 +85,11 @@ def _entry(publication: Publication, submission: Submission) -> Entry:
         "ORIGINATOR": publication.originator,
     }
     entry.omm = json.dumps(omm_record(element_set, header))
-    estimate = ephemeris.solution.estimate
     state = StateVector(
         entry.hardware_id,
         tt_from_datetime(ephemeris.start),
         np.array(ephemeris.first_state_eme2000),
-        Spacecraft(estimate.drag_m2_kg, estimate.solar_pressure_m2_kg),
+        ephemeris.solution.estimate.spacecraft,
     )
     entry.state = write_states([state])
     return entry

@@ -5,12 +5,11 @@ from typing import Any
 from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, render
-from django.urls import reverse
 from django.utils import timezone
 from django.views.decorators.http import require_safe
 
 from ephemerides.figures import ephemeris_figures
-from ephemerides.files import KINDS
+from ephemerides.files import KINDS, file_addresses
 from ephemerides.models import Entry, Publication
 from ephemerides.search import matching
 from odcore.models import Satellite
@@ -47,10 +46,7 @@ def satellite(request: HttpRequest, hardware_id: str) -> HttpResponse:
             "solution": ephemeris.solution,
             "cautions": entry.cautions(context["now"]),
             "figures": ephemeris_figures(ephemeris),
-            "files": {
-                kind.label: reverse(f"satellite-{name}", args=[entry.hardware_id])
-                for name, kind in KINDS.items()
-            },
+            "files": {KINDS[name].label: path for name, path in file_addresses(entry).items()},
             "period_min": 1440 / ephemeris.mean_motion_rev_day,
         }
     return render(request, "ephemerides/satellite.html", context)

@@ -19,6 +19,7 @@ from odcore.formats.detect import Contents, read_fixes_in_any_form, read_ranges_
 from odcore.formats.text import MAX_BYTES, Document, InputError, decode
 from odcore.formats.times import parse_time
 from odcore.ground.pointing import pass_file_name
+from odcore.http import TEXT
 from odcore.importing import Sender, import_contents
 from odcore.models import ApiToken, DataMode, PredictedPass, Schedule, Station
 from odcore.passes import HORIZON, bookings_from, pointing_csv, pointing_tle
@@ -164,7 +165,7 @@ class PassFileView(_StationView):
         headers = {"Content-Disposition": f'attachment; filename="{name}"'}
         return HttpResponse(
             text,
-            content_type="text/csv" if kind == "csv" else "text/plain; charset=utf-8",
+            content_type="text/csv" if kind == "csv" else TEXT,
             headers=headers,
         )
 

@@ -1,7 +1,14 @@
 import gzip
+from http import HTTPStatus
 
 from django.http import HttpRequest, HttpResponse
 from django.utils.cache import patch_vary_headers
+
+TEXT = "text/plain; charset=utf-8"
+
+
+def refusal(reason: str, status: HTTPStatus = HTTPStatus.NOT_FOUND) -> HttpResponse:
+    return HttpResponse(reason + "\n", content_type=TEXT, status=status)
 
 
 def compressed_response(request: HttpRequest, gzipped: bytes, content_type: str) -> HttpResponse:

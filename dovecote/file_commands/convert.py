@@ -6,7 +6,12 @@ from dataclasses import replace
 from pathlib import Path
 
 from dovecote.file_commands import CommandFailedError
-from dovecote.file_commands.options import add_environment_options, environment_of, number_between
+from dovecote.file_commands.options import (
+    MOST_HOURS,
+    add_environment_options,
+    environment_of,
+    number_between,
+)
 from dovecote.file_commands.orbits import FileOrbit, every_orbit
 from dovecote.file_commands.output import message_header, warn, write_file
 from dovecote.file_commands.sampling import Sampled, sample
@@ -14,7 +19,6 @@ from odcore.astro.environment import Environment
 from odcore.astro.mean_elements import PLACEHOLDER_NUMBERS, MeanElements
 from odcore.fitted_tle import fit_tle, tle_remark, tle_warnings
 from odcore.formats.element_set import ElementSet
-from odcore.formats.header import Header
 from odcore.formats.meme import NO_COVARIANCE, meme_file_name, write_meme
 from odcore.formats.ocm import FEWEST_STATES, Contact, write_ocm
 from odcore.formats.oem import write_oem, write_oem_xml
@@ -42,7 +46,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--satellite", metavar="ID", help="only this one")
     parser.add_argument(
         "--hours",
-        type=number_between(0, 24 * 366),
+        type=number_between(0, MOST_HOURS),
         default=168.0,
         help="how far a TLE or a state is flown (168)",
     )
@@ -66,7 +70,8 @@ def run(options: Namespace) -> None:
         return
     if len({one.ids[0].upper() for one in orbits}) > 1:
         raise CommandFailedError(f"{options.file} holds several objects; choose with --satellite.")
-    options.hours *= options.to != "opm"
+    if options.to == "opm":
+        options.hours = 0.0
     newest = max(orbits, key=lambda one: one.epoch_tt_s)
     _write_states(newest, sample(newest, options, environment), options)
 
@@ -113,7 +118,9 @@ def _write_states(orbit: FileOrbit, sampled: Sampled, options: Namespace) -> Non
         case "oem-xml":
             text = write_oem_xml(header, *table)
         case "ocm":
-            text = _ocm_text(header, orbit, sampled)
+            contact = Contact.from_variables(os.environ)
+            _check_ocm(sampled, contact)
+            text = write_ocm(header, orbit.catalog_number, contact, *table)
         case "meme":
             warn([NO_COVARIANCE] if sampled.covariances_rtn is None else [])
             text = write_meme(header, *table)
@@ -128,13 +135,10 @@ def _write_states(orbit: FileOrbit, sampled: Sampled, options: Namespace) -> Non
     write_file(path, text)
 
 
-def _ocm_text(header: Header, orbit: FileOrbit, sampled: Sampled) -> str:
+def _check_ocm(sampled: Sampled, contact: Contact) -> None:
     if len(sampled.tt_s) < FEWEST_STATES:
         raise CommandFailedError(
             f"An OCM needs {FEWEST_STATES} states, and there are {len(sampled.tt_s)}."
         )
-    contact = Contact.from_variables(os.environ)
     if not (contact.phone and contact.email and contact.address):
         warn(["TraCSS needs DOVECOTE_CONTACT_PHONE, _EMAIL and _ADDRESS to be set."])
-    table = sampled.tt_s, sampled.states_eme2000, sampled.covariances_rtn
-    return write_ocm(header, orbit.catalog_number, contact, *table)

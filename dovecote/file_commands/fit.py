@@ -19,7 +19,6 @@ from dovecote.file_commands.options import (
 from dovecote.file_commands.orbits import FileOrbit, read_orbits
 from dovecote.file_commands.output import message_header, warnings_of, write_file
 from odcore.astro.constants import DAY_S
-from odcore.astro.force_model import Spacecraft
 from odcore.astro.mean_elements import PLACEHOLDER_NUMBERS
 from odcore.astro.timescales import iso_z
 from odcore.estimation.batch import FitError
@@ -108,7 +107,7 @@ def run(options: Namespace) -> None:
     comments = [
         f"Fitted to {fit.used} measurements, with {fit.rejected} rejected. "
         f"Last measurement {iso_z(estimate.epoch_tt_s)}.",
-        model.describe(Spacecraft(estimate.drag_m2_kg, estimate.solar_pressure_m2_kg)),
+        model.describe(estimate.spacecraft),
         inputs.describe(),
         *(["Follows the attitude timeline."] if len(measured.attitude.edges_tt_s) else []),
     ]

@@ -20,7 +20,7 @@ from odcore.formats.space_weather import read_space_weather
 from odcore.formats.text import read_document
 from odcore.formats.times import parse_time
 
-_MOST_HOURS = 24 * 366
+MOST_HOURS = 24 * 366
 _MOST_STATES = 2_000_000
 
 
@@ -66,7 +66,7 @@ def number_between(lowest: float, highest: float) -> Callable[[str], float]:
 def add_ephemeris_options(parser: ArgumentParser, backwards: bool) -> None:
     parser.add_argument(
         "--hours",
-        type=number_between(-_MOST_HOURS * backwards, _MOST_HOURS),
+        type=number_between(-MOST_HOURS * backwards, MOST_HOURS),
         required=True,
         help="the span" + ("; negative goes back in time" if backwards else ""),
     )

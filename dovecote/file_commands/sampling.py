@@ -46,10 +46,9 @@ def sample(orbit: FileOrbit, options: Namespace, environment: Environment) -> Sa
 
     estimate = orbit.estimate(STATE_VECTOR, FIT_MODEL)
     prediction = predict(estimate, environment, tt_s)
-    spacecraft = Spacecraft(estimate.drag_m2_kg, estimate.solar_pressure_m2_kg)
     comments = [
         f"From a state of {iso_z(source.tt_s)}. The covariance is assumed, not measured.",
-        FIT_MODEL.describe(spacecraft),
+        FIT_MODEL.describe(estimate.spacecraft),
         prediction.trajectory.inputs.describe(),
     ]
     warnings = warnings_of(prediction.trajectory)
@@ -61,7 +60,7 @@ def sample(orbit: FileOrbit, options: Namespace, environment: Environment) -> Sa
         prediction.covariances_rtn,
         comments,
         warnings,
-        spacecraft,
+        estimate.spacecraft,
         prediction.trajectory.ending == Ending.REENTERED,
     )
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from odcore.astro.constants import Floats
-from odcore.astro.force_model import ForceModel
+from odcore.astro.force_model import ForceModel, Spacecraft
 
 # Places in an estimate's values. The density terms are logs of true over modelled density:
 # one that changes within a day, and one that changes over several.
@@ -42,6 +42,11 @@ class OrbitEstimate:
     @property
     def solar_pressure_m2_kg(self) -> float:
         return float(self.values[SOLAR_PRESSURE])
+
+    @property
+    def spacecraft(self) -> Spacecraft:
+        """Without the density terms or any attitude."""
+        return Spacecraft(self.drag_m2_kg, self.solar_pressure_m2_kg)
 
     @property
     def position_sigma_m(self) -> float:

@@ -89,8 +89,9 @@ def with_drag_prior(estimate: OrbitEstimate, prior: DragPrior) -> OrbitEstimate:
 
 def loosened(estimate: OrbitEstimate, doubt: Doubt) -> OrbitEstimate:
     """For starting a fit to the very measurements that the estimate came from."""
-    spacecraft = Spacecraft(estimate.drag_m2_kg, estimate.solar_pressure_m2_kg)
-    loose = assume(estimate.epoch_tt_s, estimate.state_eme2000, spacecraft, doubt, estimate.model)
+    loose = assume(
+        estimate.epoch_tt_s, estimate.state_eme2000, estimate.spacecraft, doubt, estimate.model
+    )
     # A coefficient that was never well determined must not become so by being carried along.
     covariance = loose.covariance.copy()
     covariance[DRAG, DRAG] = max(covariance[DRAG, DRAG], estimate.covariance[DRAG, DRAG])

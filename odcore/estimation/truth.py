@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -75,7 +76,7 @@ class Truth:
             spans.append((start, end))
         return spans
 
-    @property
+    @cached_property
     def sigma_m(self) -> float:
         """Of each coordinate: the fits' own figure, with what the force model lacks."""
         estimates = [piece.fit.estimate for piece in self.pieces]
