@@ -12,7 +12,7 @@ run: setup
 setup: .venv/installed
 
 test: .venv/installed-dev
-	$(BIN)/python -m pytest --numprocesses=2 --dist=loadfile $(ARGS)
+	$(BIN)/python -m pytest --numprocesses=2 --dist=loadgroup $(ARGS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -22,7 +22,7 @@ lint: .venv/installed-dev
 	$(BIN)/dovecote pgmakemigrations --check --dry-run
 
 bench: setup
-	for name in propagation ranging attitude tles gps_truth pointing scheduling; do \
+	for name in propagation ranging attitude tles decay gps_truth pointing scheduling; do \
 		OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.$$name || exit; echo; done
 
 # Needs uv on PATH.

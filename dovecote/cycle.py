@@ -3,6 +3,7 @@
 The database holds all progress. Any task may run twice, or be lost and sent again.
 """
 
+from collections import defaultdict
 from datetime import datetime, timedelta
 from functools import partial
 
@@ -14,6 +15,8 @@ from django.utils import timezone
 
 from dovecote.chores import do_chore, plan_chores
 from dovecote.models import Chore, Cycle, Job
+from ephemerides.gate import vet, withdrawn_but_public
+from ephemerides.models import Amendment, Entry, Publication
 from ephemerides.predicting import make_ephemeris
 from ephemerides.publishing import Submission, expire_ephemerides, publish
 from odcore.astro.timescales import UTC_ORIGIN
@@ -47,6 +50,50 @@ def start_scheduled_cycle(now: datetime) -> Cycle:
     slot = now - (now - UTC_ORIGIN) % settings.DOVECOTE_CYCLE
     lock_until_commit("cycle schedule")
     return Cycle.objects.filter(slot=slot).first() or start_cycle(now, slot=slot)
+
+
+@transaction.atomic
+def start_amendment(now: datetime) -> Cycle | None:
+    """Publish again the satellites that were asked for, and any whose solution is withdrawn."""
+    lock_until_commit("cycle schedule")
+    current = Publication.current()
+    # A cycle under way may have read the old data, and would then overtake the amendment.
+    under_way = Cycle.objects.filter(finished_at=None, publication=None)
+    if current is None or under_way.filter(as_of__gte=current.as_of).exists():
+        return None
+    requests = list(Amendment.objects.order_by("pk"))
+    reasons = {entry.satellite_id: "a solution was withdrawn" for entry in withdrawn_but_public()}
+    reasons |= {one.satellite_id: one.reason for one in requests}
+    Amendment.objects.filter(pk__in=[one.pk for one in requests]).delete()
+    entries = list(current.entries.all())
+    names = defaultdict(list)
+    for entry in entries:
+        if entry.satellite_id in reasons:
+            names[reasons[entry.satellite_id]].append(entry.hardware_id)
+    if not names:
+        return None
+    note = " ".join(f"For {', '.join(ids)}, {reason}." for reason, ids in names.items())
+    cycle = Cycle.objects.create(
+        as_of=current.as_of, started_at=now, active_at=now, amends=current, note=note
+    )
+    Job.objects.bulk_create(
+        Job(cycle=cycle, satellite_id=entry.satellite_id)
+        if entry.satellite_id in reasons
+        else _carried_over(cycle, entry)
+        for entry in entries
+    )
+    _move_on(cycle.pk, now, resend=True)
+    return cycle
+
+
+def _carried_over(cycle: Cycle, entry: Entry) -> Job:
+    same = ("satellite_id", "ephemeris_id", "withheld", "fit_problem", "held")
+    return Job(
+        cycle=cycle,
+        finished_at=cycle.started_at,
+        fit=Job.Fit.FAILED if entry.fit_problem else Job.Fit.NOT_NEEDED,
+        **{name: getattr(entry, name) for name in same},
+    )
 
 
 def resume_stalled_cycles(now: datetime) -> None:
@@ -85,6 +132,9 @@ def _move_on(cycle_id: int, now: datetime, resend: bool = False) -> None:
     if cycle.finished_at:
         return
     cycle.active_at = now
+    if cycle.publication_id is None:
+        withdrawn = cycle.jobs.filter(ephemeris__solution__withdrawn__gt="")
+        resend |= withdrawn.update(finished_at=None, ephemeris=None, attempts=0) > 0
     task, due = (
         "update_satellite",
         list(cycle.jobs.filter(finished_at=None).values_list("pk", flat=True)),
@@ -104,10 +154,13 @@ def _move_on(cycle_id: int, now: datetime, resend: bool = False) -> None:
 
 def _publish(cycle: Cycle, now: datetime) -> None:
     jobs = cycle.jobs.select_related("satellite", "ephemeris__solution")
-    submissions = [Submission(j.satellite, j.ephemeris, j.withheld, j.fit_problem) for j in jobs]
+    submissions = [
+        Submission(j.satellite, j.ephemeris, j.withheld, j.fit_problem, j.held) for j in jobs
+    ]
     # An empty catalog would tell its readers that the sky is clear. A stale one says it is stale.
-    if any(submission.ephemeris for submission in submissions):
-        cycle.publication = publish(submissions, cycle.as_of, now)
+    # But a withdrawn orbit has to go, even if it is the last.
+    if cycle.amends_id or any(submission.ephemeris for submission in submissions):
+        cycle.publication = publish(submissions, cycle.as_of, now, cycle.note)
         expire_ephemerides(now)
         plan_chores(cycle)
 
@@ -125,8 +178,13 @@ def _predict(job: Job) -> None:
     as_of, now = job.cycle.as_of, job.cycle.started_at
     # A replay starts exactly where it was asked to. A live ephemeris has whole minutes.
     start = as_of.replace(second=0, microsecond=0) if as_of == now else as_of
+    if job.cycle.amends and (other := job.cycle.amends.entries.exclude(ephemeris=None).first()):
+        start = other.ephemeris.start if other.ephemeris else start
     with Outcome(f"The prediction of {job.satellite}", NoOrbitError) as outcome:
         if job.attempts > _ATTEMPTS:
             raise NoOrbitError(INTERRUPTED)
+        job.held = vet(job.satellite, as_of)
         job.ephemeris = make_ephemeris(solution_to_publish(job.satellite, as_of), start, now)
     job.withheld = outcome.problem
+    if job.withheld and job.held:
+        job.withheld = f"Its newest solution is held for review. {job.held}"

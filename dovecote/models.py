@@ -20,6 +20,9 @@ class Cycle(models.Model):
     chore_rank = models.PositiveSmallIntegerField(null=True, blank=True)
     finished_at = models.DateTimeField(null=True, blank=True)
     publication = models.OneToOneField(Publication, models.PROTECT, null=True, blank=True)
+    # If set, most satellites are carried over from that one, and `note` says why the rest are not.
+    amends = models.ForeignKey(Publication, models.PROTECT, null=True, blank=True, related_name="+")
+    note = models.TextField(blank=True)
 
     class Meta:
         constraints = [models.UniqueConstraint(fields=["slot"], name="cycle_once_a_slot")]
@@ -42,6 +45,7 @@ class Job(Work):
     fit_problem = models.TextField(blank=True)
     ephemeris = models.ForeignKey(Ephemeris, models.PROTECT, null=True, blank=True)
     withheld = models.TextField(blank=True)
+    held = models.TextField(blank=True)
 
     class Meta:
         constraints = [models.UniqueConstraint(fields=["cycle", "satellite"], name="job_once")]

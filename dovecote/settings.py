@@ -35,6 +35,10 @@ DOVECOTE_CYCLE = timedelta(seconds=_positive("DOVECOTE_CYCLE_SECONDS", 3600))
 DOVECOTE_STALE_PUBLICATION = timedelta(hours=_positive("DOVECOTE_STALE_HOURS", 2))
 DOVECOTE_OLDEST_SOLUTION = timedelta(days=_positive("DOVECOTE_OLDEST_SOLUTION_DAYS", 30))
 DOVECOTE_KEEP_EPHEMERIDES = timedelta(hours=_positive("DOVECOTE_KEEP_EPHEMERIDES_HOURS", 48))
+DOVECOTE_GATE_SIGMAS = _positive("DOVECOTE_GATE_SIGMAS", 10)
+DOVECOTE_GATE_KM = _positive("DOVECOTE_GATE_KM", 5)
+DOVECOTE_DATA_LICENCE = os.environ.get("DOVECOTE_DATA_LICENCE", "").strip()
+DOVECOTE_DROP_ROOT = Path(os.environ.get("DOVECOTE_DROP_ROOT") or DOVECOTE_HOME / "drop")
 DOVECOTE_ENVIRONMENT_URLS = {
     "space_weather": os.environ.get("DOVECOTE_SPACE_WEATHER_URL")
     or "https://celestrak.org/SpaceData/SW-Last5Years.csv",
@@ -47,6 +51,11 @@ DEBUG = False
 _HOSTS = os.environ.get("DOVECOTE_HOSTS", "").replace(",", " ").split()
 ALLOWED_HOSTS = ["localhost", "127.0.0.1", "[::1]", *_HOSTS]
 CSRF_TRUSTED_ORIGINS = [f"https://{host}" for host in _HOSTS]
+DOVECOTE_SITE_URL = (
+    os.environ.get("DOVECOTE_SITE_URL")
+    or next(iter(CSRF_TRUSTED_ORIGINS), None)
+    or os.environ.get("DOVECOTE_LOCAL_URL", "http://127.0.0.1:8000")
+).rstrip("/")
 
 if os.environ.get("DATABASE_URL"):
     try:
@@ -82,11 +91,14 @@ INSTALLED_APPS = [
     "django.contrib.postgres",
     "django.contrib.sessions",
     "django.contrib.staticfiles",
+    "corsheaders",
+    "drf_spectacular",
     "psqlextra",
     "rest_framework",
 ]
 MIDDLEWARE = [
     "django.middleware.security.SecurityMiddleware",
+    "corsheaders.middleware.CorsMiddleware",
     "whitenoise.middleware.WhiteNoiseMiddleware",
     "django.contrib.sessions.middleware.SessionMiddleware",
     "django.middleware.common.CommonMiddleware",
@@ -107,7 +119,11 @@ TEMPLATES = [
                 "django.contrib.messages.context_processors.messages",
                 "dovecote.context.site",
             ],
-            "builtins": ["odcore.templatetags.quantities", "django.templatetags.static"],
+            "builtins": [
+                "odcore.templatetags.navigation",
+                "odcore.templatetags.quantities",
+                "django.templatetags.static",
+            ],
         },
     }
 ]
@@ -116,13 +132,35 @@ CACHES = {
     "default": {
         "BACKEND": "django.core.cache.backends.locmem.LocMemCache",
         "OPTIONS": {"MAX_ENTRIES": 60},
-    }
+    },
+    "throttle": {
+        "BACKEND": "django.core.cache.backends.locmem.LocMemCache",
+        "LOCATION": "throttle",
+        "OPTIONS": {"MAX_ENTRIES": 10_000},
+    },
 }
 REST_FRAMEWORK = {
     "DEFAULT_AUTHENTICATION_CLASSES": [],
     "DEFAULT_PERMISSION_CLASSES": ["rest_framework.permissions.IsAdminUser"],
     "DEFAULT_RENDERER_CLASSES": ["rest_framework.renderers.JSONRenderer"],
+    "DEFAULT_SCHEMA_CLASS": "drf_spectacular.openapi.AutoSchema",
+    # Any client can write X-Forwarded-For, so only what our own proxies added is believed.
+    "NUM_PROXIES": int(_positive("DOVECOTE_PROXIES", 1)) if _HOSTS else 0,
 }
+DOVECOTE_API_PER_MINUTE = _positive("DOVECOTE_API_PER_MINUTE", 600)
+SPECTACULAR_SETTINGS = {
+    "TITLE": "Dovecote",
+    "VERSION": "1",
+    "DESCRIPTION": "Orbits of a fleet of small satellites. Times are ISO 8601 in UTC.",
+    "SERVE_INCLUDE_SCHEMA": False,
+    "SCHEMA_PATH_PREFIX": "/api/v1",
+}
+CORS_ALLOW_ALL_ORIGINS = True
+CORS_ALLOW_METHODS = ["GET", "HEAD", "OPTIONS"]
+CORS_ALLOW_HEADERS = ["accept", "if-modified-since", "if-none-match"]
+CORS_EXPOSE_HEADERS = ["Content-Disposition", "Content-Location", "ETag", "Retry-After"]
+# The public API, the history, and the files at the top.
+CORS_URLS_REGEX = r"/((api/v1/(satellites|publications|schema)|publications|NORAD)/.*|[^/]+)$"
 
 STATIC_URL = "/static/"
 WHITENOISE_USE_FINDERS = True
@@ -145,7 +183,11 @@ LOGGING = {
     "filters": {
         "crashes": {"()": "django.utils.log.CallbackFilter", "callback": lambda r: r.exc_info}
     },
-    "loggers": {"django.request": {"level": "ERROR", "filters": ["crashes"]}},
+    "loggers": {
+        "django.request": {"level": "ERROR", "filters": ["crashes"]},
+        # Its failures go to the delivery log.
+        "paramiko": {"level": "CRITICAL"},
+    },
 }
 
 CELERY_TASK_SOFT_TIME_LIMIT = 120
@@ -185,6 +227,7 @@ CELERY_BEAT_SCHEDULE = {
     for name, every_s in {
         "dovecote.tasks.keep_cycles_going": min(20.0, DOVECOTE_CYCLE.total_seconds()),
         "dovecote.tasks.advance_demo": 60.0,
+        "ephemerides.tasks.dispatch_deliveries": 60.0,
         "odcore.tasks.refresh_environment": 60.0,
         "odcore.tasks.resume_trials": 60.0,
     }.items()

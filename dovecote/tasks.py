@@ -8,6 +8,12 @@ from dovecote import cycle, demo
 def keep_cycles_going() -> None:
     cycle.resume_stalled_cycles(timezone.now())
     cycle.start_scheduled_cycle(timezone.now())
+    cycle.start_amendment(timezone.now())
+
+
+@shared_task
+def publish_amendments() -> None:
+    cycle.start_amendment(timezone.now())
 
 
 @shared_task

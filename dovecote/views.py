@@ -17,7 +17,8 @@ from django.views.decorators.http import require_POST, require_safe
 from dovecote.cycle import start_cycle
 from dovecote.health import health_problems
 from dovecote.models import Chore, Cycle, Job
-from ephemerides.models import Publication
+from ephemerides.gate import awaiting_staff
+from ephemerides.models import Publication, Subscription
 from ephemerides.predicting import SPAN_S
 from odcore.astro.timescales import tt_from_datetime
 from odcore.environment_store import current_environment
@@ -54,6 +55,8 @@ def overview(request: HttpRequest) -> HttpResponse:
         "failed_chores": Chore.objects.filter(
             cycle__publication=Publication.current() or 0
         ).exclude(problem=""),
+        "held_count": awaiting_staff().count(),
+        "failing_subscriptions": Subscription.failing(),
         "input_warnings": environment.quality(
             tt_from_datetime(now), tt_from_datetime(now) + SPAN_S
         ).warnings,

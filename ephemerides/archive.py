@@ -39,4 +39,4 @@ def _members(publication: Publication) -> Iterator[tuple[str, str]]:
         yield "not_published.txt", "".join(f"{one}: {one.withheld}\n" for one in missing)
     # One at a time, so that no more than one ephemeris is in memory.
     for entry in published.iterator():
-        yield f"{entry.hardware_id}_{oem.ending}", oem.render(entry)
+        yield oem.file_name(entry), oem.render(entry)

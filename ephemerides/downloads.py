@@ -1,61 +1,144 @@
-"""Serving the public files."""
+"""Serving the public files: the latest, those of a past time, and those at a permanent address."""
 
 import gzip
 from collections.abc import Callable
+from dataclasses import dataclass
 from datetime import UTC, datetime, time
+from functools import wraps
+from http import HTTPStatus
+from typing import Any
 
 from django.core.cache import cache
 from django.http import FileResponse, HttpRequest, HttpResponse, HttpResponseBase
-from django.utils.cache import get_conditional_response
+from django.utils.cache import get_conditional_response, patch_vary_headers
+from django.utils.http import http_date
 from django.views.decorators.http import require_safe
 
 from ephemerides.archive import open_archive
-from ephemerides.files import KINDS, NoFileError
-from ephemerides.models import Publication
-from odcore.http import compressed_response, refusal
+from ephemerides.files import KINDS, NamedFile, NoFileError
+from ephemerides.manifests import checksum_lines, contradicts_manifest, manifest_of
+from ephemerides.models import ExpiredError, Publication
+from odcore.astro.timescales import datetime_from_tt
+from odcore.formats.times import parse_time
+from odcore.http import TEXT, compressed_response, refusal
 
 _CACHE_S = 2 * 3600
-_NOTHING_YET = "Nothing has been published yet."
+# A browser asks every time. A CDN may answer for a minute, which is how late a withdrawal can be.
+LATEST = "public, max-age=0, s-maxage=60, must-revalidate"
+_PERMANENT = "public, max-age=31536000, immutable"
+# An empty file would tell its readers that the sky is clear.
+_EMPTY = "This publication holds no orbit."
 
 
-@require_safe
-def fleet_file(request: HttpRequest, kind: str, day: str = "") -> HttpResponseBase:
-    """The latest, or that of a day given as YYYYMMDD."""
-    publication, render = _first_of(day) if day else Publication.current(), KINDS[kind].render_fleet
-    if publication is None:
-        return refusal(f"Nothing was published for {day}." if day else _NOTHING_YET)
-    assert render is not None
-    entries = publication.entries.exclude(ephemeris=None)
-    return _file(request, f"{publication.version}-catalog", kind, lambda: render(list(entries)))
+class _RefusedError(Exception):
+    def __init__(self, reason: str, status: HTTPStatus = HTTPStatus.NOT_FOUND) -> None:
+        super().__init__(reason)
+        self.status = status
 
 
-@require_safe
+@dataclass(frozen=True)
+class _Choice:
+    publication: Publication
+    cache_control: str
+
+
+def _download(view: Callable[..., HttpResponseBase]) -> Callable[..., HttpResponseBase]:
+    @require_safe
+    @wraps(view)
+    def guarded(request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponseBase:
+        try:
+            return view(request, *args, **kwargs)
+        except _RefusedError as error:
+            return refusal(str(error), error.status)
+        except NoFileError as error:
+            return refusal(str(error))
+        except ExpiredError as error:
+            return refusal(str(error), HTTPStatus.GONE)
+
+    return guarded
+
+
+@_download
+def fleet_file(request: HttpRequest, kind: str, day: str = "", slug: str = "") -> HttpResponseBase:
+    """`day` is YYYYMMDD."""
+    choice, file_kind = _choose(request, slug, day), KINDS[kind]
+
+    def render() -> str:
+        if not (entries := list(choice.publication.entries.exclude(ephemeris=None))):
+            raise _RefusedError(_EMPTY)
+        assert file_kind.render_fleet is not None
+        return file_kind.render_fleet(entries)
+
+    return _file(request, choice, NamedFile(file_kind.fleet_name, render), file_kind.content_type)
+
+
+@_download
 def fleet_archive(request: HttpRequest) -> HttpResponseBase:
-    if (publication := Publication.current()) is None:
-        return refusal(_NOTHING_YET)
+    choice = _choose(request)
+    if not choice.publication.entries.exclude(ephemeris=None).exists():
+        raise _RefusedError(_EMPTY)
+    if choice.publication != Publication.current():
+        raise _RefusedError("Only the latest publication has a zip. Use its manifest instead.")
     return _unless_known(
         request,
-        f"{publication.version}-zip",
-        lambda: FileResponse(open_archive(publication), as_attachment=True, filename="catalog.zip"),
+        choice,
+        "catalog.zip",
+        lambda: FileResponse(
+            open_archive(choice.publication), as_attachment=True, filename="catalog.zip"
+        ),
     )
 
 
-@require_safe
-def satellite_file(request: HttpRequest, hardware_id: str, kind: str) -> HttpResponseBase:
-    publication, file_kind = Publication.current(), KINDS[kind]
-    entry = publication and publication.entries.filter(hardware_id__iexact=hardware_id).first()
+@_download
+def satellite_file(
+    request: HttpRequest, hardware_id: str, kind: str, slug: str = ""
+) -> HttpResponseBase:
+    choice, file_kind = _choose(request, slug), KINDS[kind]
+    entry = choice.publication.entries.filter(hardware_id__iexact=hardware_id).first()
     if not entry:
-        return refusal(f"The catalog has no satellite {hardware_id}.")
+        raise _RefusedError(f"The catalog has no satellite {hardware_id}.")
     if entry.withheld:
-        return refusal(f"{entry} is not published. {entry.withheld}")
-    try:
-        subject = f"{entry.publication.version}-{entry.pk}"
-        response = _file(request, subject, kind, lambda: file_kind.render(entry))
-    except NoFileError as error:
-        return refusal(str(error))
+        raise _RefusedError(f"{entry} is not published. {entry.withheld}")
+    if file_kind.expires:
+        entry.require_arrays()
+    file = NamedFile(file_kind.file_name(entry), lambda: file_kind.render(entry))
+    response = _file(request, choice, file, file_kind.content_type)
     if file_kind.name_of:
         response["Content-Disposition"] = f'attachment; filename="{file_kind.name_of(entry)}"'
     return response
+
+
+@_download
+def manifest(request: HttpRequest, slug: str = "") -> HttpResponseBase:
+    choice = _choose(request, slug)
+    file = NamedFile("manifest.json", lambda: manifest_of(choice.publication))
+    return _file(request, choice, file, "application/json")
+
+
+@_download
+def checksums(request: HttpRequest, slug: str = "") -> HttpResponseBase:
+    choice = _choose(request, slug)
+    file = NamedFile("SHA256SUMS", lambda: checksum_lines(choice.publication))
+    return _file(request, choice, file, TEXT)
+
+
+def _choose(request: HttpRequest, slug: str = "", day: str = "") -> _Choice:
+    cache_control = _PERMANENT if slug or day else LATEST
+    if slug:
+        publication, missing = Publication.named(slug), f"There is no publication {slug}."
+    elif day:
+        publication, missing = _first_of(day), f"Nothing was published for {day}."
+    elif "at" in request.GET:
+        try:
+            moment = datetime_from_tt(parse_time(str(request.GET["at"])))
+        except ValueError as error:
+            raise _RefusedError(f"at: {error}", HTTPStatus.BAD_REQUEST) from None
+        publication, missing = Publication.at(moment), "Nothing had been published by that time."
+    else:
+        publication, missing = Publication.current(), "Nothing has been published yet."
+    if publication is None:
+        raise _RefusedError(missing)
+    return _Choice(publication, cache_control)
 
 
 def _first_of(day: str) -> Publication | None:
@@ -71,23 +154,36 @@ def _first_of(day: str) -> Publication | None:
 
 
 def _file(
-    request: HttpRequest, subject: str, kind: str, render: Callable[[], str]
+    request: HttpRequest, choice: _Choice, file: NamedFile, content_type: str
 ) -> HttpResponseBase:
     """A publication never changes, so its files are rendered once and kept compressed."""
-    key = f"{subject}-{kind}"
+
+    def compressed() -> bytes:
+        content = file.render().encode()
+        if contradicts_manifest(choice.publication, file.name, content):
+            raise _RefusedError(
+                f"{file.name} no longer matches its checksum, so it is not served.",
+                HTTPStatus.INTERNAL_SERVER_ERROR,
+            )
+        return gzip.compress(content, 1, mtime=0)
 
     def respond() -> HttpResponse:
-        body = cache.get_or_set(key, lambda: gzip.compress(render().encode(), 1, mtime=0), _CACHE_S)
+        body = cache.get_or_set(f"{choice.publication.version}-{file.name}", compressed, _CACHE_S)
         assert body is not None
-        return compressed_response(request, body, KINDS[kind].content_type)
+        return compressed_response(request, body, content_type)
 
-    return _unless_known(request, key, respond)
+    response = _unless_known(request, choice, file.name, respond)
+    response["Content-Location"] = choice.publication.address + file.name
+    patch_vary_headers(response, ["Accept-Encoding"])
+    return response
 
 
 def _unless_known(
-    request: HttpRequest, key: str, respond: Callable[[], HttpResponseBase]
+    request: HttpRequest, choice: _Choice, name: str, respond: Callable[[], HttpResponseBase]
 ) -> HttpResponseBase:
-    etag = f'W/"{key}"'
-    response = get_conditional_response(request, etag=etag) or respond()
-    response["ETag"], response["Cache-Control"] = etag, "public, no-cache"
+    etag = f'W/"{choice.publication.version}-{name}"'
+    modified = int(choice.publication.created_at.timestamp())
+    response = get_conditional_response(request, etag, modified) or respond()
+    response["ETag"], response["Last-Modified"] = etag, http_date(modified)
+    response["Cache-Control"] = choice.cache_control
     return response

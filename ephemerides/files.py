@@ -5,8 +5,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
-from django.urls import reverse
-
 from ephemerides.models import Entry
 from odcore.astro.constants import Floats
 from odcore.astro.timescales import tt_from_datetime
@@ -26,6 +24,12 @@ class NoFileError(Exception):
 
 
 @dataclass(frozen=True)
+class NamedFile:
+    name: str
+    render: Callable[[], str]
+
+
+@dataclass(frozen=True)
 class FileKind:
     label: str
     # After the hardware id and an underscore.
@@ -38,6 +42,14 @@ class FileKind:
     # Where the format prescribes a file name.
     name_of: Callable[[Entry], str] | None = None
 
+    @property
+    def expires(self) -> bool:
+        """Those with no fleet file are made from the whole ephemeris."""
+        return self.render_fleet is None
+
+    def file_name(self, entry: Entry) -> str:
+        return f"{entry.hardware_id}_{self.ending}"
+
 
 def _header(entry: Entry) -> Header:
     publication, object_id = entry.publication, entry.cospar_id or entry.hardware_id
@@ -48,7 +60,7 @@ def _header(entry: Entry) -> Header:
 
 def _table(entry: Entry) -> tuple[Floats, Floats, Floats]:
     assert entry.ephemeris is not None
-    return entry.ephemeris.tt_s, *entry.ephemeris.arrays.unpacked()
+    return entry.ephemeris.table()
 
 
 def _ephemeris(write: Callable[[Header, Floats, Floats, Floats], str], entry: Entry) -> str:
@@ -117,6 +129,6 @@ KINDS = {
 }
 
 
-def file_addresses(entry: Entry) -> dict[str, str]:
+def file_addresses(entry: Entry, folder: str = "/") -> dict[str, str]:
     """By the keys of KINDS."""
-    return {name: reverse(f"satellite-{name}", args=[entry.hardware_id]) for name in KINDS}
+    return {name: folder + kind.file_name(entry) for name, kind in KINDS.items()}

@@ -45,4 +45,8 @@ def unpack(packed: bytes) -> tuple[Floats, Floats]:
     values = counts.T * _UNITS
     factors = np.zeros((len(values), 6, 6))
     factors[:, _ROWS, _COLUMNS] = values[:, 6:]
-    return values[:, :6], factors @ factors.transpose(0, 2, 1)
+    # Not a matrix product, whose last bits differ between processors: published bytes must not.
+    covariances = np.zeros_like(factors)
+    for column in factors.transpose(2, 0, 1):
+        covariances += column[:, :, None] * column[:, None, :]
+    return values[:, :6], covariances

@@ -9,6 +9,7 @@ import numpy as np
 from django.conf import settings
 from django.db import transaction
 
+from ephemerides.delivery.queue import plan_deliveries
 from ephemerides.models import Entry, Ephemeris, EphemerisArrays, Publication
 from odcore.astro.timescales import tt_from_datetime
 from odcore.fitted_tle import tle_remark
@@ -29,24 +30,31 @@ class Submission:
     ephemeris: Ephemeris | None
     withheld: str = ""
     fit_problem: str = ""
+    held: str = ""
 
 
 @transaction.atomic
-def publish(submissions: Sequence[Submission], as_of: datetime, now: datetime) -> Publication:
+def publish(
+    submissions: Sequence[Submission], as_of: datetime, now: datetime, note: str = ""
+) -> Publication:
     publication = Publication.objects.create(
         as_of=as_of,
         created_at=now,
         originator=settings.DOVECOTE_ORIGINATOR,
         contact=asdict(settings.DOVECOTE_CONTACT),
         simulated=DataMode.is_simulated(),
+        note=note,
     )
     Entry.objects.bulk_create(_entry(publication, submission) for submission in submissions)
+    if publication == Publication.current():
+        plan_deliveries(publication, now)
     return publication
 
 
 def expire_ephemerides(now: datetime) -> None:
-    """States and TLEs stay for good, and so does whatever the public can download now."""
+    """States and TLEs stay for good, and so does whatever is current or cited."""
     old = EphemerisArrays.objects.filter(created_at__lt=now - settings.DOVECOTE_KEEP_EPHEMERIDES)
+    old = old.filter(ephemeris__citations=None)
     if current := Publication.current():
         old = old.exclude(ephemeris__entries__publication=current)
     old.only("pk").delete()
@@ -64,6 +72,7 @@ def _entry(publication: Publication, submission: Submission) -> Entry:
         ephemeris=ephemeris,
         withheld=submission.withheld,
         fit_problem=submission.fit_problem,
+        held=submission.held,
     )
     if ephemeris is None:
         return entry
@@ -120,6 +129,8 @@ def _comments(entry: Entry, ephemeris: Ephemeris) -> list[str]:
         warnings.insert(
             0, f"The latest fit failed, so this is the last good orbit. {entry.fit_problem}"
         )
+    if entry.held:
+        warnings.insert(0, f"A newer solution is held for review. {entry.held}")
     if ephemeris.reentry:
         warnings.insert(0, f"Ends at predicted re-entry, {ephemeris.reentry:%Y-%m-%dT%H:%M}Z.")
     return comments + [f"WARNING: {warning}" for warning in warnings]

@@ -1,6 +1,10 @@
-from django.db.models import Q
+import re
+
+from django.db.models import Q, QuerySet
+from sgp4.alpha5 import from_alpha5
 
 from odcore.formats.identity import catalog_number_of
+from odcore.models import Satellite
 
 
 def matching(query: str, flock_path: str = "flock") -> Q:
@@ -11,3 +15,20 @@ def matching(query: str, flock_path: str = "flock") -> Q:
         found |= Q(**{f"{field}__icontains": query})
     number = catalog_number_of(query)
     return found | Q(norad_id=number) if number else found
+
+
+def identified_by(satellites: QuerySet[Satellite], text: str) -> list[Satellite]:
+    """By hardware id, which may look like a number; else by catalog number, COSPAR id or name."""
+    text = " ".join(text.replace("\0", " ").split())
+    number = catalog_number_of(text) or 0
+    if re.fullmatch(r"[A-HJ-NP-Z][0-9]{4}", text.upper()):
+        number = from_alpha5(text.upper())
+    for wanted in (
+        Q(hardware_id__iexact=text),
+        Q(norad_id=number) | Q(cospar_id__iexact=text),
+        Q(name__iexact=text),
+        Q(placeholder_number=number),
+    ):
+        if text and (found := list(satellites.filter(wanted))):
+            return found
+    return []

@@ -1,40 +1,72 @@
 import re
 
 from django.conf import settings
-from django.urls import include, path, re_path
+from django.urls import URLPattern, include, path, re_path
+from django.views.decorators.http import conditional_page, require_safe
 from rest_framework.routers import SimpleRouter
 
-from ephemerides import api, downloads, gp, views
+from ephemerides import api, downloads, gp, status_tables
+from ephemerides.feed import PublicationFeed
 from ephemerides.files import KINDS
+from ephemerides.models.publications import PUBLICATION_SLUG
+from ephemerides.views import fleet, guides, history, review, subscriptions
 from odcore.formats.identity import HARDWARE_ID
 
 router = SimpleRouter()
 router.register("satellites", api.SatelliteViewSet, basename="api-satellite")
+router.register("publications", api.PublicationViewSet, basename="api-publication")
 
 _ID = rf"(?P<hardware_id>{HARDWARE_ID})"
 _PREFIX, _DAY = re.escape(settings.DOVECOTE_FILE_PREFIX), "(?:_(?P<day>[0-9]{8}))?"
+_PUBLICATION = rf"^publications/(?P<slug>{PUBLICATION_SLUG})/"
+
+
+def _files(names: str) -> list[URLPattern]:
+    """The same at the top, for the latest, and under each publication's own address."""
+    return [
+        path("manifest.json", downloads.manifest, name=f"{names}manifest"),
+        path("SHA256SUMS", downloads.checksums, name=f"{names}checksums"),
+        *(
+            path(kind.fleet_name, downloads.fleet_file, {"kind": key}, name=f"{names}fleet-{key}")
+            for key, kind in KINDS.items()
+            if kind.fleet_name
+        ),
+        *(
+            re_path(
+                rf"^{_ID}_{re.escape(kind.ending)}$",
+                downloads.satellite_file,
+                {"kind": key},
+                name=f"{names}satellite-{key}",
+            )
+            for key, kind in KINDS.items()
+        ),
+    ]
+
 
 urlpatterns = [
-    path("", views.catalog, name="catalog"),
-    re_path(rf"^satellites/{_ID}/$", views.satellite, name="satellite"),
+    path("", fleet.catalog, name="catalog"),
+    *_files(""),
+    path("catalog.zip", downloads.fleet_archive, name="fleet-zip"),
+    re_path(rf"^satellites/{_ID}/$", fleet.satellite, name="satellite"),
+    path("responsible-operations/", fleet.responsibility, name="responsibility"),
+    path("formats/", guides.formats, name="formats"),
+    path("publications/", history.publications, name="publications"),
+    path("publications/feed.atom", require_safe(conditional_page(PublicationFeed())), name="feed"),
+    re_path(_PUBLICATION + "$", history.publication, name="publication"),
+    re_path(_PUBLICATION, include(_files("permanent-"))),
+    path("api/v1/", guides.api_docs, name="api-docs"),
+    path("api/v1/schema/", guides.schema, name="api-schema"),
     path("api/v1/", include(router.urls)),
     re_path(r"^(?:NORAD/elements/)?gp\.php$", gp.query),
     # The names on Planet's server.
     re_path(rf"^{_PREFIX}{_DAY}\.states$", downloads.fleet_file, {"kind": "state"}),
     re_path(rf"^{_PREFIX}_mc{_DAY}\.tle$", downloads.fleet_file, {"kind": "tle"}),
-    path("catalog.zip", downloads.fleet_archive, name="fleet-zip"),
-    *(
-        path(kind.fleet_name, downloads.fleet_file, {"kind": name}, name=f"fleet-{name}")
-        for name, kind in KINDS.items()
-        if kind.fleet_name
-    ),
-    *(
-        re_path(
-            rf"^{_ID}_{re.escape(kind.ending)}$",
-            downloads.satellite_file,
-            {"kind": name},
-            name=f"satellite-{name}",
-        )
-        for name, kind in KINDS.items()
-    ),
+    path("18SPCS_matches_v1.txt", status_tables.matches),
+    path("operational_status.txt", status_tables.operational_status),
+    path("staff/fleet/held/", review.held, name="held"),
+    path("staff/solutions/<int:solution_id>/release/", review.release, name="release"),
+    path("staff/solutions/<int:solution_id>/withdraw/", review.withdraw, name="withdraw"),
+    path("staff/delivery/", subscriptions.subscriptions, name="subscriptions"),
+    path("staff/delivery/<int:key>/", subscriptions.subscription, name="subscription"),
+    path("staff/delivery/<int:key>/send/", subscriptions.send, name="send-publication"),
 ]

@@ -2,11 +2,14 @@
 
 from dataclasses import asdict
 from datetime import datetime, timedelta
+from typing import Any
 
 from django.http import HttpResponse
 from django.shortcuts import get_object_or_404
 from django.urls import reverse
 from django.utils import timezone
+from drf_spectacular.types import OpenApiTypes
+from drf_spectacular.utils import OpenApiParameter, extend_schema, extend_schema_view
 from rest_framework import serializers, status
 from rest_framework.authentication import SessionAuthentication
 from rest_framework.exceptions import NotFound, PermissionDenied, ValidationError
@@ -14,6 +17,7 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 from rest_framework.views import APIView
 
+from odcore.api_parts import errors
 from odcore.astro.timescales import datetime_from_tt, tt_from_datetime
 from odcore.formats.detect import Contents, read_fixes_in_any_form, read_ranges_in_any_form
 from odcore.formats.text import MAX_BYTES, Document, InputError, decode
@@ -21,12 +25,47 @@ from odcore.formats.times import parse_time
 from odcore.ground.pointing import pass_file_name
 from odcore.http import TEXT
 from odcore.importing import Sender, import_contents
+from odcore.importing.report import Report
 from odcore.models import ApiToken, DataMode, PredictedPass, Schedule, Station
 from odcore.passes import HORIZON, bookings_from, pointing_csv, pointing_tle
 from odcore.tokens import HasToken, HasTokenOrIsStaff, TokenAuthentication, token_of
 
 # An address holds whole seconds, and a grazing pass may be shorter.
 _SLACK = timedelta(seconds=1)
+_FROM = OpenApiParameter("from", OpenApiTypes.DATETIME, description="Stands in for the present")
+
+
+class ReportSerializer(serializers.Serializer[Report]):
+    file = serializers.CharField()
+    kind = serializers.CharField()
+    added = serializers.IntegerField()
+    changed = serializers.IntegerField()
+    unchanged = serializers.IntegerField(help_text="Stored already")
+    notes = serializers.ListField(child=serializers.CharField())
+
+
+def _takes_file(summary: str, description: str, parameter: OpenApiParameter) -> Any:
+    responses = {200: ReportSerializer, 201: ReportSerializer, **errors(400, 401, 403)}
+    return extend_schema_view(
+        post=extend_schema(
+            summary=summary,
+            description=f"{description} Sending it again is safe, and answers 200.",
+            parameters=[parameter],
+            request={"text/plain": OpenApiTypes.STR},
+            responses=responses,
+        )
+    )
+
+
+def _gives_plan(summary: str, description: str) -> Any:
+    return extend_schema_view(
+        get=extend_schema(
+            summary=summary,
+            description=description,
+            parameters=[_FROM],
+            responses={200: OpenApiTypes.OBJECT, **errors(400, 401, 403, 404, 503)},
+        )
+    )
 
 
 class _MeasurementsView(APIView):
@@ -58,11 +97,21 @@ class _MeasurementsView(APIView):
         )
 
 
+@_takes_file(
+    "Send ranges",
+    "The body is a table of time,station,satellite,range_m, the same as JSON, or a TDM.",
+    OpenApiParameter("half_round_trip", str, description="If present, a TDM's ranges are halved"),
+)
 class RangesView(_MeasurementsView):
     def read(self, document: Document, token: ApiToken) -> Contents:
         return read_ranges_in_any_form(document, "half_round_trip" in self.request.query_params)
 
 
+@_takes_file(
+    "Send GPS fixes",
+    "The body is a table of time,satellite,x_m,y_m,z_m in ITRF, or SP3.",
+    OpenApiParameter("satellite", str, description="Whose they are, if the file does not say"),
+)
 class FixesView(_MeasurementsView):
     def read(self, document: Document, token: ApiToken) -> Contents:
         if token.station:
@@ -136,11 +185,13 @@ class _PlanView(_StationView):
         )
 
 
+@_gives_plan("A station's ranging schedule", "Each result has start, end and satellite.")
 class ScheduleView(_PlanView):
     def results(self, schedule: Schedule, start: datetime) -> object:
         return bookings_from(schedule, start)
 
 
+@_gives_plan("A station's passes", "Each result has its times, pointing error and files.")
 class PassesView(_PlanView):
     def results(self, schedule: Schedule, start: datetime) -> object:
         rows = schedule.station.passes.filter(set__gte=start)
@@ -149,6 +200,16 @@ class PassesView(_PlanView):
 
 
 class PassFileView(_StationView):
+    @extend_schema(
+        operation_id="stations_pass_file",
+        summary="A pass's pointing file",
+        description="Azimuth and elevation as CSV, or a TLE fitted to that pass alone.",
+        responses={
+            (200, "text/csv"): OpenApiTypes.STR,
+            (200, "text/plain"): OpenApiTypes.STR,
+            **errors(400, 401, 403, 404),
+        },
+    )
     def get(
         self, request: Request, name: str, hardware_id: str, stamp: str, kind: str
     ) -> HttpResponse:

@@ -43,9 +43,8 @@ def update_truth(satellite: Satellite, as_of: datetime) -> None:
     start, environment = end - _TRUTH_SPAN, current_environment()
     fixes, ranges = fixes_of(satellite, start, end), ranges_of(satellite, start, end)
     attitude = attitude_of(satellite, start, end)
-    sha256 = digest_of(
-        fixes.tt_s, ranges.sensors, *ranges.columns, attitude.edges_tt_s, attitude.values
-    )
+    measured = (*vars(fixes).values(), ranges.sensors, *ranges.columns)
+    sha256 = digest_of(*measured, attitude.edges_tt_s, attitude.values)
     if TruthRun.objects.filter(satellite=satellite, input_sha256=sha256).exists():
         return
 

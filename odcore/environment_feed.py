@@ -4,9 +4,6 @@ import logging
 from collections.abc import Callable
 from datetime import datetime, timedelta
 from http import HTTPStatus
-from http.client import HTTPException
-from urllib import request
-from urllib.error import HTTPError
 
 from django.conf import settings
 from django.db.models import Q
@@ -15,8 +12,9 @@ from odcore.environment_store import store_table
 from odcore.formats.daily_pack import Daily
 from odcore.formats.earth_orientation import read_earth_orientation
 from odcore.formats.space_weather import read_space_weather
-from odcore.formats.text import MAX_BYTES, Document, InputError, decode
+from odcore.formats.text import Document, InputError, decode
 from odcore.models import EnvironmentTable
+from odcore.outbound import OutboundError, RefusedError, fetch
 
 logger = logging.getLogger(__name__)
 
@@ -24,16 +22,6 @@ _FEEDS: dict[EnvironmentTable.Kind, tuple[Callable[[Document], Daily], timedelta
     EnvironmentTable.Kind.SPACE_WEATHER: (read_space_weather, timedelta(hours=3)),
     EnvironmentTable.Kind.EARTH_ORIENTATION: (read_earth_orientation, timedelta(hours=12)),
 }
-_TIMEOUT_S = 30
-
-
-class _RefusedError(Exception):
-    pass
-
-
-class _NoRedirects(request.HTTPRedirectHandler):
-    def redirect_request(self, *args: object, **kwargs: object) -> None:
-        return None
 
 
 def refresh_environment(now: datetime) -> None:
@@ -49,11 +37,11 @@ def refresh_environment(now: datetime) -> None:
             continue
         url = settings.DOVECOTE_ENVIRONMENT_URLS[kind]
         try:
-            store_table(read(decode(url, _download(url))))
-        except (_RefusedError, InputError, OSError, HTTPException) as error:
-            problem = str(error) if isinstance(error, InputError) else f"{url}: {error}"
+            store_table(read(decode(url, download_from_celestrak(url))))
+        except (OutboundError, InputError) as error:
+            problem = feed_problem(url, error)
             logger.warning("%s was not refreshed. %s", kind.label, problem)
-            row.update(problem=problem, halted=isinstance(error, _RefusedError))
+            row.update(problem=problem, halted=isinstance(error, RefusedError))
         else:
             row.update(problem="")
 
@@ -62,18 +50,15 @@ def resume_feeds() -> None:
     EnvironmentTable.objects.filter(halted=True).update(halted=False, requested_at=None)
 
 
-def _download(url: str) -> bytes:
+def download_from_celestrak(url: str) -> bytes:
     """After any answer but 200, even a redirect, CelesTrak asks us to stop and tell a person."""
-    query = request.Request(url, headers={"User-Agent": "Dovecote"})
-    try:
-        with request.build_opener(_NoRedirects).open(query, timeout=_TIMEOUT_S) as response:
-            status, body = response.status, response.read(MAX_BYTES + 1)
-            if response.length:
-                raise HTTPException("the download was cut short")
-    except HTTPError as error:
-        status = error.code
+    status, body = fetch(url)
     if status != HTTPStatus.OK:
-        raise _RefusedError(
-            f"answered {status}, so it will not be asked again until staff resume it"
-        )
+        raise RefusedError(status)
     return body
+
+
+def feed_problem(url: str, error: Exception) -> str:
+    if isinstance(error, RefusedError):
+        return f"{url}: {error}, so it will not be asked again until staff resume it"
+    return str(error) if isinstance(error, InputError) else f"{url}: {error}"

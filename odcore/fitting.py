@@ -9,6 +9,7 @@ from typing import Any, Literal
 
 from django.conf import settings as site_settings
 from django.db import transaction
+from django.db.models import Q
 
 from odcore.astro.constants import DAY_S
 from odcore.astro.force_model import ForceModel
@@ -70,6 +71,12 @@ def refit(satellite: Satellite, as_of: datetime) -> Solution | None:
         return None
     last = last_solution(satellite, as_of, [Solution.Source.FIT])
     if last and last.input_sha256 == inputs.sha256:
+        return None
+    # The same inputs would give the orbit that is being kept out.
+    kept_out = Q(held__gt="", withdrawn="") | Q(withdrawn_by__gt="")
+    if satellite.solutions.filter(
+        kept_out, data_end=inputs.data_end, input_sha256=inputs.sha256
+    ).exists():
         return None
     if inputs.all_excluded:
         withdraw_fits(satellite, inputs.start, inputs.data_end, "Its measurements were excluded.")

@@ -61,6 +61,7 @@ def fleet_health(now: datetime) -> list[Health]:
         )
         checks = {
             (100, "No solution"): solution is None,
+            (60, "Held"): solution and solution.held,
             (50, "Fit failed"): is_outstanding(failures.get(satellite.failure_key), solution),
             (20, "No recent data"): solution and now - solution.epoch > _QUIET_FOR,
             (10, "Cross-tagged"): match and match.status == "Cross-tagged",

@@ -1,4 +1,5 @@
 from typing import Any
+from urllib.parse import urlsplit
 
 from django import forms
 
@@ -9,6 +10,14 @@ from odcore.estimation.observability import Rung
 from odcore.fitting import FitSettings
 from odcore.formats.times import parse_time
 from odcore.importing import Sender
+
+
+def check_web_address(text: str) -> None:
+    """Raises ValueError."""
+    url = urlsplit(text)
+    is_plain = text.isascii() and text.isprintable() and " " not in text and not url.username
+    if url.scheme not in ("http", "https") or not url.hostname or url.port == 0 or not is_plain:
+        raise ValueError("Expected an address like https://example.org/hook.")
 
 
 class InstantField(forms.CharField):
@@ -109,3 +118,7 @@ class PriorityForm(forms.Form):
     priority = forms.FloatField(
         label="Ranging priority", min_value=0, max_value=100, help_text="1 is usual; 0 is never."
     )
+
+
+class ReasonForm(forms.Form):
+    reason = forms.CharField(max_length=500)

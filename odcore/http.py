@@ -8,7 +8,8 @@ TEXT = "text/plain; charset=utf-8"
 
 
 def refusal(reason: str, status: HTTPStatus = HTTPStatus.NOT_FOUND) -> HttpResponse:
-    return HttpResponse(reason + "\n", content_type=TEXT, status=status)
+    # What is missing now may be there in a moment, so no cache may keep the answer.
+    return HttpResponse(reason + "\n", TEXT, status, headers={"Cache-Control": "no-store"})
 
 
 def compressed_response(request: HttpRequest, gzipped: bytes, content_type: str) -> HttpResponse:

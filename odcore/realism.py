@@ -16,7 +16,7 @@ from odcore.models import Forecast, RealismReport, ReferencePoint, Satellite, So
 LEADS_H = (6, 12, 24, 48, 72)
 WINDOW = timedelta(days=21)
 # Predictions that overlap share their errors, and would count as more evidence than they are.
-_CLOSEST = timedelta(hours=12)
+CLOSEST = timedelta(hours=12)
 _SLACK = timedelta(minutes=5)
 _SHOWN_SAMPLES = 100
 FREEDOM = {ReferencePoint.Kind.GPS: 3, ReferencePoint.Kind.SOLUTION: 1}
@@ -31,7 +31,7 @@ def check_realism(now: datetime) -> None:
         )
         starts = list(forecasts.order_by("start").values_list("pk", "start"))
         chosen = {
-            lead_h: _spaced(starts, max(timedelta(hours=lead_h), _CLOSEST)) for lead_h in LEADS_H
+            lead_h: spaced(starts, max(timedelta(hours=lead_h), CLOSEST)) for lead_h in LEADS_H
         }
         loaded = forecasts.in_bulk({key for keys in chosen.values() for key in keys})
         for kind in ReferencePoint.Kind:
@@ -66,7 +66,7 @@ def check_realism(now: datetime) -> None:
         RealismReport.objects.update_or_create(kind=kind, defaults=values)
 
 
-def _spaced(starts: list[tuple[int, datetime]], spacing: timedelta) -> list[int]:
+def spaced(starts: list[tuple[int, datetime]], spacing: timedelta) -> list[int]:
     chosen = starts[:1]
     for key, start in starts[1:]:
         if start - chosen[-1][1] >= spacing - _SLACK:

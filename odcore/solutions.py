@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from datetime import datetime, timedelta
 
 from django.conf import settings
-from django.db.models import Max
+from django.db.models import QuerySet
 
 from odcore.astro.constants import Floats
 from odcore.astro.mean_elements import MeanElements, Sgp4Error
@@ -48,7 +48,7 @@ def last_solution(
     satellite: Satellite, as_of: datetime, sources: Sequence[str] = DETERMINED
 ) -> Solution | None:
     known = satellite.solutions.filter(data_end__lte=as_of, source__in=sources, withdrawn="")
-    return known.order_by("data_end", "id").last()
+    return known.filter(held="").order_by("data_end", "id").last()
 
 
 def withdraw_fits(satellite: Satellite, start: datetime, end: datetime, reason: str) -> int:
@@ -60,11 +60,18 @@ def withdraw_fits(satellite: Satellite, start: datetime, end: datetime, reason: 
     }
     # The summary's times are rounded.
     tainted = fits.filter(pk__in=[key for key, first in firsts.items() if first <= end + _SECOND])
-    if last := tainted.aggregate(last=Max("data_end"))["last"]:
-        satellite.reference_points.filter(
-            kind=ReferencePoint.Kind.SOLUTION, time__range=(min(firsts.values()), last)
-        ).delete()
+    forget_references(satellite, tainted)
     return tainted.update(withdrawn=reason)
+
+
+def forget_references(satellite: Satellite, doubted: QuerySet[Solution]) -> None:
+    """Past predictions must not be judged by these."""
+    fits = doubted.filter(source=Solution.Source.FIT)
+    if spans := list(fits.values_list("details__first_measurement", "data_end")):
+        firsts, lasts = zip(*spans, strict=True)
+        span = min(map(datetime.fromisoformat, firsts)), max(lasts)
+        points = satellite.reference_points.filter(kind=ReferencePoint.Kind.SOLUTION)
+        points.filter(time__range=span).delete()
 
 
 def last_elements(satellite: Satellite, as_of: datetime) -> MeanElements | None:
@@ -90,6 +97,8 @@ def predict_solution(solution: Solution, tt_s: Floats) -> Prediction:
 def _solution_from_elements(satellite: Satellite, elements: MeanElements) -> Solution:
     sha256 = digest_of(FIT_MODEL, elements)
     if known := satellite.solutions.filter(input_sha256=sha256).first():
+        if known.withdrawn:
+            raise NoOrbitError("Its only orbit is a TLE that has been withdrawn.")
         return known
     try:
         estimate = estimate_from_elements(elements, current_environment())

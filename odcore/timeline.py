@@ -5,7 +5,7 @@ from datetime import datetime
 from django.db import transaction
 from django.db.models import QuerySet
 
-from odcore.astro.attitude import Shape, Window
+from odcore.astro.attitude import Window
 from odcore.astro.force_model import Steps
 from odcore.astro.timescales import datetime_from_tt
 from odcore.locks import lock_until_commit
@@ -21,9 +21,8 @@ def windows_of(satellite: Satellite, start: datetime, end: datetime) -> QuerySet
 
 
 def attitude_of(satellite: Satellite, start: datetime, end: datetime) -> Steps:
-    """The drag scale over a span. A satellite with no design is taken to be a Dove."""
-    shape = satellite.design.shape if satellite.design else Shape()
-    return shape.drag_scale(one.as_window() for one in windows_of(satellite, start, end))
+    """The drag scale over a span."""
+    return satellite.shape.drag_scale(one.as_window() for one in windows_of(satellite, start, end))
 
 
 @transaction.atomic

@@ -3,9 +3,11 @@
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import datetime, timedelta
 from typing import Self
 
-from django.db import InterfaceError, OperationalError, models
+from celery import current_app
+from django.db import InterfaceError, OperationalError, models, transaction
 from django.utils import timezone
 
 from odcore.locks import session_lock
@@ -14,6 +16,19 @@ logger = logging.getLogger(__name__)
 
 _UNEXPECTED = "An internal error occurred; the log has the details."
 INTERRUPTED = "It was interrupted again and again."
+_RETRY_MINUTES = (1, 2, 4, 8, 15, 30, 60, 120, 240, 480)
+
+
+def nudge(task: str, *keys: int) -> None:
+    """Send a task once the transaction commits. If that fails, beat finds the work anyway."""
+    transaction.on_commit(lambda: current_app.send_task(task, keys), robust=True)
+
+
+def retry_time(failures: int, now: datetime) -> datetime | None:
+    """When to try another server again. None after some 16 hours."""
+    if failures > len(_RETRY_MINUTES):
+        return None
+    return now + timedelta(minutes=_RETRY_MINUTES[failures - 1])
 
 
 class Work(models.Model):
@@ -55,7 +70,7 @@ class Outcome:
         if not isinstance(error, Exception) or isinstance(error, OperationalError | InterfaceError):
             return False
         if isinstance(error, self._expected):
-            self.problem = str(error)
+            self.problem = str(error) or type(error).__name__
         else:
             logger.error("%s crashed", self._subject, exc_info=error)
             self.problem = _UNEXPECTED

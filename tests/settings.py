@@ -8,6 +8,8 @@ import tempfile
 for name in [*os.environ]:
     if name.startswith("DOVECOTE_") or name in ("DATABASE_URL", "CELERY_BROKER_URL", "MAKELEVEL"):
         del os.environ[name]
+# The tests start hundreds of processes, and each would compile the source again.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 os.environ["DOVECOTE_OFFLINE"] = "1"
 os.environ["DOVECOTE_HOME"] = tempfile.mkdtemp(prefix="dovecote tests ")
 atexit.register(shutil.rmtree, os.environ["DOVECOTE_HOME"], ignore_errors=True)

@@ -14,6 +14,7 @@ from odcore.astro.kernels.sky import earth_rotations
 from odcore.astro.sky import EME2000_FROM_GCRF, sky_table
 from odcore.astro.timescales import J2000_JD
 
+OUTPUT_FRAMES = ("EME2000", "GCRF", "ITRF", "TEME")
 _WGS84 = 1
 # Nutation bends so little in this time that a straight line between nodes is good to a centimetre.
 _TEME_STEP_S = DAY_S / 8
@@ -43,11 +44,28 @@ def itrf_from_eme2000(orientation: EarthOrientation, tt_s: Floats) -> Floats:
 def eme2000_states_from_itrf(
     orientation: EarthOrientation, tt_s: Floats, states_itrf: Floats
 ) -> Floats:
-    pole_x, pole_y = orientation.at(tt_s)[:2]
-    spin_rad_s = EARTH_SPIN_RAD_S * np.column_stack([pole_x, -pole_y, np.ones_like(pole_x)])
     inertial = states_itrf.copy()
-    inertial[:, 3:] += np.cross(spin_rad_s, states_itrf[:, :3])
+    inertial[:, 3:] += np.cross(_spin_rad_s(orientation, tt_s), states_itrf[:, :3])
     return unrotate(for_states(itrf_from_eme2000(orientation, tt_s)), inertial)
+
+
+def states_in_frame(
+    frame: str, orientation: EarthOrientation, tt_s: Floats, states_eme2000: Floats
+) -> Floats:
+    """One of OUTPUT_FRAMES. In ITRF the velocity is that seen from the turning Earth."""
+    if frame == "ITRF":
+        states = rotate(for_states(itrf_from_eme2000(orientation, tt_s)), states_eme2000)
+        states[:, 3:] -= np.cross(_spin_rad_s(orientation, tt_s), states[:, :3])
+        return states
+    if frame == "TEME":
+        return rotate(for_states(teme_from_eme2000(tt_s)), states_eme2000)
+    rotation = {"EME2000": np.eye(3), "GCRF": EME2000_FROM_GCRF.T}[frame]
+    return rotate(for_states(rotation), states_eme2000)
+
+
+def _spin_rad_s(orientation: EarthOrientation, tt_s: Floats) -> Floats:
+    pole_x, pole_y = orientation.at(tt_s)[:2]
+    return EARTH_SPIN_RAD_S * np.column_stack([pole_x, -pole_y, np.ones_like(pole_x)])
 
 
 def eme2000_states_from_gcrf(states_gcrf: Floats) -> Floats:

@@ -7,6 +7,7 @@ import numpy as np
 
 from odcore.astro.constants import Floats
 from odcore.astro.kernels.geopotential import Geopotential
+from odcore.astro.kernels.lanes import WIDTH
 
 MAX_DEGREE = 70
 
@@ -35,6 +36,10 @@ def egm96(degree: int) -> Geopotential:
     terms = np.column_stack(
         [first, second, coefficients[n, m], slope[:, None] * coefficients[n, np.maximum(m - 1, 0)]]
     )
-    orders = np.arange(1, degree + 1)
+    width = -(-(degree + 1) // WIDTH) * WIDTH
+    by_order = np.zeros((degree + 1, 6, width))
+    by_order[n - m, :, m] = terms
+    rows = [by_order[: degree + 1 - at, :, at : at + WIDTH] for at in range(0, width, WIDTH)]
+    orders = np.arange(1, width)
     growth = np.sqrt((2 * orders + 1) / np.where(orders == 1, 1, 2 * orders))
-    return Geopotential(degree, np.cumprod(np.append(1.0, growth)), np.ascontiguousarray(terms))
+    return Geopotential(degree, np.cumprod(np.append(1.0, growth)), np.concatenate(rows))

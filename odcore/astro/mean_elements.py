@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 import numpy as np
 from sgp4.api import SGP4_ERRORS, WGS72, Satrec
 
-from odcore.astro.constants import DAY_S, Floats
+from odcore.astro.constants import DAY_S, EARTH_GM_M3_S2, WGS84_RADIUS_M, Floats
 from odcore.astro.frames import for_states, teme_from_eme2000, unrotate
 from odcore.astro.timescales import UTC_ORIGIN, tt_from_datetime, utc_from_tt
 
@@ -37,8 +37,7 @@ class MeanElements:
     def epoch_tt_s(self) -> float:
         return tt_from_datetime(self.epoch)
 
-    def states_teme(self, tt_s: Floats) -> Floats:
-        """(n, 6) in metres and m/s. As is usual with TLEs, a leap second takes no time."""
+    def satrec(self) -> Satrec:
         satellite = Satrec()
         satellite.sgp4init(
             WGS72,
@@ -55,6 +54,11 @@ class MeanElements:
             self.mean_motion_rev_day * 2 * math.pi / 1440,
             math.radians(self.node_deg),
         )
+        return satellite
+
+    def states_teme(self, tt_s: Floats) -> Floats:
+        """(n, 6) in metres and m/s. As is usual with TLEs, a leap second takes no time."""
+        satellite = self.satrec()
         days = (utc_from_tt(tt_s) - (self.epoch - UTC_ORIGIN).total_seconds()) / DAY_S
         codes, position_km, velocity_km_s = satellite.sgp4_array(
             np.full(len(days), satellite.jdsatepoch), satellite.jdsatepochF + days
@@ -68,3 +72,9 @@ class MeanElements:
 
     def states_eme2000(self, tt_s: Floats) -> Floats:
         return unrotate(for_states(teme_from_eme2000(tt_s)), self.states_teme(tt_s))
+
+
+def mean_altitude_km(mean_motion_rev_day: Floats) -> Floats:
+    """Of the semi-major axis by Kepler's law, which a polar orbit's true one is 3 km below."""
+    rate_rad_s = mean_motion_rev_day * 2 * np.pi / DAY_S
+    return (np.cbrt(EARTH_GM_M3_S2 / rate_rad_s**2) - WGS84_RADIUS_M) / 1e3

@@ -1,7 +1,7 @@
 """An orbit given as tables of states, as in an OEM."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -21,6 +21,8 @@ class Table:
     states_eme2000: Floats
     start_tt_s: float
     end_tt_s: float
+    covariance_tt_s: Floats = field(default_factory=lambda: np.empty(0))
+    covariances_rtn: Floats = field(default_factory=lambda: np.empty((0, 6, 6)))
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,20 @@ class TabulatedOrbit:
         if (missing := np.isnan(states[:, 0])).any():
             raise OutsideSpanError(f"The ephemeris does not cover {iso_z(tt_s[missing][0])}.")
         return states
+
+    def covariances_rtn(self, tt_s: Floats) -> Floats:
+        """(n, 6, 6), or NaN where there is none. In RTN they are smooth enough for a line."""
+        result = np.full((len(tt_s), 6, 6), np.nan)
+        for table in self.tables:
+            known_tt_s, known = table.covariance_tt_s, table.covariances_rtn
+            if not len(known):
+                continue
+            inside = abs(tt_s - np.clip(tt_s, known_tt_s[0], known_tt_s[-1])) <= _TOLERANCE_S
+            place = np.interp(tt_s[inside], known_tt_s, np.arange(len(known)))
+            before, share = place.astype(int), (place % 1)[:, None, None]
+            after = np.minimum(before + 1, len(known) - 1)
+            result[inside] = (1 - share) * known[before] + share * known[after]
+        return result
 
 
 def _interpolate(table: Table, tt_s: Floats) -> Floats:

@@ -7,7 +7,7 @@ every digit. Each pass is reduced to a few rows by QR, and those rows are solved
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import lapack, solve_triangular
+import scipy
 
 from odcore.astro.constants import Flags, Floats
 from odcore.astro.environment import Environment
@@ -190,7 +190,7 @@ class _Problem:
 
         Returns whether that has changed enough to matter.
         """
-        spread = solve_triangular(step.root, step.pass_bias_rows.T, trans="T")
+        spread = scipy.linalg.solve_triangular(step.root, step.pass_bias_rows.T, trans="T")
         resolved = 1 - step.pass_bias_variances - np.sum(spread**2, axis=0)
         stated = (step.pass_bias_m / self._stated_pass_bias_m[self._pass_sensor]) ** 2
         kinds = np.array([type(sensor).__name__ for sensor in self._tracking.sensors])
@@ -219,7 +219,7 @@ class _Problem:
             local[1:, 7:-1] = self._by_sensor[one.rows]
             local[1:, -1] = self.misses_m[one.rows]
             local[1:] *= weights[one.rows, None]
-            reduced = np.triu(lapack.dgeqrf(local)[0][: 7 + SENSOR_TERMS])
+            reduced = np.triu(scipy.linalg.lapack.dgeqrf(local)[0][: 7 + SENSOR_TERMS])
             block = np.column_stack(
                 [reduced[:, 1:7] @ self._sensitivity.by_unknown[i], reduced[:, -1]]
             )
@@ -230,11 +230,13 @@ class _Problem:
 
         priors = np.eye(arc.size + 1)
         priors[:-1, -1] = -self._unknowns
-        triangle = lapack.dtpqrt(0, min(32, arc.size), priors, np.vstack(blocks))[0]
+        triangle = scipy.linalg.lapack.dtpqrt(0, min(32, arc.size), priors, np.vstack(blocks))[0]
         root = triangle[:-1, :-1]
         if not np.isfinite(triangle).all():
             raise FitError("The fit diverged.")
-        change = self._with_positive_drag(solve_triangular(root, triangle[:-1, -1]), root)
+        change = self._with_positive_drag(
+            scipy.linalg.solve_triangular(root, triangle[:-1, -1]), root
+        )
 
         residuals_m = self.misses_m - self._sensor_effects_m(change)
         pass_bias_m = pass_sigma_m * (bias_rows[:, -1] - bias_rows[:, :-1] @ change)
@@ -246,7 +248,7 @@ class _Problem:
     def result(
         self, step: _Step, accepted: Flags, noise_scale: float, iterations: int
     ) -> BatchResult:
-        spread = solve_triangular(step.root, np.eye(self._arc.size))
+        spread = scipy.linalg.solve_triangular(step.root, np.eye(self._arc.size))
         orbit = FittedArc(
             self._arc, self._trajectory, self._unknowns, step.change, spread @ spread.T
         )
@@ -265,5 +267,5 @@ class _Problem:
         shortfall = _LEAST_DRAG_M2_KG - self._arc.drag_m2_kg(self._unknowns + change)
         if shortfall <= 0:
             return change
-        spread = solve_triangular(root, self._arc.prior_rows[DRAG], trans="T")
-        return change + solve_triangular(root, spread) * shortfall / (spread @ spread)
+        spread = scipy.linalg.solve_triangular(root, self._arc.prior_rows[DRAG], trans="T")
+        return change + scipy.linalg.solve_triangular(root, spread) * shortfall / (spread @ spread)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import block_diag
+import scipy
 
 from odcore.astro.constants import DAY_S, Floats
 from odcore.astro.elements import NearbyOrbits
@@ -75,7 +75,9 @@ def assume(
     sigmas_m = [doubt.semi_major_axis_m, *[doubt.shape_m] * 4, doubt.along_track_m]
     root = NearbyOrbits(state_eme2000).jacobian(np.zeros(6)) * sigmas_m
     others = [drag_share * drag_m2_kg, max(spacecraft.solar_pressure_m2_kg, TYPICAL_M2_KG)]
-    covariance = block_diag(root @ root.T, np.diag(np.square([*others, *DENSITY_SIGMAS])))
+    covariance = scipy.linalg.block_diag(
+        root @ root.T, np.diag(np.square([*others, *DENSITY_SIGMAS]))
+    )
     values = np.array([*state_eme2000, drag_m2_kg, spacecraft.solar_pressure_m2_kg, 0.0, 0.0])
     return OrbitEstimate(tt_s, values, covariance, model)
 

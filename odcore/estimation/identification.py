@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
+import scipy
 
 from odcore.astro.constants import DAY_S, EARTH_GM_M3_S2, Floats
 from odcore.astro.elements import equinoctial_from_state
@@ -62,7 +62,9 @@ def identify(paths: Mapping[str, Path], catalog: Mapping[int, MeanElements]) -> 
     for row, distances_m in enumerate(map(dict, ranked.values())):
         costs[row, : len(columns)] = np.square([distances_m.get(number, 1e9) for number in columns])
     matches = {}
-    for (name, pairs), column in zip(ranked.items(), linear_sum_assignment(costs)[1], strict=True):
+    for (name, pairs), column in zip(
+        ranked.items(), scipy.optimize.linear_sum_assignment(costs)[1], strict=True
+    ):
         number = columns[column] if column < len(columns) else None
         rms_m = None if number is None else dict(pairs)[number]
         rival_m = min((other_m for other, other_m in pairs if other != number), default=np.inf)

@@ -6,7 +6,7 @@ If they do, squared Mahalanobis distances follow the chi-square distribution.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from odcore.astro.constants import Floats
 
@@ -36,11 +36,13 @@ def squared_distances(errors_m: Floats, covariances_m2: Floats) -> Floats:
 
 
 def realism_of(squares: Floats, freedom: int) -> Realism:
-    expected = stats.chi2(freedom)
+    expected = scipy.stats.chi2(freedom)
     scale = float(np.sqrt(np.median(squares) / expected.median()))
     if len(squares) < FEWEST_SAMPLES:
         return Realism(len(squares), scale, None)
-    return Realism(len(squares), scale, float(stats.cramervonmises(squares, expected.cdf).pvalue))
+    return Realism(
+        len(squares), scale, float(scipy.stats.cramervonmises(squares, expected.cdf).pvalue)
+    )
 
 
 def verdict(results: list[Realism]) -> bool | None:

@@ -4,7 +4,7 @@ hundreds of kilometres a day."""
 from datetime import datetime
 
 import numpy as np
-from scipy.optimize import least_squares
+import scipy
 
 from odcore.astro.constants import DAY_S, EARTH_GM_M3_S2, HOUR_S, Floats
 from odcore.astro.elements import equinoctial_from_state
@@ -68,7 +68,9 @@ def _refine(
             [(misses_m(offsets + 1e-3 * unit) - here) * 1e3 for unit in np.eye(7)]
         )
 
-    solution = least_squares(misses_m, np.zeros(7), jacobian, method="lm", x_scale="jac", ftol=1e-6)
+    solution = scipy.optimize.least_squares(
+        misses_m, np.zeros(7), jacobian, method="lm", x_scale="jac", ftol=1e-6
+    )
     return start + solution.x * _TYPICAL_SIZES
 
 

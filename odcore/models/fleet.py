@@ -107,6 +107,11 @@ class Satellite(models.Model):
         return cast(int, self.norad_id) if fits else self.placeholder_number
 
     @property
+    def shape(self) -> Shape:
+        """One with no design is taken to be a Dove."""
+        return self.design.shape if self.design else Shape()
+
+    @property
     def display_name(self) -> str:
         return self.name or self.hardware_id
 

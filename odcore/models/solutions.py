@@ -15,7 +15,7 @@ from odcore.work import Work
 
 
 class Solution(models.Model):
-    """An orbit that passed every check. It can be withdrawn, but is never changed or deleted."""
+    """An orbit that passed its checks. It can be held or withdrawn, but never changes."""
 
     class Source(models.TextChoices):
         FIT = "fit", "fit to measurements"
@@ -44,10 +44,18 @@ class Solution(models.Model):
     adopted_by = models.TextField(blank=True)
     # Why it no longer counts. Blank while it does.
     withdrawn = models.TextField(blank=True)
+    # Blank if it was not by a person.
+    withdrawn_by = models.TextField(blank=True)
+    # Why it waits for staff, and is not in force meanwhile.
+    held = models.TextField(blank=True)
+    released_by = models.TextField(blank=True)
     created_at = models.DateTimeField(auto_now_add=True)
 
     class Meta:
-        indexes = [models.Index(fields=["satellite", "data_end"], name="solution_by_data_end")]
+        indexes = [
+            models.Index(fields=["satellite", "data_end"], name="solution_by_data_end"),
+            models.Index(fields=["satellite"], condition=Q(held__gt=""), name="solution_held"),
+        ]
         constraints = [
             models.UniqueConstraint(
                 fields=["satellite", "input_sha256"],

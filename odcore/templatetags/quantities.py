@@ -5,6 +5,8 @@ from datetime import datetime, timedelta
 from django import template
 from django.utils.html import format_html
 
+from odcore.astro.decay import LONGEST_YEARS
+
 register = template.Library()
 
 
@@ -39,6 +41,21 @@ def metres(length_m: float | str | None) -> str:
     if abs(length_m) >= 999.5:
         return f"{length_m / 1e3:,.1f}\u00a0km"
     return f"{length_m:.{0 if abs(length_m) >= 10 else 1}f}\u00a0m"
+
+
+@register.filter
+def years(span_years: float | None) -> str:
+    """None is longer than a lifetime is followed for."""
+    if span_years is None:
+        return f"over\u00a0{LONGEST_YEARS:.0f}\u00a0years"
+    if span_years < 0.27:
+        return duration(timedelta(days=365.25 * span_years))
+    return f"{span_years:.{int(span_years < 10)}f}\u00a0years"
+
+
+@register.filter
+def square_cm(area_m2: float) -> str:
+    return f"{1e4 * area_m2:,.0f}\u00a0cm²"
 
 
 @register.filter

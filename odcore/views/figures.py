@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 import plotly.graph_objects as go
+import scipy
 from django.utils.html import escape
-from scipy import stats
 
 from odcore.astro.constants import HOUR_S, Floats
 from odcore.astro.timescales import iso_utc, tt_from_datetime
 from odcore.calibration import Calibration
-from odcore.charts import COLOURS, chart
+from odcore.charts import COLOURS, GREY, chart
 from odcore.forecasts import Marks, References
 from odcore.models import Forecast, RealismReport, Solution
 from odcore.residuals import ResidualTable
@@ -20,7 +20,6 @@ Figure = dict[str, Any]
 
 AXES = ("Radial", "Along-track", "Cross-track")
 _MOST_POINTS = 3000
-_GREY = "#8895a3"
 _BAND = "rgba(136, 149, 163, 0.22)"
 
 
@@ -56,7 +55,7 @@ def residual_figure(table: ResidualTable, pass_index: int | None) -> Figure:
     ]
     if len(rejected := np.flatnonzero(shown & ~table.accepted)):
         stride = -(-len(rejected) // _MOST_POINTS)
-        traces.append(points(rejected[::stride], "Rejected", size=6, symbol="x", color=_GREY))
+        traces.append(points(rejected[::stride], "Rejected", size=6, symbol="x", color=GREY))
     return chart(traces, "Observed less computed (m)", hovermode="closest", showlegend=True)
 
 
@@ -168,13 +167,13 @@ def bias_figure(calibrations: dict[str, Calibration]) -> Figure:
 
 
 def realism_figure(report: RealismReport, freedom: int) -> Figure:
-    expected = stats.chi2(freedom)
+    expected = scipy.stats.chi2(freedom)
     squares = np.linspace(0, np.sqrt(expected.ppf(0.999)), 60) ** 2
     ideal = go.Scatter(
         x=squares.tolist(),
         y=expected.cdf(squares).tolist(),
         name="Chi-square",
-        line={"color": _GREY, "dash": "dash"},
+        line={"color": GREY, "dash": "dash"},
     )
     traces = [
         go.Scatter(

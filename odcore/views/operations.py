@@ -6,7 +6,6 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
 from django.views.decorators.http import require_http_methods, require_POST
 
-from odcore.astro.attitude import Shape
 from odcore.forms import PriorityForm, WindowForm
 from odcore.staff import staff_only
 from odcore.timeline import ClashError, add_window
@@ -37,7 +36,7 @@ def operations(request: HttpRequest, hardware_id: str) -> HttpResponse:
             return redirect("operations", satellite.hardware_id)
     context = {
         "satellite": satellite,
-        "shape": satellite.design.shape if satellite.design else Shape(),
+        "shape": satellite.shape,
         "window_form": window_form,
         "priority_form": priority_form,
         "page": Paginator(satellite.attitude_windows.order_by("-start"), 25).get_page(

@@ -1,6 +1,11 @@
 """The demo runs at the present date by design. Nothing checked here depends on which that is."""
 
+import json
+import os
 import re
+import subprocess
+import sys
+from pathlib import Path
 
 import pytest
 from playwright.sync_api import expect
@@ -9,12 +14,15 @@ from benchmarks.flights import STATIONS_CSV
 from tests.support.environment_files import WEATHER_CSV
 from tests.support.site import PATIENCE_S, Site, eventually
 
+# One demo serves them all.
+pytestmark = pytest.mark.xdist_group("demo")
+
 
 @pytest.fixture(scope="module")
 def demo(tmp_path_factory):
     with Site(tmp_path_factory.mktemp("demo") / "a home") as site:
         # So that no scheduled cycle changes the pages under the tests, whatever the hour.
-        site.up("--demo", DOVECOTE_CYCLE_SECONDS="999999")
+        site.up("--demo", DOVECOTE_CYCLE_SECONDS="999999", DOVECOTE_API_PER_MINUTE="999999")
         yield site
 
 
@@ -39,6 +47,8 @@ def page(browser, demo, request):
 
 def check_page(page):
     expect(page.get_by_text("Simulated data.")).to_be_visible()
+    # Until then the styles may not have been applied.
+    page.wait_for_load_state()
     assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
 
 
@@ -57,7 +67,8 @@ def test_an_operator_finds_a_satellite_and_downloads_its_ephemeris(page):
     page.keyboard.press("Enter")
     expect(page.locator("tbody tr")).to_have_count(1)
     page.get_by_role("link", name="SIMULATED DOVE 7").click()
-    expect(page.locator(".chart .scatterlayer .trace")).to_have_count(5)
+    expect(page.locator(".chart:has(.scatterlayer .trace)")).to_have_count(4)
+    expect(page.get_by_text("High drag from")).to_be_visible()
     check_page(page)
     with page.expect_download() as download:
         page.get_by_role("link", name="OEM", exact=True).click()
@@ -98,9 +109,7 @@ def test_the_demos_home_is_not_started_as_a_real_site(demo):
 
 
 def settled(demo):
-    eventually(
-        lambda: demo.query("Cycle.objects.exclude(finished_at=None).count()") >= 5, "the replays"
-    )
+    eventually(lambda: not demo.count("dovecote_cycle WHERE finished_at IS NULL"), "the replays")
 
 
 def test_no_analyst_page_of_the_demo_is_empty(page, demo):
@@ -113,6 +122,7 @@ def test_no_analyst_page_of_the_demo_is_empty(page, demo):
             for tab, count in (("", 3), ("residuals/", 1), ("predictions/", 3), ("operations/", 0))
         },
         **{"/staff/fleet/": 0, "/staff/fleet/identification/": 0, "/staff/fleet/realism/": 2},
+        **{"/responsible-operations/": 1, "/publications/": 0, "/formats/": 0, "/api/v1/": 0},
         **{"/staff/stations/": 1, "/staff/stations/1/": 0},
     }
     for path, count in charts.items():
@@ -139,3 +149,46 @@ def test_an_analyst_excludes_a_pass_refits_compares_and_adopts(page, demo):
     check_page(page)
     page.get_by_role("button", name="Adopt this orbit").click()
     expect(page.get_by_text("Fit to measurements, adopted by admin")).to_be_visible()
+
+
+def test_staff_withdraw_a_solution_and_a_subscriber_gets_the_new_publication(browser, demo):
+    settled(demo)
+    page, before = browser.new_page(base_url=demo.address), demo.text("/SIMULATED10_state.txt")
+    log_in(page, demo)
+    page.goto("/staff/delivery/")
+    page.get_by_label("Name").fill("Agency")
+    page.get_by_label("Method").select_option("folder")
+    page.get_by_label("Destination").fill("agency")
+    page.get_by_role("button", name="Add").click()
+    page.goto("/staff/satellites/SIMULATED10/")
+    page.get_by_role("link", name="Withdraw this solution").click()
+    page.get_by_label("Reason").fill("A station's clock was wrong.")
+    page.get_by_role("button", name="Withdraw").click()
+    [sums] = eventually(lambda: [*demo.home.glob("drop/agency/2*/SHA256SUMS")], "the delivery")
+    assert sums.read_text() == demo.text("/SHA256SUMS")
+    assert demo.text("/SIMULATED10_state.txt") != before
+
+
+def test_schemathesis_finds_no_fault_in_the_api(demo, tmp_path):
+    token = demo.run("token", "create", "fuzz").stdout.strip()
+    slug = json.loads(demo.text("/manifest.json"))["publication"]
+    # Left to itself it would guess no name that exists, and see little but 404.
+    (tmp_path / "schemathesis.toml").write_text(
+        "[dictionaries]\n"
+        "satellites.values = ['SIMULATED01', '69902']\n"
+        "stations.values = ['SIMULATED NORTH']\n"
+        f"publications.values = ['latest', '{slug}']\n"
+        "[parameters]\n"
+        "hardware_id = { dictionary = 'satellites', probability = 0.8 }\n"
+        "'path.name' = { dictionary = 'stations', probability = 0.8 }\n"
+        "slug = { dictionary = 'publications', probability = 0.5 }\n"
+    )
+    checks = "not_a_server_error,status_code_conformance,response_schema_conformance"
+    command = [Path(sys.executable).with_name("schemathesis"), "run", "--checks", checks]
+    command += ["--seed=1", "--phases=coverage,fuzzing", "-H", f"Authorization: Token {token}"]
+    command += ["--max-examples", os.environ.get("SCHEMATHESIS_EXAMPLES", "15")]
+    command += [f"{demo.address}/api/v1/schema/"]
+    result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
+    print(result.stdout)
+    assert result.returncode == 0, result.stderr
+    assert "Traceback" not in demo.output

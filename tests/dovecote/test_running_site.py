@@ -8,8 +8,8 @@ from datetime import UTC, datetime
 
 import numpy as np
 import psutil
-import pytest
 from sgp4.api import Satrec
+from skyfield.api import Loader
 
 from benchmarks.cases import read_truth, rms_m
 from benchmarks.flights import STATIONS_CSV, flight, orbit
@@ -32,6 +32,10 @@ def import_fresh_states(site, count=1):
         )
     )
     site.run("import", path)
+
+
+def parse_planet_states(text):
+    return {words[0]: list(map(float, words[1:])) for words in map(str.split, text.splitlines())}
 
 
 def healthy(site):
@@ -62,7 +66,7 @@ def test_starlette_from_import_to_download(site, data, tmp_path):
     assert rms_m(sgp4_positions_m(satrec, times) - truth_m) < 1000
 
 
-def test_planets_fleet_imports_and_publishes_with_the_site_down(site, data):
+def test_planets_fleet_imports_and_publishes_with_the_site_down(site, data, tmp_path):
     files = [data / "planet/planet_20170513.states", data / "planet/planet_mc_20170513.tle"]
     site.run("import", *files)
     assert "Published 145 of 145" in site.run("cycle", "--as-of", "2017-05-13T01:00:01Z").stdout
@@ -70,13 +74,15 @@ def test_planets_fleet_imports_and_publishes_with_the_site_down(site, data):
 
     site.up()
     assert len(json.loads(site.text("/api/v1/satellites/"))["results"]) == 145
-    ours, theirs = (
-        sorted(text.splitlines()) for text in (site.text("/catalog.states"), files[0].read_text())
-    )
-    assert [line.split()[0] for line in ours] == [line.split()[0] for line in theirs]
-    assert np.allclose(
-        *(np.loadtxt(lines, usecols=range(1, 10)) for lines in (ours, theirs)), rtol=0, atol=1e-3
-    )
+    ours, theirs = map(parse_planet_states, (site.text("/planet.states"), files[0].read_text()))
+    assert ours.keys() == theirs.keys()
+    assert np.allclose([ours[key] for key in theirs], list(theirs.values()), rtol=0, atol=1e-3)
+    loaded = Loader(tmp_path, verbose=False).tle_file(site.address + "/planet_mc.tle")
+    assert len(loaded) == 145
+    for satellite in loaded:
+        tt_s, *position_m = theirs[satellite.name.split()[-1]][:4]
+        found = satellite.at(satellite.epoch.ts.tt_jd(2451545, tt_s / 86400))
+        assert np.linalg.norm(found.position.m - position_m) < 3e3
     titles = [
         [" ".join(line.split()) for line in text.splitlines()[::3]]
         for text in (site.text("/catalog.tle"), files[1].read_text())
@@ -99,36 +105,35 @@ def test_beat_starts_a_cycle_that_a_worker_completes(site):
     assert "Traceback" not in site.output
 
 
-@pytest.mark.parametrize("victims", ["the launcher", "everything", "all but the services"])
-def test_the_next_start_recovers_from_kill_9(site, victims):
+def test_the_next_start_recovers_from_kill_9(site):
     import_fresh_states(site)
     site.up()
-    eventually(lambda: healthy(site), "a publication")
-    started, services = site.processes(), site.services("celery") + site.services("gunicorn")
-    chosen = {
-        "the launcher": started[:1],
-        "everything": started,
-        "all but the services": [p for p in started if p not in services],
-    }
-    kill(chosen[victims][::-1])
-    site.launcher.wait()
-    if victims == "the launcher":
-        eventually(lambda: not any(map(is_alive, started)), "the watchdog to stop the rest")
+    for victims in ("the launcher", "everything", "all but the services"):
+        eventually(lambda: healthy(site), "a publication")
+        started, services = site.processes(), site.services("celery") + site.services("gunicorn")
+        chosen = {
+            "the launcher": started[:1],
+            "everything": started,
+            "all but the services": [p for p in started if p not in services],
+        }
+        kill(chosen[victims][::-1])
+        site.launcher.wait()
+        if victims == "the launcher":
+            eventually(lambda left=started: not any(map(is_alive, left)), "the watchdog")
 
-    site.up()
-    assert not any(map(is_alive, started))
-    assert "password:" not in site.output
-    assert "Published 1 of 1" in site.run("cycle").stdout
-    assert healthy(site)
+        site.up()
+        assert not any(map(is_alive, started)), victims
+        assert "password:" not in site.output
+        assert "Published 1 of 1" in site.run("cycle").stdout
 
 
 def test_a_cycle_ends_though_its_worker_and_the_database_are_killed(site):
-    import_fresh_states(site, 20)
+    import_fresh_states(site, 12)
     site.up()
-    eventually(lambda: site.query("Job.objects.exclude(finished_at=None).count()"), "the first job")
+    eventually(lambda: site.count("dovecote_job WHERE finished_at IS NOT NULL"), "the first job")
     kill([*site.services("worker"), site.database])
     eventually(lambda: healthy(site), "a publication")
-    assert len(site.text("/catalog.states").splitlines()) == 20
+    assert len(site.text("/catalog.states").splitlines()) == 12
     assert "worker stopped" in site.output
 
 

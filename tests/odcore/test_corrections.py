@@ -9,6 +9,7 @@ from benchmarks.flights import NOW, NOW_TT_S, STATIONS_CSV, flight
 from dovecote.models import Job
 from odcore.astro.constants import DAY_S
 from odcore.astro.timescales import tt_from_datetime
+from odcore.calibration import update_truth
 from odcore.estimation.simulation import simulate_fixes
 from odcore.formats.gps import write_fixes
 from odcore.formats.text import InputError
@@ -20,9 +21,11 @@ pytestmark = pytest.mark.django_db(transaction=True)
 WINDOWS = "satellite,start,end,mode\n"
 
 
-def fixes_csv(environment, late_s=0.0):
+def fixes_csv(environment, late_s=0.0, flown_late_s=0.0):
     tt_s, random = NOW_TT_S - np.arange(600.0, DAY_S, 300.0), np.random.default_rng(0)
-    positions_m = simulate_fixes(flight().truth, tt_s, 10, environment.orientation, random)
+    positions_m = simulate_fixes(
+        flight().truth, tt_s + flown_late_s, 10, environment.orientation, random
+    )
     return write_fixes(tt_s + late_s, "0A01", positions_m, 10)
 
 
@@ -100,3 +103,13 @@ def test_a_revised_window_replaces_those_that_it_overlaps():
     assert list(ends) == [(3, 12), (4, 0)]
     with pytest.raises(InputError, match="after the start"):
         load(WINDOWS + "A1,2024-05-01T00:00,2024-05-01T00:00:00.0000001,high_drag\n")
+
+
+def test_gps_truth_follows_fixes_that_are_replaced_at_the_same_times(environment):
+    load("hardware_id\n0A01\n", fixes_csv(environment, flown_late_s=1))
+    satellite = Satellite.objects.get()
+    update_truth(satellite, NOW)
+    assert min(reference_errors_m()) > 5e3
+    load(fixes_csv(environment), replace=True)
+    update_truth(satellite, NOW)
+    assert max(reference_errors_m()) < 50

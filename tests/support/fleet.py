@@ -1,7 +1,9 @@
 """A fleet in the test database, built through the importer and published through the cycle."""
 
-from benchmarks.flights import NOW, STATIONS_CSV, flight
+from benchmarks.flights import NOW, NOW_TT_S, STATIONS_CSV, flight, orbit
 from dovecote.cycle import run_chore, run_job, start_cycle
+from odcore.astro.force_model import Spacecraft
+from odcore.formats.states import StateVector, write_states
 from odcore.formats.text import Document
 from odcore.importing import Sender, import_documents
 
@@ -15,9 +17,26 @@ def load_one_satellite(**choice):
     load(STATIONS_CSV, flight().tle(), flight().ranges_csv(**choice))
 
 
+def states_text(hardware_id="0A01", tt_s=NOW_TT_S, state=None, drag_m2_kg=0.02):
+    state = orbit(550) if state is None else state
+    return write_states([StateVector(hardware_id, tt_s, state, Spacecraft(drag_m2_kg))])
+
+
+def load_states():
+    """Two satellites with imported orbits, which need no fit, and one with none."""
+    load(
+        "hardware_id,name,norad_id,cospar_id,flock\n0A01,DOVE 1,43001,2024-001A,Flock 1\n"
+        "0505,DOVE 2,100001,2024-002B,Flock 2\nS3,SPARE,505,,\n",
+        states_text() + states_text("0505", state=orbit(500, 51.6)),
+    )
+
+
 def cycle_at(now=NOW, as_of=None):
+    return finish(start_cycle(now, as_of))
+
+
+def finish(cycle):
     """The work of a cycle's tasks, in this process. Tests of the site run them in real workers."""
-    cycle = start_cycle(now, as_of)
     for job in cycle.jobs.all():
         run_job(job.pk)
     for chore in cycle.chores.order_by("rank"):

@@ -12,7 +12,9 @@ from urllib import request
 from urllib.error import HTTPError
 
 import psutil
+import psycopg
 
+from dovecote.home import socket_folder
 from dovecote.launcher import postgres
 from dovecote.launcher.processes import OWNER_VARIABLE, is_alive
 
@@ -65,6 +67,12 @@ class Site:
         """The value of an expression over the site's models."""
         code = f"import json; print(json.dumps({expression}, default=str))"
         return json.loads(self.run("shell", "--verbosity=0", "--command", code).stdout)
+
+    def count(self, rows):
+        """Of a running site. Far quicker than `query`, and so fit for polling."""
+        place = str(socket_folder(self.home))
+        with psycopg.connect(host=place, port=5432, user="dovecote", dbname="dovecote") as db:
+            return db.execute(f"SELECT count(*) FROM {rows}").fetchone()[0]
 
     def up(self, *options, **variables):
         with self._log.open("w") as log:

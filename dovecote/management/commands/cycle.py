@@ -59,6 +59,8 @@ class Command(SiteCommand):
                 self.progress(f"{job.satellite}: the fit failed. {job.fit_problem}")
             for warning in job.ephemeris.solution.warnings if job.ephemeris else ():
                 self.progress(f"{job.satellite}: {warning}")
+            if job.held:
+                self.progress(f"{job.satellite}: the newest solution is held for staff. {job.held}")
             if job.withheld:
                 self.progress(f"{job.satellite}: not published. {job.withheld}")
         for chore in cycle.chores.exclude(problem=""):

@@ -48,6 +48,9 @@ class Command(SiteCommand):
     def _serve(self, listener: socket.socket, demo: bool) -> None:
         # `make` does not pass on its own death, and the site must not outlive `make run`.
         make_pid = os.getppid() if "MAKELEVEL" in os.environ else None
+        address = f"http://{_HOST}:{listener.getsockname()[1]}"
+        # The worker puts it in the links that it sends, unless the site has a public name.
+        os.environ["DOVECOTE_LOCAL_URL"] = address
         self.progress("Starting the web server and the worker")
         running = [services.start_web_server(listener), services.start_worker()]
 
@@ -69,7 +72,7 @@ class Command(SiteCommand):
         if demo:
             wait_for_cycle(cycle, self.progress, supervise, chores=False)
             replay_history(timezone.now())
-        self._announce(f"http://{_HOST}:{listener.getsockname()[1]}/", demo)
+        self._announce(f"{address}/", demo)
         connections.close_all()
         while True:
             supervise()

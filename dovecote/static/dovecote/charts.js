@@ -18,7 +18,7 @@ function drawCharts() {
       // Dragging must scroll the page on a phone.
       dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",
     };
-    for (const axis of ["xaxis", "yaxis"]) {
+    for (const axis of ["xaxis", "yaxis", "yaxis2"].filter((name) => name in layout)) {
       layout[axis] = { ...layout[axis], gridcolor: colour("--line"), zerolinecolor: colour("--muted") };
     }
     Plotly.react(element, figure.data, layout, { responsive: true, displayModeBar: false });

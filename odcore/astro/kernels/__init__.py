@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Callable
 from pathlib import Path
-from typing import TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numba
 
@@ -17,12 +17,21 @@ _DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdi
 
 
 def kernel(function: _Function) -> _Function:
+    return _compiled(function)
+
+
+def inner_kernel(function: _Function) -> _Function:
+    """For one that makes no array. It is spared counting references to those it is given."""
+    return _compiled(function, _nrt=False, forceinline=True)
+
+
+def _compiled(function: _Function, **options: Any) -> _Function:
     config = vars(numba.config)
     chosen = config["CACHE_DIR"]
     config["CACHE_DIR"] = str(Path(chosen or _HERE / "__pycache__") / f"kernels-{_DIGEST}")
     try:
         # Fused multiply-add is allowed; reordering and assuming finite values are not.
-        compiler = numba.njit(cache=True, fastmath={"contract"}, error_model="numpy")
+        compiler = numba.njit(cache=True, fastmath={"contract"}, error_model="numpy", **options)
         return cast(_Function, compiler(function))
     finally:
         config["CACHE_DIR"] = chosen

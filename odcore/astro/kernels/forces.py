@@ -25,7 +25,7 @@ from odcore.astro.constants import (
     WGS84_RADIUS_M,
     Floats,
 )
-from odcore.astro.kernels import kernel
+from odcore.astro.kernels import inner_kernel
 from odcore.astro.kernels.geopotential import Geopotential, harmonic_acceleration
 from odcore.astro.kernels.sky import MOON, SKY_COLUMNS, SPIN_AXIS, SUN, SkyTable, sky_at
 
@@ -46,28 +46,28 @@ class Forces(NamedTuple):
     solar_pressure_m2_kg: float
 
 
-@kernel
+@inner_kernel
 def _vector(values: Floats, start: int) -> Vector:
     return values[start], values[start + 1], values[start + 2]
 
 
-@kernel
+@inner_kernel
 def _dot(a: Vector, b: Vector) -> float:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
-@kernel
+@inner_kernel
 def _scaled(a: Vector, factor: float) -> Vector:
     return a[0] * factor, a[1] * factor, a[2] * factor
 
 
-@kernel
+@inner_kernel
 def _plus(a: Vector, factor: float, b: Vector) -> Vector:
     """a + factor * b."""
     return a[0] + factor * b[0], a[1] + factor * b[1], a[2] + factor * b[2]
 
 
-@kernel
+@inner_kernel
 def _third_body(position: Vector, body: Vector, gm: float, solid_tides: bool) -> Vector:
     to_body = _plus(body, -1.0, position)
     near_squared, far_squared = _dot(to_body, to_body), _dot(body, body)
@@ -84,7 +84,7 @@ def _third_body(position: Vector, body: Vector, gm: float, solid_tides: bool) ->
     return total
 
 
-@kernel
+@inner_kernel
 def _lit_integral(x: float) -> float:
     """The integral of the share of a disc that shows when its centre is x radii above an edge."""
     if abs(x) >= 1:
@@ -93,7 +93,7 @@ def _lit_integral(x: float) -> float:
     return x / 2 + (x * math.asin(x) + root - root * root * root / 3) / math.pi
 
 
-@kernel
+@inner_kernel
 def sunlit_share(position: Vector, velocity: Vector, to_sun: Vector, step_s: float) -> float:
     """The share of the Sun's disc that a spherical Earth leaves in view, averaged over a step.
 
@@ -114,7 +114,7 @@ def sunlit_share(position: Vector, velocity: Vector, to_sun: Vector, step_s: flo
     return (_lit_integral(x + half) - _lit_integral(x - half)) / (2 * half)
 
 
-@kernel
+@inner_kernel
 def accelerate(
     forces: Forces,
     sky: Floats,

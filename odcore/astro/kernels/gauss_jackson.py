@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from odcore.astro.constants import Floats, Ints
-from odcore.astro.kernels import kernel
+from odcore.astro.kernels import inner_kernel, kernel
 from odcore.astro.kernels.forces import Forces, accelerate
 from odcore.astro.kernels.sky import SKY_COLUMNS, sky_at
 
@@ -66,7 +66,7 @@ class Grid(NamedTuple):
     step_s: Floats  # (segments,) negative for going back in time
 
 
-@kernel
+@inner_kernel
 def _from_sums(
     at: int,
     step_s: float,
@@ -87,7 +87,7 @@ def _from_sums(
         nodes[1, node, k] = step_s * (first_sums[node, k] + velocity)
 
 
-@kernel
+@inner_kernel
 def _advance_sums(
     first_sums: Floats, second_sums: Floats, accelerations: Floats, node: int
 ) -> None:
@@ -97,7 +97,7 @@ def _advance_sums(
         second_sums[node, k] = second_sums[node - 1, k] + first_sums[node, k]
 
 
-@kernel
+@inner_kernel
 def _start_sums(
     start: Floats,
     step_s: float,

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from odcore.astro.constants import DAY_S, Floats
-from odcore.astro.kernels import kernel
+from odcore.astro.kernels import inner_kernel, kernel
 
 SKY_STEP_S = DAY_S / 8
 # A row: nine terms of the rotation from EME2000, then these.
@@ -18,7 +18,7 @@ class SkyTable(NamedTuple):
     rows: Floats
 
 
-@kernel
+@inner_kernel
 def sky_at(table: SkyTable, tt_s: float, sky: Floats, itrf_from_eme2000: Floats) -> None:
     """Fill `sky` with the interpolated row, and `itrf_from_eme2000` with the (3, 3) rotation."""
     position = (tt_s - table.first_tt_s) / SKY_STEP_S

@@ -7,19 +7,20 @@ from benchmarks.flights import NOW_TT_S, orbit
 from odcore.astro.constants import DAY_S
 from odcore.astro.daily import Quality
 from odcore.astro.force_model import ForceModel, Spacecraft, Steps
-from odcore.astro.frames import geodetic_from_itrf, itrf_from_eme2000
+from odcore.astro.frames import geodetic_from_itrf
 from odcore.astro.gravity import egm96
 from odcore.astro.kernels.forces import Forces, acceleration_at
+from odcore.astro.kernels.sky import earth_rotations
 from odcore.astro.propagator import PropagationError, Propagator
 from odcore.astro.sky import sky_table
-from odcore.astro.space_weather import slot_of
-from odcore.astro.timescales import iso_utc
+from odcore.astro.timescales import UTC_ORIGIN_64, utc_from_tt
 from odcore.astro.trajectory import Ending, OutsideSpanError
 from odcore.formats.times import parse_time
 
 DOVE = Spacecraft(0.025, 0.02)
 # Off the hour, and across the storm of 3 March 2024, when ap jumps from slot to slot.
 START_TT_S = parse_time("2024-03-03T13:47:13.25")
+START_UTC_S = float(utc_from_tt(START_TT_S))
 HIGH_DRAG = Steps(START_TT_S + np.array([5000.0, 9017.0]), np.array([1, 5, 1.0]))
 
 
@@ -37,18 +38,18 @@ def dop853(environment, model, spacecraft, state, span_s, events=None):
     indices = {}
 
     def place(elapsed_s, state):
-        tt_s = np.array([START_TT_S + elapsed_s])
-        return geodetic_from_itrf(itrf_from_eme2000(environment.orientation, tt_s)[0] @ state[:3])
+        [rotation] = earth_rotations(sky, np.array([START_TT_S + elapsed_s]))
+        return geodetic_from_itrf(rotation @ state[:3])
 
     def rates(elapsed_s, state):
         tt_s, density = START_TT_S + elapsed_s, 0.0
         if spacecraft.drag_m2_kg:
-            slot = int(slot_of(tt_s))
+            slot = int((START_UTC_S + elapsed_s) // 10800)
             now = indices.get(slot) or indices.setdefault(
                 slot, environment.weather.indices(np.array([slot]))
             )
             latitude, longitude, height_m = place(elapsed_s, state)
-            moment = np.datetime64(iso_utc(tt_s + 0.5)[0])
+            moment = UTC_ORIGIN_64 + np.timedelta64(round(START_UTC_S + elapsed_s), "s")
             density = pymsis.calculate(
                 moment, longitude, latitude, height_m / 1e3, now.f107_sfu, now.f107_mean_sfu,
                 now.ap, version=0, geomagnetic_activity=-1,

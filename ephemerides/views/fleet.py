@@ -1,16 +1,19 @@
-"""The public pages."""
+"""The public pages about the fleet as it is now."""
 
+import math
 from typing import Any
 
+from django.conf import settings
 from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, render
 from django.utils import timezone
 from django.views.decorators.http import require_safe
 
-from ephemerides.figures import ephemeris_figures
+from ephemerides import figures
+from ephemerides.accuracy import measured_accuracy
 from ephemerides.files import KINDS, file_addresses
-from ephemerides.models import Entry, Publication
+from ephemerides.models import AltitudeCensus, Entry, Lifetime, Publication
 from ephemerides.search import matching
 from odcore.models import Satellite
 
@@ -38,18 +41,50 @@ def satellite(request: HttpRequest, hardware_id: str) -> HttpResponse:
     found = get_object_or_404(Satellite, hardware_id__iexact=hardware_id)
     context = _publication_context()
     entry = _entries(context["publication"]).filter(satellite=found).first()
-    context |= {"satellite": found, "entry": entry}
+    shape = found.shape
+    context |= {
+        "satellite": found,
+        "entry": entry,
+        "shape": shape,
+        "radii_m": [
+            math.sqrt(a / math.pi) for a in (shape.minimum_area_m2, shape.high_drag_area_m2)
+        ],
+        "contact": settings.DOVECOTE_CONTACT,
+        "originator": settings.DOVECOTE_ORIGINATOR,
+    }
     if entry and entry.ephemeris:
         ephemeris = entry.ephemeris
         context |= {
             "ephemeris": ephemeris,
             "solution": ephemeris.solution,
             "cautions": entry.cautions(context["now"]),
-            "figures": ephemeris_figures(ephemeris),
+            "figures": {
+                **figures.ephemeris_figures(ephemeris),
+                "track": figures.ground_track_figure(ephemeris, context["now"]),
+                "history": figures.altitude_history_figure(found),
+            },
+            "accuracy": measured_accuracy(found),
+            "lifetime": Lifetime.objects.filter(satellite=found).first(),
+            "later_windows": found.attitude_windows.filter(start__gte=ephemeris.stop)[:5],
             "files": {KINDS[name].label: path for name, path in file_addresses(entry).items()},
             "period_min": 1440 / ephemeris.mean_motion_rev_day,
         }
     return render(request, "ephemerides/satellite.html", context)
+
+
+@require_safe
+def responsibility(request: HttpRequest) -> HttpResponse:
+    active = Lifetime.objects.filter(satellite__active=True).select_related("satellite")
+    lifetimes, census = list(active.order_by("-altitude_km")), AltitudeCensus.objects.first()
+    context = {
+        "lifetimes": lifetimes,
+        "rows": [(one, [(limit, one.meets(limit)) for limit in (25, 5)]) for one in lifetimes],
+        "oldest": min((one.as_of for one in lifetimes), default=None),
+        "census": census,
+        "tracked": census and sum(census.counts),
+        "figure": figures.crowding_figure(census, lifetimes),
+    }
+    return render(request, "ephemerides/responsibility.html", context)
 
 
 def _publication_context() -> dict[str, Any]:

@@ -1,16 +1,26 @@
+import re
 from datetime import datetime, timedelta
 
 import numpy as np
 from django.conf import settings
 from django.contrib.postgres.fields import ArrayField
 from django.db import models
-from django.db.models import Q
+from django.db.models import Count, Exists, OuterRef, Q, QuerySet, Subquery
+from django.urls import reverse
 
 from ephemerides.packing import unpack
 from odcore.astro.constants import Floats
+from odcore.astro.tabulated import Table, TabulatedOrbit
 from odcore.astro.timescales import datetime_from_tt, tt_from_datetime
 from odcore.models import Satellite, Solution
 from odcore.models.elements import MeanElementColumns
+
+PUBLICATION_SLUG = "[0-9]{8}T[0-9]{6}Z-[0-9]{1,15}"
+
+
+class ExpiredError(Exception):
+    def __init__(self) -> None:
+        super().__init__("This ephemeris has expired. Its state, TLE and OMM are kept for good.")
 
 
 class Ephemeris(MeanElementColumns):
@@ -45,6 +55,16 @@ class Ephemeris(MeanElementColumns):
     def stop(self) -> datetime:
         return datetime_from_tt(tt_from_datetime(self.start) + self.step_s * (self.count - 1))
 
+    def table(self) -> tuple[Floats, Floats, Floats]:
+        """Times, states in EME2000 and covariances in RTN. Raises ExpiredError."""
+        if (arrays := EphemerisArrays.objects.filter(ephemeris=self).first()) is None:
+            raise ExpiredError
+        return self.tt_s, *arrays.unpacked()
+
+    def orbit(self) -> TabulatedOrbit:
+        tt_s, states, covariances = self.table()
+        return TabulatedOrbit([Table(tt_s, states, tt_s[0], tt_s[-1], tt_s, covariances)])
+
 
 class EphemerisArrays(models.Model):
     """The bulky part of an ephemeris, which expires."""
@@ -71,6 +91,8 @@ class Publication(models.Model):
     originator = models.TextField()
     contact = models.JSONField(default=dict, help_text="As in Contact")
     simulated = models.BooleanField()
+    # Why it was made between cycles.
+    note = models.TextField(blank=True)
 
     def __str__(self) -> str:
         return f"Publication {self.pk}"
@@ -79,6 +101,39 @@ class Publication(models.Model):
     def current(cls) -> "Publication | None":
         """By `as_of`, so that replaying the past never puts an old orbit in front of the public."""
         return cls.objects.order_by("as_of", "id").last()
+
+    @classmethod
+    def at(cls, moment: datetime) -> "Publication | None":
+        """The one that was current then."""
+        return cls.objects.filter(created_at__lte=moment).order_by("as_of", "id").last()
+
+    @classmethod
+    def named(cls, slug: str) -> "Publication | None":
+        if not re.fullmatch(PUBLICATION_SLUG, slug):
+            return None
+        found = cls.objects.filter(pk=int(slug.rpartition("-")[2])).first()
+        return found if found and found.slug == slug else None
+
+    @classmethod
+    def shown(cls) -> QuerySet["Publication"]:
+        """Those that have been current, which a replay behind a later one never is."""
+        later = cls.objects.filter(as_of__gt=OuterRef("as_of"), pk__lt=OuterRef("pk"))
+        return cls.objects.filter(~Exists(later))
+
+    @staticmethod
+    def counted(publications: QuerySet["Publication"]) -> QuerySet["Publication"]:
+        entries = Entry.objects.filter(publication=OuterRef("pk")).order_by()
+        counts = entries.values("publication").annotate(count=Count("ephemeris"))
+        return publications.annotate(published_count=Subquery(counts.values("count")))
+
+    @property
+    def slug(self) -> str:
+        """With the time, because a key alone is used again after a restore from backup."""
+        return f"{self.created_at:%Y%m%dT%H%M%S}Z-{self.pk}"
+
+    @property
+    def address(self) -> str:
+        return reverse("publication", args=[self.slug])
 
     @property
     def version(self) -> str:
@@ -107,6 +162,8 @@ class Entry(models.Model):
     withheld = models.TextField(blank=True)
     # Why the newest measurements are not in it.
     fit_problem = models.TextField(blank=True)
+    # Why a newer solution waits for staff.
+    held = models.TextField(blank=True)
     tle = models.TextField(blank=True)
     state = models.TextField(blank=True)
     omm = models.TextField(blank=True)
@@ -125,12 +182,18 @@ class Entry(models.Model):
     def __str__(self) -> str:
         return self.hardware_id
 
+    def require_arrays(self) -> None:
+        if not EphemerisArrays.objects.filter(pk=self.ephemeris_id or 0).exists():
+            raise ExpiredError
+
     def cautions(self, now: datetime) -> list[str]:
         """Why this orbit deserves less trust than usual, in a word or two each."""
         if self.ephemeris is None:
             return ["Not published"]
         solution = self.ephemeris.solution
         applies = {
+            "Withdrawn": bool(solution.withdrawn),
+            "Newer orbit held": bool(self.held),
             "Expired": now > self.ephemeris.stop,
             "Re-entering": self.ephemeris.reentry is not None,
             "Fit failed": bool(self.fit_problem),
@@ -140,3 +203,39 @@ class Entry(models.Model):
             "Fit warning": bool(solution.warnings),
         }
         return [label for label, holds in applies.items() if holds]
+
+
+class Manifest(models.Model):
+    """The checksums of a publication's files, taken once and kept for good."""
+
+    publication = models.OneToOneField(Publication, models.PROTECT, primary_key=True)
+    text = models.TextField()
+
+    def __str__(self) -> str:
+        return f"Manifest of {self.publication}"
+
+
+class Citation(models.Model):
+    """Keeps an ephemeris from expiring."""
+
+    ephemeris = models.ForeignKey(Ephemeris, models.PROTECT, related_name="citations")
+    cited_by = models.TextField()
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(fields=["cited_by", "ephemeris"], name="citation_once")
+        ]
+
+    def __str__(self) -> str:
+        return self.cited_by
+
+
+class Amendment(models.Model):
+    """A satellite to be published again without waiting for the hour."""
+
+    satellite = models.ForeignKey(Satellite, models.CASCADE, related_name="+")
+    # It is shown to the public.
+    reason = models.TextField()
+
+    def __str__(self) -> str:
+        return self.reason

@@ -1,0 +1,13 @@
+"""Asking for a new publication between cycles."""
+
+from collections.abc import Iterable
+
+from ephemerides.models import Amendment
+from odcore.models import Satellite
+from odcore.work import nudge
+
+
+def request_amendment(satellites: Iterable[Satellite], reason: str) -> None:
+    """The request is stored with the caller's transaction, so it outlasts a lost message."""
+    Amendment.objects.bulk_create(Amendment(satellite=one, reason=reason) for one in satellites)
+    nudge("dovecote.tasks.publish_amendments")

@@ -1,0 +1,211 @@
+"""The satellites, each with its published orbit."""
+
+from collections.abc import Callable
+from typing import Any
+
+from django.db.models import Prefetch, QuerySet
+from django.utils import timezone
+from drf_spectacular.utils import (
+    OpenApiParameter,
+    extend_schema,
+    extend_schema_field,
+    extend_schema_view,
+)
+from rest_framework import serializers, viewsets
+from rest_framework.decorators import action
+from rest_framework.exceptions import NotFound, ValidationError
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from ephemerides.api import sampling
+from ephemerides.api.common import AtQuery, PageQuery, PublicView, publication_at
+from ephemerides.files import file_addresses
+from ephemerides.models import Entry, Ephemeris, Publication
+from ephemerides.search import identified_by, matching
+from odcore.api_parts import ComputingThrottle, Query, errors
+from odcore.models import DataMode, Satellite
+
+_FILTERS = {
+    "hardware_id": "hardware_id__iexact",
+    "norad_id": "norad_id",
+    "cospar_id": "cospar_id__istartswith",
+    "name": "name__icontains",
+    "flock": "flock__name__iexact",
+}
+_IDENTIFIER = OpenApiParameter(
+    "hardware_id", str, "path", description="Or else a catalog number, a COSPAR id or a name"
+)
+
+
+class OrbitSerializer(serializers.Serializer[Entry]):
+    publication = serializers.CharField(source="publication.slug")
+    as_of = serializers.DateTimeField(source="publication.as_of")
+    start = serializers.DateTimeField(source="ephemeris.start")
+    stop = serializers.DateTimeField(source="ephemeris.stop")
+    reentry = serializers.DateTimeField(source="ephemeris.reentry", allow_null=True)
+    solution_source = serializers.CharField(source="ephemeris.solution.source")
+    solution_epoch = serializers.DateTimeField(source="ephemeris.solution.epoch")
+    solution_age_s = serializers.SerializerMethodField()
+    sigma_one_day_m = serializers.FloatField(source="ephemeris.sigma_one_day_m")
+    tle_rms_m = serializers.FloatField(source="ephemeris.tle_rms_m")
+    space_weather = serializers.CharField(source="ephemeris.space_weather")
+    fit_problem = serializers.CharField()
+    held = serializers.CharField(help_text="Why a newer solution waits for staff")
+    attitude_windows = serializers.ListField(
+        source="ephemeris.attitude_windows", child=serializers.CharField()
+    )
+    cautions = serializers.SerializerMethodField(help_text="Status labels; none if all is well")
+    warnings = serializers.SerializerMethodField()
+    files = serializers.SerializerMethodField(help_text="Always the latest")
+    permanent_files = serializers.SerializerMethodField(help_text="Always this publication's")
+
+    def get_solution_age_s(self, entry: Entry) -> int:
+        assert entry.ephemeris is not None
+        return round((timezone.now() - entry.ephemeris.solution.epoch).total_seconds())
+
+    def get_cautions(self, entry: Entry) -> list[str]:
+        return entry.cautions(timezone.now())
+
+    def get_warnings(self, entry: Entry) -> list[str]:
+        assert entry.ephemeris is not None
+        return [*entry.ephemeris.solution.warnings, *entry.ephemeris.warnings]
+
+    def get_files(self, entry: Entry) -> dict[str, str]:
+        return file_addresses(entry, self.context["request"].build_absolute_uri("/"))
+
+    def get_permanent_files(self, entry: Entry) -> dict[str, str]:
+        folder = self.context["request"].build_absolute_uri(entry.publication.address)
+        return file_addresses(entry, folder)
+
+
+class SatelliteSerializer(serializers.ModelSerializer[Satellite]):
+    name = serializers.CharField(source="display_name")
+    flock: serializers.Field = serializers.StringRelatedField(allow_null=True)
+    simulated = serializers.SerializerMethodField()
+    orbit = serializers.SerializerMethodField()
+    withheld = serializers.SerializerMethodField(help_text="Why there is no orbit")
+
+    class Meta:
+        model = Satellite
+        fields = ["hardware_id", "norad_id", "name", "cospar_id", "flock"]
+        fields += ["simulated", "orbit", "withheld"]
+
+    def get_simulated(self, satellite: Satellite) -> bool:
+        return self.context["simulated"]
+
+    @extend_schema_field(OrbitSerializer(allow_null=True))
+    def get_orbit(self, satellite: Satellite) -> Any:
+        entry = _entry_of(satellite)
+        if entry is None or entry.ephemeris is None:
+            return None
+        # One for the whole list, because making its fields takes longer than using them.
+        if "orbits" not in self.context:
+            self.context["orbits"] = OrbitSerializer(context=self.context)
+        return self.context["orbits"].to_representation(entry)
+
+    def get_withheld(self, satellite: Satellite) -> str:
+        entry = _entry_of(satellite)
+        return entry.withheld if entry else "It has not been in a publication yet."
+
+
+def _text(help_text: str) -> serializers.CharField:
+    return serializers.CharField(required=False, allow_blank=True, help_text=help_text)
+
+
+class FleetQuery(PageQuery):
+    q = _text("Any part of a name, an id or a flock, or a whole catalog number")
+    hardware_id = _text("In either letter case")
+    norad_id = serializers.IntegerField(required=False, min_value=1, max_value=999_999_999)
+    cospar_id = _text("Or its beginning, such as a launch")
+    name = _text("Any part of it")
+    flock = _text("Its whole name")
+    published = serializers.BooleanField(required=False, help_text="Whether it has an orbit")
+
+
+@extend_schema_view(
+    list=extend_schema(
+        summary="List the fleet",
+        description="The active satellites, each with its latest orbit and that orbit's files.",
+        parameters=[FleetQuery],
+        responses={200: SatelliteSerializer(many=True), **errors(400, 404, 429)},
+    ),
+    retrieve=extend_schema(
+        summary="One satellite",
+        parameters=[_IDENTIFIER, AtQuery],
+        responses={200: SatelliteSerializer, **errors(400, 404, 429)},
+    ),
+)
+class SatelliteViewSet(PublicView, viewsets.ReadOnlyModelViewSet[Satellite]):
+    queryset = Satellite.objects.none()
+    serializer_class = SatelliteSerializer
+    lookup_field = "hardware_id"
+    lookup_value_regex = "[^/]+"
+
+    def get_queryset(self) -> QuerySet[Satellite]:
+        query, publication = FleetQuery.of(self.request, strict=False), Publication.current()
+        filters = {path: query[name] for name, path in _FILTERS.items() if query.get(name)}
+        satellites = Satellite.objects.filter(active=True, **filters)
+        if query.get("q"):
+            satellites = satellites.filter(matching(query["q"]))
+        if "published" in query:
+            entries = Entry.objects.filter(publication=publication).exclude(ephemeris=None)
+            choose = satellites.filter if query["published"] else satellites.exclude
+            satellites = choose(pk__in=entries.values("satellite"))
+        return _with_entries(satellites, publication)
+
+    def get_object(self) -> Satellite:
+        at = AtQuery.of(self.request, strict=False).get("at")
+        satellites = Satellite.objects.all() if at else Satellite.objects.filter(active=True)
+        satellites = _with_entries(satellites, publication_at(at))
+        found = identified_by(satellites, self.kwargs["hardware_id"])
+        if len(found) > 1:
+            problem = f"It could be {' or '.join(map(str, found))}. Give one of those."
+            raise ValidationError({"hardware_id": [problem]})
+        if not found:
+            raise NotFound("No satellite has that hardware id, catalog number, COSPAR id or name.")
+        return found[0]
+
+    def get_serializer_context(self) -> dict[str, Any]:
+        return {**super().get_serializer_context(), "simulated": DataMode.is_simulated()}
+
+    @extend_schema(
+        summary="States over an interval",
+        description="Both ends are included. A time outside the ephemeris is an error.",
+        parameters=[_IDENTIFIER, sampling.StatesQuery],
+        responses={200: sampling.StatesSerializer, **errors(400, 404, 410, 429)},
+    )
+    @action(detail=True, throttle_classes=[ComputingThrottle])
+    def states(self, request: Request, hardware_id: str) -> Response:
+        return self._sample(sampling.StatesQuery, sampling.states_of)
+
+    @extend_schema(
+        summary="Passes over a place",
+        parameters=[_IDENTIFIER, sampling.PassesQuery],
+        responses={200: sampling.OverflightsSerializer, **errors(400, 404, 410, 429)},
+    )
+    @action(detail=True, throttle_classes=[ComputingThrottle])
+    def passes(self, request: Request, hardware_id: str) -> Response:
+        return self._sample(sampling.PassesQuery, sampling.passes_of)
+
+    def _sample(
+        self, query: type[Query], sample: Callable[[Entry, Ephemeris, dict[str, Any]], object]
+    ) -> Response:
+        values, satellite = query.of(self.request), self.get_object()
+        entry = _entry_of(satellite)
+        if entry is None or entry.ephemeris is None:
+            reason = entry.withheld if entry else "It is not in that publication."
+            raise NotFound(f"{satellite} is not published. {reason}")
+        return Response(sample(entry, entry.ephemeris, values))
+
+
+def _with_entries(
+    satellites: QuerySet[Satellite], publication: Publication | None
+) -> QuerySet[Satellite]:
+    entries = Entry.objects.filter(publication=publication)
+    entries = entries.select_related("publication", "ephemeris__solution")
+    prefetch = Prefetch("entries", entries, to_attr="current_entries")
+    return satellites.select_related("flock").prefetch_related(prefetch)
+
+
+def _entry_of(satellite: Satellite) -> Entry | None:
+    return next(iter(vars(satellite)["current_entries"]), None)

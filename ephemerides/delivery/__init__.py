@@ -1,0 +1,1 @@
+"""Sending each publication to those who subscribe."""

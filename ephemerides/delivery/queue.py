@@ -1,0 +1,66 @@
+"""Which deliveries are due, and what follows from each attempt."""
+
+from datetime import datetime, timedelta
+
+from celery.exceptions import SoftTimeLimitExceeded
+from django.db import transaction
+
+from ephemerides.delivery.sending import UnfinishedError, send
+from ephemerides.models import Delivery, ExpiredError, Publication, Subscription
+from odcore.locks import session_lock
+from odcore.outbound import OutboundError
+from odcore.work import Outcome, nudge, retry_time
+
+_KEEP_LOG = timedelta(days=90)
+
+
+def plan_deliveries(publication: Publication, now: datetime) -> None:
+    Delivery.objects.bulk_create(
+        Delivery(subscription=one, publication=publication, due_at=now)
+        for one in Subscription.objects.filter(active=True)
+    )
+    Delivery.objects.filter(due_at=None, publication__created_at__lt=now - _KEEP_LOG).delete()
+
+
+def deliver_now(subscription: Subscription, publication: Publication, now: datetime) -> None:
+    values = {"due_at": now, "failures": 0, "delivered_at": None}
+    subscription.deliveries.update_or_create(publication=publication, defaults=values)
+    nudge("ephemerides.tasks.deliver", subscription.pk)
+
+
+def dispatch_deliveries(now: datetime) -> None:
+    due = Delivery.objects.filter(due_at__lte=now, subscription__active=True)
+    for key in due.values_list("subscription", flat=True).distinct():
+        nudge("ephemerides.tasks.deliver", key)
+
+
+def deliver(subscription_id: int, now: datetime) -> None:
+    """The newest that is due. One at a time, so a slow subscriber holds one worker at most."""
+    due = Delivery.objects.filter(
+        subscription=subscription_id, subscription__active=True, due_at__lte=now
+    )
+    with session_lock(f"subscription {subscription_id}", wait=False) as held:
+        delivery = due.order_by("publication").last() if held else None
+        went_well = delivery is not None and _attempt(delivery, now)
+    if went_well and due.exists():
+        nudge("ephemerides.tasks.deliver", subscription_id)
+
+
+def _attempt(delivery: Delivery, now: datetime) -> bool:
+    # Counted as a failure beforehand, in case it kills the worker.
+    failures = delivery.failures + 1
+    row = Delivery.objects.filter(pk=delivery.pk)
+    row.update(failures=failures, due_at=retry_time(failures, now))
+    detail, is_whole = "", False
+    expected = (OutboundError, OSError, ExpiredError, ValueError, SoftTimeLimitExceeded)
+    with Outcome(str(delivery), *expected) as outcome:
+        try:
+            detail, is_whole = send(delivery, now), True
+        except UnfinishedError as error:
+            detail = str(error)
+    with transaction.atomic():
+        if detail:
+            due_at, delivered_at = (None, now) if is_whole else (now, None)
+            row.update(failures=delivery.failures, due_at=due_at, delivered_at=delivered_at)
+        delivery.attempts.create(at=now, succeeded=bool(detail), detail=detail or outcome.problem)
+    return bool(detail)

@@ -1,0 +1,113 @@
+"""What stands between a new solution and the public, and staff's say over it."""
+
+from datetime import datetime
+
+import numpy as np
+from django.conf import settings
+from django.db import transaction
+from django.db.models import Exists, OuterRef, Q, QuerySet
+
+from ephemerides.amendments import request_amendment
+from ephemerides.models import Entry, Ephemeris, Publication
+from odcore.astro.constants import DAY_S
+from odcore.astro.propagator import PropagationError
+from odcore.astro.trajectory import OutsideSpanError
+from odcore.estimation.plausibility import covariance_problem, worst_jump
+from odcore.models import Satellite, Solution
+from odcore.solutions import DETERMINED, forget_references, last_solution, predict_solution
+
+_COMPARED_AT_S = np.linspace(0, DAY_S, 9)
+
+
+class GateError(Exception):
+    pass
+
+
+def vet(satellite: Satellite, as_of: datetime) -> str:
+    """Hold the newest solutions until one passes. Returns why a newer one is not in force."""
+    while (solution := last_solution(satellite, as_of)) and (reason := _objection(solution)):
+        Solution.objects.filter(pk=solution.pk).update(held=reason)
+        forget_references(satellite, Solution.objects.filter(pk=solution.pk))
+    newest = _standing(satellite).filter(data_end__lte=as_of).last()
+    return newest.held if newest else ""
+
+
+def awaiting_staff() -> QuerySet[Solution]:
+    """Held solutions that no later one has overtaken."""
+    standing = Solution.objects.filter(source__in=DETERMINED, withdrawn="")
+    later = standing.filter(satellite=OuterRef("satellite")).filter(
+        Q(data_end__gt=OuterRef("data_end"))
+        | Q(data_end=OuterRef("data_end"), pk__gt=OuterRef("pk"))
+    )
+    held = standing.filter(~Exists(later), held__gt="", satellite__active=True)
+    return held.select_related("satellite").order_by("satellite__hardware_id")
+
+
+@transaction.atomic
+def release(solution_id: int, user: str) -> None:
+    solution = Solution.objects.select_for_update().get(pk=solution_id)
+    if not solution.held or solution.withdrawn:
+        raise GateError("That solution is no longer held.")
+    if problem := covariance_problem(solution.estimate.covariance):
+        raise GateError(f"It cannot be published, because its covariance {problem}.")
+    Solution.objects.filter(pk=solution_id).update(held="", released_by=user)
+    request_amendment([solution.satellite], "a held solution was released")
+
+
+@transaction.atomic
+def withdraw(solution: Solution, reason: str, user: str) -> int:
+    """It and all later ones, which share its measurements or were started from it."""
+    satellite = solution.satellite
+    later = _standing(satellite).filter(
+        Q(data_end__gt=solution.data_end) | Q(data_end=solution.data_end, pk__gte=solution.pk)
+    )
+    chosen = satellite.solutions.filter(Q(pk__in=later) | Q(pk=solution.pk), withdrawn="")
+    forget_references(satellite, chosen)
+    count = chosen.update(withdrawn=reason, withdrawn_by=user)
+    if count:
+        request_amendment([satellite], "a solution was withdrawn")
+    return count
+
+
+def withdrawn_but_public() -> QuerySet[Entry]:
+    return Entry.objects.filter(
+        publication=Publication.current(), ephemeris__solution__withdrawn__gt=""
+    )
+
+
+def _standing(satellite: Satellite) -> QuerySet[Solution]:
+    found = satellite.solutions.filter(source__in=DETERMINED, withdrawn="")
+    return found.order_by("data_end", "id")
+
+
+def _objection(solution: Solution) -> str:
+    if problem := covariance_problem(solution.estimate.covariance):
+        return f"Its covariance {problem}."
+    if solution.released_by or solution.adopted_by or solution.ephemerides.exists():
+        return ""
+    refused = solution.satellite.solutions.filter(
+        withdrawn_by__gt="", source=Solution.Source.FIT, data_end=solution.data_end
+    )
+    if solution.source == Solution.Source.FIT and refused.exists():
+        return "It has no newer measurements than a fit that staff withdrew."
+    published = _standing(solution.satellite).filter(
+        Exists(Ephemeris.objects.filter(solution=OuterRef("pk"))),
+        data_end__range=(solution.data_end - settings.DOVECOTE_OLDEST_SOLUTION, solution.data_end),
+    )
+    return _jump(previous, solution) if (previous := published.last()) else ""
+
+
+def _jump(previous: Solution, solution: Solution) -> str:
+    tt_s = solution.epoch_tt_s + _COMPARED_AT_S
+    try:
+        old, new = (predict_solution(one, tt_s) for one in (previous, solution))
+    except (OutsideSpanError, PropagationError):
+        # The old orbit has come down, so it could not stay up in the new one's place.
+        return ""
+    jump = worst_jump(old, new, 1e3 * settings.DOVECOTE_GATE_KM)
+    if jump is None or jump.sigmas <= settings.DOVECOTE_GATE_SIGMAS:
+        return ""
+    return (
+        f"Within a day it is {jump.distance_m / 1e3:,.0f} km {jump.direction} from the published "
+        f"orbit, which is {jump.sigmas:,.0f} sigma."
+    )

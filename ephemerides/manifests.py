@@ -1,0 +1,73 @@
+"""The list of a publication's files, with their SHA-256 sums."""
+
+import hashlib
+import json
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+from ephemerides.files import KINDS, NamedFile, NoFileError
+from ephemerides.models import ExpiredError, Manifest, Publication
+from odcore.locks import session_lock
+
+# The other formats hold the same numbers, and summing them too would take four times as long.
+_OF_RECORD = ("oem",)
+
+
+def files_of(publication: Publication, formats: Iterable[str]) -> Iterator[NamedFile]:
+    """The fleet's files, then each satellite's. None is rendered until it is asked for."""
+    published = publication.entries.exclude(ephemeris=None)
+    if entries := list(published):
+        for kind in KINDS.values():
+            if kind.render_fleet:
+                yield NamedFile(kind.fleet_name, partial(kind.render_fleet, entries))
+    # One at a time, so that no more than one ephemeris is in memory.
+    for entry in published.iterator():
+        for kind in (KINDS[name] for name in formats):
+            yield NamedFile(kind.file_name(entry), partial(kind.render, entry))
+
+
+def manifest_of(publication: Publication) -> str:
+    """JSON. A worker makes it just after publication, unless a reader asks first."""
+    stored = Manifest.objects.filter(publication=publication).values_list("text", flat=True)
+    if text := stored.first():
+        return text
+    with session_lock(f"manifest {publication.pk}"):
+        if text := stored.first():
+            return text
+        text = json.dumps(_describe(publication), indent=1) + "\n"
+        return Manifest.objects.create(publication=publication, text=text).text
+
+
+def checksum_lines(publication: Publication) -> str:
+    """As `sha256sum --check` reads them."""
+    files = json.loads(manifest_of(publication))["files"]
+    return "".join(f"{one['sha256']}  {one['name']}\n" for one in files)
+
+
+def contradicts_manifest(publication: Publication, name: str, content: bytes) -> bool:
+    manifest = Manifest.objects.filter(publication=publication).first()
+    files = json.loads(manifest.text)["files"] if manifest else []
+    sums = {one["name"]: one["sha256"] for one in files}
+    return name in sums and sums[name] != hashlib.sha256(content).hexdigest()
+
+
+def _describe(publication: Publication) -> dict[str, Any]:
+    files = []
+    for file in files_of(publication, _OF_RECORD):
+        with suppress(ExpiredError, NoFileError):
+            content = file.render().encode()
+            sha256 = hashlib.sha256(content).hexdigest()
+            files.append({"name": file.name, "bytes": len(content), "sha256": sha256})
+    missing = publication.entries.filter(ephemeris=None)
+    return {
+        "publication": publication.slug,
+        "as_of": publication.as_of.isoformat(),
+        "created_at": publication.created_at.isoformat(),
+        "originator": publication.originator,
+        "simulated": publication.simulated,
+        "note": publication.note,
+        "not_published": dict(missing.values_list("hardware_id", "withheld")),
+        "files": files,
+    }

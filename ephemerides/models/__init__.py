@@ -1,0 +1,28 @@
+from ephemerides.models.delivery import Delivery, DeliveryAttempt, Subscription
+from ephemerides.models.lifetimes import AltitudeCensus, Lifetime
+from ephemerides.models.publications import (
+    Amendment,
+    Citation,
+    Entry,
+    Ephemeris,
+    EphemerisArrays,
+    ExpiredError,
+    Manifest,
+    Publication,
+)
+
+__all__ = [
+    "AltitudeCensus",
+    "Amendment",
+    "Citation",
+    "Delivery",
+    "DeliveryAttempt",
+    "Entry",
+    "Ephemeris",
+    "EphemerisArrays",
+    "ExpiredError",
+    "Lifetime",
+    "Manifest",
+    "Publication",
+    "Subscription",
+]

@@ -1,0 +1,3 @@
+from ephemerides.views.fleet import catalog, satellite
+
+__all__ = ["catalog", "satellite"]

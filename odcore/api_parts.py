@@ -1,0 +1,86 @@
+"""What the routes of the API share."""
+
+import math
+from datetime import datetime
+from typing import Any
+
+from django.conf import settings
+from django.core.cache import caches
+from drf_spectacular.types import OpenApiTypes
+from drf_spectacular.utils import OpenApiResponse, extend_schema_field
+from rest_framework import serializers
+from rest_framework.request import Request
+from rest_framework.throttling import SimpleRateThrottle
+from rest_framework.views import APIView
+
+from odcore.astro.timescales import datetime_from_tt
+from odcore.formats.times import parse_time
+
+_MEANINGS = {
+    400: "The request is wrong. Each key names a field, and its value says what was expected.",
+    401: "The token is missing, unknown or revoked.",
+    403: "The token is not for this.",
+    404: "There is no such thing. `detail` says more.",
+    410: "The ephemeris has expired.",
+    429: "Too many requests. `Retry-After` gives the wait in seconds.",
+    503: "There is no current answer, and an empty one would mislead.",
+}
+
+
+def errors(*statuses: int) -> dict[int, OpenApiResponse]:
+    """For the schema."""
+    return {status: OpenApiResponse(OpenApiTypes.OBJECT, _MEANINGS[status]) for status in statuses}
+
+
+@extend_schema_field(OpenApiTypes.DATETIME)
+class InstantField(serializers.Field):
+    """TT seconds, from any spelling that the importers take."""
+
+    def to_internal_value(self, data: Any) -> Any:
+        try:
+            return parse_time(str(data))
+        except ValueError as error:
+            raise serializers.ValidationError(str(error)) from None
+
+
+class MomentField(InstantField):
+    def to_internal_value(self, data: Any) -> datetime:
+        return datetime_from_tt(super().to_internal_value(data))
+
+
+class FiniteField(serializers.FloatField):
+    def to_internal_value(self, data: Any) -> float:
+        if not math.isfinite(value := super().to_internal_value(data)):
+            self.fail("invalid")
+        return value
+
+
+class Query(serializers.Serializer[None]):
+    """Parameters in an address. A misspelt one is an error, since its default would mislead."""
+
+    @classmethod
+    def of(cls, request: Request, strict: bool = True) -> dict[str, Any]:
+        query = cls(data=request.query_params.dict())
+        unknown = request.query_params.keys() - query.fields.keys() - {"format"}
+        if strict and unknown:
+            known = f"Unknown. The parameters are {', '.join(query.fields)}."
+            raise serializers.ValidationError({name: [known] for name in unknown})
+        query.is_valid(raise_exception=True)
+        return query.validated_data
+
+
+class AddressThrottle(SimpleRateThrottle):
+    """By client address, and counted by each web process for itself."""
+
+    scope, share = "read", 1.0
+    cache = caches["throttle"]
+
+    def get_rate(self) -> str:
+        return f"{math.ceil(self.share * settings.DOVECOTE_API_PER_MINUTE)}/min"
+
+    def get_cache_key(self, request: Request, view: APIView) -> str:
+        return f"{self.scope}-{self.get_ident(request)}"
+
+
+class ComputingThrottle(AddressThrottle):
+    scope, share = "compute", 0.2

@@ -1,0 +1,49 @@
+"""Whether an estimate can be believed, by itself and beside the one before it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from odcore.astro.constants import Floats
+from odcore.astro.frames import rotate, rtn_from_inertial
+from odcore.estimation.prediction import Prediction
+
+_AXES = ("radially", "along track", "across track")
+# Round-off in a matrix of correlations.
+_SLACK = 1e-9
+
+
+@dataclass(frozen=True)
+class Jump:
+    distance_m: float
+    sigmas: float
+    direction: str
+
+
+def covariance_problem(covariance: Floats) -> str:
+    """Blank if it is valid."""
+    if not np.isfinite(covariance).all():
+        return "is not finite"
+    if (np.diag(covariance) <= 0).any():
+        return "has a variance that is not positive"
+    sigmas = np.sqrt(np.diag(covariance))
+    correlations = covariance / np.outer(sigmas, sigmas)
+    if abs(correlations - correlations.T).max() > 1e3 * _SLACK:
+        return "is not symmetric"
+    return "is not positive definite" if np.linalg.eigvalsh(correlations)[0] < -_SLACK else ""
+
+
+def worst_jump(old: Prediction, new: Prediction, least_m: float) -> Jump | None:
+    """The gap of the most sigmas, among those over `least_m` at the times that both cover."""
+    count = min(len(old.tt_s), len(new.tt_s))
+    states = old.states_eme2000[:count]
+    x, y, z = rotate(rtn_from_inertial(states), new.states_eme2000[:count, :3]).T
+    radius_m = np.linalg.norm(states[:, :3], axis=1)
+    # Along the arc, or a large along-track gap would show as a radial one.
+    gaps_m = abs(np.column_stack([np.hypot(x, y) - radius_m, radius_m * np.arctan2(y, x), z]))
+    both = old.covariances_rtn[:count, :3, :3] + new.covariances_rtn[:count, :3, :3]
+    sigmas = np.where(gaps_m > least_m, gaps_m / np.sqrt(np.einsum("nii->ni", both)), 0)
+    row, axis = np.unravel_index(sigmas.argmax(), sigmas.shape)
+    if not sigmas[row, axis]:
+        return None
+    return Jump(float(gaps_m[row, axis]), float(sigmas[row, axis]), _AXES[axis])
