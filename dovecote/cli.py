@@ -17,6 +17,8 @@ On files, with no database:
   truth       make a truth ephemeris from GPS, and measure station biases against it
   passes      list passes over stations and write their pointing files
   convert     write an orbit in another format, fitting a TLE if need be
+  screen      list close approaches between a fleet and a catalog
+  assess      give the probability of collision of conjunction data messages
   inspect     print what Dovecote reads from a file, as JSON
 
 On the site, whether or not it is running:

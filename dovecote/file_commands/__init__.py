@@ -4,7 +4,7 @@ import argparse
 import sys
 from importlib import import_module
 
-FILE_COMMANDS = ("propagate", "fit", "truth", "passes", "convert", "inspect")
+FILE_COMMANDS = ("propagate", "fit", "truth", "passes", "convert", "inspect", "screen", "assess")
 
 
 class CommandFailedError(Exception):

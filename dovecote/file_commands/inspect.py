@@ -13,12 +13,14 @@ from odcore.astro.force_model import Spacecraft
 from odcore.astro.space_weather import SpaceWeather
 from odcore.astro.timescales import iso_z
 from odcore.formats.attitude import DesignTable, WindowTable
+from odcore.formats.cdm import ConjunctionMessage, ConjunctionMessages
 from odcore.formats.detect import Contents, kind_of, read_any
 from odcore.formats.element_set import ElementSets
 from odcore.formats.gps import FixTable
 from odcore.formats.oem_reader import OrbitEphemeris
 from odcore.formats.opm import OrbitParameters
 from odcore.formats.ranges import RangeTable
+from odcore.formats.satcat import OperatorTable, Satcat
 from odcore.formats.satellites import SatelliteTable
 from odcore.formats.states import StateVectors
 from odcore.formats.stations import StationTable
@@ -126,6 +128,12 @@ def records_of(contents: Contents) -> list[Record]:
                 for one in contents.segments
                 for tt_s, state in zip(one.tt_s, one.states.tolist(), strict=True)
             ]
+        case Satcat():
+            return [{"norad_id": row.number} | asdict(row) for row in contents.rows]
+        case OperatorTable():
+            return [asdict(row) for row in contents.rows]
+        case ConjunctionMessages():
+            return [_conjunction(message) for message in contents.messages]
         case SpaceWeather():
             return _daily(contents, _WEATHER)
         case EarthOrientation():
@@ -147,6 +155,22 @@ def _state(
             for name in ("drag_m2_kg", "solar_pressure_m2_kg")
             if spacecraft
         },
+    }
+
+
+def _conjunction(message: ConjunctionMessage) -> Record:
+    return {
+        "originator": message.originator,
+        "message_id": message.message_id,
+        "created": iso_z(message.created_tt_s),
+        "tca": iso_z(message.tca_tt_s),
+        "pc": message.pc,
+        "hbr_m": message.radius_m,
+        "objects": [
+            asdict(one)
+            | {"state": one.state.tolist(), "covariance_rtn": one.covariance_rtn.tolist()}
+            for one in message.parties
+        ],
     }
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from odcore.astro.constants import Floats
+from odcore.astro.constants import Flags, Floats
 from odcore.astro.timescales import iso_z
 from odcore.astro.trajectory import OutsideSpanError
 
@@ -24,6 +24,9 @@ class Table:
     covariance_tt_s: Floats = field(default_factory=lambda: np.empty(0))
     covariances_rtn: Floats = field(default_factory=lambda: np.empty((0, 6, 6)))
 
+    def covers(self, tt_s: Floats) -> Flags:
+        return (tt_s >= self.start_tt_s - _TOLERANCE_S) & (tt_s <= self.end_tt_s + _TOLERANCE_S)
+
 
 @dataclass(frozen=True)
 class TabulatedOrbit:
@@ -31,15 +34,19 @@ class TabulatedOrbit:
 
     def states(self, tt_s: Floats) -> Floats:
         """By Hermite interpolation, never across two tables or beyond one."""
+        states = self.states_where_known(tt_s)
+        if (missing := np.isnan(states[:, 0])).any():
+            if any(table.covers(tt_s[missing]).any() for table in self.tables):
+                raise OutsideSpanError("The ephemeris's states are too far apart to interpolate.")
+            raise OutsideSpanError(f"The ephemeris does not cover {iso_z(tt_s[missing][0])}.")
+        return states
+
+    def states_where_known(self, tt_s: Floats) -> Floats:
+        """NaN elsewhere."""
         states = np.full((len(tt_s), 6), np.nan)
         for table in self.tables:
-            inside = (tt_s >= table.start_tt_s - _TOLERANCE_S) & (
-                tt_s <= table.end_tt_s + _TOLERANCE_S
-            )
-            if inside.any():
+            if (inside := table.covers(tt_s)).any():
                 states[inside] = _interpolate(table, tt_s[inside])
-        if (missing := np.isnan(states[:, 0])).any():
-            raise OutsideSpanError(f"The ephemeris does not cover {iso_z(tt_s[missing][0])}.")
         return states
 
     def covariances_rtn(self, tt_s: Floats) -> Floats:
@@ -63,8 +70,7 @@ def _interpolate(table: Table, tt_s: Floats) -> Floats:
     rows = first[:, None] + np.arange(count)
     nodes_s, known = table.tt_s[rows] - tt_s[:, None], table.states_eme2000[rows]
     rates_rad_s = np.linalg.norm(known[..., 3:], axis=2) / np.linalg.norm(known[..., :3], axis=2)
-    if (np.diff(nodes_s) * rates_rad_s[:, 1:] > _LONGEST_STEP_RAD).any():
-        raise OutsideSpanError("The ephemeris's states are too far apart to interpolate.")
+    too_far = (np.diff(nodes_s) * rates_rad_s[:, 1:] > _LONGEST_STEP_RAD).any(axis=1)
 
     # Newton's divided differences, with each node taken twice.
     nodes_s = np.repeat(nodes_s, 2, axis=1)[:, :, None]
@@ -82,4 +88,4 @@ def _interpolate(table: Table, tt_s: Floats) -> Floats:
         )
         position += product * differences[:, 0]
         velocity += product_rate * differences[:, 0]
-    return np.hstack([position, velocity])
+    return np.where(too_far[:, None], np.nan, np.hstack([position, velocity]))

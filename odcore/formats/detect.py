@@ -6,16 +6,20 @@ from odcore.astro.earth_orientation import EarthOrientation
 from odcore.astro.space_weather import SpaceWeather
 from odcore.formats import (
     attitude,
+    cdm,
     earth_orientation,
     gps,
     omm,
     ranges,
+    satcat,
     satellites,
     space_weather,
     stations,
 )
 from odcore.formats.element_set import ElementSets
 from odcore.formats.kvn import message_type
+from odcore.formats.meme_reader import is_meme, read_meme
+from odcore.formats.ocm_reader import read_ocm
 from odcore.formats.oem_reader import OrbitEphemeris, read_oem
 from odcore.formats.opm import OrbitParameters, read_opm
 from odcore.formats.records import is_json
@@ -40,6 +44,9 @@ Contents = (
     | attitude.DesignTable
     | attitude.WindowTable
     | OrbitEphemeris
+    | satcat.Satcat
+    | satcat.OperatorTable
+    | cdm.ConjunctionMessages
 )
 Reader = Callable[[Document], Contents]
 
@@ -53,15 +60,20 @@ KINDS: dict[type, str] = {
     ElementSets: "element_sets",
     StateVectors: "states",
     OrbitParameters: "opm",
+    satcat.Satcat: "satcat",
+    satcat.OperatorTable: "operators",
     OrbitEphemeris: "oem",
     attitude.WindowTable: "attitude",
     ranges.RangeTable: "ranges",
     gps.FixTable: "gps",
+    cdm.ConjunctionMessages: "cdm",
 }
 
 _TABLES: list[tuple[Sequence[Column], Reader]] = [
     (satellites.COLUMNS, satellites.read_satellites),
     (omm.COLUMNS, omm.read_omm_csv),
+    (satcat.COLUMNS, satcat.read_satcat),
+    (satcat.OPERATOR_COLUMNS, satcat.read_operators),
     (ranges.COLUMNS, ranges.read_ranges),
     (gps.COLUMNS, gps.read_fixes),
     (attitude.WINDOW_COLUMNS, attitude.read_windows),
@@ -70,35 +82,58 @@ _TABLES: list[tuple[Sequence[Column], Reader]] = [
     (space_weather.COLUMNS, space_weather.read_space_weather),
     (earth_orientation.COLUMNS, earth_orientation.read_earth_orientation),
 ]
-_MESSAGES: dict[str, Reader] = {"OPM": read_opm, "OEM": read_oem, "OMM": omm.read_omm}
+_MESSAGES: dict[str, Reader] = {
+    "OPM": read_opm,
+    "OEM": read_oem,
+    "OMM": omm.read_omm,
+    "TDM": read_tdm,
+    "OCM": read_ocm,
+    "CDM": cdm.read_cdm,
+}
 _TEXTS: list[tuple[Callable[[Document], bool], Reader]] = [
+    (cdm.is_cdm_json, cdm.read_cdm_json),
+    (satcat.is_satcat_json, satcat.read_satcat_json),
     (is_json, omm.read_omm_json),
     (is_sp3, read_sp3),
     (space_weather.is_weather_text, space_weather.read_space_weather),
     (earth_orientation.is_orientation_text, earth_orientation.read_earth_orientation),
+    (is_meme, read_meme),
     (is_states, read_states),
     (is_tle, read_tles),
 ]
 
 
-def read_any(document: Document, half_round_trip: bool = False) -> Contents:
-    """`half_round_trip` is for a TDM whose ranges have been halved already."""
+_OF_ELEMENTS = (read_tles, omm.read_omm, omm.read_omm_csv, omm.read_omm_json)
+
+
+def read_any(
+    document: Document, half_round_trip: bool = False, is_catalog: bool = False
+) -> Contents:
+    """`half_round_trip` is for a TDM whose ranges have been halved already.
+
+    With `is_catalog`, bad element sets are skipped and listed.
+    """
+    read: Callable[..., Contents] = _reader_of(document)
+    if read is read_tdm:
+        return read(document, half_round_trip)
+    return read(document, is_catalog) if read in _OF_ELEMENTS else read(document)
+
+
+def _reader_of(document: Document) -> Reader:
     notation = "XML" if is_xml(document) else "KVN"
     if message := xml_message_type(document) if notation == "XML" else message_type(document):
-        if message == "TDM":
-            return read_tdm(document, half_round_trip)
         if message in _MESSAGES:
-            return _MESSAGES[message](document)
+            return _MESSAGES[message]
         raise document.error(
             None, f"is a CCSDS {message} in {notation}, which Dovecote does not read"
         )
     for recognises, read in _TEXTS:
         if recognises(document):
-            return read(document)
+            return read
     headers = [(find_header(document, columns), read) for columns, read in _TABLES]
     scored = [(len(header.found), read) for header, read in headers if header]
     if scored:
-        return max(scored, key=lambda pair: pair[0])[1](document)
+        return max(scored, key=lambda pair: pair[0])[1]
     number, line = next(document.filled_lines(), (1, ""))
     raise document.error(
         number,

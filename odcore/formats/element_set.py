@@ -1,12 +1,13 @@
 """Mean elements with the identity that a TLE or an OMM gives them."""
 
 import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from odcore.astro.mean_elements import MeanElements, Sgp4Error
-from odcore.formats.text import Document
+from odcore.formats.text import Document, InputError
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,22 @@ class ElementSet:
 @dataclass(frozen=True)
 class ElementSets:
     sets: list[ElementSet]
+    # Of a catalog, where one bad entry must not keep out the rest.
+    skipped: Sequence[InputError] = ()
+
+    @classmethod
+    def gather(cls, results: Iterable[ElementSet | InputError], is_catalog: bool) -> "ElementSets":
+        sets, skipped = [], []
+        for result in results:
+            if isinstance(result, ElementSet):
+                sets.append(result)
+            elif is_catalog:
+                skipped.append(result)
+            else:
+                raise result
+        if not sets:
+            raise skipped[0]
+        return cls(sets, skipped)
 
 
 def check_elements(document: Document, line: int | None, elements: MeanElements) -> None:

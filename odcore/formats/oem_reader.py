@@ -1,14 +1,15 @@
 """CCSDS orbit ephemeris messages, read from KVN or XML."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from odcore.astro.constants import Floats
 from odcore.astro.earth_orientation import EarthOrientation
-from odcore.astro.frames import for_states, rtn_from_inertial
+from odcore.astro.frames import for_states, rotate, rtn_from_inertial
 from odcore.astro.tabulated import Table, TabulatedOrbit
+from odcore.formats.identity import catalog_number_of
 from odcore.formats.kvn import Keywords
 from odcore.formats.reference_frames import earth_frame_in, to_eme2000
 from odcore.formats.state_rows import COVARIANCE_KEYS, STATE_KEYS, covariance_from_km
@@ -37,6 +38,19 @@ class OrbitEphemeris:
     segments: list[OemSegment]
     # Those of the header.
     comments: Sequence[str] = ()
+    # The catalog number, in a format that has a place for it.
+    designator: str = ""
+
+    @property
+    def catalog_number(self) -> int | None:
+        return catalog_number_of(self.designator) or catalog_number_of(self.segments[0].object_id)
+
+    def orbit_with_covariances(self, orientation: EarthOrientation) -> TabulatedOrbit:
+        orbit, tables = self.orbit(orientation), []
+        for table, segment in zip(orbit.tables, self.segments, strict=True):
+            tt_s, matrices = OrbitEphemeris([segment]).covariances_rtn(TabulatedOrbit([table]))
+            tables.append(replace(table, covariance_tt_s=tt_s, covariances_rtn=matrices))
+        return TabulatedOrbit(tables)
 
     def orbit(self, orientation: EarthOrientation) -> TabulatedOrbit:
         return TabulatedOrbit(
@@ -51,13 +65,13 @@ class OrbitEphemeris:
         )
 
     def covariances_rtn(self, orbit: TabulatedOrbit) -> tuple[Floats, Floats]:
-        """Times and (n, 6, 6), of those covariances that are in RTN or an inertial frame."""
+        """Times and (n, 6, 6), of those covariances that are in RTN, TNW or an inertial frame."""
         found = sorted(
             (
                 one
                 for segment in self.segments
                 for one in segment.covariances
-                if one[1] in _RTN_NAMES + _INERTIAL_NAMES
+                if one[1] in (*_RTN_NAMES, *_INERTIAL_NAMES, "TNW")
                 and segment.usable_tt_s[0] <= one[0] <= segment.usable_tt_s[1]
             ),
             key=lambda one: one[0],
@@ -69,6 +83,13 @@ class OrbitEphemeris:
         if (inertial := np.array([one[1] in _INERTIAL_NAMES for one in found])).any():
             axes = for_states(rtn_from_inertial(orbit.states(tt_s[inertial])))
             matrices[inertial] = axes @ matrices[inertial] @ axes.transpose(0, 2, 1)
+        if (tangential := np.array([one[1] == "TNW" for one in found])).any():
+            states = orbit.states(tt_s[tangential])
+            along = rotate(rtn_from_inertial(states), states[:, 3:])
+            along /= np.linalg.norm(along, axis=1, keepdims=True)
+            normal = np.broadcast_to([0.0, 0.0, 1.0], along.shape)
+            axes = for_states(np.stack([along, np.cross(normal, along), normal], axis=2))
+            matrices[tangential] = axes @ matrices[tangential] @ axes.transpose(0, 2, 1)
         return tt_s, matrices
 
 

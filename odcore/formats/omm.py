@@ -1,10 +1,12 @@
 """CCSDS orbit mean-elements messages, read from KVN, XML, or the providers' JSON and CSV."""
 
+from contextlib import suppress
+
 from odcore.astro.mean_elements import MeanElements
 from odcore.astro.timescales import datetime_from_tt
 from odcore.formats.element_set import ElementSet, ElementSets, check_elements
 from odcore.formats.identity import catalog_number_of, hardware_id_in, is_cospar_id, name_in
-from odcore.formats.kvn import read_messages
+from odcore.formats.kvn import Keywords, read_messages
 from odcore.formats.records import read_records
 from odcore.formats.table import PLAIN_NUMBER, Column, read_table
 from odcore.formats.text import Document, InputError, quoted
@@ -37,9 +39,12 @@ COLUMNS = (
 _UNITS = {"MEAN_MOTION": "rev/day", "ECCENTRICITY": "n/a", "BSTAR": "1/er"}
 
 
-def read_omm(document: Document) -> ElementSets:
-    sets = []
-    for message in read_messages(document):
+def read_omm(document: Document, is_catalog: bool = False) -> ElementSets:
+    return ElementSets.gather(map(_from_message, read_messages(document)), is_catalog)
+
+
+def _from_message(message: Keywords) -> ElementSet | InputError:
+    try:
         # The standard allows other theories, so a message that names none cannot be taken as SGP4.
         message.one("MEAN_ELEMENT_THEORY")
         fields = {
@@ -47,32 +52,40 @@ def read_omm(document: Document) -> ElementSets:
         }
         for key in ELEMENTS.keys() & message.entries.keys():
             fields[key] = repr(message.number(key, {_UNITS.get(key, "deg"): 1.0}))
-        sets.append(_element_set(document, fields, message.first_line))
-    return ElementSets(sets)
+    except InputError as error:
+        return error
+    return _attempt(message.document, fields, message.first_line)
 
 
-def read_omm_csv(document: Document) -> ElementSets:
+def read_omm_csv(document: Document, is_catalog: bool = False) -> ElementSets:
     table = read_table(document, COLUMNS)
     columns = {name.upper(): cells for name, cells in table.cells.items()}
-    columns |= {key: list(map(repr, table.numbers(key.lower()).tolist())) for key in ELEMENTS}
-    return ElementSets(
-        [
-            _element_set(
-                document, {key: one[row] for key, one in columns.items() if one[row]}, line
-            )
-            for row, line in enumerate(table.lines)
-        ]
+    # Where a catalog's column will not read as a whole, its entries are read one by one.
+    for key in ELEMENTS:
+        with suppress(*[InputError] * is_catalog):
+            columns[key] = list(map(repr, table.numbers(key.lower()).tolist()))
+    results = (
+        _attempt(document, {key: one[row] for key, one in columns.items() if one[row]}, line)
+        for row, line in enumerate(table.lines)
     )
+    return ElementSets.gather(results, is_catalog)
 
 
-def read_omm_json(document: Document) -> ElementSets:
-    sets = []
-    for position, fields in enumerate(read_records(document, "OMM records"), 1):
-        try:
-            sets.append(_element_set(document, fields))
-        except InputError as error:
-            raise document.error(None, f"record {position}: {error.problem}") from None
-    return ElementSets(sets)
+def read_omm_json(document: Document, is_catalog: bool = False) -> ElementSets:
+    results = (
+        _attempt(document, fields, None, f"record {position}: ")
+        for position, fields in enumerate(read_records(document, "OMM records"), 1)
+    )
+    return ElementSets.gather(results, is_catalog)
+
+
+def _attempt(
+    document: Document, fields: dict[str, str], line: int | None, place: str = ""
+) -> ElementSet | InputError:
+    try:
+        return _element_set(document, fields, line)
+    except InputError as error:
+        return document.error(error.line, place + error.problem)
 
 
 def _element_set(document: Document, fields: dict[str, str], line: int | None = None) -> ElementSet:

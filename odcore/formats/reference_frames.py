@@ -14,15 +14,19 @@ from odcore.astro.frames import (
 from odcore.formats.kvn import Keywords
 from odcore.formats.text import quoted
 
-_FRAMES = re.compile(r"EME2000|J2000|GCRF|ICRF|TEME|ITRF-?\d*")
+_FRAMES = re.compile(r"EME2000|J2000|GCRF|ICRF[123]?|TEME|ITRF-?\d*")
 
 
 def earth_frame_in(keywords: Keywords) -> str:
     keywords.choice("CENTER_NAME", ["EARTH"])
-    line, frame = keywords.one("REF_FRAME")
+    return frame_in(keywords, "REF_FRAME")
+
+
+def frame_in(keywords: Keywords, key: str) -> str:
+    line, frame = keywords.one(key)
     if not _FRAMES.fullmatch(frame.upper()):
         raise keywords.document.error(
-            line, f"expected EME2000, GCRF, TEME or ITRF for REF_FRAME, found {quoted(frame)}"
+            line, f"expected EME2000, GCRF, TEME or ITRF for {key}, found {quoted(frame)}"
         )
     return frame.upper()
 
@@ -32,4 +36,4 @@ def to_eme2000(frame: str, tt_s: Floats, states: Floats, orientation: EarthOrien
         return eme2000_states_from_itrf(orientation, tt_s, states)
     if frame == "TEME":
         return unrotate(for_states(teme_from_eme2000(tt_s)), states)
-    return eme2000_states_from_gcrf(states) if frame in ("GCRF", "ICRF") else states
+    return eme2000_states_from_gcrf(states) if frame[:4] in ("GCRF", "ICRF") else states

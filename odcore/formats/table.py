@@ -210,3 +210,8 @@ def _rows(document: Document, header: Header) -> Iterator[tuple[int, list[str]]]
 
 def _plain(heading: str) -> str:
     return re.sub(r"[^a-z0-9]", "", heading.lower())
+
+
+def as_text(cell: str) -> str:
+    """For a CSV file that we write: a spreadsheet must not take a name for a formula."""
+    return f"'{cell}" if cell.startswith(("=", "+", "-", "@", "\t", "\r")) else cell

@@ -2,6 +2,7 @@
 
 import calendar
 import re
+from collections.abc import Iterator
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
@@ -11,7 +12,7 @@ from sgp4.io import compute_checksum
 from odcore.astro.mean_elements import MeanElements
 from odcore.formats.element_set import ElementSet, ElementSets, check_elements
 from odcore.formats.identity import HARDWARE_ID, is_cospar_id, name_in
-from odcore.formats.text import Document, quoted
+from odcore.formats.text import Document, InputError, quoted
 
 MAX_ALPHA5_NUMBER = 339_999
 # The last digit of an epoch, 1e-8 days.
@@ -32,6 +33,7 @@ _SECOND = re.compile(
     rf"\s+(?P<perigee>{_ANGLE})\s+(?P<anomaly>{_ANGLE})\s+(?P<motion>\d\d?\.\d{{8}})\s*\d{{1,6}}",
     re.ASCII,
 )
+_CHECKSUM_VALUES = bytes(int(chr(n)) if 48 <= n <= 57 else n == ord("-") for n in range(256))
 _LOOKS_LIKE_DATA = re.compile(r"[12]\s+[A-Z]?\d{1,5}[A-Z]?\s.*\d\.\d{4}")
 # The last word of `0 FLOCK 4H 7` or `0 ISS (ZARYA)` is part of the name.
 _LOOKS_LIKE_HARDWARE_ID = re.compile(r"[0-9A-F]{4}|[A-Z]\d+|(?=.*\d).{4,}", re.IGNORECASE)
@@ -41,26 +43,37 @@ def is_tle(document: Document) -> bool:
     return any(_LOOKS_LIKE_DATA.match(line.strip()) for line in document.lines[:30])
 
 
-def read_tles(document: Document) -> ElementSets:
-    sets: list[ElementSet] = []
-    titles = []
-    title, title_line = "", 0
-    lines = document.filled_lines()
-    for number, line in lines:
+def read_tles(document: Document, is_catalog: bool = False) -> ElementSets:
+    titles: list[str] = []
+    found = ElementSets.gather(_entries(document, titles), is_catalog)
+    return replace(found, sets=_with_hardware_ids(found.sets, titles))
+
+
+def _entries(document: Document, titles: list[str]) -> Iterator[ElementSet | InputError]:
+    """`titles` gains the name line of each good one."""
+    lines = [*document.filled_lines()]
+    title, title_line, at, has_begun = "", 0, 0, False
+    while at < len(lines):
+        number, line = lines[at]
+        at += 1
         if not _LOOKS_LIKE_DATA.match(line):
             # Only the top of a file may have lines that belong to no element set.
-            if title and sets:
-                raise document.error(number, f"expected line 1 of a TLE, found {quoted(line)}")
+            if title and has_begun:
+                yield document.error(number, f"expected line 1 of a TLE, found {quoted(line)}")
             title, title_line = line, number
             continue
-        entry = _read_pair(document, (number, line), next(lines, (number + 1, "")))
-        name = name_in(document, title_line, re.sub(r"^0\s+", "", title))
-        sets.append(replace(entry, name=name))
-        titles.append(title)
+        second, has_begun = lines[at] if at < len(lines) else (number + 1, ""), True
+        # If a line is missing, the next one belongs to another object.
+        at += line[0] == "1" and second[1][:2] == "2 "
+        try:
+            name = name_in(document, title_line, title[2:] if title[:2] in ("0 ", "0\t") else title)
+            yield _read_pair(document, (number, line), second, name)
+            titles.append(title)
+        except InputError as error:
+            yield error
         title = ""
-    if title or not sets:
-        raise document.error(title_line + 1, "expected line 1 of a TLE, found nothing")
-    return ElementSets(_with_hardware_ids(sets, titles))
+    if title or not has_begun:
+        yield document.error(title_line + 1, "expected line 1 of a TLE, found nothing")
 
 
 def write_tle(entry: ElementSet) -> str:
@@ -103,7 +116,9 @@ def rounded_epoch(epoch: datetime) -> datetime:
     return midnight + round((epoch - midnight) / _EPOCH_TICK) * _EPOCH_TICK
 
 
-def _read_pair(document: Document, first: tuple[int, str], second: tuple[int, str]) -> ElementSet:
+def _read_pair(
+    document: Document, first: tuple[int, str], second: tuple[int, str], name: str
+) -> ElementSet:
     one, two = _fields(document, 1, *first), _fields(document, 2, *second)
     number = from_alpha5(one["number"])
     if from_alpha5(two["number"]) != number:
@@ -128,14 +143,14 @@ def _read_pair(document: Document, first: tuple[int, str], second: tuple[int, st
     launch = (one["designator"] or "").replace(" ", "")
     cospar_id = f"{_full_year(launch[:2])}-{launch[2:]}" if launch[:2].isdecimal() else ""
     cospar_id = cospar_id if is_cospar_id(cospar_id) else ""
-    return ElementSet(number, elements, cospar_id=cospar_id, line=first[0])
+    return ElementSet(number, elements, name, cospar_id=cospar_id, line=first[0])
 
 
 def _fields(document: Document, which: int, number: int, line: str) -> dict[str, str]:
     match = (_FIRST if which == 1 else _SECOND).fullmatch(line.upper())
     if match is None:
         raise document.error(number, f"expected line {which} of a TLE, found {quoted(line)}")
-    checksum = compute_checksum(" ".join(line[:-1].split()))
+    checksum = sum(line[:-1].encode().translate(_CHECKSUM_VALUES)) % 10
     if checksum != int(line[-1]):
         raise document.error(number, f"expected the checksum {checksum}, found {line[-1]}")
     return match.groupdict()

@@ -188,7 +188,7 @@ def test_a_corrected_input_takes_effect_even_if_it_was_seen_before():
     load_one_satellite()
     states = []
     for text in (STATIONS_CSV.replace("52.0", "52.0003"), STATIONS_CSV) * 2:
-        load(text, state_line("A1", 500 if text == STATIONS_CSV else 520))
+        load(text, state_line("A1", 500 if text == STATIONS_CSV else 500.01))
         states.append(
             [e.ephemeris.first_state_eme2000[:3] for e in cycle_at().publication.entries.all()]
         )

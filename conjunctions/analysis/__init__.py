@@ -1,0 +1,1 @@
+"""Screening, collision probability and attitude geometry. No Django."""

@@ -1,0 +1,122 @@
+"""The expected number of collisions: the flow of probability into the hard body, summed over time.
+
+It holds for curved motion and uncertain velocity (Coppola 2012; Hall 2021).
+"""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+import scipy
+
+from conjunctions.analysis.overlap import Overlap, encounter_span_s, overlap
+from conjunctions.analysis.plane import unit
+from conjunctions.analysis.two_body import UncertainOrbits
+from odcore.astro.constants import Floats
+from odcore.astro.frames import rotate
+
+# A rate below the peak by this much in squared sigmas is a millionth of it.
+_NEGLIGIBLE = 28.0
+_POINTS = 80
+_ZOOMS = 12
+_DIPS = 4
+
+
+@dataclass(frozen=True)
+class Expectation:
+    collisions: float
+    # False if the likeliest meeting point could not be found at some time that matters.
+    settled: bool
+
+
+def expected_collisions(pair: UncertainOrbits, radius_m: float, hint_s: float) -> Expectation:
+    """`hint_s` is a time near which a brief peak may lie."""
+    first_s, last_s = encounter_span_s(pair)
+    near_s = np.geomspace(1e-3, last_s - first_s, 24)
+    tried_s = [np.linspace(first_s, last_s, 101), near_s, -near_s, hint_s + near_s, hint_s - near_s]
+    times_s = np.unique(np.clip(np.concatenate(tried_s), first_s, last_s))
+    scores = _scores(_overlap(pair, times_s, radius_m), radius_m)
+    for _ in range(_ZOOMS):
+        if not np.isfinite(scores).any():
+            return Expectation(np.nan, False)
+        if not len(more_s := _finer(times_s, scores)):
+            break
+        order = np.argsort(np.append(times_s, more_s))
+        times_s = np.append(times_s, more_s)[order]
+        scores = np.append(scores, _scores(_overlap(pair, more_s, radius_m), radius_m))[order]
+
+    matters = scores < scores.min() + _NEGLIGIBLE
+    matters = np.convolve(matters, [1, 1, 1], "same").astype(bool) & np.isfinite(scores)
+    found, rates = _overlap(pair, times_s[matters], radius_m), np.zeros(len(times_s))
+    rates[matters] = _rates(found, radius_m)
+    total = float(np.trapezoid(rates, times_s))
+    doubtful = np.trapezoid(rates[matters] * ~found.settled, times_s[matters])
+    return Expectation(total, bool(doubtful <= 0.01 * total))
+
+
+def _overlap(pair: UncertainOrbits, times_s: Floats, radius_m: float) -> Overlap:
+    copies = pair[None][np.zeros(len(times_s), int)]
+    return overlap(copies, times_s, np.full(len(times_s), radius_m), any_time=False)
+
+
+def _scores(found: Overlap, radius_m: float) -> Floats:
+    """Squared sigmas from the hard body, which is blurred into the covariance."""
+    scores, sound = np.full(len(found.means), np.inf), np.isfinite(found.covariances[:, 0, 0])
+    blurred = found.covariances[sound, :3, :3] + radius_m**2 / 8 * np.eye(3)
+    gaps_m = found.means[sound, :3]
+    scores[sound] = (gaps_m * np.linalg.solve(blurred, gaps_m[..., None])[..., 0]).sum(axis=1)
+    return scores
+
+
+def _finer(times_s: Floats, scores: Floats) -> Floats:
+    """More times beside each dip that may hide a peak, and wherever the rate matters."""
+    padded = np.concatenate([[np.inf], scores, [np.inf]])
+    dips = (scores < padded[:-2]) & (scores <= padded[2:])
+    with np.errstate(invalid="ignore"):
+        steep = dips & (np.maximum(padded[:-2], padded[2:]) - scores > 2)
+    steep[[0, -1]] = False
+    # Far from any meeting the scores are ragged, and every tooth is a dip.
+    steep[np.flatnonzero(dips)[np.argsort(scores[dips])][_DIPS:]] = False
+    matters = scores < scores.min() + _NEGLIGIBLE
+    covered, widths_s = matters[:-1] | matters[1:], np.diff(times_s)
+    edges = np.flatnonzero(np.diff(np.concatenate([[False], covered, [False]]))).reshape(-1, 2)
+    coarse = (steep[:-1] | steep[1:]) & (widths_s > 1e-6)
+    for first, last in edges:
+        coarse[first:last] |= widths_s[first:last] > (times_s[last] - times_s[first]) / _POINTS
+    return (times_s[:-1][coarse, None] + widths_s[coarse, None] * np.arange(1, 4) / 4).ravel()
+
+
+def _rates(found: Overlap, radius_m: float) -> Floats:
+    spreads = found.covariances[:, :3, :3]
+    inverses = np.linalg.inv(spreads)
+    # The velocity given the position: its mean moves by `gains`, and `scatters` is left.
+    gains = found.covariances[:, 3:, :3] @ inverses
+    scatters = found.covariances[:, 3:, 3:] - gains @ found.covariances[:, :3, 3:]
+    thinnest_m = 1 / np.sqrt(np.einsum("nii->n", inverses).max())
+    local, weights = _sphere(int(np.clip(10 + 4 * radius_m / thinnest_m, 0, 72)))
+
+    rates = np.empty(len(spreads))
+    for row, (mean, inverse, gain) in enumerate(zip(found.means, inverses, gains, strict=True)):
+        # With the pole along the velocity, the edge of the inflow falls between the two halves.
+        pole = unit(mean[3:] - gain @ mean[:3])
+        first = unit(np.cross(pole, np.eye(3)[abs(pole).argmin()]))
+        normals = local @ np.array([first, np.cross(pole, first), pole])
+        offsets_m = radius_m * normals - mean[:3]
+        density = np.exp(-((offsets_m @ inverse) * offsets_m).sum(axis=1) / 2)
+        inward = -(normals * (mean[3:] + rotate(gain, offsets_m))).sum(axis=1)
+        sigmas = np.sqrt(np.maximum(((normals @ scatters[row]) * normals).sum(axis=1), 1e-30))
+        inflow = inward * scipy.special.ndtr(inward / sigmas)
+        inflow += sigmas * np.exp(-((inward / sigmas) ** 2) / 2) / np.sqrt(2 * np.pi)
+        rates[row] = weights @ (density * inflow)
+    return radius_m**2 * rates / np.sqrt((2 * np.pi) ** 3 * np.linalg.det(spreads))
+
+
+@cache
+def _sphere(rings: int) -> tuple[Floats, Floats]:
+    """Directions and solid angles, with so many rings in each half."""
+    nodes, weights = np.polynomial.legendre.leggauss(rings)
+    polar = np.concatenate([nodes + 1, nodes + 3])[:, None] * np.pi / 4
+    around = np.arange(3 * rings) * 2 * np.pi / (3 * rings)
+    parts = np.sin(polar) * np.cos(around), np.sin(polar) * np.sin(around), np.cos(polar)
+    areas = np.tile(weights, 2) * np.sin(polar[:, 0]) * np.pi / 4 * around[1]
+    return np.stack(np.broadcast_arrays(*parts), -1).reshape(-1, 3), np.repeat(areas, 3 * rings)

@@ -1,0 +1,47 @@
+"""A conjunction data message as an encounter to assess."""
+
+import numpy as np
+
+from conjunctions.analysis.estimated_covariance import class_sigmas_m, covariance_rtn
+from conjunctions.analysis.risk import Encounter
+from odcore.astro.constants import DAY_S, Floats
+from odcore.astro.earth_orientation import EarthOrientation
+from odcore.astro.elements import semi_major_axis_m
+from odcore.formats.cdm import ConjunctionMessage, Party
+from odcore.formats.reference_frames import to_eme2000
+
+
+class UnusableError(ValueError):
+    """The message was read, but describes no encounter that can be assessed."""
+
+
+def encounter_of(
+    message: ConjunctionMessage, radius_m: float, orientation: EarthOrientation
+) -> tuple[Encounter, list[list[str]]]:
+    """With what had to be estimated for each object."""
+    tt_s, states, covariances, notes = np.array([message.tca_tt_s]), [], [], []
+    for party in message.parties:
+        # The axes of its covariance are those of its own inertial state.
+        [state] = to_eme2000(party.frame, tt_s, party.state[None], orientation)
+        if not (np.cross(state[:3], state[3:]).any() and 3e6 < semi_major_axis_m(state) < 1e10):
+            raise UnusableError(f"the state of {party.name} is no orbit about the Earth")
+        age_s = np.clip(message.tca_tt_s - message.created_tt_s, DAY_S, 7 * DAY_S)
+        covariance, note = _completed(party, state, float(age_s))
+        states.append(state)
+        covariances.append(covariance)
+        notes.append([note] if note else [])
+    return Encounter(message.tca_tt_s, np.array(states), np.array(covariances), radius_m), notes
+
+
+def _completed(party: Party, state: Floats, age_s: float) -> tuple[Floats, str]:
+    given = party.covariance_rtn
+    if np.isnan(given[:3, :3]).any() or not given[:3, :3].any():
+        note = f"{party.name} has no covariance, so one is estimated from its orbit class."
+        return covariance_rtn(state, class_sigmas_m(state, age_s)), note
+    if np.isnan(given).any() or not given[3:, 3:].any():
+        typical = covariance_rtn(state, np.sqrt(np.maximum(abs(np.diag(given)[:3]), 1e-6)))
+        gain = typical[3:, :3] @ np.linalg.inv(typical[:3, :3])
+        carry = np.vstack([np.eye(3), gain])
+        note = f"{party.name} has no velocity covariance, so that is estimated from its position's."
+        return typical + carry @ (given[:3, :3] - typical[:3, :3]) @ carry.T, note
+    return given, ""

@@ -1,0 +1,177 @@
+"""From two states and their covariances to a probability of collision, by the method that holds."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from conjunctions.analysis.collision_rate import expected_collisions
+from conjunctions.analysis.overlap import overlap
+from conjunctions.analysis.plane import Plane, unit
+from conjunctions.analysis.two_body import UncertainOrbits
+from odcore.astro.constants import Floats
+from odcore.astro.frames import for_states, rotate, rtn_from_inertial
+
+PLANE, CURVED, FULL = "2D", "2D, curved", "3D"
+
+# The 2D value stands if allowing for curved motion changes it by less than this factor.
+_AGREEMENT = 1.05
+_NEGLIGIBLE_PC = 1e-15
+# Below this the curved 2D value is taken as it is.
+_WORTH_3D_PC = 1e-10
+# A brief encounter is over within this share of an orbit, at a speed that is known to this share.
+_BRIEF_ORBITS, _KNOWN_SPEED = 0.02, 0.05
+_ROUND_OFF = 1e-7
+_NAMES = ("first object's", "second object's", "combined")
+
+
+@dataclass(frozen=True)
+class Encounter:
+    tt_s: float
+    states_eme2000: Floats  # (2, 6)
+    # Each in its own object's axes.
+    covariances_rtn: Floats  # (2, 6, 6)
+    # Of the two hard bodies together.
+    radius_m: float
+
+    @property
+    def orbits(self) -> UncertainOrbits:
+        return UncertainOrbits.of(self.states_eme2000, _roots(self.covariances_rtn)[0])
+
+    def at_closest(self) -> "Encounter":
+        """Moved by two-body motion to the nearest minimum of distance."""
+        orbits, elapsed_s = self.orbits, np.zeros(2)
+        for _ in range(30):
+            states, roots = orbits.linearised(elapsed_s, np.zeros(6))
+            gap = states[1] - states[0]
+            step_s = -gap[:3] @ gap[3:] / max(gap[3:] @ gap[3:], 1e-30)
+            if abs(step_s) < 1e-6:
+                break
+            elapsed_s = elapsed_s + np.clip(step_s, -20, 20)
+        else:
+            return self
+        roots = for_states(rtn_from_inertial(states)) @ roots
+        covariances = roots @ roots.swapaxes(1, 2)
+        return Encounter(self.tt_s + elapsed_s[0], states, covariances, self.radius_m)
+
+
+@dataclass(frozen=True)
+class Risk:
+    tca_tt_s: float
+    tca_sigma_s: float
+    miss_m: float
+    speed_m_s: float
+    miss_rtn_m: Floats
+    # In the encounter plane, along the covariance's minor and major axes.
+    plane_miss_m: Floats
+    plane_sigmas_m: Floats
+    pc_2d: float
+    valid_2d: bool
+    is_brief: bool
+    pc: float
+    method: str
+    # For any size of the covariance, in 2D. `diluted` says that a smaller one would give it.
+    pc_max: float
+    diluted: bool
+    notes: tuple[str, ...]
+
+
+def assess(encounters: Sequence[Encounter]) -> list[Risk]:
+    """Many at once are far quicker than one at a time."""
+    if not encounters:
+        return []
+    states = np.array([one.states_eme2000 for one in encounters])
+    given = np.array([one.covariances_rtn for one in encounters])
+    radius_m = np.array([one.radius_m for one in encounters], float)
+    axes, relative = rtn_from_inertial(states), states[:, 1] - states[:, 0]
+    spreads = (axes.swapaxes(2, 3) @ given[..., :3, :3] @ axes).sum(axis=1)
+    speed_m_s = np.maximum(np.linalg.norm(relative[:, 3:], axis=1), 1e-9)
+    along = unit(relative[:, 3:])
+    shift_s = -(relative[:, :3] * along).sum(axis=1) / speed_m_s
+    sigma_s = np.sqrt(abs((along * rotate(spreads, along)).sum(axis=1))) / speed_m_s
+
+    plane = Plane.of(relative, spreads, radius_m)
+    pc_2d, (pc_max, best_scale) = plane.probability(radius_m), plane.maximum(radius_m)
+    roots, repaired = _roots(given)
+    with np.errstate(invalid="ignore", over="ignore", divide="ignore"):
+        orbits = UncertainOrbits.of(states, roots)
+        pc_curved, peak_s, is_brief = _curved(orbits, shift_s, sigma_s, radius_m)
+    # Where no time stands out, that of the message is kept.
+    shift_s = np.where(abs(shift_s) < _BRIEF_ORBITS * orbits.periods_s.min(axis=1), shift_s, 0)
+    misses_m = relative[:, :3] + shift_s[:, None] * relative[:, 3:]
+
+    risks = []
+    for row, encounter in enumerate(encounters):
+        risk = Risk(
+            tca_tt_s=encounter.tt_s + float(shift_s[row]),
+            tca_sigma_s=float(sigma_s[row]),
+            miss_m=float(np.linalg.norm(misses_m[row])),
+            speed_m_s=float(speed_m_s[row]),
+            miss_rtn_m=axes[row, 0] @ misses_m[row],
+            plane_miss_m=plane.miss_m[row],
+            plane_sigmas_m=plane.sigmas_m[row],
+            pc_2d=float(pc_2d[row]),
+            valid_2d=bool(is_brief[row]) and _agree(pc_2d[row], pc_curved[row]),
+            is_brief=bool(is_brief[row]),
+            pc=float(pc_2d[row]),
+            method=PLANE,
+            pc_max=float(pc_max[row]),
+            diluted=bool(best_scale[row] < 1),
+            notes=tuple(
+                f"The {name} covariance was not positive definite, and was repaired."
+                for name, flag in zip(_NAMES, [*repaired[row], plane.repaired[row]], strict=True)
+                if flag
+            ),
+        )
+        if not risk.valid_2d:
+            risk = _beyond_2d(risk, orbits[row], encounter.radius_m, pc_curved[row], peak_s[row])
+        risks.append(risk)
+    return risks
+
+
+def _agree(one: float, other: float) -> bool:
+    return bool(max(one, other) < max(_AGREEMENT * min(one, other), _NEGLIGIBLE_PC))
+
+
+def _roots(covariances: Floats) -> tuple[Floats, np.ndarray]:
+    """Square roots, with any negative eigenvalue of the correlations zeroed; and where one was."""
+    variances = np.einsum("...ii->...i", covariances)
+    sigmas = np.sqrt(np.maximum(abs(variances), 1e-30))
+    values, vectors = np.linalg.eigh(covariances / sigmas[..., :, None] / sigmas[..., None, :])
+    roots = sigmas[..., :, None] * vectors * np.sqrt(np.maximum(values, 0))[..., None, :]
+    return roots, values[..., 0] < -_ROUND_OFF
+
+
+def _curved(
+    orbits: UncertainOrbits, shift_s: Floats, sigma_s: Floats, radius_m: Floats
+) -> tuple[Floats, Floats, np.ndarray]:
+    """The 2D value at the likeliest meeting point, that point's time, and whether it is brief."""
+    longest_s = _BRIEF_ORBITS * orbits.periods_s.min(axis=1)
+    found = overlap(orbits, np.clip(shift_s, -longest_s, longest_s), radius_m, any_time=True)
+    good, pc = found.settled, np.zeros(len(radius_m))
+    relative = np.hstack([found.means[good, :3], found.velocities_m_s[good]])
+    plane = Plane.of(relative, found.covariances[good, :3, :3], radius_m[good])
+    pc[good] = plane.probability(radius_m[good])
+    speed_m_s = np.linalg.norm(found.velocities_m_s, axis=1)
+    speed_sigma_m_s = np.sqrt(np.einsum("nii->n", found.covariances[:, 3:, 3:]))
+    lasts_s = 3 * sigma_s + radius_m / speed_m_s
+    is_brief = good & (lasts_s < longest_s) & (speed_sigma_m_s < _KNOWN_SPEED * speed_m_s)
+    return pc, np.where(good, found.elapsed_s, 0), is_brief
+
+
+def _beyond_2d(
+    risk: Risk, pair: UncertainOrbits, radius_m: float, pc_curved: float, peak_s: float
+) -> Risk:
+    if risk.is_brief and pc_curved < _WORTH_3D_PC:
+        return replace(risk, pc=float(pc_curved), method=CURVED)
+    with np.errstate(invalid="ignore", over="ignore", divide="ignore"):
+        found = expected_collisions(pair, radius_m, float(peak_s))
+    if not np.isfinite(found.collisions):
+        doubt = "The covariance is too large for the 3D method. The 2D value may be far off."
+        return replace(risk, notes=(*risk.notes, doubt))
+    if not found.settled:
+        doubt = "The 3D method did not settle, so its value is rough. Run a Monte Carlo."
+        risk = replace(risk, notes=(*risk.notes, doubt))
+    pc = min(found.collisions, 1.0)
+    valid = found.settled and pc > _NEGLIGIBLE_PC and _agree(risk.pc_2d, pc)
+    return replace(risk, pc=pc, method=FULL, valid_2d=valid, pc_max=max(risk.pc_max, pc))

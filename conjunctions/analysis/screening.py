@@ -1,0 +1,319 @@
+"""Every local minimum of distance, within a volume, between some orbits and many others."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+import numpy as np
+
+from conjunctions.analysis.sieve import defects_m, sieve
+from conjunctions.analysis.tracks import TableTrack, TleTrack, Track, sample
+from odcore.astro.constants import DAY_S, EARTH_GM_M3_S2, Flags, Floats, Ints
+from odcore.astro.frames import for_states, rotate, rtn_from_inertial, teme_from_eme2000, unrotate
+
+_STEP_S, _SLICE_S = 600.0, 40.0
+# An interval in which an orbit begins or ends is cut into so many, and again, down to a second.
+_EDGE_PARTS, _FINEST_STEP_S = 10, 1.0
+_INTERVALS_AT_ONCE, _OBJECTS_AT_ONCE = 144, 12_000
+# An osculating perigee or apogee strays less than this from the true extremes.
+_OSCULATION_M = 35e3
+# Beyond this an object moves at a speed far from its own velocity, as SGP4's do after they decay.
+_NONSENSE_M_S = 800.0
+_NUDGE_S = 0.25
+_DOCKED_M, _DOCKED_M_S = 1.0, 1e-3
+
+
+@dataclass(frozen=True)
+class Volume:
+    """The semi-axes of an ellipsoid that moves with the primary."""
+
+    radial_m: float
+    along_m: float
+    cross_m: float
+
+    @classmethod
+    def sphere(cls, radius_m: float) -> "Volume":
+        return cls(radius_m, radius_m, radius_m)
+
+    @property
+    def axes_m(self) -> Floats:
+        return np.array([self.radial_m, self.along_m, self.cross_m])
+
+    @property
+    def is_sphere(self) -> bool:
+        return self.radial_m == self.along_m == self.cross_m
+
+    def __str__(self) -> str:
+        sizes = " x ".join(f"{size_m / 1e3:g}" for size_m in self.axes_m)
+        return f"{self.radial_m / 1e3:g} km" if self.is_sphere else f"{sizes} km (RTN)"
+
+
+@dataclass(frozen=True)
+class Approach:
+    """`secondary` counts on from the primaries: below their number, it is one of them."""
+
+    primary: int
+    secondary: int
+    tca_tt_s: float
+    states_eme2000: Floats  # (2, 6)
+
+    @property
+    def miss_m(self) -> float:
+        return float(np.linalg.norm(np.diff(self.states_eme2000[:, :3], axis=0)))
+
+    @property
+    def speed_m_s(self) -> float:
+        return float(np.linalg.norm(np.diff(self.states_eme2000[:, 3:], axis=0)))
+
+    @property
+    def miss_rtn_m(self) -> Floats:
+        ours, theirs = self.states_eme2000
+        return rtn_from_inertial(ours) @ (theirs - ours)[:3]
+
+
+@dataclass(frozen=True)
+class Gap:
+    """An orbit is missing for some or all of the time from here on."""
+
+    tt_s: float
+    reason: str
+
+
+@dataclass
+class Findings:
+    approaches: list[Approach] = field(default_factory=list)
+    # By the same numbers as in an approach.
+    gaps: dict[int, Gap] = field(default_factory=dict)
+
+
+def screen(
+    primaries: Sequence[Track],
+    secondaries: Sequence[Track],
+    start_tt_s: float,
+    end_tt_s: float,
+    volume: Volume,
+    among_primaries: bool = True,
+    progress: Callable[[float], None] = lambda share: None,
+) -> Findings:
+    search = _Search([*primaries, *secondaries], len(primaries), volume)
+    intervals = max(int(np.ceil((end_tt_s - start_tt_s) / _STEP_S)), 1)
+    nodes_tt_s = np.linspace(start_tt_s, end_tt_s, intervals + 1)
+    edges = [*range(0, intervals, _INTERVALS_AT_ONCE), intervals]
+    for first, last in pairwise(edges):
+        search.cover(nodes_tt_s[first : last + 1], among_primaries)
+        progress(last / intervals)
+    return Findings(search.approaches(), search.gaps)
+
+
+@dataclass(frozen=True)
+class _Nodes:
+    rows: Ints
+    states: Floats
+    defects_m: Floats
+
+    @property
+    def partial(self) -> Flags:
+        """(objects, intervals) that cannot be interpolated, but are known at one end or both."""
+        known = ~np.isnan(self.states[..., 0])
+        return np.isnan(self.defects_m) & (known[:, 1:] | known[:, :-1])
+
+    def radii_m(self, at: int, step_s: float) -> tuple[Floats, Floats]:
+        """Loose bounds over one interval, from whichever of its ends are known."""
+        position, velocity = np.split(self.states[:, at : at + 2], 2, axis=2)
+        radii_m = np.linalg.norm(position, axis=2)
+        climbs_m_s = (position * velocity).sum(axis=2) / radii_m
+        lifts_m_s2 = ((velocity**2).sum(axis=2) - EARTH_GM_M3_S2 / radii_m) / radii_m
+        swings_m = (abs(climbs_m_s) + abs(lifts_m_s2) * step_s + _OSCULATION_M / _STEP_S) * step_s
+        return np.fmin.reduce(radii_m - swings_m, 1), np.fmax.reduce(radii_m + swings_m, 1)
+
+
+class _Search:
+    def __init__(self, tracks: Sequence[Track], primary_count: int, volume: Volume) -> None:
+        self._tracks, self._count, self._volume = tracks, primary_count, volume
+        self._reach_m = float(volume.axes_m.max())
+        self.gaps: dict[int, Gap] = {}
+        # Primary and secondary; and the start and end of a slice in which they may meet.
+        self._pairs: list[Ints] = [np.empty((0, 2), np.int64)]
+        self._slices_tt_s: list[Floats] = [np.empty((0, 2))]
+
+    def cover(self, tt_s: Floats, among_primaries: bool) -> None:
+        ours = self._nodes(np.arange(self._count), tt_s)
+        radii_m = np.linalg.norm(ours.states[..., :3], axis=2)
+        if np.isnan(radii_m).all():
+            return
+        # Between nodes a primary goes a little beyond their extremes, and more if it is eccentric.
+        margin_m = self._reach_m + 5e3 + 0.05 * (np.nanmax(radii_m) - np.nanmin(radii_m))
+        shell_m = np.nanmin(radii_m) - margin_m, np.nanmax(radii_m) + margin_m
+        if among_primaries:
+            self._compare(ours, ours, tt_s)
+        for kind in (TableTrack, TleTrack):
+            rows = np.flatnonzero([isinstance(one, kind) for one in self._tracks])
+            rows = rows[rows >= self._count]
+            rows = self._crossing(rows, tt_s, *shell_m) if kind is TleTrack else rows
+            for at in range(0, len(rows), _OBJECTS_AT_ONCE):
+                self._compare(ours, self._nodes(rows[at : at + _OBJECTS_AT_ONCE], tt_s), tt_s)
+
+    def approaches(self) -> list[Approach]:
+        pairs, slices_tt_s = np.concatenate(self._pairs), np.concatenate(self._slices_tt_s)
+        slopes = self._slopes(pairs, slices_tt_s)
+        turns = (slopes[:, 0] < 0) & (slopes[:, 1] >= 0)
+        pairs = pairs[turns]
+        tca_tt_s = self._minima(pairs, slices_tt_s[turns], slopes[turns])
+
+        states = self._states(pairs, tca_tt_s[:, None])[:, :, 0]
+        miss_m, speed_m_s = np.linalg.norm(
+            (states[:, 1] - states[:, 0]).reshape(-1, 2, 3), axis=2
+        ).T
+        kept = (miss_m < self._reach_m) & ((miss_m > _DOCKED_M) | (speed_m_s > _DOCKED_M_S))
+        if not self._volume.is_sphere:
+            kept[kept] = self._enters(pairs[kept], tca_tt_s[kept], speed_m_s[kept])
+        if not kept.any():
+            return []
+        pairs, tca_tt_s = pairs[kept], tca_tt_s[kept]
+        states = unrotate(for_states(teme_from_eme2000(tca_tt_s))[:, None], states[kept])
+        return [
+            Approach(int(pairs[row, 0]), int(pairs[row, 1]), float(tca_tt_s[row]), states[row])
+            for row in np.argsort(tca_tt_s)
+        ]
+
+    def _nodes(self, rows: Ints, tt_s: Floats) -> _Nodes:
+        tracks, step_s = [self._tracks[row] for row in rows], tt_s[1] - tt_s[0]
+        states = sample(tracks, tt_s)
+        defects = defects_m(states, step_s)
+        for place, track in enumerate(tracks):
+            if isinstance(track, TableTrack):
+                defects[place] += 4 * _unforeseen_m(track, tt_s, states[place])
+        is_tle = np.array([isinstance(one, TleTrack) for one in tracks], bool)
+        nonsense = is_tle[:, None] & (defects > _NONSENSE_M_S * step_s)
+        defects[nonsense], states[:, :-1][nonsense], states[:, 1:][nonsense] = (
+            np.nan,
+            np.nan,
+            np.nan,
+        )
+        defects[np.isnan(states[:, 1:, 0] + states[:, :-1, 0])] = np.nan
+        for place in np.flatnonzero(np.isnan(defects).any(axis=1)).tolist():
+            at = np.isnan(defects[place]).argmax()
+            reason = tracks[place].problem_at(tt_s[at + int(np.isfinite(states[place, at, 0]))])
+            self.gaps.setdefault(int(rows[place]), Gap(float(tt_s[at]), reason))
+        return _Nodes(rows, states, defects)
+
+    def _crossing(self, rows: Ints, tt_s: Floats, lowest_m: float, highest_m: float) -> Ints:
+        """Those that may come within these radii, and any that SGP4 has trouble with."""
+        count = int(np.ceil(2 * (tt_s[-1] - tt_s[0]) / DAY_S)) + 1
+        times = np.append(np.linspace(tt_s[0], tt_s[-1], count), tt_s[-1] - 1)
+        states = sample([self._tracks[row] for row in rows], times)
+        position, velocity = states[:, :-1, :3], states[:, :-1, 3:]
+        energy = 2 / np.linalg.norm(position, axis=2) - (velocity**2).sum(axis=2) / EARTH_GM_M3_S2
+        semi_latus_m = (np.cross(position, velocity) ** 2).sum(axis=2) / EARTH_GM_M3_S2
+        eccentricity = np.sqrt(np.maximum(1 - semi_latus_m * energy, 0))
+        perigee_m, apogee_m = semi_latus_m / (1 + eccentricity), (1 + eccentricity) / energy
+
+        def drift_m(radii_m: Floats) -> Floats:
+            return abs(np.diff(radii_m, axis=1)).max(axis=1) + _OSCULATION_M
+
+        above = perigee_m.min(axis=1) - drift_m(perigee_m) > highest_m
+        below = (apogee_m.max(axis=1) + drift_m(apogee_m) < lowest_m) & (energy > 0).all(axis=1)
+        is_sane = defects_m(np.ascontiguousarray(states[:, :-3:-1]), 1.0)[:, 0] < _NONSENSE_M_S
+        return rows[~((above | below) & is_sane)]
+
+    def _compare(self, ours: _Nodes, theirs: _Nodes, tt_s: Floats) -> None:
+        self._sift(ours, theirs, tt_s)
+        if (step_s := tt_s[1] - tt_s[0]) < _FINEST_STEP_S:
+            return
+        our_edges, their_edges = ours.partial, theirs.partial
+        for at in np.flatnonzero(our_edges.any(axis=0) | their_edges.any(axis=0)):
+            fine_tt_s = np.linspace(tt_s[at], tt_s[at + 1], _EDGE_PARTS + 1)
+            # Most are TLEs in their last minutes, far below everything else.
+            (low_m, high_m), (their_low_m, their_high_m) = (
+                ours.radii_m(at, step_s),
+                theirs.radii_m(at, step_s),
+            )
+            for first, second in (
+                (our_edges[:, at], np.ones(len(theirs.rows), bool)),
+                (~our_edges[:, at], their_edges[:, at]),
+            ):
+                near = (low_m[first, None] < their_high_m[second] + self._reach_m) & (
+                    high_m[first, None] > their_low_m[second] - self._reach_m
+                )
+                if near.any():
+                    rows = ours.rows[first][near.any(axis=1)], theirs.rows[second][near.any(axis=0)]
+                    self._compare(
+                        self._nodes(rows[0], fine_tt_s), self._nodes(rows[1], fine_tt_s), fine_tt_s
+                    )
+
+    def _sift(self, ours: _Nodes, theirs: _Nodes, tt_s: Floats) -> None:
+        step_s = (tt_s[-1] - tt_s[0]) / (len(tt_s) - 1)
+        slices, size = int(np.ceil(step_s / _SLICE_S)), 2**14
+        while True:
+            found = np.empty((size, 3), np.int64)
+            count = sieve(
+                ours.states,
+                ours.defects_m,
+                theirs.states,
+                theirs.defects_m,
+                step_s,
+                slices,
+                self._reach_m,
+                float(self._volume.radial_m),
+                found,
+                ours.rows,
+                theirs.rows,
+            )
+            if count <= size:
+                break
+            size = count
+        found = found[:count]
+        self._pairs.append(np.column_stack([ours.rows[found[:, 0]], theirs.rows[found[:, 1]]]))
+        places = (found[:, 2:] + np.arange(2)) / slices
+        self._slices_tt_s.append(np.interp(places, np.arange(len(tt_s)), tt_s))
+
+    def _states(self, pairs: Ints, tt_s: Floats) -> Floats:
+        """(pairs, 2, times, 6), with one call for each orbit."""
+        rows, times = pairs.ravel(), np.repeat(tt_s, 2, axis=0)
+        states, order = np.empty((*times.shape, 6)), np.argsort(rows, kind="stable")
+        for group in np.split(order, np.flatnonzero(np.diff(rows[order])) + 1) if len(rows) else ():
+            found = self._tracks[rows[group[0]]].states_teme(times[group].ravel())
+            states[group] = found.reshape(len(group), -1, 6)
+        return states.reshape(len(pairs), 2, tt_s.shape[1], 6)
+
+    def _slopes(self, pairs: Ints, tt_s: Floats) -> Floats:
+        """Of half the squared distance. From positions, since SGP4's velocities are not exact."""
+        times = np.concatenate([tt_s - _NUDGE_S, tt_s, tt_s + _NUDGE_S], axis=1)
+        states = self._states(pairs, times)
+        before, here, after = np.split(states[:, 1] - states[:, 0], 3, axis=1)
+        velocities = (after - before)[..., :3] / (2 * _NUDGE_S)
+        velocities = np.where(np.isnan(velocities), here[..., 3:], velocities)
+        return (here[..., :3] * velocities).sum(axis=2)
+
+    def _minima(self, pairs: Ints, ends_tt_s: Floats, slopes: Floats) -> Floats:
+        """By false position. The slope is all but straight within a slice."""
+        result, active = ends_tt_s.mean(axis=1), np.arange(len(pairs))
+        for _ in range(12):
+            (early, late), (falling, rising) = ends_tt_s[active].T, slopes[active].T
+            guess = early + (late - early) * falling / (falling - rising)
+            moved_s, result[active] = abs(guess - result[active]), guess
+            active, guess = active[moved_s > 1e-4], guess[moved_s > 1e-4]
+            if not len(active):
+                break
+            slope = self._slopes(pairs[active], guess[:, None])[:, 0]
+            side = (slope >= 0).astype(int)
+            ends_tt_s[active, side], slopes[active, side] = guess, slope
+            active = active[~np.isnan(slope)]
+        return result
+
+    def _enters(self, pairs: Ints, tca_tt_s: Floats, speed_m_s: Floats) -> Flags:
+        """Whether the path near each minimum passes through the volume, as 16 straight pieces."""
+        half_s = np.minimum(self._reach_m / speed_m_s, 1500.0)
+        states = self._states(pairs, tca_tt_s[:, None] + half_s[:, None] * np.linspace(-1, 1, 17))
+        points = rotate(rtn_from_inertial(states[:, 0]), (states[:, 1] - states[:, 0])[..., :3])
+        points /= self._volume.axes_m
+        starts, moves = points[:, :-1], np.diff(points, axis=1)
+        shares = np.clip(-(starts * moves).sum(axis=2) / (moves**2).sum(axis=2), 0, 1)
+        return (np.linalg.norm(starts + shares[..., None] * moves, axis=2) < 1).any(axis=1)
+
+
+def _unforeseen_m(track: TableTrack, tt_s: Floats, states: Floats) -> Floats:
+    """How far each half of an interval is from free flight, which shows any manoeuvre in it."""
+    both = np.empty((1, 2 * len(tt_s) - 1, 6))
+    both[0, ::2], both[0, 1::2] = states, track.states_teme((tt_s[1:] + tt_s[:-1]) / 2)
+    return defects_m(both, (tt_s[1] - tt_s[0]) / 2).reshape(-1, 2).sum(axis=1)

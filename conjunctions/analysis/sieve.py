@@ -1,0 +1,233 @@
+"""The compiled first pass of screening, which rules out nearly every pair at nearly every time.
+
+Each object is known at nodes some minutes apart, and a quintic joins them. An interval is cut into
+slices. The primaries near any point in a slice are found as bits: one mask for each coordinate,
+and one for the distance from the Earth's centre. Every test errs towards keeping a pair.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
+
+from odcore.astro.constants import EARTH_GM_M3_S2, EARTH_J2, GRAVITY_RADIUS_M, Floats, Ints
+from odcore.astro.kernels import inner_kernel, kernel
+
+# No orbit is faster near the Earth.
+_TOP_SPEED_M_S = 11.5e3
+# The largest gravity gradient above the ground.
+_GRADIENT_S2 = 3.2e-6
+_LEAST_SLACK_M = 300.0
+# An object less certain than this is tried against every primary at its height.
+_MASKED_SLACK_M = 20e3
+_BINS, _RADIAL_BINS = 128, 2048
+# In a row of `curves`: three times six coefficients, then these.
+_SLACK, _LOW, _HIGH, _COLUMNS = 18, 19, 20, 21
+_lowest_bit: Any = trailing_zeros
+
+
+@inner_kernel
+def _gravity(state: Floats) -> tuple[float, float, float]:
+    squared = state[0] ** 2 + state[1] ** 2 + state[2] ** 2
+    central = -EARTH_GM_M3_S2 / (squared * math.sqrt(squared))
+    j2 = 1.5 * EARTH_J2 * GRAVITY_RADIUS_M**2 / squared
+    level = central * (1 + j2 * (1 - 5 * state[2] ** 2 / squared))
+    return level * state[0], level * state[1], (level + 2 * central * j2) * state[2]
+
+
+@kernel
+def defects_m(nodes: Floats, step_s: float) -> Floats:
+    """(objects, intervals): how far each interval's two ends are from lying on one orbit.
+
+    It is ten or more times the quintic's error, whether that comes from a fast perigee or from
+    SGP4 velocities that do not match its positions.
+    """
+    result = np.empty((nodes.shape[0], nodes.shape[1] - 1))
+    for row in range(nodes.shape[0]):
+        before = _gravity(nodes[row, 0])
+        for at in range(nodes.shape[1] - 1):
+            after, squared = _gravity(nodes[row, at + 1]), 0.0
+            for k in range(3):
+                gap = nodes[row, at + 1, k] - nodes[row, at, k]
+                gap -= step_s / 2 * (nodes[row, at, k + 3] + nodes[row, at + 1, k + 3])
+                squared += (gap + step_s**2 / 12 * (after[k] - before[k])) ** 2
+            result[row, at], before = math.sqrt(squared), after
+    return result
+
+
+@inner_kernel
+def _bound(first: Floats, last: Floats, step_s: float, defect_m: float, curve: Floats) -> None:
+    """The distance from the centre stays within the hull of its cubic's control points."""
+    start = math.sqrt(first[0] ** 2 + first[1] ** 2 + first[2] ** 2)
+    end = math.sqrt(last[0] ** 2 + last[1] ** 2 + last[2] ** 2)
+    second = (
+        start
+        + (first[0] * first[3] + first[1] * first[4] + first[2] * first[5]) / start * step_s / 3
+    )
+    third = end - (last[0] * last[3] + last[1] * last[4] + last[2] * last[5]) / end * step_s / 3
+    curve[_SLACK] = _LEAST_SLACK_M + defect_m / 2
+    curve[_LOW] = min(start, second, third, end) - 2 * curve[_SLACK]
+    curve[_HIGH] = max(start, second, third, end) + 2 * curve[_SLACK]
+
+
+@inner_kernel
+def _fit(first: Floats, last: Floats, step_s: float, curve: Floats) -> None:
+    before, after = _gravity(first), _gravity(last)
+    for k in range(3):
+        c0, c1, c2 = first[k], first[k + 3] * step_s, before[k] * step_s**2 / 2
+        value, rate = last[k] - c0 - c1 - c2, last[k + 3] * step_s - c1 - 2 * c2
+        bend = after[k] * step_s**2 - 2 * c2
+        curve[k], curve[3 + k], curve[6 + k] = c0, c1, c2
+        curve[9 + k] = 10 * value - 4 * rate + bend / 2
+        curve[12 + k] = -15 * value + 7 * rate - bend
+        curve[15 + k] = 6 * value - 3 * rate + bend / 2
+
+
+@inner_kernel
+def _position(c: Floats, k: int, x: float) -> float:
+    return c[k] + x * (c[3 + k] + x * (c[6 + k] + x * (c[9 + k] + x * (c[12 + k] + x * c[15 + k]))))
+
+
+@inner_kernel
+def _rate(c: Floats, k: int, x: float) -> float:
+    return c[3 + k] + x * (
+        2 * c[6 + k] + x * (3 * c[9 + k] + x * (4 * c[12 + k] + x * 5 * c[15 + k]))
+    )
+
+
+@inner_kernel
+def _may_meet(
+    one: Floats,
+    other: Floats,
+    x: float,
+    half: float,
+    step_s: float,
+    reach_m: float,
+    radial_m: float,
+) -> bool:
+    """Within `half` of `x`, both as shares of the interval."""
+    gap2 = closing = speed2 = 0.0
+    for k in range(3):
+        gap, speed = (
+            _position(other, k, x) - _position(one, k, x),
+            _rate(other, k, x) - _rate(one, k, x),
+        )
+        gap2, closing, speed2 = gap2 + gap * gap, closing + gap * speed, speed2 + speed * speed
+    shift = min(max(-closing / max(speed2, 1e-30), -half), half)
+    furthest_m = math.sqrt(gap2) + math.sqrt(speed2) * half
+    slack_m = one[_SLACK] + other[_SLACK] + _GRADIENT_S2 * furthest_m * (half * step_s) ** 2 / 2
+    if gap2 + shift * (2 * closing + shift * speed2) > (reach_m + slack_m) ** 2:
+        return False
+    if radial_m >= reach_m:
+        return True
+
+    height_m = climb = 0.0
+    for sign, curve in ((-1.0, one), (1.0, other)):
+        squared = along = 0.0
+        for k in range(3):
+            position = _position(curve, k, x + shift)
+            squared, along = squared + position**2, along + position * _rate(curve, k, x + shift)
+        height_m, climb = (
+            height_m + sign * math.sqrt(squared),
+            climb + sign * along / math.sqrt(squared),
+        )
+    crossing = (reach_m + slack_m) / math.sqrt(max(speed2, 1e-30))
+    # A slow pair's path is no straight line, and a flat volume rises above the curved Earth.
+    allowed_m = radial_m + slack_m + abs(climb) * crossing + reach_m**2 / GRAVITY_RADIUS_M
+    return crossing > half or abs(height_m) < allowed_m
+
+
+@kernel
+def sieve(
+    primaries: Floats,
+    primary_defects_m: Floats,
+    secondaries: Floats,
+    secondary_defects_m: Floats,
+    step_s: float,
+    slices: int,
+    reach_m: float,
+    radial_m: float,
+    found: Ints,
+    primary_keys: Ints,
+    secondary_keys: Ints,
+) -> int:
+    """Fill rows of `found` with a primary, a secondary and a slice. Returns how many it needs.
+
+    An interval whose defect is NaN is passed over, and so is a pair whose keys do not rise.
+    """
+    count, words = 0, (len(primaries) + 63) // 64
+    curves, curve = np.empty((len(primaries), _COLUMNS)), np.empty(_COLUMNS)
+    masks = np.empty((slices, 3, _BINS, words), np.int64)
+    shells, near = np.empty((_RADIAL_BINS, words), np.int64), np.empty(words, np.int64)
+    half = 0.5 / slices
+    for at in range(primaries.shape[1] - 1):
+        lowest_m, highest_m, slack_m = np.inf, -np.inf, 0.0
+        for row in range(len(primaries)):
+            if not math.isnan(primary_defects_m[row, at]):
+                first, last = primaries[row, at], primaries[row, at + 1]
+                _bound(first, last, step_s, primary_defects_m[row, at], curves[row])
+                _fit(first, last, step_s, curves[row])
+                lowest_m = min(lowest_m, curves[row, _LOW] - reach_m)
+                highest_m = max(highest_m, curves[row, _HIGH] + reach_m)
+                slack_m = max(slack_m, curves[row, _SLACK])
+        if lowest_m > highest_m:
+            continue
+
+        box_m = reach_m + slack_m + _MASKED_SLACK_M + 2 * _TOP_SPEED_M_S * half * step_s
+        per_m, shells_per_m = 3 / box_m, (_RADIAL_BINS - 1) / max(highest_m - lowest_m, 4e6)
+        masks[:] = 0
+        shells[:] = 0
+        for row in range(len(primaries)):
+            if math.isnan(primary_defects_m[row, at]):
+                continue
+            word, bit = row // 64, 1 << (row % 64)
+            low = int((curves[row, _LOW] - reach_m - lowest_m) * shells_per_m)
+            for shell in range(
+                low, int((curves[row, _HIGH] + reach_m - lowest_m) * shells_per_m) + 1
+            ):
+                shells[shell, word] |= bit
+            for part in range(slices):
+                for k in range(3):
+                    middle = math.floor(_position(curves[row], k, (2 * part + 1) * half) * per_m)
+                    for place in range(middle - 3, middle + 4):
+                        masks[part, k, place & (_BINS - 1), word] |= bit
+
+        for other in range(len(secondaries)):
+            if math.isnan(secondary_defects_m[other, at]):
+                continue
+            first, last = secondaries[other, at], secondaries[other, at + 1]
+            _bound(first, last, step_s, secondary_defects_m[other, at], curve)
+            if curve[_LOW] > highest_m or curve[_HIGH] < lowest_m:
+                continue
+            low = int((max(curve[_LOW], lowest_m) - lowest_m) * shells_per_m)
+            high, any_near = int((min(curve[_HIGH], highest_m) - lowest_m) * shells_per_m), 0
+            for word in range(words):
+                bits = 0
+                for shell in range(low, high + 1):
+                    bits |= shells[shell, word]
+                near[word], any_near = bits, any_near | bits
+            if not any_near:
+                continue
+            _fit(first, last, step_s, curve)
+            for part in range(slices):
+                x = (2 * part + 1) * half
+                i = math.floor(_position(curve, 0, x) * per_m) & (_BINS - 1)
+                j = math.floor(_position(curve, 1, x) * per_m) & (_BINS - 1)
+                k = math.floor(_position(curve, 2, x) * per_m) & (_BINS - 1)
+                for word in range(words):
+                    bits = near[word]
+                    if curve[_SLACK] < _MASKED_SLACK_M:
+                        bits &= masks[part, 0, i, word] & masks[part, 1, j, word]
+                        bits &= masks[part, 2, k, word]
+                    while bits:
+                        row = 64 * word + _lowest_bit(bits)
+                        bits &= bits - 1
+                        if primary_keys[row] >= secondary_keys[other]:
+                            continue
+                        if _may_meet(curves[row], curve, x, half, step_s, reach_m, radial_m):
+                            if count < len(found):
+                                found[count, 0], found[count, 1] = row, other
+                                found[count, 2] = at * slices + part
+                            count += 1
+    return count

@@ -1,0 +1,241 @@
+"""CCSDS conjunction data messages (508.0), read from KVN, XML or Space-Track's JSON."""
+
+import json
+import math
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from odcore.astro.constants import Floats
+from odcore.formats.identity import catalog_number_of, is_cospar_id
+from odcore.formats.kvn import Keywords
+from odcore.formats.records import read_records
+from odcore.formats.reference_frames import frame_in
+from odcore.formats.state_rows import STATE_KEYS
+from odcore.formats.text import Document, InputError, quoted
+from odcore.formats.times import time_in
+from odcore.formats.xml_text import is_xml, xml_events
+
+_AXES = ("R", "T", "N", "RDOT", "TDOT", "NDOT")
+COVARIANCE_KEYS = {
+    f"C{_AXES[row]}_{_AXES[column]}": (row, column) for row in range(6) for column in range(row + 1)
+}
+_METRES = {"m": 1.0, "km": 1e3}
+# In order of preference. The last is a tracking agency's default for the object's type.
+_RADIUS_KEYS = ("HBR", "OPERATOR_HARD_BODY_RADIUS", "EXCLUSION_VOLUME_RADIUS")
+_IN_COMMENT = re.compile(r"[=\s]*([A-Za-z_ ]{3,30})=\s*([\d.eE+-]+\s*(?:\[\w+\])?)")
+_PROBABILITY = re.compile(r"\d{1,3}\.?\d*([eE](-\d{1,3}|\+?0+))?", re.ASCII)
+_BLANK = re.compile(r"(nan|null|n/a)?\s*(\[.*\])?", re.IGNORECASE)
+
+Pair = tuple[int, str, str]
+
+
+@dataclass(frozen=True)
+class Party:
+    designator: str
+    name: str
+    cospar_id: str
+    object_type: str
+    operator: str
+    email: str
+    phone: str
+    manoeuvrable: bool | None
+    frame: str
+    state: Floats
+    # NaN where the message gives none.
+    covariance_rtn: Floats
+    radius_m: float | None = None
+    area_m2: float | None = None
+
+    @property
+    def number(self) -> int | None:
+        return catalog_number_of(self.designator)
+
+
+@dataclass(frozen=True)
+class ConjunctionMessage:
+    originator: str
+    message_id: str
+    created_tt_s: float
+    tca_tt_s: float
+    parties: tuple[Party, Party]
+    # The issuer's.
+    pc: float | None = None
+    pc_method: str = ""
+    combined_radius_m: float | None = None
+    # This message alone, as it came.
+    text: str = ""
+
+    @property
+    def radius_m(self) -> float | None:
+        """Of the two hard bodies together, if the message says."""
+        radii_m = [
+            one.radius_m or (one.area_m2 and math.sqrt(one.area_m2 / math.pi))
+            for one in self.parties
+        ]
+        return self.combined_radius_m or (sum(filter(None, radii_m)) if all(radii_m) else None)
+
+
+@dataclass(frozen=True)
+class ConjunctionMessages:
+    messages: list[ConjunctionMessage]
+
+
+def is_cdm_json(document: Document) -> bool:
+    head = document.text[:20_000].upper()
+    return head.lstrip().startswith(("[", "{")) and ('"SAT1_' in head or '"CCSDS_CDM_VERS"' in head)
+
+
+def read_cdm(document: Document) -> ConjunctionMessages:
+    messages: list[list[Pair]] = []
+    for pair in _xml_pairs(document) if is_xml(document) else _kvn_pairs(document):
+        messages += [[]] * (pair[1] == "CCSDS_CDM_VERS")
+        if messages:
+            messages[-1].append(pair)
+    if not messages:
+        raise document.error(1, "expected CCSDS_CDM_VERS")
+    alone = len(messages) == 1
+    return ConjunctionMessages(
+        [
+            _message(document, pairs, document.text if alone else _as_kvn(pairs))
+            for pairs in messages
+        ]
+    )
+
+
+def read_cdm_json(document: Document) -> ConjunctionMessages:
+    messages = []
+    for place, record in enumerate(read_records(document, "CDMs"), 1):
+        try:
+            messages.append(_message(document, _json_pairs(record), json.dumps(record, indent=1)))
+        except InputError as error:
+            raise document.error(None, f"record {place}: {error.problem}") from None
+    return ConjunctionMessages(messages)
+
+
+def _kvn_pairs(document: Document) -> Iterator[Pair]:
+    has_begun = False
+    for number, line in document.filled_lines():
+        key, equals, value = line.partition("=")
+        if line.upper().startswith("COMMENT"):
+            yield number, "COMMENT", line[len("COMMENT") :]
+        elif equals:
+            has_begun = True
+            yield number, key.strip().upper(), value.strip()
+        elif has_begun:
+            raise document.error(number, f"expected KEYWORD = value, found {quoted(line)}")
+
+
+def _xml_pairs(document: Document) -> Iterator[Pair]:
+    for number, name, text in xml_events(document):
+        if name == "cdm" and text is None:
+            yield number, "CCSDS_CDM_VERS", "1.0"
+        elif text is not None and name.isupper():
+            yield number, name, text
+
+
+def _json_pairs(record: Mapping[str, str]) -> Iterator[Pair]:
+    for prefix in ("", "SAT1_", "SAT2_"):
+        if prefix:
+            yield 1, "OBJECT", f"OBJECT{prefix[3]}"
+        for key, value in record.items():
+            name, unit = key.removeprefix(prefix), record.get(f"{key}_UNIT")
+            if (
+                key.startswith(prefix)
+                and not name.startswith(("SAT1_", "SAT2_"))
+                and name != "OBJECT"
+            ):
+                name = "COMMENT" if name.startswith("COMMENT") else name
+                yield 1, name, f"{value} [{unit}]" if unit else value
+
+
+def _as_kvn(pairs: Iterable[Pair]) -> str:
+    return "".join(
+        f"{key} {'= ' * (key != 'COMMENT')}{' '.join(value.split())}\n" for _, key, value in pairs
+    )
+
+
+def _message(document: Document, pairs: Iterable[Pair], text: str) -> ConjunctionMessage:
+    sections: list[dict[str, list[tuple[int, str]]]] = [{}]
+    for number, key, value in pairs:
+        sections += [{}] * (key == "OBJECT")
+        if key == "COMMENT":
+            match = _IN_COMMENT.match(value)
+            key, value = ("_".join(match[1].upper().split()), match[2]) if match else ("", "")
+            if key in _RADIUS_KEYS:
+                sections[-1].setdefault(f"COMMENT {key}", [(number, value)])
+        elif not _BLANK.fullmatch(value):
+            sections[-1].setdefault(key, []).append((number, value))
+    top, *objects = (Keywords(document, entries) for entries in sections)
+    if len(objects) != 2:
+        raise document.error(top.first_line, f"expected two objects, found {len(objects)}")
+    objects.sort(key=lambda one: one.choice("OBJECT", ["OBJECT1", "OBJECT2"]))
+    # Version 2 may give several, of which the first is the nominal one.
+    words = top.text("COLLISION_PROBABILITY", "").split()
+    pc = float(words[0]) if words and _PROBABILITY.fullmatch(words[0]) else None
+    return ConjunctionMessage(
+        _short(top.text("ORIGINATOR", "UNKNOWN")),
+        _short(top.text("MESSAGE_ID", "")),
+        time_in(document, *top.one("CREATION_DATE")),
+        time_in(document, *top.one("TCA")),
+        (_party(objects[0]), _party(objects[1])),
+        pc,
+        _short(top.text("COLLISION_PROBABILITY_METHOD", "")),
+        _radius_m(top),
+        text,
+    )
+
+
+def _party(keys: Keywords) -> Party:
+    if "ORBIT_CENTER" in keys:
+        keys.choice("ORBIT_CENTER", ["EARTH"])
+    speed_units = {"km/s": 1e3, "m/s": 1.0}
+    state = [
+        keys.number(k, speed_units if "DOT" in k else {"km": 1e3, "m": 1.0}) for k in STATE_KEYS
+    ]
+    covariance = np.full((6, 6), np.nan)
+    for key, (row, column) in COVARIANCE_KEYS.items():
+        if key in keys:
+            # Real messages get the seconds in these tags wrong, so only the length is heeded.
+            line, value = keys.one(key)
+            digits, _, tag = value.partition("[")
+            term = keys.document.number(line, key, digits) * (1e6 if "km" in tag.lower() else 1)
+            covariance[row, column] = covariance[column, row] = term
+    if 0 < np.isnan(covariance[:3, :3]).sum() < 9:
+        raise keys.document.error(
+            keys.first_line, "this object's position covariance is incomplete"
+        )
+    designator, cospar_id = (
+        keys.one("OBJECT_DESIGNATOR")[1],
+        keys.text("INTERNATIONAL_DESIGNATOR", ""),
+    )
+    email, phone = keys.text("OPERATOR_EMAIL", ""), keys.text("OPERATOR_PHONE", "")
+    area_m2 = keys.number("AREA_PC", {"m**2": 1.0}) if "AREA_PC" in keys else 0.0
+    return Party(
+        _short(designator),
+        _short(keys.text("OBJECT_NAME", designator)),
+        cospar_id if is_cospar_id(cospar_id) else "",
+        _short(keys.text("OBJECT_TYPE", "").upper()),
+        _short(keys.text("OPERATOR_ORGANIZATION", "")),
+        _short(email) if re.fullmatch(r"[^\s@/]+@[^\s@/]+", email) else "",
+        "" if "/" in phone else _short(phone),
+        {"YES": True, "NO": False}.get(keys.text("MANEUVERABLE", "").upper()),
+        frame_in(keys, "REF_FRAME"),
+        np.array(state),
+        covariance,
+        _radius_m(keys),
+        area_m2 if area_m2 > 0 else None,
+    )
+
+
+def _radius_m(keys: Keywords) -> float | None:
+    for key in ("HBR", *(f"COMMENT {name}" for name in _RADIUS_KEYS)):
+        if key in keys and (radius_m := keys.number(key, _METRES)) > 0:
+            return radius_m
+    return None
+
+
+def _short(text: str) -> str:
+    return "".join(c for c in " ".join(text.split()) if c.isprintable())[:200]
