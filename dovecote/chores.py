@@ -1,9 +1,11 @@
-"""What follows each publication: its manifest, passes, GPS truth, the schedule, and checks."""
+"""What follows each publication: screening first, then passes, GPS truth, and checks."""
 
-from django.db.models import Exists, OuterRef
+from django.db.models import Exists, OuterRef, QuerySet
 from django.utils import timezone
 
-from dovecote.models import Chore, Cycle
+from conjunctions.cdms import reassess_cdms
+from conjunctions.screenings import finish_screening, plan_screening, run_part
+from dovecote.models import Chore, Cycle, Job
 from ephemerides.delivery.queue import dispatch_deliveries
 from ephemerides.lifetimes import fresh_lifetimes, take_census, update_lifetime
 from ephemerides.manifests import manifest_of
@@ -15,26 +17,46 @@ from odcore.passes import update_passes, update_schedules
 from odcore.realism import check_realism
 
 # These replace what stations and staff work from, which a replay of the past must not do.
-_CURRENT_ONLY = ("passes", "schedule", "identification", "lifetime", "census")
+_CURRENT_ONLY = ("passes", "schedule", "identification", "lifetime", "census", "CDM assessment")
 
 
 def plan_chores(cycle: Cycle) -> None:
-    fixes = GpsFix.objects.filter(satellite=OuterRef("satellite"))
-    with_gps = cycle.jobs.filter(Exists(fixes)).values_list("satellite", flat=True)
-    seen = cycle.jobs.values_list("satellite", flat=True) if Station.objects.exists() else []
-    aging = cycle.jobs.exclude(ephemeris=None).exclude(satellite__in=fresh_lifetimes(cycle.as_of))
-    chores = [
-        Chore(cycle=cycle, rank=0, name="manifest"),
-        *(Chore(cycle=cycle, rank=0, name="passes", satellite_id=key) for key in seen),
-        *(Chore(cycle=cycle, rank=0, name="GPS truth", satellite_id=key) for key in with_gps),
-        *(Chore(cycle=cycle, rank=1, name="lifetime", satellite_id=j.satellite_id) for j in aging),
-        *(
-            Chore(cycle=cycle, rank=1, name=name)
-            for name in ("schedule", "identification", "realism", "census")
+    assert cycle.publication is not None
+    is_current, jobs = cycle.publication == Publication.current(), cycle.jobs.all()
+    parts = plan_screening(cycle.publication, cycle.active_at) if is_current else []
+
+    def whole(*names: str) -> list[Chore]:
+        return [Chore(name=name) for name in names]
+
+    def each(name: str, chosen: QuerySet[Job]) -> list[Chore]:
+        return [
+            Chore(name=name, satellite_id=key) for key in chosen.values_list("satellite", flat=True)
+        ]
+
+    # An amendment leaves the other satellites' orbits, and so their chores, as they were.
+    if cycle.amends:
+        jobs = jobs.exclude(ephemeris__entries__publication=cycle.amends)
+    ranks = [
+        # Screening has to know which TLEs are of our own satellites.
+        whole("identification", "CDM assessment"),
+        [Chore(name="screening", part_id=part.pk) for part in parts],
+        whole(*["screening summary"] * is_current, "manifest")
+        + each("passes", jobs if Station.objects.exists() else jobs.none())
+        + each(
+            "GPS truth", jobs.filter(Exists(GpsFix.objects.filter(satellite=OuterRef("satellite"))))
+        ),
+        whole("schedule", "realism", "census")
+        + each(
+            "lifetime",
+            jobs.exclude(ephemeris=None).exclude(satellite__in=fresh_lifetimes(cycle.as_of)),
         ),
     ]
-    is_current = cycle.publication == Publication.current()
-    Chore.objects.bulk_create(one for one in chores if is_current or one.name not in _CURRENT_ONLY)
+    for rank, chores in enumerate(ranks):
+        for chore in chores:
+            chore.cycle, chore.rank = cycle, rank
+    Chore.objects.bulk_create(
+        one for chores in ranks for one in chores if is_current or one.name not in _CURRENT_ONLY
+    )
 
 
 def do_chore(chore: Chore) -> None:
@@ -53,6 +75,12 @@ def do_chore(chore: Chore) -> None:
         case "manifest", _ if chore.cycle.publication:
             manifest_of(chore.cycle.publication)
             dispatch_deliveries(timezone.now())
+        case "screening", _ if chore.part_id:
+            run_part(chore.part_id, timezone.now())
+        case "screening summary", _ if chore.cycle.publication:
+            finish_screening(chore.cycle.publication, timezone.now())
+        case "CDM assessment", _ if chore.cycle.publication:
+            reassess_cdms(chore.cycle.publication, timezone.now())
         case "census", _:
             take_census(as_of)
         case "schedule", _:

@@ -24,7 +24,7 @@ On files, with no database:
 On the site, whether or not it is running:
   up          run the database, web server, worker and scheduler
   import      import measurements, the fleet, orbits, attitude or environment data
-  cycle       fit and publish now
+  cycle       fit, publish and screen now
   token       create, list or revoke API tokens
 
 `dovecote COMMAND --help` gives a command's options. Django's own commands work too, such as

@@ -3,8 +3,10 @@ from importlib.metadata import version
 
 from django.http import HttpRequest
 from django.utils import timezone
+from django.utils.functional import SimpleLazyObject
 
 from odcore.models import DataMode
+from odcore.staff import roles_of
 
 
 @cache
@@ -15,6 +17,7 @@ def plotly_version() -> str:
 def site(request: HttpRequest) -> dict[str, object]:
     return {
         "simulated": DataMode.is_simulated(),
+        "roles": SimpleLazyObject(lambda: roles_of(request.user)),
         "now": timezone.now(),
         "plotly_version": plotly_version(),
     }

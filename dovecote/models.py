@@ -62,10 +62,12 @@ class Chore(Work):
     # One waits for all of a lower rank.
     rank = models.PositiveSmallIntegerField()
     satellite = models.ForeignKey(Satellite, models.PROTECT, null=True, blank=True)
+    # Of a screening.
+    part_id = models.BigIntegerField(null=True, blank=True)
     problem = models.TextField(blank=True)
 
     def __str__(self) -> str:
-        return f"{self.name.capitalize()} of {self.satellite or 'the fleet'}"
+        return f"{self.name[0].upper()}{self.name[1:]} of {self.satellite or 'the fleet'}"
 
 
 class DemoTruth(models.Model):

@@ -1,6 +1,7 @@
 """Django and Celery settings, from the environment. docs/operations.md lists the variables."""
 
 import os
+import re
 from datetime import timedelta
 from pathlib import Path
 from typing import cast
@@ -17,10 +18,28 @@ def _flag(name: str) -> bool:
 
 
 def _positive(name: str, default: float) -> float:
-    text = os.environ.get(name) or str(default)
-    if not text.replace(".", "", 1).isdecimal() or not 0 < float(text) < 1e6:
+    return _number(name, os.environ.get(name) or str(default))
+
+
+def _number(name: str, text: str) -> float:
+    if (
+        not re.fullmatch(r"(\d+\.?\d*|\.\d+)([eE]-?\d\d?)?", text, re.ASCII)
+        or not 0 < float(text) < 1e6
+    ):
         raise SetupError(f"Expected a positive number for {name}, found {text!r}.")
     return float(text)
+
+
+def _words(name: str, default: str = "") -> list[str]:
+    return os.environ.get(name, default).replace(",", " ").split()
+
+
+def _sizes(name: str, default: str) -> list[float]:
+    """Three, or one that stands for all three."""
+    sizes = [_number(name, word) for word in _words(name) or [default]]
+    if len(sizes) not in (1, 3) or max(sizes) > 500:
+        raise SetupError(f"Expected one size or three for {name}, of at most 500.")
+    return (sizes * 3)[:3]
 
 
 BASE_DIR = Path(__file__).resolve().parent.parent
@@ -39,6 +58,28 @@ DOVECOTE_GATE_SIGMAS = _positive("DOVECOTE_GATE_SIGMAS", 10)
 DOVECOTE_GATE_KM = _positive("DOVECOTE_GATE_KM", 5)
 DOVECOTE_DATA_LICENCE = os.environ.get("DOVECOTE_DATA_LICENCE", "").strip()
 DOVECOTE_DROP_ROOT = Path(os.environ.get("DOVECOTE_DROP_ROOT") or DOVECOTE_HOME / "drop")
+DOVECOTE_WATCH_PC = _positive("DOVECOTE_WATCH_PC", 1e-7)
+DOVECOTE_ACT_PC = _positive("DOVECOTE_ACT_PC", 1e-4)
+DOVECOTE_TARGET_PC = _positive("DOVECOTE_TARGET_PC", 3e-6)
+DOVECOTE_SMALL_MISS_KM = _positive("DOVECOTE_SMALL_MISS_KM", 1)
+DOVECOTE_SMALL_SIGMA_KM = _positive("DOVECOTE_SMALL_SIGMA_KM", 1)
+DOVECOTE_SCREENING_KM = _sizes("DOVECOTE_SCREENING_KM", "10")
+DOVECOTE_COMMAND_LEAD = timedelta(hours=_positive("DOVECOTE_COMMAND_LEAD_HOURS", 6))
+DOVECOTE_DECISION_LEAD = timedelta(hours=_positive("DOVECOTE_DECISION_LEAD_HOURS", 1))
+DOVECOTE_SMTP_URL = os.environ.get("DOVECOTE_SMTP_URL", "")
+if not re.fullmatch(r"(smtps?://([^/]*@)?[^/:@]+(:\d{1,5})?/?)?", DOVECOTE_SMTP_URL):
+    raise SetupError("Expected DOVECOTE_SMTP_URL to be like smtp://user:password@host:587.")
+DOVECOTE_MAIL_FROM = DOVECOTE_CONTACT.email or "dovecote@localhost"
+DOVECOTE_SPACE_TRACK_USER = os.environ.get("DOVECOTE_SPACE_TRACK_USER", "")
+DOVECOTE_SPACE_TRACK_PASSWORD = os.environ.get("DOVECOTE_SPACE_TRACK_PASSWORD", "")
+DOVECOTE_CELESTRAK_GROUPS = _words(
+    "DOVECOTE_CELESTRAK_GROUPS",
+    "active analyst cosmos-1408-debris cosmos-2251-debris fengyun-1c-debris iridium-33-debris",
+)
+DOVECOTE_PROVIDER_URLS = {
+    "CelesTrak": os.environ.get("DOVECOTE_CELESTRAK_URL") or "https://celestrak.org",
+    "Space-Track": os.environ.get("DOVECOTE_SPACE_TRACK_URL") or "https://www.space-track.org",
+}
 DOVECOTE_ENVIRONMENT_URLS = {
     "space_weather": os.environ.get("DOVECOTE_SPACE_WEATHER_URL")
     or "https://celestrak.org/SpaceData/SW-Last5Years.csv",
@@ -48,7 +89,7 @@ DOVECOTE_ENVIRONMENT_URLS = {
 
 SECRET_KEY = os.environ.get("DOVECOTE_SECRET_KEY") or secret_key(DOVECOTE_HOME)
 DEBUG = False
-_HOSTS = os.environ.get("DOVECOTE_HOSTS", "").replace(",", " ").split()
+_HOSTS = _words("DOVECOTE_HOSTS")
 ALLOWED_HOSTS = ["localhost", "127.0.0.1", "[::1]", *_HOSTS]
 CSRF_TRUSTED_ORIGINS = [f"https://{host}" for host in _HOSTS]
 DOVECOTE_SITE_URL = (
@@ -83,6 +124,7 @@ POSTGRES_EXTRA_AUTO_EXTENSION_SET_UP = False
 
 INSTALLED_APPS = [
     "dovecote",
+    "conjunctions",
     "ephemerides",
     "odcore",
     "django.contrib.auth",
@@ -228,6 +270,9 @@ CELERY_BEAT_SCHEDULE = {
         "dovecote.tasks.keep_cycles_going": min(20.0, DOVECOTE_CYCLE.total_seconds()),
         "dovecote.tasks.advance_demo": 60.0,
         "ephemerides.tasks.dispatch_deliveries": 60.0,
+        "conjunctions.tasks.refresh_feeds": 60.0,
+        "conjunctions.tasks.resume_runs": 120.0,
+        "odcore.tasks.dispatch_alerts": 60.0,
         "odcore.tasks.refresh_environment": 60.0,
         "odcore.tasks.resume_trials": 60.0,
     }.items()

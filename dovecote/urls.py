@@ -23,5 +23,6 @@ urlpatterns = [
         name="password",
     ),
     path("", include("odcore.urls")),
+    path("", include("conjunctions.urls")),
     path("", include("ephemerides.urls")),
 ]

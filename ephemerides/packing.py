@@ -34,19 +34,27 @@ def pack(states: Floats, covariances: Floats) -> bytes:
     return _VERSION + zlib.compress(unsigned.view(np.uint8).reshape(-1, 8).T.tobytes(), 4)
 
 
+def unpack_states(packed: bytes) -> Floats:
+    return _columns(packed, 6)
+
+
 def unpack(packed: bytes) -> tuple[Floats, Floats]:
+    values = _columns(packed, len(_UNITS))
+    factors, terms = np.zeros((6, 6, len(values))), np.empty((len(values), 6, 6))
+    factors[_ROWS, _COLUMNS] = values.T[6:]
+    # Not a matrix product, whose last bits differ between processors: published bytes must not.
+    for row, column in zip(_ROWS, _COLUMNS, strict=True):
+        products = (factors[row, k] * factors[column, k] for k in range(column + 1))
+        terms[:, row, column] = terms[:, column, row] = sum(products)
+    return values[:, :6], terms
+
+
+def _columns(packed: bytes, count: int) -> Floats:
     if packed[:1] != _VERSION:
         raise ValueError("This ephemeris was stored by a newer release of Dovecote.")
-    planes = np.frombuffer(zlib.decompress(packed[1:]), np.uint8).reshape(8, -1)
-    unsigned = np.ascontiguousarray(planes.T).view("<i8").reshape(len(_UNITS), -1)
+    planes = np.frombuffer(zlib.decompress(packed[1:]), np.uint8).reshape(8, len(_UNITS), -1)
+    unsigned = np.ascontiguousarray(planes[:, :count].transpose(1, 2, 0)).view("<i8")[..., 0]
     counts = (unsigned >> 1) ^ -(unsigned & 1)
     for _ in range(_DIFFERENCES):
         counts = np.cumsum(counts, axis=1)
-    values = counts.T * _UNITS
-    factors = np.zeros((len(values), 6, 6))
-    factors[:, _ROWS, _COLUMNS] = values[:, 6:]
-    # Not a matrix product, whose last bits differ between processors: published bytes must not.
-    covariances = np.zeros_like(factors)
-    for column in factors.transpose(2, 0, 1):
-        covariances += column[:, :, None] * column[:, None, :]
-    return values[:, :6], covariances
+    return counts.T * _UNITS[:count]

@@ -28,7 +28,7 @@ from odcore.importing import Sender, import_contents
 from odcore.importing.report import Report
 from odcore.models import ApiToken, DataMode, PredictedPass, Schedule, Station
 from odcore.passes import HORIZON, bookings_from, pointing_csv, pointing_tle
-from odcore.tokens import HasToken, HasTokenOrIsStaff, TokenAuthentication, token_of
+from odcore.tokens import HasTokenOrIsStaff, TokenAuthentication, TokenView, token_of
 
 # An address holds whole seconds, and a grazing pass may be shorter.
 _SLACK = timedelta(seconds=1)
@@ -68,30 +68,21 @@ def _gives_plan(summary: str, description: str) -> Any:
     )
 
 
-class _MeasurementsView(APIView):
+class _MeasurementsView(TokenView):
     """Takes a file as the body, or as the form field `file`."""
-
-    authentication_classes = [TokenAuthentication]
-    permission_classes = [HasToken]
 
     def read(self, document: Document, token: ApiToken) -> Contents:
         raise NotImplementedError
 
     def post(self, request: Request) -> Response:
-        token = token_of(request)
-        assert token is not None
+        token, document = self.token, document_of(request)
         sender = Sender(
             f"token {token.name}",
             station=token.station,
             satellite=request.query_params.get("satellite", ""),
         )
-        try:
-            document = _document_of(request)
-            [report] = import_contents(
-                [(document, self.read(document, token))], sender, timezone.now()
-            )
-        except InputError as error:
-            return Response({"detail": str(error), "line": error.line}, status.HTTP_400_BAD_REQUEST)
+        contents = self.read(document, token)
+        [report] = import_contents([(document, contents)], sender, timezone.now())
         return Response(
             asdict(report), status.HTTP_201_CREATED if report.added else status.HTTP_200_OK
         )
@@ -238,7 +229,7 @@ def _moment(text: str, field: str) -> datetime:
         raise ValidationError({field: str(error)}) from None
 
 
-def _document_of(request: Request) -> Document:
+def document_of(request: Request) -> Document:
     is_chunked = "CONTENT_LENGTH" not in request.META and request.META.get("wsgi.input_terminated")
     if not request.content_type.startswith("multipart/"):
         # Django takes a body of no stated length to be empty.

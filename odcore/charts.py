@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import plotly.graph_objects as go
+from plotly.basedatatypes import BaseTraceType
 
 # Okabe and Ito's colours, which stay distinct with any colour vision and on either theme.
 COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"]
@@ -12,7 +13,7 @@ GREY = "#8895a3"
 
 
 def chart(
-    traces: Sequence[go.Scatter | go.Bar], y_title: str, log_y: bool = False, **layout: Any
+    traces: Sequence[BaseTraceType], y_title: str, log_y: bool = False, **layout: Any
 ) -> dict[str, Any]:
     figure = go.Figure(
         traces,

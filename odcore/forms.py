@@ -2,6 +2,7 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from django import forms
+from django.core.validators import validate_email
 
 from odcore.astro.attitude import SHORTEST_WINDOW_S, Mode, Window
 from odcore.astro.gravity import MAX_DEGREE
@@ -10,6 +11,7 @@ from odcore.estimation.observability import Rung
 from odcore.fitting import FitSettings
 from odcore.formats.times import parse_time
 from odcore.importing import Sender
+from odcore.models import Topic
 
 
 def check_web_address(text: str) -> None:
@@ -41,7 +43,7 @@ class UploadOptionsForm(forms.Form):
         ],
     )
     satellite = forms.CharField(
-        label="Satellite of GPS fixes",
+        label="Satellite of GPS fixes, or catalog number of an ephemeris",
         required=False,
         help_text="If the file does not name it as we do, as in SP3.",
     )
@@ -122,3 +124,16 @@ class PriorityForm(forms.Form):
 
 class ReasonForm(forms.Form):
     reason = forms.CharField(max_length=500)
+
+
+class AlertChannelForm(forms.Form):
+    destination = forms.CharField(label="E-mail address or webhook", max_length=500)
+    topics = forms.MultipleChoiceField(choices=Topic.choices, widget=forms.CheckboxSelectMultiple)
+
+    def clean_destination(self) -> str:
+        text = self.cleaned_data["destination"]
+        try:
+            (check_web_address if "://" in text else validate_email)(text)
+        except ValueError as error:
+            raise forms.ValidationError(str(error)) from None
+        return text

@@ -3,6 +3,7 @@ from http import HTTPStatus
 
 from django.http import HttpRequest, HttpResponse
 from django.utils.cache import patch_vary_headers
+from django.utils.http import content_disposition_header
 
 TEXT = "text/plain; charset=utf-8"
 
@@ -21,3 +22,13 @@ def compressed_response(request: HttpRequest, gzipped: bytes, content_type: str)
         response.content = gzip.decompress(gzipped)
     patch_vary_headers(response, ["Accept-Encoding"])
     return response
+
+
+def attachment(text: str, name: str, content_type: str) -> HttpResponse:
+    disposition = content_disposition_header(True, name)
+    return HttpResponse(text, content_type, headers={"Content-Disposition": str(disposition)})
+
+
+def whole_number(text: str | None) -> int:
+    """A key from a form or an address; 0, which is no row's, if it is not one."""
+    return int(text) if text and text.isascii() and text.isdecimal() and len(text) < 18 else 0

@@ -42,6 +42,10 @@ def is_loopback(host: str) -> bool:
     return host.lower() == "localhost"
 
 
+def is_allowed(url: str) -> bool:
+    return not settings.DOVECOTE_OFFLINE or is_loopback(urlsplit(url).hostname or "")
+
+
 def check_reachable(host: str) -> None:
     if settings.DOVECOTE_OFFLINE and not is_loopback(host):
         raise OutboundError("DOVECOTE_OFFLINE is set, so nothing leaves this machine")

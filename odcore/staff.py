@@ -1,10 +1,12 @@
-"""Access to the pages under /staff/."""
+"""Who may see and do what under /staff/. An account with no role can do nothing."""
 
 from collections.abc import Callable
+from enum import StrEnum
 from functools import wraps
 from typing import Any
 
 from django.contrib.auth.decorators import login_required
+from django.contrib.auth.models import AbstractBaseUser, AnonymousUser, User
 from django.core.exceptions import PermissionDenied
 from django.http import HttpRequest, HttpResponse
 from django.views.decorators.cache import never_cache
@@ -12,13 +14,44 @@ from django.views.decorators.cache import never_cache
 View = Callable[..., HttpResponse]
 
 
-def staff_only(view: View) -> View:
-    @never_cache
-    @login_required
-    @wraps(view)
-    def guarded(request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponse:
-        if not request.user.is_staff:
-            raise PermissionDenied
-        return view(request, *args, **kwargs)
+class Role(StrEnum):
+    """Each is a Django group, but for the administrator, who is a superuser and holds them all."""
 
-    return guarded
+    VIEWER = "viewer"
+    ANALYST = "analyst"
+    RESPONDER = "responder"
+    PLANNER = "planner"
+    APPROVER = "approver"
+    ADMINISTRATOR = "administrator"
+
+
+def roles_of(user: AbstractBaseUser | AnonymousUser) -> set[Role]:
+    if not isinstance(user, User) or not (user.is_active and user.is_staff):
+        return set()
+    if user.is_superuser:
+        return set(Role)
+    groups = set(user.groups.values_list("name", flat=True))
+    held: set[Role] = {role for role in Role if role in groups and role != Role.ADMINISTRATOR}
+    return held | {Role.VIEWER} if held else held
+
+
+def requires(*roles: Role, to_read: Role = Role.VIEWER) -> Callable[[View], View]:
+    """One of these roles is needed to change anything."""
+
+    def guard(view: View) -> View:
+        @never_cache
+        @login_required
+        @wraps(view)
+        def guarded(request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponse:
+            needed = (to_read,) if request.method in ("GET", "HEAD") else roles
+            if not roles_of(request.user).intersection(needed):
+                raise PermissionDenied(f"This needs the role of {' or '.join(needed)}.")
+            return view(request, *args, **kwargs)
+
+        return guarded
+
+    return guard
+
+
+staff_only = requires(Role.ANALYST)
+administrators_only = requires(Role.ADMINISTRATOR, to_read=Role.ADMINISTRATOR)

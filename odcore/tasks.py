@@ -1,7 +1,7 @@
 from celery import shared_task
 from django.utils import timezone
 
-from odcore import environment_feed, trials
+from odcore import alerts, environment_feed, trials
 
 
 @shared_task
@@ -17,3 +17,13 @@ def run_trial(trial_id: int) -> None:
 @shared_task
 def resume_trials() -> None:
     trials.resume_trials(timezone.now())
+
+
+@shared_task
+def dispatch_alerts() -> None:
+    alerts.dispatch_alerts(timezone.now())
+
+
+@shared_task
+def send_alerts(channel_id: int) -> None:
+    alerts.send_alerts(channel_id, timezone.now())

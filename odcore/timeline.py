@@ -29,7 +29,7 @@ def attitude_of(satellite: Satellite, start: datetime, end: datetime) -> Steps:
 def add_window(satellite: Satellite, window: Window, author: str, replace: bool = False) -> bool:
     """Returns False if it is there already. Raises ClashError if it overlaps another.
 
-    `replace` removes those others instead.
+    `replace` removes those others instead, unless they are approved commands.
     """
     lock_until_commit(f"timeline {satellite.pk}")
     start, end = datetime_from_tt(window.start_tt_s), datetime_from_tt(window.end_tt_s)
@@ -37,8 +37,19 @@ def add_window(satellite: Satellite, window: Window, author: str, replace: bool 
     if satellite.attitude_windows.filter(**values).exists():
         return False
     if replace:
-        windows_of(satellite, start, end).delete()
+        windows_of(satellite, start, end).filter(approved_by="").delete()
     if other := windows_of(satellite, start, end).first():
         raise ClashError(f"{satellite} already has {other}")
     satellite.attitude_windows.create(created_by=author, **values)
     return True
+
+
+def make_room(satellite: Satellite, start: datetime, end: datetime) -> None:
+    """Cut this span out of any window that overlaps it. The caller holds the timeline's lock."""
+    for window in list(windows_of(satellite, start, end)):
+        pieces = [(a, b) for a, b in ((window.start, start), (end, window.end)) if a < b]
+        if not pieces:
+            window.delete()
+        for window.start, window.end in pieces:
+            window.save()
+            window.pk, window._state.adding = None, True

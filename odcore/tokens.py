@@ -1,4 +1,7 @@
-"""Who may use the stations' API."""
+"""Who may use the routes that are not public."""
+
+from collections.abc import Sequence
+from http import HTTPStatus
 
 from django.contrib.auth.models import AnonymousUser
 from drf_spectacular.extensions import OpenApiAuthenticationExtension
@@ -6,9 +9,13 @@ from rest_framework.authentication import BaseAuthentication, get_authorization_
 from rest_framework.exceptions import AuthenticationFailed
 from rest_framework.permissions import BasePermission
 from rest_framework.request import Request
+from rest_framework.response import Response
 from rest_framework.views import APIView
 
+from odcore.api_parts import AddressThrottle
+from odcore.formats.text import InputError
 from odcore.models import ApiToken
+from odcore.staff import roles_of
 
 
 class TokenAuthentication(BaseAuthentication):
@@ -34,13 +41,46 @@ class TokenScheme(OpenApiAuthenticationExtension):
 
 
 class HasToken(BasePermission):
+    """Of the view's `scope`, which is measurements unless it says otherwise."""
+
+    message = "This token is for something else."
+
     def has_permission(self, request: Request, view: APIView) -> bool:
-        return token_of(request) is not None
+        token = token_of(request)
+        return token is not None and token.scope == getattr(
+            view, "scope", ApiToken.Scope.MEASUREMENTS
+        )
 
 
-class HasTokenOrIsStaff(BasePermission):
+class HasTokenOrIsStaff(HasToken):
     def has_permission(self, request: Request, view: APIView) -> bool:
-        return token_of(request) is not None or request.user.is_staff
+        return super().has_permission(request, view) or bool(roles_of(request.user))
+
+
+class TokenThrottle(AddressThrottle):
+    """For a request that takes seconds."""
+
+    scope, share = "token", 0.02
+
+    def get_cache_key(self, request: Request, view: APIView) -> str:
+        return f"token-{token_of(request)}"
+
+
+class TokenView(APIView):
+    authentication_classes: Sequence[type[BaseAuthentication]] = [TokenAuthentication]
+    permission_classes: Sequence[type[BasePermission]] = [HasToken]
+    scope = ApiToken.Scope.MEASUREMENTS
+
+    @property
+    def token(self) -> ApiToken:
+        token = token_of(self.request)
+        assert token is not None
+        return token
+
+    def handle_exception(self, exc: Exception) -> Response:
+        if isinstance(exc, InputError):
+            return Response({"detail": str(exc), "line": exc.line}, HTTPStatus.BAD_REQUEST)
+        return super().handle_exception(exc)
 
 
 def token_of(request: Request) -> ApiToken | None:

@@ -2,7 +2,7 @@ from django.urls import include, path, re_path
 
 from odcore import api
 from odcore.formats.identity import HARDWARE_ID
-from odcore.views import fleet, imports, operations, refits, satellite, stations
+from odcore.views import alerts, fleet, imports, operations, refits, satellite, stations
 
 _SATELLITE = [
     path("", satellite.orbit, name="orbit"),
@@ -21,6 +21,8 @@ _PASS_FILE = rf"passes/(?P<hardware_id>{HARDWARE_ID})/(?P<stamp>\w+)\.(?P<kind>c
 urlpatterns = [
     path("staff/upload/", imports.upload, name="upload"),
     path("staff/feeds/resume/", imports.resume, name="resume-feeds"),
+    path("staff/alerts/", alerts.alerts, name="alerts"),
+    path("staff/alerts/<int:key>/", alerts.change_channel, name="alert-channel"),
     path("staff/fleet/", fleet.health, name="health"),
     path("staff/fleet/realism/", fleet.realism, name="realism"),
     path("staff/fleet/identification/", fleet.identification, name="identification"),

@@ -6,7 +6,7 @@ from conjunctions.analysis.estimated_covariance import class_sigmas_m, covarianc
 from conjunctions.analysis.risk import Encounter
 from odcore.astro.constants import DAY_S, Floats
 from odcore.astro.earth_orientation import EarthOrientation
-from odcore.astro.elements import semi_major_axis_m
+from odcore.astro.elements import is_earth_orbit
 from odcore.formats.cdm import ConjunctionMessage, Party
 from odcore.formats.reference_frames import to_eme2000
 
@@ -23,7 +23,7 @@ def encounter_of(
     for party in message.parties:
         # The axes of its covariance are those of its own inertial state.
         [state] = to_eme2000(party.frame, tt_s, party.state[None], orientation)
-        if not (np.cross(state[:3], state[3:]).any() and 3e6 < semi_major_axis_m(state) < 1e10):
+        if not (np.cross(state[:3], state[3:]).any() and is_earth_orbit(state).all()):
             raise UnusableError(f"the state of {party.name} is no orbit about the Earth")
         age_s = np.clip(message.tca_tt_s - message.created_tt_s, DAY_S, 7 * DAY_S)
         covariance, note = _completed(party, state, float(age_s))

@@ -221,7 +221,7 @@ class _Search:
         if (step_s := tt_s[1] - tt_s[0]) < _FINEST_STEP_S:
             return
         our_edges, their_edges = ours.partial, theirs.partial
-        for at in np.flatnonzero(our_edges.any(axis=0) | their_edges.any(axis=0)):
+        for at in np.flatnonzero(our_edges.any(axis=0) | their_edges.any(axis=0)).tolist():
             fine_tt_s = np.linspace(tt_s[at], tt_s[at + 1], _EDGE_PARTS + 1)
             # Most are TLEs in their last minutes, far below everything else.
             (low_m, high_m), (their_low_m, their_high_m) = (

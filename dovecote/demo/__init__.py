@@ -6,6 +6,7 @@ from datetime import datetime, timedelta
 from dovecote.cycle import start_cycle
 from dovecote.demo.feed import HISTORY, advance
 from dovecote.demo.flock import create_flock
+from dovecote.demo.sky import populate_sky
 from dovecote.home import SetupError
 from dovecote.models import Cycle, DemoTruth
 from odcore.locks import session_lock
@@ -49,3 +50,5 @@ def _advance_all(now: datetime, progress: Callable[[str], None]) -> None:
         advance(truth, now)
         if done % 3 == 0 or done == len(truths):
             progress(f"Simulated measurements of {done} of {len(truths)} satellites")
+    if DemoTruth.objects.exists():
+        populate_sky(now)

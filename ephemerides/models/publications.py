@@ -8,7 +8,7 @@ from django.db import models
 from django.db.models import Count, Exists, OuterRef, Q, QuerySet, Subquery
 from django.urls import reverse
 
-from ephemerides.packing import unpack
+from ephemerides.packing import unpack, unpack_states
 from odcore.astro.constants import Floats
 from odcore.astro.tabulated import Table, TabulatedOrbit
 from odcore.astro.timescales import datetime_from_tt, tt_from_datetime
@@ -57,13 +57,20 @@ class Ephemeris(MeanElementColumns):
 
     def table(self) -> tuple[Floats, Floats, Floats]:
         """Times, states in EME2000 and covariances in RTN. Raises ExpiredError."""
+        return self.tt_s, *self._arrays().unpacked()
+
+    def orbit(self, covariances: bool = True) -> TabulatedOrbit:
+        tt_s, arrays = self.tt_s, self._arrays()
+        if not covariances:
+            states = unpack_states(bytes(arrays.packed))
+            return TabulatedOrbit([Table(tt_s, states, tt_s[0], tt_s[-1])])
+        states, matrices = arrays.unpacked()
+        return TabulatedOrbit([Table(tt_s, states, tt_s[0], tt_s[-1], tt_s, matrices)])
+
+    def _arrays(self) -> "EphemerisArrays":
         if (arrays := EphemerisArrays.objects.filter(ephemeris=self).first()) is None:
             raise ExpiredError
-        return self.tt_s, *arrays.unpacked()
-
-    def orbit(self) -> TabulatedOrbit:
-        tt_s, states, covariances = self.table()
-        return TabulatedOrbit([Table(tt_s, states, tt_s[0], tt_s[-1], tt_s, covariances)])
+        return arrays
 
 
 class EphemerisArrays(models.Model):

@@ -11,10 +11,10 @@ from django.views.decorators.http import require_http_methods, require_POST
 from ephemerides.delivery.forms import SubscriptionForm
 from ephemerides.delivery.queue import deliver_now
 from ephemerides.models import Publication, Subscription
-from odcore.staff import staff_only
+from odcore.staff import administrators_only
 
 
-@staff_only
+@administrators_only
 @require_http_methods(["GET", "HEAD", "POST"])
 def subscriptions(request: HttpRequest) -> HttpResponse:
     form = SubscriptionForm(request.POST or None, initial={"formats": ["oem"]})
@@ -29,7 +29,7 @@ def subscriptions(request: HttpRequest) -> HttpResponse:
     return render(request, "ephemerides/subscriptions.html", context, status=status)
 
 
-@staff_only
+@administrators_only
 @require_http_methods(["GET", "HEAD", "POST"])
 def subscription(request: HttpRequest, key: int) -> HttpResponse:
     found = get_object_or_404(Subscription, pk=key)
@@ -46,7 +46,7 @@ def subscription(request: HttpRequest, key: int) -> HttpResponse:
     return render(request, "ephemerides/subscription.html", context, status=status)
 
 
-@staff_only
+@administrators_only
 @require_POST
 def send(request: HttpRequest, key: int) -> HttpResponse:
     found, slug = get_object_or_404(Subscription, pk=key), request.POST.get("publication")

@@ -2,12 +2,19 @@
 
 import numpy as np
 
-from odcore.astro.constants import EARTH_GM_M3_S2, Floats
+from odcore.astro.constants import EARTH_GM_M3_S2, Flags, Floats
 from odcore.astro.frames import for_states, rtn_from_inertial
 
 
 def semi_major_axis_m(state: Floats) -> float:
     return float(1 / (2 / np.linalg.norm(state[:3]) - state[3:] @ state[3:] / EARTH_GM_M3_S2))
+
+
+def is_earth_orbit(states: Floats) -> Flags:
+    """Above the ground, within the Earth's sphere of influence, and bound to it or nearly."""
+    radii_m, speeds_m_s = np.linalg.norm(states.reshape(-1, 2, 3), axis=2).T
+    energies = speeds_m_s**2 * radii_m / EARTH_GM_M3_S2
+    return (radii_m > 6.3e6) & (radii_m < 1e9) & (energies > 1e-3) & (energies < 2)
 
 
 def mean_motion_rad_s(state: Floats) -> float:

@@ -1,8 +1,9 @@
 """Files into the database: all of them, or on any error none."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import datetime
+from typing import Any
 
 from django.db import transaction
 
@@ -12,7 +13,6 @@ from odcore.formats.attitude import DesignTable, WindowTable
 from odcore.formats.detect import KINDS, Contents, kind_of, read_any
 from odcore.formats.element_set import ElementSets
 from odcore.formats.gps import FixTable
-from odcore.formats.oem_reader import OrbitEphemeris
 from odcore.formats.opm import OrbitParameters
 from odcore.formats.ranges import RangeTable
 from odcore.formats.satellites import SatelliteTable
@@ -25,15 +25,24 @@ from odcore.importing.sender import Sender
 from odcore.locks import lock_until_commit
 from odcore.models import DataMode, Import
 
-__all__ = ["Sender", "import_contents", "import_documents"]
+__all__ = ["STORES", "Sender", "import_contents", "import_documents"]
+
+# Apps that build on this one add the kinds of file that they store.
+STORES: dict[type, Callable[[Document, Any, Sender, Report], None]] = {}
 
 
 def import_documents(documents: Sequence[Document], sender: Sender, now: datetime) -> list[Report]:
-    return import_contents(
-        [(document, read_any(document, sender.half_round_trip)) for document in documents],
-        sender,
-        now,
-    )
+    return import_contents([(one, _read(one, sender)) for one in documents], sender, now)
+
+
+def _read(document: Document, sender: Sender) -> Contents:
+    """Bad element sets are skipped only in a file that goes to the outside catalog."""
+    contents = read_any(document, sender.half_round_trip, is_catalog=sender.tles != "fleet")
+    if isinstance(contents, ElementSets) and contents.skipped and sender.tles == "auto":
+        numbers = {one.catalog_number for one in contents.sets}
+        if len(numbers) == 1 or any(one.hardware_id for one in contents.sets):
+            raise contents.skipped[0]
+    return contents
 
 
 def import_contents(
@@ -86,6 +95,10 @@ def _store(document: Document, contents: Contents, sender: Sender, report: Repor
         measurements.store_fixes(document, contents, sender, report)
         return
 
+    if type(contents) in STORES:
+        STORES[type(contents)](document, contents, sender, report)
+        return
+
     lock_until_commit("fleet")
     roster = fleet.Roster(document, sender.simulated)
     match contents:
@@ -97,10 +110,6 @@ def _store(document: Document, contents: Contents, sender: Sender, report: Repor
             fleet.store_designs(contents, report)
         case WindowTable():
             fleet.store_windows(roster, contents, sender, report)
-        case OrbitEphemeris():
-            raise document.error(
-                None, "is an ephemeris, which cannot be imported; give an OPM or a state"
-            )
         case ElementSets():
             elements.store_elements(roster, contents, sender, report)
         case StateVectors():

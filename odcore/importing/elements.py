@@ -47,6 +47,7 @@ def store_elements(roster: Roster, sets: ElementSets, sender: Sender, report: Re
         _store_history(roster, satellite, entries, sender.name, report)
     roster.check_numbers({satellite.pk: entries[-1].line for satellite, entries in own.items()})
     added = _store_outside(outside)
+    report.note_skipped(sets.skipped)
     if outside and not joins_fleet:
         report.kind = "outside_catalog"
         report.added, report.unchanged = (

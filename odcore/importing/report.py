@@ -1,4 +1,9 @@
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+
+from odcore.formats.text import InputError
+
+_LISTED = 100
 
 
 @dataclass
@@ -19,6 +24,12 @@ class Report:
             self.changed += 1
         else:
             self.unchanged += 1
+
+    def note_skipped(self, errors: Sequence[InputError]) -> None:
+        if errors:
+            self.notes.append(f"Bad entries skipped: {len(errors):,}.")
+        for error in errors[:_LISTED]:
+            self.notes.append(f"Skipped{f' line {error.line}' * bool(error.line)}: {error.problem}")
 
     @property
     def summary(self) -> str:

@@ -14,7 +14,7 @@ class Sender:
     station: Station | None = None
     # What TLEs with no hardware ids are. With "auto" they join the fleet if all are of one object.
     tles: Literal["auto", "fleet", "catalog"] = "auto"
-    # Whose GPS fixes these are.
+    # Whose GPS fixes these are, or the catalog number of an outside ephemeris.
     satellite: str = ""
     # A TDM's ranges are half the round trip.
     half_round_trip: bool = False

@@ -1,6 +1,8 @@
 from odcore.models.access import ApiToken
 from odcore.models.accuracy import BiasSample, Forecast, RealismReport, ReferencePoint, TruthRun
+from odcore.models.alerts import Alert, AlertChannel, Topic
 from odcore.models.attitude import AttitudeWindow
+from odcore.models.audit import AuditEntry
 from odcore.models.elements import (
     CatalogNumberChange,
     Identification,
@@ -14,8 +16,11 @@ from odcore.models.measurements import ExcludedPass, GpsFix, Range
 from odcore.models.solutions import FitFailure, Residuals, Solution, Trial
 
 __all__ = [
+    "Alert",
+    "AlertChannel",
     "ApiToken",
     "AttitudeWindow",
+    "AuditEntry",
     "BiasSample",
     "CatalogNumberChange",
     "DataMode",
@@ -39,6 +44,7 @@ __all__ = [
     "Solution",
     "Station",
     "StoredElements",
+    "Topic",
     "Trial",
     "TruthRun",
 ]

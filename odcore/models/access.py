@@ -7,10 +7,18 @@ from odcore.models.fleet import Station
 
 
 class ApiToken(models.Model):
-    """Lets a program send measurements. Only a hash of the secret is kept."""
+    """Lets a program do one kind of thing. Only a hash of the secret is kept."""
+
+    class Scope(models.TextChoices):
+        MEASUREMENTS = "measurements", "send measurements, and fetch passes and schedules"
+        CDMS = "cdms", "send conjunction data messages"
+        SCREENING = "screening", "screen an outside ephemeris against the fleet"
+        COMMANDS = "commands", "fetch the command schedule"
+        METRICS = "metrics", "read the metrics"
 
     name = models.CharField(max_length=64)
     sha256 = models.CharField(max_length=64)
+    scope = models.CharField(max_length=16, choices=Scope, default=Scope.MEASUREMENTS)
     # If set, the token is good for this station's measurements alone.
     station = models.ForeignKey(Station, models.PROTECT, null=True, blank=True)
     created_at = models.DateTimeField(auto_now_add=True)
@@ -28,10 +36,12 @@ class ApiToken(models.Model):
         return self.name
 
     @classmethod
-    def issue(cls, name: str, station: Station | None = None) -> str:
+    def issue(
+        cls, name: str, station: Station | None = None, scope: str = Scope.MEASUREMENTS
+    ) -> str:
         """Returns the secret, which cannot be shown again."""
         secret = secrets.token_hex(24)
-        cls.objects.create(name=name, sha256=_hashed(secret), station=station)
+        cls.objects.create(name=name, sha256=_hashed(secret), station=station, scope=scope)
         return secret
 
     @classmethod

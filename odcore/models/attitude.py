@@ -1,5 +1,10 @@
 from django.contrib.postgres.constraints import ExclusionConstraint
-from django.contrib.postgres.fields import BigIntegerRangeField, DateTimeRangeField, RangeOperators
+from django.contrib.postgres.fields import (
+    ArrayField,
+    BigIntegerRangeField,
+    DateTimeRangeField,
+    RangeOperators,
+)
 from django.db import models
 from django.db.models import F, Func, Q, Value
 
@@ -27,7 +32,13 @@ class AttitudeWindow(models.Model):
     area_m2 = models.FloatField(
         null=True, blank=True, help_text="Facing the wind, if not the mode's own"
     )
+    # For a minimum-area attitude: x, y, z, w, from body axes to EME2000.
+    quaternion = ArrayField(models.FloatField(), null=True, blank=True)
     created_by = models.TextField()
+    # Only a window that someone approved is ever sent to a satellite.
+    approved_by = models.TextField(blank=True)
+    # The plan or event that it came from.
+    reference = models.TextField(blank=True)
 
     class Meta:
         ordering = ["start"]

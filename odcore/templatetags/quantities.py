@@ -34,6 +34,22 @@ def age(moment: datetime, now: datetime) -> str:
 
 
 @register.filter
+def left(deadline: datetime, now: datetime) -> str:
+    return duration(deadline - now) if deadline > now else "too late"
+
+
+@register.filter
+def pc(probability: float | str | None) -> str:
+    if probability is None or isinstance(probability, str):
+        return "\u2013"
+    if probability < 1e-20:
+        return "under\u00a01e-20" if probability else "0"
+    return (
+        f"{probability:.1e}".replace("e-0", "e\u2011").replace("e-", "e\u2011").replace("e+00", "")
+    )
+
+
+@register.filter
 def metres(length_m: float | str | None) -> str:
     """A dash where there is no value."""
     if length_m is None or isinstance(length_m, str):

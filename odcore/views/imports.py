@@ -1,3 +1,4 @@
+from collections.abc import Sequence
 from http import HTTPStatus
 
 from django.contrib import messages
@@ -10,6 +11,7 @@ from odcore.environment_feed import resume_feeds
 from odcore.formats.text import MAX_BYTES, InputError, decode
 from odcore.forms import UploadOptionsForm
 from odcore.importing import import_documents
+from odcore.importing.report import Report
 from odcore.models import Import
 from odcore.staff import staff_only
 
@@ -47,8 +49,12 @@ def _import_uploads(request: HttpRequest, form: UploadOptionsForm) -> str | None
         reports = import_documents(documents, sender, timezone.now())
     except InputError as error:
         return str(error)
+    announce(request, reports)
+    return None
+
+
+def announce(request: HttpRequest, reports: Sequence[Report]) -> None:
     for report in reports:
         messages.success(request, f"{report.file}: {report.summary}")
         for note in report.notes:
             messages.warning(request, f"{report.file}: {note}")
-    return None

@@ -52,6 +52,10 @@ def operations(request: HttpRequest, hardware_id: str) -> HttpResponse:
 @require_POST
 def remove_window(request: HttpRequest, hardware_id: str, key: int) -> HttpResponse:
     satellite = satellite_or_404(hardware_id)
-    satellite.attitude_windows.filter(pk=key).delete()
-    messages.success(request, "The window is removed.")
+    window = satellite.attitude_windows.filter(pk=key)
+    if approved := window.exclude(approved_by="").first():
+        messages.error(request, f"It is a command. Cancel it from {approved.reference}.")
+    else:
+        window.delete()
+        messages.success(request, "The window is removed.")
     return redirect("operations", satellite.hardware_id)

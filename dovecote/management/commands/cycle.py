@@ -7,6 +7,7 @@ from django.conf import settings
 from django.core.management import CommandError
 from django.utils import timezone
 
+from conjunctions.models import Screening
 from dovecote.cycle import start_cycle
 from dovecote.file_commands.options import instant
 from dovecote.launcher.lifetime import open_lock, try_lock
@@ -22,7 +23,7 @@ _FURTHEST_AHEAD = timedelta(minutes=5)
 
 
 class Command(SiteCommand):
-    help = "Fit every satellite that has new data, and publish the catalog."
+    help = "Fit every satellite that has new data, publish the catalog, and screen it."
 
     _worker: Service | None = None
 
@@ -78,6 +79,13 @@ class Command(SiteCommand):
             f"{cycle.as_of:%Y-%m-%dT%H:%M:%S}Z. New fits: {fits.count(Job.Fit.NEW)}. "
             f"Failed fits: {fits.count(Job.Fit.FAILED)}."
         )
+        if screening := Screening.objects.filter(publication=cycle.publication).first():
+            self.stdout.write(
+                f"Screened against {screening.object_count:,} objects. Close approaches: "
+                f"{screening.approach_count:,}. Not wholly screened: {screening.gap_count:,}."
+            )
+            for problem in screening.problems:
+                self.progress(f"The screening is no all clear. {problem}")
         current = Publication.current()
         if current and current != cycle.publication:
             self.progress(

@@ -16,7 +16,7 @@ class Command(SiteCommand):
     def add_arguments(self, parser: ArgumentParser) -> None:
         parser.add_argument("files", nargs="+", metavar="FILE")
         parser.add_argument(
-            "--satellite", default="", metavar="ID", help="whose GPS fixes these are"
+            "--satellite", default="", metavar="ID", help="whose GPS fixes or ephemeris this is"
         )
         parser.add_argument(
             "--replace",

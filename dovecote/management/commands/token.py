@@ -9,13 +9,19 @@ from odcore.models import ApiToken, Station
 
 
 class Command(SiteCommand):
-    help = "Create, list or revoke the tokens with which stations send ranges."
+    help = "Create, list or revoke API tokens."
 
     def add_arguments(self, parser: ArgumentParser) -> None:
         actions = parser.add_subparsers(dest="action", required=True)
         create = actions.add_parser("create", help="print a new token's secret")
         create.add_argument("name")
         create.add_argument("--station", help="take only this station's ranges")
+        create.add_argument(
+            "--scope",
+            choices=ApiToken.Scope.values,
+            default=ApiToken.Scope.MEASUREMENTS,
+            help="; ".join(f"{value}: {label}" for value, label in ApiToken.Scope.choices),
+        )
         actions.add_parser("list")
         actions.add_parser("revoke").add_argument("name")
 
@@ -23,19 +29,21 @@ class Command(SiteCommand):
         live = ApiToken.objects.filter(revoked_at=None).order_by("name")
         if action == "list":
             for token in live:
-                self.stdout.write(f"{token.name}\t{token.station or 'any station'}")
+                self.stdout.write(f"{token.name}\t{token.station or 'any station'}\t{token.scope}")
         elif action == "revoke":
             if not live.filter(name=options["name"]).update(revoked_at=timezone.now()):
                 raise CommandError(f"No token is named {options['name']!r}.")
         elif live.filter(name=options["name"]).exists():
             raise CommandError(f"A token is already named {options['name']!r}. Revoke it first.")
         else:
-            self._create(options["name"], options["station"])
+            self._create(options["name"], options["station"], options["scope"])
 
-    def _create(self, name: str, station_name: str | None) -> None:
+    def _create(self, name: str, station_name: str | None, scope: str) -> None:
         if not 0 < len(name) <= 64:
             raise CommandError("Expected a name of 1 to 64 characters.")
+        if station_name is not None and scope != ApiToken.Scope.MEASUREMENTS:
+            raise CommandError("--station goes only with the scope measurements.")
         station = Station.objects.filter(name__iexact=station_name or "").first()
         if station_name is not None and station is None:
             raise CommandError(f"No station is named {station_name!r}.")
-        self.stdout.write(ApiToken.issue(name, station))
+        self.stdout.write(ApiToken.issue(name, station, scope))

@@ -16,7 +16,7 @@ function drawCharts() {
       plot_bgcolor: colour("--surface"),
       font: { family: style.fontFamily, color: colour("--text"), size: 12 },
       // Dragging must scroll the page on a phone.
-      dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",
+      dragmode: matchMedia("(pointer: coarse)").matches ? false : figure.layout.scene ? "turntable" : "zoom",
     };
     for (const axis of ["xaxis", "yaxis", "yaxis2"].filter((name) => name in layout)) {
       layout[axis] = { ...layout[axis], gridcolor: colour("--line"), zerolinecolor: colour("--muted") };

@@ -1,0 +1,135 @@
+"""The routes by which CDMs arrive, and outside operators screen their orbits against ours."""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+from django.shortcuts import get_object_or_404
+from django.utils import timezone
+from drf_spectacular.types import OpenApiTypes
+from drf_spectacular.utils import extend_schema
+from rest_framework import serializers, status
+from rest_framework.exceptions import ValidationError
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from conjunctions.importing import usable_orbit
+from conjunctions.models import TrialScreening
+from conjunctions.trials import Burn, TrialError, screen_trial
+from odcore.api import ReportSerializer, document_of
+from odcore.api_parts import FiniteField, InstantField, Query, errors
+from odcore.formats.cdm import ConjunctionMessages
+from odcore.formats.detect import read_any
+from odcore.formats.identity import name_in
+from odcore.formats.oem_reader import OrbitEphemeris
+from odcore.importing import Sender, import_contents
+from odcore.models import ApiToken
+from odcore.tokens import TokenThrottle, TokenView
+
+_FILE = {"text/plain": OpenApiTypes.STR}
+_BURN_FIELDS = ("radial_m_s", "along_m_s", "cross_m_s")
+
+
+class CdmsView(TokenView):
+    scope = ApiToken.Scope.CDMS
+
+    @extend_schema(
+        summary="Send conjunction data messages",
+        description="The body is KVN, XML or Space-Track's JSON. Sending it again answers 200.",
+        request=_FILE,
+        responses={200: ReportSerializer, 201: ReportSerializer, **errors(400, 401, 403)},
+    )
+    def post(self, request: Request) -> Response:
+        document = document_of(request)
+        if not isinstance(contents := read_any(document), ConjunctionMessages):
+            raise document.error(None, "expected a conjunction data message")
+        sender = Sender(f"token {self.token.name}")
+        [report] = import_contents([(document, contents)], sender, timezone.now())
+        return Response(
+            asdict(report), status.HTTP_201_CREATED if report.added else status.HTTP_200_OK
+        )
+
+
+def _speed(direction: str) -> FiniteField:
+    return FiniteField(
+        required=False, min_value=-200, max_value=200, help_text=f"The burn, {direction}"
+    )
+
+
+class TrialQuery(Query):
+    radius_m = FiniteField(
+        required=False, min_value=0.01, max_value=200, help_text="Your hard body's"
+    )
+    burn_time = InstantField(required=False, help_text="Of a trial burn, to add to the ephemeris")
+    radial_m_s = _speed("outwards")
+    along_m_s = _speed("along track")
+    cross_m_s = _speed("along the orbit's normal")
+
+
+class TrialApproachSerializer(serializers.Serializer[dict[str, Any]]):
+    hardware_id = serializers.CharField()
+    tca = serializers.DateTimeField()
+    miss_m = serializers.FloatField()
+    pc = serializers.FloatField()
+    covariance_estimated = serializers.BooleanField()
+    cdm = serializers.CharField(help_text="In KVN, with your object first")
+
+
+class TrialSerializer(serializers.Serializer[dict[str, Any]]):
+    id = serializers.IntegerField()
+    publication = serializers.CharField()
+    simulated = serializers.BooleanField()
+    start = serializers.DateTimeField(help_text="Nothing before this was screened")
+    stop = serializers.DateTimeField(help_text="Nor after this")
+    volume = serializers.CharField()
+    warnings = serializers.ListField(child=serializers.CharField(), help_text="What was left out")
+    results = TrialApproachSerializer(many=True)
+
+
+class TrialsView(TokenView):
+    scope = ApiToken.Scope.SCREENING
+    throttle_classes = [TokenThrottle]
+
+    @extend_schema(
+        summary="Screen your ephemeris against our fleet",
+        description="The body is an OEM, an OCM or modified ITC. No other outsider sees it.",
+        parameters=[TrialQuery],
+        request=_FILE,
+        responses={201: TrialSerializer, **errors(400, 401, 403, 429)},
+    )
+    def post(self, request: Request) -> Response:
+        query, document, now = TrialQuery.of(request), document_of(request), timezone.now()
+        change_m_s = np.array([query.get(name, 0.0) for name in _BURN_FIELDS])
+        if ("burn_time" in query) != change_m_s.any():
+            raise ValidationError(
+                {"burn_time": [f"A burn needs its time and one of {', '.join(_BURN_FIELDS)}."]}
+            )
+        if not isinstance(contents := read_any(document), OrbitEphemeris):
+            raise document.error(None, "expected an OEM, an OCM or a modified ITC ephemeris")
+        orbit, name = (
+            usable_orbit(document, contents),
+            name_in(document, None, contents.segments[0].name),
+        )
+        burn = Burn(query["burn_time"], change_m_s) if "burn_time" in query else None
+        try:
+            result = screen_trial(
+                orbit, name, contents.catalog_number, query.get("radius_m"), burn, now
+            )
+        except TrialError as error:
+            raise ValidationError({error.field: [str(error)]}) from None
+        trial = TrialScreening.objects.create(
+            token=self.token, created_at=now, name=name, result=result
+        )
+        return Response({"id": trial.pk, **result}, status.HTTP_201_CREATED)
+
+
+class TrialView(TokenView):
+    scope = ApiToken.Scope.SCREENING
+
+    @extend_schema(
+        summary="An earlier screening of yours",
+        responses={200: TrialSerializer, **errors(401, 403, 404)},
+    )
+    def get(self, request: Request, key: int) -> Response:
+        trial = get_object_or_404(TrialScreening, pk=key, token=self.token)
+        return Response({"id": trial.pk, **trial.result})

@@ -1,0 +1,137 @@
+"""Recommending the minimum-area attitude for an event, and putting it in the timeline."""
+
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+import numpy as np
+from django.conf import settings
+from django.db import transaction
+
+from conjunctions.analysis.attitude import Advice, advise, shown_area_m2
+from conjunctions.models import AcceptedAttitude, Assessment, Event
+from conjunctions.policy import suits_attitude
+from ephemerides.amendments import request_amendment
+from ephemerides.models import Citation
+from odcore.astro.attitude import Mode
+from odcore.astro.timescales import datetime_from_tt
+from odcore.locks import lock_until_commit
+from odcore.models import AttitudeWindow, AuditEntry
+from odcore.timeline import make_room, windows_of
+
+LEAST_GAIN = 0.1
+# An accepted attitude is outdated when it shows this much more area than it could.
+_AREA_SLACK = 1.1
+_COVERED_SIGMAS = 3.0
+
+
+class ResponseError(Exception):
+    """The message is for the responder."""
+
+
+@dataclass(frozen=True)
+class Recommendation:
+    advice: Advice
+    start: datetime
+    end: datetime
+    clashes: list[AttitudeWindow]
+
+    @property
+    def is_worthwhile(self) -> bool:
+        return self.advice.gain >= LEAST_GAIN
+
+    @property
+    def upload_by(self) -> datetime:
+        return self.start - settings.DOVECOTE_COMMAND_LEAD
+
+    @property
+    def is_blocked(self) -> bool:
+        """High drag gives way to it. Another minimum-area attitude does not."""
+        return any(one.mode == Mode.MINIMUM_AREA for one in self.clashes)
+
+
+def recommend(event: Event, assessment: Assessment) -> Recommendation:
+    advice, _ = advise(event.satellite.shape, assessment.encounter, assessment.other_radius_m)
+    start, end = (datetime_from_tt(tt_s) for tt_s in (advice.start_tt_s, advice.end_tt_s))
+    start, end = start.replace(microsecond=0), end.replace(microsecond=0) + timedelta(seconds=1)
+    own = AcceptedAttitude.objects.filter(event=event).values("window")
+    return Recommendation(
+        advice, start, end, list(windows_of(event.satellite, start, end).exclude(pk__in=own))
+    )
+
+
+def outdated(event: Event, accepted: AcceptedAttitude) -> str:
+    """Why newer data calls for another attitude or none. Blank if it still serves."""
+    latest, window = event.governing, accepted.window
+    if latest is None:
+        return "The latest screening no longer finds this approach."
+    spread = timedelta(seconds=min(_COVERED_SIGMAS * latest.tca_sigma_s, 86400))
+    if not window.start <= latest.tca - spread <= latest.tca + spread <= window.end:
+        return "The time of closest approach is no longer safely inside its window."
+    ours, theirs = latest.encounter.states_eme2000
+    shape = event.satellite.shape
+    area_m2 = shown_area_m2(shape, np.array(window.quaternion), (theirs - ours)[3:])
+    if area_m2 > _AREA_SLACK * min(shape.minimum_area_m2, shape.low_drag_area_m2):
+        return f"The direction of approach has changed, and it now shows {1e4 * area_m2:,.0f} cm²."
+    return ""
+
+
+@transaction.atomic
+def accept(
+    event_id: int, shown_id: int, user: str, now: datetime, despite_clash: bool = False
+) -> None:
+    """`shown_id` is the assessment that the responder was looking at."""
+    lock_until_commit("events")
+    event = Event.objects.get(pk=event_id)
+    lock_until_commit(f"timeline {event.satellite_id}")
+    if event.governing is None or event.governing.pk != shown_id:
+        raise ResponseError("Newer data has arrived since that page was shown. Look again.")
+    suits, why = suits_attitude(event.governing)
+    if not suits:
+        raise ResponseError(why)
+    found = recommend(event, event.governing)
+    if now > found.upload_by:
+        raise ResponseError(f"It had to be uploaded by {found.upload_by:%Y-%m-%d %H:%M} UTC.")
+    if found.is_blocked or (found.clashes and not despite_clash):
+        raise ResponseError(f"It clashes with {' and '.join(map(str, found.clashes))}.")
+
+    AttitudeWindow.objects.filter(
+        pk__in=AcceptedAttitude.objects.filter(event=event).values("window")
+    ).delete()
+    make_room(event.satellite, found.start, found.end)
+    window = event.satellite.attitude_windows.create(
+        start=found.start,
+        end=found.end,
+        mode=Mode.MINIMUM_AREA.value,
+        area_m2=found.advice.drag_area_m2,
+        quaternion=found.advice.quaternion.tolist(),
+        created_by=user,
+        approved_by=user,
+        reference=str(event),
+    )
+    AcceptedAttitude.objects.create(event=event, window=window, assessment=event.governing)
+    cite(event, event.governing)
+    detail = f"Holds {window}, with the quaternion {found.advice.quaternion.round(6).tolist()}."
+    detail += "".join(f" It interrupts {one}." for one in found.clashes)
+    AuditEntry.write(event, user, "Accepted the minimum-area attitude", now, detail)
+    request_amendment([event.satellite], "the attitude timeline changed")
+
+
+@transaction.atomic
+def cancel(event: Event, user: str, now: datetime) -> None:
+    lock_until_commit(f"timeline {event.satellite_id}")
+    accepted = AcceptedAttitude.objects.filter(event=event).first()
+    if accepted is None:
+        raise ResponseError("No attitude is accepted for this event.")
+    if now > accepted.window.start - settings.DOVECOTE_COMMAND_LEAD:
+        raise ResponseError("It is too late to tell the satellite, so the attitude stands.")
+    AuditEntry.write(event, user, "Cancelled the minimum-area attitude", now, str(accepted.window))
+    accepted.window.delete()
+    request_amendment([event.satellite], "the attitude timeline changed")
+
+
+def cite(event: Event, assessment: Assessment) -> None:
+    """For good, since a decision rests on it."""
+    if assessment.ephemeris_id:
+        Citation.objects.get_or_create(
+            ephemeris_id=assessment.ephemeris_id, cited_by=f"{event}, decision"
+        )

@@ -1,0 +1,85 @@
+"""The message to another operator: drafting it, sending it, and keeping what was sent."""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+from django.conf import settings
+from django.db import transaction
+from django.template.loader import render_to_string
+
+from conjunctions.attitudes import ResponseError
+from conjunctions.directory import Profile
+from conjunctions.events import Report, current_assessments
+from conjunctions.exports import cdm_text
+from conjunctions.models import Assessment, Event
+from conjunctions.policy import profile_of
+from ephemerides.models import Citation, Entry, EphemerisArrays, Publication
+from odcore.mail import send_mail
+from odcore.models import AuditEntry, DataMode
+from odcore.outbound import OutboundError
+
+
+@dataclass(frozen=True)
+class Draft:
+    to: str
+    subject: str
+    text: str
+    assessment: Assessment
+    # The orbit that the text links to.
+    entry: Entry | None
+
+
+def event_cdm(event: Event, assessment: Assessment, now: datetime) -> str:
+    report = Report(
+        assessment, event.satellite, event.other_name, event.other_number, event.other_satellite
+    )
+    return cdm_text(report, profile_of(event), now)
+
+
+def draft_message(event: Event, profile: Profile) -> Draft | None:
+    """From our own orbit if any assessment has it, since that is what the other side lacks."""
+    if event.governing is None:
+        return None
+    current = current_assessments(Event.objects.filter(pk=event.pk))[event.pk]
+    with_ours = (one for one in current if one.ephemeris_id and one.source != Assessment.Source.TLE)
+    assessment = event.governing
+    if not assessment.ephemeris_id:
+        assessment = max(with_ours, key=lambda one: one.pc, default=assessment)
+    published = Entry.objects.filter(publication=Publication.current()).exclude(ephemeris=None)
+    entry = published.filter(satellite=event.satellite).first()
+    simulated = DataMode.is_simulated()
+    context = {
+        "event": event,
+        "assessment": assessment,
+        "profile": profile,
+        "entry": entry,
+        "site": settings.DOVECOTE_SITE_URL,
+        "contact": settings.DOVECOTE_CONTACT,
+        "originator": settings.DOVECOTE_ORIGINATOR,
+        "simulated": simulated,
+    }
+    subject = "[SIMULATED] " * simulated
+    subject += f"Close approach of {event.title}, {event.tca:%Y-%m-%d %H:%M} UTC"
+    text = render_to_string("conjunctions/message.txt", context).strip() + "\n"
+    return Draft(profile.email, subject, text, assessment, entry)
+
+
+def send_message(event: Event, draft: Draft, user: str, now: datetime) -> str:
+    """Returns where it went. A failure is logged too."""
+    ephemeris_id = draft.entry.ephemeris_id if draft.entry else None
+    if ephemeris_id and not EphemerisArrays.objects.filter(pk=ephemeris_id).exists():
+        raise ResponseError("The ephemeris that it links to has expired. Reload the page.")
+    cdm = event_cdm(event, draft.assessment, now)
+    try:
+        place = send_mail(draft.to, draft.subject, draft.text, [(f"event-{event.pk}.cdm", cdm)])
+    except OutboundError as error:
+        AuditEntry.write(event, user, f"Failed to send a message to {draft.to}", now, str(error))
+        raise ResponseError(f"It was not sent: {error}.") from None
+    with transaction.atomic():
+        event.messages.create(
+            to=draft.to, subject=draft.subject, text=draft.text, cdm=cdm, sent_by=user, sent_at=now
+        )
+        AuditEntry.write(event, user, f"Sent a message to {draft.to}", now, f"Through {place}.")
+        for key in {ephemeris_id, draft.assessment.ephemeris_id} - {None}:
+            Citation.objects.get_or_create(ephemeris_id=key, cited_by=f"{event}, decision")
+    return place

@@ -1,0 +1,98 @@
+"""What is known of an outside object, from staff, the SATCAT, the operators' list and CDMs."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from conjunctions.analysis.attitude import disc_radius_m, mean_area_m2
+from conjunctions.models import CatalogObject, Cdm, Operator
+from odcore.models import Satellite
+
+# The exclusion radii that the US Space Force's messages give each type.
+_RADII_M = {"PAYLOAD": 5.0, "ROCKET BODY": 3.0, "DEBRIS": 1.0}
+_UNKNOWN_RADIUS_M = 3.0
+# Radar sees a fragment of about its wavelength as smaller than it is.
+_LEAST_RADIUS_M = 0.1
+
+
+@dataclass(frozen=True)
+class Profile:
+    object_type: str
+    cospar_id: str
+    active: bool | None
+    manoeuvrable: bool | None
+    radius_m: float
+    radius_source: str
+    operator: str
+    email: str
+    phone: str
+
+    @property
+    def can_dodge(self) -> bool:
+        return bool(self.manoeuvrable) and self.active is not False
+
+
+def own_radius_m(satellite: Satellite) -> float:
+    return disc_radius_m(mean_area_m2(satellite.shape))
+
+
+def profiles_of(names: Mapping[int, str]) -> dict[int, Profile]:
+    """From catalog numbers and the names that they go by, in three queries."""
+    known, operators = CatalogObject.objects.in_bulk(list(names)), list(Operator.objects.all())
+    latest = Cdm.objects.filter(other_number__in=names).order_by("other_number", "-created")
+    facts = dict(latest.distinct("other_number").values_list("other_number", "other_facts"))
+    return {
+        number: _profile(
+            known.get(number) or CatalogObject(number), name, facts.get(number, {}), operators
+        )
+        for number, name in names.items()
+    }
+
+
+def profile_from(facts: Mapping[str, Any], name: str) -> Profile:
+    """For an object with no catalog number."""
+    return _profile(CatalogObject(0), name, facts, list(Operator.objects.all()))
+
+
+def _profile(
+    row: CatalogObject, name: str, facts: Mapping[str, Any], operators: list[Operator]
+) -> Profile:
+    name = (row.name or name).upper()
+    by_name = "DEBRIS" if "DEB" in name.split() else "ROCKET BODY" if "R/B" in name else ""
+    kind = row.object_type or facts.get("object_type") or by_name
+    operator = _operator_of(
+        row.number, "" if kind in ("DEBRIS", "ROCKET BODY") else name, operators
+    )
+    from_rcs_m = row.rcs_m2 and max(math.sqrt(abs(row.rcs_m2) / math.pi), _LEAST_RADIUS_M)
+    radii_m = {
+        "set by staff": row.radius_m,
+        "from its latest CDM": facts.get("radius_m"),
+        "from its radar cross-section": from_rcs_m if kind == "DEBRIS" else None,
+        "assumed from its type": _RADII_M.get(kind, _UNKNOWN_RADIUS_M),
+    }
+    source, radius_m = next((source, size) for source, size in radii_m.items() if size)
+    says = (row.manoeuvrable, facts.get("manoeuvrable"), operator.manoeuvrable)
+    return Profile(
+        kind,
+        row.cospar_id or facts.get("cospar_id", ""),
+        # Staff who say that it can manoeuvre know better than a SATCAT that says it is dead.
+        True if row.manoeuvrable else row.active,
+        next((answer for answer in says if answer is not None), None),
+        radius_m,
+        source,
+        operator.name or facts.get("operator", ""),
+        operator.email or facts.get("email", ""),
+        operator.phone or facts.get("phone", ""),
+    )
+
+
+def _operator_of(number: int, name: str, operators: list[Operator]) -> Operator:
+    """By its number, or else by the longest beginning of its name."""
+    claims = [
+        (math.inf if text.isdecimal() else len(text), one)
+        for one in operators
+        for text in one.object_names
+        if (text.lstrip("0") == str(number) if text.isdecimal() else name.startswith(text))
+    ]
+    return max(claims, key=lambda claim: claim[0], default=(0, Operator()))[1]

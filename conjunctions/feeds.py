@@ -1,0 +1,174 @@
+"""Fetching the outside catalog and CDMs from CelesTrak and Space-Track, within their rules."""
+
+import json
+import logging
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from http import HTTPStatus
+from http.cookiejar import CookieJar
+from urllib.parse import urlencode
+
+from django.conf import settings
+from django.db.models import Q
+from django.urls import reverse
+
+from conjunctions.analysis.messages import UnusableError
+from conjunctions.cdms import store_cdm
+from conjunctions.models import Feed
+from odcore.alerts import raise_alert
+from odcore.environment_feed import download_from_celestrak
+from odcore.formats.cdm import read_cdm_json
+from odcore.formats.detect import kind_of, read_any
+from odcore.formats.records import read_records
+from odcore.formats.text import Document, InputError, decode
+from odcore.importing import Sender, import_contents
+from odcore.locks import session_lock
+from odcore.models import DataMode, Topic
+from odcore.outbound import OutboundError, RefusedError, fetch, is_allowed
+
+logger = logging.getLogger(__name__)
+
+CELESTRAK, SPACE_TRACK = "CelesTrak", "Space-Track"
+_GP = "basicspacedata/query/class/gp/decay_date/null-val/epoch/%3Enow-30/format/csv"
+_SATCAT = "basicspacedata/query/class/satcat/CURRENT/Y/format/csv"
+_CDMS = "expandedspacedata/query/class/cdm/TCA/%3Enow/CREATION_DATE/%3E{}/format/json"
+# Space-Track asks for no requests near the hour or the half hour.
+_QUIET_MINUTES = {*range(8, 23), *range(38, 53)}
+_HALTING = (HTTPStatus.UNAUTHORIZED, HTTPStatus.FORBIDDEN, HTTPStatus.NOT_FOUND)
+
+
+@dataclass(frozen=True)
+class Source:
+    provider: str
+    what: str
+    interval: timedelta
+    path: str
+    kind: str
+
+    @property
+    def name(self) -> str:
+        return f"{self.provider} {self.what}"
+
+
+def sources() -> list[Source]:
+    """Space-Track's catalog is the whole one, so CelesTrak's groups are not needed beside it."""
+    day, found = timedelta(days=1), []
+    if settings.DOVECOTE_SPACE_TRACK_USER:
+        found += [
+            Source(SPACE_TRACK, "elements", timedelta(hours=1), _GP, "element_sets"),
+            Source(SPACE_TRACK, "CDMs", timedelta(hours=8), _CDMS, "cdm"),
+            Source(SPACE_TRACK, "SATCAT", day, _SATCAT, "satcat"),
+        ]
+    groups = settings.DOVECOTE_CELESTRAK_GROUPS
+    for group in groups if not found else ():
+        path = "NORAD/elements/gp.php?" + urlencode({"GROUP": group, "FORMAT": "csv"})
+        found.append(Source(CELESTRAK, group, timedelta(hours=6), path, "element_sets"))
+    # Only CelesTrak's SATCAT says which satellites are active.
+    return found + [Source(CELESTRAK, "SATCAT", day, "pub/satcat.csv", "satcat")] * bool(groups)
+
+
+def refresh_feeds(now: datetime) -> None:
+    """One download at most. Called each minute, that keeps well inside every rate limit."""
+    if DataMode.is_simulated():
+        return
+    with session_lock("catalog feeds", wait=False) as held:
+        for source in sources() if held else ():
+            if _claim(source, now):
+                _refresh(source, now)
+                return
+
+
+def resume_feeds() -> None:
+    Feed.objects.filter(halted=True).update(halted=False, requested_at=None)
+
+
+def _base(provider: str) -> str:
+    return settings.DOVECOTE_PROVIDER_URLS[provider].rstrip("/") + "/"
+
+
+def _claim(source: Source, now: datetime) -> bool:
+    if not is_allowed(_base(source.provider)):
+        return False
+    if source.provider == SPACE_TRACK and now.minute not in _QUIET_MINUTES:
+        return False
+    if Feed.objects.filter(name__startswith=source.provider, halted=True).exists():
+        return False
+    Feed.objects.get_or_create(name=source.name)
+    due = Q(requested_at=None) | Q(requested_at__lte=now - source.interval)
+    return bool(Feed.objects.filter(due, name=source.name).update(requested_at=now))
+
+
+def _refresh(source: Source, now: datetime) -> None:
+    feed = Feed.objects.get(name=source.name)
+    try:
+        feed.result, feed.problem = _store(source, _download(source, feed, now), now)
+        feed.succeeded_at = now
+    except (OutboundError, InputError) as error:
+        feed.problem = str(error)
+        if isinstance(error, RefusedError):
+            # Space-Track answers 500 or 429 to a client that is too quick, and need only wait.
+            feed.halted = source.provider == CELESTRAK or error.status in _HALTING
+        logger.warning("%s was not refreshed: %s", source.name, error)
+    feed.save()
+    if feed.halted:
+        text = f"{feed} {feed.problem}. {source.provider} is not asked again until staff resume it."
+        raise_alert(
+            Topic.SITE,
+            f"{feed} {now}",
+            f"{source.provider} has stopped",
+            text,
+            reverse("screening"),
+            now,
+        )
+
+
+def _download(source: Source, feed: Feed, now: datetime) -> bytes:
+    base = _base(source.provider)
+    if source.provider == CELESTRAK:
+        return download_from_celestrak(base + source.path)
+    cookies = CookieJar()
+    login = {
+        "identity": settings.DOVECOTE_SPACE_TRACK_USER,
+        "password": settings.DOVECOTE_SPACE_TRACK_PASSWORD,
+    }
+    if b"Failed" in fetch(base + "ajaxauth/login", urlencode(login).encode(), cookies=cookies)[1]:
+        raise RefusedError(HTTPStatus.UNAUTHORIZED)
+    # With a day's overlap, because a message can be listed hours after it was made.
+    since = (feed.succeeded_at or now - timedelta(days=7)) - timedelta(days=1)
+    return fetch(base + source.path.format(f"{since:%Y-%m-%d}"), cookies=cookies)[1]
+
+
+def _store(source: Source, body: bytes, now: datetime) -> tuple[str, str]:
+    """What came of it, and any problem that did not stop the rest."""
+    if source.kind == "cdm" and body.strip() == b"[]":
+        return "No new messages", ""
+    if source.provider == CELESTRAK and len(body) < 1000 and b"not updated" in body:
+        return "Not updated since the last download", ""
+    document = decode(source.name, body)
+    if source.kind == "cdm":
+        return _store_cdms(document, now)
+    contents = read_any(document, is_catalog=True)
+    if kind_of(contents) != source.kind:
+        raise document.error(None, f"expected {source.what}, found {kind_of(contents)}")
+    [report] = import_contents([(document, contents)], Sender(source.provider, tles="catalog"), now)
+    return " ".join([report.summary, *report.notes[:1]]), ""
+
+
+def _store_cdms(document: Document, now: datetime) -> tuple[str, str]:
+    """One at a time, so that a bad message keeps out no warning."""
+    added, problems = 0, []
+    records = read_records(document, "CDMs")
+    for record in sorted(records, key=lambda one: one.get("CREATION_DATE", ""), reverse=True):
+        try:
+            [message] = read_cdm_json(
+                Document(record.get("MESSAGE_ID", "A message"), json.dumps(record))
+            ).messages
+            added += store_cdm(message, SPACE_TRACK, now)
+        except (InputError, UnusableError) as error:
+            problems.append(str(error))
+    if problems and not any("TCA" in record for record in records):
+        raise document.error(None, f"expected CDMs, found {json.dumps(records[0])[:200]}")
+    return (
+        f"{added} new messages",
+        f"{len(problems)} could not be used. {problems[0]}" if problems else "",
+    )

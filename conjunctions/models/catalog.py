@@ -1,0 +1,91 @@
+"""Objects that are not ours, and those who fly them."""
+
+import io
+
+import numpy as np
+from django.contrib.postgres.fields import ArrayField
+from django.db import models
+from django.db.models.functions import Upper
+
+from odcore.astro.tabulated import Table, TabulatedOrbit
+
+
+class CatalogObject(models.Model):
+    number = models.PositiveIntegerField(primary_key=True)
+    # These come from a SATCAT.
+    name = models.TextField(blank=True)
+    cospar_id = models.TextField(blank=True)
+    object_type = models.TextField(blank=True)
+    active = models.BooleanField(null=True, blank=True)
+    owner = models.TextField(blank=True)
+    decayed = models.BooleanField(default=False)
+    rcs_m2 = models.FloatField(null=True, blank=True)
+    # These come from staff, and outrank any other source.
+    manoeuvrable = models.BooleanField(null=True, blank=True)
+    radius_m = models.FloatField(null=True, blank=True)
+
+    def __str__(self) -> str:
+        return self.name or str(self.number)
+
+
+class Operator(models.Model):
+    name = models.CharField(max_length=64)
+    email = models.EmailField(blank=True)
+    phone = models.CharField(max_length=64, blank=True)
+    # Catalog numbers, or the beginnings of names, in upper case.
+    object_names = ArrayField(models.TextField(), default=list, blank=True)
+    manoeuvrable = models.BooleanField(null=True, blank=True)
+
+    class Meta:
+        ordering = ["name"]
+        constraints = [models.UniqueConstraint(Upper("name"), name="operator_name_unique")]
+
+    def __str__(self) -> str:
+        return self.name
+
+
+class OutsideEphemeris(models.Model):
+    """Another operator's. The last one received for an object is the one used."""
+
+    number = models.PositiveIntegerField(db_index=True)
+    name = models.TextField()
+    start = models.DateTimeField()
+    stop = models.DateTimeField()
+    packed = models.BinaryField()
+    sha256 = models.CharField(max_length=64)
+    sender = models.TextField()
+    received_at = models.DateTimeField(auto_now_add=True)
+
+    class Meta:
+        verbose_name_plural = "outside ephemerides"
+
+    def __str__(self) -> str:
+        return f"Ephemeris of {self.name}"
+
+    @staticmethod
+    def pack(orbit: TabulatedOrbit) -> bytes:
+        buffer = io.BytesIO()
+        np.savez(buffer, *(part for table in orbit.tables for part in vars(table).values()))
+        return buffer.getvalue()
+
+    def orbit(self) -> TabulatedOrbit:
+        parts = [part[()] for part in np.load(io.BytesIO(self.packed)).values()]
+        return TabulatedOrbit([Table(*parts[at : at + 6]) for at in range(0, len(parts), 6)])
+
+
+class Feed(models.Model):
+    """The state of one thing that is fetched from a provider."""
+
+    name = models.TextField(primary_key=True)
+    requested_at = models.DateTimeField(null=True, blank=True)
+    succeeded_at = models.DateTimeField(null=True, blank=True)
+    result = models.TextField(blank=True)
+    problem = models.TextField(blank=True)
+    # The provider refused a request, and is not asked again until a person says so.
+    halted = models.BooleanField(default=False)
+
+    class Meta:
+        ordering = ["name"]
+
+    def __str__(self) -> str:
+        return self.name

@@ -1,0 +1,191 @@
+"""Encounters, what each source said of them, and what staff did."""
+
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+from django.conf import settings
+from django.contrib.postgres.fields import ArrayField
+from django.db import models
+from django.db.models import Q
+
+from conjunctions.analysis.risk import Encounter, Risk
+from conjunctions.models.screenings import Screening
+from ephemerides.models import Ephemeris
+from odcore.astro.timescales import datetime_from_tt
+from odcore.models import AttitudeWindow, Satellite
+from odcore.work import Work
+
+
+class Level(models.IntegerChoices):
+    LOW = 0
+    WATCH = 1
+    ACT = 2
+
+    @classmethod
+    def of(cls, pc: float) -> "Level":
+        return cls((pc >= settings.DOVECOTE_WATCH_PC) + (pc >= settings.DOVECOTE_ACT_PC))
+
+
+class Cdm(models.Model):
+    """A conjunction data message, as it came."""
+
+    originator = models.TextField()
+    message_id = models.TextField()
+    created = models.DateTimeField()
+    issuer_pc = models.FloatField(null=True, blank=True)
+    text = models.TextField()
+    # Of what was read from it, so that one message in two notations is stored once.
+    sha256 = models.CharField(max_length=64, unique=True)
+    other_number = models.PositiveIntegerField(null=True, blank=True, db_index=True)
+    # What it says of the other object, by the names of `Profile`.
+    other_facts = models.JSONField(default=dict)
+    # Which of its two objects is the event's satellite.
+    our_place = models.PositiveSmallIntegerField()
+    sender = models.TextField()
+
+    def __str__(self) -> str:
+        return f"CDM {self.message_id} of {self.originator}"
+
+
+class Event(models.Model):
+    """One encounter of one of our satellites, whoever reported it."""
+
+    satellite = models.ForeignKey(Satellite, models.PROTECT, related_name="events")
+    other_satellite = models.ForeignKey(
+        Satellite, models.PROTECT, null=True, blank=True, related_name="+"
+    )
+    other_number = models.PositiveIntegerField(null=True, blank=True)
+    other_name = models.TextField()
+    tca = models.DateTimeField(db_index=True)
+    # The assessment that counts. None when screening alone reported it, and no longer does.
+    governing = models.ForeignKey(
+        "Assessment", models.SET_NULL, null=True, blank=True, related_name="+"
+    )
+    level = models.PositiveSmallIntegerField(choices=Level, default=Level.LOW)
+    peak_level = models.PositiveSmallIntegerField(choices=Level, default=Level.LOW)
+    # A complete screening that did not find it again.
+    cleared_by = models.ForeignKey(Screening, models.PROTECT, null=True, blank=True)
+    owner = models.TextField(blank=True)
+    # By staff. It opens again if its level rises.
+    closed = models.BooleanField(default=False)
+
+    def __str__(self) -> str:
+        return f"Event {self.pk}"
+
+    @property
+    def title(self) -> str:
+        return f"{self.satellite.display_name} and {self.other_name}"
+
+    @property
+    def upload_by(self) -> datetime:
+        return self.tca - settings.DOVECOTE_COMMAND_LEAD
+
+    @property
+    def decide_by(self) -> datetime:
+        return self.upload_by - settings.DOVECOTE_DECISION_LEAD
+
+
+class Assessment(models.Model):
+    """What one source says of an event. Our satellite is the first object."""
+
+    class Source(models.TextChoices):
+        TLE = "tle", "Screening against a TLE"
+        EPHEMERIS = "ephemeris", "Screening against the operator's ephemeris"
+        FLEET = "fleet", "Screening within the fleet"
+        CDM = "cdm", "CDM as issued"
+        CDM_WITH_OURS = "cdm+ours", "CDM with our ephemeris"
+
+    event = models.ForeignKey(Event, models.CASCADE, related_name="assessments")
+    source = models.CharField(max_length=10, choices=Source)
+    # Of the data that it rests on.
+    as_of = models.DateTimeField()
+    screening = models.ForeignKey(Screening, models.PROTECT, null=True, blank=True)
+    cdm = models.ForeignKey(Cdm, models.PROTECT, null=True, blank=True, related_name="assessments")
+    ephemeris = models.ForeignKey(
+        Ephemeris, models.PROTECT, null=True, blank=True, related_name="+"
+    )
+    packed = models.BinaryField()
+    radius_m = models.FloatField()
+    other_radius_m = models.FloatField()
+    # Which covariances are estimates, and of what kind.
+    estimates = ArrayField(models.TextField(), default=list)
+    # The rest is as in `Risk`.
+    tca = models.DateTimeField()
+    tca_sigma_s = models.FloatField()
+    miss_m = models.FloatField()
+    speed_m_s = models.FloatField()
+    miss_rtn_m = ArrayField(models.FloatField())
+    plane_miss_m = ArrayField(models.FloatField())
+    plane_sigmas_m = ArrayField(models.FloatField())
+    pc_2d = models.FloatField()
+    valid_2d = models.BooleanField()
+    is_brief = models.BooleanField()
+    pc = models.FloatField()
+    method = models.CharField(max_length=16)
+    pc_max = models.FloatField()
+    diluted = models.BooleanField()
+    notes = ArrayField(models.TextField(), default=list)
+
+    class Meta:
+        constraints = [
+            models.CheckConstraint(
+                condition=Q(screening=None) ^ Q(cdm=None), name="assessment_has_one_source"
+            ),
+            models.CheckConstraint(condition=Q(pc__range=(0, 1)), name="assessment_pc_in_range"),
+        ]
+
+    def __str__(self) -> str:
+        return self.get_source_display()
+
+    @classmethod
+    def of(cls, encounter: Encounter, risk: Risk, **fields: Any) -> "Assessment":
+        values = {
+            name: value.tolist() if isinstance(value, np.ndarray) else value
+            for name, value in vars(risk).items()
+        }
+        values |= {"tca": datetime_from_tt(values.pop("tca_tt_s")), "notes": list(risk.notes)}
+        parts = encounter.states_eme2000.ravel(), encounter.covariances_rtn.ravel()
+        packed = np.hstack([encounter.tt_s, *parts]).astype("<f8").tobytes()
+        return cls(packed=packed, radius_m=encounter.radius_m, **values, **fields)
+
+    @property
+    def encounter(self) -> Encounter:
+        tt_s, states, covariances = np.split(np.frombuffer(self.packed, "<f8"), [1, 13])
+        return Encounter(
+            float(tt_s[0]), states.reshape(2, 6), covariances.reshape(2, 6, 6), self.radius_m
+        )
+
+
+class MonteCarloRun(Work):
+    assessment = models.ForeignKey(Assessment, models.CASCADE, related_name="runs")
+    hits = models.PositiveIntegerField(null=True, blank=True)
+    trials = models.PositiveIntegerField(null=True, blank=True)
+    problem = models.TextField(blank=True)
+
+    def __str__(self) -> str:
+        return f"Monte Carlo run {self.pk}"
+
+
+class AcceptedAttitude(models.Model):
+    """It goes when its window does."""
+
+    event = models.OneToOneField(Event, models.PROTECT, related_name="attitude")
+    window = models.OneToOneField(AttitudeWindow, models.CASCADE, related_name="+")
+    assessment = models.ForeignKey(Assessment, models.PROTECT, related_name="+")
+
+    def __str__(self) -> str:
+        return str(self.window)
+
+
+class SentMessage(models.Model):
+    event = models.ForeignKey(Event, models.PROTECT, related_name="messages")
+    to = models.TextField()
+    subject = models.TextField()
+    text = models.TextField()
+    cdm = models.TextField()
+    sent_by = models.TextField()
+    sent_at = models.DateTimeField()
+
+    def __str__(self) -> str:
+        return self.subject

@@ -1,0 +1,53 @@
+from django.contrib.postgres.fields import ArrayField
+from django.db import models
+
+from ephemerides.models import Publication
+from odcore.models import ApiToken
+
+
+class Screening(models.Model):
+    """Of one publication against the outside catalog and itself."""
+
+    publication = models.OneToOneField(Publication, models.PROTECT, related_name="screening")
+    start = models.DateTimeField()
+    end = models.DateTimeField()
+    volume_m = ArrayField(models.FloatField(), help_text="Radial, along-track and cross-track")
+    shard_count = models.PositiveSmallIntegerField()
+    # Outside objects that are taken to be our own satellites.
+    own_numbers = ArrayField(models.IntegerField(), default=list)
+    started_at = models.DateTimeField()
+    finished_at = models.DateTimeField(null=True, blank=True)
+    # Why it does not cover everything. With none, and finished, it is complete.
+    problems = ArrayField(models.TextField(), default=list)
+    object_count = models.PositiveIntegerField(default=0)
+    approach_count = models.PositiveIntegerField(default=0)
+    gap_count = models.PositiveIntegerField(default=0)
+
+    def __str__(self) -> str:
+        return f"Screening {self.pk}"
+
+
+class ScreeningPart(models.Model):
+    """A block of the fleet, against a shard of the catalog or against a block of the fleet."""
+
+    screening = models.ForeignKey(Screening, models.CASCADE, related_name="parts")
+    block = models.PositiveSmallIntegerField()
+    shard = models.PositiveSmallIntegerField(null=True, blank=True)
+    other_block = models.PositiveSmallIntegerField(null=True, blank=True)
+    # As `PartResult`, once it is done.
+    result = models.JSONField(null=True, blank=True)
+
+    def __str__(self) -> str:
+        return f"Part {self.pk} of {self.screening}"
+
+
+class TrialScreening(models.Model):
+    """An outside operator's orbit against our fleet. Only its token and our staff see it."""
+
+    token = models.ForeignKey(ApiToken, models.PROTECT, related_name="+")
+    created_at = models.DateTimeField()
+    name = models.TextField()
+    result = models.JSONField()
+
+    def __str__(self) -> str:
+        return f"Trial screening {self.pk}"

@@ -1,0 +1,72 @@
+"""The outside catalog's orbits as of some time, each from its best source."""
+
+from collections import defaultdict
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, fields
+from datetime import datetime, timedelta
+
+from django.db.models import F, QuerySet
+
+from conjunctions.analysis.estimated_covariance import HISTORY_S
+from conjunctions.analysis.tracks import TableTrack, TleTrack, Track
+from conjunctions.models import CatalogObject, OutsideEphemeris
+from odcore.astro.mean_elements import MeanElements
+from odcore.models import OutsideElements
+
+# Older than this, a TLE says nothing of where its object is.
+OLDEST_TLE = timedelta(days=30)
+_ELEMENTS = [field.name for field in fields(MeanElements)]
+
+
+@dataclass(frozen=True)
+class OutsideOrbit:
+    number: int
+    name: str
+    track: Track
+    # Of a TLE, its epoch; of an ephemeris, its start.
+    since: datetime
+    # If it is not to be looked up.
+    radius_m: float | None = None
+
+
+def outside_orbits(
+    start: datetime, end: datetime, left_out: Collection[int], shard: int = 0, shard_count: int = 1
+) -> list[OutsideOrbit]:
+    """An object with an ephemeris keeps its TLE too, for the times that the ephemeris lacks."""
+
+    def own(rows: QuerySet, number: str) -> QuerySet:
+        decayed = CatalogObject.objects.filter(decayed=True).values("number")
+        rows = rows.alias(shard=F(number) % shard_count).filter(shard=shard)
+        return rows.exclude(**{f"{number}__in": left_out}).exclude(**{f"{number}__in": decayed})
+
+    sets, latest = own(OutsideElements.objects.all(), "catalog_number"), {}
+    # The latest up to the start, or else the first after it.
+    for rows, order in (
+        (sets.filter(epoch__gt=start), "epoch"),
+        (sets.filter(epoch__lte=start), "-epoch"),
+    ):
+        rows = rows.order_by("catalog_number", order).distinct("catalog_number")
+        for number, name, *values in rows.values_list("catalog_number", "name", *_ELEMENTS):
+            if number not in latest or values[0] > start - OLDEST_TLE:
+                latest[number] = name or str(number), MeanElements(*values)
+    orbits = [
+        OutsideOrbit(number, name, TleTrack(elements), elements.epoch)
+        for number, (name, elements) in latest.items()
+    ]
+    tables = own(OutsideEphemeris.objects.filter(start__lt=end, stop__gt=start), "number")
+    return orbits + [
+        OutsideOrbit(one.number, one.name, TableTrack(one.orbit()), one.start)
+        for one in tables.order_by("number", "-id").distinct("number")
+    ]
+
+
+def tle_histories(orbits: Sequence[OutsideOrbit]) -> dict[int, list[MeanElements]]:
+    found = defaultdict(list)
+    if orbits:
+        oldest = min(one.since for one in orbits) - timedelta(seconds=HISTORY_S)
+        rows = OutsideElements.objects.filter(
+            catalog_number__in={one.number for one in orbits}, epoch__gte=oldest
+        )
+        for number, *values in rows.values_list("catalog_number", *_ELEMENTS):
+            found[number].append(MeanElements(*values))
+    return found

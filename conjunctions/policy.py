@@ -1,0 +1,77 @@
+"""The paper's policy: contact an operator who can dodge, or else turn edge-on, or else watch."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+from django.conf import settings
+
+from conjunctions.directory import Profile, profile_from, profiles_of
+from conjunctions.models import Assessment, Event, Level
+from odcore.templatetags.quantities import metres
+
+
+class Action(StrEnum):
+    CONTACT = "Contact the operator"
+    ATTITUDE = "Minimum-area attitude"
+    WATCH = "Watch"
+
+
+@dataclass(frozen=True)
+class Response:
+    action: Action
+    reason: str
+
+
+def profile_of(event: Event) -> Profile | None:
+    """None if the other object is ours."""
+    if event.other_satellite_id:
+        return None
+    if event.other_number:
+        return profiles_of({event.other_number: event.other_name})[event.other_number]
+    messages = event.assessments.exclude(cdm=None).order_by("cdm__created")
+    return profile_from(
+        messages.values_list("cdm__other_facts", flat=True).last() or {}, event.other_name
+    )
+
+
+def response_to(event: Event, profile: Profile | None) -> Response:
+    if event.governing is None:
+        return Response(Action.WATCH, "The latest screening no longer finds this approach.")
+    if event.level == Level.LOW:
+        return Response(
+            Action.WATCH, f"Pc is below the watch threshold of {settings.DOVECOTE_WATCH_PC:.0e}."
+        )
+    if profile and profile.can_dodge:
+        return Response(
+            Action.CONTACT, f"{event.other_name} is active and can manoeuvre, and we cannot."
+        )
+    if profile is None:
+        other = "Both satellites are ours."
+    elif (
+        profile.manoeuvrable is None
+        and profile.active is not False
+        and profile.object_type in ("", "PAYLOAD")
+    ):
+        other = f"{event.other_name} is not known to be able to manoeuvre."
+    else:
+        other = f"{event.other_name} cannot manoeuvre."
+    suits, why = suits_attitude(event.governing)
+    return Response(Action.ATTITUDE if suits else Action.WATCH, f"{other} {why}")
+
+
+def suits_attitude(assessment: Assessment) -> tuple[bool, str]:
+    """And why, or why not."""
+    miss, sigma = metres(assessment.miss_m), metres(assessment.plane_sigmas_m[1])
+    small_miss_m, small_sigma_m = (
+        1e3 * settings.DOVECOTE_SMALL_MISS_KM,
+        1e3 * settings.DOVECOTE_SMALL_SIGMA_KM,
+    )
+    if not assessment.is_brief:
+        return False, "The approach is so slow that it has no one direction to turn to."
+    if assessment.miss_m <= small_miss_m and assessment.plane_sigmas_m[1] <= small_sigma_m:
+        return True, f"The miss of {miss} and its uncertainty of {sigma} are both small."
+    if Level.of(assessment.pc) == Level.ACT:
+        return True, f"Pc is over the act threshold, despite a miss of {miss} uncertain by {sigma}."
+    if assessment.miss_m > small_miss_m:
+        return False, f"The miss of {miss} is more than {metres(small_miss_m)}."
+    return False, f"The miss is uncertain by {sigma}, which is more than {metres(small_sigma_m)}."

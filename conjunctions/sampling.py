@@ -1,0 +1,29 @@
+"""Monte Carlo runs that staff ask for."""
+
+from conjunctions.analysis.monte_carlo import monte_carlo
+from conjunctions.models import Assessment, MonteCarloRun
+from odcore.work import INTERRUPTED, Outcome, nudge
+
+_ATTEMPTS = 2
+
+
+def request_run(assessment: Assessment) -> None:
+    if not assessment.runs.filter(problem="").exists():
+        nudge("conjunctions.tasks.run_monte_carlo", assessment.runs.create().pk)
+
+
+def resume_runs() -> None:
+    for key in MonteCarloRun.objects.filter(finished_at=None).values_list("pk", flat=True):
+        nudge("conjunctions.tasks.run_monte_carlo", key)
+
+
+def run(run_id: int) -> None:
+    with MonteCarloRun.claim(run_id) as row:
+        if row is None:
+            return
+        with Outcome(str(row), InterruptedError) as outcome:
+            if row.attempts > _ATTEMPTS:
+                raise InterruptedError(INTERRUPTED)
+            tally = monte_carlo(row.assessment.encounter, seed=row.pk)
+            row.hits, row.trials = tally.hits, tally.trials
+        row.problem = outcome.problem

@@ -1,0 +1,170 @@
+"""One event: what is known, what the policy says, and what staff do about it."""
+
+from typing import Any
+
+from django.contrib import messages
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import get_object_or_404, redirect, render
+from django.utils import timezone
+from django.views.decorators.http import require_POST, require_safe
+
+from conjunctions import attitudes, contact, sampling
+from conjunctions.analysis.attitude import QUATERNION_CONVENTION
+from conjunctions.analysis.monte_carlo import Tally
+from conjunctions.events import current_assessments
+from conjunctions.forms import MessageForm, NoteForm, ObjectForm
+from conjunctions.models import AcceptedAttitude, Assessment, CatalogObject, Event, MonteCarloRun
+from conjunctions.policy import Action, profile_of, response_to, suits_attitude
+from conjunctions.screenings import screening_doubts
+from conjunctions.views import figures
+from conjunctions.views.queue import responders
+from ephemerides.models import Entry
+from odcore.http import TEXT, attachment, whole_number
+from odcore.models import AuditEntry
+
+_HISTORY = 600
+
+
+@responders
+@require_safe
+def event(request: HttpRequest, event_id: int) -> HttpResponse:
+    return _page(request, get_object_or_404(Event, pk=event_id))
+
+
+@responders
+@require_safe
+def cdm(request: HttpRequest, assessment_id: int) -> HttpResponse:
+    """As it came, or else as we would send it."""
+    found = get_object_or_404(Assessment, pk=assessment_id)
+    if found.cdm and found.source == Assessment.Source.CDM:
+        return attachment(found.cdm.text, f"cdm-{found.cdm_id}.txt", TEXT)
+    text = contact.event_cdm(found.event, found, timezone.now())
+    return attachment(text, f"event-{found.event_id}.cdm", TEXT)
+
+
+@responders
+@require_POST
+def attitude(request: HttpRequest, event_id: int) -> HttpResponse:
+    found, user, now = (
+        get_object_or_404(Event, pk=event_id),
+        request.user.get_username(),
+        timezone.now(),
+    )
+    try:
+        if "cancel" in request.POST:
+            attitudes.cancel(found, user, now)
+            messages.success(request, "The attitude is cancelled.")
+        else:
+            shown_id = whole_number(request.POST.get("assessment"))
+            attitudes.accept(found.pk, shown_id, user, now, "interrupt" in request.POST)
+            messages.success(request, "Accepted. It is in the timeline and the command schedule.")
+    except attitudes.ResponseError as error:
+        messages.error(request, str(error))
+    return redirect("event", event_id)
+
+
+@responders
+@require_POST
+def message(request: HttpRequest, event_id: int) -> HttpResponse:
+    found, form = get_object_or_404(Event, pk=event_id), MessageForm(request.POST)
+    if form.is_valid():
+        data = form.cleaned_data
+        data["assessment"] = get_object_or_404(found.assessments, pk=data["assessment"])
+        data["entry"] = Entry.objects.filter(
+            pk=data["entry"] or 0, satellite=found.satellite
+        ).first()
+        try:
+            place = contact.send_message(
+                found, contact.Draft(**data), request.user.get_username(), timezone.now()
+            )
+        except attitudes.ResponseError as error:
+            form.add_error(None, str(error))
+        else:
+            messages.success(request, f"The message to {data['to']} went to {place}.")
+            return redirect("event", event_id)
+    return _page(request, found, form)
+
+
+@responders
+@require_POST
+def change(request: HttpRequest, event_id: int) -> HttpResponse:
+    found, user, now = (
+        get_object_or_404(Event, pk=event_id),
+        request.user.get_username(),
+        timezone.now(),
+    )
+    changes: dict[str, tuple[str, dict[str, Any]]] = {
+        "take": ("Took ownership", {"owner": user}),
+        "close": ("Closed", {"closed": True}),
+        "open": ("Opened again", {"closed": False}),
+    }
+    what = request.POST.get("do", "")
+    if what in changes:
+        Event.objects.filter(pk=event_id).update(**changes[what][1])
+        AuditEntry.write(found, user, changes[what][0], now)
+    elif what == "note" and (note := NoteForm(request.POST)).is_valid():
+        AuditEntry.write(found, user, "Noted", now, note.cleaned_data["note"])
+    elif what == "sample" and found.governing:
+        sampling.request_run(found.governing)
+        messages.success(request, "The Monte Carlo run has started. It takes up to a minute.")
+    elif (
+        what == "describe"
+        and found.other_number
+        and (form := _object_form(found, request.POST)).is_valid()
+    ):
+        form.save()
+        AuditEntry.write(found, user, f"Described {found.other_name}", now, str(form.cleaned_data))
+        messages.success(request, "Saved. A new radius counts from the next screening or CDM.")
+    else:
+        messages.error(request, "Nothing was changed. Check what you entered.")
+    return redirect("event", event_id)
+
+
+def _object_form(found: Event, data: Any = None) -> ObjectForm:
+    row = CatalogObject.objects.filter(pk=found.other_number or 0).first()
+    return ObjectForm(data, instance=row or CatalogObject(found.other_number or 0))
+
+
+def _page(
+    request: HttpRequest, found: Event, message_form: MessageForm | None = None
+) -> HttpResponse:
+    profile, latest = profile_of(found), found.governing
+    response = response_to(found, profile)
+    history = list(found.assessments.defer("packed").order_by("-as_of", "-id")[:_HISTORY])
+    accepted = AcceptedAttitude.objects.filter(event=found).select_related("window").first()
+    sent = list(found.messages.order_by("pk"))
+    draft = profile and contact.draft_message(found, profile)
+    if draft and message_form is None:
+        keys = {"assessment": draft.assessment.pk, "entry": draft.entry and draft.entry.pk}
+        message_form = MessageForm(initial=vars(draft) | keys)
+    runs = MonteCarloRun.objects.filter(assessment__event=found).select_related("assessment")
+    context: dict[str, Any] = {
+        "event": found,
+        "latest": latest,
+        "profile": profile,
+        "response": response,
+        "doubts": screening_doubts(timezone.now())[1],
+        "sources": current_assessments(Event.objects.filter(pk=found.pk))[found.pk],
+        "figures": figures.trend_figures(history[::-1]),
+        "accepted": accepted,
+        "outdated": accepted and attitudes.outdated(found, accepted),
+        "convention": QUATERNION_CONVENTION,
+        "message_form": message_form,
+        "is_contact": response.action == Action.CONTACT,
+        "sent": sent,
+        "runs": [
+            (run, run.trials and Tally(run.hits or 0, run.trials))
+            for run in runs.order_by("-pk")[:3]
+        ],
+        "note_form": NoteForm(),
+        "object_form": found.other_number and _object_form(found),
+        "trail": AuditEntry.about(found),
+    }
+    if latest:
+        context["figures"]["plane"] = figures.plane_figure(latest)
+        # Once the operator has been told, we may do what we can ourselves too.
+        if (response.action == Action.ATTITUDE or sent or accepted) and suits_attitude(latest)[0]:
+            context["recommendation"] = attitudes.recommend(found, latest)
+            context["figures"]["attitude"] = figures.attitude_figure(found.satellite.shape, latest)
+    status = 400 if message_form and message_form.errors else 200
+    return render(request, "conjunctions/event.html", context, status=status)

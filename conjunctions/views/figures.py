@@ -1,0 +1,152 @@
+"""The plots on an event's page."""
+
+from collections.abc import Sequence
+from datetime import timedelta
+from itertools import product
+from typing import Any
+
+import numpy as np
+import plotly.graph_objects as go
+import scipy
+from django.conf import settings
+
+from conjunctions.analysis.attitude import faces_m2, least_area_attitude
+from conjunctions.analysis.plane import unit
+from conjunctions.models import Assessment
+from odcore.astro.attitude import Shape
+from odcore.astro.frames import rtn_from_inertial
+from odcore.charts import COLOURS, GREY, chart
+
+Figure = dict[str, Any]
+
+_FLOOR_PC = 1e-12
+_MARGIN = timedelta(hours=1)
+_SYMBOLS = ("circle-open", "square", "cross", "diamond", "triangle-up")
+_SHORT_NAMES = ("TLE (estimate)", "Their ephemeris", "Fleet", "CDM", "CDM with ours")
+
+
+def trend_figures(history: Sequence[Assessment]) -> dict[str, Figure]:
+    def traces(values: Sequence[float]) -> list[go.Scatter]:
+        found = []
+        for place, source in enumerate(Assessment.Source):
+            if rows := [row for row, one in enumerate(history) if one.source == source]:
+                found.append(
+                    go.Scatter(
+                        x=[f"{history[row].as_of:%Y-%m-%dT%H:%M}" for row in rows],
+                        y=[values[row] for row in rows],
+                        name=_SHORT_NAMES[place],
+                        mode="lines+markers",
+                        marker={"symbol": _SYMBOLS[place], "size": 9, "color": COLOURS[place]},
+                    )
+                )
+        return found
+
+    lines = [
+        {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "y0": pc, "y1": pc}
+        | {"line": {"color": GREY, "dash": "dash", "width": 1}}
+        | {"label": {"text": name, "textposition": "start", "yanchor": "bottom"}}
+        for name, pc in (("Act", settings.DOVECOTE_ACT_PC), ("Watch", settings.DOVECOTE_WATCH_PC))
+    ]
+    span = [
+        min(one.as_of for one in history) - _MARGIN,
+        max(one.as_of for one in history) + _MARGIN,
+    ]
+    shared: dict[str, Any] = {
+        "showlegend": True,
+        "xaxis": {"title": "Data as of (UTC)", "range": [f"{t:%Y-%m-%dT%H:%M}" for t in span]},
+    }
+    pcs = [max(one.pc, _FLOOR_PC) for one in history]
+    axis = {
+        "exponentformat": "e",
+        "dtick": 2,
+        "range": [np.log10(min(*pcs, 1e-8)) - 0.5, np.log10(max(*pcs, 1e-3)) + 0.5],
+    }
+    return {
+        "pc": chart(
+            traces(pcs), "Pc (1e-12 or less at the foot)", True, shapes=lines, yaxis=axis, **shared
+        ),
+        "miss": chart(
+            traces([round(one.miss_m, 1) for one in history]),
+            "Miss distance (m)",
+            yaxis={"rangemode": "tozero"},
+            **shared,
+        ),
+    }
+
+
+def plane_figure(assessment: Assessment) -> Figure:
+    angles = np.linspace(0, 2 * np.pi, 91)
+    circle = np.array([np.sin(angles), np.cos(angles)])
+    centre_m, sigmas_m = (
+        np.array(assessment.plane_miss_m)[:, None],
+        np.array(assessment.plane_sigmas_m)[:, None],
+    )
+
+    def curve(points_m: np.ndarray, name: str, **style: Any) -> go.Scatter:
+        y, x = points_m.round(3).tolist()
+        return go.Scatter(x=x, y=y, name=name, **{"mode": "lines", "hoverinfo": "name", **style})
+
+    estimate = " (estimate)" * bool(assessment.estimates)
+    traces = [
+        curve(
+            centre_m + 3 * sigmas_m * circle, "3\u03c3", line={"color": COLOURS[0], "dash": "dot"}
+        ),
+        curve(centre_m + sigmas_m * circle, f"1\u03c3{estimate}", line={"color": COLOURS[0]}),
+        curve(
+            centre_m,
+            "Other object",
+            mode="markers",
+            marker={"symbol": "x", "color": COLOURS[0], "size": 9},
+        ),
+        # The line keeps it visible where it is smaller than a pixel.
+        curve(
+            assessment.radius_m * circle,
+            "Hard body",
+            fill="toself",
+            line={"color": COLOURS[1], "width": 4},
+        ),
+    ]
+    return chart(
+        traces,
+        "Minor axis (m)",
+        hovermode="closest",
+        xaxis={"title": "Major axis (m), on another scale"},
+    )
+
+
+def attitude_figure(shape: Shape, assessment: Assessment) -> Figure:
+    """The box that has the satellite's three faces, in its radial, along-track and normal axes."""
+    states = assessment.encounter.states_eme2000
+    axes, faces = rtn_from_inertial(states[0]), faces_m2(shape)
+    turn = scipy.spatial.transform.Rotation.from_quat(least_area_attitude(shape, states))
+    sides_m = np.sqrt(faces.prod()) / faces
+    corners = turn.apply(np.array([*product((-0.5, 0.5), repeat=3)]) * sides_m) @ axes.T
+    reach_m = 1.3 * sides_m.max()
+
+    def ray(direction: np.ndarray, name: str, colour: str) -> go.Scatter3d:
+        z, x, y = np.outer(axes @ unit(direction), [0, reach_m]).round(3).tolist()
+        return go.Scatter3d(
+            x=x,
+            y=y,
+            z=z,
+            name=name,
+            mode="lines+markers",
+            marker={"size": [0, 9]},
+            line={"color": colour, "width": 6},
+        )
+
+    z, x, y = corners.T.round(4).tolist()
+    traces = [
+        go.Mesh3d(x=x, y=y, z=z, alphahull=0, flatshading=True, color=COLOURS[5], hoverinfo="skip"),
+        ray((states[0] - states[1])[3:], "It comes from here", COLOURS[1]),
+        ray(states[0, 3:], "Our motion", COLOURS[2]),
+    ]
+    titles = {"xaxis": "Along (m)", "yaxis": "Cross (m)", "zaxis": "Up (m)"}
+    scene: dict[str, Any] = {
+        axis: {"title": title, "range": [-reach_m, reach_m], "nticks": 4, "gridcolor": GREY}
+        for axis, title in titles.items()
+    }
+    scene |= {"aspectmode": "cube", "camera": {"eye": {"x": 1.15, "y": 1.25, "z": 0.8}}}
+    return chart(
+        traces, "", scene=scene, margin={"l": 0, "r": 0, "t": 8, "b": 0}, hovermode="closest"
+    )

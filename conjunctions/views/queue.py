@@ -1,0 +1,88 @@
+"""The events that need attention, most urgent first, and the state of screening."""
+
+from django.contrib import messages
+from django.core.paginator import Paginator
+from django.db.models import Exists, OuterRef, Q
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect, render
+from django.utils import timezone
+from django.views.decorators.http import require_POST, require_safe
+
+from conjunctions import feeds
+from conjunctions.analysis.screening import Volume
+from conjunctions.attitudes import outdated
+from conjunctions.directory import profiles_of
+from conjunctions.models import Event, Feed, Level, OutsideEphemeris, SentMessage, TrialScreening
+from conjunctions.policy import profile_of, response_to
+from conjunctions.screenings import gaps_of, screening_doubts
+from odcore.staff import Role, requires
+
+responders = requires(Role.RESPONDER)
+
+
+@responders
+@require_safe
+def queue(request: HttpRequest) -> HttpResponse:
+    now, shown = timezone.now(), request.GET.get("show", "")
+    coming = Event.objects.filter(tca__gte=now)
+    urgent = coming.filter(Q(level__gte=Level.WATCH, closed=False) | Q(attitude__isnull=False))
+    lists = {
+        "": urgent.order_by("-level", "tca"),
+        "other": coming.exclude(pk__in=urgent).order_by("-level", "tca"),
+        "past": Event.objects.filter(tca__lt=now).order_by("-tca"),
+    }
+    events = lists.get(shown, lists[""]).select_related(
+        "satellite__design", "governing", "attitude__window"
+    )
+    events = events.annotate(is_told=Exists(SentMessage.objects.filter(event=OuterRef("pk"))))
+    page = Paginator(events, 50).get_page(request.GET.get("page"))
+    profiles = profiles_of({one.other_number: one.other_name for one in page if one.other_number})
+    rows = [
+        (
+            one,
+            response_to(one, profiles[one.other_number] if one.other_number else profile_of(one)),
+            hasattr(one, "attitude") and outdated(one, one.attitude),
+        )
+        for one in page
+    ]
+    screening, doubts = screening_doubts(now)
+    context = {
+        "rows": rows,
+        "page": page,
+        "shown": shown,
+        "screening": screening,
+        "doubts": doubts,
+        "other_count": lists["other"].count(),
+        "failing_feeds": Feed.objects.exclude(problem=""),
+    }
+    return render(request, "conjunctions/queue.html", context)
+
+
+@responders
+@require_safe
+def screening(request: HttpRequest) -> HttpResponse:
+    now = timezone.now()
+    latest, doubts = screening_doubts(now)
+    known = Feed.objects.in_bulk()
+    context = {
+        "screening": latest,
+        "doubts": doubts,
+        "volume": latest and Volume(*latest.volume_m),
+        "page": Paginator(gaps_of(latest)[0] if latest else [], 50).get_page(
+            request.GET.get("page")
+        ),
+        "feeds": [known.get(one.name) or Feed(one.name) for one in feeds.sources()],
+        "ephemerides": OutsideEphemeris.objects.filter(stop__gt=now)
+        .defer("packed")
+        .order_by("-id")[:20],
+        "trials": TrialScreening.objects.select_related("token").order_by("-id")[:10],
+    }
+    return render(request, "conjunctions/screening.html", context)
+
+
+@responders
+@require_POST
+def resume(request: HttpRequest) -> HttpResponse:
+    feeds.resume_feeds()
+    messages.success(request, "The provider will be asked again when its rules allow.")
+    return redirect("screening")

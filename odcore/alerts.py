@@ -1,0 +1,65 @@
+"""Telling staff, by e-mail or webhook, once for each occasion."""
+
+import json
+from datetime import datetime
+
+from django.conf import settings
+
+from odcore.locks import session_lock
+from odcore.mail import send_mail
+from odcore.models import Alert, AlertChannel, DataMode
+from odcore.outbound import OutboundError, post_signed
+from odcore.work import Outcome, nudge, retry_time
+
+_AT_ONCE = 20
+
+
+def raise_alert(topic: str, key: str, subject: str, text: str, path: str, now: datetime) -> None:
+    """It is stored with the caller's transaction, and sent afterwards."""
+    channels = AlertChannel.objects.filter(topics__contains=[topic])
+    channels = channels.exclude(pk__in=Alert.objects.filter(key=key).values("channel"))
+    for channel in channels:
+        alert = Alert(
+            channel=channel,
+            key=key,
+            topic=topic,
+            subject="[SIMULATED] " * DataMode.is_simulated() + subject,
+            text=text,
+            url=settings.DOVECOTE_SITE_URL + path,
+            created_at=now,
+            due_at=now,
+        )
+        Alert.objects.bulk_create([alert], ignore_conflicts=True)
+        nudge("odcore.tasks.send_alerts", channel.pk)
+
+
+def dispatch_alerts(now: datetime) -> None:
+    for key in Alert.objects.filter(due_at__lte=now).values_list("channel", flat=True).distinct():
+        nudge("odcore.tasks.send_alerts", key)
+
+
+def send_alerts(channel_id: int, now: datetime) -> None:
+    """In order, up to the first failure."""
+    due = Alert.objects.filter(channel=channel_id, due_at__lte=now).order_by("pk")
+    with session_lock(f"alerts {channel_id}", wait=False) as held:
+        for _ in range(_AT_ONCE * held):
+            if (alert := due.first()) is None:
+                return
+            with Outcome(f"Alert {alert.pk}", OutboundError) as outcome:
+                _send(alert, now)
+            alert.problem, alert.failures = outcome.problem, alert.failures + bool(outcome.problem)
+            alert.due_at = retry_time(alert.failures, now) if outcome.problem else None
+            alert.sent_at = None if outcome.problem else now
+            alert.save()
+            if outcome.problem:
+                return
+
+
+def _send(alert: Alert, now: datetime) -> None:
+    channel = alert.channel
+    if not channel.signing_key:
+        send_mail(channel.destination, alert.subject, f"{alert.text}\n\n{alert.url}\n")
+        return
+    data = {"topic": alert.topic, "subject": alert.subject, "text": alert.text, "url": alert.url}
+    body = json.dumps({"type": "alert", "timestamp": alert.created_at.isoformat(), "data": data})
+    post_signed(channel.destination, channel.signing_key, f"alert-{alert.pk}", body, now)

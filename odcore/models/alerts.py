@@ -1,0 +1,42 @@
+from django.contrib.postgres.fields import ArrayField
+from django.db import models
+
+
+class Topic(models.TextChoices):
+    ACT = "act", "Conjunctions that cross the act threshold"
+    WATCH = "watch", "Conjunctions that cross the watch threshold"
+    PLANS = "plans", "Drag plans that await approval"
+    SITE = "site", "Missed publications, failed screenings and stopped feeds"
+
+
+class AlertChannel(models.Model):
+    """An e-mail address, or the address of a webhook."""
+
+    destination = models.CharField(max_length=500)
+    signing_key = models.TextField(blank=True)
+    topics = ArrayField(models.CharField(max_length=8, choices=Topic))
+
+    def __str__(self) -> str:
+        return self.destination
+
+
+class Alert(models.Model):
+    channel = models.ForeignKey(AlertChannel, models.CASCADE, db_index=False, related_name="alerts")
+    # Names the occasion, so that raising it again sends nothing.
+    key = models.TextField()
+    topic = models.CharField(max_length=8, choices=Topic)
+    subject = models.TextField()
+    text = models.TextField()
+    url = models.TextField()
+    created_at = models.DateTimeField()
+    # None once it has been sent, or given up.
+    due_at = models.DateTimeField(null=True, blank=True, db_index=True)
+    failures = models.PositiveSmallIntegerField(default=0)
+    problem = models.TextField(blank=True)
+    sent_at = models.DateTimeField(null=True, blank=True)
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["channel", "key"], name="alert_once")]
+
+    def __str__(self) -> str:
+        return self.subject
