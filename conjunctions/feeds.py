@@ -151,7 +151,7 @@ def _store(source: Source, body: bytes, now: datetime) -> tuple[str, str]:
     if kind_of(contents) != source.kind:
         raise document.error(None, f"expected {source.what}, found {kind_of(contents)}")
     [report] = import_contents([(document, contents)], Sender(source.provider, tles="catalog"), now)
-    return " ".join([report.summary, *report.notes[:1]]), ""
+    return " ".join([f"{report.summary}.", *report.notes[:2]]), ""
 
 
 def _store_cdms(document: Document, now: datetime) -> tuple[str, str]:

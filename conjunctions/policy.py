@@ -7,7 +7,7 @@ from django.conf import settings
 
 from conjunctions.directory import Profile, profile_from, profiles_of
 from conjunctions.models import Assessment, Event, Level
-from odcore.templatetags.quantities import metres
+from odcore.templatetags.quantities import metres, pc
 
 
 class Action(StrEnum):
@@ -39,7 +39,7 @@ def response_to(event: Event, profile: Profile | None) -> Response:
         return Response(Action.WATCH, "The latest screening no longer finds this approach.")
     if event.level == Level.LOW:
         return Response(
-            Action.WATCH, f"Pc is below the watch threshold of {settings.DOVECOTE_WATCH_PC:.0e}."
+            Action.WATCH, f"Pc is below the watch threshold of {pc(settings.DOVECOTE_WATCH_PC)}."
         )
     if profile and profile.can_dodge:
         return Response(

@@ -12,7 +12,9 @@ from benchmarks.cases import DATA, reference_environment
 from benchmarks.flights import NOW
 from dovecote.launcher.lifetime import hold_lifetime
 from dovecote.launcher.schema import prepare_database
+from ephemerides.models import Publication
 from odcore.formats.bundled import bundled_environment
+from tests.support.fleet import publish_states, restore_or_build
 from tests.support.site import Site
 
 
@@ -80,3 +82,10 @@ def clock(monkeypatch):
 
     set_to(NOW + timedelta(minutes=5))
     return set_to
+
+
+@pytest.fixture
+def first(db, clock):
+    """A publication of two satellites, and of a third that has no orbit."""
+    restore_or_build(publish_states)
+    return Publication.current()

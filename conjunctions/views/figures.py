@@ -106,11 +106,15 @@ def plane_figure(assessment: Assessment) -> Figure:
             line={"color": COLOURS[1], "width": 4},
         ),
     ]
+    corners_m = np.hstack([centre_m - 3 * sigmas_m, centre_m + 3 * sigmas_m, np.zeros((2, 1))])
+    margins_m = 0.1 * np.ptp(corners_m, axis=1) + assessment.radius_m
+    y, x = np.transpose([corners_m.min(1) - margins_m, corners_m.max(1) + margins_m]).tolist()
     return chart(
         traces,
         "Minor axis (m)",
         hovermode="closest",
-        xaxis={"title": "Major axis (m), on another scale"},
+        xaxis={"title": "Major axis (m), on another scale", "range": x},
+        yaxis={"range": y},
     )
 
 
@@ -146,7 +150,10 @@ def attitude_figure(shape: Shape, assessment: Assessment) -> Figure:
         axis: {"title": title, "range": [-reach_m, reach_m], "nticks": 4, "gridcolor": GREY}
         for axis, title in titles.items()
     }
-    scene |= {"aspectmode": "cube", "camera": {"eye": {"x": 1.15, "y": 1.25, "z": 0.8}}}
+    scene |= {
+        "aspectmode": "cube",
+        "camera": {"eye": {"x": 1.35, "y": 1.5, "z": 0.9}, "center": {"z": -0.15}},
+    }
     return chart(
         traces, "", scene=scene, margin={"l": 0, "r": 0, "t": 8, "b": 0}, hovermode="closest"
     )

@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from datetime import datetime, timedelta
 
+from django.db import transaction
+
 from dovecote.cycle import start_cycle
 from dovecote.demo.feed import HISTORY, advance
 from dovecote.demo.flock import create_flock
@@ -28,6 +30,7 @@ def seed_demo(now: datetime, progress: Callable[[str], None]) -> None:
         _advance_all(now, progress)
 
 
+@transaction.atomic
 def replay_history(now: datetime) -> None:
     """Once, so that the pages about past predictions have some to show."""
     if not Cycle.objects.filter(

@@ -129,7 +129,9 @@ def _plant(one: _Planted, number: int, truth: DemoTruth, now: datetime) -> dict[
     elements = _dated_back(
         fit_mean_elements(tt_s[near], path.states(tt_s[near]), tca - timedelta(hours=6)), now
     )
-    texts = {"TLE": write_tle(ElementSet(number, elements, one.name))}
+    # A slow neighbour's TLE would fill the queue with an approach every half orbit.
+    is_slow = one.crossing_deg < 1
+    texts = {} if is_slow else {"TLE": write_tle(ElementSet(number, elements, one.name))}
     if one.sends == "ephemeris":
         states = path.states(tt_s)
         covariances = np.array(

@@ -56,7 +56,7 @@ def metres(length_m: float | str | None) -> str:
         return "\u2013"
     if abs(length_m) >= 999.5:
         return f"{length_m / 1e3:,.1f}\u00a0km"
-    return f"{length_m:.{0 if abs(length_m) >= 10 else 1}f}\u00a0m"
+    return f"{length_m:z.{0 if abs(length_m) >= 10 else 1}f}\u00a0m"
 
 
 @register.filter

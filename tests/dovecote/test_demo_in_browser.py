@@ -1,5 +1,6 @@
 """The demo runs at the present date by design. Nothing checked here depends on which that is."""
 
+import email
 import json
 import os
 import re
@@ -109,6 +110,7 @@ def test_the_demos_home_is_not_started_as_a_real_site(demo):
 
 
 def settled(demo):
+    eventually(lambda: demo.count("dovecote_cycle") > 4, "the replays to start")
     eventually(lambda: not demo.count("dovecote_cycle WHERE finished_at IS NULL"), "the replays")
 
 
@@ -192,3 +194,30 @@ def test_schemathesis_finds_no_fault_in_the_api(demo, tmp_path):
     print(result.stdout)
     assert result.returncode == 0, result.stderr
     assert "Traceback" not in demo.output
+
+
+def test_a_responder_accepts_one_attitude_and_sends_one_message(browser, demo):
+    settled(demo)
+    page = browser.new_page(base_url=demo.address)
+    log_in(page, demo)
+    page.get_by_role("link", name="Conjunctions", exact=True).click()
+    expect(page.get_by_text("no all clear")).to_have_count(0)
+    page.get_by_role("link", name="and SIMULATED DEB 1").click()
+    expect(page.get_by_role("heading", name="Response: minimum-area attitude")).to_be_visible()
+    expect(page.locator(".chart:has(.scatterlayer .trace)")).to_have_count(3)
+    expect(page.locator(".chart .gl-container canvas").first).to_be_attached()
+    page.get_by_role("button", name="Accept this attitude").click()
+    expect(page.get_by_text("Attitude accepted")).to_be_visible()
+    eventually(lambda: "minimum area from" in demo.text("/SIMULATED01_oem.txt"), "the amendment")
+
+    page.get_by_role("link", name="Conjunctions", exact=True).click()
+    page.get_by_role("link", name="and SIMULATED RELAY").first.click()
+    expect(page.get_by_role("heading", name="Response: contact the operator")).to_be_visible()
+    page.get_by_role("button", name="Send", exact=True).click()
+    expect(page.get_by_text("Message sent")).to_be_visible()
+    [path] = demo.home.glob("outbox/*")
+    message = email.message_from_bytes(path.read_bytes())
+    text, attached = (part.get_payload(decode=True).decode() for part in message.get_payload())
+    assert message["To"] == "orbits@relays.example"
+    assert attached.startswith("CCSDS_CDM_VERS")
+    assert "CCSDS_OEM_VERS" in demo.text(re.search(r"/publications/\S+_oem.txt", text)[0])

@@ -1,5 +1,8 @@
 """A fleet in the test database, built through the importer and published through the cycle."""
 
+from django.apps import apps
+from django.db import connection, transaction
+
 from benchmarks.flights import NOW, NOW_TT_S, STATIONS_CSV, flight, orbit
 from dovecote.cycle import run_chore, run_job, start_cycle
 from odcore.astro.force_model import Spacecraft
@@ -45,3 +48,34 @@ def finish(cycle):
         assert not chore.problem, chore
     cycle.refresh_from_db()
     return cycle
+
+
+_saved = {}
+
+
+def restore_or_build(build):
+    """Runs `build` once for each process, and afterwards only copies back the rows that it made."""
+    with transaction.atomic(), connection.cursor() as cursor:
+        if build in _saved:
+            for table, rows in _saved[build].items():
+                with cursor.copy(f"COPY {table} FROM STDIN") as copy:
+                    copy.write(rows)
+            return
+        build()
+        _saved[build] = {}
+        for model in apps.get_models():
+            if model._meta.app_label in (
+                "odcore",
+                "ephemerides",
+                "conjunctions",
+                "dragcontrol",
+                "dovecote",
+            ):
+                with cursor.copy(f"COPY (TABLE {model._meta.db_table}) TO STDOUT") as copy:
+                    if rows := b"".join(copy):
+                        _saved[build][model._meta.db_table] = rows
+
+
+def publish_states():
+    load_states()
+    cycle_at()

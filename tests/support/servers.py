@@ -1,12 +1,15 @@
 """Other people's servers, on loopback."""
 
 import asyncio
+import socket
 import threading
 from contextlib import contextmanager
 from dataclasses import dataclass
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import asyncssh
+from aiosmtpd.controller import Controller
+from aiosmtpd.handlers import Message
 
 
 @dataclass
@@ -96,3 +99,22 @@ def sftp_server(folder):
     finally:
         asyncio.run_coroutine_threadsafe(close(), loop).result()
         loop.call_soon_threadsafe(loop.stop)
+
+
+@contextmanager
+def mail_server():
+    """Gives its address, and the list that it puts each message in."""
+    messages = []
+
+    class Handler(Message):
+        def handle_message(self, message):
+            messages.append(message)
+
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port = probe.getsockname()[1]
+    server = Controller(Handler(), "127.0.0.1", port, server_hostname="localhost")
+    server.start()
+    try:
+        yield f"smtp://127.0.0.1:{port}", messages
+    finally:
+        server.stop()

@@ -1,5 +1,6 @@
 """The `dovecote` command as a user runs it: real processes, reached over HTTP."""
 
+import io
 import json
 import os
 import re
@@ -7,6 +8,7 @@ import signal
 import subprocess
 import sys
 import time
+from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
 from urllib import request
 from urllib.error import HTTPError
@@ -14,6 +16,7 @@ from urllib.error import HTTPError
 import psutil
 import psycopg
 
+from dovecote.file_commands import FILE_COMMANDS, run_file_command
 from dovecote.home import socket_folder
 from dovecote.launcher import postgres
 from dovecote.launcher.processes import OWNER_VARIABLE, is_alive
@@ -31,15 +34,25 @@ def eventually(condition, what):
     return result
 
 
+def _in_this_process(arguments):
+    """Saves a second of imports."""
+    out, err, status = io.StringIO(), io.StringIO(), 0
+    with redirect_stdout(out), redirect_stderr(err):
+        try:
+            run_file_command(arguments[0], arguments[1:])
+        except SystemExit as stop:
+            status = stop.code
+            print(status if isinstance(status, str) else "", file=err)
+    return subprocess.CompletedProcess(arguments, status, out.getvalue(), err.getvalue())
+
+
 def run(*arguments, env=None, check=True):
-    result = subprocess.run(
-        [*COMMAND, *map(str, arguments)],
-        env=env,
-        capture_output=True,
-        text=True,
-        timeout=PATIENCE_S,
-        check=False,
-    )
+    arguments = [*map(str, arguments)]
+    if env is None and arguments[0] in FILE_COMMANDS:
+        result = _in_this_process(arguments)
+    else:
+        options = {"env": env, "capture_output": True, "text": True, "timeout": PATIENCE_S}
+        result = subprocess.run([*COMMAND, *arguments], check=False, **options)
     assert "Traceback" not in result.stderr, result.stderr
     assert (result.returncode == 0) == check, result.stdout + result.stderr
     return result

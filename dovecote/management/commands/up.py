@@ -71,8 +71,11 @@ class Command(SiteCommand):
         cycle = start_scheduled_cycle(timezone.now())
         if demo:
             wait_for_cycle(cycle, self.progress, supervise, chores=False)
-            replay_history(timezone.now())
         self._announce(f"{address}/", demo)
+        if demo:
+            # Or the screening would wait behind the replays.
+            wait_for_cycle(cycle, lambda message: None, supervise)
+            replay_history(timezone.now())
         connections.close_all()
         while True:
             supervise()

@@ -1,0 +1,152 @@
+from datetime import UTC, datetime, timedelta
+from itertools import permutations
+
+import pytest
+from django.db import transaction
+from standardwebhooks import Webhook
+
+from benchmarks.flights import NOW
+from conjunctions.models import Assessment, Event, Level, Screening
+from conjunctions.screenings import screening_doubts
+from dovecote.cycle import run_chore, run_job, start_cycle
+from odcore.alerts import send_alerts
+from odcore.formats.text import InputError
+from odcore.models import Alert, AlertChannel, Satellite
+from odcore.outbound import new_signing_key
+from tests.support.encounters import Intruder
+from tests.support.fleet import cycle_at, load
+from tests.support.servers import mail_server, web_server
+
+LATER = NOW + timedelta(minutes=1)
+FAR = Intruder(above_m=300e3, number=30002, name="FAR DEB")
+
+
+@pytest.fixture(autouse=True)
+def _every_satellite_has_an_orbit(first):
+    Satellite.objects.filter(hardware_id="S3").update(active=False)
+
+
+def sources(event):
+    return sorted(event.assessments.values_list("source", flat=True))
+
+
+def test_a_cdm_is_assessed_as_issued_and_with_our_own_orbit():
+    load(Intruder().cdm(theirs_first=True))
+    event = Event.objects.get()
+    issued, ours = event.assessments.order_by("source")
+    assert (event.satellite.hardware_id, event.other_number, event.level) == (
+        "0A01",
+        30001,
+        Level.ACT,
+    )
+    assert (issued.miss_m, ours.miss_m) == pytest.approx((10, 10), abs=0.01)
+    assert issued.cdm.issuer_pc == 1e-3
+    # Our imported state is far less certain than the issuer's orbit.
+    assert ours.plane_sigmas_m[1] > 2 * issued.plane_sigmas_m[1]
+
+
+def test_messages_in_any_order_form_one_event_that_the_newest_governs():
+    texts = [Intruder(12 + n / 3600, 5 + 30 * n).cdm(hours_ago=n + 1) for n in range(3)]
+    for order in permutations(texts):
+        with transaction.atomic():
+            for text in (*order, order[0]):
+                load(text)
+            event = Event.objects.get()
+            assert (event.governing.cdm.message_id, sources(event).count("cdm")) == ("30001-1", 3)
+            transaction.set_rollback(True)
+
+
+def test_screening_joins_the_event_and_a_tle_is_marked_as_an_estimate(admin_client):
+    load(Intruder().tle(), FAR.tle(), tles="catalog")
+    cycle_at(LATER)
+    event = Event.objects.get(tca__range=(Intruder(11.9).tca, Intruder(12.1).tca))
+    assert "OLD DEB is estimated" in " ".join(event.governing.estimates)
+    assert "Estimate</span>" in admin_client.get(f"/staff/conjunctions/events/{event.pk}/").text
+    exported = admin_client.get(f"/staff/conjunctions/assessments/{event.governing_id}.cdm").text
+    assert "COVARIANCE_METHOD = DEFAULT" in exported.split("OBJECT2")[1]
+    assert screening_doubts(LATER)[1] == []
+
+    load(Intruder().cdm())
+    event.refresh_from_db()
+    assert (sources(event), event.governing.source) == (["cdm", "cdm+ours", "tle"], "cdm")
+
+
+def test_an_operators_ephemeris_takes_the_place_of_its_tle_and_can_clear_an_event():
+    load(Intruder().tle(), Intruder().oem(), tles="catalog")
+    cycle_at(LATER)
+    event = Event.objects.get(tca__range=(Intruder(11.9).tca, Intruder(12.1).tca))
+    assert sources(event) == ["ephemeris"]
+    assert event.governing.miss_m == pytest.approx(10, abs=0.5)
+    assert event.governing.tca == pytest.approx(Intruder().tca, abs=timedelta(milliseconds=10))
+
+    load(Intruder(above_m=50e3).oem())
+    cycle_at(LATER + timedelta(minutes=1))
+    event.refresh_from_db()
+    assert (event.governing, event.level) == (None, Level.LOW)
+
+
+def test_a_satellites_own_catalog_entry_is_no_threat(first):
+    load(first.entries.get(hardware_id="0A01").tle.split("\n", 1)[1] + FAR.tle(), tles="catalog")
+    cycle_at(LATER)
+    assert (Screening.objects.last().object_count, Assessment.objects.count()) == (1, 0)
+
+
+def test_silence_is_never_an_all_clear_unless_screening_was_whole(admin_client, clock, monkeypatch):
+    def queue():
+        return admin_client.get("/staff/conjunctions/").text
+
+    assert "no recent outside catalog" in queue()
+    load(FAR.tle(), tles="catalog")
+    cycle_at(LATER)
+    assert "no all clear" not in queue()
+    assert "No open event" in queue()
+    clock(NOW + timedelta(hours=3))
+    assert "The screening is stale" in queue()
+
+    cycle = start_cycle(NOW + timedelta(hours=3))
+    for job in cycle.jobs.all():
+        run_job(job.pk)
+    assert "is still being screened" in queue()
+    monkeypatch.setattr("conjunctions.approaches.screen", None)
+    for chore in cycle.chores.filter(name__startswith="screening").order_by("rank"):
+        run_chore(chore.pk)
+    assert "1 of its 1 parts failed" in queue()
+    assert "No open event" not in queue()
+
+
+def test_parts_find_together_what_one_finds_alone(monkeypatch):
+    load(*(Intruder(hours, number=30000 + hours).tle() for hours in (10, 11, 13)), tles="catalog")
+    whole = cycle_at(LATER).publication.screening
+    monkeypatch.setattr("conjunctions.screenings.BLOCK_SIZE", 1)
+    monkeypatch.setattr("conjunctions.screenings.SHARD_SIZE", 2)
+    split = cycle_at(LATER).publication.screening
+    assert (whole.parts.count(), split.parts.count()) == (1, 5)
+    assert (split.object_count, split.approach_count) == (3, whole.approach_count)
+    assert whole.approach_count >= 3
+
+
+def test_each_crossing_alerts_once_by_mail_and_by_webhook(settings):
+    key = new_signing_key()
+    with (
+        mail_server() as (settings.DOVECOTE_SMTP_URL, mails),
+        web_server(lambda r: (200, b"")) as hook,
+    ):
+        channels = [
+            AlertChannel.objects.create(destination="duty@example.org", topics=["act", "watch"]),
+            AlertChannel.objects.create(destination=hook.url, signing_key=key, topics=["act"]),
+        ]
+        for hours_ago, above_m in ((6, 5), (5, 6), (4, 2000), (3, 2000), (2, 5), (1, 4)):
+            load(Intruder(above_m=above_m).cdm(hours_ago))
+            for channel in channels * 2:
+                # The verifier refuses a time stamp far from its own clock.
+                send_alerts(channel.pk, datetime.now(UTC))
+    subjects = [mail["Subject"].split(":")[0] for mail in mails]
+    assert [one.split()[0] for one in subjects] == ["Rose", "Fell", "Rose"]
+    assert not Alert.objects.filter(sent_at=None).exists()
+    bodies = [Webhook(key).verify(one.body, one.headers) for one in hook.requests]
+    assert [body["data"]["subject"].split(":")[0] for body in bodies] == subjects
+
+
+def test_a_message_about_strangers_is_refused():
+    with pytest.raises(InputError, match=r"neither DOVE 1 \(43999\) nor OLD DEB"):
+        load(Intruder().cdm().replace("43001", "43999"))

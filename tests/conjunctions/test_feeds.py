@@ -1,0 +1,127 @@
+import json
+from datetime import timedelta
+
+import pytest
+
+from benchmarks.flights import NOW
+from conjunctions.directory import profiles_of
+from conjunctions.feeds import refresh_feeds, resume_feeds
+from conjunctions.models import CatalogObject, Event, Feed
+from odcore.models import Alert, AlertChannel, OutsideElements, Satellite
+from tests.support.fleet import load
+from tests.support.servers import web_server
+
+pytestmark = pytest.mark.django_db
+
+ELEMENTS = (
+    b"OBJECT_NAME,OBJECT_ID,EPOCH,MEAN_MOTION,ECCENTRICITY,INCLINATION,RA_OF_ASC_NODE,"
+    b"ARG_OF_PERICENTER,MEAN_ANOMALY,NORAD_CAT_ID,BSTAR\n"
+    b"RELAY 7,2020-001A,2024-03-04T10:00:00.5,15.1,.001,53,10,20,30,100007,.0001\n"
+    b"BROKEN,2020-001B,2024-03-04T10:00:00.5,fast,.001,53,10,20,30,100008,.0001\n"
+)
+SATCAT = (
+    b"OBJECT_NAME,OBJECT_ID,NORAD_CAT_ID,OBJECT_TYPE,OPS_STATUS_CODE,OWNER,DECAY_DATE,RCS\n"
+    b"RELAY 7,2020-001A,100007,PAY,+,US,,3.1\n"
+)
+
+
+def each_minute(count, start=NOW):
+    for minute in range(count):
+        refresh_feeds(start + timedelta(minutes=minute))
+
+
+@pytest.fixture
+def provider(settings):
+    """Answers by the first word that it finds in the path."""
+    answers = {"gp": (200, ELEMENTS), "satcat": (200, SATCAT)}
+    with web_server(lambda r: next(answers[word] for word in answers if word in r.path)) as server:
+        settings.DOVECOTE_PROVIDER_URLS = {"CelesTrak": server.url, "Space-Track": server.url}
+        settings.DOVECOTE_CELESTRAK_GROUPS, server.answers = ["active"], answers
+        yield server
+
+
+@pytest.fixture
+def space_track(provider, settings):
+    settings.DOVECOTE_SPACE_TRACK_USER, settings.DOVECOTE_CELESTRAK_GROUPS = "us", []
+    provider.answers |= {
+        "login": (200, b'""', {"Set-Cookie": "chocolatechip=1; Path=/"}),
+        "cdm": (200, b"[]"),
+    }
+    return provider
+
+
+def test_celestrak_is_asked_no_more_than_its_rules_allow(provider):
+    each_minute(130)
+    assert [one.path for one in provider.requests] == [
+        "/NORAD/elements/gp.php?GROUP=active&FORMAT=csv",
+        "/pub/satcat.csv",
+    ]
+    assert OutsideElements.objects.get().catalog_number == 100007
+    assert "line 3" in Feed.objects.get(name="CelesTrak active").result
+    load("operator,email,objects,manoeuvrable\nRelays,orbits@relays.example,relay,yes\n")
+    profile = profiles_of({100007: ""})[100007]
+    assert (profile.can_dodge, profile.email) == (True, "orbits@relays.example")
+
+
+@pytest.mark.parametrize("status", [301, 403, 500])
+def test_any_refusal_stops_celestrak_until_a_person_resumes_it(provider, status):
+    AlertChannel.objects.create(destination="duty@example.org", topics=["site"])
+    provider.answers["gp"] = status, b"", {"Location": provider.url + "/satcat"}
+    each_minute(3)
+    each_minute(3, NOW + timedelta(days=2))
+    assert len(provider.requests) == Alert.objects.count() == 1
+    provider.answers["gp"] = 200, ELEMENTS
+    resume_feeds()
+    each_minute(2, NOW + timedelta(days=3))
+    assert OutsideElements.objects.count() == CatalogObject.objects.count() == 1
+
+
+@pytest.mark.parametrize(
+    ("body", "is_problem"),
+    [
+        (b"GP data has not updated since your last download", False),
+        (b"<html>Oops", True),
+        (b"", True),
+        (SATCAT, True),
+        (b"\x00\xff" * 99, True),
+    ],
+)
+def test_what_is_not_data_changes_nothing(provider, body, is_problem):
+    provider.answers["gp"] = 200, body
+    each_minute(1)
+    assert bool(Feed.objects.get().problem) == is_problem
+    assert not OutsideElements.objects.exists()
+    assert not CatalogObject.objects.exists()
+
+
+def test_space_track_is_asked_hourly_and_away_from_the_hour(space_track):
+    asked = []
+    for minute in range(125):
+        space_track.requests.clear()
+        refresh_feeds(NOW + timedelta(minutes=minute))
+        asked += [(minute, one) for one in space_track.requests if "query" in one.path]
+    assert [one.path.split("/")[4] for _, one in asked] == ["gp", "cdm", "satcat", "gp"]
+    assert all(
+        5 < minute % 30 < 25 and "chocolatechip" in one.headers["Cookie"] for minute, one in asked
+    )
+
+
+def test_space_tracks_cdms_become_events_and_a_bad_one_keeps_out_no_other(space_track, data):
+    given = json.loads((data / "cdm/operators/YAM2_spacetrack.json").read_text())
+    [record] = given if isinstance(given, list) else [given]
+    Satellite.objects.create(hardware_id="Y2", norad_id=record["SAT1_OBJECT_DESIGNATOR"])
+    space_track.answers["cdm"] = 200, json.dumps([record | {"TCA": "soon"}, record]).encode()
+    each_minute(12)
+    assert Event.objects.get().other_number == int(record["SAT2_OBJECT_DESIGNATOR"])
+    assert "1 could not be used" in Feed.objects.get(name="Space-Track CDMs").problem
+
+
+@pytest.mark.parametrize(
+    ("answers", "halted"),
+    [({"login": (200, b'{"Login":"Failed"}')}, True), ({"gp": (500, b"query rate limit")}, False)],
+)
+def test_space_tracks_refusals(space_track, answers, halted):
+    space_track.answers |= answers
+    each_minute(60)
+    assert Feed.objects.get(name="Space-Track elements").halted == halted
+    assert sum("/gp/" in one.path for one in space_track.requests) == (not halted)
