@@ -19,6 +19,7 @@ On files, with no database:
   convert     write an orbit in another format, fitting a TLE if need be
   screen      list close approaches between a fleet and a catalog
   assess      give the probability of collision of conjunction data messages
+  phase       plan high-drag windows that space a flock evenly
   inspect     print what Dovecote reads from a file, as JSON
 
 On the site, whether or not it is running:

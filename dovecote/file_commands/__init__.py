@@ -4,7 +4,17 @@ import argparse
 import sys
 from importlib import import_module
 
-FILE_COMMANDS = ("propagate", "fit", "truth", "passes", "convert", "inspect", "screen", "assess")
+FILE_COMMANDS = (
+    "propagate",
+    "fit",
+    "truth",
+    "passes",
+    "convert",
+    "inspect",
+    "screen",
+    "assess",
+    "phase",
+)
 
 
 class CommandFailedError(Exception):

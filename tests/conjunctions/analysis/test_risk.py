@@ -94,4 +94,4 @@ def test_operators_messages_give_their_own_miss_and_the_issuers_pc_beside_ours(d
     as_json, as_kvn, ion = map(json.loads, lines)
     assert (as_json["miss_m"], as_kvn["miss_m"]) == pytest.approx((974, 912), abs=1)
     # FIELD.md gives both: the issuer's fits a square.
-    assert (ion["pc_2d"], ion["issuer_pc"]) == pytest.approx((3.50e-3, 4.45e-3), rel=2e-3)
+    assert (ion["pc_2d"], ion["pc_issuer"]) == pytest.approx((3.50e-3, 4.45e-3), rel=2e-3)

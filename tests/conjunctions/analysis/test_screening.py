@@ -3,6 +3,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.signal import peak_prominences
 from sgp4.api import Satrec, SatrecArray
 
 from benchmarks.flights import NOW, NOW_TT_S
@@ -114,7 +115,10 @@ def awkward_objects():
 
 
 def minima_by_brute_force(primaries, objects, within_m):
-    """python-sgp4 every two seconds, with a parabola through each least squared distance."""
+    """python-sgp4 every two seconds, with a parabola through each least squared distance.
+
+    The last figure of each is its depth below the lower of the maxima beside it.
+    """
     seconds, found = np.arange(0, SPAN_S + 1, 2.0), []
     satrecs: list[Satrec] = [one.satrec() for one in (*primaries, *objects)]
     times = np.full(len(seconds), satrecs[0].jdsatepoch), satrecs[0].jdsatepochF + seconds / 86400
@@ -127,7 +131,8 @@ def minima_by_brute_force(primaries, objects, within_m):
         for primary, at in np.argwhere((here < before) & (here <= after)):
             a, b, c = squares[primary, at : at + 3]
             if (miss_m := np.sqrt(b - (a - c) ** 2 / (8 * (a - 2 * b + c)))) < within_m:
-                found.append((primary, row, seconds[at + 1], miss_m))
+                [depth_m], *_ = peak_prominences(-np.sqrt(squares[primary]), [at + 1])
+                found.append((primary, row, seconds[at + 1], miss_m, depth_m))
     return sorted(found)
 
 
@@ -146,8 +151,11 @@ def test_no_kind_of_orbit_slips_through():
         (a.primary, a.secondary, a.tca_tt_s - NOW_TT_S, a.miss_m) for a in found.approaches
     )
     assert len({(row - len(primaries)) // 40 for _, row, *_ in expected}) == 7
-    assert len(ours) == len(expected)
-    assert (abs(np.subtract(ours, expected)) <= [0, 0, 2, 1]).all()
+    gaps = abs(np.array(ours)[:, None] - np.array(expected)[:, :4])
+    same = (gaps <= [0, 0, 2, 1]).all(axis=2)
+    assert (same.sum(axis=1) == 1).all()
+    # A dip of under a centimetre, on a slope that goes on falling, is no approach of its own.
+    assert same.any(axis=0)[np.array(expected)[:, 4] > 0.01].all()
 
 
 def test_an_rtn_volume_keeps_what_is_inside_its_ellipsoid():

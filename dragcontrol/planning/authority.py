@@ -1,0 +1,127 @@
+"""How fast high drag speeds a satellite along its orbit, on each day to come."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from odcore.astro.attitude import Shape
+from odcore.astro.constants import DAY_S, Floats
+from odcore.astro.decay import IndicesOn, MeanOrbit, decay_rates
+from odcore.astro.space_weather import SLOTS_A_DAY, SpaceWeather
+
+Span = tuple[float, float]
+
+# Below this, drag changes too fast within a step for a plan to mean anything.
+_LOWEST_M = 250e3
+_LARGEST_FALL_M = 4e3
+
+
+@dataclass(frozen=True, eq=False)
+class Acceleration:
+    """Along the orbit. It is constant between edges, and nothing outside them."""
+
+    edges_days: Floats
+    values_deg_day2: Floats
+
+    @classmethod
+    def constant(cls, value_deg_day2: float, days: float) -> Self:
+        return cls(np.array([0.0, days]), np.array([value_deg_day2]))
+
+    @property
+    def end_day(self) -> float:
+        return float(self.edges_days[-1])
+
+    def scaled(self, factor: float) -> Self:
+        return replace(self, values_deg_day2=factor * self.values_deg_day2)
+
+    def without(self, spans: Iterable[Span], shortest_days: float = 0.0) -> Self:
+        """Nor in any stretch between them that is shorter than `shortest_days`."""
+        spans = list(spans)
+        edges = np.union1d(self.edges_days, np.clip(np.ravel(spans), 0, self.end_day))
+        middles = (edges[1:] + edges[:-1]) / 2
+        values = self.values_deg_day2[np.searchsorted(self.edges_days, middles) - 1]
+        for start, end in spans:
+            values[(middles > start) & (middles < end)] = 0
+        for start, end in Acceleration(edges, values).stretches:
+            if end - start < shortest_days:
+                values[(middles > start) & (middles < end)] = 0
+        return type(self)(edges, values)
+
+    @cached_property
+    def stretches(self) -> list[Span]:
+        """In which it acts."""
+        changes = np.flatnonzero(np.diff(self.values_deg_day2 > 0, prepend=False, append=False))
+        return [(start, end) for start, end in self.edges_days[changes].reshape(-1, 2).tolist()]
+
+    def impulse(self, days: ArrayLike) -> Floats:
+        """The rate, in degrees a day, that it has added by then."""
+        return np.interp(np.asarray(days), self.edges_days, self._impulses)
+
+    def day_of(self, impulse: Floats) -> Floats:
+        """The inverse of `impulse`."""
+        piece = self._piece(impulse)
+        days = (impulse - self._impulses[piece]) / self.values_deg_day2[piece]
+        return self.edges_days[piece] + days
+
+    def moment(self, impulse: Floats) -> Floats:
+        """The sum, over that much impulse, of the day on which each part of it is given."""
+        piece = self._piece(impulse)
+        middle_days = (self.edges_days[piece] + self.day_of(impulse)) / 2
+        return self._moments[piece] + (impulse - self._impulses[piece]) * middle_days
+
+    def effect(self, start: ArrayLike, end: ArrayLike, days: ArrayLike) -> tuple[Floats, Floats]:
+        """The angle and the rate that acting from `start` to `end` has added by `days`."""
+        first, last = (self.impulse(np.minimum(edge, days)) for edge in (start, end))
+        if not self.values_deg_day2.any():
+            return 0 * (last - first), 0 * (last - first)
+        lag = self.moment(last) - self.moment(first)
+        return (last - first) * np.asarray(days) - lag, last - first
+
+    @cached_property
+    def _impulses(self) -> Floats:
+        return np.append(0, np.cumsum(self.values_deg_day2 * np.diff(self.edges_days)))
+
+    @cached_property
+    def _moments(self) -> Floats:
+        middles = (self.edges_days[1:] + self.edges_days[:-1]) / 2
+        return np.append(0, np.cumsum(np.diff(self._impulses) * middles))
+
+    def _piece(self, impulse: Floats) -> np.ndarray:
+        acting = np.flatnonzero(self.values_deg_day2 > 0)
+        return acting[np.maximum(np.searchsorted(self._impulses[acting], impulse, "right") - 1, 0)]
+
+
+def daily_indices(weather: SpaceWeather) -> IndicesOn:
+    return lambda days: weather.indices(days * SLOTS_A_DAY)
+
+
+def extra_drag_m2_kg(shape: Shape) -> float:
+    """What a high-drag window adds, on average over the time that it is free to."""
+    return (
+        shape.drag_m2_kg * shape.free_share * (shape.high_drag_area_m2 / shape.low_drag_area_m2 - 1)
+    )
+
+
+def fall_m_per_deg_day(orbit: MeanOrbit) -> float:
+    """The altitude that a satellite gives up to go a degree a day faster."""
+    return 2 / 3 * orbit.semi_major_axis_m / np.degrees(orbit.mean_motion_rad_s * DAY_S)
+
+
+def forecast(
+    orbit: MeanOrbit, indices_on: IndicesOn, drag_m2_kg: float, days: float
+) -> Acceleration:
+    """For a Cd A/m of 1 m2/kg, while the flock comes down as one of `drag_m2_kg` does."""
+    edges, values, rates = [0.0], [], decay_rates(orbit, indices_on)
+    while edges[-1] < days and (orbit.perigee_m > _LOWEST_M or not values):
+        # Whole days, which average out the Earth's turning.
+        step = max(min(edges[-1] // 8, _LARGEST_FALL_M // max(-drag_m2_kg * rates[0], 1.0)), 1.0)
+        middle = orbit.after(step / 2, drag_m2_kg * rates)
+        rates = decay_rates(middle, indices_on, step)
+        values.append(-rates[0] / fall_m_per_deg_day(middle))
+        edges.append(edges[-1] + step)
+        orbit = orbit.after(step, drag_m2_kg * rates)
+    return Acceleration(np.array(edges), np.array(values))

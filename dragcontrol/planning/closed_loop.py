@@ -1,0 +1,186 @@
+"""A simulated flock that flies each day's plan on the numerical propagator.
+
+The planner sees noisy orbits and noisy ballistic coefficients, and never the true density.
+"""
+
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from dragcontrol.planning.authority import (
+    daily_indices,
+    extra_drag_m2_kg,
+)
+from dragcontrol.planning.keeping import Policy, expected_duty, next_schedule, still_serves
+from dragcontrol.planning.mean_motion import MeanMotion, mean_motion_of, ring_of
+from dragcontrol.planning.ring import NoPlanError, Ring, Rules, Schedule, Window, slot_errors_deg
+from odcore.astro import attitude
+from odcore.astro.constants import DAY_S, Floats
+from odcore.astro.decay import IndicesOn
+from odcore.astro.elements import NearbyOrbits
+from odcore.astro.force_model import Spacecraft
+from odcore.astro.propagator import Propagator
+from odcore.astro.space_weather import Indices
+
+_SHAPE = attitude.Shape()
+_MEMORY_DAYS = 81
+
+
+@dataclass(frozen=True)
+class Errors:
+    # True density over the model's.
+    density: float = 0.7
+    # The planner has no forecast, and takes the space weather of the last 81 days to go on.
+    no_forecast: bool = False
+    # One sigma between satellites.
+    drag: float = 0.05
+    # One sigma of each day's fit: the ballistic coefficient, then as in `NearbyOrbits`.
+    fitted_drag: float = 0.03
+    orbit_m: tuple[float, ...] = (2.0, 20.0, 20.0, 20.0, 20.0, 100.0)
+    # No plan is uploaded on these days, and after the first of them no window is flown.
+    missed_days: range = range(30, 37)
+
+
+@dataclass
+class Flown:
+    slots_deg: Floats
+    # For each day.
+    angles_deg: list[Floats] = field(default_factory=list)
+    altitudes_m: list[float] = field(default_factory=list)
+    windows: list[Window] = field(default_factory=list)
+    plan_count: int = 0
+
+    @property
+    def rms_errors_deg(self) -> Floats:
+        errors_deg = slot_errors_deg(np.transpose(self.angles_deg), self.slots_deg)
+        return np.sqrt((errors_deg**2).mean(axis=0))
+
+    def settled_day(self, within_deg: float) -> int | None:
+        """The first of three days running on which the RMS slot error is within this."""
+        inside = np.convolve(self.rms_errors_deg < within_deg, np.ones(3), "valid") == 3
+        return int(inside.argmax()) if inside.any() else None
+
+
+@dataclass
+class Simulation:
+    propagator: Propagator
+    tt_s: float
+    states_eme2000: Sequence[Floats]
+    errors: Errors
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        self._random = np.random.default_rng(self.seed)
+        self._drags = 1 + self.errors.drag * self._random.normal(size=len(self.states_eme2000))
+        self._fitted: deque[Floats] = deque(maxlen=7)
+
+    def true_ring(self) -> Ring:
+        """As a planner that knew everything would have it."""
+        weather = daily_indices(self.propagator.environment.weather)
+        return _ring(
+            self._motions(self.states_eme2000),
+            self._drags * self.errors.density,
+            weather,
+            expected_duty(None),
+        )
+
+    def run(
+        self,
+        rules: Rules,
+        policy: Policy,
+        most_days: int,
+        hold_days: int,
+        within_deg: float,
+    ) -> Flown:
+        """Until the slots have been held for `hold_days`. The lead time is a day."""
+        rules, flown = replace(rules, lead_days=1.0), Flown(np.empty(0))
+        in_force: Schedule | None = None
+        today: list[Window] = []
+        for day in range(most_days):
+            seen = self._motions([self._noisy(state) for state in self.states_eme2000])
+            noise = self._random.normal(1, self.errors.fitted_drag, len(seen))
+            self._fitted.append(self._drags * self.errors.density * noise)
+            drags = np.mean(self._fitted, axis=0)
+            duty = expected_duty(in_force)
+            ring = _ring(seen, drags, self._forecast(int(seen[0].orbit.day)), duty)
+            committed = ring.after(today)
+            if day not in self.errors.missed_days and not (
+                in_force and still_serves(committed, rules, policy, in_force)
+            ):
+                try:
+                    # As in the paper, slots are assigned again when the satellites can be reached again.
+                    is_back = day - 1 in self.errors.missed_days
+                    in_force = next_schedule(
+                        committed, rules, policy, None if is_back else in_force
+                    )
+                    flown.plan_count += 1
+                except NoPlanError:
+                    if in_force is None:
+                        raise
+            assert in_force is not None
+            flown.slots_deg = in_force.slots_deg
+            true = self._motions(self.states_eme2000)
+            flown.angles_deg.append(np.array([one.angle_deg for one in true]))
+            flown.altitudes_m.append(float(np.mean([one.orbit.altitude_m for one in true])))
+            _record(flown.windows, today, day)
+            self._fly(today)
+
+            later = [Window(n, max(a - 1, 0), b - 1) for n, a, b in in_force.windows if b > 1]
+            today = [
+                Window(n, a, min(b, 1))
+                for n, a, b in later
+                if a < 1 and day not in self.errors.missed_days
+            ]
+            later = [Window(n, max(a, 1), b) for n, a, b in later if b > 1]
+            in_force = Schedule(in_force.finish_day - 1, in_force.slots_deg, later)
+            settled = flown.settled_day(within_deg) if day > 2 else None
+            if settled is not None and day >= settled + hold_days:
+                break
+        return flown
+
+    def _forecast(self, today: int) -> IndicesOn:
+        weather = daily_indices(self.propagator.environment.weather)
+        if not self.errors.no_forecast:
+            return weather
+        past = weather(today - np.arange(_MEMORY_DAYS))
+        flux_sfu, ap = past.f107_sfu.mean(), past.ap.mean()
+        return lambda days: Indices(
+            np.full(len(days), flux_sfu), np.full(len(days), flux_sfu), np.full((len(days), 7), ap)
+        )
+
+    def _noisy(self, state: Floats) -> Floats:
+        return NearbyOrbits(state).state(self._random.normal(0, self.errors.orbit_m))
+
+    def _motions(self, states: Sequence[Floats]) -> list[MeanMotion]:
+        model, environment = self.propagator.model, self.propagator.environment
+        return [mean_motion_of(self.tt_s, state, model, environment) for state in states]
+
+    def _fly(self, windows: list[Window]) -> None:
+        drags, start, states = self._drags * self.errors.density, self.tt_s, []
+        for row, state in enumerate(self.states_eme2000):
+            scale = _SHAPE.drag_scale(
+                attitude.Window(start + a * DAY_S, start + b * DAY_S, attitude.Mode.HIGH_DRAG)
+                for satellite, a, b in windows
+                if satellite == row
+            )
+            spacecraft = Spacecraft(_SHAPE.drag_m2_kg * drags[row], 0.0, scale)
+            path = self.propagator.propagate(start, state, spacecraft, start, start + DAY_S)
+            states.append(path.states(start + DAY_S)[0])
+        self.states_eme2000, self.tt_s = states, start + DAY_S
+
+
+def _ring(motions: Sequence[MeanMotion], drags: Floats, indices_on: IndicesOn, duty: float) -> Ring:
+    low, extra = _SHAPE.drag_m2_kg * drags, extra_drag_m2_kg(_SHAPE) * drags
+    return ring_of(motions, low, extra, indices_on, duty)
+
+
+def _record(flown: list[Window], today: list[Window], day: int) -> None:
+    """A window that goes on from the day before is the same window."""
+    going_on = {one.satellite: at for at, one in enumerate(flown) if one.end_day > day - 1e-6}
+    for row, start, end in today:
+        if start < 1e-6 and row in going_on:
+            flown[going_on[row]] = flown[going_on[row]]._replace(end_day=day + end)
+        else:
+            flown.append(Window(row, day + start, day + end))

@@ -1,0 +1,102 @@
+"""A satellite's mean place and rate in its orbit, free of the swings within each revolution."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dragcontrol.planning.authority import forecast
+from dragcontrol.planning.ring import Ring
+from odcore.astro.constants import DAY_S, EARTH_GM_M3_S2, Floats
+from odcore.astro.decay import IndicesOn, MeanOrbit, decay_rates
+from odcore.astro.environment import Environment
+from odcore.astro.force_model import ForceModel, Spacecraft
+from odcore.astro.mean_elements import MeanElements
+from odcore.astro.propagator import Propagator
+from odcore.astro.timescales import utc_from_tt
+
+_HORIZON_DAYS = 1500.0
+_DAYS = np.linspace(-1, 1, 385)
+# A taper, so that part of a revolution at either end does not count.
+_WEIGHTS = np.cos(np.pi * _DAYS / 2) ** 2
+
+
+@dataclass(frozen=True)
+class MeanMotion:
+    # From the ascending node.
+    angle_deg: float
+    rate_deg_day: float
+    orbit: MeanOrbit
+
+
+def mean_motion_of(
+    tt_s: float, state_eme2000: Floats, model: ForceModel, environment: Environment
+) -> MeanMotion:
+    """From the path that the state would take without drag, for a day each way."""
+    times_tt_s, gravity = tt_s + DAY_S * _DAYS, replace(model, sun_moon=False)
+    flown = Propagator(gravity, environment).propagate(
+        tt_s, state_eme2000, Spacecraft(), times_tt_s[0], times_tt_s[-1]
+    )
+    position, velocity = np.split(flown.states(times_tt_s), 2, axis=1)
+    radii_m, momentum = np.linalg.norm(position, axis=1), np.cross(position, velocity)
+    normal = momentum / np.linalg.norm(momentum, axis=1, keepdims=True)
+    node_rad = np.unwrap(np.arctan2(normal[:, 0], -normal[:, 1]))
+    to_node = np.column_stack([np.cos(node_rad), np.sin(node_rad), 0 * node_rad])
+    axes = np.stack([to_node, np.cross(normal, to_node)], axis=1)
+    x_m, y_m = np.einsum("nij,nj->in", axes, position)
+    rate, angle = np.polyfit(_DAYS, np.unwrap(np.arctan2(y_m, x_m)), 1, w=np.sqrt(_WEIGHTS))
+
+    def mean(values: Floats) -> Floats:
+        return np.average(values, axis=0, weights=_WEIGHTS)
+
+    to_perigee = np.cross(velocity, momentum) / EARTH_GM_M3_S2 - position / radii_m[:, None]
+    ex, ey = mean(np.einsum("nij,nj->ni", axes, to_perigee))
+    orbit = MeanOrbit(
+        float(utc_from_tt(tt_s)) / DAY_S,
+        float(mean(1 / (2 / radii_m - (velocity**2).sum(axis=1) / EARTH_GM_M3_S2))),
+        float(np.hypot(ex, ey)),
+        float(mean(np.arccos(normal[:, 2]))),
+        float(mean(node_rad)),
+        float(np.arctan2(ey, ex)),
+    )
+    return MeanMotion(float(np.degrees(angle) % 360), float(np.degrees(rate)), orbit)
+
+
+def mean_motion_in(elements: MeanElements) -> MeanMotion:
+    """At their epoch."""
+    sgp4 = elements.satrec()
+    angle_deg = (elements.perigee_argument_deg + elements.mean_anomaly_deg) % 360
+    rate_deg_day = float(np.degrees(sgp4.mdot + sgp4.argpdot)) * 1440
+    return MeanMotion(angle_deg, rate_deg_day, MeanOrbit.from_elements(elements))
+
+
+def ring_of(
+    motions: Sequence[MeanMotion],
+    low_m2_kg: Floats,
+    extra_m2_kg: Floats,
+    indices_on: IndicesOn,
+    duty: float,
+) -> Ring:
+    """`duty` is the share of the time that the flock is expected to spend in high drag."""
+    middle = middle_of(motions)
+    air = forecast(
+        middle.orbit, indices_on, float(np.median(low_m2_kg + duty * extra_m2_kg)), _HORIZON_DAYS
+    )
+    # Those that are lower meet thicker air.
+    falls_m = np.array([middle.orbit.altitude_m - one.orbit.altitude_m for one in motions])
+    lower = replace(middle.orbit, semi_major_axis_m=middle.orbit.semi_major_axis_m - 1e3)
+    per_km = decay_rates(lower, indices_on)[0] / decay_rates(middle.orbit, indices_on)[0]
+    # A satellite keeps about half of its present distance from the others' height during a plan.
+    thickness = per_km ** (falls_m / 2e3)
+    low_m2_kg = low_m2_kg * thickness
+    return Ring(
+        np.array([one.angle_deg for one in motions]),
+        np.array([one.rate_deg_day - middle.rate_deg_day for one in motions]),
+        low_m2_kg - np.median(low_m2_kg),
+        extra_m2_kg * thickness,
+        air,
+    )
+
+
+def middle_of(motions: Sequence[MeanMotion]) -> MeanMotion:
+    return sorted(motions, key=lambda one: one.rate_deg_day)[len(motions) // 2]
