@@ -22,7 +22,7 @@ lint: .venv/installed-dev
 	$(BIN)/dovecote pgmakemigrations --check --dry-run
 
 bench: setup
-	for name in propagation ranging attitude tles decay gps_truth pointing scheduling screening; do \
+	for name in propagation ranging attitude tles decay gps_truth pointing scheduling screening phasing; do \
 		OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.$$name || exit; echo; done
 
 # Needs uv on PATH.

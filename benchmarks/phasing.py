@@ -1,7 +1,7 @@
 """Both planners in closed loop, on simulated flocks that fly on the numerical propagator."""
 
 import sys
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 
 import numpy as np
@@ -29,7 +29,7 @@ class Case:
     start: datetime
     most_days: int
     slots_deg: tuple[float, ...] = ()
-    errors: Errors = Errors()
+    errors: Errors = field(default_factory=Errors)
 
     def simulation(self, seed: int = 0) -> Simulation:
         """Released together, with up to 1 m/s along track either way."""
@@ -56,6 +56,7 @@ CASES = [
     Case("Ten with a 2° pair", 10, 600, _FLOCK_1C, 700, (2, *range(0, 360, 40))),
     _FLOCK,
     replace(_FLOCK, name="The same in denser air", errors=Errors(density=1.3)),
+    replace(_FLOCK, name="The same with no forecast", errors=Errors(no_forecast=True)),
 ]
 
 
@@ -78,9 +79,7 @@ def row(case: Case, method: Method, seed: int = 0) -> str:
 
 
 def main() -> None:
-    print(
-        "| Flock | Planner | Ideal days | Settled on day | Then RMS | Altitude lost | Windows each |"
-    )
+    print("| Flock | Planner | Ideal days | Settled on | Then RMS | Altitude lost | Windows each |")
     print("|---|---|--:|--:|--:|--:|--:|")
     for method in map(Method, sys.argv[1:] or Method):
         for case in CASES:

@@ -26,6 +26,7 @@ On the site, whether or not it is running:
   up          run the database, web server, worker and scheduler
   import      import measurements, the fleet, orbits, attitude or environment data
   cycle       fit, publish and screen now
+  user        add staff accounts and give them roles
   token       create, list or revoke API tokens
 
 `dovecote COMMAND --help` gives a command's options. Django's own commands work too, such as

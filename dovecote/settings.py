@@ -66,6 +66,7 @@ DOVECOTE_SMALL_SIGMA_KM = _positive("DOVECOTE_SMALL_SIGMA_KM", 1)
 DOVECOTE_SCREENING_KM = _sizes("DOVECOTE_SCREENING_KM", "10")
 DOVECOTE_COMMAND_LEAD = timedelta(hours=_positive("DOVECOTE_COMMAND_LEAD_HOURS", 6))
 DOVECOTE_DECISION_LEAD = timedelta(hours=_positive("DOVECOTE_DECISION_LEAD_HOURS", 1))
+DOVECOTE_APPROVAL_LEAD = timedelta(hours=_positive("DOVECOTE_APPROVAL_HOURS", 12))
 DOVECOTE_SMTP_URL = os.environ.get("DOVECOTE_SMTP_URL", "")
 if not re.fullmatch(r"(smtps?://([^/]*@)?[^/:@]+(:\d{1,5})?/?)?", DOVECOTE_SMTP_URL):
     raise SetupError("Expected DOVECOTE_SMTP_URL to be like smtp://user:password@host:587.")
@@ -124,6 +125,7 @@ POSTGRES_EXTRA_AUTO_EXTENSION_SET_UP = False
 
 INSTALLED_APPS = [
     "dovecote",
+    "dragcontrol",
     "conjunctions",
     "ephemerides",
     "odcore",
@@ -269,6 +271,7 @@ CELERY_BEAT_SCHEDULE = {
     for name, every_s in {
         "dovecote.tasks.keep_cycles_going": min(20.0, DOVECOTE_CYCLE.total_seconds()),
         "dovecote.tasks.advance_demo": 60.0,
+        "dragcontrol.tasks.keep_stations": 60.0,
         "ephemerides.tasks.dispatch_deliveries": 60.0,
         "conjunctions.tasks.refresh_feeds": 60.0,
         "conjunctions.tasks.resume_runs": 120.0,

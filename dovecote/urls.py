@@ -23,6 +23,7 @@ urlpatterns = [
         name="password",
     ),
     path("", include("odcore.urls")),
+    path("", include("dragcontrol.urls")),
     path("", include("conjunctions.urls")),
     path("", include("ephemerides.urls")),
 ]

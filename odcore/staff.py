@@ -1,12 +1,12 @@
 """Who may see and do what under /staff/. An account with no role can do nothing."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from enum import StrEnum
 from functools import wraps
 from typing import Any
 
 from django.contrib.auth.decorators import login_required
-from django.contrib.auth.models import AbstractBaseUser, AnonymousUser, User
+from django.contrib.auth.models import AbstractBaseUser, AnonymousUser, Group, User
 from django.core.exceptions import PermissionDenied
 from django.http import HttpRequest, HttpResponse
 from django.views.decorators.cache import never_cache
@@ -33,6 +33,13 @@ def roles_of(user: AbstractBaseUser | AnonymousUser) -> set[Role]:
     groups = set(user.groups.values_list("name", flat=True))
     held: set[Role] = {role for role in Role if role in groups and role != Role.ADMINISTRATOR}
     return held | {Role.VIEWER} if held else held
+
+
+def set_roles(user: User, roles: Collection[Role]) -> None:
+    user.is_staff = user.is_active = bool(roles)
+    user.is_superuser = Role.ADMINISTRATOR in roles
+    user.save()
+    user.groups.set([Group.objects.get_or_create(name=role)[0] for role in roles])
 
 
 def requires(*roles: Role, to_read: Role = Role.VIEWER) -> Callable[[View], View]:

@@ -49,8 +49,9 @@ class Work(models.Model):
                 return
             work = waiting.get()
             yield work
-            work.finished_at = timezone.now()
-            work.save()
+            if work.finished_at is None:
+                work.finished_at = timezone.now()
+                work.save()
 
 
 class Outcome:

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from odcore.astro.attitude import Shape
-from odcore.astro.constants import DAY_S, Floats
+from odcore.astro.constants import DAY_S, WGS84_FLATTENING, WGS84_RADIUS_M, Floats, Ints
 from odcore.astro.decay import IndicesOn, MeanOrbit, decay_rates
-from odcore.astro.space_weather import SLOTS_A_DAY, SpaceWeather
+from odcore.astro.space_weather import SLOTS_A_DAY, Indices, SpaceWeather
 
 Span = tuple[float, float]
 
@@ -115,7 +115,8 @@ def forecast(
     orbit: MeanOrbit, indices_on: IndicesOn, drag_m2_kg: float, days: float
 ) -> Acceleration:
     """For a Cd A/m of 1 m2/kg, while the flock comes down as one of `drag_m2_kg` does."""
-    edges, values, rates = [0.0], [], decay_rates(orbit, indices_on)
+    values: list[float] = []
+    edges, rates = [0.0], decay_rates(orbit, indices_on)
     while edges[-1] < days and (orbit.perigee_m > _LOWEST_M or not values):
         # Whole days, which average out the Earth's turning.
         step = max(min(edges[-1] // 8, _LARGEST_FALL_M // max(-drag_m2_kg * rates[0], 1.0)), 1.0)
@@ -125,3 +126,18 @@ def forecast(
         edges.append(edges[-1] + step)
         orbit = orbit.after(step, drag_m2_kg * rates)
     return Acceleration(np.array(edges), np.array(values))
+
+
+def steady_authority_km_day2(height_m: float, flux_sfu: float, ap: float, shape: Shape) -> float:
+    """Over a year, in a circular polar orbit whose mean height above the ellipsoid is given."""
+    orbit = MeanOrbit(0, WGS84_RADIUS_M + height_m, 0, np.pi / 2, 0, 0)
+    # The ground falls away towards the poles, and J2 lifts the orbit above its semi-major axis.
+    extra_m = (WGS84_RADIUS_M * WGS84_FLATTENING + orbit.semi_major_axis_m * orbit.oblateness) / 2
+    orbit = replace(orbit, semi_major_axis_m=orbit.semi_major_axis_m - extra_m)
+
+    def steady(days: Ints) -> Indices:
+        flux = np.full(len(days), float(flux_sfu))
+        return Indices(flux, flux, np.full((len(days), 7), float(ap)))
+
+    mean_deg_day2 = forecast(orbit, steady, 0, 365).impulse(365) / 365 * extra_drag_m2_kg(shape)
+    return float(np.radians(mean_deg_day2) * orbit.semi_major_axis_m / 1e3)

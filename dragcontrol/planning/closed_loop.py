@@ -13,7 +13,13 @@ from dragcontrol.planning.authority import (
     daily_indices,
     extra_drag_m2_kg,
 )
-from dragcontrol.planning.keeping import Policy, expected_duty, next_schedule, still_serves
+from dragcontrol.planning.keeping import (
+    FIRST_DUTY,
+    Policy,
+    expected_duty,
+    next_schedule,
+    still_serves,
+)
 from dragcontrol.planning.mean_motion import MeanMotion, mean_motion_of, ring_of
 from dragcontrol.planning.ring import NoPlanError, Ring, Rules, Schedule, Window, slot_errors_deg
 from odcore.astro import attitude
@@ -83,7 +89,7 @@ class Simulation:
             self._motions(self.states_eme2000),
             self._drags * self.errors.density,
             weather,
-            expected_duty(None),
+            FIRST_DUTY,
         )
 
     def run(
@@ -103,14 +109,17 @@ class Simulation:
             noise = self._random.normal(1, self.errors.fitted_drag, len(seen))
             self._fitted.append(self._drags * self.errors.density * noise)
             drags = np.mean(self._fitted, axis=0)
-            duty = expected_duty(in_force)
+            duty = FIRST_DUTY
+            if in_force:
+                days = sum(one.end_day - one.start_day for one in in_force.windows)
+                duty = expected_duty(days / len(seen), in_force.finish_day)
             ring = _ring(seen, drags, self._forecast(int(seen[0].orbit.day)), duty)
             committed = ring.after(today)
             if day not in self.errors.missed_days and not (
                 in_force and still_serves(committed, rules, policy, in_force)
             ):
                 try:
-                    # As in the paper, slots are assigned again when the satellites can be reached again.
+                    # As in the paper, slots are assigned again after a gap in the uploads.
                     is_back = day - 1 in self.errors.missed_days
                     in_force = next_schedule(
                         committed, rules, policy, None if is_back else in_force

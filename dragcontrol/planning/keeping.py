@@ -11,6 +11,8 @@ from dragcontrol.planning.ring import Ring, Rules, Schedule, slot_errors_deg
 
 # The share of the authority that a plan for a real flock keeps in hand.
 RESERVE = 0.2
+# The share of the time in high drag that is expected before there is a plan.
+FIRST_DUTY = 0.4
 # Of a correction's time. With less left, the next correction takes over.
 _LAST_SHARE = 0.4
 # Of the angle that high drag adds by the finish: what errors of 1 % in fitted drag do to a flock.
@@ -27,7 +29,7 @@ class Method(StrEnum):
 @dataclass(frozen=True)
 class Policy:
     method: Method = Method.OPTIMAL
-    dead_band_deg: float = 0.15
+    dead_band_deg: float = 0.1
     # A small error is put right over this long. Any sooner would cost far more altitude.
     correction_days: float = 6.0
     # How long after a new plan could first act the old one must still keep the dead band.
@@ -35,7 +37,7 @@ class Policy:
 
 
 def still_serves(ring: Ring, rules: Rules, policy: Policy, in_force: Schedule) -> bool:
-    """Whether the flock will be within the dead band from the finish on, until it is next seen to."""
+    """Whether the flock will be within the dead band from the finish until it is seen to."""
     first_day = max(in_force.finish_day, rules.lead_days)
     days = np.linspace(first_day, max(first_day, rules.lead_days + policy.notice_days), 4)
     errors_deg = slot_errors_deg(ring.fly(in_force.windows, days)[0], in_force.slots_deg)
@@ -62,9 +64,6 @@ def _doubt_deg(ring: Ring, in_force: Schedule) -> float:
     return float(_DOUBT * np.median(ring.extra_drag) * angle_deg)
 
 
-def expected_duty(in_force: Schedule | None) -> float:
-    """The share of its time that the flock will spend in high drag, which sets how fast it sinks."""
-    if in_force is None:
-        return 0.4
-    days = sum(one.end_day - one.start_day for one in in_force.windows)
-    return min(days / len(in_force.slots_deg) / max(in_force.finish_day, 1.0), 1.0)
+def expected_duty(days_each: float, finish_day: float) -> float:
+    """The share of its time that a flock will spend in high drag, which sets how fast it sinks."""
+    return min(days_each / max(finish_day, 1.0), 1.0)

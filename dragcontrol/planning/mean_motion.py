@@ -11,7 +11,6 @@ from odcore.astro.constants import DAY_S, EARTH_GM_M3_S2, Floats
 from odcore.astro.decay import IndicesOn, MeanOrbit, decay_rates
 from odcore.astro.environment import Environment
 from odcore.astro.force_model import ForceModel, Spacecraft
-from odcore.astro.mean_elements import MeanElements
 from odcore.astro.propagator import Propagator
 from odcore.astro.timescales import utc_from_tt
 
@@ -60,14 +59,6 @@ def mean_motion_of(
         float(np.arctan2(ey, ex)),
     )
     return MeanMotion(float(np.degrees(angle) % 360), float(np.degrees(rate)), orbit)
-
-
-def mean_motion_in(elements: MeanElements) -> MeanMotion:
-    """At their epoch."""
-    sgp4 = elements.satrec()
-    angle_deg = (elements.perigee_argument_deg + elements.mean_anomaly_deg) % 360
-    rate_deg_day = float(np.degrees(sgp4.mdot + sgp4.argpdot)) * 1440
-    return MeanMotion(angle_deg, rate_deg_day, MeanOrbit.from_elements(elements))
 
 
 def ring_of(

@@ -71,7 +71,7 @@ class _Problem:
 def plan_optimal(
     ring: Ring, rules: Rules, in_force: Schedule | None = None, not_before_day: float = 0.0
 ) -> Schedule:
-    """The slots of `in_force` are kept, and its finish is put back only when the reserve runs out."""
+    """The slots of `in_force` are kept, and its finish is put back only if the reserve runs out."""
     slots_deg = in_force.slots_deg if in_force else rules.slots_for(len(ring))
     full = _Problem(ring, rules, rules.usable(ring.air), slots_deg, in_force is not None)
     problem, last_day = full.derated(rules.reserve), ring.air.end_day

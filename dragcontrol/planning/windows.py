@@ -1,4 +1,4 @@
-"""From each satellite's impulse, and when it should act on average, to windows that can be flown."""
+"""From each satellite's impulse, and when it should act on average, to windows to fly."""
 
 from collections import defaultdict
 from collections.abc import Callable, Collection
@@ -40,10 +40,10 @@ def with_pauses(
     under_way: Collection[int],
 ) -> list[Window]:
     """Each satellite's windows in two parts, at the ends of its `spread`, with the same effect."""
-    own, outer = defaultdict(list), defaultdict(list)
+    own, outer = defaultdict[int, list[Span]](list), defaultdict[int, list[Span]](list)
     for found, listed in ((own, windows), (outer, spread)):
-        for row, *span in listed:
-            found[row].append(span)
+        for row, start, end in listed:
+            found[row].append((start, end))
     rows = [row for row in own if outer[row] and np.ptp(own[row]) > _WORTH_A_PAUSE_DAYS]
     if not rows:
         return windows

@@ -12,7 +12,9 @@ import pytest
 from playwright.sync_api import expect
 
 from benchmarks.flights import STATIONS_CSV
+from odcore.astro.frames import rtn_from_inertial
 from tests.support.environment_files import WEATHER_CSV
+from tests.support.readers import read_oem
 from tests.support.site import PATIENCE_S, Site, eventually
 
 # One demo serves them all.
@@ -53,10 +55,12 @@ def check_page(page):
     assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
 
 
-def log_in(page, demo):
+def log_in(page, demo, name="admin"):
     page.goto("/staff/")
-    page.get_by_label("Username").fill(re.search(r"username: (\S+)", demo.output)[1])
-    page.get_by_label("Password").fill(re.search(r"password: (\S+)", demo.output)[1])
+    page.get_by_label("Username").fill(name)
+    page.get_by_label("Password").fill(
+        re.search(rf"username: {name}\s+password: (\S+)", demo.output)[1]
+    )
     page.get_by_role("button", name="Log in").click()
 
 
@@ -221,3 +225,43 @@ def test_a_responder_accepts_one_attitude_and_sends_one_message(browser, demo):
     assert message["To"] == "orbits@relays.example"
     assert attached.startswith("CCSDS_CDM_VERS")
     assert "CCSDS_OEM_VERS" in demo.text(re.search(r"/publications/\S+_oem.txt", text)[0])
+
+
+def test_one_proposes_another_approves_and_the_public_orbit_moves(browser, demo, tmp_path):
+    def state_at(name, time):
+        (tmp_path / "oem").write_text(demo.text(f"/{name}_oem.txt"))
+        labels, states, _ = read_oem(tmp_path / "oem")
+        return states[[label[:16] for label in labels].index(time.replace(" ", "T"))]
+
+    settled(demo)
+    planner, approver = (browser.new_page(base_url=demo.address) for _ in range(2))
+    log_in(planner, demo)
+    planner.get_by_role("link", name="Drag", exact=True).click()
+    planner.get_by_role("link", name="Simulated flock").click()
+    expect(planner.locator(".chart:has(.scatterlayer .trace)")).to_have_count(2)
+    planner.get_by_role("button", name="Propose a plan").click()
+    expect(planner.get_by_text("someone else must decide it")).to_be_visible(
+        timeout=1000 * PATIENCE_S
+    )
+    expect(planner.get_by_role("button", name="Approve")).to_have_count(0)
+    expect(planner.locator(".chart:has(.scatterlayer .trace)")).to_have_count(7)
+    header, *rows = planner.locator("#satellites tr").all_inner_texts()
+    time = re.search(r"\d{4}-\S+ \d\d:\d\d", header)[0]
+    told_km, name = max(
+        (float(row.split()[-2]), row.split()[0]) for row in rows if row.endswith("km")
+    )
+    before = state_at(name, time)
+
+    log_in(approver, demo, "approver")
+    approver.get_by_role("link", name="Drag", exact=True).click()
+    approver.get_by_role("link", name="Plan 1").click()
+    for box in approver.get_by_label("I have seen").all():
+        box.check()
+    approver.get_by_role("button", name="Approve").click()
+    expect(approver.get_by_text("It is in the command schedule")).to_be_visible()
+    eventually(lambda: not demo.count("ephemerides_amendment"), "the amendment to start")
+    settled(demo)
+    moved_m = rtn_from_inertial(before)[1] @ (state_at(name, time) - before)[:3]
+    # The refit has a few more minutes of ranges, which alone move it by kilometres in five days.
+    assert told_km > 20
+    assert moved_m / 1e3 == pytest.approx(told_km, rel=0.05, abs=10)

@@ -18,6 +18,7 @@ from dovecote.launcher.lifetime import ensure_database, open_lock, try_lock, use
 from dovecote.launcher.waiting import wait_for_cycle
 from dovecote.management.base import SiteCommand
 from odcore.models import DataMode
+from odcore.staff import Role, set_roles
 
 _FIRST_USER = "admin"
 _HOST = "127.0.0.1"
@@ -90,6 +91,13 @@ class Command(SiteCommand):
             User.objects.create_superuser(_FIRST_USER, password=password)
             lines.append(f"Staff login, shown only this once: {address}staff/")
             lines += [f"  username: {_FIRST_USER}", f"  password: {password}"]
+            if demo:
+                password = secrets.token_urlsafe(12)
+                set_roles(
+                    User.objects.create_user(Role.APPROVER, password=password), [Role.APPROVER]
+                )
+                lines.append("No one may approve their own drag plan, so here is a second login:")
+                lines += [f"  username: {Role.APPROVER}", f"  password: {password}"]
         lines.append(f"Data is kept in {settings.DOVECOTE_HOME}. Ctrl-C stops everything.")
         self.stdout.write("\n".join(lines))
         self.stdout.flush()

@@ -1,0 +1,71 @@
+"""The command schedule, for the system that talks to the satellites."""
+
+from typing import Any
+
+from django.http import HttpResponse
+from django.utils import timezone
+from drf_spectacular.types import OpenApiTypes
+from drf_spectacular.utils import extend_schema
+from rest_framework import serializers
+from rest_framework.authentication import SessionAuthentication
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from dragcontrol.commands import as_csv, as_icalendar, schedule_of
+from odcore.api_parts import MomentField, Query, errors
+from odcore.http import attachment
+from odcore.models import ApiToken
+from odcore.tokens import HasTokenOrIsStaff, TokenAuthentication, TokenView
+
+
+class CommandsQuery(Query):
+    since = MomentField(required=False, help_text="Those that end after this; by default, now")
+    notation = serializers.ChoiceField(["json", "csv", "ics"], default="json")
+
+
+class CommandSerializer(serializers.Serializer[dict[str, Any]]):
+    id = serializers.IntegerField()
+    satellite = serializers.CharField()
+    mode = serializers.ChoiceField(["high_drag", "minimum_area"])
+    start = serializers.DateTimeField()
+    end = serializers.DateTimeField()
+    approved_by = serializers.CharField()
+    reference = serializers.CharField()
+    quaternion = serializers.ListField(child=serializers.FloatField(), allow_null=True)
+
+
+class CommandScheduleSerializer(serializers.Serializer[dict[str, Any]]):
+    version = serializers.CharField(help_text="It changes whenever the list does")
+    simulated = serializers.BooleanField()
+    quaternion_convention = serializers.CharField()
+    results = CommandSerializer(many=True)
+
+
+class CommandsView(TokenView):
+    scope = ApiToken.Scope.COMMANDS
+    authentication_classes = [TokenAuthentication, SessionAuthentication]
+    permission_classes = [HasTokenOrIsStaff]
+
+    @extend_schema(
+        summary="The command schedule",
+        description="Every approved window and attitude. What it no longer lists is cancelled.",
+        parameters=[CommandsQuery],
+        responses={
+            (200, "application/json"): CommandScheduleSerializer,
+            (200, "text/csv"): OpenApiTypes.STR,
+            (200, "text/calendar"): OpenApiTypes.STR,
+            **errors(400, 401, 403),
+        },
+    )
+    def get(self, request: Request) -> HttpResponse:
+        query, now = CommandsQuery.of(request), timezone.now()
+        schedule = schedule_of(query.get("since", now))
+        response: HttpResponse = Response(schedule)
+        if query["notation"] == "csv":
+            response = attachment(as_csv(schedule), "commands.csv", "text/csv; charset=utf-8")
+        elif query["notation"] == "ics":
+            response = attachment(
+                as_icalendar(schedule, now), "commands.ics", "text/calendar; charset=utf-8"
+            )
+        response["Cache-Control"] = "no-store"
+        return response

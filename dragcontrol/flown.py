@@ -1,0 +1,84 @@
+"""Changing a window after its approval: cancelling it, or saying what was really flown."""
+
+from datetime import datetime
+
+from django.conf import settings
+from django.db import transaction
+
+from conjunctions.models import AcceptedAttitude
+from ephemerides.amendments import request_amendment
+from odcore.locks import lock_until_commit
+from odcore.models import AttitudeWindow, AuditEntry
+from odcore.timeline import windows_of
+
+
+class WindowError(Exception):
+    """The message is for staff."""
+
+
+@transaction.atomic
+def cancel_window(key: int, user: str, now: datetime) -> None:
+    """As much of it as the satellite can still be told to leave out."""
+    window, soonest = _locked(key), (now + settings.DOVECOTE_COMMAND_LEAD).replace(microsecond=0)
+    if window.end <= soonest:
+        raise WindowError(
+            "It is too late to tell the satellite. Afterwards, report what was flown."
+        )
+    if AcceptedAttitude.objects.filter(window=window).exists():
+        raise WindowError(f"A responder cancels it from {window.reference.lower()}.")
+    _change(
+        window, (window.start, soonest) if window.start < soonest else None, "Cancelled", user, now
+    )
+
+
+@transaction.atomic
+def report_flown(
+    key: int, span: tuple[datetime, datetime] | None, user: str, now: datetime
+) -> None:
+    """None says that it has not been flown so far. Whatever of it is still to come then stands."""
+    window = _locked(key)
+    if window.start > now:
+        raise WindowError("It has not begun. Cancel it if it is not to be flown.")
+    if span is None:
+        span = (now.replace(microsecond=0), window.end) if window.end > now else None
+    elif (
+        not span[0] < span[1]
+        or span[0] > now
+        or (span[1] != window.end and max(span[1], window.end) > now)
+    ):
+        # Or a report would be a way to command a window that no one approved.
+        raise WindowError(
+            "Expected a start before its end, and changes only to times that are past."
+        )
+    if other := span and windows_of(window.satellite, *span).exclude(pk=key).first():
+        raise WindowError(f"{window.satellite} already has {other}.")
+    _change(window, span, "Reported what was flown of", user, now)
+
+
+def _locked(key: int) -> AttitudeWindow:
+    approved = AttitudeWindow.objects.filter(pk=key).exclude(approved_by="")
+    for satellite_id in approved.values_list("satellite", flat=True):
+        lock_until_commit(f"timeline {satellite_id}")
+    if (window := approved.first()) is None:
+        raise WindowError("That window is no longer in the schedule.")
+    return window
+
+
+def _change(
+    window: AttitudeWindow,
+    span: tuple[datetime, datetime] | None,
+    action: str,
+    user: str,
+    now: datetime,
+) -> None:
+    detail = f"It was {window}. "
+    if span:
+        window.start, window.end = span
+        window.save()
+    else:
+        window.delete()
+    detail += f"It is now {window}." if span else "It is removed."
+    AuditEntry.write(
+        window.reference, user, f"{action} a window of {window.satellite}", now, detail
+    )
+    request_amendment([window.satellite], "the attitude timeline changed")

@@ -1,0 +1,145 @@
+from datetime import datetime, timedelta
+
+from django.contrib.postgres.fields import ArrayField
+from django.db import models
+from django.db.models import F, Q
+
+from conjunctions.models import Event
+from dragcontrol.planning.keeping import Method, Policy
+from odcore.astro.timescales import datetime_from_tt
+from odcore.models import Flock, Satellite
+from odcore.work import Work
+
+# How the attitude timeline names the plans whose windows a later plan replaces.
+PHASING = "Plan"
+OLDEST_PLAN = timedelta(days=1)
+
+
+class Formation(models.Model):
+    """How staff want one flock flown."""
+
+    flock = models.OneToOneField(Flock, models.CASCADE, primary_key=True)
+    method = models.CharField(
+        "planner",
+        max_length=8,
+        default=Method.OPTIMAL.value,
+        choices=[
+            (Method.OPTIMAL.value, "Time-optimal"),
+            (Method.LEADER.value, "The paper's leader method"),
+        ],
+    )
+    # With none, they are equal.
+    slots_deg = ArrayField(models.FloatField(), default=list, blank=True)
+    patience_percent = models.FloatField(default=0.0)
+    dead_band_deg = models.FloatField(default=Policy.dead_band_deg)
+    shortest_minutes = models.FloatField(default=10.0)
+    swath_km = models.FloatField(default=25.0)
+    # With 0, only people propose plans.
+    replan_hours = models.FloatField(default=24.0)
+    # Pairs of times in TT seconds.
+    blackouts = models.JSONField(default=list, blank=True)
+    unable = models.ManyToManyField(Satellite, blank=True, related_name="+")
+
+    def __str__(self) -> str:
+        return f"Formation of {self.flock}"
+
+    @classmethod
+    def of(cls, flock: Flock) -> "Formation":
+        return cls.objects.get_or_create(flock=flock)[0]
+
+    @property
+    def policy(self) -> Policy:
+        return Policy(Method(self.method), self.dead_band_deg)
+
+
+class Plan(Work):
+    """High-drag windows that phase a flock, or that avoid one conjunction."""
+
+    class State(models.TextChoices):
+        RUNNING = "running", "Being planned"
+        FAILED = "failed", "No plan"
+        NOT_NEEDED = "not needed", "Not needed"
+        STUDY = "study", "Study of the past"
+        PROPOSED = "proposed", "Awaits approval"
+        SUPERSEDED = "superseded", "Superseded"
+        REJECTED = "rejected", "Rejected"
+        APPROVED = "approved", "Approved"
+        REPLACED = "replaced", "Approved, then replaced"
+
+    flock = models.ForeignKey(Flock, models.PROTECT, null=True, blank=True, related_name="plans")
+    event = models.ForeignKey(Event, models.PROTECT, null=True, blank=True, related_name="plans")
+    state = models.CharField(max_length=10, choices=State, default=State.RUNNING)
+    # Blank if it was by the schedule.
+    proposed_by = models.TextField(blank=True)
+    created_at = models.DateTimeField()
+    as_of = models.DateTimeField()
+    reassign = models.BooleanField(default=False)
+    # While it runs, how far it is. If it ends with no windows to approve, why.
+    progress = models.TextField(blank=True)
+    # Earlier plans' windows stand until then.
+    cutover = models.DateTimeField(null=True, blank=True)
+    finish = models.DateTimeField(null=True, blank=True)
+    # For the first thing that it changes.
+    upload_by = models.DateTimeField(null=True, blank=True)
+    # Each is a satellite's key, and a start and an end in TT seconds.
+    windows = models.JSONField(default=list)
+    # By hardware id.
+    slots_deg = models.JSONField(default=dict)
+    # The custom slots that it was asked for.
+    pattern_deg = ArrayField(models.FloatField(), default=list)
+    # The planner's model of the flock, as `Survey.stored`.
+    survey = models.JSONField(default=dict)
+    # What the approver is shown.
+    review = models.JSONField(default=dict)
+    # Of the settings, the satellites and their timelines.
+    inputs_sha256 = models.CharField(max_length=64, blank=True)
+    decided_by = models.TextField(blank=True)
+    decided_at = models.DateTimeField(null=True, blank=True)
+    reason = models.TextField(blank=True)
+
+    class Meta:
+        ordering = ["-id"]
+        constraints = [
+            models.CheckConstraint(
+                condition=Q(flock=None) ^ Q(event=None), name="plan_has_one_aim"
+            ),
+            models.UniqueConstraint(
+                fields=["flock"], condition=Q(state="approved"), name="one_plan_in_force"
+            ),
+            models.CheckConstraint(
+                condition=~Q(state__in=["approved", "replaced", "rejected"])
+                | (~Q(decided_by="") & ~Q(decided_by=F("proposed_by"))),
+                name="plan_decided_by_another",
+            ),
+        ]
+
+    def __str__(self) -> str:
+        return f"{'Avoidance' if self.event_id else PHASING} {self.pk}"
+
+    @classmethod
+    def in_force(cls, flock: Flock) -> "Plan | None":
+        return cls.objects.filter(flock=flock, state=cls.State.APPROVED).first()
+
+    @property
+    def aim(self) -> str:
+        return self.event.title if self.event else str(self.flock)
+
+    @property
+    def satellites(self) -> models.QuerySet[Satellite]:
+        """Those whose timelines it may change."""
+        chosen = Q(pk=self.event.satellite_id) if self.event else Q(flock=self.flock_id)
+        return Satellite.objects.filter(chosen).select_related("design")
+
+    @property
+    def decide_by(self) -> datetime:
+        return min(self.as_of + OLDEST_PLAN, self.upload_by or self.as_of)
+
+    @property
+    def spans(self) -> list[tuple[datetime, datetime]]:
+        return [(datetime_from_tt(start), datetime_from_tt(end)) for _, start, end in self.windows]
+
+    def day_of(self, moment: datetime) -> float:
+        return (moment - self.as_of) / timedelta(days=1)
+
+    def moment_of(self, day: float) -> datetime:
+        return (self.as_of + timedelta(days=day)).replace(microsecond=0)

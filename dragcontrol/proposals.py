@@ -1,0 +1,253 @@
+"""Making a plan in the background, for a person or on the schedule."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from datetime import datetime, timedelta
+
+import numpy as np
+from django.conf import settings
+from django.db import transaction
+from django.urls import reverse
+from django.utils import timezone
+
+from conjunctions.events import SYSTEM
+from conjunctions.models import Event
+from dragcontrol.models import Formation, Plan
+from dragcontrol.planning.authority import extra_drag_m2_kg
+from dragcontrol.planning.avoidance import avoid
+from dragcontrol.planning.keeping import (
+    FIRST_DUTY,
+    RESERVE,
+    expected_duty,
+    next_schedule,
+    still_serves,
+)
+from dragcontrol.planning.ring import NoPlanError, Rules, Schedule, Window
+from dragcontrol.review import review_of
+from dragcontrol.survey import Survey, survey_of
+from dragcontrol.timelines import Timelines, inputs_digest, without
+from odcore.alerts import raise_alert
+from odcore.astro.constants import DAY_S
+from odcore.astro.timescales import datetime_from_tt, tt_from_datetime
+from odcore.locks import lock_until_commit
+from odcore.models import AuditEntry, Flock, Topic
+from odcore.work import INTERRUPTED, Outcome, nudge
+
+_ATTEMPTS = 2
+_TASK = "dragcontrol.tasks.run_plan"
+
+
+@transaction.atomic
+def propose(
+    aim: Flock | Event,
+    user: str,
+    now: datetime,
+    as_of: datetime | None = None,
+    reassign: bool = False,
+) -> Plan:
+    """With `as_of` it is a study, which cannot be approved."""
+    plan = aim.plans.create(
+        proposed_by=user,
+        created_at=now,
+        as_of=(as_of or now).replace(microsecond=0),
+        reassign=reassign,
+    )
+    AuditEntry.write(plan, user or SYSTEM, "Proposed", now)
+    if isinstance(aim, Event):
+        AuditEntry.write(aim, user, f"Proposed {str(plan).lower()}", now)
+    nudge(_TASK, plan.pk)
+    return plan
+
+
+@transaction.atomic
+def keep_stations(now: datetime) -> None:
+    """Look again at each flock that has a plan in force, and send on any work that was lost."""
+    lock_until_commit("plan schedule")
+    for key in Plan.objects.filter(
+        finished_at=None, created_at__lt=now - timedelta(minutes=1)
+    ).values_list("pk", flat=True):
+        nudge(_TASK, key)
+    for formation in Formation.objects.filter(
+        replan_hours__gt=0, flock__plans__state=Plan.State.APPROVED
+    ):
+        plans = formation.flock.plans.exclude(state=Plan.State.STUDY)
+        if not plans.filter(created_at__gt=now - timedelta(hours=formation.replan_hours)).exists():
+            propose(formation.flock, "", now)
+
+
+def run_plan(plan_id: int) -> None:
+    with Plan.claim(plan_id) as plan:
+        if plan is None:
+            return
+
+        def report(progress: str) -> None:
+            Plan.objects.filter(pk=plan_id).update(progress=progress)
+
+        with Outcome(str(plan), NoPlanError) as outcome:
+            if plan.attempts > _ATTEMPTS:
+                raise NoPlanError(INTERRUPTED)
+            report("Finding each satellite's place and rate")
+            _make(plan, report)
+        if outcome.problem:
+            plan.state, plan.progress = Plan.State.FAILED, outcome.problem
+        _announce(plan, timezone.now())
+
+
+def _make(plan: Plan, report: Callable[[str], None]) -> None:
+    flock = plan.event.satellite.flock if plan.event else plan.flock
+    formation = Formation.of(flock) if flock else Formation()
+    to_decide = settings.DOVECOTE_DECISION_LEAD if plan.event else settings.DOVECOTE_APPROVAL_LEAD
+    plan.cutover = plan.as_of + settings.DOVECOTE_COMMAND_LEAD + to_decide
+    plan.inputs_sha256, timelines = inputs_digest(plan), Timelines.before(plan)
+    tt_s, unable = tt_from_datetime(plan.as_of), formation.unable.all() if flock else []
+    able = [
+        one
+        for one in plan.satellites.filter(active=True)
+        if one not in unable and extra_drag_m2_kg(one.shape) > 0
+    ]
+    if len(able) < (1 if plan.event else 2):
+        raise NoPlanError(
+            "The satellite cannot manoeuvre."
+            if plan.event
+            else "Fewer than two of the flock's satellites can manoeuvre."
+        )
+    rules = Rules(
+        formation.slots_deg,
+        [((start - tt_s) / DAY_S, (end - tt_s) / DAY_S) for start, end in formation.blackouts],
+        plan.day_of(plan.cutover),
+        formation.shortest_minutes / 1440,
+        reserve=RESERVE,
+        patience=formation.patience_percent / 100,
+    )
+    old = Plan.in_force(plan.flock) if plan.flock else None
+    duty = FIRST_DUTY
+    if old and old.finish:
+        days = sum(end - start for _, start, end in timelines.dropped) / DAY_S
+        duty = expected_duty(days / len(able), plan.day_of(old.finish))
+    survey = survey_of(able, plan.as_of, 0.0 if plan.event else duty)
+    plan.survey = survey.stored
+    windows = (
+        _avoid(plan, survey, rules, timelines)
+        if plan.event
+        else _phase(plan, survey, rules, timelines, formation, old)
+    )
+    if plan.state == Plan.State.NOT_NEEDED:
+        return
+
+    wanted = [survey.booking(one) for one in windows]
+    plan.windows = timelines.around_kept(wanted, 60 * formation.shortest_minutes)
+    changes = without(plan.windows, timelines.dropped) + without(timelines.dropped, plan.windows)
+    first = datetime_from_tt(min(one[1] for one in changes)) if changes else plan.cutover
+    plan.upload_by = first - settings.DOVECOTE_COMMAND_LEAD
+    plan.review |= review_of(plan, survey, timelines, wanted, report)
+    is_past = plan.created_at - plan.as_of > timedelta(seconds=1)
+    plan.state, plan.progress = Plan.State.STUDY if is_past else Plan.State.PROPOSED, ""
+
+
+def _phase(
+    plan: Plan,
+    survey: Survey,
+    rules: Rules,
+    timelines: Timelines,
+    formation: Formation,
+    old: Plan | None,
+) -> list[Window]:
+    ring, policy = survey.ring.after(survey.windows(timelines.kept_high_drag)), formation.policy
+    in_force = None
+    is_same = (
+        old
+        and old.slots_deg.keys() == set(survey.hardware_ids)
+        and old.pattern_deg == formation.slots_deg
+    )
+    if old and old.finish and is_same and not plan.reassign:
+        slots_deg = np.array([old.slots_deg[name] for name in survey.hardware_ids])
+        in_force = Schedule(plan.day_of(old.finish), slots_deg, survey.windows(timelines.dropped))
+        if not plan.proposed_by and still_serves(ring, rules, policy, in_force):
+            plan.state, plan.progress = Plan.State.NOT_NEEDED, f"{old} still keeps the dead band."
+            return []
+        # A person's plan may change the patience, so it is not held to the finish in force.
+        if plan.proposed_by and old.review.get("patience") != rules.patience:
+            in_force = replace(
+                in_force, finish_day=next_schedule(ring, rules, policy, None).finish_day
+            )
+    schedule = next_schedule(ring, rules, policy, in_force)
+    plan.review = {
+        "keeps_slots": in_force is not None,
+        "patience": rules.patience,
+        "method": formation.get_method_display(),
+    }
+    if in_force:
+        with suppress(NoPlanError):
+            sooner_days = schedule.finish_day - next_schedule(ring, rules, policy, None).finish_day
+            plan.review["sooner_days"] = (
+                sooner_days if sooner_days > max(0.1 * schedule.finish_day, 3) else 0
+            )
+    plan.finish, plan.pattern_deg = plan.moment_of(schedule.finish_day), formation.slots_deg
+    plan.slots_deg = dict(zip(survey.hardware_ids, schedule.slots_deg.tolist(), strict=True))
+    return schedule.windows
+
+
+def _avoid(plan: Plan, survey: Survey, rules: Rules, timelines: Timelines) -> list[Window]:
+    assert plan.event is not None
+    latest, target_pc = plan.event.governing, settings.DOVECOTE_TARGET_PC
+    if latest is None or latest.pc < target_pc:
+        plan.state, plan.progress = (
+            Plan.State.NOT_NEEDED,
+            f"Pc is below the target of {target_pc:.0e} already.",
+        )
+        return []
+    [kept] = timelines.kept.values()
+    taken = [
+        one[1:] for one in survey.windows((survey.keys[0], w.start_tt_s, w.end_tt_s) for w in kept)
+    ]
+    usable = survey.ring.air.without(
+        [(0, rules.lead_days), *rules.blackouts, *taken], rules.shortest_days
+    )
+    found = avoid(
+        latest.encounter,
+        usable.scaled(survey.ring.extra_drag[0]),
+        plan.day_of(latest.tca),
+        target_pc,
+        rules.shortest_days,
+    )
+    plan.finish = latest.tca
+    plan.review = {
+        "avoidance": {
+            "assessment": latest.pk,
+            "pcs": [latest.pc, found.pc],
+            "is_estimate": bool(latest.estimates),
+            "shift_m": found.shift_m,
+            "drift_deg_week": 7 * found.gain_deg_day,
+            "last_start": f"{plan.moment_of(found.last_start_day):%Y-%m-%d %H:%M}",
+        }
+    }
+    return [Window(0, *span) for span in found.spans]
+
+
+@transaction.atomic
+def _announce(plan: Plan, now: datetime) -> None:
+    lock_until_commit("plans")
+    path = reverse("plan", args=[plan.pk])
+    if plan.state == Plan.State.PROPOSED:
+        same = Plan.objects.filter(flock=plan.flock, event=plan.event, state=Plan.State.PROPOSED)
+        for other in same.filter(pk__lt=plan.pk):
+            AuditEntry.write(other, SYSTEM, f"Superseded by {str(plan).lower()}", now)
+        same.filter(pk__lt=plan.pk).update(state=Plan.State.SUPERSEDED)
+        text = f"It must be decided by {plan.decide_by:%Y-%m-%d %H:%M} UTC."
+        raise_alert(
+            Topic.PLANS, str(plan), f"{plan} for {plan.aim} awaits approval", text, path, now
+        )
+    elif plan.state == Plan.State.FAILED and not plan.proposed_by:
+        raise_alert(
+            Topic.PLANS,
+            str(plan),
+            f"No plan could be made for {plan.aim}",
+            plan.progress,
+            path,
+            now,
+        )
+    AuditEntry.write(plan, SYSTEM, plan.get_state_display(), now, plan.progress)
+    # Here, and not as the claim ends, when someone may already have decided it.
+    plan.finished_at = now
+    plan.save()

@@ -1,0 +1,14 @@
+from celery import shared_task
+from django.utils import timezone
+
+from dragcontrol import proposals
+
+
+@shared_task(soft_time_limit=480, time_limit=540)
+def run_plan(plan_id: int) -> None:
+    proposals.run_plan(plan_id)
+
+
+@shared_task
+def keep_stations() -> None:
+    proposals.keep_stations(timezone.now())

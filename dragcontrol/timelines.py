@@ -1,0 +1,99 @@
+"""What a plan finds in the attitude timeline, and what it would leave there."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+from django.db.models import QuerySet
+
+from dragcontrol.models import PHASING, Formation, Plan
+from dragcontrol.survey import Booking
+from odcore.astro.attitude import Mode, Window
+from odcore.astro.timescales import tt_from_datetime
+from odcore.digests import digest_of
+from odcore.models import AttitudeWindow
+
+
+@dataclass(frozen=True)
+class Timelines:
+    # By satellite: the windows that stay.
+    kept: dict[int, list[Window]]
+    # The parts of earlier plans' windows that go.
+    dropped: list[Booking]
+
+    @classmethod
+    def before(cls, plan: Plan) -> "Timelines":
+        assert plan.cutover is not None
+        found, cutover_tt_s = (
+            cls({one.pk: [] for one in plan.satellites}, []),
+            tt_from_datetime(plan.cutover),
+        )
+        going = set(replaced_by(plan).values_list("pk", flat=True))
+        for row in _coming(plan):
+            window = row.as_window()
+            if row.pk in going:
+                found.dropped.append(
+                    (row.satellite_id, max(window.start_tt_s, cutover_tt_s), window.end_tt_s)
+                )
+                window = replace(window, end_tt_s=cutover_tt_s)
+            if window.start_tt_s < window.end_tt_s:
+                found.kept[row.satellite_id].append(window)
+        return found
+
+    @property
+    def kept_high_drag(self) -> list[Booking]:
+        return [
+            (key, one.start_tt_s, one.end_tt_s)
+            for key, windows in self.kept.items()
+            for one in windows
+            if one.mode == Mode.HIGH_DRAG
+        ]
+
+    def around_kept(self, bookings: Iterable[Booking], shortest_s: float) -> list[Booking]:
+        taken = [
+            (key, one.start_tt_s, one.end_tt_s) for key, found in self.kept.items() for one in found
+        ]
+        return [
+            one for one in without(bookings, taken) if one[2] - one[1] > max(shortest_s - 1, 0.5)
+        ]
+
+
+def without(bookings: Iterable[Booking], others: Iterable[Booking]) -> list[Booking]:
+    left = list(bookings)
+    for key, start, end in others:
+        left = [
+            (own, a, b)
+            for own, first, last in left
+            for a, b in (
+                [(first, min(last, start)), (max(first, end), last)]
+                if own == key
+                else [(first, last)]
+            )
+            if b - a > 1e-2
+        ]
+    return left
+
+
+def replaced_by(plan: Plan) -> QuerySet[AttitudeWindow]:
+    """An avoidance replaces nothing, and nothing replaces it."""
+    rows = _coming(plan).filter(reference__startswith=f"{PHASING} ", end__gt=plan.cutover)
+    return rows.none() if plan.event_id else rows
+
+
+def inputs_digest(plan: Plan) -> str:
+    """It changes with anything but the orbits that the plan rests on."""
+    satellites = [(one.pk, one.active, one.shape) for one in plan.satellites]
+    windows = list(_coming(plan).order_by("pk").values_list("satellite", "start", "end", "mode"))
+    formation = Formation.objects.filter(flock=plan.flock_id or plan.satellites[0].flock_id)
+    settings = (
+        "method",
+        "slots_deg",
+        "patience_percent",
+        "shortest_minutes",
+        "blackouts",
+        "unable",
+    )
+    return digest_of(satellites, windows, list(formation.order_by("unable").values_list(*settings)))
+
+
+def _coming(plan: Plan) -> QuerySet[AttitudeWindow]:
+    return AttitudeWindow.objects.filter(satellite__in=plan.satellites, end__gt=plan.as_of)

@@ -1,0 +1,1 @@
+"""Staff pages of drag control."""

@@ -1,0 +1,71 @@
+"""One plan: what it would do, and the decision on it."""
+
+from typing import Any
+
+from django.contrib import messages
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import get_object_or_404, redirect, render
+from django.utils import timezone
+from django.views.decorators.http import require_POST, require_safe
+
+from conjunctions.models import Event
+from dragcontrol import approval
+from dragcontrol.models import Formation, Plan
+from dragcontrol.proposals import propose
+from dragcontrol.survey import Survey
+from dragcontrol.views import figures
+from odcore.models import AuditEntry
+from odcore.staff import Role, requires
+
+
+@requires()
+@require_safe
+def plan(request: HttpRequest, plan_id: int) -> HttpResponse:
+    found = get_object_or_404(Plan, pk=plan_id)
+    context: dict[str, Any] = {"plan": found, "trail": AuditEntry.about(found)}
+    if "satellites" in found.review:
+        survey = Survey.restored(found.survey)
+        context |= {
+            "review": found.review,
+            "survey": survey,
+            "authority_deg_day2": survey.ring.air.values_deg_day2[0]
+            * survey.ring.extra_drag.mean(),
+            "rows": [(one, found.slots_deg.get(one["id"])) for one in found.review["satellites"]],
+            "figures": found.flock
+            and figures.plan_figures(found, survey, Formation.of(found.flock).swath_km),
+        }
+    if found.state == Plan.State.PROPOSED:
+        context["obstacles"] = approval.obstacles(found, timezone.now())
+        context["needs_acknowledging"] = approval.needs_acknowledging(found)
+    return render(request, "dragcontrol/plan.html", context)
+
+
+@requires(Role.APPROVER)
+@require_POST
+def decide(request: HttpRequest, plan_id: int) -> HttpResponse:
+    get_object_or_404(Plan, pk=plan_id)
+    user, now = request.user.get_username(), timezone.now()
+    try:
+        if request.POST.get("do") == "approve":
+            approval.approve(plan_id, user, now, "acknowledged" in request.POST)
+            messages.success(
+                request,
+                "Approved. It is in the command schedule, and new orbits are being published.",
+            )
+        else:
+            approval.reject(
+                plan_id, user, now, request.POST.get("reason", "").replace("\0", "")[:2000]
+            )
+    except approval.DecisionError as error:
+        AuditEntry.write(
+            Plan.objects.get(pk=plan_id), user, "Tried to decide, and was refused", now, str(error)
+        )
+        messages.error(request, str(error))
+    return redirect("plan", plan_id)
+
+
+@requires(Role.PLANNER, Role.RESPONDER)
+@require_POST
+def avoid(request: HttpRequest, event_id: int) -> HttpResponse:
+    event = get_object_or_404(Event, pk=event_id)
+    return redirect("plan", propose(event, request.user.get_username(), timezone.now()).pk)

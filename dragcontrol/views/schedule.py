@@ -1,0 +1,54 @@
+"""The command schedule, and changes to one of its windows."""
+
+from datetime import timedelta
+
+from django.contrib import messages
+from django.core.paginator import Paginator
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import get_object_or_404, redirect, render
+from django.utils import timezone
+from django.views.decorators.http import require_http_methods, require_safe
+
+from dragcontrol import flown
+from dragcontrol.commands import commanded
+from dragcontrol.forms import FlownForm
+from odcore.models import AttitudeWindow
+from odcore.staff import Role, requires
+
+_PAST = timedelta(days=30)
+
+
+@requires()
+@require_safe
+def schedule(request: HttpRequest) -> HttpResponse:
+    now, is_past = timezone.now(), request.GET.get("show") == "past"
+    windows = commanded(now - _PAST).filter(start__lte=now).reverse() if is_past else commanded(now)
+    page = Paginator(windows, 50).get_page(request.GET.get("page"))
+    return render(request, "dragcontrol/schedule.html", {"page": page, "is_past": is_past})
+
+
+@requires(Role.PLANNER, Role.APPROVER)
+@require_http_methods(["GET", "HEAD", "POST"])
+def window(request: HttpRequest, key: int) -> HttpResponse:
+    found = get_object_or_404(AttitudeWindow.objects.exclude(approved_by=""), pk=key)
+    what, user, now = request.POST.get("do"), request.user.get_username(), timezone.now()
+    times = {name: f"{getattr(found, name):%Y-%m-%d %H:%M:%S}" for name in ("start", "end")}
+    form = FlownForm(request.POST if what == "flown" else None, initial=times)
+    try:
+        if what == "cancel":
+            flown.cancel_window(key, user, now)
+        elif what == "not flown" or form.is_valid():
+            span = (form.cleaned_data["start"], form.cleaned_data["end"]) if form.is_bound else None
+            flown.report_flown(key, span, user, now)
+        else:
+            return render(
+                request,
+                "dragcontrol/window.html",
+                {"window": found, "form": form},
+                status=400 if form.errors else 200,
+            )
+    except flown.WindowError as error:
+        messages.error(request, str(error))
+        return redirect("commanded-window", key)
+    messages.success(request, "The timeline is changed, and a new orbit is being published.")
+    return redirect("command-schedule")

@@ -1,0 +1,206 @@
+import csv
+import json
+from dataclasses import replace
+from itertools import permutations
+
+import numpy as np
+import pytest
+from scipy.optimize import linear_sum_assignment, linprog
+
+from dragcontrol.planning.authority import Acceleration
+from dragcontrol.planning.keeping import Policy, next_schedule, still_serves
+from dragcontrol.planning.leader import plan_leader
+from dragcontrol.planning.matching import free_rotation_deg
+from dragcontrol.planning.optimal import plan_optimal
+from dragcontrol.planning.ring import NoPlanError, Ring, Rules, Schedule
+from tests.support.site import run
+
+AIR = Acceleration.constant(0.1, 5000)
+
+
+def ring_of(angles_deg, rates_deg_day, air=AIR):
+    ones = np.ones(len(angles_deg))
+    return Ring(np.array(angles_deg, float), np.array(rates_deg_day, float), 0 * ones, ones, air)
+
+
+def scattered(count, seed=0, air=AIR):
+    random = np.random.default_rng(seed)
+    return ring_of(random.uniform(0, 40, count), random.uniform(-1, 1, count), air)
+
+
+def flown(ring, schedule):
+    """By small steps, sharing nothing with the planner. Gives the gaps in order, and the rates."""
+    edges = [ring.air.edges_days.clip(max=schedule.finish_day), *(w[1:] for w in schedule.windows)]
+    edges = np.unique(np.hstack(edges))
+    angles, rates = ring.angles_deg.copy(), ring.rates_deg_day.copy()
+    for day, step in zip(edges, np.diff(edges), strict=False):
+        drag = ring.low_drag.copy()
+        for row, start, end in schedule.windows:
+            drag[row] += ring.extra_drag[row] * (start < day + step / 2 < end)
+        push = (
+            drag * ring.air.values_deg_day2[np.searchsorted(ring.air.edges_days, day, "right") - 1]
+        )
+        angles, rates = angles + rates * step + push * step**2 / 2, rates + push * step
+    ordered = np.sort(angles % 360)
+    return np.sort(np.diff(ordered, append=ordered[0] + 360)), rates
+
+
+def check_even(ring, schedule, within_deg=0.02):
+    gaps_deg, rates = flown(ring, schedule)
+    assert gaps_deg == pytest.approx(360 / len(ring), abs=within_deg)
+    assert np.ptp(rates) < 0.001
+
+
+def phased(path, *options):
+    given, answer = json.loads(path.read_text()), json.loads(run("phase", path, *options).stdout)
+    rows = {one["id"]: row for row, one in enumerate(given["satellites"])}
+    ring = ring_of(
+        *([one[name] for one in given["satellites"]] for name in ("angle_deg", "rate_deg_day")),
+        Acceleration.constant(given["authority_deg_day2"], 1e5),
+    )
+    windows = [(rows[w["satellite"]], w["start_day"], w["end_day"]) for w in answer["windows"]]
+    assert all(0 <= start < end <= answer["duration_days"] + 1e-9 for _, start, end in windows)
+    check_even(ring, Schedule(answer["duration_days"], None, windows))
+    return answer["duration_days"]
+
+
+def test_every_reference_scenario(data):
+    rows = list(csv.DictReader((data / "phasing/expected.csv").read_text().splitlines()))
+    assert len(rows) == 6
+    for row in rows:
+        path, best_days = data / "phasing" / row["file"], float(row["best_known_days"])
+        assert phased(path) == pytest.approx(best_days, rel=0.01)
+        leader_days = phased(path, "--method", "leader")
+        if row["leader_method_days"]:
+            plain_days = phased(path, "--method", "leader", "--no-dispersion")
+            assert plain_days == pytest.approx(float(row["leader_method_days"]), abs=0.06)
+            assert 0.99 * best_days < leader_days <= plain_days
+
+
+def can_reach(ring, day, steps=60):
+    """By linear programming over any throttled control, for each order of slots and each lap."""
+    count, step = len(ring), day / steps
+    pushes = 0.1 * step * np.array([np.ones(steps), day - step * (np.arange(steps) + 0.5)])
+    matrix = np.kron(np.eye(count)[1:] - np.eye(count)[0], pushes)
+    coasted = ring.angles_deg + ring.rates_deg_day * day
+    for order in permutations(range(1, count)):
+        for laps in np.ndindex(*[3] * (count - 1)):
+            gaps = 360 * (np.array(order) / count + np.array(laps) - 2) - (coasted[1:] - coasted[0])
+            wanted = np.column_stack([ring.rates_deg_day[0] - ring.rates_deg_day[1:], gaps]).ravel()
+            if linprog(np.zeros(count * steps), A_eq=matrix, b_eq=wanted, bounds=(0, 1)).success:
+                return True
+    return False
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_no_control_at_all_is_sooner_by_one_percent(seed):
+    ring = scattered(2 + seed % 2, seed)
+    schedule = plan_optimal(ring, Rules())
+    check_even(ring, schedule)
+    assert [can_reach(ring, share * schedule.finish_day) for share in (0.99, 1.01)] == [False, True]
+
+
+def test_halls_condition_agrees_with_trying_every_turn():
+    random, outcomes = np.random.default_rng(1), []
+    for _ in range(150):
+        starts, widths, slots = random.uniform(0, [[720], [170], [360]], (3, 6))
+        slots.sort()
+
+        def fits(turn, starts=starts, widths=widths, slots=slots):
+            outside = (slots + turn - starts[:, None] + 1e-6) % 360 > widths[:, None] + 2e-6
+            return not outside[linear_sum_assignment(outside)].any()
+
+        turn = free_rotation_deg(starts, widths, slots)
+        outcomes.append(turn is not None)
+        assert any(map(fits, (starts[:, None] - slots).ravel())) == outcomes[-1]
+        assert turn is None or fits(turn)
+    assert 30 < sum(outcomes) < 120
+
+
+@pytest.mark.parametrize("reserve", [0, 0.2])
+def test_authority_may_vary_in_time_and_between_satellites(reserve):
+    air = Acceleration(np.arange(0, 901.0, 9), 0.1 + 0.07 * np.sin(np.arange(100)))
+    drags = np.random.default_rng(2).normal(1, 0.1, 9)
+    ring = replace(scattered(9, air=air), low_drag=0.3 * drags, extra_drag=drags)
+    check_even(ring, plan_optimal(ring, Rules(reserve=reserve)))
+
+
+@pytest.mark.parametrize("planner", [plan_optimal, plan_leader])
+def test_custom_slots_blackouts_lead_time_and_shortest_window(planner):
+    ring = scattered(5)
+    rules = Rules([0, 2, 90, 180, 270], [(10, 14), (14.1, 20), (40, 45)], 1.5, 0.25)
+    schedule = planner(ring, rules)
+    gaps_deg, rates = flown(ring, schedule)
+    assert gaps_deg == pytest.approx([2, 88, 90, 90, 90], abs=0.02)
+    assert np.ptp(rates) < 0.001
+    for _, start, end in schedule.windows:
+        assert start >= 1.5 - 1e-9
+        assert end - start >= 0.25 - 1e-6
+        assert all(end <= a + 1e-9 or start >= b - 1e-9 for a, b in ((10, 20), (40, 45)))
+
+
+def test_patience_buys_altitude():
+    ring = ring_of(np.zeros(12), np.zeros(12))
+    quick, slow = (plan_optimal(ring, Rules(patience=share)) for share in (0, 0.3))
+    check_even(ring, slow)
+    assert slow.finish_day == pytest.approx(1.3 * quick.finish_day)
+    assert ring.gains_deg_day(slow.windows).sum() < 0.5 * ring.gains_deg_day(quick.windows).sum()
+
+
+def test_the_leader_method_survives_equal_rates_wrap_and_overshoot():
+    for ring in (ring_of([359, 1, 0], [0, 0, 0]), ring_of([350, 725, -20], [1, 1, 0.5])):
+        check_even(ring, plan_leader(ring, Rules()))
+    # Braking at once would leave the second 1.45 degrees past its slot. A lap would take years.
+    ring = ring_of([0, 179], [0, -0.3])
+    schedule = plan_leader(ring, Rules(), np.array([0.0, 180.0]), disperse=False)
+    check_even(ring, schedule)
+    assert schedule.finish_day < 20
+
+
+def test_slots_stay_put_and_noise_causes_no_windows():
+    random, rules, slots_deg = (
+        np.random.default_rng(3),
+        Rules(lead_days=0.75, reserve=0.2),
+        np.arange(20) * 18.0,
+    )
+    random.shuffle(slots_deg)
+    held = Schedule(-5, slots_deg)
+    noisy = ring_of(slots_deg + random.normal(77, 0.01, 20), random.normal(0, 0.004, 20))
+    assert still_serves(noisy, rules, Policy(), held)
+    drifting = replace(noisy, rates_deg_day=noisy.rates_deg_day + 0.05 * (slots_deg == 90))
+    assert not still_serves(drifting, rules, Policy(), held)
+    schedule = next_schedule(drifting, rules, Policy(), held)
+    assert (schedule.slots_deg == slots_deg).all()
+    check_even(drifting, schedule, 0.06)
+
+
+def test_what_cannot_be_done_is_said():
+    with pytest.raises(NoPlanError, match="within 20 days"):
+        plan_optimal(scattered(9, air=Acceleration.constant(0.1, 20)), Rules())
+    with pytest.raises(NoPlanError, match="only 2 slots"):
+        plan_optimal(scattered(3), Rules([0, 100]))
+
+
+@pytest.mark.parametrize(
+    ("change", "expected"),
+    [
+        ({"authority_deg_day2": 0}, "for authority_deg_day2"),
+        ({"satellites": []}, "1 to 2000 satellites"),
+        ({"satellites": [{"id": "a", "angle_deg": "1", "rate_deg_day": 0}]}, "the angle_deg of a"),
+        ({"satellites": [{"id": "a"}, {"id": "a"}]}, "each id once"),
+    ],
+)
+def test_a_bad_scenario_gets_a_message(tmp_path, change, expected):
+    (tmp_path / "in").write_text(json.dumps({"authority_deg_day2": 1} | change))
+    assert expected in run("phase", tmp_path / "in", check=False).stderr
+
+
+def test_one_that_cannot_manoeuvre_gets_no_window_and_no_slot(tmp_path):
+    satellites = [
+        {"id": n, "angle_deg": 0, "rate_deg_day": 0, "manoeuvrable": n > 0} for n in range(3)
+    ]
+    (tmp_path / "in").write_text(json.dumps({"authority_deg_day2": 0.2, "satellites": satellites}))
+    answer = json.loads(run("phase", tmp_path / "in").stdout)
+    assert (answer["left_out"], sorted(answer["slots_deg"].values())) == ([0], [0, 180])
+    # Each accelerates for half the time: 180 = a T^2 / 4.
+    assert answer["duration_days"] == pytest.approx(60, rel=1e-3)

@@ -1,0 +1,302 @@
+import csv
+import json
+from concurrent.futures import ThreadPoolExecutor
+from datetime import UTC, datetime, timedelta
+from threading import Barrier
+
+import numpy as np
+import pytest
+from django.db import IntegrityError, connection
+
+from benchmarks.flights import NOW, NOW_TT_S, orbit
+from conjunctions.models import Event
+from dovecote.cycle import start_amendment
+from dragcontrol.approval import DecisionError, approve, reject
+from dragcontrol.flown import WindowError, cancel_window, report_flown
+from dragcontrol.history import drift_of
+from dragcontrol.models import Formation, Plan
+from dragcontrol.proposals import keep_stations, propose, run_plan
+from odcore.astro.frames import rtn_from_inertial
+from odcore.astro.timescales import tt_from_datetime
+from odcore.models import (
+    ApiToken,
+    AttitudeWindow,
+    AuditEntry,
+    Flock,
+    OutsideElements,
+    Satellite,
+    Solution,
+)
+from tests.support.encounters import Intruder, published
+from tests.support.fleet import cycle_at, finish, load, restore_or_build, states_text
+
+HOUR = timedelta(hours=1)
+FAR = Intruder(above_m=300e3, number=30002, name="FAR DEB")
+
+
+def planned(aim=None, user="pat", now=NOW, **options):
+    plan = propose(aim or Flock.objects.get(), user, now, **options)
+    run_plan(plan.pk)
+    plan.refresh_from_db()
+    return plan
+
+
+def publish_flock_and_plan():
+    load(
+        "hardware_id,name,norad_id,flock\n"
+        + "".join(f"0A0{n},DOVE {n},4300{n},F\n" for n in "123"),
+        "".join(
+            states_text(f"0A0{n + 1}", state=orbit(500, longitude_rad=2 + n / 9)) for n in range(3)
+        ),
+    )
+    cycle_at()
+    load(FAR.tle(), tles="catalog")
+    planned()
+
+
+@pytest.fixture
+def plan(db, clock):
+    restore_or_build(publish_flock_and_plan)
+    return Plan.objects.get()
+
+
+def commands(client, query=""):
+    ApiToken.objects.all().delete()
+    token = ApiToken.issue("uplink", scope="commands")
+    return client.get(f"/api/v1/commands/{query}", headers={"Authorization": f"Token {token}"})
+
+
+def first_mover(plan):
+    return Satellite.objects.get(pk=min(plan.windows, key=lambda one: one[1])[0])
+
+
+def test_nothing_is_commanded_until_someone_else_approves(plan, client):
+    load("satellite,start,end,mode\n0A01,2024-03-01T08:00Z,2024-03-01T20:00Z,high_drag\n")
+    assert (plan.state, commands(client, "?since=2024-01-01").json()["results"]) == ("proposed", [])
+    with pytest.raises(DecisionError, match="someone else"):
+        approve(plan.pk, "pat", NOW)
+    approve(plan.pk, "ann", NOW)
+    listed = commands(client).json()["results"]
+    assert len(listed) == len(plan.windows) > 2
+    assert {(one["approved_by"], one["mode"]) for one in listed} == {("ann", "high_drag")}
+    rows = list(csv.DictReader(commands(client, "?notation=csv").text.splitlines()))
+    assert [row["start"] for row in rows] == [one["start"] for one in listed]
+    starts = [
+        line[8:]
+        for line in commands(client, "?notation=ics").text.split("\r\n")
+        if line.startswith("DTSTART")
+    ]
+    assert starts == [one["start"].replace("-", "").replace(":", "") for one in listed]
+    assert client.get("/api/v1/commands/").status_code == 401
+    with pytest.raises(IntegrityError, match="plan_decided_by_another"):
+        Plan.objects.update(decided_by="pat")
+
+
+def test_the_published_orbit_moves_as_the_approver_was_told(plan):
+    name, tt_s = first_mover(plan).hardware_id, np.array([NOW_TT_S + 5 * 86400])
+    [before] = published(name).orbit().states(tt_s)
+    approve(plan.pk, "ann", NOW)
+    finish(start_amendment(NOW + HOUR))
+    [after] = published(name).orbit().states(tt_s)
+    [told] = [one["shift_m"] for one in plan.review["satellites"] if one["id"] == name]
+    assert told > 50e3
+    assert rtn_from_inertial(before)[1] @ (after - before)[:3] == pytest.approx(told, rel=0.01)
+
+
+def test_a_later_plan_keeps_the_slots_and_what_was_flown(plan):
+    approve(plan.pk, "ann", NOW)
+    later = planned(now=NOW + 30 * HOUR)
+    begun = list(AttitudeWindow.objects.filter(start__lt=later.cutover).values_list("pk", "start"))
+    approve(later.pk, "ann", NOW + 31 * HOUR)
+    old = AttitudeWindow.objects.filter(reference=str(plan))
+    assert later.slots_deg == plan.slots_deg
+    assert list(old.values_list("pk", "start")) == begun != []
+    assert max(one.end for one in old) == later.cutover
+    assert list(Plan.objects.values_list("state", flat=True)) == ["approved", "replaced"]
+
+    Formation.objects.get().unable.add(first_mover(plan))
+    fewer = planned(now=NOW + 32 * HOUR)
+    assert sorted(fewer.slots_deg.values()) == [0, 180]
+    assert "left out lose their windows" in fewer.review["doubts"][-1]
+
+
+def test_the_schedule_proposes_only_when_the_plan_in_force_will_not_do(plan):
+    keep_stations(NOW + 25 * HOUR)
+    assert Plan.objects.count() == 1
+    approve(plan.pk, "ann", NOW)
+
+    def look(hours):
+        for _ in range(2):
+            keep_stations(NOW + hours * HOUR)
+        run_plan(Plan.objects.first().pk)
+        return Plan.objects.first().state
+
+    assert [look(2), look(25)] == ["approved", "not needed"]
+    for window in first_mover(plan).attitude_windows.all():
+        cancel_window(window.pk, "pat", NOW + 26 * HOUR)
+    assert (look(50), Plan.objects.count()) == ("proposed", 3)
+
+
+def newer_orbit():
+    load(states_text(tt_s=NOW_TT_S + 1, state=orbit(500, longitude_rad=2.004)), now=NOW + HOUR)
+    Solution.objects.update(released_by="ann")
+    cycle_at(NOW + HOUR)
+
+
+@pytest.mark.parametrize(
+    ("change", "hours", "reason"),
+    [
+        (lambda: None, 20, "had to be uploaded by"),
+        (lambda: Formation.objects.update(slots_deg=[0, 2, 100]), 0, "settings"),
+        (
+            lambda: load(
+                "satellite,start,end,mode\n0A02,2024-03-09T08:00Z,2024-03-09T09:00Z,high_drag\n"
+            ),
+            0,
+            "timelines",
+        ),
+        (lambda: Solution.objects.update(withdrawn="Bad"), 0, "withdrawn"),
+        (newer_orbit, 1, "A newer orbit of 0A01"),
+    ],
+)
+def test_an_outdated_plan_cannot_be_approved(plan, change, hours, reason):
+    change()
+    with pytest.raises(DecisionError, match=reason):
+        approve(plan.pk, "ann", NOW + hours * HOUR)
+    assert not AttitudeWindow.objects.exclude(approved_by="").exists()
+
+
+def test_rejection_needs_a_reason_and_is_final(plan):
+    with pytest.raises(DecisionError, match="reason"):
+        reject(plan.pk, "ann", NOW, " ")
+    reject(plan.pk, "ann", NOW, "Too costly")
+    with pytest.raises(DecisionError, match="rejected"):
+        approve(plan.pk, "bob", NOW)
+    assert [one.action for one in AuditEntry.about(plan)] == [
+        "Rejected",
+        "Awaits approval",
+        "Proposed",
+    ]
+
+
+@pytest.mark.django_db(transaction=True)
+def test_of_two_approvals_at_once_one_wins(plan):
+    rival = Plan.objects.get()
+    rival.pk = None
+    rival.save()
+    barrier = Barrier(4)
+
+    def attempt(key):
+        barrier.wait()
+        try:
+            return approve(key, "ann", NOW) is None
+        except DecisionError:
+            return False
+        finally:
+            connection.close()
+
+    with ThreadPoolExecutor(4) as pool:
+        assert sum(pool.map(attempt, [plan.pk, rival.pk] * 2)) == 1
+    assert AttitudeWindow.objects.count() == len(plan.windows)
+
+
+def test_the_approver_sees_a_new_conjunction_and_a_clash(plan, admin_client):
+    satellite = first_mover(plan)
+    Satellite.objects.filter(hardware_id="0A01").exclude(pk=satellite.pk).update(hardware_id="0A09")
+    Satellite.objects.filter(pk=satellite.pk).update(hardware_id="0A01")
+    approve(planned().pk, "ann", NOW)
+    finish(start_amendment(NOW))
+    cycle_at(NOW)
+    # Aimed at where the plan takes it, which is then undone.
+    text = Intruder(hours=40, radius_m=5, name="BIG R/B").oem()
+    AttitudeWindow.objects.all().delete()
+    load(text, "satellite,start,end,mode\n0A01,2024-03-07T00:00Z,2024-03-07T00:02Z,minimum_area\n")
+    again = planned(reassign=True)
+    assert again.review["new_events"][0]["title"].endswith("BIG R/B")
+    page = admin_client.get(f"/staff/drag/plans/{again.pk}/").text
+    assert "new conjunction" in page
+    assert "0A01 holds minimum area from 2024-03-07 00:00:00" in page
+    approve(again.pk, "ann", NOW, acknowledged=True)
+    before, held, after = satellite.attitude_windows.all()[:3]
+    assert (before.end, held.mode, held.end) == (held.start, "minimum_area", after.start)
+
+
+def test_a_plan_with_no_catalog_is_not_approved_unawares(plan):
+    OutsideElements.objects.all().delete()
+    with pytest.raises(DecisionError, match="Confirm"):
+        approve(planned().pk, "ann", NOW)
+    assert Plan.objects.get(pk=plan.pk).state == "superseded"
+
+
+def test_cancelling_and_reporting_change_only_what_they_may(plan):
+    approve(plan.pk, "ann", NOW)
+    window = AttitudeWindow.objects.first()
+    start, now = window.start, window.start + 5 * HOUR
+    with pytest.raises(WindowError, match="has not begun"):
+        report_flown(window.pk, None, "pat", NOW)
+    with pytest.raises(WindowError, match="only to times that are past"):
+        report_flown(window.pk, (start, window.end + HOUR), "pat", now)
+    report_flown(window.pk, (start + HOUR, window.end), "pat", now)
+    cancel_window(window.pk, "pat", now)
+    window.refresh_from_db()
+    assert (window.start, window.end) == (start + HOUR, now + 6 * HOUR)
+    with pytest.raises(WindowError, match="too late"):
+        cancel_window(window.pk, "pat", now + HOUR)
+    report_flown(window.pk, None, "pat", now + 9 * HOUR)
+    assert not AttitudeWindow.objects.filter(pk=window.pk).exists()
+    assert AuditEntry.about(plan).filter(user="pat", action__contains="window").count() == 3
+
+
+def test_avoidance_from_the_event_page_lowers_the_risk_and_outlasts_a_new_plan(plan, admin_client):
+    load(
+        Intruder(hours=48, crossing_deg=90, radius_m=10).cdm(),
+        Intruder(hours=7.5, number=30003).cdm(),
+    )
+    event, soon = Event.objects.exclude(other_number=None).order_by("-tca")
+    assert "cannot do it in time" in planned(soon).progress
+    assert (
+        "Plan a drag avoidance" in admin_client.get(f"/staff/conjunctions/events/{event.pk}/").text
+    )
+    path = admin_client.post(f"/staff/drag/events/{event.pk}/avoid/").url
+    run_plan(event.plans.get().pk)
+    assert "Last moment to start" in admin_client.get(path).text
+    approve(event.plans.get().pk, "ann", NOW + HOUR / 2, acknowledged=True)
+    finish(start_amendment(NOW + HOUR))
+    before, after = event.assessments.filter(source="cdm+ours").order_by("pk")
+    assert after.miss_m == pytest.approx(
+        event.plans.get().review["avoidance"]["shift_m"] / 2**0.5, rel=0.1
+    )
+    assert after.pc < before.pc
+
+    avoiding = list(AttitudeWindow.objects.values())
+    approve(planned().pk, "ann", NOW, acknowledged=True)
+    assert (
+        list(AttitudeWindow.objects.filter(reference__startswith="Avoidance").values()) == avoiding
+    )
+
+
+def test_the_real_flock_4h_imports_plots_its_drift_and_gets_a_plan(db, data, clock, admin_client):
+    load(
+        (data / "catalog/flock_4h_2026.3le").read_text(),
+        now=datetime(2026, 9, 1, tzinfo=UTC),
+        tles="fleet",
+    )
+    clock(datetime(2026, 12, 1, tzinfo=UTC))
+    flock = Flock.objects.get(name="Flock 4H")
+    drift = drift_of(flock, datetime(2026, 1, 15, tzinfo=UTC))
+    given = json.loads((data / "phasing/flock_4h.json").read_text())["satellites"]
+    at = tt_from_datetime(drift.end) - tt_from_datetime(datetime(2026, 1, 15, tzinfo=UTC))
+    expected = {one["id"]: one["angle_deg"] + one["rate_deg_day"] * at / 86400 for one in given}
+    names, angles_deg = drift.latest
+    gaps_deg = angles_deg - [expected[name] - expected[names[0]] for name in names]
+    assert np.median(abs((gaps_deg + 180) % 360 - 180)) < 0.3
+
+    page = admin_client.get(f"/staff/drag/flocks/{flock.pk}/")
+    assert page.context["drift"].angles_deg.shape[0] == 36
+    data = {"as_of": page.context["form"].initial["as_of"]}
+    path = admin_client.post(f"/staff/drag/flocks/{flock.pk}/", data).url
+    run_plan(Plan.objects.get().pk)
+    study = Plan.objects.get()
+    assert (study.state, len(study.slots_deg)) == ("study", 36), study.progress
+    assert study.review["worst_error_deg"] < 0.05
+    assert admin_client.get(path).text.count('class="chart"') == 7
