@@ -82,7 +82,7 @@ def main() -> None:
     print("| Flock | Planner | Ideal days | Settled on | Then RMS | Altitude lost | Windows each |")
     print("|---|---|--:|--:|--:|--:|--:|")
     for method in map(Method, sys.argv[1:] or Method):
-        for case in CASES:
+        for case in CASES if method == Method.OPTIMAL else CASES[:3]:
             print(row(case, method), flush=True)
 
 

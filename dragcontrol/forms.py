@@ -54,7 +54,7 @@ class FormationForm(forms.ModelForm):
         label="Later finish (%)", min_value=0, max_value=500, help_text="To lose less altitude."
     )
     dead_band_deg = forms.FloatField(label="Dead band (°)", min_value=0.01, max_value=30)
-    shortest_minutes = forms.FloatField(label="Shortest window (min)", min_value=1, max_value=2880)
+    shortest_minutes = forms.FloatField(label="Least window (min)", min_value=1, max_value=2880)
     replan_hours = forms.FloatField(
         label="Plan again every (h)", min_value=0, max_value=2000, help_text="0 is never."
     )

@@ -13,9 +13,9 @@ from django.utils import timezone
 
 from conjunctions.events import SYSTEM
 from conjunctions.models import Event
+from dragcontrol.avoiding import avoidance_windows
 from dragcontrol.models import Formation, Plan
 from dragcontrol.planning.authority import extra_drag_m2_kg
-from dragcontrol.planning.avoidance import avoid
 from dragcontrol.planning.keeping import (
     FIRST_DUTY,
     RESERVE,
@@ -128,7 +128,7 @@ def _make(plan: Plan, report: Callable[[str], None]) -> None:
     survey = survey_of(able, plan.as_of, 0.0 if plan.event else duty)
     plan.survey = survey.stored
     windows = (
-        _avoid(plan, survey, rules, timelines)
+        avoidance_windows(plan, survey, rules, timelines)
         if plan.event
         else _phase(plan, survey, rules, timelines, formation, old)
     )
@@ -186,43 +186,6 @@ def _phase(
     plan.finish, plan.pattern_deg = plan.moment_of(schedule.finish_day), formation.slots_deg
     plan.slots_deg = dict(zip(survey.hardware_ids, schedule.slots_deg.tolist(), strict=True))
     return schedule.windows
-
-
-def _avoid(plan: Plan, survey: Survey, rules: Rules, timelines: Timelines) -> list[Window]:
-    assert plan.event is not None
-    latest, target_pc = plan.event.governing, settings.DOVECOTE_TARGET_PC
-    if latest is None or latest.pc < target_pc:
-        plan.state, plan.progress = (
-            Plan.State.NOT_NEEDED,
-            f"Pc is below the target of {target_pc:.0e} already.",
-        )
-        return []
-    [kept] = timelines.kept.values()
-    taken = [
-        one[1:] for one in survey.windows((survey.keys[0], w.start_tt_s, w.end_tt_s) for w in kept)
-    ]
-    usable = survey.ring.air.without(
-        [(0, rules.lead_days), *rules.blackouts, *taken], rules.shortest_days
-    )
-    found = avoid(
-        latest.encounter,
-        usable.scaled(survey.ring.extra_drag[0]),
-        plan.day_of(latest.tca),
-        target_pc,
-        rules.shortest_days,
-    )
-    plan.finish = latest.tca
-    plan.review = {
-        "avoidance": {
-            "assessment": latest.pk,
-            "pcs": [latest.pc, found.pc],
-            "is_estimate": bool(latest.estimates),
-            "shift_m": found.shift_m,
-            "drift_deg_week": 7 * found.gain_deg_day,
-            "last_start": f"{plan.moment_of(found.last_start_day):%Y-%m-%d %H:%M}",
-        }
-    }
-    return [Window(0, *span) for span in found.spans]
 
 
 @transaction.atomic

@@ -205,6 +205,8 @@ def _known_events(plan: Plan, survey: Survey, timelines: Timelines) -> list[dict
         satellite__in=survey.keys, tca__gt=plan.cutover, other_satellite=None
     )
     coming = coming.filter(Q(level__gte=Level.WATCH) | Q(governing__cdm__isnull=False))
+    # An avoidance's own event has a better figure already.
+    coming = coming.exclude(pk=plan.event_id or 0)
     rows, sides = [], [survey.windows(one) for one in (plan.windows, timelines.dropped)]
     for event in coming.select_related("governing", "satellite"):
         assert event.governing is not None

@@ -9,9 +9,11 @@ import scipy
 from conjunctions.analysis.risk import Encounter, assess
 from dragcontrol.planning.authority import Acceleration, Span
 from dragcontrol.planning.ring import NoPlanError
-from odcore.astro.constants import DAY_S
+from odcore.astro.constants import DAY_S, Floats
 from odcore.astro.elements import mean_motion_rad_s
 from odcore.astro.frames import rtn_from_inertial
+from odcore.astro.trajectory import Trajectory
+from odcore.estimation.process_noise import coefficient_effects
 
 # One sigma of a window's effect, as a share of it. It is assumed, and is mostly the density's.
 MANOEUVRE_ERROR = 0.25
@@ -26,6 +28,18 @@ class Avoidance:
     last_start_day: float
     shift_m: float
     gain_deg_day: float
+
+
+def authority_along(trajectory: Trajectory, tt_s: Floats) -> Acceleration:
+    """For 1 m2/kg, by what drag at each time does to the last. A short window needs this, since
+    the air is twice as thick on one side of an orbit as on the other."""
+    partials, [state] = trajectory.partials(tt_s), trajectory.states(tt_s[-1])
+    along = rtn_from_inertial(state)[1] @ partials[-1, :3, :6] / np.linalg.norm(state[:3])
+    angles_deg = np.degrees(np.diff(coefficient_effects(partials)[:, :, 0] @ along))
+    days = (tt_s - tt_s[0]) / DAY_S
+    left_days = days[-1] - (days[1:] + days[:-1]) / 2
+    # In the last fifth of an orbit drag holds a satellite back, which is no use.
+    return Acceleration(days, np.maximum(angles_deg / left_days / np.diff(days), 1e-12))
 
 
 def displaced(encounter: Encounter, angle_deg: float, gain_deg_day: float) -> Encounter:

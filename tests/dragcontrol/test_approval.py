@@ -264,7 +264,7 @@ def test_avoidance_from_the_event_page_lowers_the_risk_and_outlasts_a_new_plan(p
     finish(start_amendment(NOW + HOUR))
     before, after = event.assessments.filter(source="cdm+ours").order_by("pk")
     assert after.miss_m == pytest.approx(
-        event.plans.get().review["avoidance"]["shift_m"] / 2**0.5, rel=0.1
+        event.plans.get().review["avoidance"]["shift_m"] / 2**0.5, rel=0.02
     )
     assert after.pc < before.pc
 
@@ -275,13 +275,14 @@ def test_avoidance_from_the_event_page_lowers_the_risk_and_outlasts_a_new_plan(p
     )
 
 
-def test_the_real_flock_4h_imports_plots_its_drift_and_gets_a_plan(db, data, clock, admin_client):
+def test_the_real_flock_4h_imports_plots_its_drift_and_gets_a_plan(data, clock, client, admin_user):
     load(
         (data / "catalog/flock_4h_2026.3le").read_text(),
         now=datetime(2026, 9, 1, tzinfo=UTC),
         tles="fleet",
     )
     clock(datetime(2026, 12, 1, tzinfo=UTC))
+    client.force_login(admin_user)
     flock = Flock.objects.get(name="Flock 4H")
     drift = drift_of(flock, datetime(2026, 1, 15, tzinfo=UTC))
     given = json.loads((data / "phasing/flock_4h.json").read_text())["satellites"]
@@ -291,12 +292,14 @@ def test_the_real_flock_4h_imports_plots_its_drift_and_gets_a_plan(db, data, clo
     gaps_deg = angles_deg - [expected[name] - expected[names[0]] for name in names]
     assert np.median(abs((gaps_deg + 180) % 360 - 180)) < 0.3
 
-    page = admin_client.get(f"/staff/drag/flocks/{flock.pk}/")
+    page = client.get(f"/staff/drag/flocks/{flock.pk}/")
     assert page.context["drift"].angles_deg.shape[0] == 36
     data = {"as_of": page.context["form"].initial["as_of"]}
-    path = admin_client.post(f"/staff/drag/flocks/{flock.pk}/", data).url
+    path = client.post(f"/staff/drag/flocks/{flock.pk}/", data).url
     run_plan(Plan.objects.get().pk)
     study = Plan.objects.get()
-    assert (study.state, len(study.slots_deg)) == ("study", 36), study.progress
+    assert (study.state, len(study.slots_deg)) == ("study", 34), study.progress
+    # The file's TLEs of two satellites end in March and June.
+    assert sum("more than 30 days old" in text for text in study.survey["warnings"]) == 2
     assert study.review["worst_error_deg"] < 0.05
-    assert admin_client.get(path).text.count('class="chart"') == 7
+    assert client.get(path).text.count('class="chart"') == 7

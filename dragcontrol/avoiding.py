@@ -1,0 +1,50 @@
+"""A drag avoidance for one event."""
+
+from django.conf import settings
+
+from dragcontrol.models import Plan
+from dragcontrol.planning.authority import extra_drag_m2_kg
+from dragcontrol.planning.avoidance import authority_along, avoid
+from dragcontrol.planning.ring import NoPlanError, Rules, Window
+from dragcontrol.survey import Survey
+from dragcontrol.timelines import Timelines
+from odcore.astro.timescales import steps_over, tt_from_datetime
+from odcore.models import Solution
+from odcore.solutions import predict_solution
+
+_STEP_S = 300.0
+_FURTHEST_DAYS = 14
+
+
+def avoidance_windows(
+    plan: Plan, survey: Survey, rules: Rules, timelines: Timelines
+) -> list[Window]:
+    """Fills in the plan's finish and its part of the review."""
+    assert plan.event is not None
+    latest, target_pc = plan.event.governing, settings.DOVECOTE_TARGET_PC
+    if latest is None or latest.pc < target_pc:
+        plan.state = Plan.State.NOT_NEEDED
+        plan.progress = f"Pc is below the target of {target_pc:.0e} already."
+        return []
+    if not 0.01 < (tca_day := plan.day_of(latest.tca)) < _FURTHEST_DAYS:
+        raise NoPlanError(f"Drag cannot do it in time, or it is over {_FURTHEST_DAYS} days away.")
+    solution, shape = Solution.objects.get(pk=survey.solution_ids[0]), plan.event.satellite.shape
+    tt_s = steps_over(survey.tt_s, tt_from_datetime(latest.tca) - survey.tt_s, _STEP_S)
+    prediction = predict_solution(solution, tt_s)
+    air = authority_along(prediction.trajectory, prediction.tt_s)
+    air = air.scaled(solution.drag_m2_kg * extra_drag_m2_kg(shape) / shape.drag_m2_kg)
+    [kept] = timelines.kept.values()
+    taken = survey.windows((survey.keys[0], one.start_tt_s, one.end_tt_s) for one in kept)
+    closed = [(0, rules.lead_days), *rules.blackouts, *(one[1:] for one in taken)]
+    usable = air.without(closed, rules.shortest_days)
+    found = avoid(latest.encounter, usable, tca_day, target_pc, rules.shortest_days)
+    plan.finish = latest.tca
+    plan.review["avoidance"] = {
+        "assessment": latest.pk,
+        "pcs": [latest.pc, found.pc],
+        "is_estimate": bool(latest.estimates),
+        "shift_m": found.shift_m,
+        "drift_deg_week": 7 * found.gain_deg_day,
+        "last_start": f"{plan.moment_of(found.last_start_day):%Y-%m-%d %H:%M}",
+    }
+    return [Window(0, *span) for span in found.spans]
