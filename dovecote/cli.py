@@ -28,6 +28,9 @@ On the site, whether or not it is running:
   cycle       fit, publish and screen now
   user        add staff accounts and give them roles
   token       create, list or revoke API tokens
+  backup      write the whole database to one file
+  restore     fill an empty database from such a file
+  prepare     create or upgrade the database's tables
 
 `dovecote COMMAND --help` gives a command's options. Django's own commands work too, such as
 createsuperuser and changepassword; `dovecote help --commands` lists them all.

@@ -5,9 +5,7 @@ The database holds all progress. Any task may run twice, or be lost and sent aga
 
 from collections import defaultdict
 from datetime import datetime, timedelta
-from functools import partial
 
-from celery import current_app
 from django.conf import settings
 from django.db import transaction
 from django.db.models import Min
@@ -25,7 +23,7 @@ from odcore.fitting import refit
 from odcore.locks import lock_until_commit
 from odcore.models import Satellite
 from odcore.solutions import NoOrbitError, solution_to_publish
-from odcore.work import INTERRUPTED, Outcome
+from odcore.work import INTERRUPTED, Outcome, nudge_each
 
 STALLED_AFTER = timedelta(seconds=30)
 # A job that keeps killing its worker first goes without its fit, and then without its satellite.
@@ -148,8 +146,8 @@ def _move_on(cycle_id: int, now: datetime, resend: bool = False) -> None:
         resend |= rank != cycle.chore_rank
         cycle.chore_rank, cycle.finished_at = rank, None if due else now
     cycle.save()
-    for key in due if resend else ():
-        transaction.on_commit(partial(current_app.send_task, f"dovecote.tasks.{task}", [key]))
+    if resend:
+        nudge_each(f"dovecote.tasks.{task}", due)
 
 
 def _publish(cycle: Cycle, now: datetime) -> None:

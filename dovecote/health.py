@@ -1,8 +1,13 @@
 from datetime import datetime
 
+from django.conf import settings
 from django.db import Error
+from django.urls import reverse
 
+from dovecote.models import Cycle
 from ephemerides.models import Publication
+from odcore.alerts import raise_alert
+from odcore.models import Topic
 from odcore.templatetags.quantities import duration
 
 
@@ -17,3 +22,14 @@ def health_problems(now: datetime) -> list[str]:
         age = " ".join(duration(now - publication.as_of).split())
         return [f"The latest publication is stale: it is {age} old."]
     return []
+
+
+def alert_if_missed(now: datetime) -> None:
+    """Once for each publication that has had no successor in time."""
+    publication = Publication.current()
+    first = Cycle.objects.filter(jobs__isnull=False).order_by("pk").first()
+    since = publication.created_at if publication else first and first.started_at
+    is_fresh = publication and publication.is_fresh(now)
+    if since and not is_fresh and now - since > settings.DOVECOTE_STALE_PUBLICATION:
+        key, text = f"missed after {since}", " ".join(health_problems(now))
+        raise_alert(Topic.SITE, key, "A publication was missed", text, reverse("staff"), now)

@@ -81,3 +81,24 @@ class DemoTruth(models.Model):
 
     def __str__(self) -> str:
         return f"Truth of {self.satellite}"
+
+
+class LoginAttempt(models.Model):
+    """One that failed, or is still being checked."""
+
+    username = models.TextField()
+    address = models.TextField()
+    at = models.DateTimeField(db_index=True)
+
+    def __str__(self) -> str:
+        return f"{self.username} from {self.address}"
+
+
+class SecondFactor(models.Model):
+    user = models.OneToOneField("auth.User", models.CASCADE, primary_key=True)
+    secret = models.TextField()
+    # The half minute of the last code that was used.
+    last_step = models.BigIntegerField()
+
+    def __str__(self) -> str:
+        return f"Second factor of {self.user}"

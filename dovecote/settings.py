@@ -54,6 +54,7 @@ DOVECOTE_CYCLE = timedelta(seconds=_positive("DOVECOTE_CYCLE_SECONDS", 3600))
 DOVECOTE_STALE_PUBLICATION = timedelta(hours=_positive("DOVECOTE_STALE_HOURS", 2))
 DOVECOTE_OLDEST_SOLUTION = timedelta(days=_positive("DOVECOTE_OLDEST_SOLUTION_DAYS", 30))
 DOVECOTE_KEEP_EPHEMERIDES = timedelta(hours=_positive("DOVECOTE_KEEP_EPHEMERIDES_HOURS", 48))
+DOVECOTE_KEEP_CATALOG = timedelta(days=_positive("DOVECOTE_KEEP_CATALOG_DAYS", 30))
 DOVECOTE_GATE_SIGMAS = _positive("DOVECOTE_GATE_SIGMAS", 10)
 DOVECOTE_GATE_KM = _positive("DOVECOTE_GATE_KM", 5)
 DOVECOTE_DATA_LICENCE = os.environ.get("DOVECOTE_DATA_LICENCE", "").strip()
@@ -88,9 +89,20 @@ DOVECOTE_ENVIRONMENT_URLS = {
     or "https://celestrak.org/SpaceData/EOP-Last5Years.csv",
 }
 
+_HOSTS = _words("DOVECOTE_HOSTS")
+if _flag("DOVECOTE_PRODUCTION"):
+    if not _HOSTS or len(os.environ.get("DOVECOTE_SECRET_KEY", "")) < 50:
+        raise SetupError(
+            "DOVECOTE_PRODUCTION needs DOVECOTE_HOSTS, and a random DOVECOTE_SECRET_KEY of 50 "
+            "characters or more that is the same on every machine."
+        )
+    SECURE_SSL_REDIRECT = SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = True
+    SECURE_PROXY_SSL_HEADER = ("HTTP_X_FORWARDED_PROTO", "https")
+    SECURE_REDIRECT_EXEMPT = ["^healthz$", "^metrics$"]
+    SECURE_HSTS_SECONDS = 365 * 86400
+    SECURE_HSTS_INCLUDE_SUBDOMAINS = SECURE_HSTS_PRELOAD = True
 SECRET_KEY = os.environ.get("DOVECOTE_SECRET_KEY") or secret_key(DOVECOTE_HOME)
 DEBUG = False
-_HOSTS = _words("DOVECOTE_HOSTS")
 ALLOWED_HOSTS = ["localhost", "127.0.0.1", "[::1]", *_HOSTS]
 CSRF_TRUSTED_ORIGINS = [f"https://{host}" for host in _HOSTS]
 DOVECOTE_SITE_URL = (
@@ -148,6 +160,8 @@ MIDDLEWARE = [
     "django.middleware.common.CommonMiddleware",
     "django.middleware.csrf.CsrfViewMiddleware",
     "django.contrib.auth.middleware.AuthenticationMiddleware",
+    "dovecote.middleware.guard",
+    "dovecote.middleware.Unavailable",
     "django.contrib.messages.middleware.MessageMiddleware",
     "django.middleware.clickjacking.XFrameOptionsMiddleware",
 ]
@@ -238,6 +252,13 @@ CELERY_TASK_SOFT_TIME_LIMIT = 120
 CELERY_TASK_TIME_LIMIT = 180
 CELERY_BROKER_URL = os.environ.get("CELERY_BROKER_URL") or "pgmq://database"
 CELERY_BROKER_TRANSPORT_OPTIONS: dict[str, object] = {"visibility_timeout": 600}
+if CELERY_BROKER_URL.startswith("redis"):
+    # A page must not hang on a broker that is down.
+    CELERY_BROKER_TRANSPORT_OPTIONS |= {
+        "max_retries": 0,
+        "socket_connect_timeout": 2,
+        "socket_timeout": 10,
+    }
 if CELERY_BROKER_URL == "pgmq://database":
     _NAMES = {
         "HOST": "host",

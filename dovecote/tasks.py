@@ -1,11 +1,12 @@
 from celery import shared_task
 from django.utils import timezone
 
-from dovecote import cycle, demo
+from dovecote import cycle, demo, health
 
 
 @shared_task
 def keep_cycles_going() -> None:
+    health.alert_if_missed(timezone.now())
     cycle.resume_stalled_cycles(timezone.now())
     cycle.start_scheduled_cycle(timezone.now())
     cycle.start_amendment(timezone.now())

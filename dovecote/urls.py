@@ -1,23 +1,23 @@
-from django.contrib.auth import views as accounts
+from django.contrib.auth.views import LogoutView
 from django.urls import include, path, reverse_lazy
 
-from dovecote import views
+from dovecote import accounts, views
+from dovecote.metrics import MetricsView
 
 urlpatterns = [
     path("healthz", views.healthz, name="healthz"),
+    path("metrics", MetricsView.as_view(), name="metrics"),
     path("assets/plotly-<str:release>.min.js", views.plotly_script, name="plotly"),
     path("staff/", views.overview, name="staff"),
     path("staff/cycles/", views.run_cycle, name="run-cycle"),
     path("staff/cycles/<int:cycle_id>/", views.cycle_detail, name="cycle"),
-    path(
-        "staff/login/",
-        accounts.LoginView.as_view(template_name="dovecote/login.html"),
-        name="login",
-    ),
-    path("staff/logout/", accounts.LogoutView.as_view(), name="logout"),
+    path("staff/audit/", views.audit_log, name="audit-log"),
+    path("staff/login/", accounts.Login.as_view(), name="login"),
+    path("staff/second-factor/", accounts.second_factor, name="second-factor"),
+    path("staff/logout/", LogoutView.as_view(), name="logout"),
     path(
         "staff/password/",
-        views.PasswordChange.as_view(
+        accounts.PasswordChange.as_view(
             template_name="dovecote/password.html", success_url=reverse_lazy("staff")
         ),
         name="password",

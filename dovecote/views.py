@@ -1,12 +1,13 @@
 import gzip
+from contextlib import suppress
 from functools import cache
 from http import HTTPStatus
 from importlib.resources import files
 
 from django.conf import settings
 from django.contrib import messages
-from django.contrib.auth.views import PasswordChangeView
-from django.contrib.messages.views import SuccessMessageMixin
+from django.core.paginator import Paginator
+from django.db import Error
 from django.db.models import Count, Q, QuerySet
 from django.http import HttpRequest, HttpResponse, JsonResponse
 from django.shortcuts import get_object_or_404, redirect, render
@@ -14,26 +15,43 @@ from django.utils import timezone
 from django.views.decorators.cache import cache_control, never_cache
 from django.views.decorators.http import require_POST, require_safe
 
+from conjunctions.screenings import screening_doubts
+from dovecote.accounts import PasswordChange
 from dovecote.cycle import start_cycle
 from dovecote.health import health_problems
 from dovecote.models import Chore, Cycle, Job
+from dovecote.stages import stages
 from ephemerides.gate import awaiting_staff
 from ephemerides.models import Publication, Subscription
 from ephemerides.predicting import SPAN_S
 from odcore.astro.timescales import tt_from_datetime
 from odcore.environment_store import current_environment
 from odcore.http import compressed_response
-from odcore.models import EnvironmentTable, Satellite, Station
-from odcore.staff import staff_only
+from odcore.models import AuditEntry, EnvironmentTable, Satellite, Station
+from odcore.staff import requires, staff_only
+
+__all__ = [
+    "PasswordChange",
+    "audit_log",
+    "cycle_detail",
+    "healthz",
+    "overview",
+    "plotly_script",
+    "run_cycle",
+]
 
 
 @never_cache
 @require_safe
 def healthz(request: HttpRequest) -> HttpResponse:
-    reasons = health_problems(timezone.now())
+    now, ages_s = timezone.now(), {}
+    reasons = health_problems(now)
+    with suppress(Error):
+        ages_s = {one.name: one.age_s(now) for one in stages() if one.name != "cdm"}
     status = HTTPStatus.SERVICE_UNAVAILABLE if reasons else HTTPStatus.OK
     return JsonResponse(
-        {"status": "failing" if reasons else "ok", "reasons": reasons}, status=status
+        {"status": "failing" if reasons else "ok", "reasons": reasons, "ages_s": ages_s},
+        status=status,
     )
 
 
@@ -52,6 +70,8 @@ def overview(request: HttpRequest) -> HttpResponse:
     tables = (environment.weather, environment.orientation)
     context = {
         "problems": health_problems(now),
+        "doubts": screening_doubts(now)[1],
+        "stages": [(one, one.is_late(now)) for one in stages()],
         "failed_chores": Chore.objects.filter(
             cycle__publication=Publication.current() or 0
         ).exclude(problem=""),
@@ -93,8 +113,11 @@ def run_cycle(request: HttpRequest) -> HttpResponse:
     return redirect("cycle", cycle.pk)
 
 
-class PasswordChange(SuccessMessageMixin, PasswordChangeView):
-    success_message = "Your password has been changed."
+@requires()
+@require_safe
+def audit_log(request: HttpRequest) -> HttpResponse:
+    page = Paginator(AuditEntry.objects.all(), 50).get_page(request.GET.get("page"))
+    return render(request, "dovecote/audit.html", {"page": page})
 
 
 def _counted(cycles: QuerySet[Cycle]) -> QuerySet[Cycle]:

@@ -2,7 +2,6 @@
 
 from datetime import datetime, timedelta
 
-from celery import current_app
 from django.db import transaction
 
 from odcore.astro.timescales import UTC_ORIGIN
@@ -11,7 +10,7 @@ from odcore.fitting import FitInputs, FitSettings
 from odcore.measurements import last_measured
 from odcore.models import Residuals, Satellite, Solution, Trial
 from odcore.solutions import last_solution
-from odcore.work import INTERRUPTED, Outcome
+from odcore.work import INTERRUPTED, Outcome, nudge
 
 _RESEND_AFTER = timedelta(minutes=1)
 _ATTEMPTS = 2
@@ -31,7 +30,7 @@ def request_trial(satellite: Satellite, settings: FitSettings, user: str, now: d
         sent_at=now,
         baseline=last_solution(satellite, now),
     )
-    transaction.on_commit(lambda: _send(trial))
+    _send(trial)
     return trial
 
 
@@ -97,4 +96,4 @@ def adopt(trial_id: int, user: str, keep_settings: bool, now: datetime) -> Solut
 
 
 def _send(trial: Trial) -> None:
-    current_app.send_task("odcore.tasks.run_trial", [trial.pk])
+    nudge("odcore.tasks.run_trial", trial.pk)

@@ -1,7 +1,7 @@
 """Rows that stand for background work, which any worker may take and may have to take again."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from datetime import datetime, timedelta
 from typing import Self
@@ -21,7 +21,20 @@ _RETRY_MINUTES = (1, 2, 4, 8, 15, 30, 60, 120, 240, 480)
 
 def nudge(task: str, *keys: int) -> None:
     """Send a task once the transaction commits. If that fails, beat finds the work anyway."""
-    transaction.on_commit(lambda: current_app.send_task(task, keys), robust=True)
+    transaction.on_commit(lambda: _send(task, [keys]))
+
+
+def nudge_each(task: str, keys: Iterable[int]) -> None:
+    transaction.on_commit(lambda: _send(task, [(key,) for key in keys]))
+
+
+def _send(task: str, calls: list[tuple[int, ...]]) -> None:
+    try:
+        for keys in calls:
+            current_app.send_task(task, keys)
+    # Each kind of broker has its own errors.
+    except Exception as error:
+        logger.warning("The broker did not take %s, which will be sent again: %s", task, error)
 
 
 def retry_time(failures: int, now: datetime) -> datetime | None:

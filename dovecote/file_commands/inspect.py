@@ -7,6 +7,7 @@ from dataclasses import asdict
 from typing import Any, assert_never
 
 from dovecote.file_commands.options import add_tdm_option
+from dovecote.file_commands.output import warn
 from odcore.astro.daily import DailyTable, Quality, date_of
 from odcore.astro.earth_orientation import EarthOrientation
 from odcore.astro.force_model import Spacecraft
@@ -46,6 +47,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(options: Namespace) -> None:
     contents = read_any(read_document(options.file), options.half_round_trip)
+    warn(f"Skipped: {error}" for error in getattr(contents, "skipped", ()))
     records = ",\n".join(json.dumps(_tidied(record)) for record in records_of(contents))
     print(f'{{"kind": "{kind_of(contents)}", "records": [\n{records}\n]}}')
 

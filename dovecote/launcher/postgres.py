@@ -51,7 +51,7 @@ def ensure_running(home: Path) -> None:
         options = [f"--{name}={value}" for name, value in _OPTIONS.items()]
         with _as_owner(home) as (reach, settings):
             server = subprocess.Popen(
-                [_program("postgres"), "-D", f"{reach}/data", *options], **settings
+                [program("postgres"), "-D", f"{reach}/data", *options], **settings
             )
     _wait_until_ready(home, server)
 
@@ -130,7 +130,7 @@ def _create_cluster(home: Path) -> None:
     options = [f"--username={_NAME}", "--auth=trust", "--encoding=UTF8", "--locale=C"]
     options += ["--locale-provider=builtin", "--builtin-locale=C.UTF-8"]
     with _as_owner(home) as (reach, settings):
-        command = [str(_program("initdb")), "-D", f"{reach}/{unfinished.name}", *options]
+        command = [str(program("initdb")), "-D", f"{reach}/{unfinished.name}", *options]
         if subprocess.run(command, check=False, **settings).returncode:
             raise _failure(home, "could not be created")
     unfinished.rename(home / "postgres" / "data")
@@ -181,15 +181,15 @@ def _as_owner(home: Path) -> Iterator[tuple[str, dict[str, Any]]]:
         os.close(descriptor)
 
 
-def _program(name: str) -> Path:
+def program(name: str) -> Path:
     spec = find_spec(_PACKAGE)
     assert spec is not None
     assert spec.origin is not None
     packages = Path(spec.origin).resolve().parent.parent
-    program = Path(_PACKAGE, _INSTALLATION, "bin", name)
-    if _unprivileged_user() and not _open_to_all(packages / program):
+    binary = Path(_PACKAGE, _INSTALLATION, "bin", name)
+    if _unprivileged_user() and not _open_to_all(packages / binary):
         packages = _public_copy(packages)
-    return packages / program
+    return packages / binary
 
 
 def _public_copy(packages: Path) -> Path:

@@ -9,12 +9,20 @@ from django.db import connection
 from django.db.migrations.executor import MigrationExecutor
 from pgmq.install import install_pgmq_from_sql
 
+from dovecote.home import SetupError
 from odcore.locks import session_lock
 
 
 def prepare_database(progress: Callable[[str], None]) -> None:
     with session_lock("schema"):
         executor = MigrationExecutor(connection)
+        known = executor.loader.disk_migrations
+        ours = {app for app, _ in known} - {"auth", "contenttypes", "sessions"}
+        if any(
+            app in ours and (app, name) not in known
+            for app, name in executor.loader.applied_migrations
+        ):
+            raise SetupError("This database is from a newer release of Dovecote. Upgrade first.")
         if executor.migration_plan(executor.loader.graph.leaf_nodes()):
             progress("Preparing the database")
             call_command("migrate", verbosity=0, skip_checks=True)

@@ -8,6 +8,7 @@ from dovecote.launcher.schema import prepare_database
 class SiteCommand(BaseCommand):
     """Works on a new, empty home too."""
 
+    prepares_database = True
     requires_system_checks: list[str] = []
     suppressed_base_arguments = {
         *("--version", "--verbosity", "--settings", "--pythonpath"),
@@ -15,7 +16,8 @@ class SiteCommand(BaseCommand):
     }
 
     def execute(self, *args: Any, **options: Any) -> Any:
-        prepare_database(self.progress)
+        if self.prepares_database:
+            prepare_database(self.progress)
         return super().execute(*args, **options)
 
     def progress(self, message: str) -> None:

@@ -128,6 +128,10 @@ def _row(document: Document, line: int | None, record: Mapping[str, str]) -> Cat
         raise document.error(line, f"expected a catalog number, found {quoted(text)}")
     kind, rcs = record.get("object_type", "").upper(), record.get("rcs", "").replace(",", ".")
     kind, cospar_id = _TYPES.get(kind, kind), record.get("object_id", "")
+    if kind not in (*_TYPES.values(), "", "UNK", "UNKNOWN", "TBA", "OTHER"):
+        raise document.error(
+            line, f"expected PAY, R/B, DEB or UNK for its type, found {quoted(kind)}"
+        )
     return CatalogRow(
         number,
         name_in(document, line, record.get("object_name", "")),

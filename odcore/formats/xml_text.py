@@ -5,6 +5,8 @@ from xml.parsers import expat
 
 from odcore.formats.text import Document
 
+MAX_DEPTH = 50
+
 
 def is_xml(document: Document) -> bool:
     return document.text.lstrip().startswith("<")
@@ -36,6 +38,8 @@ def xml_events(document: Document) -> list[tuple[int, str, str | None]]:
 
     def start(name: str, attributes: dict[str, str]) -> None:
         opened.append(attributes)
+        if len(opened) > MAX_DEPTH:
+            raise document.error(parser.CurrentLineNumber + skipped, "the XML is nested too deeply")
         note(name, None)
 
     def end(name: str) -> None:

@@ -15,7 +15,7 @@ from benchmarks.flights import STATIONS_CSV
 from odcore.astro.frames import rtn_from_inertial
 from tests.support.environment_files import WEATHER_CSV
 from tests.support.readers import read_oem
-from tests.support.site import PATIENCE_S, Site, eventually
+from tests.support.site import CHECKOUT, PATIENCE_S, Site, eventually, install_wheel, pip_install
 
 # One demo serves them all.
 pytestmark = pytest.mark.xdist_group("demo")
@@ -23,7 +23,10 @@ pytestmark = pytest.mark.xdist_group("demo")
 
 @pytest.fixture(scope="module")
 def demo(tmp_path_factory):
-    with Site(tmp_path_factory.mktemp("demo") / "a home") as site:
+    """From a wheel and outside the checkout, so that any file left out of the wheel is missed."""
+    folder = tmp_path_factory.mktemp("demo")
+    with Site(folder / "a home") as site:
+        site.env["PYTHONPATH"] = str(install_wheel(folder))
         # So that no scheduled cycle changes the pages under the tests, whatever the hour.
         site.up("--demo", DOVECOTE_CYCLE_SECONDS="999999", DOVECOTE_API_PER_MINUTE="999999")
         yield site
@@ -265,3 +268,19 @@ def test_one_proposes_another_approves_and_the_public_orbit_moves(browser, demo,
     # The refit has a few more minutes of ranges, which alone move it by kilometres in five days.
     assert told_km > 20
     assert moved_m / 1e3 == pytest.approx(told_km, rel=0.05, abs=10)
+
+
+def test_an_install_from_git_has_what_the_wheel_has(demo, tmp_path):
+    def files(folder):
+        found = (path.relative_to(folder) for path in folder.rglob("*.*") if path.is_file())
+        return {path for path in found if not re.search("__pycache__|dist-info", str(path))}
+
+    wheel = Path(demo.env["PYTHONPATH"])
+    assert any(wheel.glob("odcore/astro/kernels/__pycache__/kernels-*")), "the demo ran from it"
+    listing = subprocess.check_output(
+        ["git", "-C", CHECKOUT, "ls-tree", "-r", "--name-only", "HEAD"]
+    )
+    committed = {Path(name) for name in listing.decode().splitlines()}
+    packaged = {path for path in committed if (wheel / path.parts[0]).is_dir()}
+    assert files(pip_install(f"git+{CHECKOUT.as_uri()}", tmp_path)) == packaged
+    assert {path for path in packaged if (CHECKOUT / path).exists()} <= files(wheel)

@@ -68,17 +68,24 @@ def test_starlette_from_import_to_download(site, data, tmp_path):
 
 def test_planets_fleet_imports_and_publishes_with_the_site_down(site, data, tmp_path):
     files = [data / "planet/planet_20170513.states", data / "planet/planet_mc_20170513.tle"]
-    site.run("import", *files)
-    assert "Published 145 of 145" in site.run("cycle", "--as-of", "2017-05-13T01:00:01Z").stdout
+    assert "145 added" in site.run("import", *files).stdout
+    # All 145 take minutes to predict and render. `benchmarks.tles` flies them all.
+    names = [*parse_planet_states(files[0].read_text())]
+    chosen = {*names[::12], "0e20"}
+    rows = (f"{name},{'yes' if name in chosen else 'no'}" for name in names)
+    (tmp_path / "active").write_text("\n".join(["hardware_id,active", *rows]))
+    site.run("import", tmp_path / "active")
+    published = site.run("cycle", "--as-of", "2017-05-13T01:00:01Z").stdout
+    assert f"Published {len(chosen)} of {len(chosen)}" in published
     assert site.database is None
 
     site.up()
-    assert len(json.loads(site.text("/api/v1/satellites/"))["results"]) == 145
+    assert len(json.loads(site.text("/api/v1/satellites/"))["results"]) == len(chosen)
     ours, theirs = map(parse_planet_states, (site.text("/planet.states"), files[0].read_text()))
-    assert ours.keys() == theirs.keys()
-    assert np.allclose([ours[key] for key in theirs], list(theirs.values()), rtol=0, atol=1e-3)
+    assert ours.keys() == chosen
+    assert np.allclose([theirs[key] for key in ours], list(ours.values()), rtol=0, atol=1e-3)
     loaded = Loader(tmp_path, verbose=False).tle_file(site.address + "/planet_mc.tle")
-    assert len(loaded) == 145
+    assert len(loaded) == len(chosen)
     for satellite in loaded:
         tt_s, *position_m = theirs[satellite.name.split()[-1]][:4]
         found = satellite.at(satellite.epoch.ts.tt_jd(2451545, tt_s / 86400))
@@ -87,7 +94,7 @@ def test_planets_fleet_imports_and_publishes_with_the_site_down(site, data, tmp_
         [" ".join(line.split()) for line in text.splitlines()[::3]]
         for text in (site.text("/catalog.tle"), files[1].read_text())
     ]
-    assert sorted(titles[0]) == sorted(titles[1])
+    assert sorted(titles[0]) == sorted(one for one in titles[1] if one.split()[-1] in chosen)
     assert "OBJECT_NAME = FLOCK 2P-8" in site.text("/0e20_oem.txt")
 
 
@@ -128,12 +135,12 @@ def test_the_next_start_recovers_from_kill_9(site):
 
 
 def test_a_cycle_ends_though_its_worker_and_the_database_are_killed(site):
-    import_fresh_states(site, 12)
+    import_fresh_states(site, 6)
     site.up()
     eventually(lambda: site.count("dovecote_job WHERE finished_at IS NOT NULL"), "the first job")
     kill([*site.services("worker"), site.database])
     eventually(lambda: healthy(site), "a publication")
-    assert len(site.text("/catalog.states").splitlines()) == 12
+    assert len(site.text("/catalog.states").splitlines()) == 6
     assert "worker stopped" in site.output
 
 

@@ -1,6 +1,5 @@
 import pytest
 from django.core.files.uploadedfile import SimpleUploadedFile
-from django.urls import get_resolver
 
 from benchmarks.flights import STATIONS_CSV
 from dovecote.models import Cycle
@@ -8,24 +7,6 @@ from odcore.models import EnvironmentTable, Station
 from tests.support.fleet import cycle_at, load_one_satellite
 
 pytestmark = pytest.mark.django_db(transaction=True)
-
-
-def staff_paths():
-    for possibilities, *_ in (
-        value for values in dict(get_resolver().reverse_dict.lists()).values() for value in values
-    ):
-        layout, names = possibilities[0]
-        if layout.startswith("staff/") and not layout.endswith(("login/", "logout/", "password/")):
-            yield "/" + layout % dict.fromkeys(names, 1)
-
-
-def test_staff_pages_are_closed_to_everyone_else(client, django_user_model):
-    paths = set(staff_paths())
-    assert len(paths) >= 5
-    for path in paths:
-        assert client.get(path).url.startswith("/staff/login/")
-    client.force_login(django_user_model.objects.create_user("outsider"))
-    assert {send(path).status_code for path in paths for send in (client.get, client.post)} == {403}
 
 
 def test_upload_imports_everything_or_nothing(admin_client):

@@ -4,6 +4,7 @@ import io
 import json
 import os
 import re
+import shutil
 import signal
 import subprocess
 import sys
@@ -22,6 +23,7 @@ from dovecote.launcher import postgres
 from dovecote.launcher.processes import OWNER_VARIABLE, is_alive
 
 COMMAND = [str(Path(sys.executable).with_name("dovecote"))]
+CHECKOUT = Path(__file__).parents[2]
 # Only a guard against hanging. No test measures speed.
 PATIENCE_S = 300
 
@@ -92,6 +94,7 @@ class Site:
             self.launcher = subprocess.Popen(
                 [*COMMAND, "up", "--port=0", *options],
                 env={**self.env, **variables},
+                cwd=self.home.parent,
                 stdout=log,
                 stderr=log,
             )
@@ -140,3 +143,20 @@ class Site:
     @property
     def database(self):
         return postgres.find_server(self.home)
+
+
+def pip_install(source, target):
+    """Without its dependencies, which the tests' own Python has."""
+    options = ["--quiet", "--no-index", "--no-deps", "--no-build-isolation", f"--target={target}"]
+    subprocess.run([sys.executable, "-m", "pip", "install", *options, source], check=True)
+    return target
+
+
+def install_wheel(folder):
+    """Built from a copy, so that the checkout stays clean."""
+    unwanted = shutil.ignore_patterns(".*", "__pycache__", "*.egg-info", "build")
+    source = shutil.copytree(CHECKOUT, folder / "source", ignore=unwanted)
+    options = ["--quiet", "--no-index", "--no-deps", "--no-build-isolation", "-w", folder]
+    subprocess.run([sys.executable, "-m", "pip", "wheel", *options, source], check=True)
+    shutil.rmtree(source)
+    return pip_install(next(folder.glob("*.whl")), folder / "installed")

@@ -5,7 +5,7 @@ from django.core.management import CommandError
 from django.utils import timezone
 
 from dovecote.management.base import SiteCommand
-from odcore.models import ApiToken, Station
+from odcore.models import ApiToken, AuditEntry, Station
 
 
 class Command(SiteCommand):
@@ -37,6 +37,9 @@ class Command(SiteCommand):
             raise CommandError(f"A token is already named {options['name']!r}. Revoke it first.")
         else:
             self._create(options["name"], options["station"], options["scope"])
+        if action != "list":
+            change = f"{action.capitalize()}d the token {options['name']}"
+            AuditEntry.write("accounts", "command line", change, timezone.now())
 
     def _create(self, name: str, station_name: str | None, scope: str) -> None:
         if not 0 < len(name) <= 64:

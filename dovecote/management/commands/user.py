@@ -9,6 +9,7 @@ from django.db import transaction
 from django.utils import timezone
 
 from dovecote.management.base import SiteCommand
+from dovecote.models import SecondFactor
 from odcore.models import AuditEntry
 from odcore.staff import Role, roles_of, set_roles
 
@@ -26,6 +27,7 @@ class Command(SiteCommand):
             action.add_argument("name")
             action.add_argument("roles", nargs="+", choices=[*map(str, Role)])
         actions.add_parser("disable", help="take away every role").add_argument("name")
+        actions.add_parser("reset-totp", help="turn off its two-step login").add_argument("name")
         actions.add_parser("list")
 
     @transaction.atomic
@@ -37,6 +39,12 @@ class Command(SiteCommand):
         user = self._added(name) if action == "add" else User.objects.filter(username=name).first()
         if user is None:
             raise CommandError(f"No account is named {name!r}.")
+        if action == "reset-totp":
+            SecondFactor.objects.filter(user=user).delete()
+            AuditEntry.write(
+                "accounts", "command line", f"Turned off two-step login for {name}", timezone.now()
+            )
+            return
         roles = [*map(Role, options.get("roles", ()))]
         set_roles(user, roles)
         AuditEntry.write(

@@ -1,0 +1,10 @@
+from typing import Any
+
+from dovecote.management.base import SiteCommand
+
+
+class Command(SiteCommand):
+    help = "Create or upgrade the database's tables, as `up` does when it starts."
+
+    def handle(self, *args: Any, **options: Any) -> None:
+        self.stdout.write("The database is up to date.")

@@ -1,0 +1,20 @@
+from argparse import ArgumentParser
+from pathlib import Path
+from typing import Any
+
+from dovecote.backups import restore
+from dovecote.launcher.schema import prepare_database
+from dovecote.management.base import SiteCommand
+
+
+class Command(SiteCommand):
+    help = "Fill an empty database from a backup of this release or of an earlier one."
+    prepares_database = False
+
+    def add_arguments(self, parser: ArgumentParser) -> None:
+        parser.add_argument("file", type=Path)
+
+    def handle(self, *args: Any, file: Path, **options: Any) -> None:
+        restore(file)
+        prepare_database(self.progress)
+        self.stdout.write(f"Restored {file}.")

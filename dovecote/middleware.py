@@ -1,0 +1,52 @@
+"""What every request and response passes through."""
+
+import logging
+from collections.abc import Callable
+from http import HTTPStatus
+
+from django.db import InterfaceError, OperationalError
+from django.http import HttpRequest, HttpResponse
+from django.utils.deprecation import MiddlewareMixin
+
+from odcore.formats.text import MAX_BYTES
+from odcore.http import refusal, whole_number
+
+logger = logging.getLogger(__name__)
+
+Handler = Callable[[HttpRequest], HttpResponse]
+
+# Plotly styles its drawings inline.
+_POLICY = (
+    "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data:; "
+    "object-src 'none'; base-uri 'none'; form-action 'self'; frame-ancestors 'none'"
+)
+_FORM_BYTES = 2**20
+
+
+def guard(handle: Handler) -> Handler:
+    def guarded(request: HttpRequest) -> HttpResponse:
+        # Before the check for forgery, which would first store a stranger's whole upload.
+        if (size := whole_number(request.META.get("CONTENT_LENGTH"))) > _FORM_BYTES:
+            may_upload = request.path.startswith("/api/") or request.user.is_authenticated
+            limit = MAX_BYTES if may_upload else 0
+            if size > limit + _FORM_BYTES:
+                reason = "It is too large. Split it." if limit else "Log in before you upload."
+                return refusal(reason, HTTPStatus.REQUEST_ENTITY_TOO_LARGE)
+        response = handle(request)
+        response.headers.setdefault("Content-Security-Policy", _POLICY)
+        return response
+
+    return guarded
+
+
+class Unavailable(MiddlewareMixin):
+    """Tells a station or a reader that it may try again, which a 500 would not."""
+
+    def process_exception(self, request: HttpRequest, error: Exception) -> HttpResponse | None:
+        if not isinstance(error, OperationalError | InterfaceError):
+            return None
+        logger.error("The database failed: %s", error)
+        reason = "The database does not answer. Try again in a minute: sending twice is safe."
+        response = refusal(reason, HTTPStatus.SERVICE_UNAVAILABLE)
+        response["Retry-After"] = "60"
+        return response
