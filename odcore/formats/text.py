@@ -68,7 +68,7 @@ class Document:
 
     def number(self, line: int | None, what: str, text: str) -> float:
         """A finite decimal number. Python's own `float` also takes `nan` and `1_0`."""
-        if not _NUMBER.fullmatch(text.strip()):
+        if not _NUMBER.fullmatch(text.strip()) or abs(float(text)) > 1e30:
             raise self.error(line, f"expected a number for {what}, found {quoted(text)}")
         return float(text)
 

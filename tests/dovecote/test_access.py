@@ -174,7 +174,10 @@ def test_production_has_no_default_secret_and_passes_djangos_checks(tmp_path):
 
 def test_a_stranger_cannot_make_the_site_store_a_large_upload(client):
     assert client.post("/staff/login/", "x" * 2**21, "text/plain").status_code == 413
-    assert client.post("/api/v1/ranges/", "", "text/plain", CONTENT_LENGTH=2**30).status_code == 413
+    assert (
+        client.post("/api/v1/ranges/", "", "text/plain", CONTENT_LENGTH=str(2**30)).status_code
+        == 413
+    )
 
 
 def test_names_stay_text_everywhere(first, admin_client):

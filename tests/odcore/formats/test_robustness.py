@@ -33,7 +33,8 @@ from tests.support.fleet import states_text
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=150)
 # Each is a word of the file that stands for what Dovecote does not support.
 REFUSED = {
-    "MARS BARYCENTER": "OEMExample1.txt OEMExample3.txt OEMExample3.xml oem_g11.kvn oem_g12.kvn oem_g13.kvn oem_g14.xml",
+    "MARS BARYCENTER": "OEMExample1.txt OEMExample3.txt OEMExample3.xml "
+    "oem_g11.kvn oem_g12.kvn oem_g13.kvn oem_g14.xml",
     "TDB": "gaia.oem",
     "EFG": "ocm_g16.kvn ocm_g20.xml",
     "TOD": "ocm_g17.kvn ocm_g18.kvn opm_g2.kvn opm_g4.kvn",

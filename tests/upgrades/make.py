@@ -1,0 +1,81 @@
+"""Makes a dump of a small simulated site: python -m tests.upgrades.make NAME
+
+Run it once for each release whose migrations differ from the last dump's. Never make one again.
+"""
+
+import json
+import os
+import sys
+from datetime import timedelta
+from pathlib import Path
+
+import django
+
+FILES = ["catalog.tle", "catalog.states", "catalog.omm.json", "0A01_oem.txt", "0A01_ocm.txt"]
+# Run by `dovecote shell`, in the release that made the dump and in each later one.
+SUMS = f"""{{name: __import__("hashlib").sha256(
+    __import__("django.test").test.Client(SERVER_NAME="localhost").get("/" + name).content
+).hexdigest() for name in {FILES}}}"""
+
+
+def fill():
+    from django.contrib.auth.models import User
+
+    from benchmarks.flights import NOW, STATIONS_CSV, flight
+    from conjunctions.attitudes import accept
+    from conjunctions.models import Event
+    from dovecote.models import SecondFactor
+    from dragcontrol.approval import approve
+    from dragcontrol.models import Plan
+    from dragcontrol.proposals import propose, run_plan
+    from ephemerides.models import Subscription
+    from odcore.models import AlertChannel, ApiToken, Flock
+    from odcore.staff import set_roles
+    from tests.support.encounters import Intruder
+    from tests.support.fleet import cycle_at, load, states_text
+
+    path = flight()
+    load(
+        STATIONS_CSV,
+        "hardware_id,name,norad_id,flock\n0A01,DOVE 1,43001,F\n0A02,DOVE 2,43002,F\n",
+        path.tle(),
+        path.ranges_csv(chosen=slice(None, None, 10)),
+        states_text("0A02", state=path.truth.states(path.truth.end_tt_s - 86_000)[0]),
+        simulated=True,
+    )
+    cycle_at()
+    AlertChannel.objects.create(destination="duty@example.org", topics=["act", "plans"])
+    Subscription.objects.create(name="Agency", method="folder", destination="agency")
+    load(Intruder().cdm(), Intruder(number=30002).tle(), tles="catalog", simulated=True)
+    accept(
+        Event.objects.get(other_number=30001).pk,
+        Event.objects.get(other_number=30001).governing_id,
+        "responder",
+        NOW,
+    )
+    run_plan(propose(Flock.objects.get(), "planner", NOW).pk)
+    approve(Plan.objects.get().pk, "approver", NOW + timedelta(hours=1), acknowledged=True)
+    set_roles(user := User.objects.create_user("approver"), ["approver"])
+    SecondFactor.objects.create(user=user, secret="A" * 32, last_step=0)
+    ApiToken.issue("unused")
+
+
+def main(name):
+    os.environ["DJANGO_SETTINGS_MODULE"] = "tests.settings"
+    django.setup()
+    from django.conf import settings
+
+    from dovecote.backups import back_up
+    from dovecote.launcher.lifetime import hold_lifetime
+    from dovecote.launcher.schema import prepare_database
+
+    with hold_lifetime(settings.DOVECOTE_HOME):
+        prepare_database(print)
+        fill()
+        path = Path(__file__).with_name(f"{name}.dump")
+        back_up(path)
+        path.with_suffix(".json").write_text(json.dumps(eval(SUMS), indent=1) + "\n")
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

@@ -1,0 +1,44 @@
+"""Each dump was made by an earlier release's own code, with the sums of what it then served."""
+
+import json
+import subprocess
+from pathlib import Path
+
+import psycopg
+import pytest
+
+from dovecote.launcher.postgres import program
+from tests.support.machines import outside_database
+from tests.upgrades.make import SUMS
+
+_COLUMNS = """SELECT table_name, string_agg(quote_ident(column_name), ',' ORDER BY column_name)
+    FROM information_schema.columns WHERE table_schema = 'public' GROUP BY table_name"""
+
+
+def contents(url, columns=None):
+    with psycopg.connect(url) as db:
+        columns = columns or dict(db.execute(_COLUMNS).fetchall())
+        rows = {
+            table: set(db.execute(f"SELECT md5(ROW({names})::text) FROM {table}"))
+            for table, names in columns.items()
+        }
+    return columns, rows
+
+
+@pytest.mark.parametrize(
+    "dump", sorted(Path(__file__).parent.glob("*.dump")), ids=lambda one: one.stem
+)
+def test_a_stored_database_migrates_whole(django_db_setup, site, dump):
+    with outside_database(dump.stem, "template0") as url:
+        subprocess.run(
+            [program("pg_restore"), "--exit-on-error", f"--dbname={url}", dump], check=True
+        )
+        columns, before = contents(url)
+        site.env["DATABASE_URL"] = url
+        site.run("prepare")
+        after = contents(url, columns)[1]
+        assert sum(map(len, before.values())) > 300
+        assert [table for table in before if not before[table] <= after[table]] == []
+        sums = json.loads(dump.with_suffix(".json").read_text())
+        assert site.query(SUMS) == sums
+        assert len(set(sums.values())) == len(sums), "they were files, and not one refusal"
