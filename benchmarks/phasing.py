@@ -3,14 +3,17 @@
 import sys
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
+from itertools import product
 
 import numpy as np
 
 from benchmarks.flights import orbit
+from dragcontrol.planning.authority import steady_authority_km_day2
 from dragcontrol.planning.closed_loop import Errors, Flown, Simulation
 from dragcontrol.planning.keeping import RESERVE, Method, Policy
 from dragcontrol.planning.optimal import plan_optimal
 from dragcontrol.planning.ring import Rules
+from odcore.astro.attitude import Shape
 from odcore.astro.force_model import ForceModel
 from odcore.astro.propagator import Propagator
 from odcore.astro.timescales import tt_from_datetime
@@ -79,6 +82,11 @@ def row(case: Case, method: Method, seed: int = 0) -> str:
 
 
 def main() -> None:
+    print("| Height | F10.7 | Authority |\n|--:|--:|--:|")
+    for flux_sfu, height_km in product((70, 200), (600, 400)):
+        km_day2 = steady_authority_km_day2(1e3 * height_km, flux_sfu, 8, Shape(free_share=1))
+        print(f"| {height_km} km | {flux_sfu} | {km_day2:.3g} km/day² |")
+    print()
     print("| Flock | Planner | Ideal days | Settled on | Then RMS | Altitude lost | Windows each |")
     print("|---|---|--:|--:|--:|--:|--:|")
     for method in map(Method, sys.argv[1:] or Method):

@@ -12,6 +12,7 @@ import numpy as np
 from dragcontrol.planning.authority import (
     daily_indices,
     extra_drag_m2_kg,
+    fall_m_per_deg_day,
 )
 from dragcontrol.planning.keeping import (
     FIRST_DUTY,
@@ -25,7 +26,6 @@ from dragcontrol.planning.ring import NoPlanError, Ring, Rules, Schedule, Window
 from odcore.astro import attitude
 from odcore.astro.constants import DAY_S, Floats
 from odcore.astro.decay import IndicesOn
-from odcore.astro.elements import NearbyOrbits
 from odcore.astro.force_model import Spacecraft
 from odcore.astro.propagator import Propagator
 from odcore.astro.space_weather import Indices
@@ -42,9 +42,10 @@ class Errors:
     no_forecast: bool = False
     # One sigma between satellites.
     drag: float = 0.05
-    # One sigma of each day's fit: the ballistic coefficient, then as in `NearbyOrbits`.
+    # One sigma of each day's fit.
     fitted_drag: float = 0.03
-    orbit_m: tuple[float, ...] = (2.0, 20.0, 20.0, 20.0, 20.0, 100.0)
+    along_m: float = 100.0
+    semi_major_axis_m: float = 2.0
     # No plan is uploaded on these days, and after the first of them no window is flown.
     missed_days: range = range(30, 37)
 
@@ -105,7 +106,8 @@ class Simulation:
         in_force: Schedule | None = None
         today: list[Window] = []
         for day in range(most_days):
-            seen = self._motions([self._noisy(state) for state in self.states_eme2000])
+            true = self._motions(self.states_eme2000)
+            seen = [self._noisy(one) for one in true]
             noise = self._random.normal(1, self.errors.fitted_drag, len(seen))
             self._fitted.append(self._drags * self.errors.density * noise)
             drags = np.mean(self._fitted, axis=0)
@@ -130,7 +132,6 @@ class Simulation:
                         raise
             assert in_force is not None
             flown.slots_deg = in_force.slots_deg
-            true = self._motions(self.states_eme2000)
             flown.angles_deg.append(np.array([one.angle_deg for one in true]))
             flown.altitudes_m.append(float(np.mean([one.orbit.altitude_m for one in true])))
             _record(flown.windows, today, day)
@@ -159,8 +160,13 @@ class Simulation:
             np.full(len(days), flux_sfu), np.full(len(days), flux_sfu), np.full((len(days), 7), ap)
         )
 
-    def _noisy(self, state: Floats) -> Floats:
-        return NearbyOrbits(state).state(self._random.normal(0, self.errors.orbit_m))
+    def _noisy(self, motion: MeanMotion) -> MeanMotion:
+        along_m, up_m = self._random.normal(0, [self.errors.along_m, self.errors.semi_major_axis_m])
+        return replace(
+            motion,
+            angle_deg=motion.angle_deg + np.degrees(along_m / motion.orbit.semi_major_axis_m),
+            rate_deg_day=motion.rate_deg_day - up_m / fall_m_per_deg_day(motion.orbit),
+        )
 
     def _motions(self, states: Sequence[Floats]) -> list[MeanMotion]:
         model, environment = self.propagator.model, self.propagator.environment

@@ -10,7 +10,7 @@ from dragcontrol.planning.optimal import plan_optimal
 from dragcontrol.planning.ring import Ring, Rules, Schedule, slot_errors_deg
 
 # The share of the authority that a plan for a real flock keeps in hand.
-RESERVE = 0.2
+RESERVE = 0.15
 # The share of the time in high drag that is expected before there is a plan.
 FIRST_DUTY = 0.4
 # Of a correction's time. With less left, the next correction takes over.

@@ -1,4 +1,7 @@
-"""Each dump was made by an earlier release's own code, with the sums of what it then served."""
+"""Each dump was made by an earlier release's own code, with the sums of what it then served.
+
+The first has no sums of ephemerides: their covariances' last digit then depended on the processor.
+"""
 
 import json
 import subprocess
@@ -40,5 +43,5 @@ def test_a_stored_database_migrates_whole(django_db_setup, site, dump):
         assert sum(map(len, before.values())) > 300
         assert [table for table in before if not before[table] <= after[table]] == []
         sums = json.loads(dump.with_suffix(".json").read_text())
-        assert site.query(SUMS) == sums
+        assert sums.items() <= site.query(SUMS).items()
         assert len(set(sums.values())) == len(sums), "they were files, and not one refusal"
