@@ -4,7 +4,7 @@ PORT ?= 8000
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip --disable-pip-version-check install --quiet
 
-.PHONY: run setup test lint bench pin
+.PHONY: run setup test lint bench accuracy pin
 
 run: setup
 	@exec $(BIN)/dovecote up --demo --port $(PORT)
@@ -21,7 +21,10 @@ lint: .venv/installed-dev
 	$(BIN)/lint-imports
 	$(BIN)/dovecote pgmakemigrations --check --dry-run
 
-bench: setup
+bench: .venv/installed-peers
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.speed
+
+accuracy: setup
 	for name in propagation ranging attitude tles decay gps_truth pointing scheduling screening phasing; do \
 		OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.$$name || exit; echo; done
 
@@ -31,6 +34,8 @@ pin:
 		pyproject.toml --group build -o requirements/run.txt
 	uv pip compile --quiet --universal --generate-hashes --no-header --python-version 3.11 \
 		--group dev -c requirements/run.txt -o requirements/dev.txt
+	uv pip compile --quiet --universal --generate-hashes --no-header --python-version 3.11 \
+		--group peers -c requirements/run.txt -o requirements/peers.txt
 
 .venv/installed: pyproject.toml requirements/run.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Dovecote needs Python 3.11 or later. Name one with: make PYTHON=python3.11")'
@@ -43,4 +48,8 @@ pin:
 .venv/installed-dev: .venv/installed requirements/dev.txt
 	@echo "Installing the test tools into .venv" >&2
 	@$(PIP) --require-hashes -r requirements/dev.txt
+	@touch $@
+
+.venv/installed-peers: .venv/installed requirements/peers.txt
+	@$(PIP) --require-hashes -r requirements/peers.txt
 	@touch $@

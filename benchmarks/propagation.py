@@ -1,7 +1,6 @@
-"""The propagator against Orekit's six three-day references: error and CPU time."""
+"""The propagator against Orekit's six three-day references."""
 
 import json
-import time
 
 import numpy as np
 
@@ -10,12 +9,10 @@ from odcore.astro.force_model import ForceModel, Spacecraft
 from odcore.astro.propagator import Propagator
 from odcore.formats.times import parse_time
 
-_REPEATS = 7
-
 
 def main() -> None:
     folder = DATA / "propagation"
-    print("| Case | Largest error | State | With partials |\n|---|--:|--:|--:|")
+    print("| Case | Largest error |\n|---|--:|")
     for case in json.loads((folder / "cases.json").read_text())["cases"]:
         lines = (folder / case["oem"]).read_text().splitlines()
         rows = [line.split() for line in lines if line[:1].isdigit()]
@@ -24,16 +21,9 @@ def main() -> None:
         model = ForceModel(case["degree"], case["sun_moon"], daily_ap=True)
         propagator = Propagator(model, reference_environment())
         state, spacecraft = np.array(case["state_m_mps"]), Spacecraft(case["cd_a_over_m_m2_kg"])
-        times_ms = []
-        for partials in [False] * _REPEATS + [True] * _REPEATS:
-            started = time.process_time()
-            trajectory = propagator.propagate(
-                tt_s[0], state, spacecraft, tt_s[0], tt_s[-1], partials=partials
-            )
-            times_ms.append(1e3 * (time.process_time() - started))
+        trajectory = propagator.propagate(tt_s[0], state, spacecraft, tt_s[0], tt_s[-1])
         error_m = np.linalg.norm(trajectory.states(tt_s)[:, :3] - reference_m, axis=1).max()
-        plain_ms, partials_ms = np.median(np.reshape(times_ms, (2, _REPEATS)), axis=1)
-        print(f"| {case['name']} | {error_m:.3f} m | {plain_ms:.0f} ms | {partials_ms:.0f} ms |")
+        print(f"| {case['name']} | {error_m:.3f} m |")
 
 
 if __name__ == "__main__":

@@ -147,7 +147,7 @@ def _assessed(
     return [
         Report(Assessment.of(encounter, risk, **fields), satellite, *names)
         for encounter, risk, (fields, satellite, names) in zip(
-            encounters, assess(encounters), details, strict=True
+            encounters, assess(encounters, in_haste=True), details, strict=True
         )
     ]
 

@@ -9,7 +9,7 @@ from http.cookiejar import CookieJar
 from urllib.parse import urlencode
 
 from django.conf import settings
-from django.db.models import Exists, OuterRef, Q
+from django.db.models import Q
 from django.urls import reverse
 
 from conjunctions.analysis.messages import UnusableError
@@ -23,7 +23,7 @@ from odcore.formats.records import read_records
 from odcore.formats.text import Document, InputError, decode
 from odcore.importing import Sender, import_contents
 from odcore.locks import session_lock
-from odcore.models import DataMode, OutsideElements, Satellite, Topic
+from odcore.models import DataMode, Topic
 from odcore.outbound import OutboundError, RefusedError, fetch, is_allowed
 
 logger = logging.getLogger(__name__)
@@ -150,11 +150,7 @@ def _store(source: Source, body: bytes, now: datetime) -> tuple[str, str]:
     contents = read_any(document, is_catalog=True)
     if kind_of(contents) != source.kind:
         raise document.error(None, f"expected {source.what}, found {kind_of(contents)}")
-    [report] = import_contents(
-        [(document, contents)], Sender(source.provider, tles="catalog", is_feed=True), now
-    )
-    if source.kind == "satcat":
-        _forget_superseded(now)
+    [report] = import_contents([(document, contents)], Sender(source.provider, tles="catalog"), now)
     return " ".join([f"{report.summary}.", *report.notes[:2]]), ""
 
 
@@ -176,15 +172,3 @@ def _store_cdms(document: Document, now: datetime) -> tuple[str, str]:
         f"{added} new messages",
         f"{len(problems)} could not be used. {problems[0]}" if problems else "",
     )
-
-
-def _forget_superseded(now: datetime) -> None:
-    """Daily, with the SATCAT. Each object keeps its latest elements, and ours keep them all."""
-    ours = Satellite.objects.exclude(norad_id=None).values("norad_id")
-    newer = OutsideElements.objects.filter(
-        catalog_number=OuterRef("catalog_number"), epoch__gt=OuterRef("epoch")
-    )
-    old = OutsideElements.objects.filter(
-        Exists(newer), epoch__lt=now - settings.DOVECOTE_KEEP_CATALOG
-    )
-    old.filter(from_feed=True).exclude(catalog_number__in=ours).delete()

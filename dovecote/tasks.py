@@ -22,7 +22,7 @@ def update_satellite(job_id: int) -> None:
     cycle.run_job(job_id)
 
 
-@shared_task
+@shared_task(soft_time_limit=480, time_limit=540)
 def do_chore(chore_id: int) -> None:
     cycle.run_chore(chore_id)
 

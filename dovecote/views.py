@@ -6,7 +6,6 @@ from importlib.resources import files
 
 from django.conf import settings
 from django.contrib import messages
-from django.core.paginator import Paginator
 from django.db import Error
 from django.db.models import Count, Q, QuerySet
 from django.http import HttpRequest, HttpResponse, JsonResponse
@@ -26,7 +25,7 @@ from ephemerides.models import Publication, Subscription
 from ephemerides.predicting import SPAN_S
 from odcore.astro.timescales import tt_from_datetime
 from odcore.environment_store import current_environment
-from odcore.http import compressed_response
+from odcore.http import compressed_response, page_of
 from odcore.models import AuditEntry, EnvironmentTable, Satellite, Station
 from odcore.staff import requires, staff_only
 
@@ -101,7 +100,11 @@ def cycle_detail(request: HttpRequest, cycle_id: int) -> HttpResponse:
     return render(
         request,
         "dovecote/cycle.html",
-        {"cycle": cycle, "jobs": jobs, "failed_chores": cycle.chores.exclude(problem="")},
+        {
+            "cycle": cycle,
+            "page": page_of(request, jobs),
+            "failed_chores": cycle.chores.exclude(problem=""),
+        },
     )
 
 
@@ -116,7 +119,7 @@ def run_cycle(request: HttpRequest) -> HttpResponse:
 @requires()
 @require_safe
 def audit_log(request: HttpRequest) -> HttpResponse:
-    page = Paginator(AuditEntry.objects.all(), 50).get_page(request.GET.get("page"))
+    page = page_of(request, AuditEntry.objects.all(), 50)
     return render(request, "dovecote/audit.html", {"page": page})
 
 

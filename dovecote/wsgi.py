@@ -3,8 +3,10 @@ import os
 from django.core.wsgi import get_wsgi_application
 from django.urls import get_resolver
 
+from ephemerides.recent import remembering
+
 os.environ.setdefault("DJANGO_SETTINGS_MODULE", "dovecote.settings")
 
-application = get_wsgi_application()
+application = remembering(get_wsgi_application())
 # Load the views before the server forks, and not during someone's first request.
 get_resolver().check()

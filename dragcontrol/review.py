@@ -32,7 +32,7 @@ from odcore.astro.timescales import datetime_from_tt, steps_over, tt_from_dateti
 from odcore.environment_store import current_environment
 from odcore.estimation.prediction import predict
 from odcore.models import AttitudeWindow, Solution
-from odcore.solutions import predict_solution
+from odcore.solutions import states_of
 from odcore.timeline import windows_of
 
 # Soon enough to lie inside the ephemeris that is published on approval.
@@ -116,7 +116,7 @@ def _flown(
     )
     if len(planned.tt_s) < len(tt_s):
         raise NoPlanError(f"Under this plan {satellite} would re-enter within seven days.")
-    [before] = predict_solution(solution, np.array([shift_tt_s])).states_eme2000
+    [before] = states_of(solution, np.array([shift_tt_s]))
     up_m, ahead_m, _ = rtn_from_inertial(before) @ planned.trajectory.states(shift_tt_s)[0, :3]
     track = TableTrack(TabulatedOrbit([Table(tt_s, planned.states_eme2000, tt_s[0], tt_s[-1])]))
     whole = partial(_unpacked, tt_s, pack(planned.states_eme2000, planned.covariances_rtn))

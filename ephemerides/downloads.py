@@ -20,11 +20,9 @@ from ephemerides.manifests import checksum_lines, contradicts_manifest, manifest
 from ephemerides.models import ExpiredError, Publication
 from odcore.astro.timescales import datetime_from_tt
 from odcore.formats.times import parse_time
-from odcore.http import TEXT, compressed_response, refusal
+from odcore.http import LATEST, TEXT, compressed_response, refusal
 
 _CACHE_S = 2 * 3600
-# A browser asks every time. A CDN may answer for a minute, which is how late a withdrawal can be.
-LATEST = "public, max-age=0, s-maxage=60, must-revalidate"
 _PERMANENT = "public, max-age=31536000, immutable"
 # An empty file would tell its readers that the sky is clear.
 _EMPTY = "This publication holds no orbit."

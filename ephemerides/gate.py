@@ -1,5 +1,6 @@
 """What stands between a new solution and the public, and staff's say over it."""
 
+from contextlib import suppress
 from datetime import datetime
 
 import numpy as np
@@ -14,7 +15,13 @@ from odcore.astro.propagator import PropagationError
 from odcore.astro.trajectory import OutsideSpanError
 from odcore.estimation.plausibility import covariance_problem, worst_jump
 from odcore.models import Satellite, Solution
-from odcore.solutions import DETERMINED, forget_references, last_solution, predict_solution
+from odcore.solutions import (
+    DETERMINED,
+    forget_references,
+    last_solution,
+    predict_solution,
+    states_of,
+)
 
 _COMPARED_AT_S = np.linspace(0, DAY_S, 9)
 
@@ -99,6 +106,10 @@ def _objection(solution: Solution) -> str:
 
 def _jump(previous: Solution, solution: Solution) -> str:
     tt_s = solution.epoch_tt_s + _COMPARED_AT_S
+    with suppress(OutsideSpanError, PropagationError):
+        gaps = states_of(solution, tt_s) - states_of(previous, tt_s)
+        if np.linalg.norm(gaps[:, :3], axis=1).max() < 0.99e3 * settings.DOVECOTE_GATE_KM:
+            return ""
     try:
         old, new = (predict_solution(one, tt_s) for one in (previous, solution))
     except (OutsideSpanError, PropagationError):

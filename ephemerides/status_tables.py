@@ -6,11 +6,10 @@ from django.db.models import Prefetch
 from django.http import HttpRequest, HttpResponse
 from django.views.decorators.http import conditional_page, require_safe
 
-from ephemerides.downloads import LATEST
 from ephemerides.models import Entry, Publication
 from odcore.formats.kvn import ascii_line
 from odcore.formats.tle import MAX_ALPHA5_NUMBER
-from odcore.http import TEXT
+from odcore.http import LATEST, TEXT
 from odcore.models import DataMode, Identification, Satellite
 
 _MATCH_COLUMNS = (

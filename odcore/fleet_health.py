@@ -3,10 +3,10 @@
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 
-from django.db.models import Max, OuterRef, Subquery
+from django.db.models import F, Max, OuterRef, QuerySet, Subquery
 
 from odcore.ground.pointing import POINTING_LIMIT_DEG
-from odcore.models import FitFailure, Forecast, Identification, PredictedPass, Satellite, Solution
+from odcore.models import FitFailure, Identification, PredictedPass, Satellite, Solution
 from odcore.solutions import DETERMINED
 
 _QUIET_FOR = timedelta(days=1)
@@ -26,37 +26,44 @@ class Health:
         return [label for _, label in self.findings]
 
 
+def latest_solutions() -> QuerySet[Solution]:
+    """Of each active satellite."""
+    own = Solution.objects.filter(source__in=DETERMINED, withdrawn="", satellite=OuterRef("pk"))
+    latest = Subquery(own.order_by("-data_end", "-id").values("pk")[:1])
+    return Solution.objects.filter(pk__in=Satellite.objects.filter(active=True).values(key=latest))
+
+
 def fleet_health(now: datetime) -> list[Health]:
-    own = {"satellite": OuterRef("pk")}
-    latest = Solution.objects.filter(source__in=DETERMINED, withdrawn="", **own).order_by(
-        "-data_end", "-id"
-    )
+    failed = FitFailure.objects.filter(satellite=OuterRef("pk")).order_by("-as_of", "-id")
     satellites = list(
         Satellite.objects.filter(active=True).annotate(
-            solution_key=Subquery(latest.values("pk")[:1]),
-            failure_key=Subquery(
-                FitFailure.objects.filter(**own).order_by("-as_of", "-id").values("pk")[:1]
-            ),
+            failure_key=Subquery(failed.values("pk")[:1])
         )
     )
-    solutions = Solution.objects.in_bulk([one.solution_key for one in satellites])
+    latest = latest_solutions().defer("values", "covariance", "force_model", "details")
+    latest = latest.annotate(
+        sigma_m=F("forecast__sigma_one_day_m"), residual_rms_m=F("details__residual_rms_m")
+    )
+    solutions = {one.satellite_id: one for one in latest}
     failures = FitFailure.objects.in_bulk([one.failure_key for one in satellites])
-    sigmas_m = dict(Forecast.objects.filter(pk__in=solutions).values_list("pk", "sigma_one_day_m"))
     pointing_deg = dict(
         PredictedPass.objects.filter(set__gte=now)
         .order_by()
         .values_list("satellite")
         .annotate(Max("pointing_error_deg"))
     )
-    matches = {one.pk: one for one in Identification.objects.select_related("satellite")}
+    matches = {
+        one.pk: one
+        for one in Identification.objects.select_related("satellite").defer("candidates")
+    }
 
     rows = []
     for satellite in satellites:
-        solution, match = solutions.get(satellite.solution_key), matches.get(satellite.pk)
+        solution, match = solutions.get(satellite.pk), matches.get(satellite.pk)
         row = Health(
             satellite,
             solution,
-            sigmas_m.get(satellite.solution_key),
+            solution.sigma_m if solution else None,
             pointing_deg.get(satellite.pk),
         )
         checks = {

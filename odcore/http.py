@@ -1,11 +1,15 @@
 import gzip
 from http import HTTPStatus
+from typing import Any
 
+from django.core.paginator import Page, Paginator
 from django.http import HttpRequest, HttpResponse
 from django.utils.cache import patch_vary_headers
 from django.utils.http import content_disposition_header
 
 TEXT = "text/plain; charset=utf-8"
+# A browser asks every time. A CDN may answer for a minute, which is how late a withdrawal can be.
+LATEST = "public, max-age=0, s-maxage=60, must-revalidate"
 
 
 def refusal(reason: str, status: HTTPStatus = HTTPStatus.NOT_FOUND) -> HttpResponse:
@@ -32,3 +36,7 @@ def attachment(text: str, name: str, content_type: str) -> HttpResponse:
 def whole_number(text: str | None) -> int:
     """A key from a form or an address; 0, which is no row's, if it is not one."""
     return int(text) if text and text.isascii() and text.isdecimal() and len(text) < 18 else 0
+
+
+def page_of(request: HttpRequest, rows: Any, size: int = 200) -> Page:
+    return Paginator(rows, size).get_page(request.GET.get("page"))

@@ -14,7 +14,7 @@ from odcore.astro.trajectory import OutsideSpanError
 from odcore.estimation.identification import Path, identify
 from odcore.locks import lock_until_commit
 from odcore.models import Identification, OutsideElements, Satellite
-from odcore.solutions import last_solution, predict_solution
+from odcore.solutions import last_solution, states_of
 
 # Older than this, a TLE or a solution has drifted too far to tell neighbours apart.
 OLDEST = timedelta(days=7)
@@ -39,8 +39,8 @@ def identify_fleet(as_of: datetime) -> None:
         solution = last_solution(satellite, as_of)
         if solution and solution.epoch >= as_of - OLDEST:
             with suppress(OutsideSpanError):
-                prediction = predict_solution(solution, solution.epoch_tt_s + _PATH_OFFSETS_S)
-                paths[name] = Path(prediction.tt_s, prediction.states_eme2000)
+                tt_s = solution.epoch_tt_s + _PATH_OFFSETS_S
+                paths[name] = Path(tt_s, states_of(solution, tt_s))
 
     matches = identify(paths, {number: row.elements for number, row in catalog.items()})
     with transaction.atomic():

@@ -7,6 +7,7 @@ from django.conf import settings
 from django.db.models import QuerySet
 
 from odcore.astro.constants import Floats
+from odcore.astro.force_model import Steps
 from odcore.astro.mean_elements import MeanElements, Sgp4Error
 from odcore.astro.propagator import PropagationError
 from odcore.astro.timescales import datetime_from_tt
@@ -14,7 +15,7 @@ from odcore.digests import digest_of
 from odcore.environment_store import current_environment
 from odcore.estimation.estimate import FIT_MODEL
 from odcore.estimation.guess import estimate_from_elements
-from odcore.estimation.prediction import Prediction, predict
+from odcore.estimation.prediction import Prediction, likeliest_states, predict
 from odcore.models import OutsideElements, ReferencePoint, Satellite, Solution
 from odcore.timeline import attitude_of
 
@@ -88,10 +89,18 @@ def last_elements(satellite: Satellite, as_of: datetime) -> MeanElements | None:
 
 def predict_solution(solution: Solution, tt_s: Floats) -> Prediction:
     """With today's space weather and attitude timeline."""
-    span = [datetime_from_tt(pick(solution.epoch_tt_s, *tt_s[[0, -1]])) for pick in (min, max)]
-    return predict(
-        solution.estimate, current_environment(), tt_s, attitude_of(solution.satellite, *span)
+    return predict(solution.estimate, current_environment(), tt_s, _attitude(solution, tt_s))
+
+
+def states_of(solution: Solution, tt_s: Floats) -> Floats:
+    return likeliest_states(
+        solution.estimate, current_environment(), tt_s, _attitude(solution, tt_s)
     )
+
+
+def _attitude(solution: Solution, tt_s: Floats) -> Steps:
+    span = (datetime_from_tt(pick(solution.epoch_tt_s, *tt_s[[0, -1]])) for pick in (min, max))
+    return attitude_of(solution.satellite, *span)
 
 
 def _solution_from_elements(satellite: Satellite, elements: MeanElements) -> Solution:

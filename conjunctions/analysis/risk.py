@@ -18,7 +18,8 @@ PLANE, CURVED, FULL = "2D", "2D, curved", "3D"
 _AGREEMENT = 1.05
 _NEGLIGIBLE_PC = 1e-15
 # Below this the curved 2D value is taken as it is.
-_WORTH_3D_PC = 1e-10
+_WORTH_3D_PC, _WORTH_3D_IN_HASTE_PC = 1e-10, 1e-5
+_FAST_M_S, _REMOTE_PC = 100.0, 1e-7
 # A brief encounter is over within this share of an orbit, at a speed that is known to this share.
 _BRIEF_ORBITS, _KNOWN_SPEED = 0.02, 0.05
 _ROUND_OFF = 1e-7
@@ -76,8 +77,11 @@ class Risk:
     notes: tuple[str, ...]
 
 
-def assess(encounters: Sequence[Encounter]) -> list[Risk]:
-    """Many at once are far quicker than one at a time."""
+def assess(encounters: Sequence[Encounter], in_haste: bool = False) -> list[Risk]:
+    """Many at once are far quicker than one at a time.
+
+    The 3D method takes a tenth of a second. `in_haste` keeps it for slow or likely encounters.
+    """
     if not encounters:
         return []
     states = np.array([one.states_eme2000 for one in encounters])
@@ -95,7 +99,14 @@ def assess(encounters: Sequence[Encounter]) -> list[Risk]:
     roots, repaired = _roots(given)
     with np.errstate(invalid="ignore", over="ignore", divide="ignore"):
         orbits = UncertainOrbits.of(states, roots)
-        pc_curved, peak_s, is_brief = _curved(orbits, shift_s, sigma_s, radius_m)
+        pc_curved, peak_s, is_fast, is_brief = _curved(orbits, shift_s, sigma_s, radius_m)
+    is_settled = is_brief & (pc_curved < _WORTH_3D_PC)
+    if in_haste:
+        # What a direct hit would give. Most that have no meeting point are about to re-enter.
+        most_pc = radius_m**2 / (2 * plane.sigmas_m.prod(axis=1))
+        is_remote = ~is_fast & (speed_m_s > _FAST_M_S) & (most_pc < _REMOTE_PC)
+        pc_curved = np.where(is_remote, np.maximum(pc_curved, pc_2d), pc_curved)
+        is_settled = (is_fast | is_remote) & (pc_curved < _WORTH_3D_IN_HASTE_PC)
     # Where no time stands out, that of the message is kept.
     shift_s = np.where(abs(shift_s) < _BRIEF_ORBITS * orbits.periods_s.min(axis=1), shift_s, 0)
     misses_m = relative[:, :3] + shift_s[:, None] * relative[:, 3:]
@@ -123,8 +134,10 @@ def assess(encounters: Sequence[Encounter]) -> list[Risk]:
                 if flag
             ),
         )
-        if not risk.valid_2d:
-            risk = _beyond_2d(risk, orbits[row], encounter.radius_m, pc_curved[row], peak_s[row])
+        if not risk.valid_2d and is_settled[row]:
+            risk = replace(risk, pc=float(pc_curved[row]), method=CURVED)
+        elif not risk.valid_2d:
+            risk = _in_3d(risk, orbits[row], encounter.radius_m, peak_s[row])
         risks.append(risk)
     return risks
 
@@ -144,8 +157,8 @@ def _roots(covariances: Floats) -> tuple[Floats, np.ndarray]:
 
 def _curved(
     orbits: UncertainOrbits, shift_s: Floats, sigma_s: Floats, radius_m: Floats
-) -> tuple[Floats, Floats, np.ndarray]:
-    """The 2D value at the likeliest meeting point, that point's time, and whether it is brief."""
+) -> tuple[Floats, Floats, np.ndarray, np.ndarray]:
+    """The 2D value at the likeliest meeting point; its time; whether it is fast; and brief too."""
     longest_s = _BRIEF_ORBITS * orbits.periods_s.min(axis=1)
     found = overlap(orbits, np.clip(shift_s, -longest_s, longest_s), radius_m, any_time=True)
     good, pc = found.settled, np.zeros(len(radius_m))
@@ -156,14 +169,15 @@ def _curved(
     speed_sigma_m_s = np.sqrt(np.einsum("nii->n", found.covariances[:, 3:, 3:]))
     lasts_s = 3 * sigma_s + radius_m / speed_m_s
     is_brief = good & (lasts_s < longest_s) & (speed_sigma_m_s < _KNOWN_SPEED * speed_m_s)
-    return pc, np.where(good, found.elapsed_s, 0), is_brief
+    return (
+        pc,
+        np.where(good, found.elapsed_s, 0),
+        is_brief | (good & (speed_m_s > _FAST_M_S)),
+        is_brief,
+    )
 
 
-def _beyond_2d(
-    risk: Risk, pair: UncertainOrbits, radius_m: float, pc_curved: float, peak_s: float
-) -> Risk:
-    if risk.is_brief and pc_curved < _WORTH_3D_PC:
-        return replace(risk, pc=float(pc_curved), method=CURVED)
+def _in_3d(risk: Risk, pair: UncertainOrbits, radius_m: float, peak_s: float) -> Risk:
     with np.errstate(invalid="ignore", over="ignore", divide="ignore"):
         found = expected_collisions(pair, radius_m, float(peak_s))
     if not np.isfinite(found.collisions):

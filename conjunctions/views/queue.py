@@ -1,7 +1,6 @@
 """The events that need attention, most urgent first, and the state of screening."""
 
 from django.contrib import messages
-from django.core.paginator import Paginator
 from django.db.models import Exists, OuterRef, Q
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
@@ -15,6 +14,7 @@ from conjunctions.directory import profiles_of
 from conjunctions.models import Event, Feed, Level, OutsideEphemeris, SentMessage, TrialScreening
 from conjunctions.policy import profile_of, response_to
 from conjunctions.screenings import gaps_of, screening_doubts
+from odcore.http import page_of
 from odcore.staff import Role, requires
 
 responders = requires(Role.RESPONDER)
@@ -35,7 +35,7 @@ def queue(request: HttpRequest) -> HttpResponse:
         "satellite__design", "governing", "attitude__window"
     )
     events = events.annotate(is_told=Exists(SentMessage.objects.filter(event=OuterRef("pk"))))
-    page = Paginator(events, 50).get_page(request.GET.get("page"))
+    page = page_of(request, events, 50)
     profiles = profiles_of({one.other_number: one.other_name for one in page if one.other_number})
     rows = [
         (
@@ -68,9 +68,7 @@ def screening(request: HttpRequest) -> HttpResponse:
         "screening": latest,
         "doubts": doubts,
         "volume": latest and Volume(*latest.volume_m),
-        "page": Paginator(gaps_of(latest)[0] if latest else [], 50).get_page(
-            request.GET.get("page")
-        ),
+        "page": page_of(request, gaps_of(latest)[0] if latest else [], 50),
         "feeds": [known.get(one.name) or Feed(one.name) for one in feeds.sources()],
         "ephemerides": OutsideEphemeris.objects.filter(stop__gt=now)
         .defer("packed")

@@ -3,7 +3,6 @@
 from datetime import timedelta
 
 from django.contrib import messages
-from django.core.paginator import Paginator
 from django.db import transaction
 from django.db.models import Count, Q
 from django.http import HttpRequest, HttpResponse
@@ -17,6 +16,7 @@ from dragcontrol.models import Formation, Plan
 from dragcontrol.planning.coverage import coverage, satellites_needed
 from dragcontrol.proposals import propose
 from dragcontrol.views import figures
+from odcore.http import page_of
 from odcore.models import AuditEntry, Flock
 from odcore.staff import Role, requires
 
@@ -36,9 +36,7 @@ def overview(request: HttpRequest) -> HttpResponse:
     context = {
         "flocks": [(one, in_force.get(one.pk)) for one in flocks.filter(size__gt=0)],
         "waiting": _LISTED.filter(state=Plan.State.PROPOSED),
-        "page": Paginator(_LISTED.exclude(state=Plan.State.PROPOSED), 15).get_page(
-            request.GET.get("page")
-        ),
+        "page": page_of(request, _LISTED.exclude(state=Plan.State.PROPOSED), 15),
     }
     return render(request, "dragcontrol/overview.html", context)
 

@@ -3,7 +3,6 @@
 from datetime import timedelta
 
 from django.contrib import messages
-from django.core.paginator import Paginator
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
 from django.utils import timezone
@@ -12,6 +11,7 @@ from django.views.decorators.http import require_http_methods, require_safe
 from dragcontrol import flown
 from dragcontrol.commands import commanded
 from dragcontrol.forms import FlownForm
+from odcore.http import page_of
 from odcore.models import AttitudeWindow
 from odcore.staff import Role, requires
 
@@ -23,7 +23,7 @@ _PAST = timedelta(days=30)
 def schedule(request: HttpRequest) -> HttpResponse:
     now, is_past = timezone.now(), request.GET.get("show") == "past"
     windows = commanded(now - _PAST).filter(start__lte=now).reverse() if is_past else commanded(now)
-    page = Paginator(windows, 50).get_page(request.GET.get("page"))
+    page = page_of(request, windows, 50)
     return render(request, "dragcontrol/schedule.html", {"page": page, "is_past": is_past})
 
 

@@ -12,9 +12,9 @@ from rest_framework.pagination import PageNumberPagination
 from rest_framework.permissions import AllowAny
 from rest_framework.response import Response
 
-from ephemerides.downloads import LATEST
 from ephemerides.models import ExpiredError, Publication
 from odcore.api_parts import AddressThrottle, MomentField, Query
+from odcore.http import LATEST
 
 
 class Gone(APIException):

@@ -74,8 +74,12 @@ class OrbitSerializer(serializers.Serializer[Entry]):
         return file_addresses(entry, self.context["request"].build_absolute_uri("/"))
 
     def get_permanent_files(self, entry: Entry) -> dict[str, str]:
-        folder = self.context["request"].build_absolute_uri(entry.publication.address)
-        return file_addresses(entry, folder)
+        # A list's entries are all of one publication.
+        if "folder" not in self.context:
+            self.context["folder"] = self.context["request"].build_absolute_uri(
+                entry.publication.address
+            )
+        return file_addresses(entry, self.context["folder"])
 
 
 class SatelliteSerializer(serializers.ModelSerializer[Satellite]):
@@ -203,6 +207,8 @@ def _with_entries(
 ) -> QuerySet[Satellite]:
     entries = Entry.objects.filter(publication=publication)
     entries = entries.select_related("publication", "ephemeris__solution")
+    bulky = (f"ephemeris__solution__{name}" for name in ("values", "covariance", "details"))
+    entries = entries.defer("omm", "oem_comments", *bulky)
     prefetch = Prefetch("entries", entries, to_attr="current_entries")
     return satellites.select_related("flock").prefetch_related(prefetch)
 

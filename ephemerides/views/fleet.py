@@ -15,6 +15,7 @@ from ephemerides.accuracy import measured_accuracy
 from ephemerides.files import KINDS, file_addresses
 from ephemerides.models import AltitudeCensus, Entry, Lifetime, Publication
 from ephemerides.search import matching
+from odcore.http import page_of
 from odcore.models import Satellite
 
 
@@ -24,11 +25,13 @@ def catalog(request: HttpRequest) -> HttpResponse:
     entries = _entries(context["publication"])
     query = request.GET.get("q", "").strip()
     shown = entries.filter(matching(query, "satellite__flock")) if query else entries
-    rows = [(entry, entry.cautions(context["now"])) for entry in shown]
+    page = page_of(request, shown)
+    rows = [(entry, entry.cautions(context["now"])) for entry in page]
     warnings = entries.values_list("ephemeris__warnings", flat=True).exclude(ephemeris=None)
     each = [set(texts) for texts in warnings]
     context |= {
         "query": query,
+        "page": page,
         "rows": rows,
         "published_count": len(each),
         "fleet_warnings": sorted(set.intersection(*each)) if each else [],
@@ -76,9 +79,11 @@ def satellite(request: HttpRequest, hardware_id: str) -> HttpResponse:
 def responsibility(request: HttpRequest) -> HttpResponse:
     active = Lifetime.objects.filter(satellite__active=True).select_related("satellite")
     lifetimes, census = list(active.order_by("-altitude_km")), AltitudeCensus.objects.first()
+    page = page_of(request, lifetimes)
     context = {
+        "page": page,
         "lifetimes": lifetimes,
-        "rows": [(one, [(limit, one.meets(limit)) for limit in (25, 5)]) for one in lifetimes],
+        "rows": [(one, [(limit, one.meets(limit)) for limit in (25, 5)]) for one in page],
         "oldest": min((one.as_of for one in lifetimes), default=None),
         "census": census,
         "tracked": census and sum(census.counts),

@@ -1,6 +1,5 @@
 """The public pages about past publications."""
 
-from django.core.paginator import Paginator
 from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
 from django.views.decorators.http import require_safe
@@ -9,6 +8,7 @@ from ephemerides.files import KINDS
 from ephemerides.models import EphemerisArrays, Publication
 from odcore.astro.timescales import datetime_from_tt
 from odcore.formats.times import parse_time
+from odcore.http import page_of
 
 
 @require_safe
@@ -22,7 +22,7 @@ def publications(request: HttpRequest) -> HttpResponse:
         except ValueError as error:
             problem = str(error)
     listed = Publication.counted(Publication.shown().order_by("-id"))
-    context = {"page": Paginator(listed, 24).get_page(request.GET.get("page")), "problem": problem}
+    context = {"page": page_of(request, listed, 24), "problem": problem}
     return render(request, "ephemerides/publications.html", context, status=400 if problem else 200)
 
 
@@ -34,7 +34,7 @@ def publication(request: HttpRequest, slug: str) -> HttpResponse:
     context = {
         "publication": found,
         "is_current": found == Publication.current(),
-        "entries": found.entries.select_related("ephemeris__solution"),
+        "page": page_of(request, found.entries.select_related("ephemeris__solution")),
         "kept": set(kept.values_list("pk", flat=True)),
         "fleet_kinds": [kind for kind in KINDS.values() if kind.fleet_name],
     }

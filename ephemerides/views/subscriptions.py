@@ -1,7 +1,6 @@
 """Staff pages for who is sent each publication."""
 
 from django.contrib import messages
-from django.core.paginator import Paginator
 from django.db.models import Count, Max, Q
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
@@ -11,6 +10,7 @@ from django.views.decorators.http import require_http_methods, require_POST
 from ephemerides.delivery.forms import SubscriptionForm
 from ephemerides.delivery.queue import deliver_now
 from ephemerides.models import Publication, Subscription
+from odcore.http import page_of
 from odcore.staff import administrators_only
 
 
@@ -40,7 +40,7 @@ def subscription(request: HttpRequest, key: int) -> HttpResponse:
     context = {
         "subscription": found,
         "form": form,
-        "page": Paginator(log.order_by("-publication"), 24).get_page(request.GET.get("page")),
+        "page": page_of(request, log.order_by("-publication"), 24),
     }
     status = 400 if form.errors else 200
     return render(request, "ephemerides/subscription.html", context, status=status)

@@ -106,10 +106,16 @@ def integrate_leg(
         samples = np.column_stack([np.log(density_kg_m3), heights_m[sampled], inverse_scale_height])
         return Air(refine(samples, grid.first_node, _SAMPLE_STRIDE), positions_m)
 
+    def has_moved(nodes: Floats, air: Air) -> bool:
+        moved_m = np.linalg.norm(nodes[0, sampled, :3] - air.sample_positions_m, axis=1)
+        return bool(moved_m.max() >= _RESAMPLE_DISTANCE_M)
+
     def finished(nodes: Floats, air: AirByLeg) -> Leg:
         kept = (within >= MARGIN) & (within < np.repeat(counts, counts) - MARGIN)
         step_s = np.repeat(abs(grid.step_s), counts)
-        return Leg(grid.tt_s[kept], step_s[kept], nodes[:, kept], heights_m[kept], air)
+        return Leg(
+            grid.tt_s[kept], step_s[kept], nodes.compress(kept, axis=1), heights_m[kept], air
+        )
 
     vacuum = np.zeros((len(grid.tt_s), 3))
     vacuum[:, 0] = -np.inf
@@ -125,12 +131,17 @@ def integrate_leg(
         if nodes is None:
             return None
         air = air_along(nodes)
+        # The next attempt will all but surely move, so its partials would be thrown away.
+        if initial.shape[1] > 3 and model.gravity_degree > _SCOUT_DEGREE:
+            nodes = attempt(forces, np.ascontiguousarray(initial[:, :3]), air.at_nodes)
+            if nodes is None:
+                return None
+            air = air_along(nodes) if has_moved(nodes, air) else air
     for _ in range(_MOST_ATTEMPTS):
         nodes = attempt(forces, initial, air.at_nodes)
         if nodes is None:
             return None
-        moved_m = np.linalg.norm(nodes[0, sampled, :3] - air.sample_positions_m, axis=1).max()
-        if moved_m < _RESAMPLE_DISTANCE_M:
+        if not has_moved(nodes, air):
             return finished(nodes, {key: air})
         air = air_along(nodes)
     return None

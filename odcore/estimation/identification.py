@@ -2,14 +2,17 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 import scipy
+from sgp4.api import Satrec, SatrecArray
 
-from odcore.astro.constants import DAY_S, EARTH_GM_M3_S2, Floats
+from odcore.astro.constants import DAY_S, EARTH_GM_M3_S2, Floats, Ints
 from odcore.astro.elements import equinoctial_from_state
 from odcore.astro.frames import rotate, teme_from_eme2000
 from odcore.astro.mean_elements import MeanElements, Sgp4Error
+from odcore.astro.timescales import J2000_JD, utc_from_tt
 
 # Further than this, a TLE is taken to be of something else.
 FARTHEST_MATCH_M = 100e3
@@ -43,7 +46,7 @@ def identify(paths: Mapping[str, Path], catalog: Mapping[int, MeanElements]) -> 
     inclinations_deg = np.array([one.inclination_deg for one in catalog.values()])
     motions_rev_day = np.array([one.mean_motion_rev_day for one in catalog.values()])
     numbers = np.array(list(catalog), dtype=int)
-    ranked = {}
+    ranked, satrecs = {}, cache(lambda number: catalog[number].satrec())
     for name, path in paths.items():
         a_m, _, _, *tilt, _ = equinoctial_from_state(path.states_eme2000[-1])
         near = (
@@ -52,7 +55,8 @@ def identify(paths: Mapping[str, Path], catalog: Mapping[int, MeanElements]) -> 
         )
         motion_rev_day = np.sqrt(EARTH_GM_M3_S2 / a_m**3) * DAY_S / (2 * np.pi)
         near &= abs(motions_rev_day - motion_rev_day) < _MOTION_GATE_REV_DAY
-        ranked[name] = rank(path, {int(number): catalog[number] for number in numbers[near]})
+        nearby = _nearby(path, numbers[near], [*map(satrecs, numbers[near].tolist())])
+        ranked[name] = rank(path, {number: catalog[number] for number in nearby})
 
     # Squared distances, so that a string of satellites is matched in its order along the orbit.
     columns = sorted(
@@ -89,3 +93,16 @@ def rank(path: Path, catalog: Mapping[int, MeanElements]) -> list[tuple[int, flo
             continue
         distances.append((number, float(np.sqrt(np.mean(np.sum(gaps_m**2, axis=1))))))
     return sorted(distances, key=lambda pair: pair[1])
+
+
+def _nearby(path: Path, numbers: Ints, satrecs: list[Satrec]) -> list[int]:
+    """From three times: each that could be a match, and the nearest few of the rest."""
+    if not satrecs:
+        return []
+    rows = [0, len(path.tt_s) // 2, -1]
+    days, seconds = np.divmod(utc_from_tt(path.tt_s[rows]), DAY_S)
+    theirs_km = SatrecArray(satrecs).sgp4(J2000_JD - 0.5 + days, seconds / DAY_S)[1]
+    ours_m = rotate(teme_from_eme2000(path.tt_s[rows]), path.states_eme2000[rows, :3])
+    least_rms_m = np.sqrt(((1e3 * theirs_km - ours_m) ** 2).sum(axis=(1, 2)) / len(path.tt_s))
+    count = max((least_rms_m < _CLEAR_RATIO * FARTHEST_MATCH_M).sum(), 3 * _CANDIDATES)
+    return numbers[np.argsort(least_rms_m)[:count]].tolist()

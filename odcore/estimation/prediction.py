@@ -48,6 +48,15 @@ def predict(
     return Prediction(tt_s, states, covariances, flight.trajectory)
 
 
+def likeliest_states(
+    estimate: OrbitEstimate, environment: Environment, tt_s: Floats, attitude: Steps = CONSTANT
+) -> Floats:
+    """As `predict` gives them, in half the time and with no covariance."""
+    return _Flight(
+        estimate, environment, tt_s[0], tt_s[-1], attitude, partials=False
+    ).trajectory.states(tt_s)
+
+
 def advance(
     estimate: OrbitEstimate, environment: Environment, tt_s: float, attitude: Steps = CONSTANT
 ) -> OrbitEstimate:
@@ -70,6 +79,7 @@ class _Flight:
         start_tt_s: float,
         end_tt_s: float,
         attitude: Steps,
+        partials: bool = True,
     ) -> None:
         self._estimate = estimate
         epoch_tt_s = estimate.epoch_tt_s
@@ -81,7 +91,7 @@ class _Flight:
         drag_scale = Steps(self.slots.edges_tt_s, np.exp(self.density.sum(axis=1))).times(attitude)
         spacecraft = Spacecraft(estimate.drag_m2_kg, estimate.solar_pressure_m2_kg, drag_scale)
         self.trajectory = Propagator(estimate.model, environment).propagate(
-            epoch_tt_s, estimate.state_eme2000, spacecraft, *span, partials=True
+            epoch_tt_s, estimate.state_eme2000, spacecraft, *span, partials=partials
         )
 
     def covariances(self, tt_s: Floats) -> Floats:

@@ -92,10 +92,7 @@ def force_noise(trajectory: Trajectory, model: ForceModel, tt_s: Floats) -> Floa
     kicks[:, 3:] = axes.transpose(0, 2, 1) * np.sqrt([across, along, across])
     at_epoch = np.linalg.solve(trajectory.partials(middles_tt_s)[:, :, :6], kicks)
     pieces = at_epoch @ at_epoch.transpose(0, 2, 1) * np.diff(knots_tt_s)[:, None, None]
-    totals = np.zeros((len(tt_s) - 1, 6, 6))
-    interval = np.searchsorted(tt_s, middles_tt_s, side="right") - 1
-    np.add.at(totals, np.minimum(interval, len(totals) - 1), pieces)
-    return totals
+    return np.add.reduceat(pieces, np.searchsorted(knots_tt_s, tt_s[:-1]))
 
 
 def coefficient_effects(partials: Floats) -> Floats:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from odcore.astro.constants import Floats
+from odcore.formats.digits import in_bulk
 
 RTN_NOTE = "Covariances are EME2000's turned into RTN axes, with no term for the axes' rotation."
 
@@ -36,6 +37,6 @@ def covariance_from_km(terms: Sequence[float]) -> Floats:
 
 
 def rows(layout: str, epochs: Sequence[str], values: Floats) -> str:
-    return "".join(
+    return in_bulk(layout, epochs, values) or "".join(
         layout % (epoch, *row) for epoch, row in zip(epochs, values.tolist(), strict=True)
     )

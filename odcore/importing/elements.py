@@ -46,7 +46,7 @@ def store_elements(roster: Roster, sets: ElementSets, sender: Sender, report: Re
     for satellite, entries in own.items():
         _store_history(roster, satellite, entries, sender.name, report)
     roster.check_numbers({satellite.pk: entries[-1].line for satellite, entries in own.items()})
-    added = _store_outside(outside, sender.is_feed)
+    added = _store_outside(outside)
     report.note_skipped(sets.skipped)
     if outside and not joins_fleet:
         report.kind = "outside_catalog"
@@ -61,7 +61,7 @@ def store_elements(roster: Roster, sets: ElementSets, sender: Sender, report: Re
             )
 
 
-def _store_outside(entries: list[ElementSet], from_feed: bool) -> int:
+def _store_outside(entries: list[ElementSet]) -> int:
     """Returns how many were new. The first set of an object and epoch stands."""
     before = OutsideElements.objects.count() if entries else 0
     rows = (
@@ -69,7 +69,6 @@ def _store_outside(entries: list[ElementSet], from_feed: bool) -> int:
             catalog_number=entry.catalog_number,
             name=entry.name,
             cospar_id=entry.cospar_id,
-            from_feed=from_feed,
             **OutsideElements.columns_of(entry.elements),
         )
         for entry in entries

@@ -20,5 +20,3 @@ class Sender:
     half_round_trip: bool = False
     # Measurements replace all those stored for the same satellite, station and span of time.
     replace: bool = False
-    # It is a provider's feed, whose old element sets are not kept.
-    is_feed: bool = False

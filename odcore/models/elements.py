@@ -48,8 +48,6 @@ class OutsideElements(MeanElementColumns):
     catalog_number = models.PositiveIntegerField()
     name = models.TextField(blank=True)
     cospar_id = models.TextField(blank=True)
-    # What staff imported is never cleared away.
-    from_feed = models.BooleanField(default=False)
 
     class Meta:
         constraints = [

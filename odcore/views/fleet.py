@@ -10,6 +10,7 @@ from django.views.decorators.http import require_POST, require_safe
 
 from odcore.estimation.realism import FEWEST_SAMPLES, LEAST_P_VALUE
 from odcore.fleet_health import fleet_health
+from odcore.http import page_of
 from odcore.identification import OLDEST, ConfirmationError, confirm_numbers
 from odcore.models import CatalogNumberChange, Identification, RealismReport, ReferencePoint
 from odcore.realism import FREEDOM
@@ -24,7 +25,11 @@ def health(request: HttpRequest) -> HttpResponse:
     return render(
         request,
         "odcore/health.html",
-        {"rows": rows, "troubled": sum(bool(row.findings) for row in rows)},
+        {
+            "rows": rows,
+            "page": page_of(request, rows),
+            "troubled": sum(bool(row.findings) for row in rows),
+        },
     )
 
 
@@ -50,6 +55,7 @@ def identification(request: HttpRequest) -> HttpResponse:
     )
     context = {
         "matches": ordered,
+        "page": page_of(request, ordered),
         "proposals": sum(one.proposes_change for one in ordered),
         "changes": CatalogNumberChange.objects.select_related("satellite").order_by("-id")[:20],
         "oldest_days": OLDEST.days,

@@ -1,12 +1,12 @@
 """One satellite's attitude timeline and ranging priority."""
 
 from django.contrib import messages
-from django.core.paginator import Paginator
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
 from django.views.decorators.http import require_http_methods, require_POST
 
 from odcore.forms import PriorityForm, WindowForm
+from odcore.http import page_of
 from odcore.staff import staff_only
 from odcore.timeline import ClashError, add_window
 from odcore.views.satellite import satellite_or_404
@@ -39,9 +39,7 @@ def operations(request: HttpRequest, hardware_id: str) -> HttpResponse:
         "shape": satellite.shape,
         "window_form": window_form,
         "priority_form": priority_form,
-        "page": Paginator(satellite.attitude_windows.order_by("-start"), 25).get_page(
-            request.GET.get("page")
-        ),
+        "page": page_of(request, satellite.attitude_windows.order_by("-start"), 25),
     }
     return render(
         request, "odcore/operations.html", context, status=400 if request.method == "POST" else 200

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 from django.contrib import messages
-from django.core.paginator import Paginator
 from django.http import HttpRequest, HttpResponse, HttpResponseBadRequest
 from django.shortcuts import get_object_or_404, redirect, render
 from django.utils import timezone
@@ -17,6 +16,7 @@ from odcore.estimation.gps import CLOSEST_FIXES_S
 from odcore.fleet_health import is_outstanding
 from odcore.forecasts import Marks, References, references_of, tle_references
 from odcore.forms import PassForm
+from odcore.http import page_of
 from odcore.models import Forecast, ReferencePoint, Satellite, Solution, Station, TruthRun
 from odcore.residuals import ResidualTable, residuals_of
 from odcore.solutions import last_solution
@@ -84,7 +84,7 @@ def residuals(request: HttpRequest, hardware_id: str) -> HttpResponse:
         listed = by_source.get(request.GET.get("source", "ranges")) or passes
         context |= {
             "has_both": all(by_source.values()),
-            "page": Paginator(listed, 2 * _ROWS).get_page(request.GET.get("page")),
+            "page": page_of(request, listed, 2 * _ROWS),
             "chosen": chosen,
             "figure": figures.residual_figure(table, chosen["index"] if chosen else None),
         }
@@ -130,7 +130,7 @@ def predictions(request: HttpRequest, hardware_id: str) -> HttpResponse:
             forecasts.filter(start__lte=newest.start - timedelta(days=2)).first()
             or forecasts.last()
         )
-    page = Paginator(forecasts, _ROWS).get_page(request.GET.get("page"))
+    page = page_of(request, forecasts, _ROWS)
     context: dict[str, Any] = {"satellite": satellite, "chosen": chosen, "page": page}
     if chosen:
         start = min(one.start for one in (chosen, *page))

@@ -5,15 +5,15 @@ from datetime import datetime
 
 import numpy as np
 from django.contrib import messages
-from django.core.paginator import Paginator
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
 from django.utils import timezone
 from django.views.decorators.http import require_POST, require_safe
 
 from odcore.calibration import apply_calibration, calibration_of
-from odcore.fleet_health import fleet_health
+from odcore.fleet_health import latest_solutions
 from odcore.ground.pointing import POINTING_LIMIT_DEG
+from odcore.http import page_of
 from odcore.models import Schedule, Station
 from odcore.passes import bookings_from
 from odcore.staff import staff_only
@@ -26,10 +26,8 @@ _ROWS = 25
 @require_safe
 def stations(request: HttpRequest) -> HttpResponse:
     fitted_m = defaultdict(list)
-    for row in fleet_health(timezone.now()):
-        for name, bias_m in (
-            row.solution.details.get("station_biases_m", {}) if row.solution else {}
-        ).items():
+    for biases_m in latest_solutions().values_list("details__station_biases_m", flat=True):
+        for name, bias_m in (biases_m or {}).items():
             fitted_m[name].append(bias_m)
     rows = [
         (
@@ -72,7 +70,7 @@ def station(request: HttpRequest, station_id: int) -> HttpResponse:
     ]
     context = {
         "station": found,
-        "page": Paginator(passes, _ROWS).get_page(request.GET.get("page")),
+        "page": page_of(request, passes, _ROWS),
         "over_limit": passes.filter(pointing_error_deg__gt=POINTING_LIMIT_DEG).count(),
         "limit_deg": POINTING_LIMIT_DEG,
         "bookings": bookings,

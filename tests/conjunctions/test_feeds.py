@@ -125,11 +125,3 @@ def test_space_tracks_refusals(space_track, answers, halted):
     each_minute(60)
     assert Feed.objects.get(name="Space-Track elements").halted == halted
     assert sum("/gp/" in one.path for one in space_track.requests) == (not halted)
-
-
-def test_superseded_elements_of_a_feed_are_cleared_but_not_those_that_staff_imported(provider):
-    load(ELEMENTS.decode().replace("2024-03-04", "2023-01-01"), tles="catalog")
-    each_minute(2)
-    provider.answers["gp"] = 200, ELEMENTS.replace(b"2024-03-04", b"2024-06-01")
-    each_minute(2, NOW + timedelta(days=200))
-    assert [one.epoch.month for one in OutsideElements.objects.order_by("epoch")] == [1, 6]

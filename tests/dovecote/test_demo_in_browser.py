@@ -9,6 +9,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
 
 from benchmarks.flights import STATIONS_CSV
@@ -32,30 +33,52 @@ def demo(tmp_path_factory):
         yield site
 
 
-@pytest.fixture(params=[1280, 360], ids=["desktop", "phone"])
-def page(browser, demo, request):
-    """Fails the test on a script error or a request to another host."""
-    page = browser.new_page(base_url=demo.address, viewport={"width": request.param, "height": 800})
-    problems = []
-    page.on("pageerror", problems.append)
-    page.on(
-        "console",
-        lambda m: m.type == "error" and "status of 400" not in m.text and problems.append(m.text),
-    )
-    page.route(
-        lambda url: not url.startswith(demo.address),
-        lambda r: (problems.append(r.request.url), r.abort()),
-    )
-    yield page
-    page.close()
+@pytest.fixture
+def new_page(browser, demo):
+    """Its pages fail the test on a console error or a request to another host."""
+    pages, problems = [], []
+
+    def opened(width=1280):
+        size, theme = {"width": width, "height": 800}, "light" if width > 800 else "dark"
+        pages.append(
+            page := browser.new_page(base_url=demo.address, viewport=size, color_scheme=theme)
+        )
+        page.on("pageerror", problems.append)
+        page.on(
+            "console",
+            lambda m: (
+                m.type == "error" and "status of 400" not in m.text and problems.append(m.text)
+            ),
+        )
+        page.route(
+            lambda url: not url.startswith(demo.address),
+            lambda r: (problems.append(r.request.url), r.abort()),
+        )
+        return page
+
+    yield opened
+    for page in pages:
+        page.close()
     assert problems == []
+
+
+@pytest.fixture(params=[1280, 360], ids=["light desktop", "dark phone"])
+def page(new_page, request):
+    return new_page(request.param)
 
 
 def check_page(page):
     expect(page.get_by_text("Simulated data.")).to_be_visible()
     # Until then the styles may not have been applied.
     page.wait_for_load_state()
-    assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+    assert page.evaluate("document.documentElement.scrollWidth <= innerWidth"), page.url
+    found = Axe().run(page, options={"resultTypes": ["violations"]}).response["violations"]
+    grave = [
+        (one["id"], one["nodes"][0]["html"])
+        for one in found
+        if one["impact"] in ("serious", "critical")
+    ]
+    assert grave == [], page.url
 
 
 def log_in(page, demo, name="admin"):
@@ -132,6 +155,9 @@ def test_no_analyst_page_of_the_demo_is_empty(page, demo):
         },
         **{"/staff/fleet/": 0, "/staff/fleet/identification/": 0, "/staff/fleet/realism/": 2},
         **{"/responsible-operations/": 1, "/publications/": 0, "/formats/": 0, "/api/v1/": 0},
+        **{"/staff/conjunctions/": 0, "/staff/conjunctions/screening/": 0, "/staff/drag/": 0},
+        **{"/staff/conjunctions/operators/": 0, "/staff/drag/flocks/1/settings/": 0},
+        **{"/staff/audit/": 0, "/staff/second-factor/": 0},
         **{"/staff/stations/": 1, "/staff/stations/1/": 0},
     }
     for path, count in charts.items():
@@ -141,8 +167,9 @@ def test_no_analyst_page_of_the_demo_is_empty(page, demo):
         check_page(page)
 
 
-def test_an_analyst_excludes_a_pass_refits_compares_and_adopts(page, demo):
+def test_an_analyst_excludes_a_pass_refits_compares_and_adopts(new_page, demo):
     settled(demo)
+    page = new_page(360)
     log_in(page, demo)
     page.get_by_role("link", name="Fleet", exact=True).click()
     page.get_by_role("link", name="SIMULATED DOVE 8").click()
@@ -160,9 +187,9 @@ def test_an_analyst_excludes_a_pass_refits_compares_and_adopts(page, demo):
     expect(page.get_by_text("Fit to measurements, adopted by admin")).to_be_visible()
 
 
-def test_staff_withdraw_a_solution_and_a_subscriber_gets_the_new_publication(browser, demo):
+def test_staff_withdraw_a_solution_and_a_subscriber_gets_the_new_publication(new_page, demo):
     settled(demo)
-    page, before = browser.new_page(base_url=demo.address), demo.text("/SIMULATED10_state.txt")
+    page, before = new_page(), demo.text("/SIMULATED10_state.txt")
     log_in(page, demo)
     page.goto("/staff/delivery/")
     page.get_by_label("Name").fill("Agency")
@@ -203,9 +230,9 @@ def test_schemathesis_finds_no_fault_in_the_api(demo, tmp_path):
     assert "Traceback" not in demo.output
 
 
-def test_a_responder_accepts_one_attitude_and_sends_one_message(browser, demo):
+def test_a_responder_accepts_one_attitude_and_sends_one_message(new_page, demo):
     settled(demo)
-    page = browser.new_page(base_url=demo.address)
+    page = new_page()
     log_in(page, demo)
     page.get_by_role("link", name="Conjunctions", exact=True).click()
     expect(page.get_by_text("no all clear")).to_have_count(0)
@@ -213,6 +240,7 @@ def test_a_responder_accepts_one_attitude_and_sends_one_message(browser, demo):
     expect(page.get_by_role("heading", name="Response: minimum-area attitude")).to_be_visible()
     expect(page.locator(".chart:has(.scatterlayer .trace)")).to_have_count(3)
     expect(page.locator(".chart .gl-container canvas").first).to_be_attached()
+    check_page(page)
     page.get_by_role("button", name="Accept this attitude").click()
     expect(page.get_by_text("Attitude accepted")).to_be_visible()
     eventually(lambda: "minimum area from" in demo.text("/SIMULATED01_oem.txt"), "the amendment")
@@ -230,14 +258,14 @@ def test_a_responder_accepts_one_attitude_and_sends_one_message(browser, demo):
     assert "CCSDS_OEM_VERS" in demo.text(re.search(r"/publications/\S+_oem.txt", text)[0])
 
 
-def test_one_proposes_another_approves_and_the_public_orbit_moves(browser, demo, tmp_path):
+def test_one_proposes_another_approves_and_the_public_orbit_moves(new_page, demo, tmp_path):
     def state_at(name, time):
         (tmp_path / "oem").write_text(demo.text(f"/{name}_oem.txt"))
         labels, states, _ = read_oem(tmp_path / "oem")
         return states[[label[:16] for label in labels].index(time.replace(" ", "T"))]
 
     settled(demo)
-    planner, approver = (browser.new_page(base_url=demo.address) for _ in range(2))
+    planner, approver = (new_page() for _ in range(2))
     log_in(planner, demo)
     planner.get_by_role("link", name="Drag", exact=True).click()
     planner.get_by_role("link", name="Simulated flock").click()
@@ -258,10 +286,13 @@ def test_one_proposes_another_approves_and_the_public_orbit_moves(browser, demo,
     log_in(approver, demo, "approver")
     approver.get_by_role("link", name="Drag", exact=True).click()
     approver.get_by_role("link", name="Plan 1").click()
+    check_page(approver)
     for box in approver.get_by_label("I have seen").all():
         box.check()
     approver.get_by_role("button", name="Approve").click()
     expect(approver.get_by_text("It is in the command schedule")).to_be_visible()
+    approver.goto("/staff/drag/schedule/")
+    check_page(approver)
     eventually(lambda: not demo.count("ephemerides_amendment"), "the amendment to start")
     settled(demo)
     moved_m = rtn_from_inertial(before)[1] @ (state_at(name, time) - before)[:3]

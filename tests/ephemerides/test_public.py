@@ -4,6 +4,9 @@ from datetime import timedelta
 
 import numpy as np
 import pytest
+from django.core.handlers.wsgi import WSGIHandler
+from django.core.signals import request_started
+from django.db import close_old_connections
 from sgp4 import omm
 from sgp4.api import Satrec
 
@@ -11,6 +14,7 @@ from benchmarks.cases import rms_m
 from benchmarks.flights import NOW, NOW_TT_S, flight
 from ephemerides.models import EphemerisArrays, Publication
 from ephemerides.publishing import expire_ephemerides
+from ephemerides.recent import remembering
 from odcore.formats.states import read_states
 from odcore.formats.text import Document
 from tests.support.fleet import cycle_at, load, load_one_satellite
@@ -146,3 +150,24 @@ def test_pages_take_the_same_number_of_queries_for_any_fleet(
     for path in ("/", "/api/v1/satellites/", "/catalog.tle"):
         with django_assert_max_num_queries(6):
             assert client.get(path).status_code == 200
+
+
+def test_a_crowd_is_answered_from_memory_but_never_for_long(first, rf, django_assert_num_queries):
+    now_s = [0.0]
+    application = remembering(WSGIHandler(), lambda: now_s[0])
+
+    def get(path, **headers):
+        environ = rf.get(path, headers=headers).environ
+        return b"".join(application(environ, lambda status, headers: None))
+
+    request_started.disconnect(close_old_connections)
+    try:
+        text = get("/catalog.tle")
+        with django_assert_num_queries(0):
+            assert get("/catalog.tle") == text
+        assert gzip.decompress(get("/catalog.tle", accept_encoding="gzip")) == text
+        cycle_at(NOW + timedelta(hours=1))
+        now_s[0] = 0.3
+        assert get("/catalog.tle") != text
+    finally:
+        request_started.connect(close_old_connections)

@@ -78,13 +78,17 @@ def _from_sums(
     nodes: Floats,
 ) -> None:
     """Set a node's position and velocity. It is number `at` of the window that starts there."""
-    for k in range(accelerations.shape[1]):
+    # Rows of one dimension, along which the compiler can use vector instructions.
+    positions, velocities = nodes[0, node], nodes[1, node]
+    firsts, seconds, rows = first_sums[node], second_sums[node], accelerations[window:]
+    by_velocity, by_position = _VELOCITY_WEIGHTS[at], _POSITION_WEIGHTS[at]
+    for k in range(len(positions)):
         velocity = position = 0.0
         for j in range(_POINTS):
-            velocity += _VELOCITY_WEIGHTS[at, j] * accelerations[window + j, k]
-            position += _POSITION_WEIGHTS[at, j] * accelerations[window + j, k]
-        nodes[0, node, k] = step_s * step_s * (second_sums[node, k] + position)
-        nodes[1, node, k] = step_s * (first_sums[node, k] + velocity)
+            velocity += by_velocity[j] * rows[j, k]
+            position += by_position[j] * rows[j, k]
+        positions[k] = step_s * step_s * (seconds[k] + position)
+        velocities[k] = step_s * (firsts[k] + velocity)
 
 
 @inner_kernel

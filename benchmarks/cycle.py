@@ -1,0 +1,131 @@
+"""Whole cycles through PostgreSQL and Celery: python -m benchmarks.cycle [SATELLITES]
+
+With wrk on PATH, downloads are loaded during the last cycle, beside WhiteNoise with the same bytes.
+"""
+
+import re
+import shutil
+import socket
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from datetime import timedelta
+from pathlib import Path
+from urllib import request
+
+import psutil
+
+from benchmarks.screening import CATALOG
+from benchmarks.site import START, Site, running_site, write_fleet
+
+_TIMES = """SELECT published.created_at - started_at, screened.finished_at - published.created_at,
+    cycle.finished_at - started_at
+FROM (SELECT * FROM dovecote_cycle ORDER BY id DESC LIMIT 1) cycle
+JOIN ephemerides_publication published ON published.id = cycle.publication_id
+JOIN conjunctions_screening screened ON screened.publication_id = published.id"""
+_SIZES = """SELECT relname, pg_total_relation_size(oid) FROM pg_class
+WHERE relkind = 'r' AND relnamespace = 'public'::regnamespace"""
+# These are replaced each hour, or are measurements.
+_NOT_KEPT = re.compile(
+    "odcore_(range|gpsfix|residuals|predictedpass|schedule|identification)|ephemerides_ephemerisarrays|conjunctions_screeningpart"
+)
+_FILES = ("catalog.tle", "S0000_oem.txt")
+
+
+def timed_cycle(site: Site, hours: int) -> str:
+    process, most_bytes = site.start("cycle", f"--as-of={START + timedelta(hours=hours):%FT%TZ}"), 0
+    while process.poll() is None:
+        for child in site.launcher.children(recursive=True):
+            with suppress(psutil.Error):
+                most_bytes = max(most_bytes, child.memory_info().rss)
+        with suppress(subprocess.TimeoutExpired):
+            process.communicate(timeout=0.5)
+    [summary] = re.findall(r"New fits: (\d+)", output := process.communicate()[0])
+    if "failed" in output:
+        raise RuntimeError(output)
+    seconds = " | ".join(f"{one.total_seconds():.0f} s" for one in site.rows(_TIMES)[0])
+    return f"{seconds} | {most_bytes / 2**20:.0f} MB | {summary}"
+
+
+def sizes(site: Site) -> dict[str, int]:
+    site.rows("VACUUM FULL")
+    return dict(site.rows(_SIZES))
+
+
+@contextmanager
+def whitenoise(site: Site, folder: Path) -> Iterator[str]:
+    """Alone, with no Django, in a gunicorn like the site's."""
+    (folder / "files").mkdir()
+    opener = request.build_opener(request.ProxyHandler({}))
+    for name in _FILES:
+        for ending, headers in (("", {}), (".gz", {"Accept-Encoding": "gzip"})):
+            content = opener.open(request.Request(f"{site.address}/{name}", None, headers)).read()
+            (folder / "files" / (name + ending)).write_bytes(content)
+    with socket.create_server(("127.0.0.1", 0), backlog=1024) as listener:
+        options = ["--workers=2", "--threads=4", "--log-level=error", "--no-control-socket"]
+        options += [f"--bind=fd://{listener.fileno()}", "whitenoise:WhiteNoise(None, 'files')"]
+        server = subprocess.Popen(
+            [sys.executable, "-m", "gunicorn", *options], cwd=folder, pass_fds=[listener.fileno()]
+        )
+        try:
+            yield f"http://127.0.0.1:{listener.getsockname()[1]}"
+        finally:
+            server.terminate()
+            server.wait()
+
+
+def load(url: str) -> tuple[float, str]:
+    command = ["wrk", "-t1", "-c50", "-d4s", "--timeout=30s", "-H", "Accept-Encoding: gzip", url]
+    output = subprocess.check_output(command, text=True)
+    errors = "; ".join(re.findall(r"(?:Non-2xx|Socket errors).*", output)) or "none"
+    return float(re.findall(r"Requests/sec:\s+(\S+)", output)[0]), errors
+
+
+def downloads(site: Site, folder: Path) -> None:
+    print("\n| File | Requests a second | WhiteNoise | Ratio | Errors |\n|---|--:|--:|--:|---|")
+    with whitenoise(site, folder) as peer:
+        process = site.start("cycle", f"--as-of={START + timedelta(hours=2):%FT%TZ}")
+        time.sleep(4)
+        for name in _FILES:
+            (ours, errors), (theirs, _) = (load(f"{one}/{name}") for one in (site.address, peer))
+            print(f"| {name} | {ours:,.0f} | {theirs:,.0f} | {ours / theirs:.2f} | {errors} |")
+        assert process.poll() is None, "the cycle ended before the load did"
+        process.communicate()
+
+
+def main() -> None:
+    count = int(sys.argv[1]) if sys.argv[1:] else 105
+    with running_site() as site:
+        stations, fleet, *days, hour, second_hour = write_fleet(site.home.parent, count)
+        site.run("import", stations, fleet)
+        site.run("import", "--catalog", CATALOG)
+        site.rows("""UPDATE odcore_satellite SET fit_settings = '{"span_days": 4}'""")
+        for day in days:
+            started = time.monotonic()
+            summary = site.run("import", day).split(": ")[-1].strip()
+        print(f"A day's ranges: {summary} in {time.monotonic() - started:.1f} s.\n")
+        print("| Cycle | Published | Then screened | All chores | Largest process | Fits |")
+        print("|---|--:|--:|--:|--:|--:|")
+        print(f"| First, from TLEs | {timed_cycle(site, 0)} |", flush=True)
+        # A station sees few satellites in an hour. This has every one fitted again.
+        site.run("import", hour)
+        site.rows("UPDATE odcore_station SET sigma_m = sigma_m + 1")
+        before = sizes(site)
+        print(f"| An hour later | {timed_cycle(site, 1)} |", flush=True)
+        after = sizes(site)
+        kept = sum(after[name] - before.get(name, 0) for name in after if not _NOT_KEPT.match(name))
+        arrays = 48 * (after["ephemerides_ephemerisarrays"] - before["ephemerides_ephemerisarrays"])
+        rest = sum(size for name, size in after.items() if not name.startswith("odcore_range"))
+        print(
+            f"\nKept: {24 * kept / 1e6:.0f} MB a day. Working set: {(arrays + rest) / 1e9:.1f} GB."
+        )
+        if shutil.which("wrk") and count <= 105:
+            site.run("import", second_hour)
+            site.rows("UPDATE odcore_station SET sigma_m = sigma_m + 1")
+            downloads(site, site.home.parent)
+
+
+if __name__ == "__main__":
+    main()

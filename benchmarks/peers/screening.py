@@ -1,0 +1,76 @@
+"""The real Flock against the whole catalog for seven days, beside astroz."""
+
+import io
+import tempfile
+from contextlib import redirect_stderr, redirect_stdout
+from datetime import datetime
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import astroz
+
+from benchmarks.peers import print_row, timed
+from benchmarks.screening import CATALOG, START, Event, events_in, expected_events, write_subset
+from dovecote.file_commands import run_file_command
+from odcore.formats.times import parse_time
+
+_DAYS = 7
+
+
+def ours(days: float) -> list[Event]:
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        redirect_stdout(io.StringIO()) as out,
+        redirect_stderr(io.StringIO()),
+    ):
+        fleet = write_subset(CATALOG, ("FLOCK",), Path(folder, "fleet"))
+        run_file_command(
+            "screen",
+            [
+                f"--fleet={fleet}",
+                f"--catalog={CATALOG}",
+                f"--start={START}",
+                f"--days={days}",
+                "--km=5",
+            ],
+        )
+    return events_in(out.getvalue())
+
+
+def theirs(days: float, step_minutes: float) -> list[Event]:
+    lines = CATALOG.read_text().splitlines()
+    flock = [row for row, name in enumerate(lines[::3]) if "FLOCK" in name]
+    options: dict[str, Any] = {"target": flock, "start_time": datetime.fromisoformat(START)}
+    found = astroz.screen(str(CATALOG), 1440 * days, threshold=5.0, step=step_minutes, **options)
+    numbers, start_tt_s = [str(int(line[2:7])) for line in lines[1::3]], parse_time(START)
+    return [
+        Event(frozenset([numbers[i], numbers[j]]), start_tt_s + 60 * minutes, 1e3 * km, 0)
+        for i, j, minutes, km in zip(found.i, found.j, found.time, found.distance, strict=True)
+    ]
+
+
+def count_of(expected: list[Event], found: list[Event]) -> int:
+    return sum(
+        any(one.pair == other.pair and abs(one.miss_m - other.miss_m) < 5 for other in found)
+        for one in expected
+    )
+
+
+def main() -> None:
+    ours(0.01)
+    # Its quickest step, by a tenth of a day.
+    step_minutes = min((0.5, 1, 2, 3), key=lambda step: timed(partial(theirs, 0.1, step))[0])
+    (our_s, our_events), (their_s, their_events) = (
+        timed(partial(ours, _DAYS)),
+        timed(partial(theirs, _DAYS, step_minutes)),
+    )
+    first_day = (count_of(expected_events(), one) for one in (our_events, their_events))
+    accuracy = "Of the first day's 371, we find {} and astroz {}".format(*first_day)
+    shared = count_of(their_events, our_events)
+    accuracy += f". We find {shared:,} of its {len(their_events):,}, and {len(our_events):,} in all"
+    print_row(f"Screening for {_DAYS} days", our_s, "astroz", their_s, 5, accuracy)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,126 @@
+"""A real site in a temporary folder, and a simulated fleet for it on the real catalog's date."""
+
+import os
+import re
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+import psutil
+import psycopg
+
+from benchmarks.flights import BIASES_M, STATIONS, STATIONS_CSV, Flight, orbit
+from dovecote.home import socket_folder
+from odcore.astro.constants import DAY_S
+from odcore.astro.force_model import ForceModel, Spacecraft
+from odcore.astro.propagator import Propagator
+from odcore.astro.timescales import tt_from_datetime
+from odcore.estimation.simulation import RangeErrors, simulate_ranges
+from odcore.formats.bundled import bundled_environment
+
+START = datetime(2023, 9, 5, tzinfo=UTC)
+RANGES_A_DAY_EACH = 350_000 / 105
+_COMMAND = str(Path(sys.executable).with_name("dovecote"))
+
+
+@dataclass
+class Site:
+    home: Path
+    address: str
+    launcher: psutil.Process
+
+    def start(self, *arguments: object) -> subprocess.Popen[str]:
+        return _start(self.home, *arguments)
+
+    def run(self, *arguments: object) -> str:
+        process = self.start(*arguments)
+        output = process.communicate()[0]
+        if process.returncode:
+            raise RuntimeError(output)
+        return output
+
+    def rows(self, sql: str) -> list[Any]:
+        place = str(socket_folder(self.home))
+        with psycopg.connect(host=place, user="dovecote", dbname="dovecote", autocommit=True) as db:
+            cursor = db.execute(sql)
+            return cursor.fetchall() if cursor.description else []
+
+
+@contextmanager
+def running_site() -> Iterator[Site]:
+    with TemporaryDirectory() as folder:
+        launcher, output = _start(Path(folder, "home"), "up", "--port=0"), ""
+        assert launcher.stdout is not None
+        try:
+            while "Ctrl-C" not in output and launcher.poll() is None:
+                output += launcher.stdout.readline()
+            [address, *_] = re.findall(r"http://[\d.:]+", output)
+            site = Site(Path(folder, "home"), address, psutil.Process(launcher.pid))
+            while site.rows("SELECT FROM dovecote_cycle WHERE finished_at IS NULL"):
+                time.sleep(0.2)
+            yield site
+        finally:
+            launcher.terminate()
+            launcher.communicate()
+
+
+def write_fleet(folder: Path, count: int, days: int = 4) -> list[Path]:
+    """Planes of 105 from 475 km up. After the fleet's files come ranges by day, then by hour."""
+    end_tt_s, environment = tt_from_datetime(START), bundled_environment()
+    edges_tt_s = end_tt_s + np.append(np.arange(-days, 1) * DAY_S, [3600, 7200])
+    paths = [
+        folder / name for name in ("stations", "fleet", *(f"ranges{n}" for n in range(days + 2)))
+    ]
+    texts: list[list[str]] = [[STATIONS_CSV], *([] for _ in paths[1:])]
+    for number in range(count):
+        random, name = np.random.default_rng(number), f"S{number:04d}"
+        plane, place = divmod(number, 105)
+        state = orbit(
+            468 + 5 * plane, node_rad=plane / 2, longitude_rad=2 * np.pi * place / min(count, 105)
+        )
+        truth = Propagator(ForceModel(70, solid_tides=True), environment).propagate(
+            edges_tt_s[0],
+            state,
+            Spacecraft(random.normal(0.016, 0.001), 0.02),
+            *edges_tt_s[[0, -1]],
+        )
+        tt_s = np.arange(edges_tt_s[0] + 1, edges_tt_s[-1] - 1, 1.4)
+        # Only near the passes, which is all that is kept.
+        coarse = simulate_ranges(
+            truth, STATIONS, tt_s[::30], RangeErrors(BIASES_M), environment.orientation, random
+        ).tt_s
+        tt_s = tt_s[np.isin(np.arange(len(tt_s)) // 30, np.rint((coarse - tt_s[0]) / 42))]
+        tracking = simulate_ranges(
+            truth, STATIONS, tt_s, RangeErrors(BIASES_M), environment.orientation, random
+        )
+        wanted = RANGES_A_DAY_EACH * (edges_tt_s[-1] - edges_tt_s[0]) / DAY_S
+        flight = Flight(
+            truth, tracking.where(random.random(len(tracking)) < wanted / len(tracking))
+        )
+        texts[1].append(flight.tle(f"SIMULATED {number}", name, 62_000 + number))
+        file_of = np.searchsorted(edges_tt_s, flight.tracking.tt_s) + 1
+        for at in np.unique(file_of):
+            header, _, body = flight.ranges_csv(name, file_of == at).partition("\n")
+            texts[at] += [body] if texts[at] else [header, "\n", body]
+    for path, parts in zip(paths, texts, strict=True):
+        path.write_text("".join(parts))
+    return paths
+
+
+def _start(home: Path, *arguments: object) -> subprocess.Popen[str]:
+    settings = {"DOVECOTE_HOME": str(home), "DOVECOTE_OFFLINE": "1", "DOVECOTE_WORKERS": "2"}
+    return subprocess.Popen(
+        [_COMMAND, *map(str, arguments)],
+        env=os.environ | settings | {"DOVECOTE_CYCLE_SECONDS": "999999"},
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+    )

@@ -1,0 +1,109 @@
+"""Runs every speed benchmark, each in a process of its own, and writes docs/speed.md."""
+
+import os
+import platform
+import re
+import subprocess
+import sys
+import time
+from importlib.metadata import version
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from benchmarks.cases import DATA
+
+_PAGE = Path(__file__).parent.parent / "docs" / "speed.md"
+_PACKAGES = ("numpy", "numba", "django", "celery", "satkit", "orekit-jpype", "astroz", "whitenoise")
+_TEXT = """# Speed
+
+`make bench` writes this page in one run. It needs `../shared/data`, Java for Orekit, and wrk.
+This run was on {cores} cores of an {processor}, with Python {python} and {versions}.
+The machine is shared, and times vary by a third between runs.
+
+## Beside peers
+
+CPU time over all threads, and for short jobs the least of several runs. Every peer is offline.
+
+| Job | Dovecote | Peer | Ratio | Target | Accuracy |
+|---|--:|--:|--:|--:|---|
+{peers}
+
+- **Propagation** is at 600 km with 20x20, drag, Sun and Moon. satkit runs at the quickest of its
+  settings that ends within 0.1 m of its own converged answer.
+- **The fit** is of simulated ranges over three days. Both use 36x36, drag, Sun, Moon and solar
+  pressure, and fit station biases and drag. Orekit's longest step is 60 s. The errors are of one draw.
+- **Screening** is of 182 Flock satellites against 25,587 objects within 5 km, from reading the file
+  on. astroz runs at its quickest step. python-sgp4 takes over half of our time.
+
+## A whole cycle
+
+105 simulated satellites at 475 km with 350,000 ranges a day, fitted over four days and screened for
+seven against the real catalog of September 2023, through PostgreSQL and two Celery workers. Times are
+by the clock. The targets are 10 s to import, 60 s to publish, 30 s more to screen, 2 GB a process,
+100 MB a day kept besides measurements, and a working set of 5 GB.
+
+{cycle}
+
+Storage is one hour's growth, carried to a day and to the 48 hours that ephemerides are kept. Downloads
+are by 50 clients on loopback during a cycle, with gzip. The target ratio is 0.5.
+
+## Pages
+
+With 1,000 satellites and 21,000 events. One satellite has a year of hourly history, and the others a
+publication a day for a month. The target is 300 ms and a fixed number of queries.
+
+{pages}
+
+## Commands on files
+
+By the clock, start-up included, once the kernels are cached.
+
+| Command | Time |
+|---|--:|
+{commands}
+"""
+
+
+def output_of(module: str) -> str:
+    print(f"Running benchmarks.{module}", file=sys.stderr)
+    command = [sys.executable, "-m", f"benchmarks.{module}"]
+    return subprocess.check_output(command, text=True).strip()
+
+
+def command_rows(folder: Path) -> str:
+    state, rows = DATA / "propagation/sso600_g20_drag_sunmoon.opm", []
+    for label, arguments in {
+        "`inspect`": ["inspect", state],
+        "`propagate` for a day": ["propagate", state, "--hours=24", f"--out={folder}/oem"],
+        "`assess`": ["assess", DATA / "cdm/operators/YAM2_spacetrack.kvn"],
+        "`phase` for 105 satellites": ["phase", DATA / "phasing/105_475km.json"],
+    }.items():
+        times_s = []
+        for _ in range(3):
+            started = time.monotonic()
+            command = [Path(sys.executable).with_name("dovecote"), *arguments]
+            subprocess.run([*map(str, command)], capture_output=True, check=True)
+            times_s.append(time.monotonic() - started)
+        rows.append(f"| {label} | {min(times_s):.1f} s |")
+    return "\n".join(rows)
+
+
+def main() -> None:
+    with TemporaryDirectory() as folder:
+        text = _TEXT.format(
+            cores=os.cpu_count(),
+            processor=re.findall(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())[0],
+            python=platform.python_version(),
+            versions=", ".join(f"{name} {version(name)}" for name in _PACKAGES),
+            commands=command_rows(Path(folder)),
+            peers="\n".join(
+                output_of(f"peers.{name}") for name in ("propagation", "fit", "screening")
+            ),
+            cycle=output_of("cycle"),
+            pages=output_of("pages"),
+        )
+    _PAGE.write_text(text)
+
+
+if __name__ == "__main__":
+    main()
