@@ -31,26 +31,27 @@ CPU time over all threads, and for short jobs the least of several runs. Every p
 - **Propagation** is at 600 km with 20x20, drag, Sun and Moon. satkit runs at the quickest of its
   settings that ends within 0.1 m of its own converged answer.
 - **The fit** is of simulated ranges over three days. Both use 36x36, drag, Sun, Moon and solar
-  pressure, and fit station biases and drag. Orekit's longest step is 60 s. The errors are of one draw.
+  pressure, and fit station biases and drag. Orekit's longest step is 60 s.
+  The errors are of one draw.
 - **Screening** is of 182 Flock satellites against 25,587 objects within 5 km, from reading the file
   on. astroz runs at its quickest step. python-sgp4 takes over half of our time.
 
 ## A whole cycle
 
 105 simulated satellites at 475 km with 350,000 ranges a day, fitted over four days and screened for
-seven against the real catalog of September 2023, through PostgreSQL and two Celery workers. Times are
-by the clock. The targets are 10 s to import, 60 s to publish, 30 s more to screen, 2 GB a process,
+seven against the real catalog of September 2023, through PostgreSQL and two Celery workers. Times
+are by the clock. The targets are 10 s to import, 60 s to publish, 30 s more to screen, 2 GB a process,
 100 MB a day kept besides measurements, and a working set of 5 GB.
 
 {cycle}
 
-Storage is one hour's growth, carried to a day and to the 48 hours that ephemerides are kept. Downloads
-are by 50 clients on loopback during a cycle, with gzip. The target ratio is 0.5.
+Storage is one hour's growth, carried to a day and to the 48 hours that ephemerides are kept.
+Downloads are by 50 clients on loopback during a cycle, with gzip. The target ratio is 0.5.
 
 ## Pages
 
-With 1,000 satellites and 21,000 events. One satellite has a year of hourly history, and the others a
-publication a day for a month. The target is 300 ms and a fixed number of queries.
+With 1,000 satellites and 21,000 events. One satellite has a year of hourly history, and the others
+a publication a day for a month. The target is 300 ms and a fixed number of queries.
 
 {pages}
 

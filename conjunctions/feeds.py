@@ -95,6 +95,9 @@ def _claim(source: Source, now: datetime) -> bool:
         return False
     Feed.objects.get_or_create(name=source.name)
     due = Q(requested_at=None) | Q(requested_at__lte=now - source.interval)
+    # Space-Track renews its SATCAT at 17:00.
+    if source.provider == SPACE_TRACK and source.kind == "satcat" and now.hour < 17:
+        due = Q(requested_at=None)
     return bool(Feed.objects.filter(due, name=source.name).update(requested_at=now))
 
 
