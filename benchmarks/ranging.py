@@ -1,7 +1,5 @@
 """Fit each ranging case, and compare the next 24 hours with its truth and with other methods."""
 
-import time
-
 from benchmarks.baselines import as_forecast, papers_prediction_m, public_tle
 from benchmarks.cases import (
     RangingCase,
@@ -30,11 +28,9 @@ def fit_and_score(case: RangingCase, environment: Environment) -> tuple[Fit, flo
 
 def main() -> None:
     environment, rows = reference_environment(), []
-    print(f"| Case | {' | '.join(_COLUMNS)} | Public TLE | CPU |\n|---|{'--:|' * 7}")
+    print(f"| Case | {' | '.join(_COLUMNS)} | Public TLE |\n|---|{'--:|' * 6}")
     for case in map(read_ranging_case, ranging_folders()):
-        started = time.process_time()
         fit, *observed = fit_and_score(case, environment)
-        elapsed_s = time.process_time() - started
         forecast = fit_and_score(case, as_forecast(environment, case.epoch_tt_s))[1:]
         papers_m = rms_m(papers_prediction_m(case, fit, environment) - case.truth_eme2000_m)
         rows.append([*observed, *forecast, papers_m])
@@ -42,9 +38,9 @@ def main() -> None:
         if tle := public_tle(case):
             error_m = rms_m(tle.states_eme2000(case.truth_tt_s)[:, :3] - case.truth_eme2000_m)
             by_tle = f"{error_m:,.0f} m, {(case.epoch_tt_s - tle.epoch_tt_s) / DAY_S:.1f} days old"
-        print(f"| {case.name} {_LAYOUT.format(*rows[-1])}| {by_tle} | {elapsed_s:.1f} s |")
+        print(f"| {case.name} {_LAYOUT.format(*rows[-1])}| {by_tle} |")
     means = [geometric_mean(list(column)) for column in zip(*rows, strict=True)]
-    print(f"| **Geometric mean** {_LAYOUT.format(*means)}| | |")
+    print(f"| **Geometric mean** {_LAYOUT.format(*means)}| |")
 
 
 if __name__ == "__main__":

@@ -40,8 +40,9 @@ CPU time over all threads, and for short jobs the least of several runs. Every p
 
 105 simulated satellites at 475 km with 350,000 ranges a day, fitted over four days and screened for
 seven against the real catalog of September 2023, through PostgreSQL and two Celery workers. Times
-are by the clock. The targets are 10 s to import, 60 s to publish, 30 s more to screen, 2 GB a process,
-100 MB a day kept besides measurements, and a working set of 5 GB.
+are by the clock. The targets are 10 s to import, 60 s to publish, 30 s more to screen, 2 GB a
+process, 100 MB a day kept besides measurements, and a working set of 5 GB. Ten times the fleet has
+not been measured; `python -m benchmarks.cycle 1050` runs it.
 
 {cycle}
 

@@ -44,6 +44,9 @@ def store_cdm(message: ConjunctionMessage, sender: str, now: datetime) -> bool:
         raise UnusableError(
             "it pairs a satellite with itself" if any(found) else f"neither {names} is in the fleet"
         )
+    # As in screening, an inactive satellite is an outside object to an active one.
+    if any(one and one.active for one in found):
+        found = [one if one and one.active else None for one in found]
     # Of two of ours, the same one leads as in screening.
     place, satellite = min(
         ((n, one) for n, one in enumerate(found) if one), key=lambda pair: pair[1].pk
@@ -52,7 +55,8 @@ def store_cdm(message: ConjunctionMessage, sender: str, now: datetime) -> bool:
     cdm = Cdm.objects.create(
         originator=message.originator,
         message_id=message.message_id,
-        created=datetime_from_tt(message.created_tt_s),
+        # A date in the future would mask every later message.
+        created=min(datetime_from_tt(message.created_tt_s), now),
         issuer_pc=message.pc,
         text=message.text,
         sha256=sha256,

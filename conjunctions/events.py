@@ -18,6 +18,10 @@ from odcore.models import AuditEntry, Satellite, Topic
 SYSTEM = "Dovecote"
 # Two minima of one pair's distance are a quarter of an orbit apart or more.
 SAME_ENCOUNTER = timedelta(minutes=12)
+# Many objects with no number have the same name.
+_SAME_UNKNOWN = timedelta(seconds=20)
+# One run makes a message for each of our orbits that the issuer has. None replaces another.
+_ONE_RUN = timedelta(minutes=10)
 # An approach further off and less likely than both of these makes no event.
 _NEAR_M, _LEAST_PC = 1e3, 1e-9
 # For this long a CDM outranks a TLE, whose covariance is a guess.
@@ -57,7 +61,10 @@ def file_reports(reports: Sequence[Report], now: datetime) -> set[int]:
         event = Event(tca=one.tca, **{k: v for k, v in vars(report).items() if k != "assessment"})
         known = by_pair[_pair(event)]
         nearest = min(known, key=lambda other: abs(other.tca - one.tca), default=None)
-        if nearest and abs(nearest.tca - one.tca) <= SAME_ENCOUNTER:
+        is_known = report.other_number or report.other_satellite
+        if nearest and abs(nearest.tca - one.tca) <= (
+            SAME_ENCOUNTER if is_known else _SAME_UNKNOWN
+        ):
             event = nearest
         elif one.cdm_id or one.miss_m < _NEAR_M or one.pc >= _LEAST_PC:
             event.save()
@@ -98,13 +105,17 @@ def update_events(events: QuerySet[Event], now: datetime) -> None:
 
 
 def current_assessments(events: QuerySet[Event]) -> dict[int, list[Assessment]]:
-    """By event: the latest screening, and each originator's latest CDM in both its forms."""
+    """By event: the latest screening, and each originator's latest CDMs in both their forms."""
     rows = Assessment.objects.filter(event__in=events).defer("cdm__text")
     screened = rows.filter(cdm=None).order_by("event", "-screening__publication", "-id")
     messages = rows.exclude(cdm=None).select_related("cdm")
-    kind = ("event", "cdm__originator", "source")
-    latest = list(messages.order_by(*kind, "-cdm__created", "-cdm__sha256", "-id").distinct(*kind))
-    issued = {one.cdm_id for one in latest if one.source == Assessment.Source.CDM}
+    kind = ("event", "cdm_id", "source")
+    latest = list(messages.order_by(*kind, "-id").distinct(*kind))
+    issued, newest = set(), dict[tuple[int, str], datetime]()
+    cdms = [(one.event_id, one.cdm) for one in latest if one.cdm]
+    for key, cdm in sorted(cdms, key=lambda pair: pair[1].created, reverse=True):
+        if newest.setdefault((key, cdm.originator), cdm.created) - cdm.created <= _ONE_RUN:
+            issued.add(cdm.pk)
     found = defaultdict(list)
     for one in (*screened.distinct("event"), *(one for one in latest if one.cdm_id in issued)):
         found[one.event_id].append(one)

@@ -25,6 +25,7 @@ from odcore.importing import Sender, import_contents
 from odcore.locks import session_lock
 from odcore.models import DataMode, Topic
 from odcore.outbound import OutboundError, RefusedError, fetch, is_allowed
+from odcore.work import Outcome
 
 logger = logging.getLogger(__name__)
 
@@ -34,6 +35,7 @@ _SATCAT = "basicspacedata/query/class/satcat/CURRENT/Y/format/csv"
 _CDMS = "expandedspacedata/query/class/cdm/TCA/%3Enow/CREATION_DATE/%3E{}/format/json"
 # Space-Track asks for no requests near the hour or the half hour.
 _QUIET_MINUTES = {*range(8, 23), *range(38, 53)}
+_MISSES = 3
 _HALTING = (HTTPStatus.UNAUTHORIZED, HTTPStatus.FORBIDDEN, HTTPStatus.NOT_FOUND)
 
 
@@ -91,7 +93,9 @@ def _claim(source: Source, now: datetime) -> bool:
         return False
     if source.provider == SPACE_TRACK and now.minute not in _QUIET_MINUTES:
         return False
-    if Feed.objects.filter(name__startswith=source.provider, halted=True).exists():
+    halted = Feed.objects.filter(name__startswith=source.provider, halted=True)
+    # An account may have the right to the catalog and not to CDMs.
+    if (halted if source.kind == "cdm" else halted.exclude(name__endswith=" CDMs")).exists():
         return False
     Feed.objects.get_or_create(name=source.name)
     due = Q(requested_at=None) | Q(requested_at__lte=now - source.interval)
@@ -103,26 +107,26 @@ def _claim(source: Source, now: datetime) -> bool:
 
 def _refresh(source: Source, now: datetime) -> None:
     feed = Feed.objects.get(name=source.name)
-    try:
-        feed.result, feed.problem = _store(source, _download(source, feed, now), now)
-        feed.succeeded_at = now
-    except (OutboundError, InputError) as error:
-        feed.problem = str(error)
-        if isinstance(error, RefusedError):
+    with Outcome(source.name, OutboundError, InputError) as outcome:
+        try:
+            feed.result, feed.problem = _store(source, _download(source, feed, now), now)
+        except RefusedError as error:
             # Space-Track answers 500 or 429 to a client that is too quick, and need only wait.
             feed.halted = source.provider == CELESTRAK or error.status in _HALTING
-        logger.warning("%s was not refreshed: %s", source.name, error)
+            raise
+        feed.succeeded_at = now
+    if outcome.problem:
+        feed.problem = outcome.problem
+        logger.warning("%s was not refreshed: %s", source.name, outcome.problem)
     feed.save()
+    text, path = f"{feed} {feed.problem}.", reverse("screening")
     if feed.halted:
-        text = f"{feed} {feed.problem}. {source.provider} is not asked again until staff resume it."
-        raise_alert(
-            Topic.SITE,
-            f"{feed} {now}",
-            f"{source.provider} has stopped",
-            text,
-            reverse("screening"),
-            now,
-        )
+        stopped = source.name if source.kind == "cdm" else source.provider
+        text += f" {stopped} is not asked again until staff resume it."
+        raise_alert(Topic.SITE, f"{feed} {now}", f"{stopped} has stopped", text, path, now)
+    elif feed.succeeded_at and now - feed.succeeded_at >= _MISSES * source.interval:
+        key = f"{feed} since {feed.succeeded_at}"
+        raise_alert(Topic.SITE, key, f"{feed} keeps failing", text, path, now)
 
 
 def _download(source: Source, feed: Feed, now: datetime) -> bytes:
@@ -162,13 +166,11 @@ def _store_cdms(document: Document, now: datetime) -> tuple[str, str]:
     added, problems = 0, []
     records = read_records(document, "CDMs")
     for record in sorted(records, key=lambda one: one.get("CREATION_DATE", ""), reverse=True):
-        try:
-            [message] = read_cdm_json(
-                Document(record.get("MESSAGE_ID", "A message"), json.dumps(record))
-            ).messages
+        name = record.get("MESSAGE_ID", "A message")
+        with Outcome(name, InputError, UnusableError) as outcome:
+            [message] = read_cdm_json(Document(name, json.dumps(record))).messages
             added += store_cdm(message, SPACE_TRACK, now)
-        except (InputError, UnusableError) as error:
-            problems.append(str(error))
+        problems += [outcome.problem] * bool(outcome.problem)
     if problems and not any("TCA" in record for record in records):
         raise document.error(None, f"expected CDMs, found {json.dumps(records[0])[:200]}")
     return (

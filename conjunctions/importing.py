@@ -48,11 +48,11 @@ def _store_ephemeris(
     document: Document, contents: OrbitEphemeris, sender: Sender, report: Report
 ) -> None:
     first = contents.segments[0]
-    number = (
-        catalog_number_of(sender.satellite)
-        or contents.catalog_number
-        or _looked_up(first.object_id, first.name)
-    )
+    given = catalog_number_of(sender.satellite)
+    own = contents.catalog_number or _looked_up(first.object_id, first.name)
+    if given and own and given != own:
+        raise document.error(None, f"is an ephemeris of object {own}, and not of {given}")
+    number = given or own
     ours = (
         Q(norad_id=number or 0)
         | Q(hardware_id__iexact=first.object_id)

@@ -15,6 +15,7 @@ from odcore.models import OutsideElements
 
 # Older than this, a TLE says nothing of where its object is.
 OLDEST_TLE = timedelta(days=30)
+_FRESH_TLE = timedelta(days=2)
 _ELEMENTS = [field.name for field in fields(MeanElements)]
 
 
@@ -35,19 +36,23 @@ def outside_orbits(
     """An object with an ephemeris keeps its TLE too, for the times that the ephemeris lacks."""
 
     def own(rows: QuerySet, number: str) -> QuerySet:
-        decayed = CatalogObject.objects.filter(decayed=True).values("number")
         rows = rows.alias(shard=F(number) % shard_count).filter(shard=shard)
-        return rows.exclude(**{f"{number}__in": left_out}).exclude(**{f"{number}__in": decayed})
+        return rows.exclude(**{f"{number}__in": left_out})
 
-    sets, latest = own(OutsideElements.objects.all(), "catalog_number"), {}
-    # The latest up to the start, or else the first after it.
+    decayed = CatalogObject.objects.filter(decayed=True).values("number")
+    # A fresh TLE outweighs a SATCAT that says the object is down.
+    aloft = OutsideElements.objects.exclude(
+        catalog_number__in=decayed, epoch__lt=start - _FRESH_TLE
+    )
+    sets, latest = own(aloft, "catalog_number"), dict[int, tuple[str, MeanElements]]()
+    # The nearest to the start, before it or after.
     for rows, order in (
         (sets.filter(epoch__gt=start), "epoch"),
         (sets.filter(epoch__lte=start), "-epoch"),
     ):
         rows = rows.order_by("catalog_number", order).distinct("catalog_number")
         for number, name, *values in rows.values_list("catalog_number", "name", *_ELEMENTS):
-            if number not in latest or values[0] > start - OLDEST_TLE:
+            if number not in latest or start - values[0] <= latest[number][1].epoch - start:
                 latest[number] = name or str(number), MeanElements(*values)
     orbits = [
         OutsideOrbit(number, name, TleTrack(elements), elements.epoch)

@@ -7,7 +7,7 @@ from typing import Any
 
 from django.conf import settings
 from django.db import transaction
-from django.db.models import Max, Min, QuerySet
+from django.db.models import Max, Min, Q, QuerySet
 from django.urls import reverse
 
 from conjunctions.analysis.screening import Volume
@@ -24,7 +24,9 @@ BLOCK_SIZE, SHARD_SIZE = 150, 14_000
 _SPAN = timedelta(days=7)
 # Nearer than this for twelve hours, a TLE is of our own satellite.
 _SURE_MATCH_M = 5e3
-_OLD_CATALOG = timedelta(days=3)
+_OLD_CATALOG = _OLD_ORBIT = timedelta(days=3)
+# Of the objects screened.
+_MOST_GAPS = 0.2
 _KEEP_PARTS = 48
 _TOO_LONG = timedelta(minutes=20)
 
@@ -122,11 +124,21 @@ def finish_screening(publication: Publication, now: datetime) -> None:
         problems.append(
             f"The outside catalog is stale: half is from {min(epochs):%Y-%m-%d} or before."
         )
+    if len(gaps) > _MOST_GAPS * screening.object_count > 0:
+        problems.append(f"{len(gaps):,} outside objects were not wholly screened.")
+    if names := [str(one) for one in _unsure(screening)]:
+        problems.append(
+            f"The orbit is over {_OLD_ORBIT.days} days old, or a newer one is held, "
+            f"for {', '.join(names)}."
+        )
     screening.problems = problems + _unpublished(publication)
     screening.save()
 
-    if failed or not screening.object_count:
-        key, text = f"screening {now:%Y-%m-%d}", " ".join(problems)
+    if screening.problems:
+        # Once a day, and again after a whole screening or when parts begin to fail.
+        whole = Screening.objects.exclude(finished_at=None).filter(problems=[]).aggregate(Max("pk"))
+        key = f"screening {now:%Y-%m-%d} {whole['pk__max']} {bool(failed)}"
+        text = " ".join(screening.problems)
         raise_alert(Topic.SITE, key, "Screening is incomplete", text, reverse("screening"), now)
     ScreeningPart.objects.filter(screening__lt=screening.pk - _KEEP_PARTS).delete()
     OutsideEphemeris.objects.filter(stop__lt=screening.start - _SPAN).delete()
@@ -166,7 +178,13 @@ def own_numbers(publication: Publication) -> set[int]:
     sure = Identification.objects.filter(
         satellite__in=numbers, ambiguous=False, rms_m__lt=_SURE_MATCH_M
     )
-    numbers |= dict(sure.values_list("satellite", "number"))
+    # A match with a stranger's number may be a neighbour, so it overrides no number that we know.
+    ours = set(Satellite.objects.exclude(norad_id=None).values_list("norad_id", flat=True))
+    numbers |= {
+        key: number
+        for key, number in sure.values_list("satellite", "number")
+        if numbers[key] is None or number in ours
+    }
     return {number for number in numbers.values() if number}
 
 
@@ -188,8 +206,16 @@ def _unpublished(publication: Publication) -> list[str]:
     return [f"No orbit is published, and so none screened, for {', '.join(names)}."] * bool(names)
 
 
+def _unsure(screening: Screening) -> QuerySet[Satellite]:
+    """Those that may be far from where they were screened."""
+    is_old = Q(ephemeris__solution__data_end__lt=screening.start - _OLD_ORBIT)
+    entries = screening.publication.entries.exclude(ephemeris=None).filter(is_old | ~Q(held=""))
+    return Satellite.objects.filter(pk__in=entries.values("satellite"))
+
+
 def _clear_unseen(screening: Screening, gaps: set[int], has_own_gaps: bool, now: datetime) -> None:
-    published = screening.publication.entries.exclude(ephemeris=None).values("satellite")
+    entries = screening.publication.entries.exclude(ephemeris=None)
+    published = entries.exclude(satellite__in=_unsure(screening)).values("satellite")
     events = Event.objects.filter(
         satellite__in=published, tca__range=(screening.start + timedelta(minutes=12), screening.end)
     )

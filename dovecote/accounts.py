@@ -10,7 +10,7 @@ import segno
 from django import forms
 from django.conf import settings
 from django.contrib import messages
-from django.contrib.auth.forms import AuthenticationForm
+from django.contrib.auth.forms import AuthenticationForm, PasswordChangeForm
 from django.contrib.auth.models import User
 from django.contrib.auth.views import LoginView, PasswordChangeView
 from django.contrib.messages.views import SuccessMessageMixin
@@ -109,8 +109,24 @@ class Login(LoginView):
         return self.render_to_response(self.get_context_data(form=form), status=status)
 
 
+class ThrottledPasswordForm(PasswordChangeForm):
+    request: HttpRequest
+
+    def clean_old_password(self) -> str:
+        attempt = note_attempt(self.request, self.user.get_username(), timezone.now())
+        password = super().clean_old_password()
+        attempt.delete()
+        return password
+
+
 class PasswordChange(SuccessMessageMixin, PasswordChangeView):
+    form_class = ThrottledPasswordForm
     success_message = "Your password has been changed."
+
+    def get_form(self, form_class: Any = None) -> ThrottledPasswordForm:
+        form = super().get_form(form_class)
+        form.request = self.request
+        return form
 
 
 class SecondFactorForm(forms.Form):
@@ -135,7 +151,8 @@ def second_factor(request: HttpRequest) -> HttpResponse:
                 note_attempt(request, user.username, now),
                 step_of(secret, form.cleaned_data["code"], now),
             )
-            if step is None or not user.check_password(form.cleaned_data["password"]):
+            is_used = factor and step is not None and step <= factor.last_step
+            if step is None or is_used or not user.check_password(form.cleaned_data["password"]):
                 raise forms.ValidationError("The password or the code is wrong.")
         except forms.ValidationError as error:
             form.add_error(None, error)

@@ -55,7 +55,7 @@ class MetricsView(TokenView):
             "plans_awaiting_approval": Plan.objects.filter(state=Plan.State.PROPOSED).count(),
             "feeds_failing": Feed.objects.exclude(problem="").count(),
             "subscriptions_failing": len(Subscription.failing()),
-            "alerts_failing": Alert.objects.filter(due_at__isnull=False, failures__gt=0).count(),
+            "alerts_failing": Alert.objects.filter(sent_at=None, failures__gt=0).count(),
         }
         for name, count in counts.items():
             Gauge(f"dovecote_{name}", name.replace("_", " ").capitalize(), registry=registry).set(

@@ -6,7 +6,7 @@ from datetime import UTC, date, datetime, time, timedelta
 from django.conf import settings
 from django.db.models import Min, QuerySet
 
-from conjunctions.models import Cdm, Screening
+from conjunctions.models import Cdm, Screening, ScreeningPart
 from dovecote.models import Cycle
 from ephemerides.models import Publication
 from odcore.astro.environment import ORIENTATION_STALE_DAYS, WEATHER_STALE_DAYS
@@ -36,7 +36,8 @@ def stages() -> list[Stage]:
     oldest = Solution.objects.filter(ephemerides__entries__publication=current or 0).aggregate(
         at=Min("data_end")
     )["at"]
-    screened = Screening.objects.exclude(finished_at=None)
+    failed = ScreeningPart.objects.filter(result__isnull=True).values("screening")
+    screened = Screening.objects.exclude(finished_at=None).exclude(pk__in=failed)
     return [
         Stage(
             "measurements",

@@ -7,20 +7,23 @@ import numpy as np
 from django.db import transaction
 
 from conjunctions.events import SYSTEM
-from conjunctions.models import Assessment, Level
-from conjunctions.screenings import ephemerides_of
+from conjunctions.models import Assessment, Event, Level
 from dragcontrol.models import OLDEST_PLAN, Plan
 from dragcontrol.survey import Survey
 from dragcontrol.timelines import inputs_digest, replaced_by
 from ephemerides.amendments import request_amendment
-from ephemerides.models import Publication
 from odcore.astro.attitude import Mode
+from odcore.astro.constants import DAY_S
+from odcore.astro.propagator import PropagationError
 from odcore.astro.timescales import datetime_from_tt
+from odcore.astro.trajectory import OutsideSpanError
 from odcore.locks import lock_until_commit
 from odcore.models import AttitudeWindow, AuditEntry, Solution
+from odcore.solutions import NoOrbitError, solution_to_publish, states_of
 
-# The screening that the approver saw no longer holds for an orbit that has moved so far.
-_MOVED_M = 10e3
+# The screening that the approver saw no longer holds for an orbit that has moved so far, at the
+# plan's epoch or a day later.
+_MOVED_M = (10e3, 30e3)
 _PC_FACTOR = 3.0
 
 
@@ -40,12 +43,9 @@ def obstacles(plan: Plan, now: datetime) -> list[str]:
         != plan.inputs_sha256,
         "An orbit that it rests on has been withdrawn.": solutions.exclude(withdrawn="").exists(),
         "Newer data has changed the conjunction.": _risk_changed(plan),
+        "A satellite that it moves has a new conjunction to act on.": _grew_graver(plan),
     }
-    moved = [
-        f"A newer orbit of {name} is far from the one that it rests on."
-        for name in _moved(plan)[:3]
-    ]
-    return [text for text, holds in found.items() if holds] + moved
+    return [text for text, holds in found.items() if holds]
 
 
 def needs_acknowledging(plan: Plan) -> bool:
@@ -61,7 +61,7 @@ def approve(plan_id: int, user: str, now: datetime, acknowledged: bool = False) 
     satellites = list(plan.satellites.order_by("pk"))
     for satellite in satellites:
         lock_until_commit(f"timeline {satellite.pk}")
-    if reasons := obstacles(plan, now):
+    if reasons := obstacles(plan, now) or _moved(plan, now):
         raise DecisionError(" ".join([*reasons, "Propose a new plan."]))
     if needs_acknowledging(plan) and not acknowledged:
         raise DecisionError("Its screening has warnings. Confirm that you have seen them.")
@@ -133,20 +133,35 @@ def _risk_changed(plan: Plan) -> bool:
     return not 1 / _PC_FACTOR < latest.pc / then.pc < _PC_FACTOR or moved_m > then.plane_sigmas_m[1]
 
 
-def _moved(plan: Plan) -> list[str]:
-    """By the latest publication's TLEs, at the plan's own epoch."""
-    survey, publication = Survey.restored(plan.survey), Publication.current()
-    if publication is None:
-        return []
-    newer = (
-        ephemerides_of(publication)
-        .filter(solution__satellite__in=survey.keys)
-        .exclude(solution__in=survey.solution_ids)
+def _grew_graver(plan: Plan) -> bool:
+    """Whether a satellite that it moves has an event to act on that the review did not know."""
+    events = Event.objects.filter(level=Level.ACT, tca__gt=plan.cutover).exclude(
+        pk__in=plan.review.get("act_events", [])
     )
-    names = []
-    for ephemeris in newer.filter(start__gt=plan.as_of - OLDEST_PLAN):
-        row = survey.keys.index(ephemeris.solution.satellite_id)
-        [state] = ephemeris.elements.states_eme2000(np.array([survey.tt_s]))
-        if np.linalg.norm(state[:3] - survey.positions_eme2000_m[row]) > _MOVED_M:
-            names.append(survey.hardware_ids[row])
-    return names
+    starts = [(key, datetime_from_tt(start)) for key, start, _ in plan.windows]
+    starts += replaced_by(plan).values_list("satellite", "start")
+    return any(
+        key in (one.satellite_id, one.other_satellite_id) and start < one.tca
+        for one in events
+        for key, start in starts
+    )
+
+
+def _moved(plan: Plan, now: datetime) -> list[str]:
+    """It propagates each satellite that has a newer orbit, so it is left to the approval itself."""
+    survey, names = Survey.restored(plan.survey), []
+    for row, key in enumerate(survey.solution_ids):
+        old = Solution.objects.select_related("satellite__design").get(pk=key)
+        try:
+            if (new := solution_to_publish(old.satellite, now)) == old:
+                continue
+            # A day later, a changed rate shows too.
+            tt_s = survey.tt_s + np.array([0, DAY_S])
+            before_m = [survey.positions_eme2000_m[row], states_of(old, tt_s)[1, :3]]
+            gaps_m = np.linalg.norm(states_of(new, tt_s)[:, :3] - np.array(before_m), axis=1)
+            if (gaps_m <= _MOVED_M).all():
+                continue
+        except (NoOrbitError, PropagationError, OutsideSpanError):
+            pass
+        names.append(survey.hardware_ids[row])
+    return [f"A newer orbit of {name} is far from the one that it rests on." for name in names[:3]]

@@ -9,7 +9,7 @@ from dragcontrol.planning.ring import NoPlanError, Rules, Window
 from dragcontrol.survey import Survey
 from dragcontrol.timelines import Timelines
 from odcore.astro.timescales import steps_over, tt_from_datetime
-from odcore.models import Solution
+from odcore.models import AttitudeWindow, Solution
 from odcore.solutions import predict_solution
 
 _STEP_S = 300.0
@@ -28,6 +28,14 @@ def avoidance_windows(
         return []
     if not 0.01 < (tca_day := plan.day_of(latest.tca)) < _FURTHEST_DAYS:
         raise NoPlanError(f"Drag cannot do it in time, or it is over {_FURTHEST_DAYS} days away.")
+    earlier = AttitudeWindow.objects.filter(
+        reference__in=map(str, plan.event.plans.all()), end__gt=latest.as_of
+    ).first()
+    if earlier and latest.ephemeris_id is None:
+        raise NoPlanError(
+            f"{earlier.reference} is approved already, and the issuer's orbit does not include it. "
+            "See the assessment with our ephemeris, or cancel its windows to plan again."
+        )
     solution, shape = Solution.objects.get(pk=survey.solution_ids[0]), plan.event.satellite.shape
     tt_s = steps_over(survey.tt_s, tt_from_datetime(latest.tca) - survey.tt_s, _STEP_S)
     prediction = predict_solution(solution, tt_s)
@@ -37,7 +45,14 @@ def avoidance_windows(
     taken = survey.windows((survey.keys[0], one.start_tt_s, one.end_tt_s) for one in kept)
     closed = [(0, rules.lead_days), *rules.blackouts, *(one[1:] for one in taken)]
     usable = air.without(closed, rules.shortest_days)
-    found = avoid(latest.encounter, usable, tca_day, target_pc, rules.shortest_days)
+    try:
+        found = avoid(latest.encounter, usable, tca_day, target_pc, rules.shortest_days)
+    except NoPlanError as error:
+        booked = survey.windows(timelines.kept_high_drag)
+        if any(max(one.start_day, rules.lead_days) < min(one.end_day, tca_day) for one in booked):
+            hint = "It has high drag booked before then. Cancelling that would move it too."
+            raise NoPlanError(f"{error} {hint}") from None
+        raise
     plan.finish = latest.tca
     plan.review["avoidance"] = {
         "assessment": latest.pk,

@@ -18,7 +18,8 @@ _COLUMNS = ["id", "satellite", "mode", "start", "end", "approved_by", "reference
 
 
 def commanded(since: datetime) -> QuerySet[AttitudeWindow]:
-    approved = AttitudeWindow.objects.filter(end__gt=since).exclude(approved_by="")
+    approved = AttitudeWindow.objects.filter(end__gt=since, satellite__active=True)
+    approved = approved.exclude(approved_by="")
     return approved.select_related("satellite").order_by("start", "satellite__hardware_id")
 
 

@@ -41,11 +41,7 @@ def report_flown(
         raise WindowError("It has not begun. Cancel it if it is not to be flown.")
     if span is None:
         span = (now.replace(microsecond=0), window.end) if window.end > now else None
-    elif (
-        not span[0] < span[1]
-        or span[0] > now
-        or (span[1] != window.end and max(span[1], window.end) > now)
-    ):
+    elif not span[0] < span[1] or span[0] > now or now < span[1] != window.end:
         # Or a report would be a way to command a window that no one approved.
         raise WindowError(
             "Expected a start before its end, and changes only to times that are past."

@@ -7,7 +7,7 @@ from django.db.models import F, Q
 from conjunctions.models import Event
 from dragcontrol.planning.keeping import Method, Policy
 from odcore.astro.timescales import datetime_from_tt
-from odcore.models import Flock, Satellite
+from odcore.models import AttitudeWindow, Flock, Satellite
 from odcore.work import Work
 
 # How the attitude timeline names the plans whose windows a later plan replaces.
@@ -128,6 +128,12 @@ class Plan(Work):
     def satellites(self) -> models.QuerySet[Satellite]:
         """Those whose timelines it may change."""
         chosen = Q(pk=self.event.satellite_id) if self.event else Q(flock=self.flock_id)
+        if old := self.flock and Plan.in_force(self.flock):
+            # One that has left the flock loses its windows too.
+            held = AttitudeWindow.objects.filter(
+                reference=str(old), end__gt=self.cutover or self.as_of
+            )
+            chosen |= Q(pk__in=held.values("satellite"))
         return Satellite.objects.filter(chosen).select_related("design")
 
     @property

@@ -103,7 +103,7 @@ def _make(plan: Plan, report: Callable[[str], None]) -> None:
     tt_s, unable = tt_from_datetime(plan.as_of), formation.unable.all() if flock else []
     able = [
         one
-        for one in plan.satellites.filter(active=True)
+        for one in plan.satellites.filter(active=True, flock=flock)
         if one not in unable and extra_drag_m2_kg(one.shape) > 0
     ]
     if len(able) < (1 if plan.event else 2):
@@ -127,6 +127,8 @@ def _make(plan: Plan, report: Callable[[str], None]) -> None:
         duty = expected_duty(days / len(able), plan.day_of(old.finish))
     survey = survey_of(able, plan.as_of, 0.0 if plan.event else duty)
     plan.survey = survey.stored
+    if plan.flock and len(survey.keys) < 2:
+        raise NoPlanError(f"Fewer than two satellites have a usable orbit. {survey.warnings[0]}")
     windows = (
         avoidance_windows(plan, survey, rules, timelines)
         if plan.event
@@ -171,7 +173,9 @@ def _phase(
             in_force = replace(
                 in_force, finish_day=next_schedule(ring, rules, policy, None).finish_day
             )
-    schedule = next_schedule(ring, rules, policy, in_force)
+    schedule = _around_kept(
+        survey, rules, timelines, lambda r: next_schedule(ring, r, policy, in_force)
+    )
     plan.review = {
         "keeps_slots": in_force is not None,
         "patience": rules.patience,
@@ -188,10 +192,38 @@ def _phase(
     return schedule.windows
 
 
+def _around_kept(
+    survey: Survey, rules: Rules, timelines: Timelines, solve: Callable[[Rules], Schedule]
+) -> Schedule:
+    """High drag that is booked already cannot be flown twice, so a clash becomes a blackout."""
+    kept = set(survey.windows(timelines.kept_high_drag))
+    while True:
+        try:
+            schedule = solve(rules)
+        except NoPlanError as error:
+            raise NoPlanError(" ".join([str(error), *survey.warnings])) from None
+        clashes = {
+            one
+            for one in kept
+            for row, start, end in schedule.windows
+            if row == one.satellite and min(end, one.end_day) - max(start, one.start_day) > 1 / 1440
+        }
+        if not clashes:
+            return schedule
+        kept -= clashes
+        rules = replace(rules, blackouts=[*rules.blackouts, *(one[1:] for one in clashes)])
+
+
 @transaction.atomic
 def _announce(plan: Plan, now: datetime) -> None:
     lock_until_commit("plans")
     path = reverse("plan", args=[plan.pk])
+    later = Plan.objects.filter(flock=plan.flock, event=plan.event, pk__gt=plan.pk)
+    if (
+        plan.state == Plan.State.PROPOSED
+        and later.exclude(upload_by=None).exclude(state=Plan.State.STUDY).exists()
+    ):
+        plan.state = Plan.State.SUPERSEDED
     if plan.state == Plan.State.PROPOSED:
         same = Plan.objects.filter(flock=plan.flock, event=plan.event, state=Plan.State.PROPOSED)
         for other in same.filter(pk__lt=plan.pk):

@@ -90,6 +90,9 @@ def review_of(
             }
             for row, (key, name) in enumerate(zip(survey.keys, survey.hardware_ids, strict=True))
         ],
+        "act_events": list(
+            Event.objects.filter(level=Level.ACT, tca__gt=plan.cutover).values_list("pk", flat=True)
+        ),
         "clashes": _clashes(plan, wanted),
         "known_events": _known_events(plan, survey, timelines),
         **_screened(plan, orbits, len(moved), report),

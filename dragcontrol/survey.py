@@ -31,6 +31,7 @@ _OLD_ORBIT = timedelta(days=2)
 # A fit that is further than this factor from the design has gone wrong, or missed an attitude.
 _BELIEVED = 3.0
 _ONE_PLANE_DEG = 2.0
+_ONE_HEIGHT_M = 20e3
 
 
 @dataclass(frozen=True)
@@ -124,6 +125,12 @@ def survey_of(satellites: Iterable[Satellite], as_of: datetime, duty: float) -> 
         for text, flags in remarks.items()
         if any(flags)
     ]
+    warnings += [
+        f"{one} is {(motion.orbit.altitude_m - orbit.altitude_m) / 1e3:+,.0f} km from the flock's "
+        "height, and all must sink to the lowest. Mark it as unable to leave it out."
+        for one, motion in zip(found, motions, strict=True)
+        if abs(motion.orbit.altitude_m - orbit.altitude_m) > _ONE_HEIGHT_M
+    ][:5]
     warnings += environment.quality(tt_s, tt_s + 7 * DAY_S).warnings
     ring = ring_of(motions, low, extra, daily_indices(environment.weather), duty)
     names = (

@@ -81,7 +81,7 @@ def replaced_by(plan: Plan) -> QuerySet[AttitudeWindow]:
 
 def inputs_digest(plan: Plan) -> str:
     """It changes with anything but the orbits that the plan rests on."""
-    satellites = [(one.pk, one.active, one.shape) for one in plan.satellites]
+    satellites = [(one.pk, one.flock_id, one.active, one.shape) for one in plan.satellites]
     windows = list(_coming(plan).order_by("pk").values_list("satellite", "start", "end", "mode"))
     formation = Formation.objects.filter(flock=plan.flock_id or plan.satellites[0].flock_id)
     settings = (
@@ -89,6 +89,7 @@ def inputs_digest(plan: Plan) -> str:
         "slots_deg",
         "patience_percent",
         "shortest_minutes",
+        "dead_band_deg",
         "blackouts",
         "unable",
     )

@@ -40,25 +40,37 @@ def dispatch_alerts(now: datetime) -> None:
 
 def send_alerts(channel_id: int, now: datetime) -> None:
     """In order, up to the first failure."""
-    due = Alert.objects.filter(channel=channel_id, due_at__lte=now).order_by("pk")
+    waiting = Alert.objects.filter(channel=channel_id, due_at__isnull=False).order_by("pk")
+    due = waiting.filter(due_at__lte=now)
     with session_lock(f"alerts {channel_id}", wait=False) as held:
         for _ in range(_AT_ONCE * held):
             if (alert := due.first()) is None:
                 return
-            with Outcome(f"Alert {alert.pk}", OutboundError) as outcome:
-                _send(alert, now)
-            alert.problem, alert.failures = outcome.problem, alert.failures + bool(outcome.problem)
-            alert.due_at = retry_time(alert.failures, now) if outcome.problem else None
-            alert.sent_at = None if outcome.problem else now
+            # Older ones need not wait out their retry, or stale news would come last.
+            for older in waiting.filter(pk__lt=alert.pk)[:_AT_ONCE]:
+                if _problem_sending(older, now):
+                    break
+                waiting.filter(pk=older.pk).update(problem="", due_at=None, sent_at=now)
+            alert.problem = _problem_sending(alert, now)
+            alert.failures += bool(alert.problem)
+            alert.due_at = retry_time(alert.failures, now) if alert.problem else None
+            alert.sent_at = None if alert.problem else now
             alert.save()
-            if outcome.problem:
+            if alert.problem:
                 return
+
+
+def _problem_sending(alert: Alert, now: datetime) -> str:
+    with Outcome(f"Alert {alert.pk}", OutboundError) as outcome:
+        _send(alert, now)
+    return outcome.problem
 
 
 def _send(alert: Alert, now: datetime) -> None:
     channel = alert.channel
     if not channel.signing_key:
-        send_mail(channel.destination, alert.subject, f"{alert.text}\n\n{alert.url}\n")
+        raised = f"Raised at {alert.created_at:%Y-%m-%d %H:%M:%S} UTC."
+        send_mail(channel.destination, alert.subject, f"{alert.text}\n\n{raised}\n{alert.url}\n")
         return
     data = {"topic": alert.topic, "subject": alert.subject, "text": alert.text, "url": alert.url}
     body = json.dumps({"type": "alert", "timestamp": alert.created_at.isoformat(), "data": data})

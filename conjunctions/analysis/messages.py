@@ -10,6 +10,9 @@ from odcore.astro.elements import is_earth_orbit
 from odcore.formats.cdm import ConjunctionMessage, Party
 from odcore.formats.reference_frames import to_eme2000
 
+# This much on every axis is how an issuer says that it has no covariance.
+_PLACEHOLDER_SIGMA_M = 300e3
+
 
 class UnusableError(ValueError):
     """The message was read, but describes no encounter that can be assessed."""
@@ -35,7 +38,8 @@ def encounter_of(
 
 def _completed(party: Party, state: Floats, age_s: float) -> tuple[Floats, str]:
     given = party.covariance_rtn
-    if np.isnan(given[:3, :3]).any() or not given[:3, :3].any():
+    is_placeholder = (np.diag(given)[:3] > _PLACEHOLDER_SIGMA_M**2).all()
+    if is_placeholder or np.isnan(given[:3, :3]).any() or not given[:3, :3].any():
         note = f"{party.name} has no covariance, so one is estimated from its orbit class."
         return covariance_rtn(state, class_sigmas_m(state, age_s)), note
     if np.isnan(given).any() or not given[3:, 3:].any():
@@ -44,4 +48,4 @@ def _completed(party: Party, state: Floats, age_s: float) -> tuple[Floats, str]:
         carry = np.vstack([np.eye(3), gain])
         note = f"{party.name} has no velocity covariance, so that is estimated from its position's."
         return typical + carry @ (given[:3, :3] - typical[:3, :3]) @ carry.T, note
-    return given, ""
+    return given, f"{party.name} has the issuer's default covariance." * party.is_default_covariance

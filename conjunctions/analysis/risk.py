@@ -1,6 +1,7 @@
 """From two states and their covariances to a probability of collision, by the method that holds."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -178,9 +179,13 @@ def _curved(
 
 
 def _in_3d(risk: Risk, pair: UncertainOrbits, radius_m: float, peak_s: float) -> Risk:
-    with np.errstate(invalid="ignore", over="ignore", divide="ignore"):
+    found = None
+    with (
+        np.errstate(invalid="ignore", over="ignore", divide="ignore"),
+        suppress(np.linalg.LinAlgError),
+    ):
         found = expected_collisions(pair, radius_m, float(peak_s))
-    if not np.isfinite(found.collisions):
+    if found is None or not np.isfinite(found.collisions):
         doubt = "The covariance is too large for the 3D method. The 2D value may be far off."
         return replace(risk, notes=(*risk.notes, doubt))
     if not found.settled:

@@ -3,6 +3,7 @@
 from typing import Any
 
 from django.contrib import messages
+from django.db import transaction
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
 from django.utils import timezone
@@ -13,13 +14,21 @@ from conjunctions.analysis.attitude import QUATERNION_CONVENTION
 from conjunctions.analysis.monte_carlo import Tally
 from conjunctions.events import current_assessments
 from conjunctions.forms import MessageForm, NoteForm, ObjectForm
-from conjunctions.models import AcceptedAttitude, Assessment, CatalogObject, Event, MonteCarloRun
+from conjunctions.models import (
+    AcceptedAttitude,
+    Assessment,
+    CatalogObject,
+    Event,
+    Level,
+    MonteCarloRun,
+)
 from conjunctions.policy import Action, profile_of, response_to, suits_attitude
 from conjunctions.screenings import screening_doubts
 from conjunctions.views import figures
 from conjunctions.views.queue import responders
 from ephemerides.models import Entry
 from odcore.http import TEXT, attachment, whole_number
+from odcore.locks import lock_until_commit
 from odcore.models import AuditEntry
 
 _HISTORY = 600
@@ -100,8 +109,13 @@ def change(request: HttpRequest, event_id: int) -> HttpResponse:
     }
     what = request.POST.get("do", "")
     if what in changes:
-        Event.objects.filter(pk=event_id).update(**changes[what][1])
-        AuditEntry.write(found, user, changes[what][0], now)
+        shown = whole_number(request.POST.get("level")) if what == "close" else Level.ACT
+        with transaction.atomic():
+            lock_until_commit("events")
+            if Event.objects.filter(pk=event_id, level__lte=shown or 0).update(**changes[what][1]):
+                AuditEntry.write(found, user, changes[what][0], now)
+            else:
+                messages.error(request, "It stays open: its level rose after you loaded the page.")
     elif what == "note" and (note := NoteForm(request.POST)).is_valid():
         AuditEntry.write(found, user, "Noted", now, note.cleaned_data["note"])
     elif what == "sample" and found.governing:
@@ -114,7 +128,7 @@ def change(request: HttpRequest, event_id: int) -> HttpResponse:
     ):
         form.save()
         AuditEntry.write(found, user, f"Described {found.other_name}", now, str(form.cleaned_data))
-        messages.success(request, "Saved. A new radius counts from the next screening or CDM.")
+        messages.success(request, "Saved. A new radius counts for later screenings and CDMs only.")
     else:
         messages.error(request, "Nothing was changed. Check what you entered.")
     return redirect("event", event_id)

@@ -4,14 +4,20 @@ import json
 from argparse import ArgumentParser, Namespace
 from dataclasses import replace
 
+import numpy as np
+
 from dovecote.file_commands import CommandFailedError
 from dovecote.file_commands.options import number_between
 from dragcontrol.planning.keeping import Method
 from dragcontrol.planning.leader import plan_leader
 from dragcontrol.planning.optimal import plan_optimal
-from dragcontrol.planning.ring import NoPlanError, slot_errors_deg
+from dragcontrol.planning.ring import NoPlanError, Ring, Rules, Schedule, slot_errors_deg
 from dragcontrol.planning.scenario import read_scenario
 from odcore.formats.text import read_document
+
+_GAP_DEG, _RATE_DEG_DAY = 0.02, 0.001
+# A shortest window can put the earliest finish out of reach. A reserve makes room.
+_RESERVES = (0, 0.002, 0.005, 0.01, 0.02, 0.04, 0.08, 0.16, 0.3)
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -33,10 +39,7 @@ def run(options: Namespace) -> None:
     scenario = read_scenario(read_document(options.scenario))
     ring, rules = scenario.ring, replace(scenario.rules, patience=options.patience / 100)
     try:
-        if options.method == Method.LEADER:
-            schedule = plan_leader(ring, rules, disperse=not options.no_dispersion)
-        else:
-            schedule = plan_optimal(ring, rules)
+        schedule = _exact(ring, rules, options)
     except NoPlanError as error:
         raise CommandFailedError(f"{options.scenario}: {error}") from None
     angles_deg, rates_deg_day = ring.fly(schedule.windows, schedule.finish_day)
@@ -53,3 +56,21 @@ def run(options: Namespace) -> None:
         ],
     }
     print(json.dumps(result, indent=1))
+
+
+def _exact(ring: Ring, rules: Rules, options: Namespace) -> Schedule:
+    for reserve in _RESERVES:
+        if options.method == Method.LEADER:
+            schedule = plan_leader(ring, rules, disperse=not options.no_dispersion)
+        else:
+            schedule = plan_optimal(ring, replace(rules, reserve=reserve))
+        angles_deg, rates_deg_day = ring.fly(schedule.windows, schedule.finish_day)
+        gap_deg = np.ptp(slot_errors_deg(angles_deg, schedule.slots_deg))
+        if gap_deg < _GAP_DEG and np.ptp(rates_deg_day) < _RATE_DEG_DAY:
+            return schedule
+        if options.method == Method.LEADER:
+            break
+    raise NoPlanError(
+        f"The best plan found is {gap_deg:.2f}° and {np.ptp(rates_deg_day):.4f}°/day off. "
+        "Allow shorter windows, or try the other method."
+    )

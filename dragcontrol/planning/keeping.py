@@ -19,6 +19,8 @@ _LAST_SHARE = 0.4
 _DOUBT = 0.015
 # A new plan leaves this share of that.
 _CORRECTED = 0.7
+# Commands are rounded to the second.
+_SECONDS_DAYS = 2 / 86400
 
 
 class Method(StrEnum):
@@ -38,6 +40,12 @@ class Policy:
 
 def still_serves(ring: Ring, rules: Rules, policy: Policy, in_force: Schedule) -> bool:
     """Whether the flock will be within the dead band from the finish until it is seen to."""
+    if any(
+        max(one.start_day, start, rules.lead_days) < min(one.end_day, end) - _SECONDS_DAYS
+        for one in in_force.windows
+        for start, end in rules.blackouts
+    ):
+        return False
     first_day = max(in_force.finish_day, rules.lead_days)
     days = np.linspace(first_day, max(first_day, rules.lead_days + policy.notice_days), 4)
     errors_deg = slot_errors_deg(ring.fly(in_force.windows, days)[0], in_force.slots_deg)

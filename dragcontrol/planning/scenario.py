@@ -77,6 +77,8 @@ def read_scenario(document: Document) -> Scenario:
         blackouts,
         *(number(given.get(name, 0), name, 0) for name in ("lead_days", "shortest_window_days")),
     )
+    places = {round(one % 360, 6) % 360 for one in rules.slots_deg}
+    need(len(places) == len(rules.slots_deg), "each slot once", rules.slots_deg)
     air = Acceleration.constant(authority, _HORIZON_DAYS)
     ring = Ring(angles_deg, rates_deg_day, np.zeros(len(able)), np.ones(len(able)), air)
     return Scenario(

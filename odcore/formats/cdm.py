@@ -48,6 +48,8 @@ class Party:
     covariance_rtn: Floats
     radius_m: float | None = None
     area_m2: float | None = None
+    # The issuer did not calculate it.
+    is_default_covariance: bool = False
 
     @property
     def number(self) -> int | None:
@@ -227,6 +229,7 @@ def _party(keys: Keywords) -> Party:
         covariance,
         _radius_m(keys),
         area_m2 if area_m2 > 0 else None,
+        keys.text("COVARIANCE_METHOD", "").upper() == "DEFAULT",
     )
 
 

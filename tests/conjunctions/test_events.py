@@ -1,17 +1,19 @@
+import re
 from datetime import UTC, datetime, timedelta
 from itertools import permutations
 
 import pytest
 from django.db import transaction
+from django.urls import reverse
 from standardwebhooks import Webhook
 
 from benchmarks.flights import NOW
-from conjunctions.models import Assessment, Event, Level, Screening
-from conjunctions.screenings import screening_doubts
+from conjunctions.models import Assessment, CatalogObject, Event, Level, Screening
+from conjunctions.screenings import own_numbers, screening_doubts
 from dovecote.cycle import run_chore, run_job, start_cycle
-from odcore.alerts import send_alerts
+from odcore.alerts import raise_alert, send_alerts
 from odcore.formats.text import InputError
-from odcore.models import Alert, AlertChannel, Satellite
+from odcore.models import Alert, AlertChannel, Identification, Satellite
 from odcore.outbound import new_signing_key
 from tests.support.encounters import Intruder
 from tests.support.fleet import cycle_at, load
@@ -150,3 +152,71 @@ def test_each_crossing_alerts_once_by_mail_and_by_webhook(settings):
 def test_a_message_about_strangers_is_refused():
     with pytest.raises(InputError, match=r"neither DOVE 1 \(43999\) nor OLD DEB"):
         load(Intruder().cdm().replace("43001", "43999"))
+
+
+def test_a_default_covariance_is_an_estimate_and_does_not_dilute_the_risk():
+    ours, theirs = Intruder().cdm().split("OBJECT2")
+    theirs = re.sub(r"(?m)^(C[RTN]\w*_[RTN]\w* *=) *\S+", r"\1 0", theirs)
+    theirs = re.sub(r"(?m)^((CR_R|CT_T|CN_N) *=) *\S+", r"\1 4.068e15", theirs)
+    load(f"{ours}OBJECT2{theirs}")
+    issued = Assessment.objects.get(source="cdm")
+    assert "has no covariance" in issued.estimates[0]
+    assert issued.pc > 1e-7
+
+    ours, theirs = Intruder(hours=20).cdm().split("OBJECT2")
+    load(f"{ours}OBJECT2{theirs.replace('CALCULATED', 'DEFAULT')}")
+    assert "default covariance" in Assessment.objects.filter(source="cdm").last().estimates[0]
+
+
+@pytest.mark.parametrize("hours_ago", [1 - 1 / 3600, -9000])
+def test_neither_a_sibling_nor_a_date_in_the_future_masks_a_warning(hours_ago):
+    load(Intruder(above_m=900).cdm(hours_ago))
+    load(Intruder().cdm(max(hours_ago > 0, 0.01)))
+    assert Event.objects.get().level == Level.ACT
+
+
+def test_two_unknown_objects_are_two_events():
+    for intruder in (Intruder(name="UNKNOWN"), Intruder(12.1, 900, "UNKNOWN", crossing_deg=60)):
+        load(intruder.cdm().replace("30001", "UNKNOWN"))
+    assert list(Event.objects.order_by("tca").values_list("level", flat=True)) == [2, 0]
+
+
+def test_a_stale_page_cannot_close_an_event_that_has_risen(admin_client):
+    load(Intruder().cdm())
+    path = reverse("event-change", args=[Event.objects.get().pk])
+    for level, closed in ((Level.LOW, False), (Level.ACT, True)):
+        admin_client.post(path, {"do": "close", "level": level.value})
+        assert Event.objects.get().closed == closed
+
+
+def test_a_wrong_number_or_decay_date_hides_no_object():
+    load(Intruder().tle(), tles="catalog")
+    with pytest.raises(InputError, match="object 30002, and not of 30001"):
+        load(FAR.oem(), satellite="30001")
+    CatalogObject.objects.create(number=30001, decayed=True)
+    cycle_at(LATER)
+    assert Event.objects.filter(other_number=30001).exists()
+
+
+def test_a_neighbour_is_not_taken_for_a_satellite_whose_number_is_known(first):
+    satellite = Satellite.objects.get(hardware_id="0A01")
+    match = {"as_of": NOW, "number": 30005, "rms_m": 900, "ambiguous": False, "candidates": []}
+    Identification.objects.update_or_create(satellite=satellite, defaults=match)
+    assert own_numbers(first) & {30005, 43001} == {43001}
+
+
+def test_an_old_orbit_of_ours_is_a_doubt_and_staff_are_told(clock):
+    AlertChannel.objects.create(destination="ops@example.org", topics=["site"])
+    clock(later := NOW + timedelta(days=4))
+    cycle_at(later)
+    assert "over 3 days old" in " ".join(screening_doubts(later)[1])
+    assert Alert.objects.filter(text__contains="over 3 days old").count() == 1
+
+
+def test_an_alert_that_failed_once_does_not_come_after_newer_news(monkeypatch):
+    channel, sent = AlertChannel.objects.create(destination="a@example.org", topics=["act"]), []
+    for subject, send in (("Fell", None), ("Rose", lambda to, subject, text: sent.append(subject))):
+        monkeypatch.setattr("odcore.alerts.send_mail", send)
+        raise_alert("act", subject, subject, "", "/", NOW)
+        send_alerts(channel.pk, NOW)
+    assert sent == ["Fell", "Rose"]

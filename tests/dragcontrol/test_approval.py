@@ -303,3 +303,50 @@ def test_the_real_flock_4h_imports_plots_its_drift_and_gets_a_plan(data, clock, 
     assert sum("more than 30 days old" in text for text in study.survey["warnings"]) == 2
     assert study.review["worst_error_deg"] < 0.05
     assert client.get(path).text.count('class="chart"') == 7
+
+
+def test_a_newer_orbit_counts_before_it_is_published_and_by_its_rate(plan):
+    load(states_text(tt_s=NOW_TT_S + 0.001, state=orbit(497, longitude_rad=2)), now=NOW + HOUR)
+    Solution.objects.update(released_by="ann")
+    with pytest.raises(DecisionError, match="A newer orbit of 0A01"):
+        approve(plan.pk, "ann", NOW + HOUR)
+
+
+def test_a_new_conjunction_to_act_on_outdates_a_plan(plan):
+    load(Intruder(hours=48).cdm())
+    Event.objects.update(satellite=first_mover(plan))
+    with pytest.raises(DecisionError, match="new conjunction"):
+        approve(plan.pk, "ann", NOW)
+
+
+def test_a_new_blackout_brings_a_new_plan(plan):
+    approve(plan.pk, "ann", NOW)
+    start, end = NOW_TT_S + 3 * 86400, NOW_TT_S + 10 * 86400
+    Formation.objects.update(blackouts=[[start, end]])
+    later = planned(user="", now=NOW + 25 * HOUR)
+    assert later.state == "proposed"
+    assert all(b < start + 1 or a > end - 1 for _, a, b in later.windows)
+
+
+def test_a_satellite_that_leaves_the_flock_or_dies_keeps_no_commands(plan, client):
+    approve(plan.pk, "ann", NOW)
+    gone = first_mover(plan)
+    Satellite.objects.filter(pk=gone.pk).update(flock=None)
+    later = planned(now=NOW + 30 * HOUR)
+    approve(later.pk, "ann", NOW + 30 * HOUR, acknowledged=True)
+    assert max(one.end for one in gone.attitude_windows.all()) == later.cutover
+    Satellite.objects.update(active=False)
+    assert commands(client).json()["results"] == []
+
+
+def test_a_plan_reaches_its_slots_around_high_drag_that_is_booked(plan):
+    name = first_mover(plan).hardware_id
+    load(f"satellite,start,end,mode\n{name},2024-03-08T00:00Z,2024-03-10T00:00Z,high_drag\n")
+    assert planned().review["worst_error_deg"] < 0.1
+
+
+def test_a_window_can_be_reported_as_stopped_early(plan):
+    approve(plan.pk, "ann", NOW)
+    window = AttitudeWindow.objects.first()
+    report_flown(window.pk, (window.start, window.start + HOUR), "pat", window.start + 2 * HOUR)
+    assert AttitudeWindow.objects.get(pk=window.pk).end == window.start + HOUR

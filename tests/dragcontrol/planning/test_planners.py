@@ -204,3 +204,26 @@ def test_one_that_cannot_manoeuvre_gets_no_window_and_no_slot(tmp_path):
     assert (answer["left_out"], sorted(answer["slots_deg"].values())) == ([0], [0, 180])
     # Each accelerates for half the time: 180 = a T^2 / 4.
     assert answer["duration_days"] == pytest.approx(60, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("shortest_days", "blackouts"),
+    [(2, [(10, 14), (40, 45)]), (0.3, [(day, day + 0.25) for day in range(150)])],
+)
+def test_blackouts_with_a_shortest_window_still_reach_the_slots(tmp_path, shortest_days, blackouts):
+    ring, path = scattered(12), tmp_path / "scenario.json"
+    scenario = {
+        "authority_deg_day2": 0.1,
+        "satellites": [
+            {"id": row, "angle_deg": ring.angles_deg[row], "rate_deg_day": ring.rates_deg_day[row]}
+            for row in range(12)
+        ],
+        "shortest_window_days": shortest_days,
+        "blackouts": [{"start_day": a, "end_day": b} for a, b in blackouts],
+    }
+    path.write_text(json.dumps(scenario))
+    assert phased(path) > plan_optimal(ring, Rules()).finish_day
+    for one in json.loads(run("phase", path).stdout)["windows"]:
+        start, end = one["start_day"], one["end_day"]
+        assert end - start > shortest_days - 1e-6
+        assert all(min(end, b) - max(start, a) < 1e-6 for a, b in blackouts)

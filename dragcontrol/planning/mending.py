@@ -1,0 +1,85 @@
+"""Putting right the windows that blackouts and the shortest window have cut out of shape."""
+
+from itertools import product
+
+import numpy as np
+import scipy
+
+from dragcontrol.planning.authority import Acceleration, Span
+from dragcontrol.planning.ring import Window
+from odcore.astro.constants import Floats
+
+# Of the rate and of the final angle, well inside what a plan promises.
+_WITHIN_DEG_DAY, _WITHIN_DEG = 1e-5, 1e-3
+
+
+def mended(
+    usable: Acceleration,
+    windows: list[Window],
+    wanted: Floats,
+    shortest_days: float,
+    end_day: float,
+) -> list[Window]:
+    """`wanted` is (satellites, 2): the angle and the rate that each must have gained by the end."""
+    rooms = [
+        (a, min(b, end_day)) for a, b in usable.stretches if min(b, end_day) - a >= shortest_days
+    ]
+    if len(usable.stretches) < 2 or not rooms:
+        return windows
+    own: list[list[Span]] = [[] for _ in wanted]
+    for row, start, end in windows:
+        if (end := min(end, end_day)) - start > shortest_days - 1e-6:
+            own[row].append((start, end))
+    return [
+        Window(row, *span)
+        for row, spans in enumerate(own)
+        for span in _Mender(usable, wanted[row], shortest_days, end_day).best(spans, rooms)
+    ]
+
+
+class _Mender:
+    def __init__(
+        self, usable: Acceleration, wanted: Floats, shortest_days: float, end_day: float
+    ) -> None:
+        self._usable, self._wanted = usable, wanted
+        self._shortest_days, self._end_day = shortest_days, end_day
+
+    def best(self, spans: list[Span], rooms: list[Span]) -> list[Span]:
+        """Tries one stretch more or fewer at each end, with the outer windows set free."""
+        starts = [start for start, _ in rooms]
+        used = [max(int(np.searchsorted(starts, (a + b) / 2)) - 1, 0) for a, b in spans]
+        least = abs(self._misses(spans)).max()
+        for before, after in product((0, 1, -1), repeat=2):
+            if least < 1 or not used:
+                break
+            first, last = used[0] - before, used[-1] + after
+            if 0 <= first <= last < len(rooms):
+                found = self._fitted(rooms[first : last + 1])
+                if (miss := abs(self._misses(found)).max()) < least:
+                    spans, least = found, miss
+        return spans
+
+    def _fitted(self, rooms: list[Span]) -> list[Span]:
+        free = np.array(rooms if len(rooms) < 5 else rooms[:2] + rooms[-2:])
+        spare_days = np.diff(free)[:, 0] - self._shortest_days
+
+        def placed(shares: Floats) -> list[Span]:
+            longer, later = shares.reshape(2, -1)
+            starts = free[:, 0] + later * (1 - longer) * spare_days
+            ends = starts + self._shortest_days + longer * spare_days
+            return sorted([*zip(starts.tolist(), ends.tolist(), strict=True), *rooms[2:-2]])
+
+        # In like units, or the search creeps along the valley of the rate.
+        scale = np.array([_WITHIN_DEG, _WITHIN_DEG_DAY * self._end_day])
+        found = scipy.optimize.least_squares(
+            lambda shares: self._misses(placed(shares)) * scale,
+            np.full(2 * len(free), 0.5),
+            bounds=(0, 1),
+            max_nfev=60,
+        )
+        return placed(found.x)
+
+    def _misses(self, spans: list[Span]) -> Floats:
+        starts, ends = np.reshape(spans, (-1, 2)).T
+        gained = np.sum(self._usable.effect(starts, ends, self._end_day), axis=1)
+        return (gained - self._wanted) / [_WITHIN_DEG, _WITHIN_DEG_DAY]
