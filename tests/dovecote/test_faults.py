@@ -5,11 +5,12 @@ import json
 import shutil
 import subprocess
 import threading
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from datetime import UTC, datetime
 from itertools import count
 
 import psutil
+import psycopg
 import pytest
 from celery import Celery
 from django.conf import settings
@@ -51,6 +52,8 @@ def site(django_db_setup, tmp_path_factory):
         site.start("scheduler", DOVECOTE_CYCLE_SECONDS="4")
         eventually(lambda: site.count("dovecote_cycle") and not site.count(UNFINISHED), "a cycle")
         yield site
+    # Other tests use the same server.
+    ensure_database(settings.DOVECOTE_HOME)
 
 
 def send_range(site):
@@ -115,14 +118,23 @@ def test_overlapping_cycles_whose_tasks_all_come_twice(site):
     assert site.count("ephemerides_ephemeris") == site.count("dovecote_job")
 
 
-def test_workers_die_and_the_broker_loses_everything(site):
-    with recovering(site):
+@contextmanager
+def in_mid_cycle(site):
+    """A job has begun, and cannot store its ephemeris until the block ends."""
+    with closing(psycopg.connect(site.env["DATABASE_URL"])) as db:
+        db.execute("LOCK ephemerides_ephemeris IN EXCLUSIVE MODE")
         [key] = start_cycles(site)
         eventually(
             lambda: site.count(f"dovecote_job WHERE cycle_id = {key} AND attempts > 0"), "a job"
         )
-        for name in ("worker 1", "worker 2", "redis"):
-            site.kill(name)
+        yield
+
+
+def test_workers_die_and_the_broker_loses_everything(site):
+    with recovering(site):
+        with in_mid_cycle(site):
+            for name in ("worker 1", "worker 2", "redis"):
+                site.kill(name)
         assert site.count(UNFINISHED)
         assert "CCSDS_OEM_VERS" in site.text("/A1_oem.txt")
         assert send_range(site) == 201
@@ -132,44 +144,47 @@ def test_workers_die_and_the_broker_loses_everything(site):
 
 
 @contextmanager
-def no_space():
-    """PostgreSQL's writes fail, as on a full disk, by a limit on the size of its files."""
+def no_space(site):
+    """PostgreSQL's writes fail, as on a full disk. Afterwards one more range is accepted."""
+
+    home = settings.DOVECOTE_HOME
+    server = postgres.find_server(home)
+    owner = {"user": server.uids().real, "group": server.gids().real}
 
     def limit(size):
-        server = postgres.find_server(settings.DOVECOTE_HOME)
-        for one in [server, *server.children()] if server else ():
-            command = ["prlimit", f"--pid={one.pid}", f"--fsize={size}:"]
-            subprocess.run(command, user=server.uids().real, group=server.gids().real, check=False)
+        # The server may give up altogether.
+        with suppress(psutil.NoSuchProcess):
+            for one in [server, *server.children()]:
+                command = ["prlimit", f"--pid={one.pid}", f"--fsize={size}:"]
+                subprocess.run(command, check=False, **owner)
+
+    def is_back():
+        limit("unlimited")
+        ensure_database(home)
+        return site.get("/healthz")[0] == 200 and send_range(site) == 201
 
     limit(1)
     try:
         yield
     finally:
-        limit("unlimited")
+        eventually(is_back, "the database")
 
 
 def test_postgresql_runs_out_of_space_and_then_is_killed(site):
     with recovering(site):
         before, answers = site.count("odcore_range"), [send_range(site)]
-        with no_space():
+        with no_space(site):
             answers.append(send_range(site))
-        ensure_database(settings.DOVECOTE_HOME)
-        eventually(lambda: site.get("/healthz")[0] == 200, "the database")
-        answers.append(eventually(lambda: send_range(site) == 201 and 201, "a fresh connection"))
-
-        [key] = start_cycles(site)
-        eventually(
-            lambda: site.count(f"dovecote_job WHERE cycle_id = {key} AND attempts > 0"), "a job"
-        )
-        server = postgres.find_server(settings.DOVECOTE_HOME)
-        for one in (victims := [server, *server.children()]):
-            with suppress(psutil.NoSuchProcess):
-                one.kill()
+        with in_mid_cycle(site):
+            server = postgres.find_server(settings.DOVECOTE_HOME)
+            for one in (victims := [server, *server.children()]):
+                with suppress(psutil.NoSuchProcess):
+                    one.kill()
         wait_until_gone(victims, 10)
         assert "database does not answer" in site.get("/healthz")[1]
         ensure_database(settings.DOVECOTE_HOME)
         connection.close()
-    assert answers == [201, 503, 201]
+    assert answers == [201, 503]
     assert site.count("odcore_range") == before + 2
 
 
