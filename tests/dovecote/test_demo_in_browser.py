@@ -289,7 +289,7 @@ def test_one_proposes_another_approves_and_the_public_orbit_moves(new_page, demo
     check_page(approver)
     for box in approver.get_by_label("I have seen").all():
         box.check()
-    approver.get_by_role("button", name="Approve").click()
+    approver.get_by_role("button", name="Approve", exact=True).click()
     expect(approver.get_by_text("It is in the command schedule")).to_be_visible()
     approver.goto("/staff/drag/schedule/")
     check_page(approver)

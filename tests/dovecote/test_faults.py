@@ -120,9 +120,9 @@ def test_overlapping_cycles_whose_tasks_all_come_twice(site):
 
 @contextmanager
 def in_mid_cycle(site):
-    """A job has begun, and cannot store its ephemeris until the block ends."""
+    """A job has begun, and the cycle cannot publish until the block ends."""
     with closing(psycopg.connect(site.env["DATABASE_URL"])) as db:
-        db.execute("LOCK ephemerides_ephemeris IN EXCLUSIVE MODE")
+        db.execute("LOCK ephemerides_entry IN SHARE MODE")
         [key] = start_cycles(site)
         eventually(
             lambda: site.count(f"dovecote_job WHERE cycle_id = {key} AND attempts > 0"), "a job"

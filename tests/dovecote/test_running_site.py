@@ -71,7 +71,7 @@ def test_planets_fleet_imports_and_publishes_with_the_site_down(site, data, tmp_
     assert "145 added" in site.run("import", *files).stdout
     # All 145 take minutes to predict and render. `benchmarks.tles` flies them all.
     names = [*parse_planet_states(files[0].read_text())]
-    chosen = {*names[::12], "0e20"}
+    chosen = {*names[::12], "0E20"}
     rows = (f"{name},{'yes' if name in chosen else 'no'}" for name in names)
     (tmp_path / "active").write_text("\n".join(["hardware_id,active", *rows]))
     site.run("import", tmp_path / "active")

@@ -110,7 +110,8 @@ def test_a_publication_keeps_the_names_it_was_made_with(client, published):
 
 
 def test_health_and_pages_say_when_the_catalog_is_stale(client, published, clock):
-    assert client.get("/healthz").json() == {"status": "ok", "reasons": []}
+    health = client.get("/healthz").json()
+    assert (health["status"], health["reasons"], health["ages_s"]["publication"]) == ("ok", [], 300)
     assert "out of date" not in client.get("/").text
     clock(NOW + timedelta(hours=3))
     response = client.get("/healthz")
