@@ -4,6 +4,7 @@ import logging
 from collections.abc import Callable
 from http import HTTPStatus
 
+import psycopg
 from django.db import InterfaceError, InternalError, OperationalError
 from django.http import HttpRequest, HttpResponse
 from django.utils.deprecation import MiddlewareMixin
@@ -43,7 +44,9 @@ class Unavailable(MiddlewareMixin):
     """Tells a station or a reader that it may try again, which a 500 would not."""
 
     def process_exception(self, request: HttpRequest, error: Exception) -> HttpResponse | None:
-        if not isinstance(error, OperationalError | InterfaceError | InternalError):
+        # Django does not wrap the errors of COPY.
+        unwrapped = psycopg.OperationalError | psycopg.InternalError
+        if not isinstance(error, OperationalError | InterfaceError | InternalError | unwrapped):
             return None
         logger.error("The database failed: %s", error)
         reason = "The database does not answer. Try again in a minute: sending twice is safe."

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import astroz
+from sgp4.alpha5 import from_alpha5
 
 from benchmarks.peers import print_row, timed
 from benchmarks.screening import CATALOG, START, Event, events_in, expected_events, write_subset
@@ -43,7 +44,7 @@ def theirs(days: float, step_minutes: float) -> list[Event]:
     flock = [row for row, name in enumerate(lines[::3]) if "FLOCK" in name]
     options: dict[str, Any] = {"target": flock, "start_time": datetime.fromisoformat(START)}
     found = astroz.screen(str(CATALOG), 1440 * days, threshold=5.0, step=step_minutes, **options)
-    numbers, start_tt_s = [str(int(line[2:7])) for line in lines[1::3]], parse_time(START)
+    numbers, start_tt_s = [str(from_alpha5(line[2:7])) for line in lines[1::3]], parse_time(START)
     return [
         Event(frozenset([numbers[i], numbers[j]]), start_tt_s + 60 * minutes, 1e3 * km, 0)
         for i, j, minutes, km in zip(found.i, found.j, found.time, found.distance, strict=True)
