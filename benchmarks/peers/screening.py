@@ -40,11 +40,15 @@ def ours(days: float) -> list[Event]:
 
 
 def theirs(days: float, step_minutes: float) -> list[Event]:
-    lines = CATALOG.read_text().splitlines()
-    flock = [row for row, name in enumerate(lines[::3]) if "FLOCK" in name]
-    options: dict[str, Any] = {"target": flock, "start_time": datetime.fromisoformat(START)}
-    found = astroz.screen(str(CATALOG), 1440 * days, threshold=5.0, step=step_minutes, **options)
-    numbers, start_tt_s = [str(from_alpha5(line[2:7])) for line in lines[1::3]], parse_time(START)
+    lines, catalog = CATALOG.read_text().splitlines(), astroz.Constellation(str(CATALOG))
+    flock = {
+        from_alpha5(lines[3 * n + 1][2:7]) for n, name in enumerate(lines[::3]) if "FLOCK" in name
+    }
+    # Its columns are not in the file's order.
+    rows = [row for row, number in enumerate(catalog.satnums) if number in flock]
+    options: dict[str, Any] = {"target": rows, "start_time": datetime.fromisoformat(START)}
+    found = astroz.screen(catalog, 1440 * days, threshold=5.0, step=step_minutes, **options)
+    numbers, start_tt_s = [str(number) for number in catalog.satnums], parse_time(START)
     return [
         Event(frozenset([numbers[i], numbers[j]]), start_tt_s + 60 * minutes, 1e3 * km, 0)
         for i, j, minutes, km in zip(found.i, found.j, found.time, found.distance, strict=True)
