@@ -20,8 +20,8 @@ import psutil
 from benchmarks.screening import CATALOG
 from benchmarks.site import START, Site, running_site, write_fleet
 
-_TIMES = """SELECT published.created_at - cycle.started_at, screened.finished_at - published.created_at,
-    cycle.finished_at - cycle.started_at
+_TIMES = """SELECT published.created_at - cycle.started_at,
+    screened.finished_at - published.created_at, cycle.finished_at - cycle.started_at
 FROM (SELECT * FROM dovecote_cycle ORDER BY id DESC LIMIT 1) cycle
 JOIN ephemerides_publication published ON published.id = cycle.publication_id
 JOIN conjunctions_screening screened ON screened.publication_id = published.id"""

@@ -16,8 +16,8 @@ _PAGE = Path(__file__).parent.parent / "docs" / "speed.md"
 _PACKAGES = ("numpy", "numba", "django", "celery", "satkit", "orekit-jpype", "astroz", "whitenoise")
 _TEXT = """# Speed
 
-`make bench` writes this page in one run. It needs `../shared/data`, Java for Orekit, and wrk.
-This run was on {cores} cores of an {processor}, with Python {python} and {versions}.
+`make bench` writes this page. It needs `../shared/data`, Java for Orekit, and wrk.
+The figures are from {cores} cores of an {processor}, with Python {python} and {versions}.
 The machine is shared, and times vary by a third between runs.
 
 ## Beside peers
