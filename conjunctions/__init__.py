@@ -1,1 +1,1 @@
-"""Reserved for conjunction screening and response. This release has neither."""
+"""Conjunction screening and response."""

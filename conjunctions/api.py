@@ -16,8 +16,8 @@ from rest_framework.response import Response
 from conjunctions.importing import usable_orbit
 from conjunctions.models import TrialScreening
 from conjunctions.trials import Burn, TrialError, screen_trial
-from odcore.api import ReportSerializer, document_of
-from odcore.api_parts import FiniteField, InstantField, Query, errors
+from odcore.api import ReportSerializer
+from odcore.api_parts import FiniteField, InstantField, Query, document_of, errors
 from odcore.formats.cdm import ConjunctionMessages
 from odcore.formats.detect import read_any
 from odcore.formats.identity import name_in

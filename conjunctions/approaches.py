@@ -11,11 +11,11 @@ import numpy as np
 from conjunctions.analysis.estimated_covariance import class_sigmas_m, covariance_rtn, tle_sigmas_m
 from conjunctions.analysis.risk import Encounter, assess
 from conjunctions.analysis.screening import Approach, Volume, screen
-from conjunctions.analysis.tracks import TableTrack, TleTrack
+from conjunctions.analysis.tracks import OLDEST_TLE, TableTrack, TleTrack
 from conjunctions.directory import own_radius_m, profiles_of
 from conjunctions.events import Report
 from conjunctions.models import Assessment
-from conjunctions.outside_orbits import OLDEST_TLE, OutsideOrbit, tle_histories
+from conjunctions.outside_orbits import OutsideOrbit, tle_histories
 from ephemerides.models import Ephemeris
 from odcore.astro.constants import Floats
 from odcore.astro.mean_elements import MeanElements
@@ -51,7 +51,7 @@ class OwnOrbit:
 
 
 @dataclass
-class Outcome:
+class Screened:
     reports: list[Report] = field(default_factory=list)
     # Each with the object's `number` and `name`, the `reason`, and the time it holds `from`.
     gaps: list[dict[str, Any]] = field(default_factory=list)
@@ -66,8 +66,8 @@ def find_and_assess(
     volume: Volume,
     among_ours: bool,
     progress: Callable[[float], None] = lambda share: None,
-) -> Outcome:
-    outcome, orbits = Outcome(), list[OwnOrbit | OutsideOrbit](ours)
+) -> Screened:
+    outcome, orbits = Screened(), list[OwnOrbit | OutsideOrbit](ours)
     tables = {o.number: o.track for o in others if isinstance(o, OutsideOrbit) and _is_table(o)}
     for one in others:
         if (
@@ -142,7 +142,11 @@ def _assessed(
             Encounter(approach.tca_tt_s, approach.states_eme2000, covariances[place], both_m)
         )
         fields = {"source": source, "as_of": as_of, "ephemeris": ours.ephemeris}
-        fields |= {"other_radius_m": radius_m, "estimates": [*ours.estimates, *estimates]}
+        fields |= {
+            "our_estimates": ours.estimates,
+            "their_estimates": estimates,
+            "other_radius_m": radius_m,
+        }
         details.append((fields, ours.satellite, names))
     return [
         Report(Assessment.of(encounter, risk, **fields), satellite, *names)

@@ -10,13 +10,13 @@ from django.db import transaction
 from conjunctions.analysis.attitude import Advice, advise, shown_area_m2
 from conjunctions.models import AcceptedAttitude, Assessment, Event
 from conjunctions.policy import suits_attitude
-from ephemerides.amendments import request_amendment
+from ephemerides.amendments import NEW_ATTITUDE, request_amendment
 from ephemerides.models import Citation
 from odcore.astro.attitude import Mode
 from odcore.astro.timescales import datetime_from_tt
 from odcore.locks import lock_until_commit
 from odcore.models import AttitudeWindow, AuditEntry
-from odcore.timeline import make_room, windows_of
+from odcore.timeline import lock_timeline, make_room, windows_of
 
 LEAST_GAIN = 0.1
 # An accepted attitude is outdated when it shows this much more area than it could.
@@ -50,7 +50,7 @@ class Recommendation:
 
 
 def recommend(event: Event, assessment: Assessment) -> Recommendation:
-    advice, _ = advise(event.satellite.shape, assessment.encounter, assessment.other_radius_m)
+    advice = advise(event.satellite.shape, assessment.encounter, assessment.other_radius_m)
     start, end = (datetime_from_tt(tt_s) for tt_s in (advice.start_tt_s, advice.end_tt_s))
     start, end = start.replace(microsecond=0), end.replace(microsecond=0) + timedelta(seconds=1)
     own = AcceptedAttitude.objects.filter(event=event).values("window")
@@ -82,7 +82,7 @@ def accept(
     """`shown_id` is the assessment that the responder was looking at."""
     lock_until_commit("events")
     event = Event.objects.get(pk=event_id)
-    lock_until_commit(f"timeline {event.satellite_id}")
+    lock_timeline(event.satellite_id)
     if event.governing is None or event.governing.pk != shown_id:
         raise ResponseError("Newer data has arrived since that page was shown. Look again.")
     suits, why = suits_attitude(event.governing)
@@ -109,16 +109,16 @@ def accept(
         reference=str(event),
     )
     AcceptedAttitude.objects.create(event=event, window=window, assessment=event.governing)
-    cite(event, event.governing)
+    cite(event, event.governing.ephemeris_id)
     detail = f"Holds {window}, with the quaternion {found.advice.quaternion.round(6).tolist()}."
     detail += "".join(f" It interrupts {one}." for one in found.clashes)
     AuditEntry.write(event, user, "Accepted the minimum-area attitude", now, detail)
-    request_amendment([event.satellite], "the attitude timeline changed")
+    request_amendment([event.satellite], NEW_ATTITUDE)
 
 
 @transaction.atomic
 def cancel(event: Event, user: str, now: datetime) -> None:
-    lock_until_commit(f"timeline {event.satellite_id}")
+    lock_timeline(event.satellite_id)
     accepted = AcceptedAttitude.objects.filter(event=event).first()
     if accepted is None:
         raise ResponseError("No attitude is accepted for this event.")
@@ -126,12 +126,10 @@ def cancel(event: Event, user: str, now: datetime) -> None:
         raise ResponseError("It is too late to tell the satellite, so the attitude stands.")
     AuditEntry.write(event, user, "Cancelled the minimum-area attitude", now, str(accepted.window))
     accepted.window.delete()
-    request_amendment([event.satellite], "the attitude timeline changed")
+    request_amendment([event.satellite], NEW_ATTITUDE)
 
 
-def cite(event: Event, assessment: Assessment) -> None:
+def cite(event: Event, ephemeris_id: int | None) -> None:
     """For good, since a decision rests on it."""
-    if assessment.ephemeris_id:
-        Citation.objects.get_or_create(
-            ephemeris_id=assessment.ephemeris_id, cited_by=f"{event}, decision"
-        )
+    if ephemeris_id:
+        Citation.objects.get_or_create(ephemeris_id=ephemeris_id, cited_by=f"{event}, decision")

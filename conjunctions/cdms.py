@@ -10,10 +10,9 @@ from django.db import transaction
 from conjunctions.analysis.messages import UnusableError, encounter_of
 from conjunctions.analysis.risk import Encounter, assess
 from conjunctions.approaches import OwnOrbit
-from conjunctions.directory import own_radius_m, profile_from, profiles_of
+from conjunctions.directory import SET_BY_STAFF, own_radius_m, profile_from, profiles_of
 from conjunctions.events import Report, current_assessments, file_reports, update_events
 from conjunctions.models import Assessment, Cdm, Event
-from conjunctions.screenings import ephemerides_of
 from ephemerides.models import Publication
 from odcore.astro.tabulated import TabulatedOrbit
 from odcore.astro.timescales import datetime_from_tt
@@ -62,7 +61,6 @@ def store_cdm(message: ConjunctionMessage, sender: str, now: datetime) -> bool:
         sha256=sha256,
         other_number=other.number,
         other_facts={name: getattr(other, name) for name in _FACTS},
-        our_place=place,
         sender=sender,
     )
     other_m = own_radius_m(other_satellite) if other_satellite else _radius_m(cdm, other)
@@ -76,7 +74,8 @@ def store_cdm(message: ConjunctionMessage, sender: str, now: datetime) -> bool:
         as_of=cdm.created,
         cdm=cdm,
         other_radius_m=other_m,
-        estimates=[*estimates[0], *estimates[1]],
+        our_estimates=estimates[0],
+        their_estimates=estimates[1],
     )
     number = None if other_satellite else other.number
     # Both forms go in together, or the event's level could cross a threshold and come back.
@@ -120,7 +119,7 @@ def _radius_m(cdm: Cdm, other: Party) -> float:
     profile = profiles_of({other.number: other.name})[other.number]
     return (
         profile.radius_m
-        if profile.radius_source == "set by staff"
+        if profile.radius_source == SET_BY_STAFF
         else other.radius_m or profile.radius_m
     )
 
@@ -130,13 +129,13 @@ def _with_ours(
 ) -> list[Assessment]:
     publication = Publication.current()
     ephemeris = (
-        publication and ephemerides_of(publication).filter(solution__satellite=satellite).first()
+        publication and publication.ephemerides.filter(solution__satellite=satellite).first()
     )
     if not publication or not ephemeris:
         return []
     ours, orbit, made = OwnOrbit.published(ephemeris), ephemeris.orbit(), []
     for one in issued:
-        if (encounter := _substituted(one, orbit, own_radius_m(satellite))) is None:
+        if (encounter := _substituted(one, orbit)) is None:
             continue
         [risk] = assess([encounter])
         tt_s = np.array([one.encounter.tt_s])
@@ -155,7 +154,8 @@ def _with_ours(
             event_id=one.event_id,
             ephemeris=ephemeris,
             other_radius_m=one.other_radius_m,
-            estimates=[*ours.estimates, *one.estimates],
+            our_estimates=ours.estimates,
+            their_estimates=one.their_estimates,
         )
         # It stays with its message's event, however far our orbit moves the closest approach.
         assessment.tca = one.tca if gap_m > _DISAGREEMENT_M else assessment.tca
@@ -163,13 +163,12 @@ def _with_ours(
     return made
 
 
-def _substituted(issued: Assessment, orbit: TabulatedOrbit, radius_m: float) -> Encounter | None:
+def _substituted(issued: Assessment, orbit: TabulatedOrbit) -> Encounter | None:
+    """Only our orbit changes, so that the two forms can be compared."""
     theirs = issued.encounter
     tt_s = np.array([theirs.tt_s])
     if np.isnan(state := orbit.states_where_known(tt_s)).any():
         return None
     states = np.vstack([state, theirs.states_eme2000[1:]])
     covariances = np.vstack([orbit.covariances_rtn(tt_s), theirs.covariances_rtn[1:]])
-    return Encounter(
-        theirs.tt_s, states, covariances, radius_m + issued.other_radius_m
-    ).at_closest()
+    return Encounter(theirs.tt_s, states, covariances, issued.radius_m).at_closest()

@@ -7,13 +7,13 @@ from django.conf import settings
 from django.db import transaction
 from django.template.loader import render_to_string
 
-from conjunctions.attitudes import ResponseError
+from conjunctions.attitudes import ResponseError, cite
 from conjunctions.directory import Profile
 from conjunctions.events import Report, current_assessments
 from conjunctions.exports import cdm_text
 from conjunctions.models import Assessment, Event
 from conjunctions.policy import profile_of
-from ephemerides.models import Citation, Entry, EphemerisArrays, Publication
+from ephemerides.models import Entry, EphemerisArrays
 from odcore.mail import send_mail
 from odcore.models import AuditEntry, DataMode
 from odcore.outbound import OutboundError
@@ -45,7 +45,7 @@ def draft_message(event: Event, profile: Profile) -> Draft | None:
     assessment = event.governing
     if not assessment.ephemeris_id:
         assessment = max(with_ours, key=lambda one: one.pc, default=assessment)
-    published = Entry.objects.filter(publication=Publication.current()).exclude(ephemeris=None)
+    published = Entry.public_now()
     entry = published.filter(satellite=event.satellite).first()
     simulated = DataMode.is_simulated()
     context = {
@@ -80,6 +80,6 @@ def send_message(event: Event, draft: Draft, user: str, now: datetime) -> str:
             to=draft.to, subject=draft.subject, text=draft.text, cdm=cdm, sent_by=user, sent_at=now
         )
         AuditEntry.write(event, user, f"Sent a message to {draft.to}", now, f"Through {place}.")
-        for key in {ephemeris_id, draft.assessment.ephemeris_id} - {None}:
-            Citation.objects.get_or_create(ephemeris_id=key, cited_by=f"{event}, decision")
+        cite(event, ephemeris_id)
+        cite(event, draft.assessment.ephemeris_id)
     return place

@@ -9,6 +9,7 @@ from conjunctions.analysis.attitude import disc_radius_m, mean_area_m2
 from conjunctions.models import CatalogObject, Cdm, Operator
 from odcore.models import Satellite
 
+SET_BY_STAFF = "set by staff"
 # The exclusion radii that the US Space Force's messages give each type.
 _RADII_M = {"PAYLOAD": 5.0, "ROCKET BODY": 3.0, "DEBRIS": 1.0}
 _UNKNOWN_RADIUS_M = 3.0
@@ -66,7 +67,7 @@ def _profile(
     )
     from_rcs_m = row.rcs_m2 and max(math.sqrt(abs(row.rcs_m2) / math.pi), _LEAST_RADIUS_M)
     radii_m = {
-        "set by staff": row.radius_m,
+        SET_BY_STAFF: row.radius_m,
         "from its latest CDM": facts.get("radius_m"),
         "from its radar cross-section": from_rcs_m if kind == "DEBRIS" else None,
         "assumed from its type": _RADII_M.get(kind, _UNKNOWN_RADIUS_M),

@@ -166,7 +166,8 @@ def _announce(event: Event, before: Level, now: datetime) -> None:
     text = describe(event.governing) if event.governing else "Screening no longer finds it."
     change = f"{'Rose' if level > before else 'Fell'} to {level.label}"
     AuditEntry.write(event, SYSTEM, change, now, text)
-    event.closed &= level < before
+    if level > before:
+        event.closed = False
     if event.tca < now:
         return
     key, path = (

@@ -58,9 +58,7 @@ def cdm_text(
     comments = [SIMULATED_NOTICE] * DataMode.is_simulated()
     comments += [f"Source: {assessment}.", *assessment.estimates, *assessment.notes]
     names = f"{satellite.hardware_id}_oem.txt" if assessment.ephemeris_id else "NONE", "NONE"
-    estimated = tuple(
-        any(one.name in text for text in assessment.estimates) for one in (ours, theirs)
-    )
+    estimated = bool(assessment.our_estimates), bool(assessment.their_estimates)
     return write_cdm(message, comments, names[order], estimated[order])  # type: ignore[arg-type]
 
 

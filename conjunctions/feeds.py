@@ -34,7 +34,7 @@ _GP = "basicspacedata/query/class/gp/decay_date/null-val/epoch/%3Enow-30/format/
 _SATCAT = "basicspacedata/query/class/satcat/CURRENT/Y/format/csv"
 _CDMS = "expandedspacedata/query/class/cdm/TCA/%3Enow/CREATION_DATE/%3E{}/format/json"
 # Space-Track asks for no requests near the hour or the half hour.
-_QUIET_MINUTES = {*range(8, 23), *range(38, 53)}
+_ALLOWED_MINUTES = {*range(8, 23), *range(38, 53)}
 _MISSES = 3
 _HALTING = (HTTPStatus.UNAUTHORIZED, HTTPStatus.FORBIDDEN, HTTPStatus.NOT_FOUND)
 
@@ -91,7 +91,7 @@ def _base(provider: str) -> str:
 def _claim(source: Source, now: datetime) -> bool:
     if not is_allowed(_base(source.provider)):
         return False
-    if source.provider == SPACE_TRACK and now.minute not in _QUIET_MINUTES:
+    if source.provider == SPACE_TRACK and now.minute not in _ALLOWED_MINUTES:
         return False
     halted = Feed.objects.filter(name__startswith=source.provider, halted=True)
     # An account may have the right to the catalog and not to CDMs.
@@ -114,9 +114,9 @@ def _refresh(source: Source, now: datetime) -> None:
             # Space-Track answers 500 or 429 to a client that is too quick, and need only wait.
             feed.halted = source.provider == CELESTRAK or error.status in _HALTING
             raise
-        feed.succeeded_at = now
+        feed.succeeded_at, feed.failing_since = now, None
     if outcome.problem:
-        feed.problem = outcome.problem
+        feed.problem, feed.failing_since = outcome.problem, feed.failing_since or now
         logger.warning("%s was not refreshed: %s", source.name, outcome.problem)
     feed.save()
     text, path = f"{feed} {feed.problem}.", reverse("screening")
@@ -124,9 +124,12 @@ def _refresh(source: Source, now: datetime) -> None:
         stopped = source.name if source.kind == "cdm" else source.provider
         text += f" {stopped} is not asked again until staff resume it."
         raise_alert(Topic.SITE, f"{feed} {now}", f"{stopped} has stopped", text, path, now)
-    elif feed.succeeded_at and now - feed.succeeded_at >= _MISSES * source.interval:
-        key = f"{feed} since {feed.succeeded_at}"
+    elif feed.failing_since and now - feed.failing_since >= (_MISSES - 1) * source.interval:
+        key = f"{feed} since {feed.failing_since}"
         raise_alert(Topic.SITE, key, f"{feed} keeps failing", text, path, now)
+    elif feed.problem and not feed.failing_since:
+        key = f"{feed} unusable {now:%Y-%m-%d}"
+        raise_alert(Topic.SITE, key, "A CDM could not be used", text, path, now)
 
 
 def _download(source: Source, feed: Feed, now: datetime) -> bytes:

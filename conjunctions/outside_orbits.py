@@ -13,8 +13,6 @@ from conjunctions.models import CatalogObject, OutsideEphemeris
 from odcore.astro.mean_elements import MeanElements
 from odcore.models import OutsideElements
 
-# Older than this, a TLE says nothing of where its object is.
-OLDEST_TLE = timedelta(days=30)
 _FRESH_TLE = timedelta(days=2)
 _ELEMENTS = [field.name for field in fields(MeanElements)]
 
@@ -58,10 +56,10 @@ def outside_orbits(
         OutsideOrbit(number, name, TleTrack(elements), elements.epoch)
         for number, (name, elements) in latest.items()
     ]
-    tables = own(OutsideEphemeris.objects.filter(start__lt=end, stop__gt=start), "number")
+    tables = OutsideEphemeris.newest().filter(start__lt=end, stop__gt=start)
     return orbits + [
         OutsideOrbit(one.number, one.name, TableTrack(one.orbit()), one.start)
-        for one in tables.order_by("number", "-id").distinct("number")
+        for one in own(tables, "number")
     ]
 
 

@@ -2,9 +2,7 @@
 
 from conjunctions.analysis.monte_carlo import monte_carlo
 from conjunctions.models import Assessment, MonteCarloRun
-from odcore.work import INTERRUPTED, Outcome, nudge
-
-_ATTEMPTS = 2
+from odcore.work import Outcome, nudge
 
 
 def request_run(assessment: Assessment) -> None:
@@ -22,8 +20,7 @@ def run(run_id: int) -> None:
         if row is None:
             return
         with Outcome(str(row), InterruptedError) as outcome:
-            if row.attempts > _ATTEMPTS:
-                raise InterruptedError(INTERRUPTED)
+            row.give_up_if_interrupted()
             tally = monte_carlo(row.assessment.encounter, seed=row.pk)
             row.hits, row.trials = tally.hits, tally.trials
         row.problem = outcome.problem

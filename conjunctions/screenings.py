@@ -1,6 +1,7 @@
 """The screening that follows each publication, in parts that separate workers take."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from datetime import datetime, timedelta
 from typing import Any
@@ -11,11 +12,13 @@ from django.db.models import Max, Min, Q, QuerySet
 from django.urls import reverse
 
 from conjunctions.analysis.screening import Volume
+from conjunctions.analysis.tracks import OLDEST_TLE
 from conjunctions.approaches import OwnOrbit, find_and_assess
-from conjunctions.events import file_reports, forget_old_events, update_events
+from conjunctions.doubts import catalog_doubts, catalog_extent, fleet_doubts, unsure_satellites
+from conjunctions.events import SAME_ENCOUNTER, file_reports, forget_old_events, update_events
 from conjunctions.models import Event, OutsideEphemeris, Screening, ScreeningPart
-from conjunctions.outside_orbits import OLDEST_TLE, outside_orbits
-from ephemerides.models import Ephemeris, Publication
+from conjunctions.outside_orbits import OutsideOrbit, outside_orbits
+from ephemerides.models import Publication
 from odcore.alerts import raise_alert
 from odcore.locks import lock_until_commit
 from odcore.models import Identification, OutsideElements, Satellite, Topic
@@ -24,11 +27,7 @@ BLOCK_SIZE, SHARD_SIZE = 150, 14_000
 _SPAN = timedelta(days=7)
 # Nearer than this for twelve hours, a TLE is of our own satellite.
 _SURE_MATCH_M = 5e3
-_OLD_CATALOG = _OLD_ORBIT = timedelta(days=3)
-# Of the objects screened.
-_MOST_GAPS = 0.2
 _KEEP_PARTS = 48
-_TOO_LONG = timedelta(minutes=20)
 
 
 @dataclass(frozen=True)
@@ -46,7 +45,7 @@ def screening_volume() -> Volume:
 
 
 def plan_screening(publication: Publication, now: datetime) -> list[ScreeningPart]:
-    published = ephemerides_of(publication)
+    published = publication.ephemerides
     start = published.aggregate(start=Min("start"))["start"] or publication.as_of
     recent = OutsideElements.objects.filter(epoch__gte=start - OLDEST_TLE)
     objects = recent.values("catalog_number").distinct().count()
@@ -59,14 +58,12 @@ def plan_screening(publication: Publication, now: datetime) -> list[ScreeningPar
         started_at=now,
     )
     blocks = math.ceil(published.count() / BLOCK_SIZE)
-    parts = [
-        ScreeningPart(screening=screening, block=block, **other)
-        for block in range(blocks)
-        for other in (
-            *({"shard": shard} for shard in range(screening.shard_count)),
-            *({"other_block": later} for later in range(block + 1, blocks)),
-        )
-    ]
+    # Pairs within a block go first: they are often slow, and slow ones take longest to assess.
+    others = [(block, {"other_block": block}) for block in range(blocks)]
+    for block in range(blocks):
+        others += [(block, {"shard": shard}) for shard in range(screening.shard_count)]
+        others += [(block, {"other_block": later}) for later in range(block + 1, blocks)]
+    parts = [ScreeningPart(screening=screening, block=block, **other) for block, other in others]
     return ScreeningPart.objects.bulk_create(parts)
 
 
@@ -79,15 +76,17 @@ def run_part(part_id: int, now: datetime) -> None:
     orbits = []
     if part.shard is not None:
         orbits = outside_orbits(*span, own, part.shard, screening.shard_count)
-    others = orbits if part.other_block is None else _block(screening, part.other_block)
-    outcome = find_and_assess(
-        _block(screening, part.block), others, span, Volume(*screening.volume_m), part.shard == 0
-    )
-    epochs = sorted(one.since for one in orbits if one.since > span[0] - OLDEST_TLE)
+    others: Sequence[OwnOrbit | OutsideOrbit] = orbits
+    is_within = part.other_block == part.block
+    if part.other_block is not None and not is_within:
+        others = _block(screening, part.other_block)
+    ours, volume = _block(screening, part.block), Volume(*screening.volume_m)
+    outcome = find_and_assess(ours, others, span, volume, among_ours=is_within)
+    object_count, median_epoch = catalog_extent(orbits, screening.start)
     result = PartResult(
-        len({one.number for one in orbits if one.since > span[0] - OLDEST_TLE}),
+        object_count,
         len(outcome.reports),
-        epochs[len(epochs) // 2].isoformat() if epochs else "",
+        median_epoch.isoformat() if median_epoch else "",
         outcome.gaps,
         outcome.own_gaps,
     )
@@ -113,25 +112,15 @@ def finish_screening(publication: Publication, now: datetime) -> None:
     screening.gap_count, screening.finished_at = len(gaps), now
 
     problems = [f"{gap['name']} was not screened from {gap['from']} UTC." for gap in own_gaps]
+    epochs = [datetime.fromisoformat(r.median_epoch) for _, r in results if r.median_epoch]
     if failed := len(parts) - len(results):
         problems.append(f"{failed} of its {len(parts)} parts failed, so approaches are missing.")
-    elif not screening.object_count:
-        problems.append("There is no recent outside catalog to screen against.")
-    else:
+    elif screening.object_count:
         _clear_unseen(screening, {gap["number"] for gap in gaps}, bool(own_gaps), now)
-    epochs = [datetime.fromisoformat(r.median_epoch) for _, r in results if r.median_epoch]
-    if epochs and min(epochs) < screening.start - _OLD_CATALOG:
-        problems.append(
-            f"The outside catalog is stale: half is from {min(epochs):%Y-%m-%d} or before."
-        )
-    if len(gaps) > _MOST_GAPS * screening.object_count > 0:
-        problems.append(f"{len(gaps):,} outside objects were not wholly screened.")
-    if names := [str(one) for one in _unsure(screening)]:
-        problems.append(
-            f"The orbit is over {_OLD_ORBIT.days} days old, or a newer one is held, "
-            f"for {', '.join(names)}."
-        )
-    screening.problems = problems + _unpublished(publication)
+    if epochs or not failed:
+        median_epoch = min(epochs, default=None)
+        problems += catalog_doubts(screening.object_count, median_epoch, len(gaps), screening.start)
+    screening.problems = problems + fleet_doubts(publication, screening.start)
     screening.save()
 
     if screening.problems:
@@ -141,7 +130,8 @@ def finish_screening(publication: Publication, now: datetime) -> None:
         text = " ".join(screening.problems)
         raise_alert(Topic.SITE, key, "Screening is incomplete", text, reverse("screening"), now)
     ScreeningPart.objects.filter(screening__lt=screening.pk - _KEEP_PARTS).delete()
-    OutsideEphemeris.objects.filter(stop__lt=screening.start - _SPAN).delete()
+    useful = OutsideEphemeris.newest().filter(stop__gte=screening.start - _SPAN)
+    OutsideEphemeris.objects.exclude(pk__in=useful).delete()
     forget_old_events(screening.start)
 
 
@@ -153,28 +143,9 @@ def gaps_of(screening: Screening) -> tuple[list[dict[str, Any]], list[dict[str, 
     return [gaps[number] for number in sorted(gaps)], list(own.values())
 
 
-def screening_doubts(now: datetime) -> tuple[Screening | None, list[str]]:
-    """The latest finished screening, and every reason why its silence is no all clear."""
-    finished = Screening.objects.exclude(finished_at=None).select_related("publication")
-    screening, current = finished.order_by("publication").last(), Publication.current()
-    if screening is None or current is None:
-        return None, ["No screening has finished yet."]
-    doubts = list(screening.problems)
-    if screening.publication != current:
-        is_late = now - current.created_at > _TOO_LONG
-        doubts.append(
-            f"The latest publication {'was not' if is_late else 'is still being'} screened."
-        )
-    if not screening.publication.is_fresh(now):
-        doubts.append(
-            f"The screening is stale: its orbits are of {screening.start:%Y-%m-%d %H:%M} UTC."
-        )
-    return screening, doubts
-
-
 def own_numbers(publication: Publication) -> set[int]:
     """One for each published satellite: the TLE that surely matches it, or else its own number."""
-    numbers = dict(publication.entries.exclude(ephemeris=None).values_list("satellite", "norad_id"))
+    numbers = dict(publication.published.values_list("satellite", "norad_id"))
     sure = Identification.objects.filter(
         satellite__in=numbers, ambiguous=False, rms_m__lt=_SURE_MATCH_M
     )
@@ -188,51 +159,33 @@ def own_numbers(publication: Publication) -> set[int]:
     return {number for number in numbers.values() if number}
 
 
-def ephemerides_of(publication: Publication) -> QuerySet[Ephemeris]:
-    found = Ephemeris.objects.filter(entries__publication=publication)
-    return found.select_related("solution__satellite__design").order_by("solution__satellite_id")
-
-
 def _block(screening: Screening, block: int) -> list[OwnOrbit]:
-    ephemerides = ephemerides_of(screening.publication)[
-        block * BLOCK_SIZE : (block + 1) * BLOCK_SIZE
-    ]
+    ephemerides = screening.publication.ephemerides[block * BLOCK_SIZE : (block + 1) * BLOCK_SIZE]
     return [OwnOrbit.published(one) for one in ephemerides]
 
 
-def _unpublished(publication: Publication) -> list[str]:
-    published = publication.entries.exclude(ephemeris=None).values("satellite")
-    names = [str(one) for one in Satellite.objects.filter(active=True).exclude(pk__in=published)]
-    return [f"No orbit is published, and so none screened, for {', '.join(names)}."] * bool(names)
-
-
-def _unsure(screening: Screening) -> QuerySet[Satellite]:
-    """Those that may be far from where they were screened."""
-    is_old = Q(ephemeris__solution__data_end__lt=screening.start - _OLD_ORBIT)
-    entries = screening.publication.entries.exclude(ephemeris=None).filter(is_old | ~Q(held=""))
-    return Satellite.objects.filter(pk__in=entries.values("satellite"))
-
-
 def _clear_unseen(screening: Screening, gaps: set[int], has_own_gaps: bool, now: datetime) -> None:
-    entries = screening.publication.entries.exclude(ephemeris=None)
-    published = entries.exclude(satellite__in=_unsure(screening)).values("satellite")
-    events = Event.objects.filter(
-        satellite__in=published, tca__range=(screening.start + timedelta(minutes=12), screening.end)
-    )
-    unpublished = Satellite.objects.exclude(pk__in=published)
-    events = events.exclude(other_number__in=gaps).exclude(other_satellite__in=unpublished)
-    seen = events.annotate(last=Max("assessments__screening"))
+    """Clear each event that an earlier screening found, and this one would have but did not."""
+    covered = _covered_events(screening, gaps, has_own_gaps)
+    rows = covered.annotate(last=Max("assessments__screening")).filter(last__lt=screening.pk)
     unseen = [
-        one.pk
-        for one in seen.filter(last__lt=screening.pk)
-        if (one.cleared_by_id or 0) < vars(one)["last"]
+        key
+        for key, last_found_by, cleared_by in rows.values_list("pk", "last", "cleared_by")
+        if (cleared_by or 0) < last_found_by
     ]
-    if has_own_gaps:
-        whole = ephemerides_of(screening.publication).filter(reentry=None)
-        unseen = list(
-            events.filter(
-                pk__in=unseen, satellite__in=whole.values("solution__satellite")
-            ).values_list("pk", flat=True)
-        )
     Event.objects.filter(pk__in=unseen).update(cleared_by=screening)
     update_events(Event.objects.filter(pk__in=unseen), now)
+
+
+def _covered_events(screening: Screening, gaps: set[int], has_own_gaps: bool) -> QuerySet[Event]:
+    """Those in its span whose two objects were both wholly screened, on orbits that we trust."""
+    unsure = unsure_satellites(screening.publication, screening.start)
+    entries = screening.publication.published.exclude(satellite__in=unsure)
+    if has_own_gaps:
+        entries = entries.filter(ephemeris__reentry=None)
+    trusted = entries.values("satellite")
+    return Event.objects.filter(
+        Q(other_satellite=None) | Q(other_satellite__in=trusted),
+        satellite__in=trusted,
+        tca__range=(screening.start + SAME_ENCOUNTER, screening.end),
+    ).exclude(other_number__in=gaps)

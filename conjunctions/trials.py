@@ -10,7 +10,7 @@ from conjunctions.analysis.tracks import TableTrack
 from conjunctions.approaches import OwnOrbit, find_and_assess
 from conjunctions.exports import cdm_text
 from conjunctions.outside_orbits import OutsideOrbit
-from conjunctions.screenings import BLOCK_SIZE, ephemerides_of, screening_volume
+from conjunctions.screenings import BLOCK_SIZE, screening_volume
 from ephemerides.models import Publication
 from odcore.astro.constants import Floats
 from odcore.astro.force_model import ForceModel, Spacecraft
@@ -73,7 +73,7 @@ def screen_trial(
     now: datetime,
 ) -> dict[str, Any]:
     publication = Publication.current()
-    ephemerides = list(ephemerides_of(publication)) if publication else []
+    ephemerides = list(publication.ephemerides) if publication else []
     if publication is None or not ephemerides:
         raise TrialError("detail", "No orbit of ours is published.")
     first, last = min(t.start_tt_s for t in orbit.tables), max(t.end_tt_s for t in orbit.tables)

@@ -1,6 +1,9 @@
 """What follows each publication: screening first, then passes, GPS truth, and checks."""
 
+from datetime import datetime
+
 from django.db.models import Exists, OuterRef, QuerySet
+from django.urls import reverse
 from django.utils import timezone
 
 from conjunctions.cdms import reassess_cdms
@@ -10,14 +13,17 @@ from ephemerides.delivery.queue import dispatch_deliveries
 from ephemerides.lifetimes import fresh_lifetimes, take_census, update_lifetime
 from ephemerides.manifests import manifest_of
 from ephemerides.models import Publication
+from odcore.alerts import raise_alert
 from odcore.calibration import update_truth
 from odcore.identification import identify_fleet
-from odcore.models import GpsFix, Station
+from odcore.models import GpsFix, Station, Topic
 from odcore.passes import update_passes, update_schedules
 from odcore.realism import check_realism
 
 # These replace what stations and staff work from, which a replay of the past must not do.
 _CURRENT_ONLY = ("passes", "schedule", "identification", "lifetime", "census", "CDM assessment")
+# If one of these fails, a conjunction may go unnoticed. A failed part is in the summary's alert.
+_VITAL = ("identification", "CDM assessment", "screening summary")
 
 
 def plan_chores(cycle: Cycle) -> None:
@@ -60,7 +66,7 @@ def plan_chores(cycle: Cycle) -> None:
 
 
 def do_chore(chore: Chore) -> None:
-    if chore.name in _CURRENT_ONLY and chore.cycle.publication != Publication.current():
+    if chore.name in _CURRENT_ONLY and _is_overtaken(chore):
         return
     as_of = chore.cycle.as_of
     match chore.name, chore.satellite:
@@ -89,3 +95,21 @@ def do_chore(chore: Chore) -> None:
             identify_fleet(as_of)
         case "realism", _:
             check_realism(timezone.now())
+
+
+def alert_if_vital(chore: Chore, now: datetime) -> None:
+    """For one that has failed. Once a day for each kind."""
+    if chore.name in _VITAL:
+        key, subject = f"{chore.name} {now:%Y-%m-%d}", f"The {chore.name} failed"
+        raise_alert(Topic.SITE, key, subject, chore.problem, reverse("staff"), now)
+
+
+def _is_overtaken(chore: Chore) -> bool:
+    """An amendment overtakes only the chores of the satellites that it changed."""
+    current = Publication.current()
+    if current is None or current.as_of != chore.cycle.as_of:
+        return True
+    if chore.satellite is None:
+        return False
+    ephemeris = chore.cycle.jobs.get(satellite=chore.satellite).ephemeris
+    return not current.entries.filter(satellite=chore.satellite, ephemeris=ephemeris).exists()

@@ -11,7 +11,7 @@ from django.db import transaction
 from django.db.models import Min
 from django.utils import timezone
 
-from dovecote.chores import do_chore, plan_chores
+from dovecote.chores import alert_if_vital, do_chore, plan_chores
 from dovecote.models import Chore, Cycle, Job
 from ephemerides.gate import vet, withdrawn_but_public
 from ephemerides.models import Amendment, Entry, Publication
@@ -114,12 +114,12 @@ def run_chore(chore_id: int) -> None:
     with Chore.claim(chore_id) as chore:
         if chore is None:
             return
-        if chore.attempts > _ATTEMPTS_WITH_FIT:
-            chore.problem = INTERRUPTED
-        else:
-            with Outcome(str(chore)) as outcome:
-                do_chore(chore)
-            chore.problem = outcome.problem
+        with Outcome(str(chore), InterruptedError) as outcome:
+            chore.give_up_if_interrupted()
+            do_chore(chore)
+        chore.problem = outcome.problem
+        if chore.problem:
+            alert_if_vital(chore, timezone.now())
     _move_on(chore.cycle_id, timezone.now())
 
 
@@ -130,24 +130,33 @@ def _move_on(cycle_id: int, now: datetime, resend: bool = False) -> None:
     if cycle.finished_at:
         return
     cycle.active_at = now
-    if cycle.publication_id is None:
-        withdrawn = cycle.jobs.filter(ephemeris__solution__withdrawn__gt="")
-        resend |= withdrawn.update(finished_at=None, ephemeris=None, attempts=0) > 0
-    task, due = (
-        "update_satellite",
-        list(cycle.jobs.filter(finished_at=None).values_list("pk", flat=True)),
-    )
-    if not due:
+    if cycle.publication_id or not _send_jobs(cycle, resend):
         if cycle.publication_id is None:
             _publish(cycle, now)
-        waiting = cycle.chores.filter(finished_at=None)
-        rank = waiting.aggregate(rank=Min("rank"))["rank"]
-        task, due = "do_chore", list(waiting.filter(rank=rank or 0).values_list("pk", flat=True))
-        resend |= rank != cycle.chore_rank
-        cycle.chore_rank, cycle.finished_at = rank, None if due else now
+        if not _send_chores(cycle, resend):
+            cycle.finished_at = now
     cycle.save()
-    if resend:
-        nudge_each(f"dovecote.tasks.{task}", due)
+
+
+def _send_jobs(cycle: Cycle, resend: bool) -> bool:
+    """Returns whether any is unfinished. One whose solution has been withdrawn starts again."""
+    withdrawn = cycle.jobs.filter(ephemeris__solution__withdrawn__gt="")
+    reopened = withdrawn.update(finished_at=None, ephemeris=None, attempts=0)
+    due = cycle.jobs.filter(finished_at=None)
+    if resend or reopened:
+        nudge_each("dovecote.tasks.update_satellite", list(due.values_list("pk", flat=True)))
+    return due.exists()
+
+
+def _send_chores(cycle: Cycle, resend: bool) -> bool:
+    """Returns whether any is unfinished. A rank is sent when the one before it has ended."""
+    waiting = cycle.chores.filter(finished_at=None)
+    rank = waiting.aggregate(rank=Min("rank"))["rank"]
+    if rank is not None and (resend or rank != cycle.chore_rank):
+        due = waiting.filter(rank=rank).order_by("pk").values_list("pk", flat=True)
+        nudge_each("dovecote.tasks.do_chore", list(due))
+    cycle.chore_rank = rank
+    return rank is not None
 
 
 def _publish(cycle: Cycle, now: datetime) -> None:
@@ -168,15 +177,16 @@ def _fit(job: Job) -> None:
         if job.attempts > _ATTEMPTS_WITH_FIT:
             raise FitError(INTERRUPTED)
         job.fit = Job.Fit.NEW if refit(job.satellite, job.cycle.as_of) else Job.Fit.NOT_NEEDED
+    job.fit_problem = outcome.problem
     if outcome.problem:
-        job.fit, job.fit_problem = Job.Fit.FAILED, outcome.problem
+        job.fit = Job.Fit.FAILED
 
 
 def _predict(job: Job) -> None:
     as_of, now = job.cycle.as_of, job.cycle.started_at
     # A replay starts exactly where it was asked to. A live ephemeris has whole minutes.
     start = as_of.replace(second=0, microsecond=0) if as_of == now else as_of
-    if job.cycle.amends and (other := job.cycle.amends.entries.exclude(ephemeris=None).first()):
+    if job.cycle.amends and (other := job.cycle.amends.published.first()):
         start = other.ephemeris.start if other.ephemeris else start
     with Outcome(f"The prediction of {job.satellite}", NoOrbitError) as outcome:
         if job.attempts > _ATTEMPTS:

@@ -28,7 +28,10 @@ def alert_if_missed(now: datetime) -> None:
     """Once for each publication that has had no successor in time."""
     publication = Publication.current()
     first = Cycle.objects.filter(jobs__isnull=False).order_by("pk").first()
-    since = publication.created_at if publication else first and first.started_at
+    since = first.started_at if first else None
+    if publication:
+        # An amendment brings nothing newer, so it does not start the clock again.
+        since = Publication.objects.filter(as_of=publication.as_of).earliest("pk").created_at
     is_fresh = publication and publication.is_fresh(now)
     if since and not is_fresh and now - since > settings.DOVECOTE_STALE_PUBLICATION:
         key, text = f"missed after {since}", " ".join(health_problems(now))

@@ -8,14 +8,14 @@ from prometheus_client import CollectorRegistry, Gauge, generate_latest
 from rest_framework.authentication import SessionAuthentication
 from rest_framework.request import Request
 
+from conjunctions.doubts import screening_doubts
 from conjunctions.models import Event, Feed, Level
-from conjunctions.screenings import screening_doubts
 from dovecote.health import health_problems
 from dovecote.stages import stages
 from dragcontrol.models import Plan
 from ephemerides.gate import awaiting_staff
 from ephemerides.models import Entry, Publication, Subscription
-from odcore.models import Alert, ApiToken
+from odcore.models import Alert, ApiToken, EnvironmentTable
 from odcore.tokens import HasTokenOrIsStaff, TokenAuthentication, TokenView
 
 
@@ -53,7 +53,9 @@ class MetricsView(TokenView):
                 tca__gt=now, level=Level.ACT, closed=False
             ).count(),
             "plans_awaiting_approval": Plan.objects.filter(state=Plan.State.PROPOSED).count(),
-            "feeds_failing": Feed.objects.exclude(problem="").count(),
+            "feeds_failing": sum(
+                kind.objects.exclude(problem="").count() for kind in (Feed, EnvironmentTable)
+            ),
             "subscriptions_failing": len(Subscription.failing()),
             "alerts_failing": Alert.objects.filter(sent_at=None, failures__gt=0).count(),
         }

@@ -1,1 +1,1 @@
-"""Reserved for differential-drag planning and approval. This release has neither."""
+"""Differential-drag planning and approval."""

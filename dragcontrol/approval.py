@@ -11,7 +11,7 @@ from conjunctions.models import Assessment, Event, Level
 from dragcontrol.models import OLDEST_PLAN, Plan
 from dragcontrol.survey import Survey
 from dragcontrol.timelines import inputs_digest, replaced_by
-from ephemerides.amendments import request_amendment
+from ephemerides.amendments import NEW_ATTITUDE, request_amendment
 from odcore.astro.attitude import Mode
 from odcore.astro.constants import DAY_S
 from odcore.astro.propagator import PropagationError
@@ -20,6 +20,7 @@ from odcore.astro.trajectory import OutsideSpanError
 from odcore.locks import lock_until_commit
 from odcore.models import AttitudeWindow, AuditEntry, Solution
 from odcore.solutions import NoOrbitError, solution_to_publish, states_of
+from odcore.timeline import lock_timeline
 
 # The screening that the approver saw no longer holds for an orbit that has moved so far, at the
 # plan's epoch or a day later.
@@ -60,7 +61,7 @@ def approve(plan_id: int, user: str, now: datetime, acknowledged: bool = False) 
     plan = _undecided(plan_id, user)
     satellites = list(plan.satellites.order_by("pk"))
     for satellite in satellites:
-        lock_until_commit(f"timeline {satellite.pk}")
+        lock_timeline(satellite.pk)
     if reasons := obstacles(plan, now) or _moved(plan, now):
         raise DecisionError(" ".join([*reasons, "Propose a new plan."]))
     if needs_acknowledging(plan) and not acknowledged:
@@ -90,9 +91,7 @@ def approve(plan_id: int, user: str, now: datetime, acknowledged: bool = False) 
     if plan.event:
         AuditEntry.write(plan.event, user, f"Approved {str(plan).lower()}", now)
     _decide(plan, Plan.State.APPROVED, user, now, "Its warnings were acknowledged." * acknowledged)
-    request_amendment(
-        (one for one in satellites if one.pk in changed), "the attitude timeline changed"
-    )
+    request_amendment((one for one in satellites if one.pk in changed), NEW_ATTITUDE)
 
 
 @transaction.atomic

@@ -6,10 +6,9 @@ from django.conf import settings
 from django.db import transaction
 
 from conjunctions.models import AcceptedAttitude
-from ephemerides.amendments import request_amendment
-from odcore.locks import lock_until_commit
+from ephemerides.amendments import NEW_ATTITUDE, request_amendment
 from odcore.models import AttitudeWindow, AuditEntry
-from odcore.timeline import windows_of
+from odcore.timeline import lock_timeline, windows_of
 
 
 class WindowError(Exception):
@@ -41,8 +40,7 @@ def report_flown(
         raise WindowError("It has not begun. Cancel it if it is not to be flown.")
     if span is None:
         span = (now.replace(microsecond=0), window.end) if window.end > now else None
-    elif not span[0] < span[1] or span[0] > now or now < span[1] != window.end:
-        # Or a report would be a way to command a window that no one approved.
+    elif not _changes_only_the_past(window, *span, now):
         raise WindowError(
             "Expected a start before its end, and changes only to times that are past."
         )
@@ -51,10 +49,17 @@ def report_flown(
     _change(window, span, "Reported what was flown of", user, now)
 
 
+def _changes_only_the_past(
+    window: AttitudeWindow, start: datetime, end: datetime, now: datetime
+) -> bool:
+    """Or else a report would be a way to command a window that no one approved."""
+    return start < end and start <= now and (end <= now or end == window.end)
+
+
 def _locked(key: int) -> AttitudeWindow:
     approved = AttitudeWindow.objects.filter(pk=key).exclude(approved_by="")
     for satellite_id in approved.values_list("satellite", flat=True):
-        lock_until_commit(f"timeline {satellite_id}")
+        lock_timeline(satellite_id)
     if (window := approved.first()) is None:
         raise WindowError("That window is no longer in the schedule.")
     return window
@@ -77,4 +82,4 @@ def _change(
     AuditEntry.write(
         window.reference, user, f"{action} a window of {window.satellite}", now, detail
     )
-    request_amendment([window.satellite], "the attitude timeline changed")
+    request_amendment([window.satellite], NEW_ATTITUDE)

@@ -114,6 +114,7 @@ class Plan(Work):
         ]
 
     def __str__(self) -> str:
+        # Windows and audit entries store this as their reference, so it cannot be reworded.
         return f"{'Avoidance' if self.event_id else PHASING} {self.pk}"
 
     @classmethod

@@ -1,11 +1,8 @@
 """Making a plan in the background, for a person or on the schedule."""
 
 from collections.abc import Callable
-from contextlib import suppress
-from dataclasses import replace
 from datetime import datetime, timedelta
 
-import numpy as np
 from django.conf import settings
 from django.db import transaction
 from django.urls import reverse
@@ -15,26 +12,24 @@ from conjunctions.events import SYSTEM
 from conjunctions.models import Event
 from dragcontrol.avoiding import avoidance_windows
 from dragcontrol.models import Formation, Plan
+from dragcontrol.phasing import phasing_windows
 from dragcontrol.planning.authority import extra_drag_m2_kg
 from dragcontrol.planning.keeping import (
     FIRST_DUTY,
     RESERVE,
     expected_duty,
-    next_schedule,
-    still_serves,
 )
-from dragcontrol.planning.ring import NoPlanError, Rules, Schedule, Window
+from dragcontrol.planning.ring import NoPlanError, Rules
 from dragcontrol.review import review_of
-from dragcontrol.survey import Survey, survey_of
+from dragcontrol.survey import survey_of
 from dragcontrol.timelines import Timelines, inputs_digest, without
 from odcore.alerts import raise_alert
 from odcore.astro.constants import DAY_S
 from odcore.astro.timescales import datetime_from_tt, tt_from_datetime
 from odcore.locks import lock_until_commit
 from odcore.models import AuditEntry, Flock, Topic
-from odcore.work import INTERRUPTED, Outcome, nudge
+from odcore.work import Outcome, nudge
 
-_ATTEMPTS = 2
 _TASK = "dragcontrol.tasks.run_plan"
 
 
@@ -84,9 +79,8 @@ def run_plan(plan_id: int) -> None:
         def report(progress: str) -> None:
             Plan.objects.filter(pk=plan_id).update(progress=progress)
 
-        with Outcome(str(plan), NoPlanError) as outcome:
-            if plan.attempts > _ATTEMPTS:
-                raise NoPlanError(INTERRUPTED)
+        with Outcome(str(plan), NoPlanError, InterruptedError) as outcome:
+            plan.give_up_if_interrupted()
             report("Finding each satellite's place and rate")
             _make(plan, report)
         if outcome.problem:
@@ -132,7 +126,7 @@ def _make(plan: Plan, report: Callable[[str], None]) -> None:
     windows = (
         avoidance_windows(plan, survey, rules, timelines)
         if plan.event
-        else _phase(plan, survey, rules, timelines, formation, old)
+        else phasing_windows(plan, survey, rules, timelines, formation, old)
     )
     if plan.state == Plan.State.NOT_NEEDED:
         return
@@ -145,73 +139,6 @@ def _make(plan: Plan, report: Callable[[str], None]) -> None:
     plan.review |= review_of(plan, survey, timelines, wanted, report)
     is_past = plan.created_at - plan.as_of > timedelta(seconds=1)
     plan.state, plan.progress = Plan.State.STUDY if is_past else Plan.State.PROPOSED, ""
-
-
-def _phase(
-    plan: Plan,
-    survey: Survey,
-    rules: Rules,
-    timelines: Timelines,
-    formation: Formation,
-    old: Plan | None,
-) -> list[Window]:
-    ring, policy = survey.ring.after(survey.windows(timelines.kept_high_drag)), formation.policy
-    in_force = None
-    is_same = (
-        old
-        and old.slots_deg.keys() == set(survey.hardware_ids)
-        and old.pattern_deg == formation.slots_deg
-    )
-    if old and old.finish and is_same and not plan.reassign:
-        slots_deg = np.array([old.slots_deg[name] for name in survey.hardware_ids])
-        in_force = Schedule(plan.day_of(old.finish), slots_deg, survey.windows(timelines.dropped))
-        if not plan.proposed_by and still_serves(ring, rules, policy, in_force):
-            plan.state, plan.progress = Plan.State.NOT_NEEDED, f"{old} still keeps the dead band."
-            return []
-        # A person's plan may change the patience, so it is not held to the finish in force.
-        if plan.proposed_by and old.review.get("patience") != rules.patience:
-            in_force = replace(
-                in_force, finish_day=next_schedule(ring, rules, policy, None).finish_day
-            )
-    schedule = _around_kept(
-        survey, rules, timelines, lambda r: next_schedule(ring, r, policy, in_force)
-    )
-    plan.review = {
-        "keeps_slots": in_force is not None,
-        "patience": rules.patience,
-        "method": formation.get_method_display(),
-    }
-    if in_force:
-        with suppress(NoPlanError):
-            sooner_days = schedule.finish_day - next_schedule(ring, rules, policy, None).finish_day
-            plan.review["sooner_days"] = (
-                sooner_days if sooner_days > max(0.1 * schedule.finish_day, 3) else 0
-            )
-    plan.finish, plan.pattern_deg = plan.moment_of(schedule.finish_day), formation.slots_deg
-    plan.slots_deg = dict(zip(survey.hardware_ids, schedule.slots_deg.tolist(), strict=True))
-    return schedule.windows
-
-
-def _around_kept(
-    survey: Survey, rules: Rules, timelines: Timelines, solve: Callable[[Rules], Schedule]
-) -> Schedule:
-    """High drag that is booked already cannot be flown twice, so a clash becomes a blackout."""
-    kept = set(survey.windows(timelines.kept_high_drag))
-    while True:
-        try:
-            schedule = solve(rules)
-        except NoPlanError as error:
-            raise NoPlanError(" ".join([str(error), *survey.warnings])) from None
-        clashes = {
-            one
-            for one in kept
-            for row, start, end in schedule.windows
-            if row == one.satellite and min(end, one.end_day) - max(start, one.start_day) > 1 / 1440
-        }
-        if not clashes:
-            return schedule
-        kept -= clashes
-        rules = replace(rules, blackouts=[*rules.blackouts, *(one[1:] for one in clashes)])
 
 
 @transaction.atomic

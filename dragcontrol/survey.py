@@ -64,9 +64,10 @@ class Survey:
 
     @property
     def stored(self) -> dict[str, Any]:
-        *arrays, air = vars(self.ring).values()
-        ring = [one.tolist() for one in (*arrays, air.edges_days, air.values_deg_day2)]
-        return vars(self) | {"ring": ring, "orbit": asdict(self.orbit)}
+        ring, air = self.ring, self.ring.air
+        arrays = ring.angles_deg, ring.rates_deg_day, ring.low_drag, ring.extra_drag
+        lists = [one.tolist() for one in (*arrays, air.edges_days, air.values_deg_day2)]
+        return vars(self) | {"ring": lists, "orbit": asdict(self.orbit)}
 
     @classmethod
     def restored(cls, stored: dict[str, Any]) -> "Survey":

@@ -6,6 +6,8 @@ from ephemerides.models import Amendment
 from odcore.models import Satellite
 from odcore.work import nudge
 
+NEW_ATTITUDE = "the attitude timeline changed"
+
 
 def request_amendment(satellites: Iterable[Satellite], reason: str) -> None:
     """The request is stored with the caller's transaction, so it outlasts a lost message."""

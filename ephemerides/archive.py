@@ -2,12 +2,14 @@
 
 import fcntl
 from collections.abc import Iterator
+from functools import partial
 from typing import BinaryIO
 from zipfile import ZIP_DEFLATED, ZipFile, ZipInfo
 
 from django.conf import settings
 
-from ephemerides.files import KINDS
+from ephemerides.files import KINDS, NamedFile
+from ephemerides.manifests import checked_bytes, files_of
 from ephemerides.models import Publication
 
 
@@ -22,21 +24,21 @@ def open_archive(publication: Publication) -> BinaryIO:
             for old in folder.glob("*.zip"):
                 old.unlink()
             with ZipFile(folder / "draft", "w") as archive:
-                for name, text in _members(publication):
-                    member = ZipInfo(name, publication.created_at.timetuple()[:6])
+                for file in _members(publication):
+                    member = ZipInfo(file.name, publication.created_at.timetuple()[:6])
                     member.external_attr = 0o644 << 16
-                    archive.writestr(member, text, ZIP_DEFLATED, compresslevel=1)
+                    content = checked_bytes(publication, file)
+                    archive.writestr(member, content, ZIP_DEFLATED, compresslevel=1)
             (folder / "draft").rename(path)
         return path.open("rb")
 
 
-def _members(publication: Publication) -> Iterator[tuple[str, str]]:
-    published, oem = publication.entries.exclude(ephemeris=None), KINDS["oem"]
-    for kind in (KINDS[name] for name in ("tle", "state", "omm")):
-        assert kind.render_fleet is not None
-        yield kind.fleet_name, kind.render_fleet(list(published))
+def _members(publication: Publication) -> Iterator[NamedFile]:
+    fleet_names = [KINDS[name].fleet_name for name in ("tle", "state", "omm")]
+    yield from (one for one in files_of(publication, ()) if one.name in fleet_names)
     if missing := publication.entries.filter(ephemeris=None):
-        yield "not_published.txt", "".join(f"{one}: {one.withheld}\n" for one in missing)
+        text = "".join(f"{one}: {one.withheld}\n" for one in missing)
+        yield NamedFile("not_published.txt", lambda: text)
     # One at a time, so that no more than one ephemeris is in memory.
-    for entry in published.iterator():
-        yield oem.file_name(entry), oem.render(entry)
+    for entry in publication.published.iterator():
+        yield NamedFile(KINDS["oem"].file_name(entry), partial(KINDS["oem"].render, entry))

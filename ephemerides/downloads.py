@@ -16,7 +16,7 @@ from django.views.decorators.http import require_safe
 
 from ephemerides.archive import open_archive
 from ephemerides.files import KINDS, NamedFile, NoFileError
-from ephemerides.manifests import checksum_lines, contradicts_manifest, manifest_of
+from ephemerides.manifests import ChangedFileError, checked_bytes, checksum_lines, manifest_of
 from ephemerides.models import ExpiredError, Publication
 from odcore.astro.timescales import datetime_from_tt
 from odcore.formats.times import parse_time
@@ -50,6 +50,8 @@ def _download(view: Callable[..., HttpResponseBase]) -> Callable[..., HttpRespon
             return refusal(str(error), error.status)
         except NoFileError as error:
             return refusal(str(error))
+        except ChangedFileError as error:
+            return refusal(str(error), HTTPStatus.INTERNAL_SERVER_ERROR)
         except ExpiredError as error:
             return refusal(str(error), HTTPStatus.GONE)
 
@@ -62,7 +64,7 @@ def fleet_file(request: HttpRequest, kind: str, day: str = "", slug: str = "") -
     choice, file_kind = _choose(request, slug, day), KINDS[kind]
 
     def render() -> str:
-        if not (entries := list(choice.publication.entries.exclude(ephemeris=None))):
+        if not (entries := list(choice.publication.published)):
             raise _RefusedError(_EMPTY)
         assert file_kind.render_fleet is not None
         return file_kind.render_fleet(entries)
@@ -73,7 +75,7 @@ def fleet_file(request: HttpRequest, kind: str, day: str = "", slug: str = "") -
 @_download
 def fleet_archive(request: HttpRequest) -> HttpResponseBase:
     choice = _choose(request)
-    if not choice.publication.entries.exclude(ephemeris=None).exists():
+    if not choice.publication.published.exists():
         raise _RefusedError(_EMPTY)
     if choice.publication != Publication.current():
         raise _RefusedError("Only the latest publication has a zip. Use its manifest instead.")
@@ -157,13 +159,7 @@ def _file(
     """A publication never changes, so its files are rendered once and kept compressed."""
 
     def compressed() -> bytes:
-        content = file.render().encode()
-        if contradicts_manifest(choice.publication, file.name, content):
-            raise _RefusedError(
-                f"{file.name} no longer matches its checksum, so it is not served.",
-                HTTPStatus.INTERNAL_SERVER_ERROR,
-            )
-        return gzip.compress(content, 1, mtime=0)
+        return gzip.compress(checked_bytes(choice.publication, file), 1, mtime=0)
 
     def respond() -> HttpResponse:
         body = cache.get_or_set(f"{choice.publication.version}-{file.name}", compressed, _CACHE_S)

@@ -10,7 +10,7 @@ from django.http import HttpRequest, HttpResponse
 from django.views.decorators.http import require_safe
 
 from ephemerides.files import KINDS
-from ephemerides.models import Entry, Publication
+from ephemerides.models import Entry
 from odcore.formats.identity import catalog_number_of
 from odcore.http import TEXT, refusal
 
@@ -55,13 +55,17 @@ def query(request: HttpRequest) -> HttpResponse:
     asked, layout = _QUERIES.keys() & given.keys(), given.get("FORMAT") or "TLE"
     if not asked:
         return _invalid(f"give one of {', '.join(_QUERIES)}.")
+    if "AT" in given:
+        return _invalid(
+            "only the latest orbits are here. Ask for /catalog.omm.json?at=... instead."
+        )
     if layout not in _FORMATS:
         return _invalid(f"FORMAT must be one of {', '.join(_FORMATS)}.")
     for key in asked:
         if not re.fullmatch(_QUERIES[key][0], given[key]):
             return _invalid(f"{key} must be like {_QUERIES[key][1]}.")
 
-    published = Entry.objects.filter(publication=Publication.current()).exclude(ephemeris=None)
+    published = Entry.public_now()
     entries = [
         entry
         for entry in published.select_related("satellite__flock")

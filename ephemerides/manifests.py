@@ -17,7 +17,7 @@ _OF_RECORD = ("oem",)
 
 def files_of(publication: Publication, formats: Iterable[str]) -> Iterator[NamedFile]:
     """The fleet's files, then each satellite's. None is rendered until it is asked for."""
-    published = publication.entries.exclude(ephemeris=None)
+    published = publication.published
     if entries := list(published):
         for kind in KINDS.values():
             if kind.render_fleet:
@@ -46,11 +46,19 @@ def checksum_lines(publication: Publication) -> str:
     return "".join(f"{one['sha256']}  {one['name']}\n" for one in files)
 
 
-def contradicts_manifest(publication: Publication, name: str, content: bytes) -> bool:
+class ChangedFileError(Exception):
+    """The message is for whoever asked for the file."""
+
+
+def checked_bytes(publication: Publication, file: NamedFile) -> bytes:
+    """Raises ChangedFileError if the manifest has another checksum for it."""
+    content = file.render().encode()
     manifest = Manifest.objects.filter(publication=publication).first()
     files = json.loads(manifest.text)["files"] if manifest else []
     sums = {one["name"]: one["sha256"] for one in files}
-    return name in sums and sums[name] != hashlib.sha256(content).hexdigest()
+    if file.name in sums and sums[file.name] != hashlib.sha256(content).hexdigest():
+        raise ChangedFileError(f"{file.name} no longer matches its checksum, so it is not served.")
+    return content
 
 
 def _describe(publication: Publication) -> dict[str, Any]:

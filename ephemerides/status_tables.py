@@ -6,7 +6,7 @@ from django.db.models import Prefetch
 from django.http import HttpRequest, HttpResponse
 from django.views.decorators.http import conditional_page, require_safe
 
-from ephemerides.models import Entry, Publication
+from ephemerides.models import Entry
 from odcore.formats.kvn import ascii_line
 from odcore.formats.tle import MAX_ALPHA5_NUMBER
 from odcore.http import LATEST, TEXT
@@ -42,7 +42,7 @@ def matches(request: HttpRequest) -> HttpResponse:
 @require_safe
 @conditional_page
 def operational_status(request: HttpRequest) -> HttpResponse:
-    entries = Entry.objects.filter(publication=Publication.current()).exclude(ephemeris=None)
+    entries = Entry.public_now()
     satellites = Satellite.objects.prefetch_related(
         Prefetch("entries", entries.only("satellite"), to_attr="published")
     )

@@ -43,7 +43,9 @@ def send_alerts(channel_id: int, now: datetime) -> None:
     waiting = Alert.objects.filter(channel=channel_id, due_at__isnull=False).order_by("pk")
     due = waiting.filter(due_at__lte=now)
     with session_lock(f"alerts {channel_id}", wait=False) as held:
-        for _ in range(_AT_ONCE * held):
+        if not held:
+            return
+        for _ in range(_AT_ONCE):
             if (alert := due.first()) is None:
                 return
             # Older ones need not wait out their retry, or stale news would come last.

@@ -14,6 +14,7 @@ from rest_framework.throttling import SimpleRateThrottle
 from rest_framework.views import APIView
 
 from odcore.astro.timescales import datetime_from_tt
+from odcore.formats.text import MAX_BYTES, Document, InputError, decode
 from odcore.formats.times import parse_time
 
 _MEANINGS = {
@@ -84,3 +85,20 @@ class AddressThrottle(SimpleRateThrottle):
 
 class ComputingThrottle(AddressThrottle):
     scope, share = "compute", 0.2
+
+
+def document_of(request: Request) -> Document:
+    is_chunked = "CONTENT_LENGTH" not in request.META and request.META.get("wsgi.input_terminated")
+    if not request.content_type.startswith("multipart/"):
+        # Django takes a body of no stated length to be empty.
+        stream = request.META["wsgi.input"] if is_chunked else request.stream
+        return decode("request body", stream.read(MAX_BYTES + 1) if stream else b"")
+    uploads = request.FILES.getlist("file")
+    if len(uploads) != 1:
+        problem = (
+            "a form needs a Content-Length"
+            if is_chunked
+            else "expected one file, in the form field 'file'"
+        )
+        raise InputError("request body", None, problem)
+    return decode(uploads[0].name, uploads[0].read(MAX_BYTES + 1))

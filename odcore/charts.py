@@ -11,10 +11,12 @@ from plotly.basedatatypes import BaseTraceType
 COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"]
 GREY = "#8895a3"
 
+Figure = dict[str, Any]
+
 
 def chart(
     traces: Sequence[BaseTraceType], y_title: str, log_y: bool = False, **layout: Any
-) -> dict[str, Any]:
+) -> Figure:
     figure = go.Figure(
         traces,
         go.Layout(

@@ -7,13 +7,15 @@ from http import HTTPStatus
 
 from django.conf import settings
 from django.db.models import Q
+from django.urls import reverse
 
+from odcore.alerts import raise_alert
 from odcore.environment_store import store_table
 from odcore.formats.daily_pack import Daily
 from odcore.formats.earth_orientation import read_earth_orientation
 from odcore.formats.space_weather import read_space_weather
 from odcore.formats.text import Document, InputError, decode
-from odcore.models import EnvironmentTable
+from odcore.models import EnvironmentTable, Topic
 from odcore.outbound import OutboundError, RefusedError, fetch
 
 logger = logging.getLogger(__name__)
@@ -42,6 +44,9 @@ def refresh_environment(now: datetime) -> None:
             problem = feed_problem(url, error)
             logger.warning("%s was not refreshed. %s", kind.label, problem)
             row.update(problem=problem, halted=isinstance(error, RefusedError))
+            if isinstance(error, RefusedError):
+                subject = f"{kind.label} is no longer fetched"
+                raise_alert(Topic.SITE, f"{kind} {now}", subject, problem, reverse("staff"), now)
         else:
             row.update(problem="")
 

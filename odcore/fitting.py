@@ -169,7 +169,7 @@ class FitInputs:
         elements = last_elements(satellite, self._as_of)
         if not solution and not elements:
             solution = (
-                satellite.solutions.filter(source=Solution.Source.STATE)
+                satellite.solutions.filter(source=Solution.Source.STATE, withdrawn="", held="")
                 .order_by("data_end")
                 .first()
             )

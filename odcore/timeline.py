@@ -16,6 +16,10 @@ class ClashError(Exception):
     pass
 
 
+def lock_timeline(satellite_id: int) -> None:
+    lock_until_commit(f"timeline {satellite_id}")
+
+
 def windows_of(satellite: Satellite, start: datetime, end: datetime) -> QuerySet[AttitudeWindow]:
     return satellite.attitude_windows.filter(start__lt=end, end__gt=start)
 
@@ -31,7 +35,7 @@ def add_window(satellite: Satellite, window: Window, author: str, replace: bool 
 
     `replace` removes those others instead, unless they are approved commands.
     """
-    lock_until_commit(f"timeline {satellite.pk}")
+    lock_timeline(satellite.pk)
     start, end = datetime_from_tt(window.start_tt_s), datetime_from_tt(window.end_tt_s)
     values = {"start": start, "end": end, "mode": window.mode.value, "area_m2": window.area_m2}
     if satellite.attitude_windows.filter(**values).exists():
@@ -47,9 +51,14 @@ def add_window(satellite: Satellite, window: Window, author: str, replace: bool 
 def make_room(satellite: Satellite, start: datetime, end: datetime) -> None:
     """Cut this span out of any window that overlaps it. The caller holds the timeline's lock."""
     for window in list(windows_of(satellite, start, end)):
-        pieces = [(a, b) for a, b in ((window.start, start), (end, window.end)) if a < b]
-        if not pieces:
-            window.delete()
-        for window.start, window.end in pieces:
+        first, last = window.start, window.end
+        if first < start:
+            window.end = start
             window.save()
+            # Any part after the span is saved as a copy.
             window.pk, window._state.adding = None, True
+        if last > end:
+            window.start, window.end = end, last
+            window.save()
+        if start <= first and last <= end:
+            window.delete()

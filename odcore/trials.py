@@ -10,10 +10,9 @@ from odcore.fitting import FitInputs, FitSettings
 from odcore.measurements import last_measured
 from odcore.models import Residuals, Satellite, Solution, Trial
 from odcore.solutions import last_solution
-from odcore.work import INTERRUPTED, Outcome, nudge
+from odcore.work import Outcome, nudge
 
 _RESEND_AFTER = timedelta(minutes=1)
-_ATTEMPTS = 2
 
 
 class AdoptionError(Exception):
@@ -44,9 +43,8 @@ def run_trial(trial_id: int) -> None:
     with Trial.claim(trial_id) as trial:
         if trial is None:
             return
-        with Outcome(str(trial), FitError) as outcome:
-            if trial.attempts > _ATTEMPTS:
-                raise FitError(INTERRUPTED)
+        with Outcome(str(trial), FitError, InterruptedError) as outcome:
+            trial.give_up_if_interrupted()
             inputs = FitInputs.gather(trial.satellite, trial.as_of, FitSettings(**trial.settings))
             if inputs is None:
                 raise FitError("There are no measurements to fit.")

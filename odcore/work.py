@@ -16,6 +16,7 @@ logger = logging.getLogger(__name__)
 
 _UNEXPECTED = "An internal error occurred; the log has the details."
 INTERRUPTED = "It was interrupted again and again."
+_MOST_ATTEMPTS = 2
 _RETRY_MINUTES = (1, 2, 4, 8, 15, 30, 60, 120, 240, 480)
 
 
@@ -65,6 +66,11 @@ class Work(models.Model):
             if work.finished_at is None:
                 work.finished_at = timezone.now()
                 work.save()
+
+    def give_up_if_interrupted(self) -> None:
+        """Raises InterruptedError, so that work which kills its worker does not do so for ever."""
+        if self.attempts > _MOST_ATTEMPTS:
+            raise InterruptedError(INTERRUPTED)
 
 
 class Outcome:

@@ -10,7 +10,7 @@ import numpy as np
 import scipy
 
 from conjunctions.analysis.plane import unit
-from conjunctions.analysis.risk import Encounter, Risk, assess
+from conjunctions.analysis.risk import Encounter, assess
 from odcore.astro.attitude import Shape
 from odcore.astro.constants import Floats
 
@@ -73,8 +73,7 @@ def least_area_attitude(shape: Shape, states_eme2000: Floats) -> Floats:
     return scipy.spatial.transform.Rotation.from_matrix(axes.T).as_quat(canonical=True)
 
 
-def advise(shape: Shape, encounter: Encounter, other_radius_m: float) -> tuple[Advice, Risk]:
-    """With the risk before it, for our satellite's own size."""
+def advise(shape: Shape, encounter: Encounter, other_radius_m: float) -> Advice:
     ours, theirs = encounter.states_eme2000
     quaternion = least_area_attitude(shape, encounter.states_eme2000)
     areas_m2 = mean_area_m2(shape), float(shown_area_m2(shape, quaternion, (theirs - ours)[3:]))
@@ -82,7 +81,7 @@ def advise(shape: Shape, encounter: Encounter, other_radius_m: float) -> tuple[A
     before, after = assess([replace(encounter, radius_m=size) for size in (before_m, after_m)])
     half_s = np.ceil(_HOLD_SIGMAS * before.tca_sigma_s + _HOLD_MARGIN_S)
     middle_tt_s = encounter.tt_s + round(before.tca_tt_s - encounter.tt_s)
-    advice = Advice(
+    return Advice(
         quaternion,
         middle_tt_s - half_s,
         middle_tt_s + half_s,
@@ -91,4 +90,3 @@ def advise(shape: Shape, encounter: Encounter, other_radius_m: float) -> tuple[A
         (before_m, after_m),
         (before.pc, after.pc),
     )
-    return advice, before

@@ -3,17 +3,18 @@
 It holds for curved motion and uncertain velocity (Coppola 2012; Hall 2021).
 """
 
+import math
 from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-import scipy
 
 from conjunctions.analysis.overlap import Overlap, encounter_span_s, overlap
 from conjunctions.analysis.plane import unit
 from conjunctions.analysis.two_body import UncertainOrbits
 from odcore.astro.constants import Floats
 from odcore.astro.frames import rotate
+from odcore.astro.kernels import inner_kernel, kernel
 
 # A rate below the peak by this much in squared sigmas is a millionth of it.
 _NEGLIGIBLE = 28.0
@@ -93,22 +94,62 @@ def _rates(found: Overlap, radius_m: float) -> Floats:
     gains = found.covariances[:, 3:, :3] @ inverses
     scatters = found.covariances[:, 3:, 3:] - gains @ found.covariances[:, :3, 3:]
     thinnest_m = 1 / np.sqrt(np.einsum("nii->n", inverses).max())
-    local, weights = _sphere(int(np.clip(10 + 4 * radius_m / thinnest_m, 0, 72)))
+    sphere = _sphere(int(np.clip(10 + 4 * radius_m / thinnest_m, 0, 72)))
 
-    rates = np.empty(len(spreads))
-    for row, (mean, inverse, gain) in enumerate(zip(found.means, inverses, gains, strict=True)):
-        # With the pole along the velocity, the edge of the inflow falls between the two halves.
-        pole = unit(mean[3:] - gain @ mean[:3])
-        first = unit(np.cross(pole, np.eye(3)[abs(pole).argmin()]))
-        normals = local @ np.array([first, np.cross(pole, first), pole])
-        offsets_m = radius_m * normals - mean[:3]
-        density = np.exp(-((offsets_m @ inverse) * offsets_m).sum(axis=1) / 2)
-        inward = -(normals * (mean[3:] + rotate(gain, offsets_m))).sum(axis=1)
-        sigmas = np.sqrt(np.maximum(((normals @ scatters[row]) * normals).sum(axis=1), 1e-30))
-        inflow = inward * scipy.special.ndtr(inward / sigmas)
-        inflow += sigmas * np.exp(-((inward / sigmas) ** 2) / 2) / np.sqrt(2 * np.pi)
-        rates[row] = weights @ (density * inflow)
+    # With the pole along the velocity, the edge of the inflow falls between the two halves.
+    centres_m = found.means[:, :3]
+    flows_m_s = found.means[:, 3:] - rotate(gains, centres_m)
+    poles = unit(flows_m_s)
+    firsts = unit(np.cross(poles, np.eye(3)[abs(poles).argmin(axis=1)]))
+    axes = np.stack([firsts, np.cross(poles, firsts), poles], axis=1)
+    centres_m, flows_m_s = rotate(axes, centres_m), rotate(axes, flows_m_s)
+    inverses, gains, scatters = (
+        axes @ one @ axes.swapaxes(1, 2) for one in (inverses, gains, scatters)
+    )
+    rates = _inflows(centres_m, flows_m_s, inverses, gains, scatters, float(radius_m), *sphere)
     return radius_m**2 * rates / np.sqrt((2 * np.pi) ** 3 * np.linalg.det(spreads))
+
+
+@inner_kernel
+def _form(matrix: Floats, x: float, y: float, z: float) -> float:
+    """The quadratic form."""
+    return (
+        x * (matrix[0, 0] * x + (matrix[0, 1] + matrix[1, 0]) * y)
+        + y * (matrix[1, 1] * y + (matrix[1, 2] + matrix[2, 1]) * z)
+        + z * (matrix[2, 2] * z + (matrix[0, 2] + matrix[2, 0]) * x)
+    )
+
+
+@kernel
+def _inflows(
+    centres_m: Floats,
+    flows_m_s: Floats,
+    inverses: Floats,
+    gains: Floats,
+    scatters: Floats,
+    radius_m: float,
+    normals: Floats,
+    weights: Floats,
+) -> Floats:
+    """For each time, density times mean inward speed over the sphere. The flow is at its middle."""
+    totals = np.zeros(len(centres_m))
+    for row in range(len(totals)):
+        centre, flow = centres_m[row], flows_m_s[row]
+        inverse, gain, scatter = inverses[row], gains[row], scatters[row]
+        for at in range(len(weights)):
+            x, y, z = normals[at, 0], normals[at, 1], normals[at, 2]
+            inward = -(x * flow[0] + y * flow[1] + z * flow[2]) - radius_m * _form(gain, x, y, z)
+            sigma = math.sqrt(max(_form(scatter, x, y, z), 1e-30))
+            inflow = inward * math.erfc(-inward / sigma / math.sqrt(2)) / 2
+            inflow += sigma * math.exp(-((inward / sigma) ** 2) / 2) / math.sqrt(2 * math.pi)
+            squared = _form(
+                inverse,
+                radius_m * x - centre[0],
+                radius_m * y - centre[1],
+                radius_m * z - centre[2],
+            )
+            totals[row] += weights[at] * math.exp(-squared / 2) * inflow
+    return totals
 
 
 @cache

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from datetime import timedelta
 from functools import cached_property
 
 import numpy as np
@@ -13,6 +14,8 @@ from odcore.astro.mean_elements import MeanElements
 from odcore.astro.tabulated import TabulatedOrbit
 from odcore.astro.timescales import J2000_JD, utc_from_tt
 
+# Older than this, a TLE says nothing of where its object is.
+OLDEST_TLE = timedelta(days=30)
 _UTC_ORIGIN_JD = J2000_JD - 0.5
 
 

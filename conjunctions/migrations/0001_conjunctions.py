@@ -45,7 +45,6 @@ class Migration(migrations.Migration):
                 ("sha256", models.CharField(max_length=64, unique=True)),
                 ("other_number", models.PositiveIntegerField(blank=True, db_index=True, null=True)),
                 ("other_facts", models.JSONField(default=dict)),
-                ("our_place", models.PositiveSmallIntegerField()),
                 ("sender", models.TextField()),
             ],
         ),
@@ -55,6 +54,7 @@ class Migration(migrations.Migration):
                 ("name", models.TextField(primary_key=True, serialize=False)),
                 ("requested_at", models.DateTimeField(blank=True, null=True)),
                 ("succeeded_at", models.DateTimeField(blank=True, null=True)),
+                ("failing_since", models.DateTimeField(blank=True, null=True)),
                 ("result", models.TextField(blank=True)),
                 ("problem", models.TextField(blank=True)),
                 ("halted", models.BooleanField(default=False)),
@@ -112,7 +112,13 @@ class Migration(migrations.Migration):
                 ("radius_m", models.FloatField()),
                 ("other_radius_m", models.FloatField()),
                 (
-                    "estimates",
+                    "our_estimates",
+                    django.contrib.postgres.fields.ArrayField(
+                        base_field=models.TextField(), default=list, size=None
+                    ),
+                ),
+                (
+                    "their_estimates",
                     django.contrib.postgres.fields.ArrayField(
                         base_field=models.TextField(), default=list, size=None
                     ),

@@ -9,6 +9,9 @@ from django.db.models.functions import Upper
 
 from odcore.astro.tabulated import Table, TabulatedOrbit
 
+# The fields of each table, in the order that they are stored.
+_PACKED = ("tt_s", "states_eme2000", "start_tt_s", "end_tt_s", "covariance_tt_s", "covariances_rtn")
+
 
 class CatalogObject(models.Model):
     number = models.PositiveIntegerField(primary_key=True)
@@ -62,15 +65,24 @@ class OutsideEphemeris(models.Model):
     def __str__(self) -> str:
         return f"Ephemeris of {self.name}"
 
+    @classmethod
+    def newest(cls) -> models.QuerySet["OutsideEphemeris"]:
+        """Each object's last. One that it replaced stays unused even where it reaches further."""
+        lasts = cls.objects.values("number").annotate(last=models.Max("pk"))
+        return cls.objects.filter(pk__in=lasts.values("last"))
+
     @staticmethod
     def pack(orbit: TabulatedOrbit) -> bytes:
         buffer = io.BytesIO()
-        np.savez(buffer, *(part for table in orbit.tables for part in vars(table).values()))
+        np.savez(buffer, *(getattr(table, name) for table in orbit.tables for name in _PACKED))
         return buffer.getvalue()
 
     def orbit(self) -> TabulatedOrbit:
         parts = [part[()] for part in np.load(io.BytesIO(self.packed)).values()]
-        return TabulatedOrbit([Table(*parts[at : at + 6]) for at in range(0, len(parts), 6)])
+        starts = range(0, len(parts), len(_PACKED))
+        return TabulatedOrbit(
+            [Table(**dict(zip(_PACKED, parts[at:], strict=False))) for at in starts]
+        )
 
 
 class Feed(models.Model):
@@ -79,6 +91,7 @@ class Feed(models.Model):
     name = models.TextField(primary_key=True)
     requested_at = models.DateTimeField(null=True, blank=True)
     succeeded_at = models.DateTimeField(null=True, blank=True)
+    failing_since = models.DateTimeField(null=True, blank=True)
     result = models.TextField(blank=True)
     problem = models.TextField(blank=True)
     # The provider refused a request, and is not asked again until a person says so.

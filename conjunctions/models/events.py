@@ -40,8 +40,6 @@ class Cdm(models.Model):
     other_number = models.PositiveIntegerField(null=True, blank=True, db_index=True)
     # What it says of the other object, by the names of `Profile`.
     other_facts = models.JSONField(default=dict)
-    # Which of its two objects is the event's satellite.
-    our_place = models.PositiveSmallIntegerField()
     sender = models.TextField()
 
     def __str__(self) -> str:
@@ -108,8 +106,9 @@ class Assessment(models.Model):
     packed = models.BinaryField()
     radius_m = models.FloatField()
     other_radius_m = models.FloatField()
-    # Which covariances are estimates, and of what kind.
-    estimates = ArrayField(models.TextField(), default=list)
+    # For each object, a sentence if its covariance is an estimate.
+    our_estimates = ArrayField(models.TextField(), default=list)
+    their_estimates = ArrayField(models.TextField(), default=list)
     # The rest is as in `Risk`.
     tca = models.DateTimeField()
     tca_sigma_s = models.FloatField()
@@ -148,6 +147,10 @@ class Assessment(models.Model):
         parts = encounter.states_eme2000.ravel(), encounter.covariances_rtn.ravel()
         packed = np.hstack([encounter.tt_s, *parts]).astype("<f8").tobytes()
         return cls(packed=packed, radius_m=encounter.radius_m, **values, **fields)
+
+    @property
+    def estimates(self) -> list[str]:
+        return [*self.our_estimates, *self.their_estimates]
 
     @property
     def encounter(self) -> Encounter:

@@ -37,7 +37,7 @@ def operators(request: HttpRequest, key: int | None = None) -> HttpResponse:
 @responders
 @require_POST
 def upload(request: HttpRequest) -> HttpResponse:
-    """Nothing that changes our own orbits, which is the analysts' to do."""
+    """Outside data only. Like a feed's, a TLE of one of ours can still start its fit."""
     sender = Sender(
         request.user.get_username(), tles="catalog", satellite=request.POST.get("number", "")
     )

@@ -12,6 +12,7 @@ from django.views.decorators.http import require_POST, require_safe
 from conjunctions import attitudes, contact, sampling
 from conjunctions.analysis.attitude import QUATERNION_CONVENTION
 from conjunctions.analysis.monte_carlo import Tally
+from conjunctions.doubts import screening_doubts
 from conjunctions.events import current_assessments
 from conjunctions.forms import MessageForm, NoteForm, ObjectForm
 from conjunctions.models import (
@@ -23,7 +24,6 @@ from conjunctions.models import (
     MonteCarloRun,
 )
 from conjunctions.policy import Action, profile_of, response_to, suits_attitude
-from conjunctions.screenings import screening_doubts
 from conjunctions.views import figures
 from conjunctions.views.queue import responders
 from ephemerides.models import Entry

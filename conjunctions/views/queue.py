@@ -11,9 +11,10 @@ from conjunctions import feeds
 from conjunctions.analysis.screening import Volume
 from conjunctions.attitudes import outdated
 from conjunctions.directory import profiles_of
+from conjunctions.doubts import screening_doubts
 from conjunctions.models import Event, Feed, Level, OutsideEphemeris, SentMessage, TrialScreening
 from conjunctions.policy import profile_of, response_to
-from conjunctions.screenings import gaps_of, screening_doubts
+from conjunctions.screenings import gaps_of
 from odcore.http import page_of
 from odcore.staff import Role, requires
 
@@ -70,7 +71,8 @@ def screening(request: HttpRequest) -> HttpResponse:
         "volume": latest and Volume(*latest.volume_m),
         "page": page_of(request, gaps_of(latest)[0] if latest else [], 50),
         "feeds": [known.get(one.name) or Feed(one.name) for one in feeds.sources()],
-        "ephemerides": OutsideEphemeris.objects.filter(stop__gt=now)
+        "ephemerides": OutsideEphemeris.newest()
+        .filter(stop__gt=now)
         .defer("packed")
         .order_by("-id")[:20],
         "trials": TrialScreening.objects.select_related("token").order_by("-id")[:10],

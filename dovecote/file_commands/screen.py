@@ -7,7 +7,7 @@ from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Callable, Sequence
 
 from conjunctions.analysis.screening import Volume, screen
-from conjunctions.analysis.tracks import TableTrack, TleTrack, Track
+from conjunctions.analysis.tracks import OLDEST_TLE, TableTrack, TleTrack, Track
 from dovecote.file_commands import CommandFailedError
 from dovecote.file_commands.options import (
     add_environment_options,
@@ -46,7 +46,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> None:
-    fleet, catalog = (_read(paths, options) for paths in (options.fleet, options.catalog))
+    fleet = _read(options.fleet, options, is_catalog=False)
+    catalog = _read(options.catalog, options, is_catalog=True)
     # A satellite's own entry is no threat. Of a pair within the fleet, the lower number is first.
     names = sorted(fleet, key=lambda name: (len(name), name))
     names += [name for name in catalog if name not in fleet]
@@ -64,6 +65,7 @@ def run(options: Namespace) -> None:
         f"screened from {iso_z(round(gap.tt_s, 3))}. {gap.reason}."
         for row, gap in sorted(found.gaps.items())
     )
+    _warn_of_old_tles(names, tracks, options.start)
     if (
         sum(row < len(fleet) and gap.tt_s == options.start for row, gap in found.gaps.items())
         == len(fleet)
@@ -88,18 +90,35 @@ def run(options: Namespace) -> None:
     )
 
 
+def _warn_of_old_tles(names: Sequence[str], tracks: Sequence[Track], start_tt_s: float) -> None:
+    old = [
+        name
+        for name, track in zip(names, tracks, strict=True)
+        if isinstance(track, TleTrack)
+        and abs(track.elements.epoch_tt_s - start_tt_s) > OLDEST_TLE.total_seconds()
+    ]
+    if old:
+        listed = ", ".join(old[:10]) + (", ..." if len(old) > 10 else "")
+        warn(
+            [
+                f"TLEs over {OLDEST_TLE.days} days from the start, whose objects may be anywhere "
+                f"along their orbits: {len(old):,} ({listed})."
+            ]
+        )
+
+
 def _ellipsoid(text: str) -> Volume:
     if len(sizes := text.split(",")) != 3:
         raise ArgumentTypeError(f"expected three sizes like 0.4,44,51, found {text!r}")
     return Volume(*(1e3 * _kilometres(size) for size in sizes))
 
 
-def _read(paths: Sequence[str], options: Namespace) -> Named:
+def _read(paths: Sequence[str], options: Namespace, is_catalog: bool) -> Named:
     """For each object its ephemeris, or else the element set nearest to the start."""
     sets: dict[str, ElementSet] = {}
     tables: Named = {}
     for document in map(read_document, paths):
-        match read_any(document, is_catalog=paths is options.catalog):
+        match read_any(document, is_catalog=is_catalog):
             case ElementSets() as contents:
                 warn(f"Skipped, and so not screened: {error}" for error in contents.skipped)
                 for entry in contents.sets:

@@ -6,6 +6,7 @@ from celery.exceptions import SoftTimeLimitExceeded
 from django.db import transaction
 
 from ephemerides.delivery.sending import UnfinishedError, send
+from ephemerides.manifests import ChangedFileError
 from ephemerides.models import Delivery, ExpiredError, Publication, Subscription
 from odcore.locks import session_lock
 from odcore.outbound import OutboundError
@@ -52,7 +53,14 @@ def _attempt(delivery: Delivery, now: datetime) -> bool:
     row = Delivery.objects.filter(pk=delivery.pk)
     row.update(failures=failures, due_at=retry_time(failures, now))
     detail, is_whole = "", False
-    expected = (OutboundError, OSError, ExpiredError, ValueError, SoftTimeLimitExceeded)
+    expected = (
+        OutboundError,
+        OSError,
+        ExpiredError,
+        ValueError,
+        ChangedFileError,
+        SoftTimeLimitExceeded,
+    )
     with Outcome(str(delivery), *expected) as outcome:
         try:
             detail, is_whole = send(delivery, now), True

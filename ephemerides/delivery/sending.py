@@ -11,7 +11,7 @@ from django.conf import settings
 
 from ephemerides.delivery.stores import DropFolder, Store
 from ephemerides.files import NamedFile, NoFileError
-from ephemerides.manifests import checksum_lines, files_of, manifest_of
+from ephemerides.manifests import checked_bytes, checksum_lines, files_of, manifest_of
 from ephemerides.models import Delivery, Subscription
 from odcore.outbound import post_signed
 
@@ -67,7 +67,7 @@ def _copy(delivery: Delivery, store: Store) -> str:
         if written and time.monotonic() > deadline:
             raise UnfinishedError(f"Files sent so far: {len(done) + written}.")
         with suppress(NoFileError):
-            store.write(f"{draft}/{file.name}.part", file.render().encode())
+            store.write(f"{draft}/{file.name}.part", checked_bytes(publication, file))
             store.rename(f"{draft}/{file.name}.part", f"{draft}/{file.name}")
             written += 1
     count = len(store.names_in(draft))

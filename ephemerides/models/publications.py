@@ -10,7 +10,7 @@ from django.urls import reverse
 
 from ephemerides.packing import unpack, unpack_states
 from odcore.astro.constants import Floats
-from odcore.astro.tabulated import Table, TabulatedOrbit
+from odcore.astro.tabulated import TabulatedOrbit
 from odcore.astro.timescales import datetime_from_tt, tt_from_datetime
 from odcore.models import Satellite, Solution
 from odcore.models.elements import MeanElementColumns
@@ -60,12 +60,9 @@ class Ephemeris(MeanElementColumns):
         return self.tt_s, *self._arrays().unpacked()
 
     def orbit(self, covariances: bool = True) -> TabulatedOrbit:
-        tt_s, arrays = self.tt_s, self._arrays()
-        if not covariances:
-            states = unpack_states(bytes(arrays.packed))
-            return TabulatedOrbit([Table(tt_s, states, tt_s[0], tt_s[-1])])
-        states, matrices = arrays.unpacked()
-        return TabulatedOrbit([Table(tt_s, states, tt_s[0], tt_s[-1], tt_s, matrices)])
+        if covariances:
+            return TabulatedOrbit.of(*self.table())
+        return TabulatedOrbit.of(self.tt_s, unpack_states(bytes(self._arrays().packed)))
 
     def _arrays(self) -> "EphemerisArrays":
         if (arrays := EphemerisArrays.objects.filter(ephemeris=self).first()) is None:
@@ -134,6 +131,18 @@ class Publication(models.Model):
         return publications.annotate(published_count=Subquery(counts.values("count")))
 
     @property
+    def published(self) -> QuerySet["Entry"]:
+        """The entries that have an orbit."""
+        return self.entries.exclude(ephemeris=None)
+
+    @property
+    def ephemerides(self) -> QuerySet[Ephemeris]:
+        found = Ephemeris.objects.filter(entries__publication=self)
+        return found.select_related("solution__satellite__design").order_by(
+            "solution__satellite_id"
+        )
+
+    @property
     def slug(self) -> str:
         """With the time, because a key alone is used again after a restore from backup."""
         return f"{self.created_at:%Y%m%dT%H%M%S}Z-{self.pk}"
@@ -188,6 +197,11 @@ class Entry(models.Model):
 
     def __str__(self) -> str:
         return self.hardware_id
+
+    @classmethod
+    def public_now(cls) -> QuerySet["Entry"]:
+        publication = Publication.current()
+        return publication.published if publication else cls.objects.none()
 
     def require_arrays(self) -> None:
         if not EphemerisArrays.objects.filter(pk=self.ephemeris_id or 0).exists():

@@ -9,14 +9,14 @@ from django.shortcuts import render
 from django.views.decorators.http import require_safe
 from drf_spectacular.generators import SchemaGenerator
 
-from ephemerides.models import Entry, Publication
+from ephemerides.models import Entry
 
 Schema = dict[str, Any]
 
 
 @require_safe
 def formats(request: HttpRequest) -> HttpResponse:
-    published = Entry.objects.filter(publication=Publication.current()).exclude(ephemeris=None)
+    published = Entry.public_now()
     context = {
         "site": request.build_absolute_uri("/"),
         "example": published.first(),

@@ -10,7 +10,7 @@ from itertools import pairwise
 import numpy as np
 
 from odcore.astro.atmosphere import sample_atmosphere
-from odcore.astro.constants import Floats
+from odcore.astro.constants import Floats, Ints
 from odcore.astro.environment import Environment
 from odcore.astro.force_model import ForceModel, Spacecraft
 from odcore.astro.frames import rotate
@@ -27,8 +27,9 @@ _FEWEST_STEPS = (LAGRANGE_POINTS - 1) * _SAMPLE_STRIDE - 2 * MARGIN
 _SHORTEST_SEGMENT_S = 0.5
 _RESAMPLE_DISTANCE_M = 200.0
 _MOST_ATTEMPTS = 6
-# The first attempt only finds out roughly where to sample.
-_SCOUT_DEGREE = 4
+# Two attempts with no partials only find out where to sample: one with this little gravity and no
+# air, then one with air from this few nodes.
+_SCOUT_DEGREE, _ROUGH_STRIDE = 4, 16
 
 
 @dataclass(frozen=True)
@@ -94,17 +95,26 @@ def integrate_leg(
             nodes if integrate(forces, grid, air, drag_scales, initial, nodes, heights_m) else None
         )
 
-    def air_along(nodes: Floats) -> Air:
-        tt_s, positions_m = grid.tt_s[sampled], nodes[0, sampled, :3]
+    def samples_at(rows: Ints, nodes: Floats) -> Floats:
+        tt_s = grid.tt_s[rows]
         density_kg_m3, inverse_scale_height = sample_atmosphere(
             environment.weather,
             tt_s,
-            np.repeat(slot_of(middles_tt_s), counts)[sampled],
-            rotate(earth_rotations(forces.sky, tt_s), positions_m),
+            np.repeat(slot_of(middles_tt_s), counts)[rows],
+            rotate(earth_rotations(forces.sky, tt_s), nodes[0, rows, :3]),
             model.daily_ap,
         )
-        samples = np.column_stack([np.log(density_kg_m3), heights_m[sampled], inverse_scale_height])
-        return Air(refine(samples, grid.first_node, _SAMPLE_STRIDE), positions_m)
+        return np.column_stack([np.log(density_kg_m3), heights_m[rows], inverse_scale_height])
+
+    def air_along(nodes: Floats) -> Air:
+        at_nodes = refine(samples_at(sampled, nodes), grid.first_node, _SAMPLE_STRIDE)
+        return Air(at_nodes, nodes[0, sampled, :3])
+
+    def rough_air_along(nodes: Floats) -> Floats:
+        is_last = within == np.repeat(counts, counts) - 1
+        rows = np.flatnonzero((within % _ROUGH_STRIDE == 0) | is_last)
+        every = np.arange(len(within))
+        return np.column_stack([np.interp(every, rows, one) for one in samples_at(rows, nodes).T])
 
     def has_moved(nodes: Floats, air: Air) -> bool:
         moved_m = np.linalg.norm(nodes[0, sampled, :3] - air.sample_positions_m, axis=1)
@@ -113,9 +123,14 @@ def integrate_leg(
     def finished(nodes: Floats, air: AirByLeg) -> Leg:
         kept = (within >= MARGIN) & (within < np.repeat(counts, counts) - MARGIN)
         step_s = np.repeat(abs(grid.step_s), counts)
-        return Leg(
-            grid.tt_s[kept], step_s[kept], nodes.compress(kept, axis=1), heights_m[kept], air
-        )
+        # The margins are closed up in place, because fresh memory costs more than the copying.
+        filled = 0
+        for first, end in pairwise(grid.first_node):
+            inner = nodes[:, first + MARGIN : end - MARGIN]
+            for kind in range(len(nodes)):
+                nodes[kind, filled : filled + inner.shape[1]] = inner[kind]
+            filled += inner.shape[1]
+        return Leg(grid.tt_s[kept], step_s[kept], nodes[:, :filled], heights_m[kept], air)
 
     vacuum = np.zeros((len(grid.tt_s), 3))
     vacuum[:, 0] = -np.inf
@@ -127,16 +142,12 @@ def integrate_leg(
     air = known_air.get(key)
     if air is None:
         scout = forces._replace(gravity=egm96(min(model.gravity_degree, _SCOUT_DEGREE)))
-        nodes = attempt(scout, np.ascontiguousarray(initial[:, :3]), vacuum)
-        if nodes is None:
+        state = np.ascontiguousarray(initial[:, :3])
+        if (nodes := attempt(scout, state, vacuum)) is None:
+            return None
+        if (nodes := attempt(forces, state, rough_air_along(nodes))) is None:
             return None
         air = air_along(nodes)
-        # The next attempt will all but surely move, so its partials would be thrown away.
-        if initial.shape[1] > 3 and model.gravity_degree > _SCOUT_DEGREE:
-            nodes = attempt(forces, np.ascontiguousarray(initial[:, :3]), air.at_nodes)
-            if nodes is None:
-                return None
-            air = air_along(nodes) if has_moved(nodes, air) else air
     for _ in range(_MOST_ATTEMPTS):
         nodes = attempt(forces, initial, air.at_nodes)
         if nodes is None:

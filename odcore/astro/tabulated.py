@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from odcore.astro.constants import Flags, Floats
+from odcore.astro.kernels.interpolation import osculate
 from odcore.astro.timescales import iso_z
 from odcore.astro.trajectory import OutsideSpanError
 
@@ -31,6 +32,14 @@ class Table:
 @dataclass(frozen=True)
 class TabulatedOrbit:
     tables: Sequence[Table]
+
+    @classmethod
+    def of(
+        cls, tt_s: Floats, states_eme2000: Floats, covariances_rtn: Floats | None = None
+    ) -> "TabulatedOrbit":
+        """One table, usable from end to end, with a covariance at each state or at none."""
+        covariances = () if covariances_rtn is None else (tt_s, covariances_rtn)
+        return cls([Table(tt_s, states_eme2000, tt_s[0], tt_s[-1], *covariances)])
 
     def states(self, tt_s: Floats) -> Floats:
         """By Hermite interpolation, never across two tables or beyond one."""
@@ -66,26 +75,9 @@ class TabulatedOrbit:
 
 def _interpolate(table: Table, tt_s: Floats) -> Floats:
     count = min(_POINTS, len(table.tt_s))
-    first = np.clip(np.searchsorted(table.tt_s, tt_s) - count // 2, 0, len(table.tt_s) - count)
-    rows = first[:, None] + np.arange(count)
-    nodes_s, known = table.tt_s[rows] - tt_s[:, None], table.states_eme2000[rows]
-    rates_rad_s = np.linalg.norm(known[..., 3:], axis=2) / np.linalg.norm(known[..., :3], axis=2)
-    too_far = (np.diff(nodes_s) * rates_rad_s[:, 1:] > _LONGEST_STEP_RAD).any(axis=1)
-
-    # Newton's divided differences, with each node taken twice.
-    nodes_s = np.repeat(nodes_s, 2, axis=1)[:, :, None]
-    differences = np.repeat(known[..., :3], 2, axis=1)
-    position, velocity = differences[:, 0].copy(), np.zeros((len(tt_s), 3))
-    product, product_rate = np.ones((len(tt_s), 1)), np.zeros((len(tt_s), 1))
-    for order in range(1, 2 * count):
-        spans_s = nodes_s[:, order:] - nodes_s[:, :-order]
-        differences = np.diff(differences, axis=1) / np.where(spans_s == 0, 1, spans_s)
-        if order == 1:
-            differences[:, ::2] = known[..., 3:]
-        product, product_rate = (
-            -nodes_s[:, order - 1] * product,
-            product - nodes_s[:, order - 1] * product_rate,
-        )
-        position += product * differences[:, 0]
-        velocity += product_rate * differences[:, 0]
-    return np.where(too_far[:, None], np.nan, np.hstack([position, velocity]))
+    firsts = np.clip(np.searchsorted(table.tt_s, tt_s) - count // 2, 0, len(table.tt_s) - count)
+    # Always of one type and layout, so that it is compiled once.
+    known_tt_s, known, tt_s = (
+        np.require(one, float, ["C", "W"]) for one in (table.tt_s, table.states_eme2000, tt_s)
+    )
+    return osculate(known_tt_s, known, firsts, count, tt_s, _LONGEST_STEP_RAD)

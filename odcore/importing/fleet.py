@@ -33,16 +33,19 @@ class Roster:
     def satellites(self) -> list[Satellite]:
         return list(self._by_id.values())
 
-    def find(self, line: int | None, text: str) -> Satellite:
+    def matching(self, text: str) -> list[Satellite]:
         """By hardware id or catalog number or, failing those, by COSPAR id or name."""
         found = [
             one
             for one in self._by_id.values()
             if refers_to(text, one.hardware_id, (one.norad_id, one.placeholder_number))
         ]
-        found = found or [
+        return found or [
             one for one in self.satellites if text.upper() in (one.cospar_id, one.name.upper())
         ]
+
+    def find(self, line: int | None, text: str) -> Satellite:
+        found = self.matching(text)
         if len(found) > 1:
             raise self.document.error(line, f"{text} could be {' or '.join(map(str, found))}")
         if not found:

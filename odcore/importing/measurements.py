@@ -69,6 +69,11 @@ def store_fixes(document: Document, table: FixTable, sender: Sender, report: Rep
     if not satellite and "" in table.satellites:
         line = table.lines[table.satellites.index("")]
         raise document.error(line, "names no satellite; add a satellite column, or say which it is")
+    if satellite and (own_name := table.satellites[0]):
+        roster = Roster(document)
+        named = roster.matching(own_name)
+        if named and roster.find(None, satellite) not in named:
+            raise document.error(table.lines[0], f"is of {named[0]}, and not of {satellite}")
     names = [satellite] * len(table.lines) if satellite else table.satellites
     keys = {"satellite_id": _satellite_keys(document, table, names)}
     values = dict(zip(("x_m", "y_m", "z_m"), table.positions_itrf_m.T.tolist(), strict=True))

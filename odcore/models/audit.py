@@ -8,7 +8,7 @@ class AuditEntry(models.Model):
 
     at = models.DateTimeField()
     user = models.TextField()
-    # What it was done to, such as "event 12".
+    # What it was done to, such as "Event 12".
     subject = models.TextField(db_index=True)
     action = models.TextField()
     detail = models.TextField(blank=True)

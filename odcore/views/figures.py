@@ -11,12 +11,10 @@ from django.utils.html import escape
 from odcore.astro.constants import HOUR_S, Floats
 from odcore.astro.timescales import iso_utc, tt_from_datetime
 from odcore.calibration import Calibration
-from odcore.charts import COLOURS, GREY, chart
+from odcore.charts import COLOURS, GREY, Figure, chart
 from odcore.forecasts import Marks, References
 from odcore.models import Forecast, RealismReport, Solution
 from odcore.residuals import ResidualTable
-
-Figure = dict[str, Any]
 
 AXES = ("Radial", "Along-track", "Cross-track")
 _MOST_POINTS = 3000

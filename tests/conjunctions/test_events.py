@@ -8,8 +8,9 @@ from django.urls import reverse
 from standardwebhooks import Webhook
 
 from benchmarks.flights import NOW
+from conjunctions.doubts import screening_doubts
 from conjunctions.models import Assessment, CatalogObject, Event, Level, Screening
-from conjunctions.screenings import own_numbers, screening_doubts
+from conjunctions.screenings import own_numbers
 from dovecote.cycle import run_chore, run_job, start_cycle
 from odcore.alerts import raise_alert, send_alerts
 from odcore.formats.text import InputError
@@ -112,7 +113,7 @@ def test_silence_is_never_an_all_clear_unless_screening_was_whole(admin_client, 
     monkeypatch.setattr("conjunctions.approaches.screen", None)
     for chore in cycle.chores.filter(name__startswith="screening").order_by("rank"):
         run_chore(chore.pk)
-    assert "1 of its 1 parts failed" in queue()
+    assert "2 of its 2 parts failed" in queue()
     assert "No open event" not in queue()
 
 
@@ -122,7 +123,7 @@ def test_parts_find_together_what_one_finds_alone(monkeypatch):
     monkeypatch.setattr("conjunctions.screenings.BLOCK_SIZE", 1)
     monkeypatch.setattr("conjunctions.screenings.SHARD_SIZE", 2)
     split = cycle_at(LATER).publication.screening
-    assert (whole.parts.count(), split.parts.count()) == (1, 5)
+    assert (whole.parts.count(), split.parts.count()) == (2, 7)
     assert (split.object_count, split.approach_count) == (3, whole.approach_count)
     assert whole.approach_count >= 3
 

@@ -20,6 +20,8 @@ from odcore.astro.kernels.sky import SKY_COLUMNS, sky_at
 MARGIN = 4
 _POINTS = 2 * MARGIN + 1
 _PREDICTOR = _POINTS
+# Only the latest nodes' sums are kept, each in the row that this mask gives its number.
+_RING = 15
 # Each round of the start-up gains about two digits.
 _START_ROUNDS = 7
 # Lower than this the integration is abandoned: the step is far too long for such air.
@@ -80,7 +82,11 @@ def _from_sums(
     """Set a node's position and velocity. It is number `at` of the window that starts there."""
     # Rows of one dimension, along which the compiler can use vector instructions.
     positions, velocities = nodes[0, node], nodes[1, node]
-    firsts, seconds, rows = first_sums[node], second_sums[node], accelerations[window:]
+    firsts, seconds, rows = (
+        first_sums[node & _RING],
+        second_sums[node & _RING],
+        accelerations[window:],
+    )
     by_velocity, by_position = _VELOCITY_WEIGHTS[at], _POSITION_WEIGHTS[at]
     for k in range(len(positions)):
         velocity = position = 0.0
@@ -97,8 +103,10 @@ def _advance_sums(
 ) -> None:
     """The first sum of a node leaves out its own acceleration."""
     for k in range(accelerations.shape[1]):
-        first_sums[node, k] = first_sums[node - 1, k] + accelerations[node - 1, k]
-        second_sums[node, k] = second_sums[node - 1, k] + first_sums[node, k]
+        first_sums[node & _RING, k] = first_sums[(node - 1) & _RING, k] + accelerations[node - 1, k]
+        second_sums[node & _RING, k] = (
+            second_sums[(node - 1) & _RING, k] + first_sums[node & _RING, k]
+        )
 
 
 @inner_kernel
@@ -117,11 +125,13 @@ def _start_sums(
         for j in range(_POINTS):
             velocity += _VELOCITY_WEIGHTS[MARGIN, j] * accelerations[first + j, k]
             position += _POSITION_WEIGHTS[MARGIN, j] * accelerations[first + j, k]
-        first_sums[centre, k] = start[1, k] / step_s - velocity
-        second_sums[centre, k] = start[0, k] / (step_s * step_s) - position
+        first_sums[centre & _RING, k] = start[1, k] / step_s - velocity
+        second_sums[centre & _RING, k] = start[0, k] / (step_s * step_s) - position
         for node in range(centre - 1, first - 1, -1):
-            first_sums[node, k] = first_sums[node + 1, k] - accelerations[node, k]
-            second_sums[node, k] = second_sums[node + 1, k] - first_sums[node + 1, k]
+            first_sums[node & _RING, k] = first_sums[(node + 1) & _RING, k] - accelerations[node, k]
+            second_sums[node & _RING, k] = (
+                second_sums[(node + 1) & _RING, k] - first_sums[(node + 1) & _RING, k]
+            )
     for node in range(centre + 1, first + _POINTS):
         _advance_sums(first_sums, second_sums, accelerations, node)
 
@@ -143,7 +153,7 @@ def integrate(
     """
     width = initial.shape[1]
     accelerations = nodes[2]
-    first_sums, second_sums = np.empty((len(grid.tt_s), width)), np.empty((len(grid.tt_s), width))
+    first_sums, second_sums = np.empty((_RING + 1, width)), np.empty((_RING + 1, width))
     sky, rotation = np.empty(SKY_COLUMNS), np.empty((3, 3))
     start = initial.copy()
 
@@ -187,10 +197,12 @@ def integrate(
                     _from_sums(
                         at, step_s, first_sums, second_sums, accelerations, first, first + at, nodes
                     )
+            elif visit >= start_visits:
+                window, centre = node - 2 * MARGIN, node - MARGIN
+                _from_sums(
+                    MARGIN, step_s, first_sums, second_sums, accelerations, window, centre, nodes
+                )
 
-        for node in range(first + MARGIN, end - MARGIN):
-            window = node - MARGIN
-            _from_sums(MARGIN, step_s, first_sums, second_sums, accelerations, window, node, nodes)
         for k in range(width):
             start[0, k] = nodes[0, end - MARGIN - 1, k]
             start[1, k] = nodes[1, end - MARGIN - 1, k]

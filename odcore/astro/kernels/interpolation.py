@@ -1,4 +1,6 @@
-"""Interpolation between the integrator's nodes, and between samples of the atmosphere."""
+"""Interpolation between the integrator's nodes, a table's states, and samples of the atmosphere."""
+
+import math
 
 import numpy as np
 
@@ -32,6 +34,51 @@ def hermite(
             result[i, 0, k - first] = c0 + x * (c1 + x * (c2 + x * (c3 + x * (c4 + x * c5))))
             slope = c1 + x * (2 * c2 + x * (3 * c3 + x * (4 * c4 + x * 5 * c5)))
             result[i, 1, k - first] = slope / step_s
+    return result
+
+
+@kernel
+def osculate(
+    known_tt_s: Floats,
+    states: Floats,
+    firsts: Ints,
+    count: int,
+    tt_s: Floats,
+    longest_step_rad: float,
+) -> Floats:
+    """Each time's state from the polynomial through `count` states from its row of `firsts`.
+
+    NaN where two of those are further apart along the orbit than the longest step.
+    """
+    result = np.empty((len(tt_s), 6))
+    nodes_s, differences = np.empty(2 * count), np.empty((2 * count, 3))
+    for i, first in enumerate(firsts):
+        # Newton's divided differences, with each node taken twice.
+        for j in range(2 * count):
+            nodes_s[j] = known_tt_s[first + j // 2] - tt_s[i]
+            for k in range(3):
+                differences[j, k] = states[first + j // 2, k]
+        for order in range(1, 2 * count):
+            for j in range(2 * count - 1, order - 1, -1):
+                span_s = nodes_s[j] - nodes_s[j - order]
+                for k in range(3):
+                    if order == 1 and j % 2:
+                        differences[j, k] = states[first + j // 2, 3 + k]
+                    else:
+                        differences[j, k] = (differences[j, k] - differences[j - 1, k]) / span_s
+
+        too_far = False
+        for row in range(first + 1, first + count):
+            speed2 = states[row, 3] ** 2 + states[row, 4] ** 2 + states[row, 5] ** 2
+            radius2 = states[row, 0] ** 2 + states[row, 1] ** 2 + states[row, 2] ** 2
+            step_s = known_tt_s[row] - known_tt_s[row - 1]
+            too_far |= step_s * math.sqrt(speed2 / radius2) > longest_step_rad
+        for k in range(3):
+            position = velocity = math.nan if too_far else 0.0
+            for j in range(2 * count - 1, -1, -1):
+                velocity = position - nodes_s[j] * velocity
+                position = differences[j, k] - nodes_s[j] * position
+            result[i, k], result[i, 3 + k] = position, velocity
     return result
 
 

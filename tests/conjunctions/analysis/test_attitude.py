@@ -22,7 +22,7 @@ def test_the_papers_30_percent_follows_from_the_geometry():
     encounter = head_on(100, 200, 1)
     tumbling = shadows_m2(Shape(), Rotation.random(3000, rng=1), np.array([1.0, 0, 0]))
     assert mean_area_m2(Shape()) == pytest.approx(tumbling.mean(), rel=0.02)
-    gains = [advise(Shape(), encounter, diameter_m / 2)[0].gain for diameter_m in (10, 1, 0.1)]
+    gains = [advise(Shape(), encounter, diameter_m / 2).gain for diameter_m in (10, 1, 0.1)]
     assert gains[1] == pytest.approx(0.30, abs=0.02)
     assert gains[0] < 0.1
     assert gains[2] > 0.7
@@ -46,6 +46,6 @@ def test_no_attitude_shows_less_area(shape):
 
 
 def test_it_is_held_longer_when_the_time_is_less_certain():
-    sure, vague = (advise(Shape(), head_on(100, sigma_m, 1), 0.5)[0] for sigma_m in (10, 40e3))
+    sure, vague = (advise(Shape(), head_on(100, sigma_m, 1), 0.5) for sigma_m in (10, 40e3))
     assert vague.end_tt_s - sure.end_tt_s >= 3 * 40e3 / 14e3
     assert sure.start_tt_s < head_on(0, 1, 1).tt_s < sure.end_tt_s

@@ -1,6 +1,5 @@
-"""The API through which stations send measurements and fetch their work."""
+"""The routes through which stations fetch their work."""
 
-from dataclasses import asdict
 from datetime import datetime, timedelta
 from typing import Any
 
@@ -19,42 +18,16 @@ from rest_framework.views import APIView
 
 from odcore.api_parts import errors
 from odcore.astro.timescales import datetime_from_tt, tt_from_datetime
-from odcore.formats.detect import Contents, read_fixes_in_any_form, read_ranges_in_any_form
-from odcore.formats.text import MAX_BYTES, Document, InputError, decode
 from odcore.formats.times import parse_time
 from odcore.ground.pointing import pass_file_name
 from odcore.http import TEXT
-from odcore.importing import Sender, import_contents
-from odcore.importing.report import Report
-from odcore.models import ApiToken, DataMode, PredictedPass, Schedule, Station
+from odcore.models import DataMode, PredictedPass, Schedule, Station
 from odcore.passes import HORIZON, bookings_from, pointing_csv, pointing_tle
-from odcore.tokens import HasTokenOrIsStaff, TokenAuthentication, TokenView, token_of
+from odcore.tokens import HasTokenOrIsStaff, TokenAuthentication, token_of
 
 # An address holds whole seconds, and a grazing pass may be shorter.
 _SLACK = timedelta(seconds=1)
 _FROM = OpenApiParameter("from", OpenApiTypes.DATETIME, description="Stands in for the present")
-
-
-class ReportSerializer(serializers.Serializer[Report]):
-    file = serializers.CharField()
-    kind = serializers.CharField()
-    added = serializers.IntegerField()
-    changed = serializers.IntegerField()
-    unchanged = serializers.IntegerField(help_text="Stored already")
-    notes = serializers.ListField(child=serializers.CharField())
-
-
-def _takes_file(summary: str, description: str, parameter: OpenApiParameter) -> Any:
-    responses = {200: ReportSerializer, 201: ReportSerializer, **errors(400, 401, 403)}
-    return extend_schema_view(
-        post=extend_schema(
-            summary=summary,
-            description=f"{description} Sending it again is safe, and answers 200.",
-            parameters=[parameter],
-            request={"text/plain": OpenApiTypes.STR},
-            responses=responses,
-        )
-    )
 
 
 def _gives_plan(summary: str, description: str) -> Any:
@@ -66,48 +39,6 @@ def _gives_plan(summary: str, description: str) -> Any:
             responses={200: OpenApiTypes.OBJECT, **errors(400, 401, 403, 404, 503)},
         )
     )
-
-
-class _MeasurementsView(TokenView):
-    """Takes a file as the body, or as the form field `file`."""
-
-    def read(self, document: Document, token: ApiToken) -> Contents:
-        raise NotImplementedError
-
-    def post(self, request: Request) -> Response:
-        token, document = self.token, document_of(request)
-        sender = Sender(
-            f"token {token.name}",
-            station=token.station,
-            satellite=request.query_params.get("satellite", ""),
-        )
-        contents = self.read(document, token)
-        [report] = import_contents([(document, contents)], sender, timezone.now())
-        return Response(
-            asdict(report), status.HTTP_201_CREATED if report.added else status.HTTP_200_OK
-        )
-
-
-@_takes_file(
-    "Send ranges",
-    "The body is a table of time,station,satellite,range_m, the same as JSON, or a TDM.",
-    OpenApiParameter("half_round_trip", str, description="If present, a TDM's ranges are halved"),
-)
-class RangesView(_MeasurementsView):
-    def read(self, document: Document, token: ApiToken) -> Contents:
-        return read_ranges_in_any_form(document, "half_round_trip" in self.request.query_params)
-
-
-@_takes_file(
-    "Send GPS fixes",
-    "The body is a table of time,satellite,x_m,y_m,z_m in ITRF, or SP3.",
-    OpenApiParameter("satellite", str, description="Whose they are, if the file does not say"),
-)
-class FixesView(_MeasurementsView):
-    def read(self, document: Document, token: ApiToken) -> Contents:
-        if token.station:
-            raise PermissionDenied(f"This token is only for the ranges of {token.station}.")
-        return read_fixes_in_any_form(document)
 
 
 class PassSerializer(serializers.ModelSerializer[PredictedPass]):
@@ -227,20 +158,3 @@ def _moment(text: str, field: str) -> datetime:
         return datetime_from_tt(parse_time(text))
     except ValueError as error:
         raise ValidationError({field: str(error)}) from None
-
-
-def document_of(request: Request) -> Document:
-    is_chunked = "CONTENT_LENGTH" not in request.META and request.META.get("wsgi.input_terminated")
-    if not request.content_type.startswith("multipart/"):
-        # Django takes a body of no stated length to be empty.
-        stream = request.META["wsgi.input"] if is_chunked else request.stream
-        return decode("request body", stream.read(MAX_BYTES + 1) if stream else b"")
-    uploads = request.FILES.getlist("file")
-    if len(uploads) != 1:
-        problem = (
-            "a form needs a Content-Length"
-            if is_chunked
-            else "expected one file, in the form field 'file'"
-        )
-        raise InputError("request body", None, problem)
-    return decode(uploads[0].name, uploads[0].read(MAX_BYTES + 1))

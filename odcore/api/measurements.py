@@ -1,0 +1,84 @@
+"""The routes through which measurements arrive."""
+
+from dataclasses import asdict
+from typing import Any
+
+from django.utils import timezone
+from drf_spectacular.types import OpenApiTypes
+from drf_spectacular.utils import OpenApiParameter, extend_schema, extend_schema_view
+from rest_framework import serializers, status
+from rest_framework.exceptions import PermissionDenied
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from odcore.api_parts import document_of, errors
+from odcore.formats.detect import Contents, read_fixes_in_any_form, read_ranges_in_any_form
+from odcore.formats.text import Document
+from odcore.importing import Sender, import_contents
+from odcore.importing.report import Report
+from odcore.models import ApiToken
+from odcore.tokens import TokenView
+
+
+class ReportSerializer(serializers.Serializer[Report]):
+    file = serializers.CharField()
+    kind = serializers.CharField()
+    added = serializers.IntegerField()
+    changed = serializers.IntegerField()
+    unchanged = serializers.IntegerField(help_text="Stored already")
+    notes = serializers.ListField(child=serializers.CharField())
+
+
+def _takes_file(summary: str, description: str, parameter: OpenApiParameter) -> Any:
+    responses = {200: ReportSerializer, 201: ReportSerializer, **errors(400, 401, 403)}
+    return extend_schema_view(
+        post=extend_schema(
+            summary=summary,
+            description=f"{description} Sending it again is safe, and answers 200.",
+            parameters=[parameter],
+            request={"text/plain": OpenApiTypes.STR},
+            responses=responses,
+        )
+    )
+
+
+class _MeasurementsView(TokenView):
+    """Takes a file as the body, or as the form field `file`."""
+
+    def read(self, document: Document, token: ApiToken) -> Contents:
+        raise NotImplementedError
+
+    def post(self, request: Request) -> Response:
+        token, document = self.token, document_of(request)
+        sender = Sender(
+            f"token {token.name}",
+            station=token.station,
+            satellite=request.query_params.get("satellite", ""),
+        )
+        contents = self.read(document, token)
+        [report] = import_contents([(document, contents)], sender, timezone.now())
+        return Response(
+            asdict(report), status.HTTP_201_CREATED if report.added else status.HTTP_200_OK
+        )
+
+
+@_takes_file(
+    "Send ranges",
+    "The body is a table of time,station,satellite,range_m, the same as JSON, or a TDM.",
+    OpenApiParameter("half_round_trip", str, description="If present, a TDM's ranges are halved"),
+)
+class RangesView(_MeasurementsView):
+    def read(self, document: Document, token: ApiToken) -> Contents:
+        return read_ranges_in_any_form(document, "half_round_trip" in self.request.query_params)
+
+
+@_takes_file(
+    "Send GPS fixes",
+    "The body is a table of time,satellite,x_m,y_m,z_m in ITRF, or SP3.",
+    OpenApiParameter("satellite", str, description="Whose they are, if the file does not say"),
+)
+class FixesView(_MeasurementsView):
+    def read(self, document: Document, token: ApiToken) -> Contents:
+        if token.station:
+            raise PermissionDenied(f"This token is only for the ranges of {token.station}.")
+        return read_fixes_in_any_form(document)
