@@ -40,7 +40,7 @@ class UncertainOrbits:
         elements = np.stack([np.sqrt(EARTH_GM_M3_S2 / a_m**3), ex, ey, flat, flat, longitude], -1)
         same: Floats = np.tile(np.eye(6), (*elements.shape[:-1], 1, 1))
         jacobians = cls(same, elements, same).linearised(np.zeros(()), np.zeros(6))[1]
-        return cls(to_local, elements, np.linalg.solve(jacobians, roots_rtn))
+        return cls(to_local, elements, np.linalg.solve(jacobians, roots_rtn).astype(float))
 
     def __getitem__(self, key: object) -> "UncertainOrbits":
         return UncertainOrbits(*(part[key] for part in vars(self).values()))

@@ -1,6 +1,6 @@
 """The paper's Algorithm 2: each satellite drifts back from the fastest, then matches its rate."""
 
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import scipy
@@ -14,13 +14,44 @@ from dragcontrol.planning.ring import (
     Window,
     wrapped_deg,
 )
-from dragcontrol.planning.windows import place_windows
+from dragcontrol.planning.windows import place_windows, with_pauses
 from odcore.astro.constants import Floats
 
 # A satellite that is less than this beyond its slot is brought back, and not sent round again.
 _JUST_PAST_DEG = 45.0
 _NEVER_DAYS = 1e9
+_FINISH_ROUNDS = 4
 _LADDER_DAYS = np.geomspace(0.02, 200, 41)
+
+
+@dataclass(frozen=True, eq=False)
+class _Draft:
+    """Each satellite's impulse and its mean day, after any windows that disperse the flock."""
+
+    usable: Acceleration
+    impulses: Floats
+    middle_days: Floats
+    slots_deg: Floats
+    push: list[Window] = field(default_factory=list)
+
+    @property
+    def rough_finish_day(self) -> float:
+        ends = self.usable.impulse(self.middle_days) + self.impulses / 2
+        last_day = self.usable.day_of(ends)[self.impulses > 0].max(initial=0.0)
+        return max([float(last_day), *(one.end_day for one in self.push)])
+
+    def schedule(self, rules: Rules) -> Schedule:
+        def placed(impulses: Floats) -> list[Window]:
+            return place_windows(
+                self.usable, impulses, self.middle_days, rules, self.usable.end_day
+            )
+
+        windows = placed(self.impulses)
+        if rules.reserve:
+            spread = placed(self.impulses / (1 - rules.reserve))
+            windows = with_pauses(self.usable, windows, spread, rules, ())
+        windows = sorted(self.push + windows)
+        return Schedule(max((one.end_day for one in windows), default=0.0), self.slots_deg, windows)
 
 
 def plan_leader(
@@ -29,25 +60,45 @@ def plan_leader(
     """`slots_deg` are each satellite's own, to be kept.
 
     With `disperse`, the satellites first get staggered windows if that brings the finish nearer.
-    Like the paper, it takes all to have the same low drag.
     """
-    ring, usable = replace(ring, low_drag=0 * ring.low_drag), rules.usable(ring.air)
+    usable, finish_day = rules.usable(ring.air), 0.0
+    # The paper takes all to have the same low drag. What the differences do depends on the finish.
+    for _ in range(_FINISH_ROUNDS if ring.low_drag.any() else 1):
+        drafts = _drafts(_as_at(ring, finish_day), rules, usable, slots_deg, disperse)
+        if not drafts:
+            raise NoPlanError(
+                f"The satellites do not drift to their slots within {usable.end_day:,.0f} days."
+            )
+        drafts.sort(key=lambda one: one.rough_finish_day)
+        finish_day, before = drafts[0].rough_finish_day, finish_day
+        if abs(finish_day - before) < 1:
+            break
+    return min((one.schedule(rules) for one in drafts[:3]), key=lambda one: one.finish_day)
+
+
+def _as_at(ring: Ring, day: float) -> Ring:
+    """A ring with no differences in low drag, whose angles and rates on that day are the same."""
+    angles_deg, rates = (one[:, 0] for one in ring.fly([], day))
+    return replace(
+        ring, angles_deg=angles_deg - rates * day, rates_deg_day=rates, low_drag=0 * ring.low_drag
+    )
+
+
+def _drafts(
+    ring: Ring, rules: Rules, usable: Acceleration, slots_deg: Floats | None, disperse: bool
+) -> list[_Draft]:
     first_day, options = usable.stretches[0][0], [_follow(ring, rules, usable, slots_deg)]
     shares = np.argsort(np.argsort(ring.rates_deg_day, kind="stable")) / max(len(ring) - 1, 1)
     for days in _LADDER_DAYS[first_day + _LADDER_DAYS < usable.end_day]:
         impulse = float(usable.impulse(first_day + days))
         if slots_deg is not None:
             options.append(_follow(ring, rules, usable, slots_deg, impulse * ring.extra_drag.min()))
-        if disperse:
+        elif disperse:
             push = place_windows(usable, shares * impulse, 0 * shares, rules, usable.end_day)
             rest = usable.without([(0, first_day + days)], rules.shortest_days)
             if rest.stretches and (found := _follow(ring.after(push), rules, rest, slots_deg)):
-                options.append(_joined(push, found))
-    if not (found_plans := [one for one in options if one]):
-        raise NoPlanError(
-            f"The satellites do not drift to their slots within {usable.end_day:,.0f} days."
-        )
-    return min(found_plans, key=lambda one: one.finish_day)
+                options.append(replace(found, push=push))
+    return [one for one in options if one]
 
 
 def _follow(
@@ -56,16 +107,18 @@ def _follow(
     usable: Acceleration,
     kept_deg: Floats | None,
     boost_deg_day: float = 0.0,
-) -> Schedule | None:
+) -> _Draft | None:
     """With a boost, all end that much faster than the fastest, and the furthest behind leads."""
     leader = int(ring.rates_deg_day.argmax())
     gains = ring.rates_deg_day[leader] + boost_deg_day - ring.rates_deg_day
     impulses, whole = gains / ring.extra_drag, usable.impulse(usable.end_day)
     if impulses.max() > whole:
         return None
+    # Slots are chosen to leave the reserve in hand. Plans that keep them may use it up.
+    needed = impulses if kept_deg is not None else impulses / (1 - rules.reserve)
     drifts, soonest_days = (
         np.maximum(gains, 1e-300),
-        usable.moment(impulses) / np.maximum(impulses, 1e-300),
+        usable.moment(needed) / np.maximum(needed, 1e-300),
     )
     # Where each would come to rest among the others, if its window began at once.
     rests_deg = ring.angles_deg - gains * soonest_days
@@ -92,10 +145,4 @@ def _follow(
     latest = usable.moment(whole) - usable.moment(whole - impulses)
     if (middle_days * impulses > latest + 1e-9).any() or middle_days.max() > usable.end_day:
         return None
-    windows = place_windows(usable, impulses, middle_days, rules, usable.end_day)
-    return Schedule(max((one.end_day for one in windows), default=0.0), kept_deg, windows)
-
-
-def _joined(push: list[Window], rest: Schedule) -> Schedule:
-    windows = sorted(push + rest.windows)
-    return Schedule(max((one.end_day for one in windows), default=0.0), rest.slots_deg, windows)
+    return _Draft(usable, impulses, middle_days, kept_deg)
