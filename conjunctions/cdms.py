@@ -10,7 +10,7 @@ from django.db import transaction
 from conjunctions.analysis.messages import UnusableError, encounter_of
 from conjunctions.analysis.risk import Encounter, assess
 from conjunctions.approaches import OwnOrbit
-from conjunctions.directory import SET_BY_STAFF, own_radius_m, profile_from, profiles_of
+from conjunctions.directory import SET_BY_STAFF, own_radius_m, profiles_from, profiles_of
 from conjunctions.events import Report, current_assessments, file_reports, update_events
 from conjunctions.models import Assessment, Cdm, Event
 from ephemerides.models import Publication
@@ -115,7 +115,7 @@ def _satellite_of(party: Party) -> Satellite | None:
 
 def _radius_m(cdm: Cdm, other: Party) -> float:
     if other.number is None:
-        return profile_from(cdm.other_facts, other.name).radius_m
+        return profiles_from([(other.name, cdm.other_facts)])[0].radius_m
     profile = profiles_of({other.number: other.name})[other.number]
     return (
         profile.radius_m

@@ -1,7 +1,7 @@
 """What is known of an outside object, from staff, the SATCAT, the operators' list and CDMs."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -51,9 +51,10 @@ def profiles_of(names: Mapping[int, str]) -> dict[int, Profile]:
     }
 
 
-def profile_from(facts: Mapping[str, Any], name: str) -> Profile:
-    """For an object with no catalog number."""
-    return _profile(CatalogObject(0), name, facts, list(Operator.objects.all()))
+def profiles_from(described: Sequence[tuple[str, Mapping[str, Any]]]) -> list[Profile]:
+    """For objects with no catalog number, from each one's name and what a CDM says of it."""
+    operators = list(Operator.objects.all())
+    return [_profile(CatalogObject(0), name, facts, operators) for name, facts in described]
 
 
 def _profile(

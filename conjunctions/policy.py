@@ -1,11 +1,12 @@
 """The paper's policy: contact an operator who can dodge, or else turn edge-on, or else watch."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 
 from django.conf import settings
 
-from conjunctions.directory import Profile, profile_from, profiles_of
+from conjunctions.directory import Profile, profiles_from, profiles_of
 from conjunctions.models import Assessment, Event, Level
 from odcore.templatetags.quantities import metres, pc
 
@@ -24,14 +25,22 @@ class Response:
 
 def profile_of(event: Event) -> Profile | None:
     """None if the other object is ours."""
-    if event.other_satellite_id:
-        return None
-    if event.other_number:
-        return profiles_of({event.other_number: event.other_name})[event.other_number]
-    messages = event.assessments.exclude(cdm=None).order_by("cdm__created")
-    return profile_from(
-        messages.values_list("cdm__other_facts", flat=True).last() or {}, event.other_name
+    return profiles_by_event([event]).get(event.pk)
+
+
+def profiles_by_event(events: Sequence[Event]) -> dict[int, Profile]:
+    """By their keys, in a fixed number of queries. One within the fleet has none."""
+    outside = [one for one in events if not one.other_satellite_id]
+    by_number = profiles_of(
+        {one.other_number: one.other_name for one in outside if one.other_number}
     )
+    found = {one.pk: by_number[one.other_number] for one in outside if one.other_number}
+    if unknown := [one for one in outside if not one.other_number]:
+        messages = Assessment.objects.filter(event__in=unknown).exclude(cdm=None)
+        facts = dict(messages.order_by("cdm__created").values_list("event", "cdm__other_facts"))
+        profiles = profiles_from([(one.other_name, facts.get(one.pk, {})) for one in unknown])
+        found |= {one.pk: profile for one, profile in zip(unknown, profiles, strict=True)}
+    return found
 
 
 def response_to(event: Event, profile: Profile | None) -> Response:

@@ -20,7 +20,7 @@ from odcore.formats.oem_reader import OrbitEphemeris
 from odcore.formats.text import read_document
 
 _CASE = "sso600_g20_drag_sunmoon"
-_GOOD_M, _REPEATS = 0.1, 15
+_GOOD_M, _RIVALS, _TURNS = 0.1, 3, 8
 
 
 def compare(folder: Path) -> None:
@@ -77,17 +77,24 @@ def compare(folder: Path) -> None:
         (True, "Three days with partials", 10),
         (False, "The same, state only", 3),
     ):
-        tried = []
-        for name, options in choices.items():
-            # Its Gauss-Jackson has no partials.
-            if not (partials and "integrator" in options):
-                error_m = np.linalg.norm(theirs(partials, options) - converged_m)
-                tried += [(timed(partial(theirs, partials, options), 3)[0], name, error_m)] * bool(
-                    error_m < _GOOD_M
-                )
-        _, name, error_m = min(tried)
-        their_s = timed(partial(theirs, partials, choices[name]), _REPEATS)[0]
-        our_s, end_m = timed(partial(ours, partials), _REPEATS)
+        # Its Gauss-Jackson has no partials.
+        jobs = {
+            name: partial(theirs, partials, options)
+            for name, options in choices.items()
+            if not (partials and "integrator" in options)
+        }
+        tried = {name: timed(one) for name, one in jobs.items()}
+        errors_m = {name: np.linalg.norm(end_m - converged_m) for name, (_, end_m) in tried.items()}
+        good = sorted(
+            (name for name in jobs if errors_m[name] < _GOOD_M), key=lambda n: tried[n][0]
+        )
+        # In turns, so that a busy spell on the machine slows both.
+        rivals = [partial(ours, partials), *(jobs[name] for name in good[:_RIVALS])]
+        our_s, *times_s = np.min(
+            [[timed(one, 2)[0] for one in rivals] for _ in range(_TURNS)], axis=0
+        )
+        their_s, name = min(zip(times_s, good, strict=False))
+        end_m, error_m = ours(partials), errors_m[name]
         accuracy = f"Ours ends {np.linalg.norm(end_m - states[-1, :3]):.3f} m from Orekit; "
         accuracy += f"satkit, with {name}, {error_m:.3f} m from its own limit"
         print_row(job, our_s, "satkit", their_s, target, accuracy)

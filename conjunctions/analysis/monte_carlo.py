@@ -1,5 +1,6 @@
 """The probability of collision by flying pairs of sampled orbits through the encounter."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -33,7 +34,12 @@ class Tally:
         return float(low), float(high)
 
 
-def monte_carlo(encounter: Encounter, most_trials: int = MOST_TRIALS, seed: int = 0) -> Tally:
+def monte_carlo(
+    encounter: Encounter,
+    most_trials: int = MOST_TRIALS,
+    seed: int = 0,
+    progress: Callable[[float], None] = lambda share: None,
+) -> Tally:
     """A slow encounter is searched from many times, and gets that many times fewer trials."""
     pair, random = encounter.orbits, np.random.default_rng(seed)
     span_s = encounter_span_s(pair)
@@ -49,6 +55,7 @@ def monte_carlo(encounter: Encounter, most_trials: int = MOST_TRIALS, seed: int 
         with np.errstate(invalid="ignore"):
             hit = _collide(pair, errors, times_s, limits_s, encounter.radius_m)
         hits, trials = hits + int(hit.reshape(count, -1).any(axis=1).sum()), trials + count
+        progress(min(max(hits / _ENOUGH_HITS, trials / wanted), 1))
     return Tally(hits, trials)
 
 

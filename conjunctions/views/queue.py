@@ -10,10 +10,9 @@ from django.views.decorators.http import require_POST, require_safe
 from conjunctions import feeds
 from conjunctions.analysis.screening import Volume
 from conjunctions.attitudes import outdated
-from conjunctions.directory import profiles_of
 from conjunctions.doubts import screening_doubts
 from conjunctions.models import Event, Feed, Level, OutsideEphemeris, SentMessage, TrialScreening
-from conjunctions.policy import profile_of, response_to
+from conjunctions.policy import profiles_by_event, response_to
 from conjunctions.screenings import gaps_of
 from odcore.http import page_of
 from odcore.staff import Role, requires
@@ -37,11 +36,11 @@ def queue(request: HttpRequest) -> HttpResponse:
     )
     events = events.annotate(is_told=Exists(SentMessage.objects.filter(event=OuterRef("pk"))))
     page = page_of(request, events, 50)
-    profiles = profiles_of({one.other_number: one.other_name for one in page if one.other_number})
+    profiles = profiles_by_event(list(page))
     rows = [
         (
             one,
-            response_to(one, profiles[one.other_number] if one.other_number else profile_of(one)),
+            response_to(one, profiles.get(one.pk)),
             hasattr(one, "attitude") and outdated(one, one.attitude),
         )
         for one in page

@@ -10,6 +10,7 @@ from conjunctions.analysis.monte_carlo import MOST_TRIALS, monte_carlo
 from conjunctions.analysis.risk import assess
 from dovecote.file_commands import CommandFailedError
 from dovecote.file_commands.options import add_environment_options, environment_of, number_between
+from dovecote.file_commands.output import progress
 from odcore.astro.earth_orientation import EarthOrientation
 from odcore.astro.timescales import iso_z
 from odcore.formats.cdm import ConjunctionMessage, ConjunctionMessages
@@ -79,6 +80,6 @@ def _result(
         "notes": [*estimates[0], *estimates[1], *risk.notes],
     }
     if options.monte_carlo:
-        tally = monte_carlo(encounter, int(options.trials))
+        tally = monte_carlo(encounter, int(options.trials), progress=progress("Monte Carlo"))
         result["monte_carlo"] = {"pc": tally.pc, "interval_95": tally.interval, **vars(tally)}
     return result

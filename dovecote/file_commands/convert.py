@@ -13,7 +13,7 @@ from dovecote.file_commands.options import (
     number_between,
 )
 from dovecote.file_commands.orbits import FileOrbit, every_orbit
-from dovecote.file_commands.output import message_header, warn, write_file
+from dovecote.file_commands.output import message_header, progress, warn, write_file
 from dovecote.file_commands.sampling import Sampled, sample
 from odcore.astro.environment import Environment
 from odcore.astro.mean_elements import PLACEHOLDER_NUMBERS, MeanElements
@@ -81,7 +81,9 @@ def _elements_text(orbits: list[FileOrbit], options: Namespace, environment: Env
     objects = dict.fromkeys(one.ids[0].upper() for one in orbits)
     numbers = dict(zip(objects, reversed(PLACEHOLDER_NUMBERS), strict=False))
     tles, records, warnings = [], [], []
-    for orbit in orbits:
+    report = progress("Converting")
+    for done, orbit in enumerate(orbits):
+        report(done / len(orbits))
         number, comments, own = orbit.catalog_number, [], []
         if isinstance(orbit.source, MeanElements):
             elements = orbit.source

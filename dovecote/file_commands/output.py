@@ -1,8 +1,9 @@
-"""Writing a command's files and warnings."""
+"""Writing a command's files, warnings and progress."""
 
 import os
 import sys
-from collections.abc import Iterable
+import time
+from collections.abc import Callable, Iterable
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -10,6 +11,8 @@ from dovecote.file_commands import CommandFailedError
 from odcore.astro.timescales import datetime_from_tt
 from odcore.astro.trajectory import Ending, Trajectory
 from odcore.formats.header import Header
+
+_PROGRESS_S = 3.0
 
 
 def warnings_of(trajectory: Trajectory, backwards: bool = False) -> list[str]:
@@ -25,6 +28,19 @@ def warnings_of(trajectory: Trajectory, backwards: bool = False) -> list[str]:
 def warn(warnings: Iterable[str]) -> None:
     for warning in warnings:
         print(f"Warning: {warning}", file=sys.stderr)
+
+
+def progress(label: str) -> Callable[[float], None]:
+    """Takes the share that is done. It prints only every few seconds, so a quick job is silent."""
+    last = time.monotonic()
+
+    def report(share: float) -> None:
+        nonlocal last
+        if time.monotonic() > last + _PROGRESS_S:
+            print(f"{label}: {share:.0%}", file=sys.stderr)
+            last = time.monotonic()
+
+    return report
 
 
 def message_header(

@@ -2,9 +2,8 @@
 
 import csv
 import sys
-import time
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 from conjunctions.analysis.screening import Volume, screen
 from conjunctions.analysis.tracks import OLDEST_TLE, TableTrack, TleTrack, Track
@@ -15,7 +14,7 @@ from dovecote.file_commands.options import (
     instant,
     number_between,
 )
-from dovecote.file_commands.output import warn
+from dovecote.file_commands.output import progress, warn
 from odcore.astro.constants import DAY_S
 from odcore.astro.mean_elements import PLACEHOLDER_NUMBERS
 from odcore.astro.timescales import iso_z
@@ -58,7 +57,7 @@ def run(options: Namespace) -> None:
         options.start,
         options.start + options.days * DAY_S,
         options.rtn_km or Volume.sphere(1e3 * options.km),
-        progress=_progress(),
+        progress=progress("Screening"),
     )
     warn(
         f"{'FLEET SATELLITE' if row < len(fleet) else 'Object'} {names[row]} is not wholly "
@@ -139,15 +138,3 @@ def _read(paths: Sequence[str], options: Namespace, is_catalog: bool) -> Named:
             case _:
                 raise document.error(None, "expected TLEs, OMM or an ephemeris")
     return {name: (TleTrack(one.elements), one.name) for name, one in sets.items()} | tables
-
-
-def _progress() -> Callable[[float], None]:
-    last = time.monotonic()
-
-    def report(share: float) -> None:
-        nonlocal last
-        if time.monotonic() > last + 3:
-            print(f"Screening: {share:.0%}", file=sys.stderr)
-            last = time.monotonic()
-
-    return report

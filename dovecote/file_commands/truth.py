@@ -8,7 +8,7 @@ import numpy as np
 from dovecote.file_commands import CommandFailedError
 from dovecote.file_commands.measurements import add_measurement_options, read_measured
 from dovecote.file_commands.options import add_output_options, environment_of
-from dovecote.file_commands.output import message_header, write_file
+from dovecote.file_commands.output import message_header, progress, write_file
 from odcore.astro.timescales import steps_over
 from odcore.estimation.truth import pass_biases, pooled_bias, truth_from
 from odcore.formats.oem import write_oem
@@ -23,7 +23,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(options: Namespace) -> None:
     environment, measured = environment_of(options), read_measured(options)
-    truth = truth_from(measured.fixes, environment, measured.attitude)
+    truth = truth_from(measured.fixes, environment, measured.attitude, progress("Fitting"))
     if not truth.pieces:
         reason = truth.problems[0] if truth.problems else _TOO_SPARSE
         raise CommandFailedError(f"No truth was written. {reason}")

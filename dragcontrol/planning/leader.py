@@ -20,7 +20,8 @@ from odcore.astro.constants import Floats
 # A satellite that is less than this beyond its slot is brought back, and not sent round again.
 _JUST_PAST_DEG = 45.0
 _NEVER_DAYS = 1e9
-_FINISH_ROUNDS = 4
+# As shares of the time to the finish.
+_DELAYS, _LONGEST_DELAY = np.geomspace(0.01, 1, 20), 0.2
 _LADDER_DAYS = np.geomspace(0.02, 200, 41)
 
 
@@ -61,19 +62,28 @@ def plan_leader(
 
     With `disperse`, the satellites first get staggered windows if that brings the finish nearer.
     """
-    usable, finish_day = rules.usable(ring.air), 0.0
-    # The paper takes all to have the same low drag. What the differences do depends on the finish.
-    for _ in range(_FINISH_ROUNDS if ring.low_drag.any() else 1):
-        drafts = _drafts(_as_at(ring, finish_day), rules, usable, slots_deg, disperse)
+    usable = rules.usable(ring.air)
+
+    def aimed_at(day: float) -> Schedule:
+        drafts = _drafts(_as_at(ring, day), rules, usable, slots_deg, disperse)
         if not drafts:
             raise NoPlanError(
                 f"The satellites do not drift to their slots within {usable.end_day:,.0f} days."
             )
-        drafts.sort(key=lambda one: one.rough_finish_day)
-        finish_day, before = drafts[0].rough_finish_day, finish_day
-        if abs(finish_day - before) < 1:
-            break
-    return min((one.schedule(rules) for one in drafts[:3]), key=lambda one: one.finish_day)
+        likeliest = sorted(drafts, key=lambda one: one.rough_finish_day)[:3]
+        return min((one.schedule(rules) for one in likeliest), key=lambda one: one.finish_day)
+
+    schedule = aimed_at(0.0)
+    if not ring.low_drag.any():
+        return schedule
+    # The paper takes all to have the same low drag. Differences can be allowed for at one day only,
+    # so that day is put off until the windows are over by then.
+    day = schedule.finish_day
+    for delay in _DELAYS:
+        if (schedule := aimed_at(day)).finish_day <= day:
+            return replace(schedule, finish_day=day)
+        day += max(min(schedule.finish_day - day, _LONGEST_DELAY * day), delay * day, delay)
+    raise NoPlanError("The satellites' low drag differs too much for the leader method.")
 
 
 def _as_at(ring: Ring, day: float) -> Ring:

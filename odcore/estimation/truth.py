@@ -1,6 +1,6 @@
 """The paper's truth ephemeris from overlapping GPS fits, and range biases measured against it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -108,7 +108,12 @@ class PassBias:
     sigma_m: float
 
 
-def truth_from(fixes: Fixes, environment: Environment, attitude: Steps = CONSTANT) -> Truth:
+def truth_from(
+    fixes: Fixes,
+    environment: Environment,
+    attitude: Steps = CONSTANT,
+    progress: Callable[[float], None] = lambda share: None,
+) -> Truth:
     fixes = fixes.thinned()
     pieces, problems = [], []
     whole = Overrides(span_s=2 * FIT_REACH_S, rung=Rung.FULL, fit_drag=True)
@@ -123,6 +128,7 @@ def truth_from(fixes: Fixes, environment: Environment, attitude: Steps = CONSTAN
             )
             if not _is_dense(own.tt_s):
                 continue
+            progress(float(np.mean(fixes.tt_s < own.tt_s[0])))
             try:
                 guess = Guess(start_from_fixes(own, environment, FIT_MODEL))
                 pieces.append(

@@ -1,4 +1,5 @@
 import re
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from itertools import permutations
 
@@ -10,11 +11,13 @@ from standardwebhooks import Webhook
 from benchmarks.flights import NOW
 from conjunctions.doubts import screening_doubts
 from conjunctions.models import Assessment, CatalogObject, Event, Level, Screening
+from conjunctions.outside_orbits import outside_orbits
+from conjunctions.policy import profiles_by_event
 from conjunctions.screenings import own_numbers
 from dovecote.cycle import run_chore, run_job, start_cycle
 from odcore.alerts import raise_alert, send_alerts
 from odcore.formats.text import InputError
-from odcore.models import Alert, AlertChannel, Identification, Satellite
+from odcore.models import Alert, AlertChannel, Identification, OutsideElements, Satellite
 from odcore.outbound import new_signing_key
 from tests.support.encounters import Intruder
 from tests.support.fleet import cycle_at, load
@@ -221,3 +224,67 @@ def test_an_alert_that_failed_once_does_not_come_after_newer_news(monkeypatch):
         raise_alert("act", subject, subject, "", "/", NOW)
         send_alerts(channel.pk, NOW)
     assert sent == ["Fell", "Rose"]
+
+
+def test_a_replaced_ephemeris_does_not_come_back_when_its_replacement_ends():
+    load(Intruder(hours=40).oem())
+    load(Intruder(hours=12).oem())
+    assert len(outside_orbits(NOW, NOW + timedelta(days=7), ())) == 1
+    assert outside_orbits(NOW + timedelta(days=1), NOW + timedelta(days=8), ()) == []
+
+
+def test_our_orbit_in_a_cdm_changes_nothing_else():
+    load(Intruder().cdm().replace("TCA", "COMMENT HBR = 20 [m]\nTCA", 1))
+    assert list(Assessment.objects.values_list("radius_m", flat=True)) == [20, 20]
+
+
+def test_an_estimate_is_exported_as_one_under_whatever_name(admin_client):
+    load(Intruder(name="UNKNOWN").cdm(), Intruder().tle(), tles="catalog")
+    cycle_at(LATER)
+    screened = Assessment.objects.get(source="tle", event__other_name="UNKNOWN")
+    exported = admin_client.get(f"/staff/conjunctions/assessments/{screened.pk}.cdm").text
+    assert "COVARIANCE_METHOD = DEFAULT" in exported.split("OBJECT2")[1]
+
+
+def test_objects_with_no_number_are_described_by_their_own_messages(django_assert_num_queries):
+    active = Intruder(name="UNKNOWN", manoeuvrable=True)
+    for intruder in (
+        active,
+        replace(active, hours=13, manoeuvrable=False),
+        replace(active, hours=14),
+    ):
+        load(intruder.cdm().replace("30001", "UNKNOWN"))
+    events = list(Event.objects.order_by("tca"))
+    with django_assert_num_queries(3):
+        profiles = profiles_by_event(events)
+    assert [profiles[one.pk].can_dodge for one in events] == [True, False, True]
+
+
+@pytest.mark.parametrize("job", ["reassess_cdms", "finish_screening"])
+def test_staff_are_told_when_a_chore_that_guards_them_fails(monkeypatch, job):
+    AlertChannel.objects.create(destination="ops@example.org", topics=["site"])
+    monkeypatch.setattr(f"dovecote.chores.{job}", None)
+    cycle = start_cycle(LATER)
+    for one in cycle.jobs.all():
+        run_job(one.pk)
+    for chore in cycle.chores.order_by("rank"):
+        run_chore(chore.pk)
+    assert Alert.objects.filter(subject__endswith=" failed").count() == 1
+
+
+def test_a_cdm_with_an_inactive_satellite_of_ours_is_an_event_of_the_active_one():
+    Satellite.objects.create(hardware_id="DEAD", norad_id=30001, active=False)
+    load(Intruder().cdm(theirs_first=True))
+    event = Event.objects.get()
+    assert (str(event.satellite), event.other_number, event.other_satellite) == (
+        "0A01",
+        30001,
+        None,
+    )
+
+
+def test_a_catalog_with_many_gaps_is_no_all_clear():
+    load(FAR.tle(), Intruder().tle(), tles="catalog")
+    OutsideElements.objects.filter(catalog_number=30001).update(epoch=NOW - timedelta(days=40))
+    cycle_at(LATER)
+    assert screening_doubts(LATER)[1] == ["1 outside objects were not wholly screened."]

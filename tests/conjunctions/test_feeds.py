@@ -111,7 +111,9 @@ def test_space_tracks_cdms_become_events_and_a_bad_one_keeps_out_no_other(space_
     [record] = given if isinstance(given, list) else [given]
     Satellite.objects.create(hardware_id="Y2", norad_id=record["SAT1_OBJECT_DESIGNATOR"])
     space_track.answers["cdm"] = 200, json.dumps([record | {"TCA": "soon"}, record]).encode()
+    AlertChannel.objects.create(destination="duty@example.org", topics=["site"])
     each_minute(12)
+    assert Alert.objects.get().subject == "A CDM could not be used"
     assert Event.objects.get().other_number == int(record["SAT2_OBJECT_DESIGNATOR"])
     assert "1 could not be used" in Feed.objects.get(name="Space-Track CDMs").problem
 
@@ -125,3 +127,19 @@ def test_space_tracks_refusals(space_track, answers, halted):
     each_minute(60)
     assert Feed.objects.get(name="Space-Track elements").halted == halted
     assert sum("/gp/" in one.path for one in space_track.requests) == (not halted)
+
+
+def test_a_feed_that_has_never_worked_alerts_once_at_its_third_miss(space_track):
+    AlertChannel.objects.create(destination="duty@example.org", topics=["site"])
+    space_track.answers["gp"], counts = (500, b"query rate limit"), []
+    for hours in range(4):
+        each_minute(12, NOW + timedelta(hours=hours))
+        counts.append(Alert.objects.count())
+    assert counts == [0, 0, 1, 1]
+
+
+def test_an_account_with_no_right_to_cdms_still_gets_the_catalog(space_track):
+    space_track.answers["cdm"] = 403, b""
+    each_minute(70)
+    assert [one.name for one in Feed.objects.filter(halted=True)] == ["Space-Track CDMs"]
+    assert sum("/gp/" in one.path for one in space_track.requests) == 2

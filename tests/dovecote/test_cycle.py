@@ -6,12 +6,14 @@ from django.db import connection
 
 from benchmarks.flights import NOW, NOW_TT_S, STATIONS_CSV, flight, orbit
 from dovecote import cycle as cycles
+from dovecote.health import alert_if_missed
 from dovecote.models import Cycle, Job
+from ephemerides.amendments import request_amendment
 from ephemerides.models import Entry, Publication
 from odcore.astro.force_model import Spacecraft
 from odcore.formats.states import StateVector, write_states
-from odcore.models import Satellite, Solution
-from tests.support.fleet import cycle_at, load, load_one_satellite
+from odcore.models import Alert, AlertChannel, PredictedPass, Satellite, Schedule, Solution
+from tests.support.fleet import cycle_at, finish, load, load_one_satellite
 
 pytestmark = pytest.mark.django_db(transaction=True)
 
@@ -214,3 +216,36 @@ def test_a_chore_that_crashes_is_shown_and_stops_nothing_else(admin_client, monk
         cycles.run_chore(chore.pk)
     assert Cycle.objects.get().finished_at is not None
     assert "Identification of the fleet failed" in admin_client.get("/staff/").text
+
+
+def test_an_amendment_leaves_the_other_satellites_their_passes():
+    load(STATIONS_CSV, state_line("0A01", 500) + state_line("0A02", 600))
+    hourly = cycles.start_cycle(NOW)
+    for job in hourly.jobs.all():
+        cycles.run_job(job.pk)
+    request_amendment(Satellite.objects.filter(hardware_id="0A01"), "of a test")
+    finish(cycles.start_amendment(NOW))
+    finish(hourly)
+    assert {str(one.satellite) for one in PredictedPass.objects.all()} == {"0A01", "0A02"}
+    booked = {one["satellite"] for plan in Schedule.objects.all() for one in plan.bookings}
+    assert booked == {"0A01", "0A02"}
+
+
+def test_an_amendment_does_not_put_off_the_alert_of_a_missed_publication():
+    AlertChannel.objects.create(destination="duty@example.org", topics=["site"])
+    load(state_line("0A01", 500))
+    cycle_at()
+    request_amendment(Satellite.objects.all(), "of a test")
+    finish(cycles.start_amendment(NOW + 2 * HOUR))
+    for key, hours in zip(Publication.objects.order_by("pk"), (0, 2), strict=True):
+        Publication.objects.filter(pk=key.pk).update(created_at=NOW + hours * HOUR)
+    alert_if_missed(NOW + 3 * HOUR)
+    assert Alert.objects.filter(subject="A publication was missed").count() == 1
+
+
+def test_a_job_that_is_run_again_forgets_its_earlier_failure():
+    load(state_line("0A01", 500))
+    job = cycles.start_cycle(NOW).jobs.get()
+    Job.objects.update(fit=Job.Fit.FAILED, fit_problem="It did not converge.")
+    cycles.run_job(job.pk)
+    assert Entry.objects.get().fit_problem == ""

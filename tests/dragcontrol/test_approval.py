@@ -18,6 +18,7 @@ from dragcontrol.models import Formation, Plan
 from dragcontrol.proposals import keep_stations, propose, run_plan
 from odcore.astro.frames import rtn_from_inertial
 from odcore.astro.timescales import tt_from_datetime
+from odcore.estimation.estimate import FIT_MODEL
 from odcore.models import (
     ApiToken,
     AttitudeWindow,
@@ -350,3 +351,44 @@ def test_a_window_can_be_reported_as_stopped_early(plan):
     window = AttitudeWindow.objects.first()
     report_flown(window.pk, (window.start, window.start + HOUR), "pat", window.start + 2 * HOUR)
     assert AttitudeWindow.objects.get(pk=window.pk).end == window.start + HOUR
+
+
+@pytest.fixture
+def meeting(plan, settings):
+    """Adds 0B01, which crosses the first mover's planned path and so misses its present one."""
+    # Two Doves on imported states are too small and uncertain to reach the usual threshold.
+    settings.DOVECOTE_WATCH_PC = 1e-10
+    mover = first_mover(plan)
+    approve(plan.pk, "ann", NOW)
+    finish(start_amendment(NOW))
+    intruder = Intruder(hours=40, crossing_deg=20, target=mover.hardware_id)
+    state = intruder.path(np.array([NOW_TT_S, intruder.tca_tt_s]), FIT_MODEL)[0]
+    AttitudeWindow.objects.all().delete()
+    load(states_text("0B01", state=state, drag_m2_kg=0))
+    cycle_at(NOW)
+    return mover, intruder.tca
+
+
+def test_a_plan_is_screened_against_the_fleet_though_a_cycle_publishes_meanwhile(meeting):
+    again = propose(Flock.objects.get(), "pat", NOW, reassign=True)
+    cycle_at(NOW + HOUR / 60)
+    run_plan(again.pk)
+    again.refresh_from_db()
+    assert any(one["title"].endswith("0B01") for one in again.review["new_events"])
+
+
+def test_the_approver_sees_what_becomes_of_a_conjunction_within_the_fleet(meeting):
+    mover, tca = meeting
+    load(Intruder(hours=100).cdm())
+    neighbour = Satellite.objects.get(hardware_id="0B01")
+    event = Event.objects.filter(other_number=30001)
+    key = event.get().pk
+    event.update(satellite=mover, other_satellite=neighbour, other_number=None, tca=tca)
+    [row] = [one for one in planned(reassign=True).review["known_events"] if one["event"] == key]
+    assert row["title"].endswith("0B01")
+
+
+def test_a_stale_catalog_is_a_doubt_in_a_plans_screening(plan):
+    assert plan.review["doubts"] == []
+    OutsideElements.objects.update(epoch=NOW - timedelta(days=20))
+    assert "catalog is stale" in " ".join(planned().review["doubts"])

@@ -7,7 +7,7 @@ from standardwebhooks import Webhook, WebhookVerificationError
 
 from benchmarks.flights import NOW
 from ephemerides.delivery.queue import deliver, deliver_now
-from ephemerides.models import Delivery, Subscription
+from ephemerides.models import Delivery, Entry, Subscription
 from odcore.outbound import OutboundError, check_reachable, new_signing_key
 from tests.support.fleet import cycle_at
 from tests.support.servers import sftp_server, web_server
@@ -141,3 +141,13 @@ def test_offline_allows_loopback_alone():
         check_reachable(host)
     with pytest.raises(OutboundError, match="DOVECOTE_OFFLINE"):
         check_reachable("example.org")
+
+
+def test_a_file_that_contradicts_its_checksum_is_not_delivered(
+    first, subscribe, settings, tmp_path
+):
+    settings.DOVECOTE_DROP_ROOT = tmp_path
+    Entry.objects.update(name="Damaged")
+    delivery = send(subscribe("folder", "agency"), first)
+    assert "no longer matches its checksum" in delivery.attempts.get().detail
+    assert not (tmp_path / "agency" / first.slug).exists()

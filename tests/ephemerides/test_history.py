@@ -40,6 +40,7 @@ def test_a_file_that_no_longer_matches_its_sum_is_not_served(client, first):
     assert Manifest.objects.filter(publication=first).exists()
     Entry.objects.update(name="Damaged")
     assert client.get(first.address + "0A01_oem.txt").status_code == 500
+    assert client.get("/catalog.zip").status_code == 500
 
 
 def test_what_was_public_at_a_time_is_one_request(client, first, clock):

@@ -13,8 +13,16 @@ from odcore.calibration import update_truth
 from odcore.estimation.simulation import simulate_fixes
 from odcore.formats.gps import write_fixes
 from odcore.formats.text import InputError
-from odcore.models import AttitudeWindow, Range, ReferencePoint, Satellite, Solution, Station
-from tests.support.fleet import cycle_at, load, load_one_satellite
+from odcore.models import (
+    AttitudeWindow,
+    GpsFix,
+    Range,
+    ReferencePoint,
+    Satellite,
+    Solution,
+    Station,
+)
+from tests.support.fleet import cycle_at, load, load_one_satellite, states_text
 
 pytestmark = pytest.mark.django_db(transaction=True)
 
@@ -113,3 +121,19 @@ def test_gps_truth_follows_fixes_that_are_replaced_at_the_same_times(environment
     load(fixes_csv(environment), replace=True)
     update_truth(satellite, NOW)
     assert max(reference_errors_m()) < 50
+
+
+def test_fixes_that_name_one_satellite_cannot_be_given_to_another(environment):
+    load("hardware_id\n0A01\n0A02\n")
+    with pytest.raises(InputError, match="is of 0A01, and not of 0A02"):
+        load(fixes_csv(environment), satellite="0A02")
+    load(fixes_csv(environment).replace("0A01", "L47"), satellite="0A02")
+    assert {str(one.satellite) for one in GpsFix.objects.all()} == {"0A02"}
+
+
+def test_a_withdrawn_state_starts_no_fit():
+    tt_s = NOW_TT_S - DAY_S
+    load(STATIONS_CSV, states_text(tt_s=tt_s, state=flight().truth.states(tt_s)[0]))
+    load(flight().ranges_csv())
+    Solution.objects.update(withdrawn="Wrong")
+    assert "no orbit to start from" in cycle_at().jobs.get().fit_problem

@@ -7,7 +7,7 @@ import pytest
 from benchmarks.flights import NOW
 from odcore.environment_feed import refresh_environment, resume_feeds
 from odcore.environment_store import current_environment
-from odcore.models import EnvironmentTable
+from odcore.models import Alert, AlertChannel, EnvironmentTable
 from tests.support.environment_files import EOP_CSV, WEATHER_CSV
 
 pytestmark = pytest.mark.django_db
@@ -73,11 +73,12 @@ def test_offline_asks_for_nothing(provider, settings):
 
 @pytest.mark.parametrize("status", [204, 301, 403, 404, 500])
 def test_any_answer_but_200_stops_requests_until_staff_resume(provider, status):
+    AlertChannel.objects.create(destination="duty@example.org", topics=["site"])
     provider.answers["/sw"] = (status, "", 0)
     refresh_environment(NOW)
     refresh_environment(NOW + DAY)
     assert provider.requests == ["/sw", "/eop", "/eop"]
-    assert f"answered {status}" in weather_feed().problem
+    assert f"answered {status}" in weather_feed().problem == Alert.objects.get().text
 
     provider.answers["/sw"] = (200, WEATHER_CSV, 0)
     resume_feeds()

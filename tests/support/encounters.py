@@ -29,7 +29,7 @@ def published(hardware_id="0A01"):
 
 @dataclass(frozen=True)
 class Intruder:
-    """It passes straight above DOVE 1."""
+    """It passes straight above its target, which in a CDM is always DOVE 1."""
 
     hours: float = 12.0
     above_m: float = 10.0
@@ -38,6 +38,7 @@ class Intruder:
     manoeuvrable: bool = False
     radius_m: float = 0.5
     crossing_deg: float = 150.0
+    target: str = "0A01"
 
     @property
     def tca(self):
@@ -48,13 +49,13 @@ class Intruder:
         return NOW_TT_S + 3600 * self.hours
 
     def states(self):
-        [ours] = published().orbit(covariances=False).states(np.array([self.tca_tt_s]))
+        [ours] = published(self.target).orbit(covariances=False).states(np.array([self.tca_tt_s]))
         up = ours[:3] / np.linalg.norm(ours[:3])
         turn = Rotation.from_rotvec(up * np.radians(self.crossing_deg))
         return ours, np.append(ours[:3] + self.above_m * up, turn.apply(ours[3:]))
 
-    def path(self, tt_s):
-        propagator = Propagator(ForceModel(12), bundled_environment())
+    def path(self, tt_s, model=None):
+        propagator = Propagator(model or ForceModel(12), bundled_environment())
         flown = propagator.propagate(self.tca_tt_s, self.states()[1], Spacecraft(), *tt_s[[0, -1]])
         return flown.states(tt_s)
 

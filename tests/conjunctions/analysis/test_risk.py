@@ -95,3 +95,14 @@ def test_operators_messages_give_their_own_miss_and_the_issuers_pc_beside_ours(d
     assert (as_json["miss_m"], as_kvn["miss_m"]) == pytest.approx((974, 912), abs=1)
     # FIELD.md gives both: the issuer's fits a square.
     assert (ion["pc_2d"], ion["pc_issuer"]) == pytest.approx((3.50e-3, 4.45e-3), rel=2e-3)
+
+
+@pytest.mark.parametrize("ending", ["txt", "xml"])
+def test_a_version_2_message_gives_its_radius_and_its_rtn_covariance(data, ending):
+    path = data / f"cdm/standard/CDMExample_issue_940.{ending}"
+    [message] = read_any(read_document(path)).messages
+    first = message.parties[0]
+    # As printed in the file, where a covariance in other axes follows.
+    assert (message.pc, first.radius_m, first.manoeuvrable) == (4.835e-5, 2.5, True)
+    assert [one.covariance_rtn[0, 0] for one in message.parties] == [41.42, 1337]
+    assert first.state[0] == pytest.approx(2570097.065)

@@ -1,5 +1,6 @@
 import csv
 from dataclasses import replace
+from datetime import timedelta
 
 import numpy as np
 import pytest
@@ -20,7 +21,9 @@ from conjunctions.analysis.screening import Volume, screen
 from conjunctions.analysis.tracks import TableTrack, TleTrack
 from odcore.astro.mean_elements import MeanElements
 from odcore.astro.tabulated import Table, TabulatedOrbit
+from odcore.formats.element_set import ElementSet
 from odcore.formats.times import parse_time
+from odcore.formats.tle import write_tle
 from tests.support.site import run
 
 OURS = MeanElements(NOW, 15.2, 0.001, 97.4, 40.0, 0.0, 0.0, 2e-4)
@@ -196,3 +199,11 @@ def test_a_docked_craft_is_no_approach_and_a_decayed_one_is_listed():
         Volume.sphere(5e3),
     )
     assert (found.approaches, list(found.gaps)) == ([], [2])
+
+
+def test_old_tles_are_screened_with_a_warning(tmp_path):
+    old = replace(OURS, epoch=NOW - timedelta(days=31), inclination_deg=50.0)
+    for name, number, elements in (("fleet", 1, OURS), ("catalog", 2, old)):
+        (tmp_path / name).write_text(write_tle(ElementSet(number, elements, "A")))
+    remarks = screened(tmp_path / "fleet", tmp_path / "catalog", f"{NOW:%FT%TZ}", 0.1, 5)[1]
+    assert "anywhere along their orbits: 1 (2)" in remarks

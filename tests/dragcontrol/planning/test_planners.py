@@ -117,12 +117,13 @@ def test_halls_condition_agrees_with_trying_every_turn():
     assert 30 < sum(outcomes) < 120
 
 
+@pytest.mark.parametrize("planner", [plan_optimal, plan_leader])
 @pytest.mark.parametrize("reserve", [0, 0.2])
-def test_authority_may_vary_in_time_and_between_satellites(reserve):
+def test_authority_may_vary_in_time_and_between_satellites(planner, reserve):
     air = Acceleration(np.arange(0, 901.0, 9), 0.1 + 0.07 * np.sin(np.arange(100)))
     drags = np.random.default_rng(2).normal(1, 0.1, 9)
     ring = replace(scattered(9, air=air), low_drag=0.3 * drags, extra_drag=drags)
-    check_even(ring, plan_optimal(ring, Rules(reserve=reserve)))
+    check_even(ring, planner(ring, Rules(reserve=reserve)))
 
 
 @pytest.mark.parametrize("planner", [plan_optimal, plan_leader])
@@ -155,6 +156,15 @@ def test_the_leader_method_survives_equal_rates_wrap_and_overshoot():
     schedule = plan_leader(ring, Rules(), np.array([0.0, 180.0]), disperse=False)
     check_even(ring, schedule)
     assert schedule.finish_day < 20
+
+
+def test_the_leader_methods_reserve_absorbs_weaker_drag():
+    ring = scattered(10)
+    planned = plan_leader(ring, Rules(reserve=0.15))
+    weaker = replace(ring, extra_drag=0.9 * ring.extra_drag)
+    again = plan_leader(weaker, Rules(), planned.slots_deg)
+    check_even(weaker, again)
+    assert again.finish_day < 1.05 * planned.finish_day
 
 
 def test_slots_stay_put_and_noise_causes_no_windows():
