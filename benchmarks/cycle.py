@@ -1,6 +1,7 @@
-"""Whole cycles through PostgreSQL and Celery: python -m benchmarks.cycle [SATELLITES]
+"""Whole cycles through PostgreSQL and Celery: python -m benchmarks.cycle [SATELLITES...]
 
-With wrk on PATH, downloads are loaded during the last cycle, beside WhiteNoise with the same bytes.
+Later fleets are compared with the first. With wrk on PATH, downloads are loaded during one more
+cycle of the first, beside WhiteNoise with the same bytes.
 """
 
 import re
@@ -11,6 +12,7 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from datetime import timedelta
 from pathlib import Path
 from urllib import request
@@ -34,7 +36,34 @@ _NOT_KEPT = re.compile(
 _FILES = ("catalog.tle", "S0000_oem.txt")
 
 
-def timed_cycle(site: Site, hours: int) -> str:
+@dataclass(frozen=True)
+class CycleTimes:
+    published_s: float
+    # After publication.
+    screened_s: float
+    whole_s: float
+    largest_process_mb: float
+    fits: int
+
+    def __str__(self) -> str:
+        times = " | ".join(
+            f"{one:,.0f} s" for one in (self.published_s, self.screened_s, self.whole_s)
+        )
+        return f"{times} | {self.largest_process_mb:,.0f} MB | {self.fits:,}"
+
+
+@dataclass(frozen=True)
+class FleetFigures:
+    count: int
+    import_s: float
+    first: CycleTimes
+    hourly: CycleTimes
+    kept_mb_day: float
+    working_gb: float
+    downloads: str
+
+
+def timed_cycle(site: Site, hours: int) -> CycleTimes:
     process, most_bytes = site.start("cycle", f"--as-of={START + timedelta(hours=hours):%FT%TZ}"), 0
     while process.poll() is None:
         for child in site.launcher.children(recursive=True):
@@ -45,8 +74,10 @@ def timed_cycle(site: Site, hours: int) -> str:
     [summary] = re.findall(r"New fits: (\d+)", output := process.communicate()[0])
     if "failed" in output:
         raise RuntimeError(output)
-    seconds = " | ".join(f"{one.total_seconds():.0f} s" for one in site.rows(_TIMES)[0])
-    return f"{seconds} | {most_bytes / 2**20:.0f} MB | {summary}"
+    published_s, screened_s, whole_s = (one.total_seconds() for one in site.rows(_TIMES)[0])
+    times = CycleTimes(published_s, screened_s, whole_s, most_bytes / 2**20, int(summary))
+    print(f"A cycle: {times}", file=sys.stderr)
+    return times
 
 
 def sizes(site: Site) -> dict[str, int]:
@@ -83,20 +114,22 @@ def load(url: str) -> tuple[float, str]:
     return float(re.findall(r"Requests/sec:\s+(\S+)", output)[0]), errors
 
 
-def downloads(site: Site, folder: Path) -> None:
-    print("\n| File | Requests a second | WhiteNoise | Ratio | Errors |\n|---|--:|--:|--:|---|")
+def downloads(site: Site, folder: Path) -> str:
+    rows = ["| File | Requests a second | WhiteNoise | Ratio | Errors |", "|---|--:|--:|--:|---|"]
     with whitenoise(site, folder) as peer:
         process = site.start("cycle", f"--as-of={START + timedelta(hours=2):%FT%TZ}")
         time.sleep(4)
         for name in _FILES:
             (ours, errors), (theirs, _) = (load(f"{one}/{name}") for one in (site.address, peer))
-            print(f"| {name} | {ours:,.0f} | {theirs:,.0f} | {ours / theirs:.2f} | {errors} |")
+            rows.append(
+                f"| {name} | {ours:,.0f} | {theirs:,.0f} | {ours / theirs:.2f} | {errors} |"
+            )
         assert process.poll() is None, "the cycle ended before the load did"
         process.communicate()
+    return "\n".join(rows)
 
 
-def main() -> None:
-    count = int(sys.argv[1]) if sys.argv[1:] else 105
+def measure(count: int, with_downloads: bool) -> FleetFigures:
     with running_site() as site:
         stations, fleet, *days, hour, second_hour = write_fleet(site.home.parent, count)
         site.run("import", stations, fleet)
@@ -104,27 +137,57 @@ def main() -> None:
         site.rows("""UPDATE odcore_satellite SET fit_settings = '{"span_days": 4}'""")
         for day in days:
             started = time.monotonic()
-            summary = site.run("import", day).split(": ")[-1].strip()
-        print(f"A day's ranges: {summary} in {time.monotonic() - started:.1f} s.\n")
-        print("| Cycle | Published | Then screened | All chores | Largest process | Fits |")
-        print("|---|--:|--:|--:|--:|--:|")
-        print(f"| First, from TLEs | {timed_cycle(site, 0)} |", flush=True)
-        # A station sees few satellites in an hour. This has every one fitted again.
-        site.run("import", hour)
-        site.rows("UPDATE odcore_station SET sigma_m = sigma_m + 1")
-        before = sizes(site)
-        print(f"| An hour later | {timed_cycle(site, 1)} |", flush=True)
-        after = sizes(site)
+            site.run("import", day)
+        import_s = time.monotonic() - started
+        first = timed_cycle(site, 0)
+
+        def add_an_hour(path: Path) -> None:
+            site.run("import", path)
+            # A station sees few satellites in an hour. This has every one fitted again.
+            site.rows("UPDATE odcore_station SET sigma_m = sigma_m + 1")
+
+        add_an_hour(hour)
+        before, hourly, after = sizes(site), timed_cycle(site, 1), sizes(site)
         kept = sum(after[name] - before.get(name, 0) for name in after if not _NOT_KEPT.match(name))
         arrays = 48 * (after["ephemerides_ephemerisarrays"] - before["ephemerides_ephemerisarrays"])
         rest = sum(size for name, size in after.items() if not name.startswith("odcore_range"))
+        loads = ""
+        if with_downloads:
+            add_an_hour(second_hour)
+            loads = downloads(site, site.home.parent)
+    return FleetFigures(
+        count, import_s, first, hourly, 24 * kept / 1e6, (arrays + rest) / 1e9, loads
+    )
+
+
+def main() -> None:
+    counts = [int(text) for text in sys.argv[1:]] or [105]
+    base = measure(counts[0], with_downloads=bool(shutil.which("wrk")))
+    print(base, file=sys.stderr)
+    fleets = [base, *(measure(count, with_downloads=False) for count in counts[1:])]
+    print(
+        "| Satellites | Cycle | Published | Then screened | All chores | Largest process | Fits |"
+    )
+    print("|--:|---|--:|--:|--:|--:|--:|")
+    for one in fleets:
+        print(f"| {one.count:,} | First, from TLEs | {one.first} |")
+        print(f"| {one.count:,} | An hour later | {one.hourly} |")
+    for one in fleets[1:]:
+        ours, theirs = one.hourly, base.hourly
+        screened = (ours.published_s + ours.screened_s) / (theirs.published_s + theirs.screened_s)
         print(
-            f"\nKept: {24 * kept / 1e6:.0f} MB a day. Working set: {(arrays + rest) / 1e9:.1f} GB."
+            f"\nAn hour later, {one.count:,} satellites take {screened:.1f} times as long to "
+            f"publish and screen, and {ours.whole_s / theirs.whole_s:.1f} times with all chores."
         )
-        if shutil.which("wrk") and count <= 105:
-            site.run("import", second_hour)
-            site.rows("UPDATE odcore_station SET sigma_m = sigma_m + 1")
-            downloads(site, site.home.parent)
+    print(
+        "\n| Satellites | Importing a day's ranges | Kept a day | Working set |\n|--:|--:|--:|--:|"
+    )
+    for one in fleets:
+        print(
+            f"| {one.count:,} | {one.import_s:.1f} s | "
+            f"{one.kept_mb_day:.0f} MB | {one.working_gb:.1f} GB |"
+        )
+    print(f"\n{base.downloads}")
 
 
 if __name__ == "__main__":

@@ -16,8 +16,9 @@ _PAGE = Path(__file__).parent.parent / "docs" / "speed.md"
 _PACKAGES = ("numpy", "numba", "django", "celery", "satkit", "orekit-jpype", "astroz", "whitenoise")
 _TEXT = """# Speed
 
-`make bench` writes this page. It needs `../shared/data`, Java for Orekit, and wrk.
-The figures are from {cores} cores of an {processor}, with Python {python} and {versions}.
+`make bench` writes this page, in about an hour. It needs `../shared/data`, Java for Orekit,
+and wrk. The figures are from {cores} cores of an {processor}, with
+Python {python} and {versions}.
 The machine is shared, and times vary by a third between runs.
 
 ## Beside peers
@@ -41,8 +42,8 @@ CPU time over all threads, and for short jobs the least of several runs. Every p
 105 simulated satellites at 475 km with 350,000 ranges a day, fitted over four days and screened for
 seven against the real catalog of September 2023, through PostgreSQL and two Celery workers. Times
 are by the clock. The targets are 10 s to import, 60 s to publish, 30 s more to screen, 2 GB a
-process, 100 MB a day kept besides measurements, and a working set of 5 GB. Ten times the fleet has
-not been measured; `python -m benchmarks.cycle 1050` runs it.
+process, 100 MB a day kept besides measurements, and a working set of 5 GB. Ten times the fleet,
+in ten planes with ten times the ranges, should take at most 12 times as long.
 
 {cycle}
 
@@ -63,13 +64,20 @@ By the clock, start-up included, once the kernels are cached.
 | Command | Time |
 |---|--:|
 {commands}
+
+`screen` on the 182 satellites above, with start-up, has a target of 30 CPU seconds and 2 GB for
+seven days.
+
+{screening}
 """
 
 
-def output_of(module: str) -> str:
+def output_of(module: str, *arguments: str) -> str:
     print(f"Running benchmarks.{module}", file=sys.stderr)
-    command = [sys.executable, "-m", f"benchmarks.{module}"]
-    return subprocess.check_output(command, text=True).strip()
+    command = [sys.executable, "-m", f"benchmarks.{module}", *arguments]
+    output = subprocess.check_output(command, text=True).strip()
+    print(output, file=sys.stderr)
+    return output
 
 
 def command_rows(folder: Path) -> str:
@@ -101,8 +109,9 @@ def main() -> None:
             peers="\n".join(
                 output_of(f"peers.{name}") for name in ("propagation", "fit", "screening")
             ),
-            cycle=output_of("cycle"),
+            screening=output_of("screening").split("\n\n")[0],
             pages=output_of("pages"),
+            cycle=output_of("cycle", "105", "1050"),
         )
     _PAGE.write_text(text)
 

@@ -81,7 +81,7 @@ class Risk:
 def assess(encounters: Sequence[Encounter], in_haste: bool = False) -> list[Risk]:
     """Many at once are far quicker than one at a time.
 
-    The 3D method takes a tenth of a second. `in_haste` keeps it for slow or likely encounters.
+    The 3D method is a hundred times slower. `in_haste` keeps it for slow or likely encounters.
     """
     if not encounters:
         return []
