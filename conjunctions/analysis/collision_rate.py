@@ -21,6 +21,8 @@ _NEGLIGIBLE = 28.0
 _POINTS = 80
 _ZOOMS = 12
 _DIPS = 4
+# In squared sigmas, where a density is zero as a float; and where a speed's sign is certain.
+_UNDERFLOW, _SURE_SIGMAS = 1500.0, 8.0
 
 
 @dataclass(frozen=True)
@@ -120,6 +122,16 @@ def _form(matrix: Floats, x: float, y: float, z: float) -> float:
     )
 
 
+@inner_kernel
+def _positive_mean(mean: float, sigma: float) -> float:
+    """Of a normal variable whose negative values count as zero."""
+    ratio = mean / sigma
+    if abs(ratio) > _SURE_SIGMAS:
+        return (mean + abs(mean)) / 2
+    tail = sigma * math.exp(-ratio * ratio / 2) / math.sqrt(2 * math.pi)
+    return mean * math.erfc(-ratio / math.sqrt(2)) / 2 + tail
+
+
 @kernel
 def _inflows(
     centres_m: Floats,
@@ -138,17 +150,17 @@ def _inflows(
         inverse, gain, scatter = inverses[row], gains[row], scatters[row]
         for at in range(len(weights)):
             x, y, z = normals[at, 0], normals[at, 1], normals[at, 2]
-            inward = -(x * flow[0] + y * flow[1] + z * flow[2]) - radius_m * _form(gain, x, y, z)
-            sigma = math.sqrt(max(_form(scatter, x, y, z), 1e-30))
-            inflow = inward * math.erfc(-inward / sigma / math.sqrt(2)) / 2
-            inflow += sigma * math.exp(-((inward / sigma) ** 2) / 2) / math.sqrt(2 * math.pi)
-            squared = _form(
-                inverse,
+            dx, dy, dz = (
                 radius_m * x - centre[0],
                 radius_m * y - centre[1],
                 radius_m * z - centre[2],
             )
-            totals[row] += weights[at] * math.exp(-squared / 2) * inflow
+            squared = _form(inverse, dx, dy, dz)
+            if squared > _UNDERFLOW:
+                continue
+            inward = -(x * flow[0] + y * flow[1] + z * flow[2]) - radius_m * _form(gain, x, y, z)
+            sigma = math.sqrt(max(_form(scatter, x, y, z), 1e-30))
+            totals[row] += weights[at] * math.exp(-squared / 2) * _positive_mean(inward, sigma)
     return totals
 
 

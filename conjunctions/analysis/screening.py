@@ -117,9 +117,9 @@ class _Nodes:
         known = ~np.isnan(self.states[..., 0])
         return np.isnan(self.defects_m) & (known[:, 1:] | known[:, :-1])
 
-    def radii_m(self, at: int, step_s: float) -> tuple[Floats, Floats]:
-        """Loose bounds over one interval, from whichever of its ends are known."""
-        position, velocity = np.split(self.states[:, at : at + 2], 2, axis=2)
+    def radii_m(self, nodes: slice, step_s: float) -> tuple[Floats, Floats]:
+        """Loose bounds within a step of these nodes, from whichever of them are known."""
+        position, velocity = np.split(self.states[:, nodes], 2, axis=2)
         radii_m = np.linalg.norm(position, axis=2)
         climbs_m_s = (position * velocity).sum(axis=2) / radii_m
         lifts_m_s2 = ((velocity**2).sum(axis=2) - EARTH_GM_M3_S2 / radii_m) / radii_m
@@ -225,21 +225,30 @@ class _Search:
             fine_tt_s = np.linspace(tt_s[at], tt_s[at + 1], _EDGE_PARTS + 1)
             # Most are TLEs in their last minutes, far below everything else.
             (low_m, high_m), (their_low_m, their_high_m) = (
-                ours.radii_m(at, step_s),
-                theirs.radii_m(at, step_s),
+                ours.radii_m(slice(at, at + 2), step_s),
+                theirs.radii_m(slice(at, at + 2), step_s),
             )
             for first, second in (
                 (our_edges[:, at], np.ones(len(theirs.rows), bool)),
                 (~our_edges[:, at], their_edges[:, at]),
             ):
-                near = (low_m[first, None] < their_high_m[second] + self._reach_m) & (
-                    high_m[first, None] > their_low_m[second] - self._reach_m
-                )
+                own_m = low_m[first], high_m[first]
+                near = self._near(own_m, (their_low_m[second], their_high_m[second]))
+                if not near.any():
+                    continue
+                finer = self._nodes(theirs.rows[second][near.any(axis=0)], fine_tt_s)
+                # Their finer nodes give tighter bounds, and cost far less than the whole fleet's.
+                near = self._near(own_m, finer.radii_m(slice(None), step_s / _EDGE_PARTS))
                 if near.any():
-                    rows = ours.rows[first][near.any(axis=1)], theirs.rows[second][near.any(axis=0)]
-                    self._compare(
-                        self._nodes(rows[0], fine_tt_s), self._nodes(rows[1], fine_tt_s), fine_tt_s
-                    )
+                    rows = ours.rows[first][near.any(axis=1)]
+                    self._compare(self._nodes(rows, fine_tt_s), finer, fine_tt_s)
+
+    def _near(self, ours_m: tuple[Floats, Floats], theirs_m: tuple[Floats, Floats]) -> Flags:
+        """(ours, theirs): whether their lowest and highest radii come within reach."""
+        (low_m, high_m), (their_low_m, their_high_m) = ours_m, theirs_m
+        return (low_m[:, None] < their_high_m + self._reach_m) & (
+            high_m[:, None] > their_low_m - self._reach_m
+        )
 
     def _sift(self, ours: _Nodes, theirs: _Nodes, tt_s: Floats) -> None:
         step_s = (tt_s[-1] - tt_s[0]) / (len(tt_s) - 1)
