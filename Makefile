@@ -4,15 +4,21 @@ PORT ?= 8000
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip --disable-pip-version-check install --quiet
 
-.PHONY: run setup test lint bench accuracy pin
+.PHONY: run setup test test-slow kernels lint bench accuracy pin
 
 run: setup
 	@exec $(BIN)/dovecote up --demo --port $(PORT)
 
 setup: .venv/installed
 
-test: .venv/installed-dev
-	$(BIN)/python -m pytest --numprocesses=3 --dist=loadgroup $(ARGS)
+test: kernels
+	$(BIN)/python -m pytest --numprocesses=3 --dist=loadgroup -m "not slow" $(ARGS)
+
+test-slow: kernels
+	$(BIN)/python -m pytest --numprocesses=2 -m slow $(ARGS)
+
+kernels: .venv/installed-dev
+	$(BIN)/python -m tests.support.kernels
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -19,7 +19,7 @@ _TEXT = """# Speed
 `make bench` writes this page, in about an hour. It needs `../shared/data`, Java for Orekit,
 and wrk. The figures are from {cores} cores of an {processor}, with
 Python {python} and {versions}.
-The machine is shared, and times vary by a third between runs.
+The machine is shared, and times can double between runs.
 
 ## Beside peers
 
@@ -49,6 +49,14 @@ in ten planes with ten times the ranges, should take at most 12 times as long.
 
 Storage is one hour's growth, carried to a day and to the 48 hours that ephemerides are kept.
 Downloads are by 50 clients on loopback during a cycle, with gzip. The target ratio is 0.5.
+
+## What limits these
+
+- **Partials.** About half the time is in the integrator, and a quarter in the atmosphere.
+- **Importing.** About two fifths is the commit, when PostgreSQL checks each row's two foreign keys.
+- **Ten times the fleet.** Fitting grows with the fleet, but screening it against itself grows with
+  its square: that is 28 of 42 parts, against 1 of 3. Slow approaches need the 3D method, and are
+  the longest part at 105 satellites.
 
 ## Pages
 

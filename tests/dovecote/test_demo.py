@@ -15,6 +15,7 @@ from tests.support.fleet import cycle_at, load
 pytestmark = pytest.mark.django_db(transaction=True)
 
 
+@pytest.mark.slow
 def test_the_demo_keeps_ranging_and_its_catalog_follows_the_truth():
     demo.seed_demo(NOW - timedelta(hours=3), print)
     before = Range.objects.count()

@@ -20,6 +20,9 @@ from tests.support.site import CHECKOUT, PATIENCE_S, Site, eventually, install_w
 
 # One demo serves them all.
 pytestmark = pytest.mark.xdist_group("demo")
+# Only guards against hanging: a busy machine takes many seconds to draw a chart.
+_WAIT_MS = 90_000
+expect.set_options(timeout=_WAIT_MS)
 
 
 @pytest.fixture(scope="module")
@@ -54,6 +57,7 @@ def new_page(browser, demo):
             lambda url: not url.startswith(demo.address),
             lambda r: (problems.append(r.request.url), r.abort()),
         )
+        page.set_default_timeout(_WAIT_MS)
         return page
 
     yield opened

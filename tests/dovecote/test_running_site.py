@@ -8,6 +8,7 @@ from datetime import UTC, datetime
 
 import numpy as np
 import psutil
+import pytest
 from sgp4.api import Satrec
 from skyfield.api import Loader
 
@@ -66,6 +67,7 @@ def test_starlette_from_import_to_download(site, data, tmp_path):
     assert rms_m(sgp4_positions_m(satrec, times) - truth_m) < 1000
 
 
+@pytest.mark.slow
 def test_planets_fleet_imports_and_publishes_with_the_site_down(site, data, tmp_path):
     files = [data / "planet/planet_20170513.states", data / "planet/planet_mc_20170513.tle"]
     assert "145 added" in site.run("import", *files).stdout

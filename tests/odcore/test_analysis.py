@@ -44,6 +44,7 @@ def solution():
     return last_solution(Satellite.objects.get(), NOW + 24 * HOUR)
 
 
+@pytest.mark.slow
 def test_a_deployment_of_twenty_with_swapped_tles_is_untangled(admin_client, environment):
     random, truths = np.random.default_rng(0), deployment()
     held = random.permutation(20)

@@ -118,6 +118,7 @@ def test_a_drag_prior_rescues_a_short_arc(environment):
     assert geometric_mean(gains) > 1.5
 
 
+@pytest.mark.slow
 def test_the_attitude_timeline_cuts_the_error_fivefold_at_400_km():
     assert (
         geometric_mean([ignored / followed for followed, ignored in map(errors_m, range(10))]) >= 5

@@ -69,6 +69,7 @@ def test_two_stations_never_call_one_satellite_at_once():
     assert booked([track("A"), track("A", station="WEST")]) == ["A"]
 
 
+@pytest.mark.slow
 def test_with_105_satellites_the_worst_error_is_lower_than_by_taking_the_highest():
     truths, tracks = scheduling.fly_flock(360.0)
     ours = scheduling.scheduled(tracks)
