@@ -52,7 +52,7 @@ Downloads are by 50 clients on loopback during a cycle, with gzip. The target ra
 
 ## What limits these
 
-- **Partials.** About half the time is in the integrator, and a quarter in the atmosphere.
+- **Partials.** Nearly half the time is in the integrator, and nearly a third in the atmosphere.
 - **Importing.** About two fifths is the commit, when PostgreSQL checks each row's two foreign keys.
 - **Ten times the fleet.** Fitting grows with the fleet, but screening it against itself grows with
   its square: that is 28 of 42 parts, against 1 of 3. Slow approaches need the 3D method, and are
