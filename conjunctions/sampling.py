@@ -19,7 +19,7 @@ def run(run_id: int) -> None:
     with MonteCarloRun.claim(run_id) as row:
         if row is None:
             return
-        with Outcome(str(row), InterruptedError) as outcome:
+        with Outcome(str(row)) as outcome:
             row.give_up_if_interrupted()
             tally = monte_carlo(row.assessment.encounter, seed=row.pk)
             row.hits, row.trials = tally.hits, tally.trials

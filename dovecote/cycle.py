@@ -114,7 +114,7 @@ def run_chore(chore_id: int) -> None:
     with Chore.claim(chore_id) as chore:
         if chore is None:
             return
-        with Outcome(str(chore), InterruptedError) as outcome:
+        with Outcome(str(chore)) as outcome:
             chore.give_up_if_interrupted()
             do_chore(chore)
         chore.problem = outcome.problem

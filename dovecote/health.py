@@ -27,12 +27,14 @@ def health_problems(now: datetime) -> list[str]:
 def alert_if_missed(now: datetime) -> None:
     """Once for each publication that has had no successor in time."""
     publication = Publication.current()
-    first = Cycle.objects.filter(jobs__isnull=False).order_by("pk").first()
-    since = first.started_at if first else None
     if publication:
         # An amendment brings nothing newer, so it does not start the clock again.
         since = Publication.objects.filter(as_of=publication.as_of).earliest("pk").created_at
+    elif first := Cycle.objects.filter(jobs__isnull=False).order_by("pk").first():
+        since = first.started_at
+    else:
+        return
     is_fresh = publication and publication.is_fresh(now)
-    if since and not is_fresh and now - since > settings.DOVECOTE_STALE_PUBLICATION:
+    if not is_fresh and now - since > settings.DOVECOTE_STALE_PUBLICATION:
         key, text = f"missed after {since}", " ".join(health_problems(now))
         raise_alert(Topic.SITE, key, "A publication was missed", text, reverse("staff"), now)

@@ -79,7 +79,7 @@ def run_plan(plan_id: int) -> None:
         def report(progress: str) -> None:
             Plan.objects.filter(pk=plan_id).update(progress=progress)
 
-        with Outcome(str(plan), NoPlanError, InterruptedError) as outcome:
+        with Outcome(str(plan), NoPlanError) as outcome:
             plan.give_up_if_interrupted()
             report("Finding each satellite's place and rate")
             _make(plan, report)

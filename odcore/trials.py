@@ -43,7 +43,7 @@ def run_trial(trial_id: int) -> None:
     with Trial.claim(trial_id) as trial:
         if trial is None:
             return
-        with Outcome(str(trial), FitError, InterruptedError) as outcome:
+        with Outcome(str(trial), FitError) as outcome:
             trial.give_up_if_interrupted()
             inputs = FitInputs.gather(trial.satellite, trial.as_of, FitSettings(**trial.settings))
             if inputs is None:

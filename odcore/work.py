@@ -45,6 +45,10 @@ def retry_time(failures: int, now: datetime) -> datetime | None:
     return now + timedelta(minutes=_RETRY_MINUTES[failures - 1])
 
 
+class _GivenUpError(Exception):
+    """Every `Outcome` expects it."""
+
+
 class Work(models.Model):
     attempts = models.PositiveSmallIntegerField(default=0)
     finished_at = models.DateTimeField(null=True, blank=True)
@@ -68,9 +72,9 @@ class Work(models.Model):
                 work.save()
 
     def give_up_if_interrupted(self) -> None:
-        """Raises InterruptedError, so that work which kills its worker does not do so for ever."""
+        """Inside an `Outcome`, so that work which kills its worker does not do so for ever."""
         if self.attempts > _MOST_ATTEMPTS:
-            raise InterruptedError(INTERRUPTED)
+            raise _GivenUpError(INTERRUPTED)
 
 
 class Outcome:
@@ -80,7 +84,7 @@ class Outcome:
     """
 
     def __init__(self, subject: str, *expected: type[Exception]) -> None:
-        self._subject, self._expected = subject, expected
+        self._subject, self._expected = subject, (*expected, _GivenUpError)
         self.problem = ""
 
     def __enter__(self) -> Self:

@@ -10,7 +10,7 @@ from functools import cache
 import numpy as np
 
 from conjunctions.analysis.overlap import Overlap, encounter_span_s, overlap
-from conjunctions.analysis.plane import unit
+from conjunctions.analysis.plane import axes_around
 from conjunctions.analysis.two_body import UncertainOrbits
 from odcore.astro.constants import Floats
 from odcore.astro.frames import rotate
@@ -101,9 +101,7 @@ def _rates(found: Overlap, radius_m: float) -> Floats:
     # With the pole along the velocity, the edge of the inflow falls between the two halves.
     centres_m = found.means[:, :3]
     flows_m_s = found.means[:, 3:] - rotate(gains, centres_m)
-    poles = unit(flows_m_s)
-    firsts = unit(np.cross(poles, np.eye(3)[abs(poles).argmin(axis=1)]))
-    axes = np.stack([firsts, np.cross(poles, firsts), poles], axis=1)
+    axes = axes_around(flows_m_s)
     centres_m, flows_m_s = rotate(axes, centres_m), rotate(axes, flows_m_s)
     inverses, gains, scatters = (
         axes @ one @ axes.swapaxes(1, 2) for one in (inverses, gains, scatters)

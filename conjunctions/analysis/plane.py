@@ -27,9 +27,7 @@ class Plane:
 
     @classmethod
     def of(cls, relative_states: Floats, covariances_m2: Floats, radius_m: Floats) -> "Plane":
-        along = unit(relative_states[..., 3:])
-        first = unit(np.cross(along, np.eye(3)[abs(along).argmin(axis=-1)]))
-        across = np.stack([first, np.cross(along, first)], axis=-2)
+        across = axes_around(relative_states[..., 3:])[..., :2, :]
         variances, turns = np.linalg.eigh(across @ covariances_m2 @ across.swapaxes(-1, -2))
         axes = turns.swapaxes(-1, -2) @ across
         sigmas_m = np.sqrt(np.maximum(variances, (LEAST_SIGMA * radius_m[..., None]) ** 2))
@@ -61,6 +59,13 @@ def disc_probability(miss_m: Floats, sigmas_m: Floats, radius_m: Floats) -> Floa
     within = scipy.special.ndtr((chord - y) / wide) - scipy.special.ndtr((-chord - y) / wide)
     density = np.exp(-(((np.sin(angles) - x) / narrow) ** 2) / 2) / (narrow * np.sqrt(2 * np.pi))
     return np.minimum((density * within * chord * (high - low) / 2) @ _WEIGHTS, 1.0)
+
+
+def axes_around(vectors: Floats) -> Floats:
+    """(..., 3, 3): as rows, two directions across each vector, and then its own."""
+    along = unit(vectors)
+    first = unit(np.cross(along, np.eye(3)[abs(along).argmin(axis=-1)]))
+    return np.stack([first, np.cross(along, first), along], axis=-2)
 
 
 def unit(vectors: Floats) -> Floats:
