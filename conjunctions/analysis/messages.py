@@ -12,6 +12,8 @@ from odcore.formats.reference_frames import to_eme2000
 
 # This much on every axis is how an issuer says that it has no covariance.
 _PLACEHOLDER_SIGMA_M = 300e3
+# Methods and shapes of hard body differ by less than this factor. A lower Pc concerns no one.
+_FAR_ABOVE, _LEAST_ISSUER_PC = 10.0, 1e-7
 
 
 class UnusableError(ValueError):
@@ -34,6 +36,18 @@ def encounter_of(
         covariances.append(covariance)
         notes.append([note] if note else [])
     return Encounter(message.tca_tt_s, np.array(states), np.array(covariances), radius_m), notes
+
+
+def is_far_above(issuer_pc: float | None, pc: float) -> bool:
+    """Whether the issuer sees much more risk in its message than we do."""
+    return issuer_pc is not None and issuer_pc >= max(_FAR_ABOVE * pc, _LEAST_ISSUER_PC)
+
+
+def issuer_warning(issuer_pc: float | None, pc: float) -> str:
+    return (
+        f"The issuer's Pc of {issuer_pc:.1e} is far above ours of {pc:.1e}. "
+        "Check the hard-body radius and the covariances."
+    )
 
 
 def _completed(party: Party, state: Floats, age_s: float) -> tuple[Floats, str]:

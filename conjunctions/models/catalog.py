@@ -5,7 +5,7 @@ import io
 import numpy as np
 from django.contrib.postgres.fields import ArrayField
 from django.db import models
-from django.db.models.functions import Upper
+from django.db.models.functions import Coalesce, Upper
 
 from odcore.astro.tabulated import Table, TabulatedOrbit
 
@@ -48,12 +48,14 @@ class Operator(models.Model):
 
 
 class OutsideEphemeris(models.Model):
-    """Another operator's. The last one received for an object is the one used."""
+    """Another operator's ephemeris. Of an object's several, the one made last is used."""
 
     number = models.PositiveIntegerField(db_index=True)
     name = models.TextField()
     start = models.DateTimeField()
     stop = models.DateTimeField()
+    # The file's own creation date, if it gives one.
+    created = models.DateTimeField(null=True, blank=True)
     packed = models.BinaryField()
     sha256 = models.CharField(max_length=64)
     sender = models.TextField()
@@ -67,9 +69,10 @@ class OutsideEphemeris(models.Model):
 
     @classmethod
     def newest(cls) -> models.QuerySet["OutsideEphemeris"]:
-        """Each object's last. One that it replaced stays unused even where it reaches further."""
-        lasts = cls.objects.values("number").annotate(last=models.Max("pk"))
-        return cls.objects.filter(pk__in=lasts.values("last"))
+        """Each object's newest. One that it replaced stays unused even where it reaches further."""
+        made = Coalesce("created", "received_at")
+        lasts = cls.objects.order_by("number", made.desc(), "-pk").distinct("number")
+        return cls.objects.filter(pk__in=lasts.values("pk"))
 
     @staticmethod
     def pack(orbit: TabulatedOrbit) -> bytes:

@@ -67,6 +67,8 @@ class Event(models.Model):
     owner = models.TextField(blank=True)
     # By staff. It opens again if its level rises.
     closed = models.BooleanField(default=False)
+    # A current CDM states a Pc at the Act level that is far above ours for the same message.
+    issuer_disagrees = models.BooleanField(default=False, db_default=False)
 
     def __str__(self) -> str:
         return f"Event {self.pk}"
@@ -106,6 +108,12 @@ class Assessment(models.Model):
     packed = models.BinaryField()
     radius_m = models.FloatField()
     other_radius_m = models.FloatField()
+    # This sentence says where the radius comes from.
+    radius_source = models.TextField(blank=True, default="", db_default="")
+    # An accepted minimum-area attitude has taken this much off `radius_m`.
+    attitude_saving_m = models.FloatField(default=0.0, db_default=0.0)
+    # The assessment rests on a newer orbit of ours that is held, and so is not published.
+    on_held_orbit = models.BooleanField(default=False, db_default=False)
     # For each object, a sentence if its covariance is an estimate.
     our_estimates = ArrayField(models.TextField(), default=list)
     their_estimates = ArrayField(models.TextField(), default=list)

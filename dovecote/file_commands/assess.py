@@ -5,7 +5,8 @@ import sys
 from argparse import ArgumentParser, Namespace
 from typing import Any
 
-from conjunctions.analysis.messages import UnusableError, encounter_of
+from conjunctions.analysis.hard_body import hard_body_of
+from conjunctions.analysis.messages import UnusableError, encounter_of, is_far_above, issuer_warning
 from conjunctions.analysis.monte_carlo import MOST_TRIALS, monte_carlo
 from conjunctions.analysis.risk import assess
 from dovecote.file_commands import CommandFailedError
@@ -56,13 +57,22 @@ def _result(
     options: Namespace,
     orientation: EarthOrientation,
 ) -> dict[str, Any]:
-    if not (radius_m := options.hbr or message.radius_m):
+    hints_at_size = all(one.radius_m or one.area_m2 for one in message.parties)
+    if not (options.hbr or message.radius_m or hints_at_size):
         raise document.error(None, "it gives no hard-body radius; add --hbr METRES")
+    body = hard_body_of(message)
+    radius_m = options.hbr or body.radius_m
+    source = "The radius was given with --hbr." if options.hbr else body.source
     try:
         encounter, estimates = encounter_of(message, radius_m, orientation)
     except UnusableError as error:
         raise document.error(None, str(error)) from None
     [risk] = assess([encounter])
+    notes = [*estimates[0], *estimates[1], *risk.notes]
+    if not (options.hbr or message.radius_m):
+        notes.append(f"The message does not state both hard-body radii. {source}")
+    if is_far_above(message.pc, risk.pc):
+        notes.append(issuer_warning(message.pc, risk.pc))
     result = {
         "file": document.name,
         "tca": iso_z(round(risk.tca_tt_s, 3)),
@@ -75,9 +85,10 @@ def _result(
         "diluted": risk.diluted,
         "pc_issuer": message.pc,
         "hbr_m": radius_m,
+        "hbr_source": source,
         "speed_m_s": round(risk.speed_m_s, 6),
         "covariance_estimated": any(estimates),
-        "notes": [*estimates[0], *estimates[1], *risk.notes],
+        "notes": notes,
     }
     if options.monte_carlo:
         tally = monte_carlo(encounter, int(options.trials), progress=progress("Monte Carlo"))

@@ -1,7 +1,6 @@
 """CCSDS conjunction data messages (508.0), read from KVN, XML or Space-Track's JSON."""
 
 import json
-import math
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
@@ -72,11 +71,8 @@ class ConjunctionMessage:
 
     @property
     def radius_m(self) -> float | None:
-        """Of the two hard bodies together, if the message says."""
-        radii_m = [
-            one.radius_m or (one.area_m2 and math.sqrt(one.area_m2 / math.pi))
-            for one in self.parties
-        ]
+        """The two hard bodies' radii together, if the message states them. AREA_PC is no size."""
+        radii_m = [one.radius_m for one in self.parties]
         return self.combined_radius_m or (sum(filter(None, radii_m)) if all(radii_m) else None)
 
 

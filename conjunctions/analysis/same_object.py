@@ -1,0 +1,42 @@
+"""Whether two sources describe the same object, within the errors that such sources have."""
+
+import numpy as np
+
+from conjunctions.analysis.estimated_covariance import class_sigmas_m, tle_sigmas_m
+from conjunctions.analysis.tracks import TableTrack, TleTrack, Track
+from odcore.astro.constants import Floats
+from odcore.estimation.plausibility import arc_gaps_m
+
+# These offsets cover about one low orbit, over which a wrong plane or eccentricity shows.
+_OFFSETS_S = np.linspace(0, 5700, 20)
+_FOLLOWS_SIGMAS = 5.0
+# This limit is the tighter one, because a needless second screening costs little.
+_AGREES_SIGMAS = 3.0
+
+
+def follows(one: Track, other: Track, tt_s: float) -> bool:
+    """Whether the two stay together for an orbit, from this time or the first that both cover."""
+    starts_tt_s = [
+        min(table.start_tt_s for table in track.orbit.tables)
+        for track in (one, other)
+        if isinstance(track, TableTrack)
+    ]
+    times = max([tt_s, *starts_tt_s]) + _OFFSETS_S
+    first, second = one.states_teme(times), other.states_teme(times)
+    known = np.isfinite(first[:, 0] + second[:, 0])
+    if not known.any():
+        return False
+    rms_m = np.sqrt(np.mean(arc_gaps_m(first[known], second[known]) ** 2, axis=0))
+    sigmas_m = [
+        tle_sigmas_m(track.elements, times[0])[0]
+        for track in (one, other)
+        if isinstance(track, TleTrack)
+    ]
+    both_m = np.linalg.norm(sigmas_m or [class_sigmas_m(first[known][0], 0)], axis=0)
+    return bool((rms_m < _FOLLOWS_SIGMAS * both_m).all())
+
+
+def agrees(state: Floats, other_state: Floats, sigmas_m: Floats) -> bool:
+    """Whether two states of one instant agree, given radial, along-track and cross-track sigmas."""
+    [gaps_m] = arc_gaps_m(state[None], other_state[None])
+    return bool((abs(gaps_m) < _AGREES_SIGMAS * sigmas_m).all())
