@@ -72,6 +72,9 @@ class TrialApproachSerializer(serializers.Serializer[dict[str, Any]]):
     miss_m = serializers.FloatField()
     pc = serializers.FloatField()
     covariance_estimated = serializers.BooleanField()
+    on_held_orbit = serializers.BooleanField(
+        required=False, help_text="It was found on a newer orbit of ours that is not yet published"
+    )
     cdm = serializers.CharField(help_text="In KVN, with your object first")
 
 

@@ -9,45 +9,26 @@ from typing import Any
 import numpy as np
 
 from conjunctions.analysis.estimated_covariance import class_sigmas_m, covariance_rtn, tle_sigmas_m
-from conjunctions.analysis.risk import Encounter, assess
-from conjunctions.analysis.screening import Approach, Volume, screen
-from conjunctions.analysis.tracks import OLDEST_TLE, TableTrack, TleTrack
-from conjunctions.directory import own_radius_m, profiles_of
-from conjunctions.events import Report
-from conjunctions.models import Assessment
-from conjunctions.outside_orbits import OutsideOrbit, tle_histories
-from ephemerides.models import Ephemeris
+from conjunctions.analysis.hard_body import HardBody, Size
+from conjunctions.analysis.risk import Encounter
+from conjunctions.analysis.same_object import agrees
+from conjunctions.analysis.screening import Approach, Gap, Volume, screen
+from conjunctions.analysis.tracks import OLDEST_TLE, TleTrack
+from conjunctions.directory import own_size, profiles_of
+from conjunctions.events import Report, makes_an_event
+from conjunctions.exposure import Case, assessments_of
+from conjunctions.models import Event, Level
+from conjunctions.outside_orbits import FRESH_EPHEMERIS, OutsideOrbit, tle_histories
+from conjunctions.own_orbits import OwnOrbit
+from conjunctions.wide_search import along_track_sigma_m, approaches_beyond, is_too_uncertain
 from odcore.astro.constants import Floats
 from odcore.astro.mean_elements import MeanElements
-from odcore.astro.tabulated import TabulatedOrbit
 from odcore.astro.timescales import datetime_from_tt, tt_from_datetime
-from odcore.models import Satellite, Solution
+from odcore.models import Satellite
 
 # Further apart in height than this, no TLE history would change the answer.
 _HISTORY_WITHIN_M = 2e3
-_EDGE_S = np.array([-30.0, 30.0])
-
-
-@dataclass(frozen=True)
-class OwnOrbit:
-    satellite: Satellite
-    # A callable, so that the covariances of only one satellite are in memory at a time.
-    with_covariances: Callable[[], TabulatedOrbit]
-    track: TableTrack
-    solution: Solution
-    ephemeris: Ephemeris | None = None
-
-    @classmethod
-    def published(cls, ephemeris: Ephemeris) -> "OwnOrbit":
-        track, solution = TableTrack(ephemeris.orbit(covariances=False)), ephemeris.solution
-        return cls(solution.satellite, ephemeris.orbit, track, solution, ephemeris)
-
-    @property
-    def estimates(self) -> list[str]:
-        if self.solution.source == Solution.Source.FIT:
-            return []
-        source = self.solution.get_source_display()
-        return [f"The covariance of {self.satellite.display_name} is assumed for an {source}."]
+_AROUND_S = np.array([-30.0, 0.0, 30.0])
 
 
 @dataclass
@@ -57,6 +38,8 @@ class Screened:
     gaps: list[dict[str, Any]] = field(default_factory=list)
     # The same for our own, which have no number.
     own_gaps: list[dict[str, Any]] = field(default_factory=list)
+    # These are the hardware ids of satellites whose errors reach beyond even the wide search.
+    too_uncertain: list[str] = field(default_factory=list)
 
 
 def find_and_assess(
@@ -67,47 +50,88 @@ def find_and_assess(
     among_ours: bool,
     progress: Callable[[float], None] = lambda share: None,
 ) -> Screened:
-    outcome, orbits = Screened(), list[OwnOrbit | OutsideOrbit](ours)
-    tables = {o.number: o.track for o in others if isinstance(o, OutsideOrbit) and _is_table(o)}
-    for one in others:
-        if (
-            isinstance(one, OutsideOrbit)
-            and not _is_table(one)
-            and one.since < span[0] - OLDEST_TLE
-        ):
-            reason = f"Its newest TLE is more than {OLDEST_TLE.days} days old"
-            outcome.gaps.append(_gap(one.number, one.name, reason, span[0]))
-        else:
-            orbits.append(one)
+    outside = [one for one in others if isinstance(one, OutsideOrbit)]
+    # An old ephemeris is still screened, but an old TLE says nothing of where its object is.
+    usable = [one for one in outside if one.is_table or not one.is_stale(span[0])]
+    orbits: list[OwnOrbit | OutsideOrbit] = [*ours, *usable]
+    orbits += [one for one in others if isinstance(one, OwnOrbit)]
     tracks, (start_tt_s, end_tt_s) = [one.track for one in orbits], map(tt_from_datetime, span)
     found = screen(
         tracks[: len(ours)], tracks[len(ours) :], start_tt_s, end_tt_s, volume, among_ours, progress
     )
-
-    with_tle = {o.number for o in orbits if isinstance(o, OutsideOrbit) and not _is_table(o)}
-    for row, gap in found.gaps.items():
-        one, since = orbits[row], datetime_from_tt(gap.tt_s)
-        if isinstance(one, OwnOrbit):
-            outcome.own_gaps.append(_gap(None, one.satellite.display_name, gap.reason, since))
-        elif not (_is_table(one) and one.number in with_tle):
-            outcome.gaps.append(_gap(one.number, one.name, gap.reason, since))
-
-    def is_outranked(approach: Approach) -> bool:
-        other = orbits[approach.secondary]
-        if isinstance(other, OwnOrbit) or _is_table(other) or other.number not in tables:
-            return False
-        return bool(
-            np.isfinite(tables[other.number].states_teme(approach.tca_tt_s + _EDGE_S)).all()
+    outcome, beyond = _gaps(orbits, outside, found.gaps, span[0]), []
+    if usable:
+        sigmas_m = [along_track_sigma_m(one, start_tt_s) for one in ours]
+        outcome.too_uncertain = [
+            one.satellite.hardware_id
+            for one, sigma_m in zip(ours, sigmas_m, strict=True)
+            if is_too_uncertain(sigma_m)
+        ]
+        known = {_key(one) for one in found.approaches}
+        wide = approaches_beyond(
+            ours, usable, (start_tt_s, end_tt_s), max(sigmas_m), _with_events(ours, span[0])
         )
-
-    outcome.reports = _assessed(
-        [a for a in found.approaches if not is_outranked(a)], orbits, span[0]
+        beyond = [one for one in wide if known.isdisjoint(_key(one, s) for s in (-1, 0, 1))]
+    tables = {one.number: one for one in usable if one.is_table and not one.is_stale(span[0])}
+    inside, further = (
+        _assessed([one for one in group if _counts(one, orbits, tables)], orbits, span[0])
+        for group in (found.approaches, beyond)
     )
+    outcome.reports = inside + [one for one in further if makes_an_event(one.assessment)]
     return outcome
 
 
-def _is_table(orbit: OutsideOrbit) -> bool:
-    return isinstance(orbit.track, TableTrack)
+def _key(approach: Approach, later_s: int = 0) -> tuple[int, int, int]:
+    return approach.primary, approach.secondary, round(approach.tca_tt_s) + later_s
+
+
+def _with_events(ours: Sequence[OwnOrbit], start: datetime) -> set[int]:
+    """The objects whose events must not be cleared merely by leaving the volume."""
+    events = Event.objects.filter(
+        satellite__in={one.satellite.pk for one in ours}, tca__gt=start, peak_level__gt=Level.LOW
+    )
+    return set(filter(None, events.values_list("other_number", flat=True)))
+
+
+def _counts(
+    approach: Approach, orbits: Sequence[OwnOrbit | OutsideOrbit], tables: dict[int, OutsideOrbit]
+) -> bool:
+    """An operator's fresh ephemeris replaces its TLE only where the two agree."""
+    ours, other = orbits[approach.primary], orbits[approach.secondary]
+    if isinstance(other, OwnOrbit):
+        return isinstance(ours, OwnOrbit) and ours.satellite.pk != other.satellite.pk
+    if not isinstance(other.track, TleTrack) or other.number not in tables:
+        return True
+    tt_s = approach.tca_tt_s + _AROUND_S
+    states = tables[other.number].track.states_teme(tt_s)
+    sigmas_m = tle_sigmas_m(other.track.elements, approach.tca_tt_s)[0]
+    is_covered = np.isfinite(states).all()
+    return not (is_covered and agrees(states[1], other.track.states_teme(tt_s)[1], sigmas_m))
+
+
+def _gaps(
+    orbits: Sequence[OwnOrbit | OutsideOrbit],
+    outside: Sequence[OutsideOrbit],
+    gaps: dict[int, Gap],
+    start: datetime,
+) -> Screened:
+    """An object's ephemeris leaves no gap as long as it has a usable TLE."""
+    outcome = Screened()
+    with_tle = {one.number for one in outside if not (one.is_table or one.is_stale(start))}
+    for stale in (one for one in outside if one.is_stale(start) and one.number not in with_tle):
+        reason = (
+            f"Its ephemeris is more than {FRESH_EPHEMERIS.days} days old, and it has no recent TLE"
+            if stale.is_table
+            else f"Its newest TLE is more than {OLDEST_TLE.days} days old"
+        )
+        outcome.gaps.append(_gap(stale.number, stale.name, reason, start))
+    for row, gap in gaps.items():
+        one, since = orbits[row], datetime_from_tt(gap.tt_s)
+        if isinstance(one, OwnOrbit):
+            outcome.own_gaps.append(_gap(None, one.satellite.display_name, gap.reason, since))
+        elif not (one.is_table and (one.number in with_tle or one.is_stale(start))):
+            outcome.gaps.append(_gap(one.number, one.name, gap.reason, since))
+    return outcome
 
 
 def _gap(number: int | None, name: str, reason: str, since: datetime) -> dict[str, Any]:
@@ -121,44 +145,57 @@ def _assessed(
     outside = [(a, o) for a in approaches if isinstance(o := orbits[a.secondary], OutsideOrbit)]
     profiles = profiles_of({one.number: one.name for _, one in outside})
     histories = tle_histories([o for a, o in outside if _is_level(a)])
-
-    encounters, details = [], []
+    cases, names = [], list[tuple[str, int | None]]()
     for place, approach in enumerate(approaches):
         ours, other = orbits[approach.primary], orbits[approach.secondary]
         assert isinstance(ours, OwnOrbit)
         if isinstance(other, OwnOrbit):
-            source, radius_m, estimates = "fleet", own_radius_m(other.satellite), other.estimates
-            names = other.satellite.display_name, None, other.satellite
+            source, size, estimates = "fleet", own_size(other.satellite), other.estimates
+            names.append((other.satellite.display_name, None))
         else:
             history = histories.get(other.number, []) if _is_level(approach) else []
             covariances[place, 1], estimates = _outside_covariance(other, approach, history)
-            source, radius_m = (
-                "ephemeris" if _is_table(other) else "tle",
-                other.radius_m or profiles[other.number].radius_m,
-            )
-            names = other.name, other.number, None  # type: ignore[assignment]
-        both_m = own_radius_m(ours.satellite) + radius_m
-        encounters.append(
-            Encounter(approach.tca_tt_s, approach.states_eme2000, covariances[place], both_m)
-        )
-        fields = {"source": source, "as_of": as_of, "ephemeris": ours.ephemeris}
-        fields |= {
+            source, size = "ephemeris" if other.is_table else "tle", profiles[other.number].size
+            size = Size(other.radius_m, "given by its operator") if other.radius_m else size
+            names.append((other.name, other.number))
+        body = HardBody.of(own_size(ours.satellite), size)
+        both = [one for one in (ours, other) if isinstance(one, OwnOrbit)]
+        fields = {
+            "source": source,
+            "as_of": as_of,
+            "ephemeris": ours.ephemeris,
+            "on_held_orbit": any(one.is_held for one in both),
             "our_estimates": ours.estimates,
             "their_estimates": estimates,
-            "other_radius_m": radius_m,
         }
-        details.append((fields, ours.satellite, names))
-    return [
-        Report(Assessment.of(encounter, risk, **fields), satellite, *names)
-        for encounter, risk, (fields, satellite, names) in zip(
-            encounters, assess(encounters, in_haste=True), details, strict=True
+        encounter = Encounter(
+            approach.tca_tt_s, approach.states_eme2000, covariances[place], body.radius_m
         )
+        other_satellite = other.satellite if isinstance(other, OwnOrbit) else None
+        cases.append(Case(encounter, body, (ours.satellite, other_satellite), fields))
+    assessments = assessments_of(cases, in_haste=True)
+    for assessment, approach, case in zip(assessments, approaches, cases, strict=True):
+        if isinstance(other := orbits[approach.secondary], OutsideOrbit):
+            assessment.notes += _remarks(other, case.satellites[0], as_of)
+    return [
+        Report(assessment, case.satellites[0], *name, case.satellites[1])
+        for assessment, case, name in zip(assessments, cases, names, strict=True)
     ]
 
 
+def _remarks(other: OutsideOrbit, satellite: Satellite, as_of: datetime) -> list[str]:
+    if other.made and other.is_stale(as_of):
+        return [f"The operator's ephemeris is {(as_of - other.made).days} days old."]
+    if other.number == satellite.norad_id and not other.is_table:
+        return [
+            f"This TLE has the catalog number of {satellite.display_name}, but does not follow "
+            "our orbit of it. It is therefore treated as another object."
+        ]
+    return []
+
+
 def _is_level(approach: Approach) -> bool:
-    radii_m = np.linalg.norm(approach.states_eme2000[:, :3], axis=1)
-    return bool(abs(radii_m[1] - radii_m[0]) < _HISTORY_WITHIN_M)
+    return approach.height_gap_m < _HISTORY_WITHIN_M
 
 
 def _own_covariances(

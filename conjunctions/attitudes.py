@@ -8,6 +8,8 @@ from django.conf import settings
 from django.db import transaction
 
 from conjunctions.analysis.attitude import Advice, advise, shown_area_m2
+from conjunctions.directory import own_radius_m
+from conjunctions.exposure import COVERED_SIGMAS
 from conjunctions.models import AcceptedAttitude, Assessment, Event
 from conjunctions.policy import suits_attitude
 from ephemerides.amendments import NEW_ATTITUDE, request_amendment
@@ -21,7 +23,6 @@ from odcore.timeline import lock_timeline, make_room, windows_of
 LEAST_GAIN = 0.1
 # An accepted attitude is outdated when it shows this much more area than it could.
 _AREA_SLACK = 1.1
-_COVERED_SIGMAS = 3.0
 
 
 class ResponseError(Exception):
@@ -50,7 +51,9 @@ class Recommendation:
 
 
 def recommend(event: Event, assessment: Assessment) -> Recommendation:
-    advice = advise(event.satellite.shape, assessment.encounter, assessment.other_radius_m)
+    """The attitude changes only our own part of the assessment's hard body."""
+    rest_m = max(assessment.hard_body.radius_m - own_radius_m(event.satellite), 0.0)
+    advice = advise(event.satellite.shape, assessment.encounter, rest_m)
     start, end = (datetime_from_tt(tt_s) for tt_s in (advice.start_tt_s, advice.end_tt_s))
     start, end = start.replace(microsecond=0), end.replace(microsecond=0) + timedelta(seconds=1)
     own = AcceptedAttitude.objects.filter(event=event).values("window")
@@ -64,7 +67,7 @@ def outdated(event: Event, accepted: AcceptedAttitude) -> str:
     latest, window = event.governing, accepted.window
     if latest is None:
         return "The latest screening no longer finds this approach."
-    spread = timedelta(seconds=min(_COVERED_SIGMAS * latest.tca_sigma_s, 86400))
+    spread = timedelta(seconds=min(COVERED_SIGMAS * latest.tca_sigma_s, 86400))
     if not window.start <= latest.tca - spread <= latest.tca + spread <= window.end:
         return "The time of closest approach is no longer safely inside its window."
     ours, theirs = latest.encounter.states_eme2000

@@ -6,24 +6,28 @@ from datetime import datetime
 
 import numpy as np
 from django.db import transaction
+from django.db.models import QuerySet
 
+from conjunctions.analysis.displacement import with_our_orbit
+from conjunctions.analysis.hard_body import HardBody, hard_body_of
 from conjunctions.analysis.messages import UnusableError, encounter_of
-from conjunctions.analysis.risk import Encounter, assess
-from conjunctions.approaches import OwnOrbit
-from conjunctions.directory import SET_BY_STAFF, own_radius_m, profiles_from, profiles_of
+from conjunctions.directory import own_size, profiles_from, profiles_of
 from conjunctions.events import Report, current_assessments, file_reports, update_events
+from conjunctions.exposure import Case, assessments_of
+from conjunctions.identity import DISAGREEMENT_M, satellites_in
 from conjunctions.models import Assessment, Cdm, Event
+from conjunctions.own_orbits import orbits_to_screen
 from ephemerides.models import Publication
-from odcore.astro.tabulated import TabulatedOrbit
 from odcore.astro.timescales import datetime_from_tt
 from odcore.digests import digest_of
 from odcore.environment_store import current_environment
-from odcore.formats.cdm import ConjunctionMessage, Party
+from odcore.formats.cdm import ConjunctionMessage, ConjunctionMessages
+from odcore.formats.detect import read_any
+from odcore.formats.text import Document
 from odcore.locks import lock_until_commit
 from odcore.models import Satellite
+from odcore.work import Outcome
 
-# Further than this from the issuer's orbit of it, ours may be of another satellite.
-_DISAGREEMENT_M = 100e3
 _FACTS = ("object_type", "cospar_id", "manoeuvrable", "radius_m", "operator", "email", "phone")
 
 
@@ -37,7 +41,8 @@ def store_cdm(message: ConjunctionMessage, sender: str, now: datetime) -> bool:
     )
     if Cdm.objects.filter(sha256=sha256).exists():
         return False
-    found = [_satellite_of(one) for one in message.parties]
+    orientation = current_environment().orientation
+    found = satellites_in(message, encounter_of(message, 1.0, orientation)[0].states_eme2000)
     if not any(found) or found[0] == found[1]:
         names = " nor ".join(f"{one.name} ({one.designator})" for one in message.parties)
         raise UnusableError(
@@ -63,112 +68,119 @@ def store_cdm(message: ConjunctionMessage, sender: str, now: datetime) -> bool:
         other_facts={name: getattr(other, name) for name in _FACTS},
         sender=sender,
     )
-    other_m = own_radius_m(other_satellite) if other_satellite else _radius_m(cdm, other)
-    radius_m = message.radius_m or own_radius_m(satellite) + other_m
     ordered = replace(message, parties=(message.parties[place], other))
-    encounter, estimates = encounter_of(ordered, radius_m, current_environment().orientation)
-    assessment = Assessment.of(
-        encounter,
-        assess([encounter])[0],
-        source=Assessment.Source.CDM,
-        as_of=cdm.created,
-        cdm=cdm,
-        other_radius_m=other_m,
-        our_estimates=estimates[0],
-        their_estimates=estimates[1],
-    )
+    body = _hard_body(ordered, cdm, satellite, other_satellite)
+    encounter, (ours, theirs) = encounter_of(ordered, body.radius_m, orientation)
+    fields = {"source": Assessment.Source.CDM, "as_of": cdm.created, "cdm": cdm}
+    fields |= {"our_estimates": ours, "their_estimates": theirs}
+    issued = Case(encounter, body, (satellite, other_satellite), fields)
     number = None if other_satellite else other.number
-    # Both forms go in together, or the event's level could cross a threshold and come back.
-    reports = [Report(assessment, satellite, other.name, number, other_satellite)]
-    reports += [
-        replace(reports[0], assessment=one) for one in _with_ours(satellite, [assessment], now)
-    ]
-    file_reports(reports, now)
+    # All forms go in together, or the event's level could cross a threshold and come back.
+    forms = assessments_of([issued]) + _with_ours(satellite, [issued])
+    file_reports(
+        [Report(one, satellite, other.name, number, other_satellite) for one in forms], now
+    )
     return True
 
 
 def reassess_cdms(publication: Publication, now: datetime) -> None:
     """Each coming event's latest CDMs, with the ephemeris that has just been published."""
-    coming = Event.objects.filter(tca__gte=publication.as_of, assessments__source="cdm")
-    for satellite in Satellite.objects.filter(pk__in=coming.values("satellite")):
-        with transaction.atomic():
-            lock_until_commit("events")
-            events = Event.objects.filter(pk__in=coming.filter(satellite=satellite))
-            current = [one for found in current_assessments(events).values() for one in found]
-            done = {(one.cdm_id, one.ephemeris_id) for one in current}
-            issued = [one for one in current if one.source == Assessment.Source.CDM]
-            made = _with_ours(satellite, issued, now)
-            Assessment.objects.bulk_create(
-                o for o in made if (o.cdm_id, o.ephemeris_id) not in done
-            )
-            update_events(events, now)
+    reassess(Event.objects.filter(tca__gte=publication.as_of), now)
 
 
-def _satellite_of(party: Party) -> Satellite | None:
-    """A COSPAR id counts only where it cannot contradict a catalog number."""
-    found = Satellite.objects.filter(norad_id=party.number or 0).first()
-    if found is None and party.cospar_id:
-        same = Satellite.objects.filter(cospar_id=party.cospar_id)
-        found = (same.filter(norad_id=None) if party.number else same).first()
-    return found
+def reassess(events: QuerySet[Event], now: datetime) -> None:
+    """Assess their CDMs with today's orbits, radii and attitudes, one satellite at a time."""
+    reported, failed = events.filter(assessments__source=Assessment.Source.CDM), []
+    for satellite in Satellite.objects.filter(pk__in=reported.values("satellite")):
+        with Outcome(f"The assessment of the CDMs of {satellite}") as outcome:
+            _reassess(satellite, Event.objects.filter(pk__in=reported, satellite=satellite), now)
+        if outcome.problem:
+            failed.append(str(satellite))
+    if failed:
+        raise UnusableError(f"The CDMs of {', '.join(failed)} could not be assessed again.")
 
 
-def _radius_m(cdm: Cdm, other: Party) -> float:
-    if other.number is None:
-        return profiles_from([(other.name, cdm.other_facts)])[0].radius_m
-    profile = profiles_of({other.number: other.name})[other.number]
-    return (
-        profile.radius_m
-        if profile.radius_source == SET_BY_STAFF
-        else other.radius_m or profile.radius_m
+@transaction.atomic
+def _reassess(satellite: Satellite, events: QuerySet[Event], now: datetime) -> None:
+    lock_until_commit("events")
+    current = [one for found in current_assessments(events).values() for one in found]
+    others = {one.pk: one.other_satellite for one in events.select_related("other_satellite")}
+    cases = [
+        _case_of(one, satellite, others[one.event_id])
+        for one in current
+        if one.source == Assessment.Source.CDM
+    ]
+    done = {_inputs_of(one) for one in current}
+    made = assessments_of(cases) + _with_ours(satellite, cases)
+    Assessment.objects.bulk_create(
+        one for one in made if one.on_held_orbit or _inputs_of(one) not in done
+    )
+    update_events(events, now)
+
+
+def _inputs_of(assessment: Assessment) -> tuple[object, ...]:
+    return assessment.cdm_id, assessment.ephemeris_id, assessment.on_held_orbit, assessment.radius_m
+
+
+def _case_of(issued: Assessment, satellite: Satellite, other_satellite: Satellite | None) -> Case:
+    """A stored message, with the hard body that it has today."""
+    cdm = issued.cdm
+    assert cdm is not None
+    contents = read_any(Document(str(cdm), cdm.text))
+    assert isinstance(contents, ConjunctionMessages)
+    [message] = contents.messages
+    first, second = message.parties
+    if (second.number, second.cospar_id) != (cdm.other_number, cdm.other_facts["cospar_id"]):
+        message = replace(message, parties=(second, first))
+    kept = ("source", "as_of", "cdm", "event_id", "our_estimates", "their_estimates")
+    return Case(
+        issued.encounter,
+        _hard_body(message, cdm, satellite, other_satellite),
+        (satellite, other_satellite),
+        {name: getattr(issued, name) for name in kept},
     )
 
 
-def _with_ours(
-    satellite: Satellite, issued: Sequence[Assessment], now: datetime
-) -> list[Assessment]:
-    publication = Publication.current()
-    ephemeris = (
-        publication and publication.ephemerides.filter(solution__satellite=satellite).first()
-    )
-    if not publication or not ephemeris:
+def _hard_body(
+    message: ConjunctionMessage, cdm: Cdm, satellite: Satellite, other_satellite: Satellite | None
+) -> HardBody:
+    """Our satellite must be the first object of the message."""
+    other = message.parties[1]
+    if other_satellite:
+        size = own_size(other_satellite)
+    elif other.number is None:
+        size = profiles_from([(other.name, cdm.other_facts)])[0].size
+    else:
+        size = profiles_of({other.number: other.name})[other.number].size
+    return hard_body_of(message, own_size(satellite), size)
+
+
+def _with_ours(satellite: Satellite, issued: Sequence[Case]) -> list[Assessment]:
+    """Each message with our published orbit in it, and with any newer orbit that is held."""
+    if (publication := Publication.current()) is None:
         return []
-    ours, orbit, made = OwnOrbit.published(ephemeris), ephemeris.orbit(), []
-    for one in issued:
-        if (encounter := _substituted(one, orbit)) is None:
-            continue
-        [risk] = assess([encounter])
-        tt_s = np.array([one.encounter.tt_s])
-        gap_m = np.linalg.norm((orbit.states(tt_s)[0] - one.encounter.states_eme2000[0])[:3])
-        if gap_m > _DISAGREEMENT_M:
-            doubt = (
-                f"Our orbit is {gap_m / 1e3:,.0f} km from the issuer's. Check the catalog number."
-            )
-            risk = replace(risk, notes=(*risk.notes, doubt))
-        assessment = Assessment.of(
-            encounter,
-            risk,
-            source=Assessment.Source.CDM_WITH_OURS,
-            as_of=max(one.as_of, publication.as_of),
-            cdm=one.cdm,
-            event_id=one.event_id,
-            ephemeris=ephemeris,
-            other_radius_m=one.other_radius_m,
-            our_estimates=ours.estimates,
-            their_estimates=one.their_estimates,
-        )
-        # It stays with its message's event, however far our orbit moves the closest approach.
-        assessment.tca = one.tca if gap_m > _DISAGREEMENT_M else assessment.tca
-        made.append(assessment)
+    made = []
+    for ours in orbits_to_screen(publication.ephemerides.filter(solution__satellite=satellite)):
+        orbit = ours.with_covariances()
+        for case in issued:
+            theirs = case.encounter
+            if (encounter := with_our_orbit(theirs, orbit)) is None:
+                continue
+            fields = case.fields | {
+                "source": Assessment.Source.CDM_WITH_OURS,
+                "as_of": max(case.fields["as_of"], publication.as_of),
+                "ephemeris": ours.ephemeris,
+                "on_held_orbit": ours.is_held,
+                "our_estimates": ours.estimates,
+            }
+            [assessment] = assessments_of([replace(case, encounter=encounter, fields=fields)])
+            [state] = orbit.states(np.array([theirs.tt_s]))
+            if (gap_m := np.linalg.norm((state - theirs.states_eme2000[0])[:3])) > DISAGREEMENT_M:
+                assessment.notes.append(
+                    f"Our orbit is {gap_m / 1e3:,.0f} km from the issuer's. Check the catalog "
+                    "number, unless drag windows that the issuer does not know of explain it."
+                )
+                # It stays with its message's event, however far our orbit moves the approach.
+                assessment.tca = datetime_from_tt(theirs.tt_s)
+            made.append(assessment)
     return made
-
-
-def _substituted(issued: Assessment, orbit: TabulatedOrbit) -> Encounter | None:
-    """Only our orbit changes, so that the two forms can be compared."""
-    theirs = issued.encounter
-    tt_s = np.array([theirs.tt_s])
-    if np.isnan(state := orbit.states_where_known(tt_s)).any():
-        return None
-    states = np.vstack([state, theirs.states_eme2000[1:]])
-    covariances = np.vstack([orbit.covariances_rtn(tt_s), theirs.covariances_rtn[1:]])
-    return Encounter(theirs.tt_s, states, covariances, issued.radius_m).at_closest()

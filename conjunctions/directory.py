@@ -6,13 +6,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from conjunctions.analysis.attitude import disc_radius_m, mean_area_m2
+from conjunctions.analysis.hard_body import FROM_RADAR, FROM_TYPE, SET_BY_STAFF, Size, assumed_size
 from conjunctions.models import CatalogObject, Cdm, Operator
 from odcore.models import Satellite
 
-SET_BY_STAFF = "set by staff"
-# The exclusion radii that the US Space Force's messages give each type.
-_RADII_M = {"PAYLOAD": 5.0, "ROCKET BODY": 3.0, "DEBRIS": 1.0}
-_UNKNOWN_RADIUS_M = 3.0
 # Radar sees a fragment of about its wavelength as smaller than it is.
 _LEAST_RADIUS_M = 0.1
 
@@ -30,12 +27,20 @@ class Profile:
     phone: str
 
     @property
+    def size(self) -> Size:
+        return Size(self.radius_m, self.radius_source)
+
+    @property
     def can_dodge(self) -> bool:
         return bool(self.manoeuvrable) and self.active is not False
 
 
 def own_radius_m(satellite: Satellite) -> float:
     return disc_radius_m(mean_area_m2(satellite.shape))
+
+
+def own_size(satellite: Satellite) -> Size:
+    return Size(own_radius_m(satellite), "from its design")
 
 
 def profiles_of(names: Mapping[int, str]) -> dict[int, Profile]:
@@ -70,8 +75,8 @@ def _profile(
     radii_m = {
         SET_BY_STAFF: row.radius_m,
         "from its latest CDM": facts.get("radius_m"),
-        "from its radar cross-section": from_rcs_m if kind == "DEBRIS" else None,
-        "assumed from its type": _RADII_M.get(kind, _UNKNOWN_RADIUS_M),
+        FROM_RADAR: from_rcs_m if kind == "DEBRIS" else None,
+        FROM_TYPE: assumed_size(kind).radius_m,
     }
     source, radius_m = next((source, size) for source, size in radii_m.items() if size)
     says = (row.manoeuvrable, facts.get("manoeuvrable"), operator.manoeuvrable)

@@ -1,17 +1,19 @@
 """Every reason why a screening that found nothing is no all clear."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import datetime, timedelta
 
-from django.db.models import Q, QuerySet
+from django.db.models import QuerySet
 
 from conjunctions.analysis.tracks import OLDEST_TLE
+from conjunctions.identity import OwnTles
 from conjunctions.models import Screening
 from conjunctions.outside_orbits import OutsideOrbit
 from ephemerides.models import Publication
+from ephemerides.trust import fault_sentences, fleet_trust
 from odcore.models import Satellite
 
-_OLD_CATALOG = _OLD_ORBIT = timedelta(days=3)
+_OLD_CATALOG = timedelta(days=3)
 # Of the objects screened.
 _MOST_GAPS = 0.2
 _TOO_LONG = timedelta(minutes=20)
@@ -25,7 +27,7 @@ def screening_doubts(now: datetime) -> tuple[Screening | None, list[str]]:
         return None, ["No screening has finished yet."]
     doubts = list(screening.problems)
     if screening.publication != current:
-        is_late = now - current.created_at > _TOO_LONG
+        is_late = screening_is_overdue(now)
         doubts.append(
             f"The latest publication {'was not' if is_late else 'is still being'} screened."
         )
@@ -34,6 +36,13 @@ def screening_doubts(now: datetime) -> tuple[Screening | None, list[str]]:
             f"The screening is stale: its orbits are of {screening.start:%Y-%m-%d %H:%M} UTC."
         )
     return screening, doubts
+
+
+def screening_is_overdue(now: datetime) -> bool:
+    """Whether the current publication has waited too long for its screening to finish."""
+    current = Publication.current()
+    finished = Screening.objects.filter(publication=current).exclude(finished_at=None)
+    return current is not None and now - current.created_at > _TOO_LONG and not finished.exists()
 
 
 def catalog_extent(orbits: Sequence[OutsideOrbit], start: datetime) -> tuple[int, datetime | None]:
@@ -59,11 +68,7 @@ def catalog_doubts(
 
 
 def fleet_doubts(publication: Publication, start: datetime) -> list[str]:
-    doubts = []
-    if names := ", ".join(map(str, unsure_satellites(publication, start))):
-        doubts.append(
-            f"The orbit is over {_OLD_ORBIT.days} days old, or a newer one is held, for {names}."
-        )
+    doubts = fault_sentences(one for one in fleet_trust(publication, start) if one.entry.ephemeris)
     published = publication.published.values("satellite")
     missing = Satellite.objects.filter(active=True).exclude(pk__in=published)
     if names := ", ".join(map(str, missing)):
@@ -71,8 +76,22 @@ def fleet_doubts(publication: Publication, start: datetime) -> list[str]:
     return doubts
 
 
+def identity_doubts(own: OwnTles) -> list[str]:
+    if not own.unconfirmed:
+        return []
+    pairs = ", ".join(f"{number} for {name}" for number, name in own.unconfirmed.items())
+    return [
+        "These TLEs follow satellites of ours, and so are not screened, but may be other objects "
+        f"close by: {pairs}. Confirm the numbers on the identification page."
+    ]
+
+
+def uncertainty_doubts(hardware_ids: Iterable[str]) -> list[str]:
+    names = ", ".join(sorted(set(hardware_ids)))
+    return [f"The orbit is too uncertain to screen two days ahead for {names}."] if names else []
+
+
 def unsure_satellites(publication: Publication, start: datetime) -> QuerySet[Satellite]:
     """Those that may be far from where they were screened."""
-    is_old = Q(ephemeris__solution__data_end__lt=start - _OLD_ORBIT)
-    entries = publication.published.filter(is_old | ~Q(held=""))
-    return Satellite.objects.filter(pk__in=entries.values("satellite"))
+    unsure = (one.entry for one in fleet_trust(publication, start) if one.faults)
+    return Satellite.objects.filter(pk__in=[one.satellite_id for one in unsure if one.ephemeris])

@@ -1,21 +1,22 @@
 """Gathering assessments into events, and keeping each event's level and alerts up to date."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
+from django.conf import settings
 from django.db import transaction
 from django.db.models import QuerySet
 from django.urls import reverse
 
+from conjunctions.analysis.same_object import same_encounter
 from conjunctions.models import Assessment, Event, Level
 from ephemerides.models import Citation
 from odcore.alerts import raise_alert
 from odcore.locks import lock_until_commit
-from odcore.models import AuditEntry, Satellite, Topic
+from odcore.models import SYSTEM, AuditEntry, Satellite, Topic
 
-SYSTEM = "Dovecote"
 # Two minima of one pair's distance are a quarter of an orbit apart or more.
 SAME_ENCOUNTER = timedelta(minutes=12)
 # Many objects with no number have the same name.
@@ -24,7 +25,9 @@ _SAME_UNKNOWN = timedelta(seconds=20)
 _ONE_RUN = timedelta(minutes=10)
 # An approach further off and less likely than both of these makes no event.
 _NEAR_M, _LEAST_PC = 1e3, 1e-9
-# For this long a CDM outranks a TLE, whose covariance is a guess.
+# It still makes one if it is soon, and large errors leave room for a direct hit.
+_SOON, _HIT_SIGMAS = timedelta(hours=48), 4.0
+# For this long a CDM that agrees with a TLE outranks it, because a TLE's covariance is a guess.
 _CDM_OUTRANKS = timedelta(hours=48)
 _KEEP_LOW = timedelta(days=7)
 
@@ -38,6 +41,16 @@ class Report:
     other_name: str
     other_number: int | None = None
     other_satellite: Satellite | None = None
+
+
+def makes_an_event(assessment: Assessment) -> bool:
+    is_soon = assessment.tca <= assessment.as_of + _SOON
+    return bool(
+        assessment.cdm_id
+        or assessment.miss_m < _NEAR_M
+        or assessment.pc >= _LEAST_PC
+        or (is_soon and assessment.miss_sigmas < _HIT_SIGMAS)
+    )
 
 
 @transaction.atomic
@@ -66,7 +79,7 @@ def file_reports(reports: Sequence[Report], now: datetime) -> set[int]:
             SAME_ENCOUNTER if is_known else _SAME_UNKNOWN
         ):
             event = nearest
-        elif one.cdm_id or one.miss_m < _NEAR_M or one.pc >= _LEAST_PC:
+        elif makes_an_event(one):
             event.save()
             known.append(event)
         else:
@@ -84,13 +97,15 @@ def update_events(events: QuerySet[Event], now: datetime) -> None:
     current = current_assessments(events)
     changed = list(events.select_related("satellite", "cleared_by__publication"))
     for event in changed:
-        before, event.governing = Level(event.level), _governing(event, current[event.pk])
+        before, counted = Level(event.level), _counted(event, current[event.pk])
+        event.governing = max(counted, key=lambda one: one.pc, default=None)
         event.tca = event.governing.tca if event.governing else event.tca
         event.level = Level.of(event.governing.pc if event.governing else 0)
         event.peak_level = max(event.peak_level, event.level)
         if event.level != before:
             _announce(event, before, now)
-    fields = ["governing", "tca", "level", "peak_level", "closed"]
+        _compare_with_issuers(event, counted, now)
+    fields = ["governing", "tca", "level", "peak_level", "closed", "issuer_disagrees"]
     Event.objects.bulk_update(changed, fields, batch_size=200)
     Citation.objects.filter(cited_by__in=map(str, changed)).delete()
     Citation.objects.bulk_create(
@@ -105,21 +120,38 @@ def update_events(events: QuerySet[Event], now: datetime) -> None:
 
 
 def current_assessments(events: QuerySet[Event]) -> dict[int, list[Assessment]]:
-    """By event: the latest screening, and each originator's latest CDMs in both their forms."""
+    """By event: all that the latest screening found, and each originator's latest CDMs."""
     rows = Assessment.objects.filter(event__in=events).defer("cdm__text")
-    screened = rows.filter(cdm=None).order_by("event", "-screening__publication", "-id")
+    pairing = ("event", "source", "on_held_orbit")
+    each_pairing = (
+        rows.filter(cdm=None).order_by(*pairing, "-screening_id", "-pc").distinct(*pairing)
+    )
+    last_screening = {
+        one.event_id: one.screening_id
+        for one in sorted(each_pairing, key=lambda one: one.screening_id or 0)
+    }
+    screened = [one for one in each_pairing if one.screening_id == last_screening[one.event_id]]
     messages = rows.exclude(cdm=None).select_related("cdm")
-    kind = ("event", "cdm_id", "source")
+    kind = ("event", "cdm_id", "source", "on_held_orbit")
     latest = list(messages.order_by(*kind, "-id").distinct(*kind))
+    # A held orbit's assessment is made just after the published orbit's, and ends with the hold.
+    with_ours = (one for one in latest if one.ephemeris_id)
+    published = {one.cdm_id: one.pk for one in with_ours}
+    latest = [o for o in latest if not o.on_held_orbit or o.pk > published.get(o.cdm_id, 0)]
     issued, newest = set(), dict[tuple[int, str], datetime]()
     cdms = [(one.event_id, one.cdm) for one in latest if one.cdm]
     for key, cdm in sorted(cdms, key=lambda pair: pair[1].created, reverse=True):
         if newest.setdefault((key, cdm.originator), cdm.created) - cdm.created <= _ONE_RUN:
             issued.add(cdm.pk)
     found = defaultdict(list)
-    for one in (*screened.distinct("event"), *(one for one in latest if one.cdm_id in issued)):
+    for one in (*screened, *(one for one in latest if one.cdm_id in issued)):
         found[one.event_id].append(one)
     return found
+
+
+def counted_assessments(event: Event) -> list[Assessment]:
+    """The current assessments that are neither cleared nor outranked."""
+    return _counted(event, current_assessments(Event.objects.filter(pk=event.pk))[event.pk])
 
 
 def forget_old_events(now: datetime) -> None:
@@ -135,7 +167,7 @@ def forget_old_events(now: datetime) -> None:
 
 
 def describe(assessment: Assessment) -> str:
-    estimate = " (an estimate)" * bool(assessment.estimates)
+    estimate = " (an estimate)" if assessment.estimates else ""
     return (
         f"Pc {assessment.pc:.1e}{estimate}, miss {assessment.miss_m:,.0f} m at "
         f"{assessment.tca:%Y-%m-%d %H:%M:%S} UTC. Source: {assessment}."
@@ -147,18 +179,39 @@ def _pair(event: Event) -> tuple[object, ...]:
     return event.satellite_id, event.other_satellite_id, None if event.other_satellite_id else other
 
 
-def _governing(event: Event, current: Iterable[Assessment]) -> Assessment | None:
-    """The most alarming of those that still count."""
-    counted = [one for one in current if one.cdm]
-    for one in current:
-        is_cleared = event.cleared_by_id and (one.screening_id or 0) < event.cleared_by_id
-        is_outranked = one.source == Assessment.Source.TLE and any(
-            other.cdm and not other.estimates and other.cdm.created > one.as_of - _CDM_OUTRANKS
-            for other in counted
-        )
-        if not (one.cdm_id or is_cleared or is_outranked):
-            counted.append(one)
-    return max(counted, key=lambda one: one.pc, default=None)
+def _counted(event: Event, current: Sequence[Assessment]) -> list[Assessment]:
+    messages = [one for one in current if one.cdm]
+    screened = [one for one in current if (one.screening_id or -1) >= (event.cleared_by_id or 0)]
+    return messages + [one for one in screened if not _is_outranked(one, messages)]
+
+
+def _is_outranked(screened: Assessment, messages: Sequence[Assessment]) -> bool:
+    """A CDM that puts either object far from where screening does cannot speak for it."""
+    if screened.source != Assessment.Source.TLE:
+        return False
+    recent = [
+        one for one in messages if one.cdm and one.cdm.created > screened.as_of - _CDM_OUTRANKS
+    ]
+    measured = {one.cdm_id for one in recent if not one.estimates}
+    return any(
+        one.cdm_id in measured and same_encounter(screened.encounter, one.encounter)
+        for one in recent
+    )
+
+
+def _compare_with_issuers(event: Event, counted: Sequence[Assessment], now: datetime) -> None:
+    """Staff must hear of it when an issuer would act on its message and we would not."""
+    warnings = [
+        one.issuer_warning
+        for one in counted
+        if one.issuer_warning and one.cdm and (one.cdm.issuer_pc or 0) >= settings.DOVECOTE_ACT_PC
+    ]
+    disagrees = bool(warnings) and event.level < Level.ACT
+    if disagrees and not event.issuer_disagrees and event.tca > now:
+        event.closed, path = False, reverse("event", args=[event.pk])
+        subject = f"The issuer sees more risk than we do: {event.title}"
+        raise_alert(Topic.SITE, f"{event} issuer", subject, warnings[0], path, now)
+    event.issuer_disagrees = disagrees
 
 
 def _announce(event: Event, before: Level, now: datetime) -> None:

@@ -8,11 +8,12 @@ from datetime import datetime, timedelta
 from django.db.models import F, QuerySet
 
 from conjunctions.analysis.estimated_covariance import HISTORY_S
-from conjunctions.analysis.tracks import TableTrack, TleTrack, Track
+from conjunctions.analysis.tracks import OLDEST_TLE, TableTrack, TleTrack, Track
 from conjunctions.models import CatalogObject, OutsideEphemeris
 from odcore.astro.mean_elements import MeanElements
 from odcore.models import OutsideElements
 
+FRESH_EPHEMERIS = timedelta(days=3)
 _FRESH_TLE = timedelta(days=2)
 _ELEMENTS = [field.name for field in fields(MeanElements)]
 
@@ -26,12 +27,24 @@ class OutsideOrbit:
     since: datetime
     # If it is not to be looked up.
     radius_m: float | None = None
+    # A stored ephemeris rests on data no newer than this.
+    made: datetime | None = None
+
+    @property
+    def is_table(self) -> bool:
+        return isinstance(self.track, TableTrack)
+
+    def is_stale(self, start: datetime) -> bool:
+        """Whether it is too old to show, by itself, that there is no approach."""
+        if self.is_table:
+            return self.made is not None and self.made < start - FRESH_EPHEMERIS
+        return self.since < start - OLDEST_TLE
 
 
 def outside_orbits(
     start: datetime, end: datetime, left_out: Collection[int], shard: int = 0, shard_count: int = 1
 ) -> list[OutsideOrbit]:
-    """An object with an ephemeris keeps its TLE too, for the times that the ephemeris lacks."""
+    """An object with an ephemeris keeps its TLE too, in case that is short, old or wrong."""
 
     def own(rows: QuerySet, number: str) -> QuerySet:
         rows = rows.alias(shard=F(number) % shard_count).filter(shard=shard)
@@ -42,8 +55,22 @@ def outside_orbits(
     aloft = OutsideElements.objects.exclude(
         catalog_number__in=decayed, epoch__lt=start - _FRESH_TLE
     )
-    sets, latest = own(aloft, "catalog_number"), dict[int, tuple[str, MeanElements]]()
-    # The nearest to the start, before it or after.
+    tables = OutsideEphemeris.newest().filter(start__lt=end, stop__gt=start)
+    return nearest_tles(own(aloft, "catalog_number"), start) + [
+        OutsideOrbit(
+            one.number,
+            one.name,
+            TableTrack(one.orbit()),
+            one.start,
+            made=min(one.created or one.received_at, one.start),
+        )
+        for one in own(tables, "number")
+    ]
+
+
+def nearest_tles(sets: QuerySet[OutsideElements], start: datetime) -> list[OutsideOrbit]:
+    """For each object, the one whose epoch is nearest to the start, before it or after."""
+    latest = dict[int, tuple[str, MeanElements]]()
     for rows, order in (
         (sets.filter(epoch__gt=start), "epoch"),
         (sets.filter(epoch__lte=start), "-epoch"),
@@ -52,14 +79,9 @@ def outside_orbits(
         for number, name, *values in rows.values_list("catalog_number", "name", *_ELEMENTS):
             if number not in latest or start - values[0] <= latest[number][1].epoch - start:
                 latest[number] = name or str(number), MeanElements(*values)
-    orbits = [
+    return [
         OutsideOrbit(number, name, TleTrack(elements), elements.epoch)
         for number, (name, elements) in latest.items()
-    ]
-    tables = OutsideEphemeris.newest().filter(start__lt=end, stop__gt=start)
-    return orbits + [
-        OutsideOrbit(one.number, one.name, TableTrack(one.orbit()), one.start)
-        for one in own(tables, "number")
     ]
 
 

@@ -1,8 +1,9 @@
 """The screening that follows each publication, in parts that separate workers take."""
 
 import math
+import re
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from datetime import datetime, timedelta
 from typing import Any
 
@@ -13,20 +14,27 @@ from django.urls import reverse
 
 from conjunctions.analysis.screening import Volume
 from conjunctions.analysis.tracks import OLDEST_TLE
-from conjunctions.approaches import OwnOrbit, find_and_assess
-from conjunctions.doubts import catalog_doubts, catalog_extent, fleet_doubts, unsure_satellites
+from conjunctions.approaches import find_and_assess
+from conjunctions.doubts import (
+    catalog_doubts,
+    catalog_extent,
+    fleet_doubts,
+    identity_doubts,
+    uncertainty_doubts,
+    unsure_satellites,
+)
 from conjunctions.events import SAME_ENCOUNTER, file_reports, forget_old_events, update_events
+from conjunctions.identity import own_tles
 from conjunctions.models import Event, OutsideEphemeris, Screening, ScreeningPart
 from conjunctions.outside_orbits import OutsideOrbit, outside_orbits
+from conjunctions.own_orbits import OwnOrbit, orbits_to_screen
 from ephemerides.models import Publication
 from odcore.alerts import raise_alert
 from odcore.locks import lock_until_commit
-from odcore.models import Identification, OutsideElements, Satellite, Topic
+from odcore.models import OutsideElements, Topic
 
 BLOCK_SIZE, SHARD_SIZE = 150, 14_000
 _SPAN = timedelta(days=7)
-# Nearer than this for twelve hours, a TLE is of our own satellite.
-_SURE_MATCH_M = 5e3
 _KEEP_PARTS = 48
 
 
@@ -38,6 +46,9 @@ class PartResult:
     median_epoch: str
     gaps: list[dict[str, Any]]
     own_gaps: list[dict[str, Any]]
+    too_uncertain: list[str] = field(default_factory=list)
+    # These say which TLEs were left out on a guess that they are of our satellites.
+    identity_doubts: list[str] = field(default_factory=list)
 
 
 def screening_volume() -> Volume:
@@ -72,10 +83,10 @@ def run_part(part_id: int, now: datetime) -> None:
     screening = part.screening
     if part.result is not None:
         return
-    span, own = (screening.start, screening.end), own_numbers(screening.publication)
-    orbits = []
+    span, own, orbits = (screening.start, screening.end), None, []
     if part.shard is not None:
-        orbits = outside_orbits(*span, own, part.shard, screening.shard_count)
+        own = own_tles(screening.publication, screening.start)
+        orbits = outside_orbits(*span, own.numbers, part.shard, screening.shard_count)
     others: Sequence[OwnOrbit | OutsideOrbit] = orbits
     is_within = part.other_block == part.block
     if part.other_block is not None and not is_within:
@@ -89,6 +100,8 @@ def run_part(part_id: int, now: datetime) -> None:
         median_epoch.isoformat() if median_epoch else "",
         outcome.gaps,
         outcome.own_gaps,
+        outcome.too_uncertain,
+        identity_doubts(own) if own else [],
     )
     for report in outcome.reports:
         report.assessment.screening = screening
@@ -97,7 +110,8 @@ def run_part(part_id: int, now: datetime) -> None:
             result=asdict(result)
         ):
             file_reports(outcome.reports, now)
-            Screening.objects.filter(pk=screening.pk).update(own_numbers=sorted(own))
+            if own:
+                Screening.objects.filter(pk=screening.pk).update(own_numbers=sorted(own.numbers))
 
 
 @transaction.atomic
@@ -116,19 +130,17 @@ def finish_screening(publication: Publication, now: datetime) -> None:
     if failed := len(parts) - len(results):
         problems.append(f"{failed} of its {len(parts)} parts failed, so approaches are missing.")
     elif screening.object_count:
-        _clear_unseen(screening, {gap["number"] for gap in gaps}, bool(own_gaps), now)
+        unscreened = {*(gap["number"] for gap in gaps), *screening.own_numbers}
+        _clear_unseen(screening, unscreened, bool(own_gaps), now)
     if epochs or not failed:
         median_epoch = min(epochs, default=None)
         problems += catalog_doubts(screening.object_count, median_epoch, len(gaps), screening.start)
+    problems += dict.fromkeys(text for _, result in results for text in result.identity_doubts)
+    problems += uncertainty_doubts(name for _, result in results for name in result.too_uncertain)
     screening.problems = problems + fleet_doubts(publication, screening.start)
     screening.save()
 
-    if screening.problems:
-        # Once a day, and again after a whole screening or when parts begin to fail.
-        whole = Screening.objects.exclude(finished_at=None).filter(problems=[]).aggregate(Max("pk"))
-        key = f"screening {now:%Y-%m-%d} {whole['pk__max']} {bool(failed)}"
-        text = " ".join(screening.problems)
-        raise_alert(Topic.SITE, key, "Screening is incomplete", text, reverse("screening"), now)
+    _alert_if_incomplete(screening, now)
     ScreeningPart.objects.filter(screening__lt=screening.pk - _KEEP_PARTS).delete()
     useful = OutsideEphemeris.newest().filter(stop__gte=screening.start - _SPAN)
     OutsideEphemeris.objects.exclude(pk__in=useful).delete()
@@ -144,24 +156,29 @@ def gaps_of(screening: Screening) -> tuple[list[dict[str, Any]], list[dict[str, 
 
 
 def own_numbers(publication: Publication) -> set[int]:
-    """One for each published satellite: the TLE that surely matches it, or else its own number."""
-    numbers = dict(publication.published.values_list("satellite", "norad_id"))
-    sure = Identification.objects.filter(
-        satellite__in=numbers, ambiguous=False, rms_m__lt=_SURE_MATCH_M
-    )
-    # A match with a stranger's number may be a neighbour, so it overrides no number that we know.
-    ours = set(Satellite.objects.exclude(norad_id=None).values_list("norad_id", flat=True))
-    numbers |= {
-        key: number
-        for key, number in sure.values_list("satellite", "number")
-        if numbers[key] is None or number in ours
-    }
-    return {number for number in numbers.values() if number}
+    """The catalog numbers whose TLEs are of our published satellites."""
+    return own_tles(publication, publication.as_of).numbers
+
+
+def _alert_if_incomplete(screening: Screening, now: datetime) -> None:
+    """Staff are told once a day, and whenever another kind of problem begins."""
+
+    def kinds(problems: list[str]) -> set[str]:
+        # Counts and dates change from hour to hour. The list of satellites after "for" matters.
+        parts = (text.partition(" for ") for text in problems)
+        return {re.sub(r"[\d,]+", "", head) + names for head, _, names in parts}
+
+    earlier = Screening.objects.filter(pk__lt=screening.pk).exclude(finished_at=None)
+    last = earlier.order_by("pk").last()
+    is_today = last and last.finished_at and last.finished_at.date() == now.date()
+    if kinds(screening.problems) - kinds(last.problems if last and is_today else []):
+        text, path = " ".join(screening.problems), reverse("screening")
+        raise_alert(Topic.SITE, str(screening), "Screening is incomplete", text, path, now)
 
 
 def _block(screening: Screening, block: int) -> list[OwnOrbit]:
     ephemerides = screening.publication.ephemerides[block * BLOCK_SIZE : (block + 1) * BLOCK_SIZE]
-    return [OwnOrbit.published(one) for one in ephemerides]
+    return orbits_to_screen(ephemerides)
 
 
 def _clear_unseen(screening: Screening, gaps: set[int], has_own_gaps: bool, now: datetime) -> None:

@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 
 from conjunctions.analysis.tracks import TableTrack
-from conjunctions.approaches import OwnOrbit, find_and_assess
+from conjunctions.approaches import find_and_assess
+from conjunctions.doubts import fleet_doubts, uncertainty_doubts
 from conjunctions.exports import cdm_text
 from conjunctions.outside_orbits import OutsideOrbit
+from conjunctions.own_orbits import orbits_to_screen
 from conjunctions.screenings import BLOCK_SIZE, screening_volume
 from ephemerides.models import Publication
 from odcore.astro.constants import Floats
@@ -89,15 +91,15 @@ def screen_trial(
         orbit = with_burn(orbit, burn, tt_from_datetime(span[1]))
 
     other = OutsideOrbit(number or 0, name, TableTrack(orbit), datetime_from_tt(first), radius_m)
-    warnings = [
-        f"{one} has no published orbit." for one in publication.entries.filter(ephemeris=None)
-    ]
-    warnings += ["Our orbits are out of date."] * (not publication.is_fresh(now))
+    warnings = fleet_doubts(publication, now)
+    if not publication.is_fresh(now):
+        warnings.append("Our orbits are out of date.")
     reports = []
     for at in range(0, len(ephemerides), BLOCK_SIZE):
-        block = [OwnOrbit.published(one) for one in ephemerides[at : at + BLOCK_SIZE]]
+        block = orbits_to_screen(ephemerides[at : at + BLOCK_SIZE])
         outcome = find_and_assess(block, [other], span, screening_volume(), among_ours=False)
         reports += outcome.reports
+        warnings += uncertainty_doubts(outcome.too_uncertain)
         warnings += [
             f"{g['name']} is not screened from {g['from']} UTC."
             for g in outcome.gaps + outcome.own_gaps
@@ -116,6 +118,7 @@ def screen_trial(
                 "miss_m": round(report.assessment.miss_m, 1),
                 "pc": report.assessment.pc,
                 "covariance_estimated": bool(report.assessment.estimates),
+                "on_held_orbit": report.assessment.on_held_orbit,
                 "cdm": cdm_text(report, None, now, theirs_first=True),
             }
             for report in sorted(reports, key=lambda one: one.assessment.tca)

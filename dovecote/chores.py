@@ -13,6 +13,7 @@ from ephemerides.delivery.queue import dispatch_deliveries
 from ephemerides.lifetimes import fresh_lifetimes, take_census, update_lifetime
 from ephemerides.manifests import manifest_of
 from ephemerides.models import Publication
+from ephemerides.publishing import amend_doubtful_numbers
 from odcore.alerts import raise_alert
 from odcore.calibration import update_truth
 from odcore.identification import identify_fleet
@@ -93,6 +94,7 @@ def do_chore(chore: Chore) -> None:
             update_schedules(as_of)
         case "identification", _:
             identify_fleet(as_of)
+            amend_doubtful_numbers()
         case "realism", _:
             check_realism(timezone.now())
 

@@ -8,21 +8,30 @@ from datetime import datetime, timedelta
 
 from django.conf import settings
 from django.db import transaction
-from django.db.models import Min
+from django.db.models import Min, Q
+from django.urls import reverse
 from django.utils import timezone
 
+from conjunctions.analysis.messages import UnusableError
 from dovecote.chores import alert_if_vital, do_chore, plan_chores
+from dovecote.clock_steps import (
+    abandon_future_cycles,
+    clock_was_ahead,
+    set_aside_future_publications,
+)
 from dovecote.models import Chore, Cycle, Job
 from ephemerides.gate import vet, withdrawn_but_public
 from ephemerides.models import Amendment, Entry, Publication
 from ephemerides.predicting import make_ephemeris
 from ephemerides.publishing import Submission, expire_ephemerides, publish
+from odcore.alerts import raise_alert
 from odcore.astro.timescales import UTC_ORIGIN
+from odcore.clock import CLOCK_SLACK
 from odcore.estimation.batch import FitError
 from odcore.fitting import refit
 from odcore.locks import lock_until_commit
-from odcore.models import Satellite
-from odcore.solutions import NoOrbitError, solution_to_publish
+from odcore.models import Satellite, Topic
+from odcore.solutions import NoOrbitError, held_solution, solution_to_publish
 from odcore.work import INTERRUPTED, Outcome, nudge_each
 
 STALLED_AFTER = timedelta(seconds=30)
@@ -35,6 +44,8 @@ def start_cycle(
     now: datetime, as_of: datetime | None = None, slot: datetime | None = None
 ) -> Cycle:
     with transaction.atomic():
+        if clock_was_ahead(now):
+            abandon_future_cycles(now)
         cycle = Cycle.objects.create(as_of=as_of or now, slot=slot, started_at=now, active_at=now)
         satellites = Satellite.objects.filter(active=True)
         Job.objects.bulk_create(Job(cycle=cycle, satellite=one) for one in satellites)
@@ -47,6 +58,10 @@ def start_scheduled_cycle(now: datetime) -> Cycle:
     """This hour's cycle, which is started if it has not been."""
     slot = now - (now - UTC_ORIGIN) % settings.DOVECOTE_CYCLE
     lock_until_commit("cycle schedule")
+    if clock_was_ahead(now):
+        abandon_future_cycles(now)
+        # This hour may have had its cycle before the clock jumped.
+        return start_cycle(now, slot=None if Cycle.objects.filter(slot=slot).exists() else slot)
     return Cycle.objects.filter(slot=slot).first() or start_cycle(now, slot=slot)
 
 
@@ -95,10 +110,18 @@ def _carried_over(cycle: Cycle, entry: Entry) -> Job:
 
 
 def resume_stalled_cycles(now: datetime) -> None:
-    stalled = Cycle.objects.filter(finished_at=None, active_at__lt=now - STALLED_AFTER)
+    """A cycle that cannot go on holds up no other, and is given up when the next one is due."""
+    is_quiet = Q(active_at__lt=now - STALLED_AFTER) | Q(active_at__gt=now + CLOCK_SLACK)
+    stalled = Cycle.objects.filter(is_quiet, finished_at=None)
     for cycle in stalled:
-        if stalled.filter(pk=cycle.pk).update(active_at=now):
-            _move_on(cycle.pk, now, resend=True)
+        with Outcome(str(cycle)) as outcome:
+            if stalled.filter(pk=cycle.pk).update(active_at=now):
+                _move_on(cycle.pk, now, resend=True)
+        if outcome.problem:
+            key, path = f"cycle crashed {now:%Y-%m-%d}", reverse("cycle", args=[cycle.pk])
+            raise_alert(Topic.SITE, key, f"{cycle} cannot finish", outcome.problem, path, now)
+            if now - cycle.started_at > settings.DOVECOTE_CYCLE:
+                cycle.abandon(now)
 
 
 def run_job(job_id: int) -> None:
@@ -114,7 +137,7 @@ def run_chore(chore_id: int) -> None:
     with Chore.claim(chore_id) as chore:
         if chore is None:
             return
-        with Outcome(str(chore)) as outcome:
+        with Outcome(str(chore), UnusableError) as outcome:
             chore.give_up_if_interrupted()
             do_chore(chore)
         chore.problem = outcome.problem
@@ -167,7 +190,11 @@ def _publish(cycle: Cycle, now: datetime) -> None:
     # An empty catalog would tell its readers that the sky is clear. A stale one says it is stale.
     # But a withdrawn orbit has to go, even if it is the last.
     if cycle.amends_id or any(submission.ephemeris for submission in submissions):
+        set_aside_future_publications(cycle)
         cycle.publication = publish(submissions, cycle.as_of, now, cycle.note)
+        for entry in cycle.publication.entries.filter(ephemeris=None):
+            job = cycle.jobs.filter(satellite=entry.satellite_id)
+            job.update(ephemeris=None, withheld=entry.withheld)
         expire_ephemerides(now)
         plan_chores(cycle)
 
@@ -192,7 +219,9 @@ def _predict(job: Job) -> None:
         if job.attempts > _ATTEMPTS:
             raise NoOrbitError(INTERRUPTED)
         job.held = vet(job.satellite, as_of)
-        job.ephemeris = make_ephemeris(solution_to_publish(job.satellite, as_of), start, now)
+        solution = solution_to_publish(job.satellite, as_of)
+        held = held_solution(job.satellite, as_of) if job.held else None
+        job.ephemeris = make_ephemeris(solution, start, now, held)
     job.withheld = outcome.problem
     if job.withheld and job.held:
         job.withheld = f"Its newest solution is held for review. {job.held}"

@@ -4,8 +4,11 @@ from django.conf import settings
 from django.db import Error
 from django.urls import reverse
 
+from conjunctions.doubts import screening_is_overdue
+from dovecote.clock_steps import clock_is_behind
 from dovecote.models import Cycle
 from ephemerides.models import Publication
+from ephemerides.trust import fault_sentences, fleet_trust
 from odcore.alerts import raise_alert
 from odcore.models import Topic
 from odcore.templatetags.quantities import duration
@@ -18,10 +21,25 @@ def health_problems(now: datetime) -> list[str]:
         return ["The database does not answer."]
     if publication is None:
         return ["Nothing has been published yet."]
+    if publication.as_of > now and not publication.is_fresh(now):
+        lead = " ".join(duration(publication.as_of - now).split())
+        return [
+            f"The latest publication is dated {lead} in the future, so a clock is or was wrong."
+        ]
     if not publication.is_fresh(now):
         age = " ".join(duration(now - publication.as_of).split())
         return [f"The latest publication is stale: it is {age} old."]
     return []
+
+
+def health_warnings(now: datetime) -> list[str]:
+    """What is amiss although the catalog may be fresh. These fail no health check."""
+    if (publication := Publication.current()) is None:
+        return []
+    warnings = fault_sentences(fleet_trust(publication, now))
+    if screening_is_overdue(now):
+        warnings.append("The latest publication has not been screened.")
+    return warnings
 
 
 def alert_if_missed(now: datetime) -> None:
@@ -35,6 +53,8 @@ def alert_if_missed(now: datetime) -> None:
     else:
         return
     is_fresh = publication and publication.is_fresh(now)
-    if not is_fresh and now - since > settings.DOVECOTE_STALE_PUBLICATION:
+    # A clock that was ahead has its own alert, from the cycle that recovers.
+    waited = abs(now - since) if clock_is_behind(now) else now - since
+    if not is_fresh and waited > settings.DOVECOTE_STALE_PUBLICATION:
         key, text = f"missed after {since}", " ".join(health_problems(now))
         raise_alert(Topic.SITE, key, "A publication was missed", text, reverse("staff"), now)

@@ -1,3 +1,5 @@
+from datetime import datetime
+
 from django.contrib.postgres.fields import ArrayField
 from django.db import models
 
@@ -29,6 +31,12 @@ class Cycle(models.Model):
 
     def __str__(self) -> str:
         return f"Cycle {self.pk}"
+
+    def abandon(self, now: datetime) -> None:
+        """End it where it is, so that no worker takes up the rest of its work."""
+        Cycle.objects.filter(pk=self.pk).update(finished_at=now)
+        self.jobs.filter(finished_at=None).update(finished_at=now)
+        self.chores.filter(finished_at=None).update(finished_at=now)
 
 
 class Job(Work):

@@ -10,6 +10,7 @@ from conjunctions.models import Cdm, Screening, ScreeningPart
 from dovecote.models import Cycle
 from ephemerides.models import Publication
 from odcore.astro.environment import ORIENTATION_STALE_DAYS, WEATHER_STALE_DAYS
+from odcore.astro.timescales import datetime_from_tt
 from odcore.environment_store import current_environment
 from odcore.models import Import, Solution
 
@@ -27,15 +28,15 @@ class Stage:
         return round((now - self.at).total_seconds()) if self.at else None
 
     def is_late(self, now: datetime) -> bool:
-        return self.limit is not None and (self.at is None or now - self.at > self.limit)
+        return self.limit is not None and (self.at is None or abs(now - self.at) > self.limit)
 
 
 def stages() -> list[Stage]:
     current, environment, day = Publication.current(), current_environment(), timedelta(days=1)
     stale = settings.DOVECOTE_STALE_PUBLICATION
     oldest = Solution.objects.filter(ephemerides__entries__publication=current or 0).aggregate(
-        at=Min("data_end")
-    )["at"]
+        tt_s=Min("epoch_tt_s")
+    )["tt_s"]
     failed = ScreeningPart.objects.filter(result__isnull=True).values("screening")
     screened = Screening.objects.exclude(finished_at=None).exclude(pk__in=failed)
     return [
@@ -65,7 +66,12 @@ def stages() -> list[Stage]:
         ),
         Stage("cdm", "Last CDM issued", _last(Cdm.objects.all(), "created"), None),
         Stage("cycle", "Cycle started", _last(Cycle.objects.all(), "started_at"), stale),
-        Stage("oldest_orbit", "Oldest published orbit measured", oldest, 2 * day),
+        Stage(
+            "oldest_orbit",
+            "Oldest published orbit measured",
+            None if oldest is None else datetime_from_tt(oldest),
+            2 * day,
+        ),
         Stage("publication", "Publication", current.as_of if current else None, stale),
         Stage("screening", "Screening", _last(screened, "start"), stale),
     ]

@@ -2,14 +2,20 @@ from celery import shared_task
 from django.utils import timezone
 
 from dovecote import cycle, demo, health
+from odcore.work import Outcome
 
 
 @shared_task
 def keep_cycles_going() -> None:
-    health.alert_if_missed(timezone.now())
-    cycle.resume_stalled_cycles(timezone.now())
-    cycle.start_scheduled_cycle(timezone.now())
-    cycle.start_amendment(timezone.now())
+    """Each step runs even if an earlier one crashes."""
+    for step in (
+        health.alert_if_missed,
+        cycle.resume_stalled_cycles,
+        cycle.start_scheduled_cycle,
+        cycle.start_amendment,
+    ):
+        with Outcome(f"The step {step.__name__}"):
+            step(timezone.now())
 
 
 @shared_task

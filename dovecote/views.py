@@ -17,7 +17,7 @@ from django.views.decorators.http import require_POST, require_safe
 from conjunctions.doubts import screening_doubts
 from dovecote.accounts import PasswordChange
 from dovecote.cycle import start_cycle
-from dovecote.health import health_problems
+from dovecote.health import health_problems, health_warnings
 from dovecote.models import Chore, Cycle, Job
 from dovecote.stages import stages
 from ephemerides.gate import awaiting_staff
@@ -43,13 +43,19 @@ __all__ = [
 @never_cache
 @require_safe
 def healthz(request: HttpRequest) -> HttpResponse:
-    now, ages_s = timezone.now(), {}
+    now, ages_s, warnings = timezone.now(), {}, []
     reasons = health_problems(now)
     with suppress(Error):
         ages_s = {one.name: one.age_s(now) for one in stages() if one.name != "cdm"}
+        warnings = health_warnings(now)
     status = HTTPStatus.SERVICE_UNAVAILABLE if reasons else HTTPStatus.OK
     return JsonResponse(
-        {"status": "failing" if reasons else "ok", "reasons": reasons, "ages_s": ages_s},
+        {
+            "status": "failing" if reasons else "ok",
+            "reasons": reasons,
+            "warnings": warnings,
+            "ages_s": ages_s,
+        },
         status=status,
     )
 

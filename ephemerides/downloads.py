@@ -147,7 +147,7 @@ def _first_of(day: str) -> Publication | None:
         start = datetime.strptime(day, "%Y%m%d").replace(tzinfo=UTC)
     except ValueError:
         return None
-    of_day = Publication.objects.filter(
+    of_day = Publication.dated().filter(
         as_of__range=(start, datetime.combine(start, time.max, UTC))
     )
     return of_day.order_by("pk").first()

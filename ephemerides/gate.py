@@ -7,18 +7,24 @@ import numpy as np
 from django.conf import settings
 from django.db import transaction
 from django.db.models import Exists, OuterRef, Q, QuerySet
+from django.urls import reverse
+from django.utils import timezone
 
 from ephemerides.amendments import request_amendment
+from ephemerides.confirmation import confirmation_of
 from ephemerides.models import Entry, Ephemeris, Publication
+from odcore.alerts import raise_alert
 from odcore.astro.constants import DAY_S
 from odcore.astro.propagator import PropagationError
 from odcore.astro.trajectory import OutsideSpanError
 from odcore.estimation.plausibility import covariance_problem, worst_jump
-from odcore.models import Satellite, Solution
+from odcore.models import SYSTEM, AuditEntry, Satellite, Solution, Topic
 from odcore.solutions import (
     DETERMINED,
     forget_references,
+    held_solution,
     last_solution,
+    newest_of,
     predict_solution,
     states_of,
 )
@@ -35,18 +41,23 @@ def vet(satellite: Satellite, as_of: datetime) -> str:
     while (solution := last_solution(satellite, as_of)) and (reason := _objection(solution)):
         Solution.objects.filter(pk=solution.pk).update(held=reason)
         forget_references(satellite, Solution.objects.filter(pk=solution.pk))
-    newest = _standing(satellite).filter(data_end__lte=as_of).last()
-    return newest.held if newest else ""
+    held = held_solution(satellite, as_of)
+    return held.held if held else ""
 
 
 def awaiting_staff() -> QuerySet[Solution]:
-    """Held solutions that no later one has overtaken."""
+    """Held solutions that no later one has overtaken, in the order of `newest_of`."""
     standing = Solution.objects.filter(source__in=DETERMINED, withdrawn="")
-    later = standing.filter(satellite=OuterRef("satellite")).filter(
-        Q(data_end__gt=OuterRef("data_end"))
-        | Q(data_end=OuterRef("data_end"), pk__gt=OuterRef("pk"))
+    own = standing.filter(satellite=OuterRef("satellite"))
+    is_same_kind, epoch_tt_s = Q(source=OuterRef("source")), OuterRef("epoch_tt_s")
+    has_later_data = Q(data_end__gt=OuterRef("data_end")) | Q(
+        data_end=OuterRef("data_end"), pk__gt=OuterRef("pk")
     )
-    held = standing.filter(~Exists(later), held__gt="", satellite__active=True)
+    later = own.filter(has_later_data, is_same_kind | Q(epoch_tt_s__gte=epoch_tt_s))
+    later_of_other_kind = own.filter(~is_same_kind, epoch_tt_s__gt=epoch_tt_s)
+    held = standing.filter(
+        ~Exists(later), ~Exists(later_of_other_kind), held__gt="", satellite__active=True
+    )
     return held.select_related("satellite").order_by("satellite__hardware_id")
 
 
@@ -99,9 +110,26 @@ def _objection(solution: Solution) -> str:
         return "It has no newer measurements than a fit that staff withdrew."
     published = _standing(solution.satellite).filter(
         Exists(Ephemeris.objects.filter(solution=OuterRef("pk"))),
-        data_end__range=(solution.data_end - settings.DOVECOTE_OLDEST_SOLUTION, solution.data_end),
+        Q(data_end__lte=solution.data_end) | Q(epoch_tt_s__lt=solution.epoch_tt_s),
+        data_end__gte=solution.data_end - settings.DOVECOTE_OLDEST_SOLUTION,
     )
-    return _jump(previous, solution) if (previous := published.last()) else ""
+    if (previous := newest_of(published)) is None or not (jump := _jump(previous, solution)):
+        return ""
+    if confirmation := confirmation_of(solution, previous):
+        _overrule(solution, f"{jump} {confirmation}")
+        return ""
+    return jump
+
+
+@transaction.atomic
+def _overrule(solution: Solution, reason: str) -> None:
+    satellite, now = solution.satellite, timezone.now()
+    Solution.objects.filter(pk=solution.pk).update(released_by=SYSTEM)
+    AuditEntry.write(satellite, SYSTEM, f"Released solution {solution.pk}", now, reason)
+    subject = f"The published orbit of {satellite} was wrong, and is replaced"
+    text = f"A new solution disagreed with the published orbit. {reason} Look for the cause."
+    path = reverse("orbit", args=[satellite.hardware_id])
+    raise_alert(Topic.SITE, f"overruled by {solution.pk}", subject, text, path, now)
 
 
 def _jump(previous: Solution, solution: Solution) -> str:

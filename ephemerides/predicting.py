@@ -13,18 +13,21 @@ from odcore.astro.mean_elements import Sgp4Error
 from odcore.astro.propagator import PropagationError
 from odcore.astro.timescales import datetime_from_tt, steps_over, tt_from_datetime
 from odcore.astro.trajectory import Ending, OutsideSpanError
+from odcore.estimation.plausibility import covering
 from odcore.fitted_tle import fit_tle, tle_warnings
 from odcore.forecasts import record_forecast
 from odcore.models import Solution
-from odcore.solutions import NoOrbitError, predict_solution
+from odcore.solutions import NoOrbitError, predict_if_valid, predict_solution
 from odcore.timeline import windows_of
 
 SPAN_S = 7 * DAY_S
 STEP_S = 60.0
 
 
-def make_ephemeris(solution: Solution, start: datetime, now: datetime) -> Ephemeris:
-    """Raises NoOrbitError."""
+def make_ephemeris(
+    solution: Solution, start: datetime, now: datetime, held: Solution | None = None
+) -> Ephemeris:
+    """Raises NoOrbitError. The covariance also covers `held`, a newer solution that disagrees."""
     tt_s = steps_over(tt_from_datetime(start), SPAN_S, STEP_S)
     try:
         prediction = predict_solution(solution, tt_s)
@@ -35,6 +38,10 @@ def make_ephemeris(solution: Solution, start: datetime, now: datetime) -> Epheme
         raise NoOrbitError(str(error)) from None
 
     warnings = [*trajectory.inputs.warnings, *tle_warnings(tle_rms_m)]
+    covariances_rtn = prediction.covariances_rtn
+    if held and (rival := predict_if_valid(held, tt_s)):
+        covariances_rtn = covering(prediction, rival).covariances_rtn
+        warnings.insert(0, "The covariance is widened to cover the held solution too.")
     a_day_on = min(round(DAY_S / STEP_S), len(tt_s) - 1)
     with transaction.atomic():
         ephemeris = Ephemeris.objects.create(
@@ -44,7 +51,7 @@ def make_ephemeris(solution: Solution, start: datetime, now: datetime) -> Epheme
             count=len(tt_s),
             first_state_eme2000=states[0].tolist(),
             reentry=datetime_from_tt(trajectory.end_tt_s) if reenters else None,
-            sigma_one_day_m=np.sqrt(np.trace(prediction.covariances_rtn[a_day_on, :3, :3])),
+            sigma_one_day_m=np.sqrt(np.trace(covariances_rtn[a_day_on, :3, :3])),
             tle_rms_m=tle_rms_m,
             space_weather=trajectory.inputs.space_weather.label,
             earth_orientation=trajectory.inputs.orientation_label,
@@ -55,7 +62,7 @@ def make_ephemeris(solution: Solution, start: datetime, now: datetime) -> Epheme
             ],
             **Ephemeris.columns_of(elements),
         )
-        packed = pack(states, prediction.covariances_rtn)
+        packed = pack(states, covariances_rtn)
         EphemerisArrays.objects.create(ephemeris=ephemeris, packed=packed)
         record_forecast(solution, prediction, ephemeris.sigma_one_day_m, now)
     return ephemeris

@@ -1,16 +1,19 @@
 """Making a publication, and letting old ephemerides go."""
 
 import json
+import logging
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from datetime import datetime, timedelta
 
 import numpy as np
 from django.conf import settings
-from django.db import transaction
+from django.db import InterfaceError, OperationalError, transaction
 
+from ephemerides.amendments import request_amendment
 from ephemerides.delivery.queue import plan_deliveries
 from ephemerides.models import Entry, Ephemeris, EphemerisArrays, Publication
+from ephemerides.trust import LatestNews, trust_in, warning_of_number
 from odcore.astro.timescales import tt_from_datetime
 from odcore.fitted_tle import tle_remark
 from odcore.formats.element_set import ElementSet
@@ -20,6 +23,9 @@ from odcore.formats.tle import write_tle
 from odcore.models import DataMode, Satellite, Solution
 
 SIMULATED_NOTICE = "SIMULATED DATA from the Dovecote demo. This is not a real satellite."
+_NO_ENTRY = "Its files could not be made because of an internal error; the log has the details."
+
+logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -45,7 +51,7 @@ def publish(
         simulated=DataMode.is_simulated(),
         note=note,
     )
-    Entry.objects.bulk_create(_entry(publication, submission) for submission in submissions)
+    Entry.objects.bulk_create(_entries(publication, submissions))
     if publication == Publication.current():
         plan_deliveries(publication, now)
     return publication
@@ -60,7 +66,37 @@ def expire_ephemerides(now: datetime) -> None:
     old.only("pk").delete()
 
 
-def _entry(publication: Publication, submission: Submission) -> Entry:
+def amend_doubtful_numbers() -> None:
+    """Publish a satellite again if its files lack a warning that identification now calls for."""
+    news = LatestNews.about(Publication.current())
+    changed = [
+        entry.satellite
+        for entry in Entry.public_now().select_related("satellite").defer("omm", "oem_comments")
+        if warning_of_number(entry, news) not in ("", entry.number_warning)
+    ]
+    if changed:
+        request_amendment(changed, "the catalog number is in doubt")
+
+
+def _entries(publication: Publication, submissions: Sequence[Submission]) -> list[Entry]:
+    """A satellite whose entry cannot be made is withheld, unless that leaves no orbit at all."""
+    news, entries, errors = LatestNews.about(publication), [], []
+    for submission in submissions:
+        try:
+            entries.append(_entry(publication, submission, news))
+        except (OperationalError, InterfaceError):
+            raise
+        except Exception as error:
+            logger.exception("The entry of %s crashed", submission.satellite)
+            errors.append(error)
+            withheld = replace(submission, ephemeris=None, withheld=_NO_ENTRY)
+            entries.append(_entry(publication, withheld, news))
+    if errors and not any(entry.ephemeris for entry in entries):
+        raise errors[0]
+    return entries
+
+
+def _entry(publication: Publication, submission: Submission, news: LatestNews) -> Entry:
     satellite, ephemeris = submission.satellite, submission.ephemeris
     entry = Entry(
         publication=publication,
@@ -77,7 +113,10 @@ def _entry(publication: Publication, submission: Submission) -> Entry:
     if ephemeris is None:
         return entry
 
-    entry.oem_comments = _comments(entry, ephemeris)
+    entry.number_warning = warning_of_number(entry, news)
+    # The entry already says what was held at its own time, which in a replay is not the present.
+    warnings = trust_in(entry, publication.as_of, replace(news, publication_id=None)).warnings
+    entry.oem_comments = _comments(entry, ephemeris) + [f"WARNING: {text}" for text in warnings]
     number = satellite.norad_id or satellite.placeholder_number
     element_set = ElementSet(
         number, ephemeris.elements, entry.name, entry.hardware_id, entry.cospar_id
@@ -124,13 +163,4 @@ def _comments(entry: Entry, ephemeris: Ephemeris) -> list[str]:
     comments += [f"Includes {window}." for window in ephemeris.attitude_windows] or [
         "No attitude window is planned."
     ]
-    warnings = [*solution.warnings, *ephemeris.warnings]
-    if entry.fit_problem:
-        warnings.insert(
-            0, f"The latest fit failed, so this is the last good orbit. {entry.fit_problem}"
-        )
-    if entry.held:
-        warnings.insert(0, f"A newer solution is held for review. {entry.held}")
-    if ephemeris.reentry:
-        warnings.insert(0, f"Ends at predicted re-entry, {ephemeris.reentry:%Y-%m-%dT%H:%M}Z.")
-    return comments + [f"WARNING: {warning}" for warning in warnings]
+    return comments

@@ -9,7 +9,7 @@ from odcore.locks import session_lock
 from odcore.mail import send_mail
 from odcore.models import Alert, AlertChannel, DataMode
 from odcore.outbound import OutboundError, post_signed
-from odcore.work import Outcome, nudge, retry_time
+from odcore.work import Outcome, is_due, nudge, retry_time
 
 _AT_ONCE = 20
 
@@ -34,14 +34,14 @@ def raise_alert(topic: str, key: str, subject: str, text: str, path: str, now: d
 
 
 def dispatch_alerts(now: datetime) -> None:
-    for key in Alert.objects.filter(due_at__lte=now).values_list("channel", flat=True).distinct():
+    for key in Alert.objects.filter(is_due(now)).values_list("channel", flat=True).distinct():
         nudge("odcore.tasks.send_alerts", key)
 
 
 def send_alerts(channel_id: int, now: datetime) -> None:
     """In order, up to the first failure."""
     waiting = Alert.objects.filter(channel=channel_id, due_at__isnull=False).order_by("pk")
-    due = waiting.filter(due_at__lte=now)
+    due = waiting.filter(is_due(now))
     with session_lock(f"alerts {channel_id}", wait=False) as held:
         if not held:
             return

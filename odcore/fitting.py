@@ -16,7 +16,7 @@ from odcore.astro.force_model import ForceModel
 from odcore.astro.mean_elements import Sgp4Error
 from odcore.astro.propagator import PropagationError
 from odcore.astro.space_weather import slots_over
-from odcore.astro.timescales import tt_from_datetime
+from odcore.astro.timescales import iso_z, tt_from_datetime
 from odcore.digests import digest_of
 from odcore.environment_store import current_environment, environment_versions
 from odcore.estimation.batch import FitError
@@ -26,14 +26,17 @@ from odcore.estimation.fit_result import Fit
 from odcore.estimation.gps import start_from_fixes
 from odcore.estimation.guess import START, DragPrior, loosened, start_from_elements
 from odcore.estimation.observability import Rung
+from odcore.estimation.plausibility import covariance_problem
 from odcore.estimation.span import LONGEST_SPAN_S, USUAL_SPAN_S
 from odcore.estimation.tracking import Tracking
 from odcore.forecasts import record_references
 from odcore.measurements import fixes_of, last_measured, ranges_of
 from odcore.models import FitFailure, Satellite, Solution
 from odcore.residuals import store_residuals
-from odcore.solutions import last_elements, last_solution, withdraw_fits
+from odcore.solutions import held_solution, last_elements, last_solution, withdraw_fits
 from odcore.timeline import attitude_of
+
+_LISTED_PASSES = 6
 
 
 @dataclass(frozen=True)
@@ -149,6 +152,7 @@ class FitInputs:
     def store(self, fit: Fit, source: str) -> Solution:
         details = {
             **fit.summary(),
+            "newest_passes": [iso_z(one.first_tt_s) for one in fit.passes_used[-_LISTED_PASSES:]],
             "settings": self._settings.changes,
             "environment_sha256": environment_versions(),
         }
@@ -167,6 +171,10 @@ class FitInputs:
         satellite, model, drag_prior = self._satellite, self._settings.model, self._drag_prior()
         solution = None if self._settings.start_from_tle else last_solution(satellite, self._as_of)
         elements = last_elements(satellite, self._as_of)
+        # If a held fit is right, the orbit in force is soon too far off to start from.
+        held = None if self._settings.start_from_tle else held_solution(satellite, self._as_of)
+        if held and held.source == Solution.Source.FIT and self._can_start_from(held):
+            yield Guess(held.estimate, fitted=True, drag_prior=drag_prior)
         if not solution and not elements:
             solution = (
                 satellite.solutions.filter(source=Solution.Source.STATE, withdrawn="", held="")
@@ -200,6 +208,12 @@ class FitInputs:
                 yield Guess(
                     start_from_fixes(self._fixes, self._environment, model), drag_prior=drag_prior
                 )
+
+    def _can_start_from(self, held: Solution) -> bool:
+        estimate = held.estimate
+        return estimate.model == self._settings.model and not covariance_problem(
+            estimate.covariance
+        )
 
     def _drag_prior(self) -> DragPrior | None:
         """From a solution that ended before the usual arc begins, so that it shares no data."""

@@ -6,10 +6,11 @@ from datetime import datetime, timedelta
 
 import numpy as np
 from django.db import transaction
-from django.db.models import Exists, OuterRef
+from django.db.models import Exists, OuterRef, Q
 
 from odcore.astro.constants import HOUR_S
 from odcore.astro.mean_elements import PLACEHOLDER_NUMBERS
+from odcore.astro.propagator import PropagationError
 from odcore.astro.trajectory import OutsideSpanError
 from odcore.estimation.identification import Path, identify
 from odcore.locks import lock_until_commit
@@ -38,7 +39,7 @@ def identify_fleet(as_of: datetime) -> None:
     for name, satellite in satellites.items():
         solution = last_solution(satellite, as_of)
         if solution and solution.epoch >= as_of - OLDEST:
-            with suppress(OutsideSpanError):
+            with suppress(OutsideSpanError, PropagationError):
                 tt_s = solution.epoch_tt_s + _PATH_OFFSETS_S
                 paths[name] = Path(tt_s, states_of(solution, tt_s))
 
@@ -66,6 +67,18 @@ def identify_fleet(as_of: datetime) -> None:
             for name, match in matches.items()
         )
     _forget_old_elements(as_of)
+
+
+def matched_numbers() -> dict[int, int | None]:
+    """By satellite: the number that it matches, or None if its own number's TLE is not of it.
+
+    A satellite that matches nothing, and has no recent TLE to contradict it, is left out.
+    """
+    own_tle = OutsideElements.objects.filter(
+        catalog_number=OuterRef("satellite__norad_id"), epoch__gte=OuterRef("as_of") - OLDEST
+    )
+    telling = Identification.objects.filter(Q(number__isnull=False) | Exists(own_tle))
+    return dict(telling.values_list("satellite", "number"))
 
 
 @transaction.atomic

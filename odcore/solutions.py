@@ -11,10 +11,12 @@ from odcore.astro.force_model import Steps
 from odcore.astro.mean_elements import MeanElements, Sgp4Error
 from odcore.astro.propagator import PropagationError
 from odcore.astro.timescales import datetime_from_tt
+from odcore.astro.trajectory import OutsideSpanError
 from odcore.digests import digest_of
 from odcore.environment_store import current_environment
 from odcore.estimation.estimate import FIT_MODEL
 from odcore.estimation.guess import estimate_from_elements
+from odcore.estimation.plausibility import covariance_problem
 from odcore.estimation.prediction import Prediction, likeliest_states, predict
 from odcore.models import OutsideElements, ReferencePoint, Satellite, Solution
 from odcore.timeline import attitude_of
@@ -48,8 +50,27 @@ def solution_to_publish(satellite: Satellite, as_of: datetime) -> Solution:
 def last_solution(
     satellite: Satellite, as_of: datetime, sources: Sequence[str] = DETERMINED
 ) -> Solution | None:
-    known = satellite.solutions.filter(data_end__lte=as_of, source__in=sources, withdrawn="")
-    return known.filter(held="").order_by("data_end", "id").last()
+    return newest_of(_known(satellite, as_of, sources).filter(held=""))
+
+
+def held_solution(satellite: Satellite, as_of: datetime) -> Solution | None:
+    """The satellite's newest solution, if that is held."""
+    newest = newest_of(_known(satellite, as_of, DETERMINED))
+    return newest if newest and newest.held else None
+
+
+def newest_of(solutions: QuerySet[Solution]) -> Solution | None:
+    """A fit replaces the earlier fits, but measurements that it did not use outrank no state."""
+    ordered = solutions.order_by("data_end", "id")
+    last = ordered.last()
+    if last is None or last.source != Solution.Source.FIT or last.data_end - last.epoch < _SECOND:
+        return last
+    states = ordered.filter(source=Solution.Source.STATE, epoch_tt_s__gt=last.epoch_tt_s)
+    return states.last() or last
+
+
+def _known(satellite: Satellite, as_of: datetime, sources: Sequence[str]) -> QuerySet[Solution]:
+    return satellite.solutions.filter(data_end__lte=as_of, source__in=sources, withdrawn="")
 
 
 def withdraw_fits(satellite: Satellite, start: datetime, end: datetime, reason: str) -> int:
@@ -90,6 +111,16 @@ def last_elements(satellite: Satellite, as_of: datetime) -> MeanElements | None:
 def predict_solution(solution: Solution, tt_s: Floats) -> Prediction:
     """With today's space weather and attitude timeline."""
     return predict(solution.estimate, current_environment(), tt_s, _attitude(solution, tt_s))
+
+
+def predict_if_valid(solution: Solution, tt_s: Floats) -> Prediction | None:
+    """For a held solution, which may have an invalid covariance or may already have re-entered."""
+    if covariance_problem(solution.estimate.covariance):
+        return None
+    try:
+        return predict_solution(solution, tt_s)
+    except (OutsideSpanError, PropagationError):
+        return None
 
 
 def states_of(solution: Solution, tt_s: Floats) -> Floats:

@@ -10,6 +10,7 @@ from celery import current_app
 from django.db import InterfaceError, OperationalError, models, transaction
 from django.utils import timezone
 
+from odcore.clock import CLOCK_SLACK
 from odcore.locks import session_lock
 
 logger = logging.getLogger(__name__)
@@ -43,6 +44,12 @@ def retry_time(failures: int, now: datetime) -> datetime | None:
     if failures > len(_RETRY_MINUTES):
         return None
     return now + timedelta(minutes=_RETRY_MINUTES[failures - 1])
+
+
+def is_due(now: datetime) -> models.Q:
+    """For rows with a `due_at`. No retry is set so far ahead, unless the clock was wrong."""
+    furthest = now + timedelta(minutes=max(_RETRY_MINUTES)) + CLOCK_SLACK
+    return models.Q(due_at__lte=now) | models.Q(due_at__gt=furthest)
 
 
 class _GivenUpError(Exception):

@@ -38,7 +38,7 @@ class HardBody:
 
     @classmethod
     def of(cls, first: Size, second: Size) -> "HardBody":
-        source = f"The first object has a radius of {first}. The second has {second}."
+        source = f"The primary has a radius of {first}. The secondary has {second}."
         return cls(first.radius_m + second.radius_m, second.radius_m, source)
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from conjunctions.analysis.estimated_covariance import class_sigmas_m, tle_sigmas_m
+from conjunctions.analysis.risk import Encounter
 from conjunctions.analysis.tracks import TableTrack, TleTrack, Track
 from odcore.astro.constants import Floats
 from odcore.estimation.plausibility import arc_gaps_m
@@ -40,3 +41,11 @@ def agrees(state: Floats, other_state: Floats, sigmas_m: Floats) -> bool:
     """Whether two states of one instant agree, given radial, along-track and cross-track sigmas."""
     [gaps_m] = arc_gaps_m(state[None], other_state[None])
     return bool((abs(gaps_m) < _AGREES_SIGMAS * sigmas_m).all())
+
+
+def same_encounter(one: Encounter, other: Encounter) -> bool:
+    """Whether two sources put both objects in the same places, within the errors of the first."""
+    elapsed_s = one.tt_s - other.tt_s
+    states = other.orbits.linearised(np.full(2, elapsed_s), np.zeros(6))[0]
+    sigmas_m = np.sqrt(np.einsum("nii->ni", one.covariances_rtn[:, :3, :3]).sum(axis=0))
+    return all(agrees(*pair, sigmas_m) for pair in zip(one.states_eme2000, states, strict=True))

@@ -66,6 +66,10 @@ class Approach:
         return float(np.linalg.norm(np.diff(self.states_eme2000[:, 3:], axis=0)))
 
     @property
+    def height_gap_m(self) -> float:
+        return float(np.ptp(np.linalg.norm(self.states_eme2000[:, :3], axis=1)))
+
+    @property
     def miss_rtn_m(self) -> Floats:
         ours, theirs = self.states_eme2000
         return rtn_from_inertial(ours) @ (theirs - ours)[:3]

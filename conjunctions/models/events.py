@@ -9,6 +9,8 @@ from django.contrib.postgres.fields import ArrayField
 from django.db import models
 from django.db.models import Q
 
+from conjunctions.analysis.hard_body import HardBody
+from conjunctions.analysis.messages import is_far_above, issuer_warning
 from conjunctions.analysis.risk import Encounter, Risk
 from conjunctions.models.screenings import Screening
 from ephemerides.models import Ephemeris
@@ -143,7 +145,8 @@ class Assessment(models.Model):
         ]
 
     def __str__(self) -> str:
-        return self.get_source_display()
+        source = self.get_source_display()
+        return f"{source}, on our held orbit" if self.on_held_orbit else source
 
     @classmethod
     def of(cls, encounter: Encounter, risk: Risk, **fields: Any) -> "Assessment":
@@ -159,6 +162,23 @@ class Assessment(models.Model):
     @property
     def estimates(self) -> list[str]:
         return [*self.our_estimates, *self.their_estimates]
+
+    @property
+    def hard_body(self) -> HardBody:
+        """As it is without any minimum-area attitude."""
+        radius_m = self.radius_m + self.attitude_saving_m
+        return HardBody(radius_m, self.other_radius_m, self.radius_source)
+
+    @property
+    def miss_sigmas(self) -> float:
+        """How far the miss is from a direct hit, in sigmas of the encounter plane."""
+        return float(np.linalg.norm(np.divide(self.plane_miss_m, self.plane_sigmas_m)))
+
+    @property
+    def issuer_warning(self) -> str:
+        """It is blank unless this is a CDM as issued, whose own Pc is far above ours."""
+        issuer_pc = self.cdm.issuer_pc if self.source == self.Source.CDM and self.cdm else None
+        return issuer_warning(issuer_pc, self.pc) if is_far_above(issuer_pc, self.pc) else ""
 
     @property
     def encounter(self) -> Encounter:

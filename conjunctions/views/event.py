@@ -9,7 +9,7 @@ from django.shortcuts import get_object_or_404, redirect, render
 from django.utils import timezone
 from django.views.decorators.http import require_POST, require_safe
 
-from conjunctions import attitudes, contact, sampling
+from conjunctions import attitudes, cdms, contact, sampling
 from conjunctions.analysis.attitude import QUATERNION_CONVENTION
 from conjunctions.analysis.monte_carlo import Tally
 from conjunctions.doubts import screening_doubts
@@ -128,7 +128,10 @@ def change(request: HttpRequest, event_id: int) -> HttpResponse:
     ):
         form.save()
         AuditEntry.write(found, user, f"Described {found.other_name}", now, str(form.cleaned_data))
-        messages.success(request, "Saved. A new radius counts for later screenings and CDMs only.")
+        cdms.reassess(Event.objects.filter(other_number=found.other_number, tca__gt=now), now)
+        messages.success(
+            request, "Saved. A new radius counts for CDMs at once, and from the next screening."
+        )
     else:
         messages.error(request, "Nothing was changed. Check what you entered.")
     return redirect("event", event_id)

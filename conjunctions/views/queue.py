@@ -25,7 +25,8 @@ responders = requires(Role.RESPONDER)
 def queue(request: HttpRequest) -> HttpResponse:
     now, shown = timezone.now(), request.GET.get("show", "")
     coming = Event.objects.filter(tca__gte=now)
-    urgent = coming.filter(Q(level__gte=Level.WATCH, closed=False) | Q(attitude__isnull=False))
+    is_grave = Q(level__gte=Level.WATCH) | Q(issuer_disagrees=True)
+    urgent = coming.filter((is_grave & Q(closed=False)) | Q(attitude__isnull=False))
     lists = {
         "": urgent.order_by("-level", "tca"),
         "other": coming.exclude(pk__in=urgent).order_by("-level", "tca"),

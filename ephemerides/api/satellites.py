@@ -22,6 +22,7 @@ from ephemerides.api.common import AtQuery, PageQuery, PublicView, publication_a
 from ephemerides.files import file_addresses
 from ephemerides.models import Entry, Ephemeris, Publication
 from ephemerides.search import identified_by, matching
+from ephemerides.trust import LatestNews, Trust, trust_in
 from odcore.api_parts import ComputingThrottle, Query, errors
 from odcore.models import DataMode, Satellite
 
@@ -64,11 +65,15 @@ class OrbitSerializer(serializers.Serializer[Entry]):
         return round((timezone.now() - entry.ephemeris.solution.epoch).total_seconds())
 
     def get_cautions(self, entry: Entry) -> list[str]:
-        return entry.cautions(timezone.now())
+        return self._trust(entry).labels
 
     def get_warnings(self, entry: Entry) -> list[str]:
-        assert entry.ephemeris is not None
-        return [*entry.ephemeris.solution.warnings, *entry.ephemeris.warnings]
+        return self._trust(entry).warnings
+
+    def _trust(self, entry: Entry) -> Trust:
+        if "news" not in self.context:
+            self.context["news"] = LatestNews.about(Publication.current())
+        return trust_in(entry, timezone.now(), self.context["news"])
 
     def get_files(self, entry: Entry) -> dict[str, str]:
         return file_addresses(entry, self.context["request"].build_absolute_uri("/"))

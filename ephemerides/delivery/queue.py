@@ -10,7 +10,7 @@ from ephemerides.manifests import ChangedFileError
 from ephemerides.models import Delivery, ExpiredError, Publication, Subscription
 from odcore.locks import session_lock
 from odcore.outbound import OutboundError
-from odcore.work import Outcome, nudge, retry_time
+from odcore.work import Outcome, is_due, nudge, retry_time
 
 _KEEP_LOG = timedelta(days=90)
 
@@ -30,7 +30,9 @@ def deliver_now(subscription: Subscription, publication: Publication, now: datet
 
 
 def dispatch_deliveries(now: datetime) -> None:
-    due = Delivery.objects.filter(due_at__lte=now, subscription__active=True)
+    due = Delivery.objects.filter(
+        is_due(now), subscription__active=True, publication__set_aside=False
+    )
     for key in due.values_list("subscription", flat=True).distinct():
         nudge("ephemerides.tasks.deliver", key)
 
@@ -38,7 +40,10 @@ def dispatch_deliveries(now: datetime) -> None:
 def deliver(subscription_id: int, now: datetime) -> None:
     """The newest that is due. One at a time, so a slow subscriber holds one worker at most."""
     due = Delivery.objects.filter(
-        subscription=subscription_id, subscription__active=True, due_at__lte=now
+        is_due(now),
+        subscription=subscription_id,
+        subscription__active=True,
+        publication__set_aside=False,
     )
     with session_lock(f"subscription {subscription_id}", wait=False) as held:
         delivery = due.order_by("publication").last() if held else None

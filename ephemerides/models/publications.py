@@ -1,5 +1,5 @@
 import re
-from datetime import datetime, timedelta
+from datetime import datetime
 
 import numpy as np
 from django.conf import settings
@@ -97,6 +97,8 @@ class Publication(models.Model):
     simulated = models.BooleanField()
     # Why it was made between cycles.
     note = models.TextField(blank=True)
+    # It was made while the clock was ahead. Its files are still served, but it is never current.
+    set_aside = models.BooleanField(default=False, db_default=False)
 
     def __str__(self) -> str:
         return f"Publication {self.pk}"
@@ -104,12 +106,17 @@ class Publication(models.Model):
     @classmethod
     def current(cls) -> "Publication | None":
         """By `as_of`, so that replaying the past never puts an old orbit in front of the public."""
-        return cls.objects.order_by("as_of", "id").last()
+        return cls.dated().order_by("as_of", "id").last()
+
+    @classmethod
+    def dated(cls) -> QuerySet["Publication"]:
+        """The publications whose times can be believed."""
+        return cls.objects.filter(set_aside=False)
 
     @classmethod
     def at(cls, moment: datetime) -> "Publication | None":
         """The one that was current then."""
-        return cls.objects.filter(created_at__lte=moment).order_by("as_of", "id").last()
+        return cls.dated().filter(created_at__lte=moment).order_by("as_of", "id").last()
 
     @classmethod
     def named(cls, slug: str) -> "Publication | None":
@@ -121,8 +128,8 @@ class Publication(models.Model):
     @classmethod
     def shown(cls) -> QuerySet["Publication"]:
         """Those that have been current, which a replay behind a later one never is."""
-        later = cls.objects.filter(as_of__gt=OuterRef("as_of"), pk__lt=OuterRef("pk"))
-        return cls.objects.filter(~Exists(later))
+        later = cls.dated().filter(as_of__gt=OuterRef("as_of"), pk__lt=OuterRef("pk"))
+        return cls.dated().filter(~Exists(later))
 
     @staticmethod
     def counted(publications: QuerySet["Publication"]) -> QuerySet["Publication"]:
@@ -157,7 +164,8 @@ class Publication(models.Model):
         return f"{self.pk}-{self.created_at.timestamp():.6f}"
 
     def is_fresh(self, now: datetime) -> bool:
-        return now - self.as_of <= settings.DOVECOTE_STALE_PUBLICATION
+        """One that is dated far in the future shows that a clock is wrong, and is not fresh."""
+        return abs(now - self.as_of) <= settings.DOVECOTE_STALE_PUBLICATION
 
 
 class Entry(models.Model):
@@ -180,6 +188,8 @@ class Entry(models.Model):
     fit_problem = models.TextField(blank=True)
     # Why a newer solution waits for staff.
     held = models.TextField(blank=True)
+    # This warning says that identification contradicts the catalog number.
+    number_warning = models.TextField(blank=True, default="", db_default="")
     tle = models.TextField(blank=True)
     state = models.TextField(blank=True)
     omm = models.TextField(blank=True)
@@ -209,21 +219,10 @@ class Entry(models.Model):
 
     def cautions(self, now: datetime) -> list[str]:
         """Why this orbit deserves less trust than usual, in a word or two each."""
-        if self.ephemeris is None:
-            return ["Not published"]
-        solution = self.ephemeris.solution
-        applies = {
-            "Withdrawn": bool(solution.withdrawn),
-            "Newer orbit held": bool(self.held),
-            "Expired": now > self.ephemeris.stop,
-            "Re-entering": self.ephemeris.reentry is not None,
-            "Fit failed": bool(self.fit_problem),
-            "Old solution": now - solution.epoch > timedelta(days=1),
-            "From a TLE": solution.source == Solution.Source.TLE,
-            "Imported state": solution.source == Solution.Source.STATE,
-            "Fit warning": bool(solution.warnings),
-        }
-        return [label for label, holds in applies.items() if holds]
+        # That module imports this one.
+        from ephemerides.trust import trust_in
+
+        return trust_in(self, now).labels
 
 
 class Manifest(models.Model):

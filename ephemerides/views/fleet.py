@@ -15,6 +15,7 @@ from ephemerides.accuracy import measured_accuracy
 from ephemerides.files import KINDS, file_addresses
 from ephemerides.models import AltitudeCensus, Entry, Lifetime, Publication
 from ephemerides.search import matching
+from ephemerides.trust import LatestNews, trust_in
 from odcore.http import page_of
 from odcore.models import Satellite
 
@@ -26,7 +27,8 @@ def catalog(request: HttpRequest) -> HttpResponse:
     query = request.GET.get("q", "").strip()
     shown = entries.filter(matching(query, "satellite__flock")) if query else entries
     page = page_of(request, shown)
-    rows = [(entry, entry.cautions(context["now"])) for entry in page]
+    news = LatestNews.about(context["publication"])
+    rows = [(entry, trust_in(entry, context["now"], news).labels) for entry in page]
     warnings = entries.values_list("ephemeris__warnings", flat=True).exclude(ephemeris=None)
     each = [set(texts) for texts in warnings]
     context |= {
@@ -56,11 +58,12 @@ def satellite(request: HttpRequest, hardware_id: str) -> HttpResponse:
         "originator": settings.DOVECOTE_ORIGINATOR,
     }
     if entry and entry.ephemeris:
-        ephemeris = entry.ephemeris
+        ephemeris, trust = entry.ephemeris, trust_in(entry, context["now"])
         context |= {
             "ephemeris": ephemeris,
             "solution": ephemeris.solution,
-            "cautions": entry.cautions(context["now"]),
+            "cautions": trust.labels,
+            "trust": trust,
             "figures": {
                 **figures.ephemeris_figures(ephemeris),
                 "track": figures.ground_track_figure(ephemeris, context["now"]),

@@ -6,6 +6,8 @@ from odcore.estimation.fitted_arc import FittedArc
 from odcore.estimation.tracking import Pass
 
 FEWEST_MEASUREMENTS = 3
+# A stored solution's warning that begins so says that the satellite may have left that orbit.
+NEWEST_PASS = "The newest pass"
 _WORST_NOISE_SCALE = 3.0
 _NOTABLE_NOISE_SCALE = 1.5
 _MOST_REJECTED_SHARE = 0.4
@@ -50,7 +52,7 @@ def check(result: BatchResult) -> list[str]:
 
     warnings = []
     if passes and lost(passes[-1]):
-        warnings.append(f"The newest pass, at {iso_z(passes[-1].first_tt_s)}, was rejected.")
+        warnings.append(f"{NEWEST_PASS}, at {iso_z(passes[-1].first_tt_s)}, was rejected.")
     if earlier := sum(map(lost, passes[:-1])):
         warnings.append(f"Earlier passes rejected whole: {earlier}.")
     if result.noise_scale > _NOTABLE_NOISE_SCALE:

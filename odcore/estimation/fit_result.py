@@ -10,10 +10,12 @@ from odcore.astro.constants import DAY_S, Flags
 from odcore.astro.environment import InputQuality
 from odcore.astro.timescales import iso_z
 from odcore.estimation.batch import BatchResult
+from odcore.estimation.checks import FEWEST_MEASUREMENTS
 from odcore.estimation.estimate import OrbitEstimate
 from odcore.estimation.fitted_arc import FittedArc
 from odcore.estimation.observability import Choice
 from odcore.estimation.ranging import Ranging
+from odcore.estimation.tracking import Pass
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,16 @@ class Fit:
     @property
     def first_tt_s(self) -> float:
         return float(self.batch.tracking.tt_s[self.batch.accepted].min())
+
+    @property
+    def passes_used(self) -> list[Pass]:
+        """The passes of which most measurements were accepted, oldest first."""
+        accepted = self.batch.accepted
+        return [
+            one
+            for one in self.batch.tracking.passes
+            if len(one.rows) >= FEWEST_MEASUREMENTS and accepted[one.rows].mean() >= 0.5
+        ]
 
     @property
     def used(self) -> int:

@@ -2,7 +2,7 @@ from odcore.models.access import ApiToken
 from odcore.models.accuracy import BiasSample, Forecast, RealismReport, ReferencePoint, TruthRun
 from odcore.models.alerts import Alert, AlertChannel, Topic
 from odcore.models.attitude import AttitudeWindow
-from odcore.models.audit import AuditEntry
+from odcore.models.audit import SYSTEM, AuditEntry
 from odcore.models.elements import (
     CatalogNumberChange,
     Identification,
@@ -16,6 +16,7 @@ from odcore.models.measurements import ExcludedPass, GpsFix, Range
 from odcore.models.solutions import FitFailure, Residuals, Solution, Trial
 
 __all__ = [
+    "SYSTEM",
     "Alert",
     "AlertChannel",
     "ApiToken",

@@ -2,6 +2,9 @@ from datetime import datetime
 
 from django.db import models
 
+# The audit log uses this name for whatever the site does by itself.
+SYSTEM = "Dovecote"
+
 
 class AuditEntry(models.Model):
     """Something that was done. A trigger in the database refuses to change or delete one."""

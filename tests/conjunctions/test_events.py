@@ -85,7 +85,9 @@ def test_an_operators_ephemeris_takes_the_place_of_its_tle_and_can_clear_an_even
     assert event.governing.miss_m == pytest.approx(10, abs=0.5)
     assert event.governing.tca == pytest.approx(Intruder().tca, abs=timedelta(milliseconds=10))
 
-    load(Intruder(above_m=50e3).oem())
+    moved = Intruder(hours=12.001, above_m=50e3)
+    OutsideElements.objects.all().delete()
+    load(moved.tle(), moved.oem(), tles="catalog")
     cycle_at(LATER + timedelta(minutes=1))
     event.refresh_from_db()
     assert (event.governing, event.level) == (None, Level.LOW)

@@ -1,6 +1,5 @@
 import fcntl
 from argparse import ArgumentParser
-from datetime import timedelta
 from typing import Any
 
 from django.conf import settings
@@ -17,9 +16,7 @@ from dovecote.management.base import SiteCommand
 from dovecote.models import Cycle, Job
 from ephemerides.models import Publication
 from odcore.astro.timescales import datetime_from_tt
-
-# A publication from the future would hide every real one until its time came.
-_FURTHEST_AHEAD = timedelta(minutes=5)
+from odcore.clock import is_ahead
 
 
 class Command(SiteCommand):
@@ -35,7 +32,7 @@ class Command(SiteCommand):
     def handle(self, *args: Any, as_of: float | None, **options: Any) -> None:
         now = timezone.now()
         moment = None if as_of is None else datetime_from_tt(as_of)
-        if moment and moment > now + _FURTHEST_AHEAD:
+        if moment and is_ahead(moment, now):
             raise CommandError(f"--as-of {moment:%Y-%m-%dT%H:%M:%S}Z is in the future.")
         cycle = start_cycle(now, moment)
         wait_for_cycle(cycle, self.progress, self._keep_a_worker)

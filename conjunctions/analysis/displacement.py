@@ -1,0 +1,64 @@
+"""An encounter in which our satellite, the first object, is on another orbit."""
+
+from dataclasses import replace
+
+import numpy as np
+import scipy
+
+from conjunctions.analysis.risk import Encounter
+from odcore.astro.constants import DAY_S, Floats
+from odcore.astro.elements import mean_motion_rad_s
+from odcore.astro.frames import for_states, rtn_from_inertial
+from odcore.astro.tabulated import TabulatedOrbit
+
+# This is one sigma of a window's effect, as a share of it. It is assumed, and is mostly the
+# density's.
+MANOEUVRE_ERROR = 0.25
+
+
+def with_our_orbit(encounter: Encounter, orbit: TabulatedOrbit) -> Encounter | None:
+    """Only our state and covariance change. It is None if the orbit does not cover that time."""
+    tt_s = np.array([encounter.tt_s])
+    if np.isnan(state := orbit.states_where_known(tt_s)).any():
+        return None
+    states = np.vstack([state, encounter.states_eme2000[1:]])
+    covariances = np.vstack([orbit.covariances_rtn(tt_s), encounter.covariances_rtn[1:]])
+    return Encounter(encounter.tt_s, states, covariances, encounter.radius_m).at_closest()
+
+
+def displaced(encounter: Encounter, angle_deg: float, gain_deg_day: float) -> Encounter:
+    """Our satellite is that much further on, lower as it is faster, and less certain."""
+    ours = encounter.states_eme2000[0]
+    lower = 2 / 3 * np.radians(gain_deg_day) / DAY_S / mean_motion_rad_s(ours)
+    turn = scipy.spatial.transform.Rotation.from_rotvec(
+        np.radians(angle_deg) * rtn_from_inertial(ours)[2]
+    )
+    moved = turn.apply(ours.reshape(2, 3) * [[1 - lower], [1 + lower / 2]]).ravel()
+    radius_m = float(np.linalg.norm(ours[:3]))
+    return _moved_to(encounter, moved, np.radians(angle_deg) * radius_m, lower * radius_m)
+
+
+def displaced_like(encounter: Encounter, before: Floats, after: Floats) -> Encounter:
+    """Our satellite moves as another prediction of it does, from one state to the other."""
+    ours = encounter.states_eme2000[0]
+    axes_before, axes_after = (for_states(rtn_from_inertial(one)) for one in (before, after))
+    moved = after + axes_after.T @ axes_before @ (ours - before)
+    up_m, ahead_m, _ = rtn_from_inertial(before) @ after[:3]
+    radius_m = float(np.linalg.norm(before[:3]))
+    shift_m, fall_m = radius_m * np.arctan2(ahead_m, up_m), radius_m - np.hypot(up_m, ahead_m)
+    # Most of a large change of radius is the eccentricity at another place in the same orbit.
+    fall_m = np.clip(fall_m, -abs(shift_m) / 100, abs(shift_m) / 100)
+    return _moved_to(encounter, moved, shift_m, fall_m)
+
+
+def _moved_to(encounter: Encounter, state: Floats, shift_m: float, fall_m: float) -> Encounter:
+    rate_rad_s = mean_motion_rad_s(encounter.states_eme2000[0])
+    error = MANOEUVRE_ERROR * np.array(
+        [-fall_m, shift_m, 0, -rate_rad_s * shift_m, rate_rad_s * fall_m / 2, 0]
+    )
+    return replace(
+        encounter,
+        states_eme2000=np.array([state, encounter.states_eme2000[1]]),
+        covariances_rtn=encounter.covariances_rtn
+        + np.array([np.outer(error, error), np.zeros((6, 6))]),
+    ).at_closest()

@@ -1,0 +1,109 @@
+"""Which objects of the outside catalog, and of a CDM, are really our own satellites.
+
+A catalog number alone proves nothing, because tracking agencies mix up neighbours.
+"""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+
+from conjunctions.analysis.same_object import follows
+from conjunctions.analysis.tracks import TableTrack, TleTrack, Track
+from conjunctions.outside_orbits import nearest_tles
+from ephemerides.models import Entry, Ephemeris, Publication
+from odcore.astro.constants import Floats
+from odcore.astro.timescales import tt_from_datetime
+from odcore.formats.cdm import ConjunctionMessage, Party
+from odcore.models import Identification, OutsideElements, Satellite
+
+# Further than this from the issuer's orbit of it, ours may be of another satellite.
+DISAGREEMENT_M = 100e3
+# A low orbit turns a radian in about this time, which turns a velocity error into a length.
+_RADIAN_S = 900.0
+
+
+@dataclass(frozen=True)
+class OwnTles:
+    """The catalog numbers that screening leaves out, because their TLEs are of our satellites."""
+
+    numbers: set[int]
+    # No satellite of ours holds these numbers. Each has the hardware id that it is taken to be.
+    unconfirmed: dict[int, str]
+
+
+def own_tles(publication: Publication, start: datetime) -> OwnTles:
+    """Each satellite has at most one TLE, which must follow it. Its own number is tried first."""
+    entries = list(publication.published.select_related("ephemeris").defer("omm", "oem_comments"))
+    matches = dict(
+        Identification.objects.filter(ambiguous=False, number__isnull=False).values_list(
+            "satellite", "number"
+        )
+    )
+    ours = set(Satellite.objects.exclude(norad_id=None).values_list("norad_id", flat=True))
+    wanted = {*(one.norad_id for one in entries if one.norad_id), *matches.values()}
+    rows = OutsideElements.objects.filter(catalog_number__in=wanted)
+    tles = {one.number: one.track for one in nearest_tles(rows, start)}
+    found = OwnTles(set(), {})
+    for entry in entries:
+        number, match = entry.norad_id, matches.get(entry.satellite_id)
+        if number in tles and _is_of(tles[number], entry.ephemeris, start):
+            found.numbers.add(number)
+            continue
+        if number and number not in tles:
+            found.numbers.add(number)
+        # A stranger may be a neighbour, so it replaces only a TLE that has proved to be wrong.
+        may_be_ours = match in ours or number is None or number in tles
+        if match in tles and may_be_ours and _is_of(tles[match], entry.ephemeris, start):
+            found.numbers.add(match)
+            if match not in ours:
+                found.unconfirmed[match] = entry.hardware_id
+    return found
+
+
+def satellites_in(message: ConjunctionMessage, states_eme2000: Floats) -> list[Satellite | None]:
+    """For each object of the message, the satellite of ours that it is, if any.
+
+    Where identification contradicts a number, our published orbits decide.
+    """
+    named = [_named(party) for party in message.parties]
+    found, misses_m = list(named), [np.inf, np.inf]
+    for place, (party, state) in enumerate(zip(message.parties, states_eme2000, strict=True)):
+        holder = named[place]
+        misses_m[place] = _miss_m(holder, message.tca_tt_s, state)
+        match = Identification.objects.filter(number=party.number or 0, ambiguous=False).first()
+        if match and match.satellite != holder:
+            miss_m = _miss_m(match.satellite, message.tca_tt_s, state)
+            if miss_m < min(misses_m[place], 2 * DISAGREEMENT_M):
+                found[place], misses_m[place] = match.satellite, miss_m
+    if found[0] == found[1] and found != named:
+        found[int(np.argmax(misses_m))] = None
+    return found
+
+
+def _is_of(tle: Track, ephemeris: Ephemeris | None, start: datetime) -> bool:
+    """The fitted TLE is quick to try. The ephemeris decides if SGP4 follows our orbit poorly."""
+    assert ephemeris is not None
+    tt_s = tt_from_datetime(start)
+    return follows(TleTrack(ephemeris.elements), tle, tt_s) or follows(
+        TableTrack(ephemeris.orbit(covariances=False)), tle, tt_s
+    )
+
+
+def _named(party: Party) -> Satellite | None:
+    """A COSPAR id counts only where it cannot contradict a catalog number."""
+    found = Satellite.objects.filter(norad_id=party.number or 0).first()
+    if found is None and party.cospar_id:
+        same = Satellite.objects.filter(cospar_id=party.cospar_id)
+        found = (same.filter(norad_id=None) if party.number else same).first()
+    return found
+
+
+def _miss_m(satellite: Satellite | None, tt_s: float, state_eme2000: Floats) -> float:
+    """How far a state is from the satellite's published orbit. It is infinite if there is none."""
+    entry = satellite and Entry.public_now().filter(satellite=satellite).first()
+    if not entry or not entry.ephemeris:
+        return np.inf
+    [ours] = entry.ephemeris.orbit(covariances=False).states_where_known(np.array([tt_s]))
+    miss_m = np.linalg.norm((ours - state_eme2000) * np.repeat([1, _RADIAN_S], 3))
+    return float(np.nan_to_num(miss_m, nan=np.inf))

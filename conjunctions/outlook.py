@@ -1,0 +1,141 @@
+"""What becomes of an event if our satellite flies a given attitude timeline.
+
+The event's page, avoidances, the review of a plan and the cancelling of a window all put our own
+prediction into each source's encounter in the same way, so a promised Pc is the one shown later.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime
+from functools import cached_property
+
+import numpy as np
+
+from conjunctions.analysis.displacement import displaced_like, with_our_orbit
+from conjunctions.analysis.risk import Encounter
+from conjunctions.events import counted_assessments
+from conjunctions.exposure import Case, assessments_of
+from conjunctions.models import Assessment, Event
+from odcore.astro.attitude import Window
+from odcore.astro.constants import Floats
+from odcore.astro.tabulated import TabulatedOrbit
+from odcore.astro.timescales import steps_over, tt_from_datetime
+from odcore.environment_store import current_environment
+from odcore.estimation.prediction import likeliest_states, predict
+from odcore.models import Solution
+from odcore.timeline import windows_of
+
+_STEP_S = 60.0
+# The sources of one event differ in their times of closest approach by less than this.
+_MARGIN_S = 1800.0
+
+
+@dataclass(frozen=True)
+class Course:
+    """A satellite's solution, flown through these windows to the events of a span."""
+
+    solution: Solution
+    windows: Sequence[Window]
+    first_tca: datetime
+    last_tca: datetime
+
+    @classmethod
+    def in_force(cls, solution: Solution, first_tca: datetime, last_tca: datetime) -> "Course":
+        rows = solution.satellite.attitude_windows.filter(end__gt=solution.epoch)
+        return cls(solution, [one.as_window() for one in rows], first_tca, last_tca)
+
+    @cached_property
+    def orbit(self) -> TabulatedOrbit:
+        start_tt_s = tt_from_datetime(self.first_tca) - _MARGIN_S
+        span_s = tt_from_datetime(self.last_tca) + _MARGIN_S - start_tt_s
+        flown = predict(
+            self.solution.estimate,
+            current_environment(),
+            steps_over(start_tt_s, span_s, _STEP_S),
+            self.solution.satellite.shape.drag_scale(self.windows),
+        )
+        return TabulatedOrbit.of(flown.tt_s, flown.states_eme2000, flown.covariances_rtn)
+
+
+@dataclass(frozen=True)
+class Outlook:
+    # These have our own orbit and covariance, as the event's page will show them.
+    ours: list[Assessment]
+    # These are the CDMs with the issuer's orbit of our satellite, moved as the timeline moves it.
+    issuers: list[Assessment]
+
+    @property
+    def pc(self) -> float:
+        return max((one.pc for one in self.ours), default=0.0)
+
+    @property
+    def issuer_pc(self) -> float | None:
+        return max((one.pc for one in self.issuers), default=None)
+
+    @property
+    def worst_pc(self) -> float:
+        return max(self.pc, self.issuer_pc or 0.0)
+
+    @property
+    def encounters(self) -> list[Encounter]:
+        return [one.encounter for one in (*self.ours, *self.issuers)]
+
+
+class Sources:
+    """The sources that count for an event, ready to be tried under any timeline."""
+
+    def __init__(self, event: Event, in_force: Course) -> None:
+        self._satellites = event.satellite, event.other_satellite
+        counted = [one for one in counted_assessments(event) if not one.on_held_orbit]
+        self._sources = [one for one in counted if one.source != Assessment.Source.CDM_WITH_OURS]
+        self._assumed = {
+            one.pk: _assumed_state(one, in_force)
+            for one in self._sources
+            if one.source == Assessment.Source.CDM
+        }
+
+    def under(self, course: Course) -> Outlook:
+        ours, issuers = [], []
+        for source in self._sources:
+            encounter = source.encounter
+            if substituted := with_our_orbit(encounter, course.orbit):
+                ours.append(Case(substituted, source.hard_body, self._satellites))
+            if source.pk in self._assumed:
+                [state] = course.orbit.states(np.array([encounter.tt_s]))
+                moved = displaced_like(encounter, self._assumed[source.pk], state)
+                issuers.append(Case(moved, source.hard_body, self._satellites))
+        return Outlook(assessments_of(ours), assessments_of(issuers))
+
+
+def _assumed_state(issued: Assessment, in_force: Course) -> Floats:
+    """Our own prediction under the timeline that the issuer seems to have assumed.
+
+    An issuer that tracks the satellite knows only of the windows flown before its message. One
+    that reads our ephemeris knows of them all. The prediction nearer to its state tells which.
+    """
+    assert issued.cdm is not None
+    encounter, solution = issued.encounter, in_force.solution
+    tt_s = np.array([encounter.tt_s])
+    candidates = list(in_force.orbit.states(tt_s))
+    if windows_of(solution.satellite, issued.cdm.created, issued.tca).exists():
+        candidates.append(_without_later_windows(solution, issued.cdm.created, tt_s))
+    theirs_m = encounter.states_eme2000[0, :3]
+    return min(candidates, key=lambda state: float(np.linalg.norm(state[:3] - theirs_m)))
+
+
+def _without_later_windows(solution: Solution, since: datetime, tt_s: Floats) -> Floats:
+    """A solution newer than `since` has flown some of those windows, so it first goes back."""
+    satellite, environment, since_tt_s = (
+        solution.satellite,
+        current_environment(),
+        tt_from_datetime(since),
+    )
+    span = sorted((since, solution.epoch))
+    flown = [one.as_window() for one in windows_of(satellite, *span)]
+    estimate = solution.estimate
+    values = estimate.values.copy()
+    [values[:6]] = likeliest_states(
+        estimate, environment, np.array([since_tt_s]), satellite.shape.drag_scale(flown)
+    )
+    then = replace(estimate, epoch_tt_s=since_tt_s, values=values)
+    return likeliest_states(then, environment, tt_s)[0]

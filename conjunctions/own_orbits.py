@@ -1,0 +1,64 @@
+"""Our satellites' orbits, in the form that screening takes."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+
+from conjunctions.analysis.tracks import TableTrack
+from ephemerides.gate import awaiting_staff
+from ephemerides.models import Ephemeris
+from odcore.astro.tabulated import TabulatedOrbit
+from odcore.estimation.prediction import Prediction
+from odcore.models import Satellite, Solution
+from odcore.solutions import predict_if_valid
+
+
+@dataclass(frozen=True)
+class OwnOrbit:
+    satellite: Satellite
+    # This is a callable, so that the covariances of only one satellite are in memory at a time.
+    with_covariances: Callable[[], TabulatedOrbit]
+    track: TableTrack
+    solution: Solution
+    ephemeris: Ephemeris | None = None
+
+    @classmethod
+    def published(cls, ephemeris: Ephemeris) -> "OwnOrbit":
+        track, solution = TableTrack(ephemeris.orbit(covariances=False)), ephemeris.solution
+        return cls(solution.satellite, ephemeris.orbit, track, solution, ephemeris)
+
+    @classmethod
+    def predicted(cls, solution: Solution, prediction: Prediction) -> "OwnOrbit":
+        orbit = TabulatedOrbit.of(
+            prediction.tt_s, prediction.states_eme2000, prediction.covariances_rtn
+        )
+        return cls(solution.satellite, lambda: orbit, TableTrack(orbit), solution)
+
+    @property
+    def is_held(self) -> bool:
+        return bool(self.solution.held) and self.ephemeris is None
+
+    @property
+    def estimates(self) -> list[str]:
+        if self.solution.source == Solution.Source.FIT:
+            return []
+        source = self.solution.get_source_display()
+        return [f"The covariance of {self.satellite.display_name} is assumed for an {source}."]
+
+
+def orbits_to_screen(ephemerides: Iterable[Ephemeris]) -> list[OwnOrbit]:
+    """Each published orbit, followed by any newer one of that satellite which is held.
+
+    Either may be the right one. Each is screened with its own covariance, because the published
+    covariance covers both and would dilute every probability.
+    """
+    held, orbits = {one.satellite_id: one for one in awaiting_staff()}, []
+    for ephemeris in ephemerides:
+        solution = ephemeris.solution
+        orbits.append(OwnOrbit.published(ephemeris))
+        if (rival := held.get(solution.satellite_id)) is None:
+            continue
+        if alone := predict_if_valid(solution, ephemeris.tt_s):
+            orbits[-1] = replace(OwnOrbit.predicted(solution, alone), ephemeris=ephemeris)
+        if newer := predict_if_valid(rival, ephemeris.tt_s):
+            orbits.append(OwnOrbit.predicted(rival, newer))
+    return orbits

@@ -1,0 +1,150 @@
+"""How far a published orbit can be trusted now.
+
+Files, pages, the API, screenings, approvals and the health check all take the answer from here.
+"""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+from ephemerides.gate import awaiting_staff
+from ephemerides.models import Entry, Publication
+from odcore.estimation.checks import NEWEST_PASS
+from odcore.identification import matched_numbers
+from odcore.models import Solution
+
+OLD, TOO_OLD = timedelta(days=1), timedelta(days=3)
+HELD = "Newer orbit held"
+
+
+@dataclass(frozen=True)
+class Concern:
+    """One reason to trust an orbit less than usual."""
+
+    label: str
+    # This is the warning for the public. It is blank where the label says enough.
+    warning: str = ""
+    # This is set where the satellite may be far outside its covariance. It can be followed by
+    # "for 0A01 and 0A02".
+    fault: str = ""
+
+
+@dataclass(frozen=True)
+class Trust:
+    entry: Entry
+    concerns: list[Concern]
+
+    @property
+    def labels(self) -> list[str]:
+        return [one.label for one in self.concerns]
+
+    @property
+    def warnings(self) -> list[str]:
+        """Every warning for the public, with the most serious first."""
+        found = [one.warning for one in self.concerns if one.warning]
+        if ephemeris := self.entry.ephemeris:
+            found += [*ephemeris.solution.warnings, *ephemeris.warnings]
+        return found
+
+    @property
+    def faults(self) -> list[str]:
+        return [one.fault for one in self.concerns if one.fault]
+
+
+@dataclass(frozen=True)
+class LatestNews:
+    """What the site knows now about the satellites of one publication, by their keys."""
+
+    publication_id: int | None
+    held: dict[int, Solution]
+    # Each is the catalog number that the satellite matches, or None if it matches nothing.
+    matches: dict[int, int | None]
+
+    @classmethod
+    def about(cls, publication: Publication | None) -> "LatestNews":
+        held = {one.satellite_id: one for one in awaiting_staff()}
+        return cls(publication.pk if publication else None, held, matched_numbers())
+
+
+def trust_in(entry: Entry, now: datetime, news: LatestNews | None = None) -> Trust:
+    """Give `news` when asking about many entries. It counts only for its own publication."""
+    news = news or LatestNews.about(Publication.current())
+    if entry.ephemeris is None:
+        return Trust(entry, [Concern("Not published", fault="No orbit is published")])
+    held, number_warning = None, entry.number_warning
+    if entry.publication_id == news.publication_id:
+        held, number_warning = news.held.get(entry.satellite_id), warning_of_number(entry, news)
+    concerns = list(_concerns(entry, held.held if held else entry.held, now))
+    if number_warning:
+        concerns.append(Concern("Catalog number in doubt", number_warning))
+    return Trust(entry, concerns)
+
+
+def fleet_trust(publication: Publication, now: datetime) -> list[Trust]:
+    entries = publication.entries.select_related("ephemeris__solution")
+    bulky = (f"ephemeris__solution__{name}" for name in ("values", "covariance", "details"))
+    news = LatestNews.about(publication)
+    return [trust_in(one, now, news) for one in entries.defer("omm", "oem_comments", *bulky)]
+
+
+def fault_sentences(trusts: Iterable[Trust]) -> list[str]:
+    """One sentence for each kind of fault, which names the satellites that have it."""
+    names: dict[str, list[str]] = {}
+    for trust in trusts:
+        for fault in trust.faults:
+            names.setdefault(fault, []).append(trust.entry.hardware_id)
+    return [f"{fault} for {', '.join(found)}." for fault, found in names.items()]
+
+
+def warning_of_number(entry: Entry, news: LatestNews) -> str:
+    """Blank unless identification contradicts the catalog number that this entry shows."""
+    number, match = entry.norad_id, news.matches.get(entry.satellite_id, entry.norad_id)
+    if number is None or match == number:
+        return ""
+    found = (
+        f"our tracking of it matches object {match} of the public catalog"
+        if match
+        else "the public catalog's TLE of that number does not follow it"
+    )
+    return (
+        f"This satellite is published under catalog number {number}, but {found}. It is probably "
+        f"cross-tagged: TLEs and conjunction messages for {number} may describe another object. "
+        f"Identify it by its hardware id, {entry.hardware_id}."
+    )
+
+
+def _concerns(entry: Entry, held: str, now: datetime) -> Iterator[Concern]:
+    assert entry.ephemeris is not None
+    ephemeris, solution = entry.ephemeris, entry.ephemeris.solution
+    if solution.withdrawn:
+        warning = f"This orbit has been withdrawn. Do not use it. {solution.withdrawn}"
+        yield Concern("Withdrawn", warning, "The published orbit has been withdrawn")
+    if held:
+        warning = f"A newer solution is held for review. {held} This orbit may be wrong."
+        yield Concern(
+            "Newer orbit held", warning, "A newer orbit is held, so the published one may be wrong"
+        )
+    if now > ephemeris.stop:
+        yield Concern("Expired", fault="The published ephemeris has ended")
+    if ephemeris.reentry:
+        yield Concern(
+            "Re-entering", f"Ends at predicted re-entry, {ephemeris.reentry:%Y-%m-%dT%H:%M}Z."
+        )
+    if entry.fit_problem:
+        warning = "The latest fit failed, so this is the last good orbit, and it may be wrong."
+        yield Concern("Fit failed", f"{warning} {entry.fit_problem}", "The latest fit failed")
+    if any(text.startswith(NEWEST_PASS) for text in solution.warnings):
+        warning = "The newest measurements disagree with this orbit, so it may be wrong."
+        yield Concern("Newest pass rejected", warning, "The newest pass disagrees with the orbit")
+    # The epoch is that of the last measurement used. Excluded and rejected ones do not count.
+    if (age := now - solution.epoch) > TOO_OLD:
+        warning = f"This orbit rests on data {age / OLD:.1f} days old, so it may be wrong."
+        yield Concern("Old solution", warning, f"The orbit is over {TOO_OLD.days} days old")
+    elif age > OLD:
+        yield Concern("Old solution")
+    if solution.source == Solution.Source.TLE:
+        yield Concern("From a TLE")
+    if solution.source == Solution.Source.STATE:
+        yield Concern("Imported state")
+    if solution.warnings:
+        yield Concern("Fit warning")

@@ -1,0 +1,11 @@
+"""Allowing for a clock that was ahead for a while, and has been put back."""
+
+from datetime import datetime, timedelta
+
+# The clocks of a site's machines may differ by this much without anything being wrong.
+CLOCK_SLACK = timedelta(minutes=5)
+
+
+def is_ahead(moment: datetime, now: datetime) -> bool:
+    """Whether something that has already happened is dated in the future."""
+    return moment > now + CLOCK_SLACK
