@@ -1,15 +1,19 @@
 """A drag avoidance for one event."""
 
+from dataclasses import replace
+
 from django.conf import settings
 
+from conjunctions.outlook import Course, Outlook, Sources
 from dragcontrol.models import Plan
-from dragcontrol.planning.authority import extra_drag_m2_kg
+from dragcontrol.planning.authority import Span, extra_drag_m2_kg
 from dragcontrol.planning.avoidance import authority_along, avoid
 from dragcontrol.planning.ring import NoPlanError, Rules, Window
 from dragcontrol.survey import Survey
 from dragcontrol.timelines import Timelines
+from odcore.astro.constants import DAY_S
 from odcore.astro.timescales import steps_over, tt_from_datetime
-from odcore.models import AttitudeWindow, Solution
+from odcore.models import Solution
 from odcore.solutions import predict_solution
 
 _STEP_S = 300.0
@@ -19,7 +23,7 @@ _FURTHEST_DAYS = 14
 def avoidance_windows(
     plan: Plan, survey: Survey, rules: Rules, timelines: Timelines
 ) -> list[Window]:
-    """Fills in the plan's finish and its part of the review."""
+    """Fills in the plan's part of the review."""
     assert plan.event is not None
     latest, target_pc = plan.event.governing, settings.DOVECOTE_TARGET_PC
     if latest is None or latest.pc < target_pc:
@@ -28,15 +32,23 @@ def avoidance_windows(
         return []
     if not 0.01 < (tca_day := plan.day_of(latest.tca)) < _FURTHEST_DAYS:
         raise NoPlanError(f"Drag cannot do it in time, or it is over {_FURTHEST_DAYS} days away.")
-    earlier = AttitudeWindow.objects.filter(
-        reference__in=map(str, plan.event.plans.all()), end__gt=latest.as_of
-    ).first()
-    if earlier and latest.ephemeris_id is None:
-        raise NoPlanError(
-            f"{earlier.reference} is approved already, and the issuer's orbit does not include it. "
-            "See the assessment with our ephemeris, or cancel its windows to plan again."
-        )
     solution, shape = Solution.objects.get(pk=survey.solution_ids[0]), plan.event.satellite.shape
+    in_force = Course.in_force(solution, latest.tca, latest.tca)
+    sources = Sources(plan.event, in_force)
+    if (before := sources.under(in_force)).worst_pc < target_pc:
+        plan.state = Plan.State.NOT_NEEDED
+        plan.progress = (
+            f"With our newest orbit and the windows already booked, Pc is {before.worst_pc:.1e}. "
+            f"That is below the target of {target_pc:.0e}."
+        )
+        return []
+
+    def outlook_of(spans: list[Span]) -> Outlook:
+        wanted = [survey.booking(Window(0, *span)) for span in spans]
+        bookings = timelines.around_kept(wanted, rules.shortest_days * DAY_S)
+        windows = timelines.flown_with(plan, solution, bookings)
+        return sources.under(replace(in_force, windows=windows))
+
     tt_s = steps_over(survey.tt_s, tt_from_datetime(latest.tca) - survey.tt_s, _STEP_S)
     prediction = predict_solution(solution, tt_s)
     air = authority_along(prediction.trajectory, prediction.tt_s)
@@ -46,17 +58,21 @@ def avoidance_windows(
     closed = [(0, rules.lead_days), *rules.blackouts, *(one[1:] for one in taken)]
     usable = air.without(closed, rules.shortest_days)
     try:
-        found = avoid(latest.encounter, usable, tca_day, target_pc, rules.shortest_days)
+        first, *others = before.encounters
+        aim = tca_day, target_pc, rules.shortest_days
+        found = avoid(first, usable, *aim, others, lambda spans: outlook_of(spans).worst_pc)
     except NoPlanError as error:
         booked = survey.windows(timelines.kept_high_drag)
         if any(max(one.start_day, rules.lead_days) < min(one.end_day, tca_day) for one in booked):
             hint = "It has high drag booked before then. Cancelling that would move it too."
             raise NoPlanError(f"{error} {hint}") from None
         raise
-    plan.finish = latest.tca
+    after = outlook_of(found.spans)
     plan.review["avoidance"] = {
         "assessment": latest.pk,
-        "pcs": [latest.pc, found.pc],
+        "pcs": [latest.pc, after.pc],
+        "our_pc_before": before.pc,
+        "issuer_pcs": [before.issuer_pc, after.issuer_pc],
         "is_estimate": bool(latest.estimates),
         "shift_m": found.shift_m,
         "drift_deg_week": 7 * found.gain_deg_day,

@@ -6,6 +6,7 @@ from django.conf import settings
 from django.db import transaction
 
 from conjunctions.models import AcceptedAttitude
+from dragcontrol.lapses import revise_avoidance
 from ephemerides.amendments import NEW_ATTITUDE, request_amendment
 from odcore.models import AttitudeWindow, AuditEntry
 from odcore.timeline import lock_timeline, windows_of
@@ -15,10 +16,15 @@ class WindowError(Exception):
     """The message is for staff."""
 
 
+def soonest_change(now: datetime) -> datetime:
+    """The first moment for which a command can still reach a satellite."""
+    return (now + settings.DOVECOTE_COMMAND_LEAD).replace(microsecond=0)
+
+
 @transaction.atomic
 def cancel_window(key: int, user: str, now: datetime) -> None:
     """As much of it as the satellite can still be told to leave out."""
-    window, soonest = _locked(key), (now + settings.DOVECOTE_COMMAND_LEAD).replace(microsecond=0)
+    window, soonest = _locked(key), soonest_change(now)
     if window.end <= soonest:
         raise WindowError(
             "It is too late to tell the satellite. Afterwards, report what was flown."
@@ -34,13 +40,14 @@ def cancel_window(key: int, user: str, now: datetime) -> None:
 def report_flown(
     key: int, span: tuple[datetime, datetime] | None, user: str, now: datetime
 ) -> None:
-    """None says that it has not been flown so far. Whatever of it is still to come then stands."""
+    """None says that the satellite is not flying it, so all of it goes, even what is to come.
+
+    For a window that will begin late, give a span from then to its end.
+    """
     window = _locked(key)
     if window.start > now:
         raise WindowError("It has not begun. Cancel it if it is not to be flown.")
-    if span is None:
-        span = (now.replace(microsecond=0), window.end) if window.end > now else None
-    elif not _changes_only_the_past(window, *span, now):
+    if span and not _changes_only_the_past(window, *span, now):
         raise WindowError(
             "Expected a start before its end, and changes only to times that are past."
         )
@@ -82,4 +89,5 @@ def _change(
     AuditEntry.write(
         window.reference, user, f"{action} a window of {window.satellite}", now, detail
     )
+    revise_avoidance(window.reference, user, now)
     request_amendment([window.satellite], NEW_ATTITUDE)

@@ -49,7 +49,8 @@ def drift_of(flock: Flock, now: datetime) -> Drift | None:
         return None
     end, orbit = last.epoch, MeanOrbit.from_elements(last.elements)
     daily = (
-        Publication.objects.filter(as_of__gt=end - _REACH)
+        Publication.dated()
+        .filter(as_of__gt=end - _REACH)
         .values_list(TruncDay("as_of"))
         .annotate(key=Max("pk"))
     )

@@ -65,6 +65,10 @@ class Plan(Work):
         REJECTED = "rejected", "Rejected"
         APPROVED = "approved", "Approved"
         REPLACED = "replaced", "Approved, then replaced"
+        LAPSED = "lapsed", "Can no longer be approved"
+        # Only an avoidance takes these two. A phasing plan stays in force, and is planned again.
+        CHANGED = "changed", "Approved, then changed"
+        CANCELLED = "cancelled", "Approved, then cancelled"
 
     flock = models.ForeignKey(Flock, models.PROTECT, null=True, blank=True, related_name="plans")
     event = models.ForeignKey(Event, models.PROTECT, null=True, blank=True, related_name="plans")

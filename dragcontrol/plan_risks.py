@@ -1,25 +1,32 @@
 """The conjunctions that a plan would bring or change, for the approver to see."""
 
 from collections.abc import Callable
-from datetime import datetime, timedelta
+from datetime import timedelta
 from typing import Any
 
-import numpy as np
 from django.db.models import Q
 
-from conjunctions.analysis.risk import assess
-from conjunctions.approaches import OwnOrbit, find_and_assess
-from conjunctions.doubts import catalog_doubts, catalog_extent, fleet_doubts
-from conjunctions.events import SAME_ENCOUNTER, Report
+from conjunctions.approaches import find_and_assess
+from conjunctions.doubts import (
+    catalog_doubts,
+    catalog_extent,
+    fleet_doubts,
+    identity_doubts,
+    uncertainty_doubts,
+)
+from conjunctions.events import SAME_ENCOUNTER, Report, counted_assessments
+from conjunctions.identity import own_tles
 from conjunctions.models import Event, Level
 from conjunctions.outside_orbits import outside_orbits
-from conjunctions.screenings import own_numbers, screening_volume
+from conjunctions.own_orbits import OwnOrbit, orbits_to_screen
+from conjunctions.screenings import screening_volume
+from dragcontrol.event_changes import changed_events, is_alarming, row_of
 from dragcontrol.models import Plan
-from dragcontrol.planning.avoidance import displaced
 from dragcontrol.survey import Survey
 from dragcontrol.timelines import Timelines
 from ephemerides.models import Publication
 from ephemerides.predicting import SPAN_S
+from odcore.models import Solution
 
 _LISTED = 100
 # Published ephemerides began earlier than a plan, and so end a little earlier.
@@ -35,25 +42,27 @@ def risks_of(
 ) -> dict[str, Any]:
     """`orbits` are of the satellites that it moves within seven days, as it would move them."""
     reports, doubts, counts = _screened(plan, orbits, report) if orbits else ([], [], {})
-    known, fresh = _known_events(plan, survey, timelines), []
+    solutions = Solution.objects.filter(pk__in=survey.solution_ids).select_related("satellite")
+    known, unassessed = changed_events(plan, solutions, timelines, Event.objects.all())
+    fresh = []
     for one in reports:
         assessment, title = one.assessment, f"{one.satellite.display_name} and {one.other_name}"
         if not (level := Level.of(assessment.pc)):
             continue
-        row = _row(title, assessment.tca, assessment.pc, bool(assessment.estimates))
+        row = row_of(title, assessment.tca, assessment.pc, bool(assessment.estimates))
         event = _event_of(one)
         if event is None or event.governing is None or event.level < level:
             fresh.append(row)
         # Either of two of ours may move, so only screening shows what becomes of their event.
         elif one.other_satellite:
-            known.append(row | {"event": event.pk, "pc_before": event.governing.pc})
+            known.append(row | {"event": event.pk, "pc_before": _our_pc(event)})
     acting = Event.objects.filter(level=Level.ACT, tca__gt=plan.cutover)
     return {
         "screened": counts,
-        "doubts": doubts,
+        "doubts": doubts + unassessed,
         "new_count": len(fresh),
         "new_events": sorted(fresh, key=lambda row: -row["pc"])[:_LISTED],
-        "known_events": sorted(known, key=lambda row: -row["pc"])[:_LISTED],
+        "known_events": sorted(known, key=lambda row: (not is_alarming(row), -row["pc"]))[:_LISTED],
         "act_events": list(acting.values_list("pk", flat=True)),
     }
 
@@ -63,19 +72,20 @@ def _screened(
 ) -> tuple[list[Report], list[str], dict[str, int]]:
     """With the doubts about it, and how much it covered."""
     start, end = plan.as_of, plan.as_of + timedelta(seconds=SPAN_S)
-    numbers = {one.satellite.norad_id or 0 for one in orbits}
+    numbers = set[int]()
     rest, doubts = (
         [],
         ["Nothing is published, so it was not screened against our other satellites."],
     )
     if publication := Publication.current():
-        numbers |= own_numbers(publication)
+        own = own_tles(publication, publication.as_of)
+        numbers = own.numbers
         unmoved = publication.ephemerides.exclude(
             solution__satellite__in=[o.satellite for o in orbits]
         )
         rest, doubts = (
-            [OwnOrbit.published(one) for one in unmoved],
-            fleet_doubts(publication, start),
+            orbits_to_screen(unmoved),
+            fleet_doubts(publication, start) + identity_doubts(own),
         )
     outside = outside_orbits(start, end, numbers)
     found = find_and_assess(
@@ -89,6 +99,7 @@ def _screened(
     last = f"{end - _SHORTER:%Y-%m-%d %H:%M}"
     if short := [gap["name"] for gap in found.own_gaps if gap["from"] < last]:
         doubts.append(f"It was not wholly screened against our own {', '.join(short[:10])}.")
+    doubts += uncertainty_doubts(found.too_uncertain)
     object_count, median_epoch = catalog_extent(outside, start)
     doubts += catalog_doubts(object_count, median_epoch, len(found.gaps), start)
     counts = {"satellites": len(orbits), "objects": object_count, "gaps": len(found.gaps)}
@@ -111,32 +122,8 @@ def _event_of(report: Report) -> Event | None:
     )
 
 
-def _known_events(plan: Plan, survey: Survey, timelines: Timelines) -> list[dict[str, Any]]:
-    """A CDM's object may be in no catalog, so screening alone would not show what becomes of it."""
-    coming = Event.objects.filter(
-        satellite__in=survey.keys, tca__gt=plan.cutover, other_satellite=None
-    )
-    coming = coming.filter(Q(level__gte=Level.WATCH) | Q(governing__cdm__isnull=False))
-    # An avoidance's own event has a better figure already.
-    coming = coming.exclude(pk=plan.event_id or 0)
-    rows, sides = [], [survey.windows(one) for one in (plan.windows, timelines.dropped)]
-    for event in coming.select_related("governing", "satellite"):
-        assert event.governing is not None
-        new, old = (survey.ring.fly(windows, plan.day_of(event.tca)) for windows in sides)
-        angle_deg, gain_deg_day = np.subtract(new, old)[:, survey.keys.index(event.satellite_id), 0]
-        if abs(angle_deg) > 1e-6:
-            [risk] = assess([displaced(event.governing.encounter, angle_deg, gain_deg_day)])
-            if event.level or Level.of(risk.pc):
-                row = _row(event.title, event.tca, risk.pc, bool(event.governing.estimates))
-                rows.append(row | {"event": event.pk, "pc_before": event.governing.pc})
-    return rows
-
-
-def _row(title: str, tca: datetime, pc: float, is_estimate: bool) -> dict[str, Any]:
-    return {
-        "title": title,
-        "tca": f"{tca:%Y-%m-%d %H:%M}",
-        "pc": pc,
-        "estimates": is_estimate,
-        "level": Level.of(pc),
-    }
+def _our_pc(event: Event) -> float:
+    """A CDM as issued does not follow the plan in force, so our own assessments come first."""
+    counted = counted_assessments(event)
+    ours = [one for one in counted if one.ephemeris_id] or counted
+    return max((one.pc for one in ours), default=0.0)

@@ -8,9 +8,9 @@ from django.db import transaction
 from django.urls import reverse
 from django.utils import timezone
 
-from conjunctions.events import SYSTEM
 from conjunctions.models import Event
 from dragcontrol.avoiding import avoidance_windows
+from dragcontrol.lapses import announce_obstacles
 from dragcontrol.models import Formation, Plan
 from dragcontrol.phasing import phasing_windows
 from dragcontrol.planning.authority import extra_drag_m2_kg
@@ -22,12 +22,13 @@ from dragcontrol.planning.keeping import (
 from dragcontrol.planning.ring import NoPlanError, Rules
 from dragcontrol.review import review_of
 from dragcontrol.survey import survey_of
-from dragcontrol.timelines import Timelines, inputs_digest, without
+from dragcontrol.timelines import Timelines, first_changes, inputs_digest
 from odcore.alerts import raise_alert
 from odcore.astro.constants import DAY_S
-from odcore.astro.timescales import datetime_from_tt, tt_from_datetime
+from odcore.astro.timescales import tt_from_datetime
+from odcore.clock import CLOCK_SLACK
 from odcore.locks import lock_until_commit
-from odcore.models import AuditEntry, Flock, Topic
+from odcore.models import SYSTEM, AuditEntry, Flock, Topic
 from odcore.work import Outcome, nudge
 
 _TASK = "dragcontrol.tasks.run_plan"
@@ -59,6 +60,7 @@ def propose(
 def keep_stations(now: datetime) -> None:
     """Look again at each flock that has a plan in force, and send on any work that was lost."""
     lock_until_commit("plan schedule")
+    announce_obstacles(now)
     for key in Plan.objects.filter(
         finished_at=None, created_at__lt=now - timedelta(minutes=1)
     ).values_list("pk", flat=True):
@@ -67,7 +69,9 @@ def keep_stations(now: datetime) -> None:
         replan_hours__gt=0, flock__plans__state=Plan.State.APPROVED
     ):
         plans = formation.flock.plans.exclude(state=Plan.State.STUDY)
-        if not plans.filter(created_at__gt=now - timedelta(hours=formation.replan_hours)).exists():
+        # A plan dated in the future was made while the clock was ahead, and does not count.
+        since = now - timedelta(hours=formation.replan_hours)
+        if not plans.filter(created_at__gt=since, created_at__lte=now + CLOCK_SLACK).exists():
             propose(formation.flock, "", now)
 
 
@@ -93,6 +97,7 @@ def _make(plan: Plan, report: Callable[[str], None]) -> None:
     formation = Formation.of(flock) if flock else Formation()
     to_decide = settings.DOVECOTE_DECISION_LEAD if plan.event else settings.DOVECOTE_APPROVAL_LEAD
     plan.cutover = plan.as_of + settings.DOVECOTE_COMMAND_LEAD + to_decide
+    plan.finish = plan.event.tca if plan.event else None
     plan.inputs_sha256, timelines = inputs_digest(plan), Timelines.before(plan)
     tt_s, unable = tt_from_datetime(plan.as_of), formation.unable.all() if flock else []
     able = [
@@ -133,8 +138,7 @@ def _make(plan: Plan, report: Callable[[str], None]) -> None:
 
     wanted = [survey.booking(one) for one in windows]
     plan.windows = timelines.around_kept(wanted, 60 * formation.shortest_minutes)
-    changes = without(plan.windows, timelines.dropped) + without(timelines.dropped, plan.windows)
-    first = datetime_from_tt(min(one[1] for one in changes)) if changes else plan.cutover
+    first = min(first_changes(plan, timelines).values(), default=plan.cutover)
     plan.upload_by = first - settings.DOVECOTE_COMMAND_LEAD
     plan.review |= review_of(plan, survey, timelines, wanted, report)
     is_past = plan.created_at - plan.as_of > timedelta(seconds=1)

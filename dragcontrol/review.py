@@ -14,10 +14,10 @@ from dragcontrol.plan_risks import risks_of
 from dragcontrol.planning.authority import fall_m_per_deg_day
 from dragcontrol.planning.ring import NoPlanError, slot_errors_deg
 from dragcontrol.survey import Booking, Survey
-from dragcontrol.timelines import Timelines, without
+from dragcontrol.timelines import Timelines, first_changes
 from ephemerides.packing import pack, unpack
 from ephemerides.predicting import SPAN_S, STEP_S
-from odcore.astro.attitude import Mode, Window
+from odcore.astro.attitude import Mode
 from odcore.astro.constants import Floats
 from odcore.astro.frames import rtn_from_inertial
 from odcore.astro.tabulated import TabulatedOrbit
@@ -26,7 +26,6 @@ from odcore.environment_store import current_environment
 from odcore.estimation.prediction import predict
 from odcore.models import AttitudeWindow, Solution
 from odcore.solutions import states_of
-from odcore.timeline import windows_of
 
 # Soon enough to lie inside the ephemeris that is published on approval.
 _SHIFT_AFTER = timedelta(days=5)
@@ -41,11 +40,8 @@ def review_of(
 ) -> dict[str, Any]:
     ring, new, old = survey.ring, survey.windows(plan.windows), survey.windows(timelines.dropped)
     falls_m = ring.gains_deg_day(new) * fall_m_per_deg_day(survey.orbit)
-    added, removed = (
-        without(plan.windows, timelines.dropped),
-        without(timelines.dropped, plan.windows),
-    )
-    moved = {key for key, start, _ in added + removed if start < survey.tt_s + SPAN_S}
+    horizon = datetime_from_tt(survey.tt_s + SPAN_S)
+    moved = {key for key, first in first_changes(plan, timelines).items() if first < horizon}
     shift_at = (plan.as_of + _SHIFT_AFTER).replace(minute=0, second=0)
     orbits, shifts_m, solutions = [], {}, Solution.objects.in_bulk(survey.solution_ids)
     for done, solution in enumerate(one for one in solutions.values() if one.satellite_id in moved):
@@ -96,16 +92,7 @@ def _flown(
 ) -> tuple[OwnOrbit, float]:
     """Its orbit under the plan, and how far along track that puts it from its present course."""
     satellite, tt_s = solution.satellite, steps_over(survey.tt_s, SPAN_S, STEP_S)
-    windows = [
-        one.as_window()
-        for one in windows_of(satellite, solution.epoch, plan.as_of).filter(end__lte=plan.as_of)
-    ]
-    windows += timelines.kept[satellite.pk]
-    windows += [
-        Window(start, end, Mode.HIGH_DRAG)
-        for key, start, end in plan.windows
-        if key == satellite.pk
-    ]
+    windows = timelines.flown_with(plan, solution, plan.windows)
     planned = predict(
         solution.estimate, current_environment(), tt_s, satellite.shape.drag_scale(windows)
     )

@@ -2,15 +2,16 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from datetime import datetime
 
 from django.db.models import QuerySet
 
 from dragcontrol.models import PHASING, Formation, Plan
 from dragcontrol.survey import Booking
 from odcore.astro.attitude import Mode, Window
-from odcore.astro.timescales import tt_from_datetime
+from odcore.astro.timescales import datetime_from_tt, tt_from_datetime
 from odcore.digests import digest_of
-from odcore.models import AttitudeWindow
+from odcore.models import AttitudeWindow, Satellite, Solution
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,18 @@ class Timelines:
             if one.mode == Mode.HIGH_DRAG
         ]
 
+    def flown_with(
+        self, plan: Plan, solution: Solution, bookings: Iterable[Booking]
+    ) -> list[Window]:
+        """All the windows of one satellite from its solution on, if these are booked."""
+        satellite = solution.satellite
+        past = satellite.attitude_windows.filter(end__gt=solution.epoch, end__lte=plan.as_of)
+        return [
+            *(one.as_window() for one in past),
+            *self.kept[satellite.pk],
+            *(Window(a, b, Mode.HIGH_DRAG) for key, a, b in bookings if key == satellite.pk),
+        ]
+
     def around_kept(self, bookings: Iterable[Booking], shortest_s: float) -> list[Booking]:
         taken = [
             (key, one.start_tt_s, one.end_tt_s) for key, found in self.kept.items() for one in found
@@ -73,6 +86,21 @@ def without(bookings: Iterable[Booking], others: Iterable[Booking]) -> list[Book
     return left
 
 
+def first_changes(plan: Plan, timelines: Timelines | None = None) -> dict[int, datetime]:
+    """For each satellite whose timeline the plan changes, when it first does."""
+    dropped = (timelines or Timelines.before(plan)).dropped
+    changes = without(plan.windows, dropped) + without(dropped, plan.windows)
+    latest_first = sorted(changes, key=lambda one: -one[1])
+    return {key: datetime_from_tt(start) for key, start, _ in latest_first}
+
+
+def is_booked_as_planned(plan: Plan) -> bool:
+    """Whether the timeline holds an approved plan's windows, to the second."""
+    booked = [_booking(one) for one in AttitudeWindow.objects.filter(reference=str(plan))]
+    changes = without(plan.windows, booked) + without(booked, plan.windows)
+    return all(end - start <= 1 for _, start, end in changes)
+
+
 def replaced_by(plan: Plan) -> QuerySet[AttitudeWindow]:
     """An avoidance replaces nothing, and nothing replaces it."""
     rows = _coming(plan).filter(reference__startswith=f"{PHASING} ", end__gt=plan.cutover)
@@ -81,9 +109,11 @@ def replaced_by(plan: Plan) -> QuerySet[AttitudeWindow]:
 
 def inputs_digest(plan: Plan) -> str:
     """It changes with anything but the orbits that the plan rests on."""
+    if plan.event:
+        return _avoidance_digest(plan, plan.event.satellite)
     satellites = [(one.pk, one.flock_id, one.active, one.shape) for one in plan.satellites]
     windows = list(_coming(plan).order_by("pk").values_list("satellite", "start", "end", "mode"))
-    formation = Formation.objects.filter(flock=plan.flock_id or plan.satellites[0].flock_id)
+    formation = Formation.objects.filter(flock=plan.flock_id or 0)
     settings = (
         "method",
         "slots_deg",
@@ -94,6 +124,23 @@ def inputs_digest(plan: Plan) -> str:
         "unable",
     )
     return digest_of(satellites, windows, list(formation.order_by("unable").values_list(*settings)))
+
+
+def _avoidance_digest(plan: Plan, satellite: Satellite) -> str:
+    """Nothing after the closest approach concerns an avoidance, nor do the flock's slots."""
+    span_tt_s = tt_from_datetime(plan.as_of), tt_from_datetime(plan.finish or plan.as_of)
+    booked = map(_booking, _coming(plan).filter(mode=Mode.HIGH_DRAG))
+    # The gaps are the same however the high drag is divided into windows.
+    free = without([(satellite.pk, *span_tt_s)], booked)
+    formation = Formation.objects.filter(flock=satellite.flock_id or 0).first()
+    blackouts = [one for one in formation.blackouts if one[0] < span_tt_s[1]] if formation else []
+    is_unable = bool(formation and formation.unable.contains(satellite))
+    gaps = [(round(start), round(end)) for _, start, end in free]
+    return digest_of(satellite.active, satellite.shape, gaps, blackouts, is_unable)
+
+
+def _booking(window: AttitudeWindow) -> Booking:
+    return window.satellite_id, tt_from_datetime(window.start), tt_from_datetime(window.end)
 
 
 def _coming(plan: Plan) -> QuerySet[AttitudeWindow]:

@@ -1,22 +1,22 @@
 """The cheapest high-drag window that makes a collision unlikely."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
-import scipy
 
+from conjunctions.analysis.displacement import MANOEUVRE_ERROR, displaced
 from conjunctions.analysis.risk import Encounter, assess
 from dragcontrol.planning.authority import Acceleration, Span
 from dragcontrol.planning.ring import NoPlanError
 from odcore.astro.constants import DAY_S, Floats
-from odcore.astro.elements import mean_motion_rad_s
 from odcore.astro.frames import rtn_from_inertial
 from odcore.astro.trajectory import Trajectory
 from odcore.estimation.process_noise import coefficient_effects
 
-# One sigma of a window's effect, as a share of it. It is assumed, and is mostly the density's.
-MANOEUVRE_ERROR = 0.25
+__all__ = ["MANOEUVRE_ERROR", "Avoidance", "authority_along", "avoid", "displaced"]
+
 _SHARES = np.geomspace(2e-3, 1, 28)
 
 
@@ -42,36 +42,20 @@ def authority_along(trajectory: Trajectory, tt_s: Floats) -> Acceleration:
     return Acceleration(days, np.maximum(angles_deg / left_days / np.diff(days), 1e-12))
 
 
-def displaced(encounter: Encounter, angle_deg: float, gain_deg_day: float) -> Encounter:
-    """Our satellite is that much further on, lower as it is faster, and less certain."""
-    ours, theirs = encounter.states_eme2000
-    rate_rad_s, radius_m = mean_motion_rad_s(ours), np.linalg.norm(ours[:3])
-    shift_m, lower = (
-        np.radians(angle_deg) * radius_m,
-        2 / 3 * np.radians(gain_deg_day) / DAY_S / rate_rad_s,
-    )
-    turn = scipy.spatial.transform.Rotation.from_rotvec(
-        np.radians(angle_deg) * rtn_from_inertial(ours)[2]
-    )
-    moved = turn.apply(ours.reshape(2, 3) * [[1 - lower], [1 + lower / 2]]).ravel()
-    fall_m = lower * radius_m
-    error = MANOEUVRE_ERROR * np.array(
-        [-fall_m, shift_m, 0, -rate_rad_s * shift_m, rate_rad_s * fall_m / 2, 0]
-    )
-    covariances = encounter.covariances_rtn + np.array([np.outer(error, error), np.zeros((6, 6))])
-    return replace(
-        encounter, states_eme2000=np.array([moved, theirs]), covariances_rtn=covariances
-    ).at_closest()
-
-
 def avoid(
     encounter: Encounter,
     usable: Acceleration,
     tca_day: float,
     target_pc: float,
     shortest_days: float,
+    others: Sequence[Encounter] = (),
+    flown_pc: Callable[[list[Span]], float] | None = None,
 ) -> Avoidance:
-    """`usable` is this satellite's own authority. The earliest window is the cheapest."""
+    """`usable` is this satellite's own authority. The earliest window is the cheapest.
+
+    `others` are further sources' views of the encounter, which must reach the target too.
+    `flown_pc` judges some windows with the full force model, and then has the last word.
+    """
     first_day = usable.stretches[0][0] if usable.stretches else tca_day
     if (longest_days := tca_day - first_day) < max(shortest_days, 1e-6):
         raise NoPlanError("Drag cannot do it in time: no window could start before the approach.")
@@ -81,32 +65,44 @@ def avoid(
         return float(angle_deg), float(gain_deg_day)
 
     def pc(start: float, days: float) -> float:
-        return assess([displaced(encounter, *effect(start, days))])[0].pc
+        moved = [displaced(one, *effect(start, days)) for one in (encounter, *others)]
+        return max(risk.pc for risk in assess(moved))
 
-    def shortest(suffices: Callable[[float], bool]) -> float | None:
+    def spans(days: float) -> list[Span]:
+        return [(a, min(b, first_day + days)) for a, b in usable.stretches if a < first_day + days]
+
+    def shortest(suffices: Callable[[float], bool], least_days: float) -> float | None:
         """By a scan first, because moving can make it worse before it gets better."""
-        tried = np.unique(np.maximum(longest_days * _SHARES, shortest_days)).tolist()
+        tried = np.unique(np.maximum(longest_days * _SHARES, least_days)).tolist()
         if (at := next((at for at, days in enumerate(tried) if suffices(days)), None)) is None:
             return None
         low, high = tried[max(at - 1, 0)], tried[at]
-        for _ in range(6):
+        for _ in range(6 if at else 0):
             low, high = (low, middle) if suffices(middle := (low + high) / 2) else (middle, high)
         return high
 
+    @cache
+    def final_pc(days: float) -> float:
+        return flown_pc(spans(days)) if flown_pc else pc(first_day, days)
+
+    days = shortest(lambda days: pc(first_day, days) < target_pc, shortest_days)
+    if flown_pc:
+        # The quick model is close, so the slow one need only search from a little below it.
+        least_days = max((days or longest_days) / 2, shortest_days)
+        days = shortest(lambda days: final_pc(days) < target_pc, least_days)
     radius_m = float(np.linalg.norm(encounter.states_eme2000[0, :3]))
-    if (days := shortest(lambda days: pc(first_day, days) < target_pc)) is None:
+    if days is None:
         shift_m = np.radians(effect(first_day, longest_days)[0]) * radius_m
         raise NoPlanError(
             f"Drag cannot do it in time. High drag all the way moves it {shift_m:,.0f} m, and "
-            f"leaves a Pc of {pc(first_day, longest_days):.1e}. The target is {target_pc:.0e}."
+            f"leaves a Pc of {final_pc(longest_days):.1e}. The target is {target_pc:.0e}."
         )
-    late_days = shortest(lambda days: pc(tca_day - days, days) < target_pc) or longest_days
+    late_days = shortest(lambda days: pc(tca_day - days, days) < target_pc, shortest_days)
     angle_deg, gain_deg_day = effect(first_day, days)
-    spans = [(a, min(b, first_day + days)) for a, b in usable.stretches if a < first_day + days]
     return Avoidance(
-        spans,
-        pc(first_day, days),
-        tca_day - late_days,
+        spans(days),
+        final_pc(days),
+        tca_day - (late_days or longest_days),
         np.radians(angle_deg) * radius_m,
         gain_deg_day,
     )

@@ -10,6 +10,7 @@ from django.shortcuts import get_object_or_404, redirect, render
 from django.utils import timezone
 from django.views.decorators.http import require_http_methods, require_safe
 
+from dragcontrol.authors import CHANGED_SETTINGS
 from dragcontrol.forms import FormationForm, ProposalForm
 from dragcontrol.history import drift_of
 from dragcontrol.models import Formation, Plan
@@ -92,7 +93,7 @@ def formation(request: HttpRequest, flock_id: int) -> HttpResponse:
         AuditEntry.write(
             f"Flock {flock_id}",
             request.user.get_username(),
-            "Changed the settings",
+            CHANGED_SETTINGS,
             timezone.now(),
             detail,
         )

@@ -10,9 +10,12 @@ from django.views.decorators.http import require_POST, require_safe
 
 from conjunctions.models import Event
 from dragcontrol import approval
+from dragcontrol.authors import why_not_by
 from dragcontrol.models import Formation, Plan
+from dragcontrol.obstacles import later_doubts, needs_acknowledging, obstacles, voided_by
 from dragcontrol.proposals import propose
 from dragcontrol.survey import Survey
+from dragcontrol.timelines import is_booked_as_planned
 from dragcontrol.views import figures
 from odcore.models import AuditEntry
 from odcore.staff import Role, requires
@@ -35,8 +38,16 @@ def plan(request: HttpRequest, plan_id: int) -> HttpResponse:
             and figures.plan_figures(found, survey, Formation.of(found.flock).swath_km),
         }
     if found.state == Plan.State.PROPOSED:
-        context["obstacles"] = approval.obstacles(found, timezone.now())
-        context["needs_acknowledging"] = approval.needs_acknowledging(found)
+        now = timezone.now()
+        context |= {
+            "obstacles": obstacles(found, now),
+            "later_doubts": later_doubts(found, now),
+            "voided": voided_by(found),
+            "needs_acknowledging": needs_acknowledging(found, now),
+            "refusal": why_not_by(found, request.user.get_username()),
+        }
+    elif found.state in (Plan.State.APPROVED, Plan.State.CHANGED, Plan.State.CANCELLED):
+        context["is_altered"] = not is_booked_as_planned(found)
     return render(request, "dragcontrol/plan.html", context)
 
 

@@ -10,6 +10,7 @@ from django.views.decorators.http import require_http_methods, require_safe
 
 from dragcontrol import flown
 from dragcontrol.commands import commanded
+from dragcontrol.event_changes import changes_without
 from dragcontrol.forms import FlownForm
 from odcore.http import page_of
 from odcore.models import AttitudeWindow
@@ -41,14 +42,15 @@ def window(request: HttpRequest, key: int) -> HttpResponse:
             span = (form.cleaned_data["start"], form.cleaned_data["end"]) if form.is_bound else None
             flown.report_flown(key, span, user, now)
         else:
-            return render(
-                request,
-                "dragcontrol/window.html",
-                {"window": found, "form": form},
-                status=400 if form.errors else 200,
-            )
+            since = flown.soonest_change(now)
+            changes = changes_without(found, since, now) if found.end > since else []
+            context = {"window": found, "form": form, "changes": changes}
+            status = 400 if form.errors else 200
+            return render(request, "dragcontrol/window.html", context, status=status)
     except flown.WindowError as error:
         messages.error(request, str(error))
         return redirect("commanded-window", key)
-    messages.success(request, "The timeline is changed, and a new orbit is being published.")
+    left = AttitudeWindow.objects.filter(pk=key).first()
+    outcome = f"now holds {left}" if left else "and the command schedule no longer hold any of it"
+    messages.success(request, f"The timeline {outcome}. A new orbit is being published.")
     return redirect("command-schedule")

@@ -1,0 +1,115 @@
+"""What a plan, or the cancelling of a window, would do to the events that are already known."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from datetime import datetime
+from typing import Any
+
+from django.conf import settings
+from django.db.models import Q, QuerySet
+
+from conjunctions.models import Assessment, Event, Level
+from conjunctions.outlook import Course, Outlook, Sources
+from dragcontrol.models import Plan
+from dragcontrol.timelines import Timelines, first_changes
+from odcore.astro.attitude import Window
+from odcore.astro.propagator import PropagationError
+from odcore.astro.timescales import tt_from_datetime
+from odcore.astro.trajectory import OutsideSpanError
+from odcore.models import AttitudeWindow, Solution
+from odcore.solutions import NoOrbitError, solution_to_publish
+
+# A row says what becomes of one event. It is stored in a plan's review.
+Row = dict[str, Any]
+# A rise by this factor needs the approver's attention even below the Act level.
+_NOTABLE_RISE = 2.0
+
+
+def outlook_under(plan: Plan, event: Event, solution: Solution, timelines: Timelines) -> Outlook:
+    in_force = Course.in_force(solution, event.tca, event.tca)
+    planned = replace(in_force, windows=timelines.flown_with(plan, solution, plan.windows))
+    return Sources(event, in_force).under(planned)
+
+
+def changed_events(
+    plan: Plan, solutions: Iterable[Solution], timelines: Timelines, among: QuerySet[Event]
+) -> tuple[list[Row], list[str]]:
+    """Returns the rows, and doubts about any events that could not be assessed.
+
+    A CDM's object may be in no catalog, so screening alone would not show what becomes of it.
+    """
+    firsts, rows, doubts = first_changes(plan, timelines), [], []
+    # An avoidance's own event has its own place in the review.
+    events = among.exclude(pk=plan.event_id or 0)
+    for solution in solutions:
+        if first := firsts.get(solution.satellite_id):
+            windows = timelines.flown_with(plan, solution, plan.windows)
+            try:
+                rows += _rows(solution, windows, _of_concern(events, solution, first))
+            except (OutsideSpanError, PropagationError) as error:
+                doubts.append(
+                    f"The known events of {solution.satellite} were not assessed. {error}"
+                )
+    return rows, doubts
+
+
+def changes_without(window: AttitudeWindow, since: datetime, now: datetime) -> list[Row]:
+    """What cancelling a window from that time on would do."""
+    try:
+        solution, cut = solution_to_publish(window.satellite, now), window.as_window()
+        others = window.satellite.attitude_windows.filter(end__gt=solution.epoch)
+        windows = [one.as_window() for one in others.exclude(pk=window.pk)]
+        if window.start < since:
+            windows.append(replace(cut, end_tt_s=min(cut.end_tt_s, tt_from_datetime(since))))
+        events = _of_concern(Event.objects.all(), solution, max(since, window.start))
+        return _rows(solution, windows, events)
+    except (NoOrbitError, OutsideSpanError, PropagationError):
+        return []
+
+
+def is_alarming(row: Row) -> bool:
+    """Whether the risk rises to the Act level, or by much to above the target of an avoidance."""
+    pairs = [(row["pc_before"], row["pc"]), (row.get("issuer_pc_before"), row.get("issuer_pc"))]
+    return any(
+        (after > before and Level.of(after) == Level.ACT)
+        or after > max(_NOTABLE_RISE * before, settings.DOVECOTE_TARGET_PC)
+        for before, after in pairs
+        if after is not None and before is not None
+    )
+
+
+def row_of(title: str, tca: datetime, pc: float, is_estimate: bool) -> Row:
+    return {
+        "title": title,
+        "tca": f"{tca:%Y-%m-%d %H:%M}",
+        "pc": pc,
+        "estimates": is_estimate,
+        "level": Level.of(pc),
+    }
+
+
+def _of_concern(events: QuerySet[Event], solution: Solution, since: datetime) -> list[Event]:
+    """Those with another satellite of ours are left to screening, since either may move."""
+    coming = events.filter(satellite=solution.satellite_id, tca__gt=since, other_satellite=None)
+    matters = Q(peak_level__gte=Level.WATCH) | Q(assessments__source=Assessment.Source.CDM)
+    found = coming.filter(matters).exclude(governing=None).distinct()
+    return list(found.select_related("governing", "satellite__design").order_by("tca"))
+
+
+def _rows(solution: Solution, windows: Sequence[Window], events: Sequence[Event]) -> list[Row]:
+    if not events:
+        return []
+    in_force, rows = Course.in_force(solution, events[0].tca, events[-1].tca), []
+    changed = replace(in_force, windows=windows)
+    for event in events:
+        assert event.governing is not None
+        sources = Sources(event, in_force)
+        before, after = sources.under(in_force), sources.under(changed)
+        if event.level or Level.of(after.worst_pc):
+            is_estimate = bool(event.governing.estimates)
+            rows.append(
+                row_of(event.title, event.tca, after.pc, is_estimate)
+                | {"event": event.pk, "level": Level.of(after.worst_pc), "pc_before": before.pc}
+                | {"issuer_pc": after.issuer_pc, "issuer_pc_before": before.issuer_pc}
+            )
+    return rows

@@ -1,0 +1,180 @@
+"""What stands in the way of approving a plan, and what its approver must have seen."""
+
+import math
+from datetime import datetime
+
+import numpy as np
+from django.conf import settings
+
+from conjunctions.models import Assessment, Event, Level
+from dragcontrol.event_changes import changed_events, is_alarming, outlook_under
+from dragcontrol.models import OLDEST_PLAN, Plan
+from dragcontrol.survey import Survey
+from dragcontrol.timelines import Timelines, first_changes, inputs_digest, replaced_by
+from ephemerides.models import Publication
+from ephemerides.trust import HELD, Trust, fault_sentences, fleet_trust
+from odcore.astro.constants import DAY_S
+from odcore.astro.propagator import PropagationError
+from odcore.astro.timescales import datetime_from_tt
+from odcore.astro.trajectory import OutsideSpanError
+from odcore.clock import is_ahead
+from odcore.models import AttitudeWindow, Solution
+from odcore.solutions import NoOrbitError, solution_to_publish, states_of
+
+# The screening that the approver saw no longer holds for an orbit that has moved so far, at the
+# plan's epoch or a day later.
+_MOVED_M = (10e3, 30e3)
+_PC_FACTOR = 3.0
+# Newer data may leave an avoidance this far above its target.
+_TARGET_SLACK = 2.0
+INPUTS_CHANGED = "The settings, the satellites or their timelines have changed."
+
+
+def obstacles(plan: Plan, now: datetime) -> list[str]:
+    """Why a proposed plan cannot be approved now. These checks are quick enough for a page."""
+    assert plan.upload_by is not None
+    solutions = Solution.objects.filter(pk__in=plan.survey["solution_ids"])
+    held = ", ".join(one.entry.hardware_id for one in _trust(plan, now) if HELD in one.labels)
+    is_late = now > plan.upload_by
+    found = {
+        f"Its first change had to be uploaded by {plan.upload_by:%Y-%m-%d %H:%M} UTC.": is_late,
+        "It is more than a day old.": now > plan.as_of + OLDEST_PLAN,
+        "It was made while the clock was ahead.": is_ahead(plan.created_at, now),
+        INPUTS_CHANGED: inputs_digest(plan) != plan.inputs_sha256 or _overlaps(plan),
+        "An orbit that it rests on has been withdrawn.": solutions.exclude(withdrawn="").exists(),
+        f"A newer orbit is held for {held}, so the one that it rests on may be wrong.": held,
+        "Newer data has changed the conjunction.": _risk_changed(plan),
+        "A satellite that it moves has a new conjunction to act on.": _grew_graver(plan),
+    }
+    return [text for text, holds in found.items() if holds]
+
+
+def obstacles_in_flight(plan: Plan, now: datetime) -> list[str]:
+    """These checks propagate the newest orbits, so they are left to the approval itself."""
+    survey, newest, names = Survey.restored(plan.survey), [], []
+    for row, key in enumerate(survey.solution_ids):
+        old = Solution.objects.select_related("satellite__design").get(pk=key)
+        if new := _unless_moved(old, survey, row, now):
+            newest.append(new)
+        else:
+            names.append(survey.hardware_ids[row])
+    return [
+        f"A newer orbit of {name} is far from the one that it rests on." for name in names[:3]
+    ] or _broken_promises(plan, newest)
+
+
+def later_doubts(plan: Plan, now: datetime) -> list[str]:
+    """What has come to be doubted about its satellites' orbits since its review."""
+    known = plan.review["doubts"]
+    return [
+        text
+        for text in fault_sentences(_trust(plan, now))
+        if not any(_is_part_of(text, earlier) for earlier in known)
+    ]
+
+
+def voided_by(plan: Plan) -> list[Plan]:
+    """The other proposals that could no longer be approved once this one is."""
+    firsts = first_changes(plan)
+    waiting = Plan.objects.filter(state=Plan.State.PROPOSED).exclude(
+        flock=plan.flock, event=plan.event
+    )
+    return [
+        other
+        for other in waiting
+        if any(
+            key in firsts and not (other.event and other.finish and other.finish <= firsts[key])
+            for key in other.satellites.values_list("pk", flat=True)
+        )
+    ]
+
+
+def needs_acknowledging(plan: Plan, now: datetime | None = None) -> bool:
+    review = plan.review
+    return bool(
+        review["doubts"]
+        or any(one["level"] == Level.ACT for one in review["new_events"])
+        or any(map(is_alarming, review["known_events"]))
+        or any(other.event for other in voided_by(plan))
+        or (now and later_doubts(plan, now))
+    )
+
+
+def _trust(plan: Plan, now: datetime) -> list[Trust]:
+    publication, keys = Publication.current(), set(plan.survey["keys"])
+    trusts = fleet_trust(publication, now) if publication else []
+    return [one for one in trusts if one.entry.satellite_id in keys and one.entry.ephemeris]
+
+
+def _is_part_of(sentence: str, other: str) -> bool:
+    """Each is a fault, then "for", then a list of satellites."""
+    (fault, _, names), (other_fault, _, other_names) = (
+        text.rstrip(".").rpartition(" for ") for text in (sentence, other)
+    )
+    return fault == other_fault and set(names.split(", ")) <= set(other_names.split(", "))
+
+
+def _overlaps(plan: Plan) -> bool:
+    """An avoidance's digest leaves out minimum-area attitudes, which rarely concern it."""
+    if plan.event is None:
+        return False
+    own = AttitudeWindow.objects.filter(satellite=plan.event.satellite_id)
+    return any(own.filter(start__lt=end, end__gt=start).exists() for start, end in plan.spans)
+
+
+def _risk_changed(plan: Plan) -> bool:
+    if plan.event is None:
+        return False
+    latest, then = (
+        plan.event.governing,
+        Assessment.objects.get(pk=plan.review["avoidance"]["assessment"]),
+    )
+    if latest is None:
+        return True
+    moved_m = math.dist(latest.miss_rtn_m, then.miss_rtn_m)
+    return not 1 / _PC_FACTOR < latest.pc / then.pc < _PC_FACTOR or moved_m > then.plane_sigmas_m[1]
+
+
+def _grew_graver(plan: Plan) -> bool:
+    """Whether a satellite that it moves has an event to act on that the review did not know."""
+    events = Event.objects.filter(level=Level.ACT, tca__gt=plan.cutover).exclude(
+        pk__in=plan.review.get("act_events", [])
+    )
+    starts = [(key, datetime_from_tt(start)) for key, start, _ in plan.windows]
+    starts += replaced_by(plan).values_list("satellite", "start")
+    return any(
+        key in (one.satellite_id, one.other_satellite_id) and start < one.tca
+        for one in events
+        for key, start in starts
+    )
+
+
+def _unless_moved(old: Solution, survey: Survey, row: int, now: datetime) -> Solution | None:
+    """The satellite's newest solution, or None if that is far from the plan's."""
+    try:
+        if (new := solution_to_publish(old.satellite, now)) == old:
+            return old
+        # A day later, a changed rate shows too.
+        tt_s = survey.tt_s + np.array([0, DAY_S])
+        before_m = [survey.positions_eme2000_m[row], states_of(old, tt_s)[1, :3]]
+        gaps_m = np.linalg.norm(states_of(new, tt_s)[:, :3] - np.array(before_m), axis=1)
+    except (NoOrbitError, PropagationError, OutsideSpanError):
+        return None
+    return new if (gaps_m <= _MOVED_M).all() else None
+
+
+def _broken_promises(plan: Plan, solutions: list[Solution]) -> list[str]:
+    """A new fit or a new CDM can undo what the review showed, and leave no other trace."""
+    timelines, found = Timelines.before(plan), []
+    if plan.event:
+        pc = outlook_under(plan, plan.event, solutions[0], timelines).worst_pc
+        if pc > _TARGET_SLACK * settings.DOVECOTE_TARGET_PC:
+            found.append(f"With the newest data it leaves a Pc of {pc:.1e}.")
+    shown = {one["event"] for one in plan.review["known_events"] if is_alarming(one)}
+    reported = Event.objects.filter(assessments__source=Assessment.Source.CDM).exclude(pk__in=shown)
+    rows, _ = changed_events(plan, solutions, timelines, reported)
+    return found + [
+        f"With the newest data it raises the risk to {one['title']}."
+        for one in rows
+        if is_alarming(one)
+    ]
