@@ -6,12 +6,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from odcore.astro.constants import Flags, Floats
-from odcore.astro.kernels.interpolation import osculate
+from odcore.astro.kernels.interpolation import OSCULATING_POINTS, osculate
 from odcore.astro.timescales import iso_z
 from odcore.astro.trajectory import OutsideSpanError
 
-# With velocities, four points give degree 7: metres at a 15th of an orbit apart.
-_POINTS = 4
 _TOLERANCE_S = 2e-6
 _LONGEST_STEP_RAD = 0.7
 
@@ -42,7 +40,7 @@ class TabulatedOrbit:
         return cls([Table(tt_s, states_eme2000, tt_s[0], tt_s[-1], *covariances)])
 
     def states(self, tt_s: Floats) -> Floats:
-        """By Hermite interpolation, never across two tables or beyond one."""
+        """By interpolation, never across two tables or beyond one. An epoch may repeat."""
         states = self.states_where_known(tt_s)
         if (missing := np.isnan(states[:, 0])).any():
             if any(table.covers(tt_s[missing]).any() for table in self.tables):
@@ -74,7 +72,7 @@ class TabulatedOrbit:
 
 
 def _interpolate(table: Table, tt_s: Floats) -> Floats:
-    count = min(_POINTS, len(table.tt_s))
+    count = min(OSCULATING_POINTS, len(table.tt_s))
     firsts = np.clip(np.searchsorted(table.tt_s, tt_s) - count // 2, 0, len(table.tt_s) - count)
     # Always of one type and layout, so that it is compiled once.
     known_tt_s, known, tt_s = (

@@ -4,10 +4,18 @@ import math
 
 import numpy as np
 
-from odcore.astro.constants import Floats, Ints
-from odcore.astro.kernels import kernel
+from odcore.astro.constants import EARTH_GM_M3_S2, EARTH_J2, GRAVITY_RADIUS_M, Floats, Ints
+from odcore.astro.kernels import inner_kernel, kernel
 
 LAGRANGE_POINTS = 6
+# With velocities, four states give degree 7: metres at a 15th of an orbit apart.
+OSCULATING_POINTS = 4
+# Steps count as even while the longest is no more than this many times the shortest.
+_EVEN_RATIO = 1.1
+# Runge-Kutta steps of this size err by centimetres over the longest step of a table.
+_FLIGHT_STEP_RAD = 0.02
+# Over less time than this, the rounding of two positions would spoil the velocity between them.
+_SHORTEST_STEP_S = 1.0
 
 
 @kernel
@@ -37,6 +45,78 @@ def hermite(
     return result
 
 
+@inner_kernel
+def _rate_rad_s(state: Floats) -> float:
+    speed2 = state[3] ** 2 + state[4] ** 2 + state[5] ** 2
+    return math.sqrt(speed2 / (state[0] ** 2 + state[1] ** 2 + state[2] ** 2))
+
+
+@inner_kernel
+def _is_even(tt_s: Floats, first: int, count: int) -> bool:
+    shortest_s, longest_s = math.inf, 0.0
+    for row in range(first + 1, first + count):
+        step_s = tt_s[row] - tt_s[row - 1]
+        shortest_s, longest_s = min(shortest_s, step_s), max(longest_s, step_s)
+    return count == OSCULATING_POINTS and 0 < longest_s <= _EVEN_RATIO * shortest_s
+
+
+@inner_kernel
+def _gravity_m_s2(x: float, y: float, z: float) -> tuple[float, float, float]:
+    """Of a point mass and J2."""
+    squared = x * x + y * y + z * z
+    central = -EARTH_GM_M3_S2 / (squared * math.sqrt(squared))
+    j2 = 1.5 * EARTH_J2 * GRAVITY_RADIUS_M**2 / squared
+    level = central * (1 + j2 * (1 - 5 * z * z / squared))
+    return level * x, level * y, (level + 2 * central * j2) * z
+
+
+@inner_kernel
+def _coast(start: Floats, span_s: float, steps: int, state: Floats) -> None:
+    """Fill `state` with `start` after a free flight, by Nystrom's method of order 4."""
+    step_s = span_s / steps
+    for k in range(6):
+        state[k] = start[k]
+    for _ in range(steps):
+        x, y, z, vx, vy, vz = state[0], state[1], state[2], state[3], state[4], state[5]
+        early = _gravity_m_s2(x, y, z)
+        middle = _gravity_m_s2(
+            x + step_s / 2 * (vx + step_s / 4 * early[0]),
+            y + step_s / 2 * (vy + step_s / 4 * early[1]),
+            z + step_s / 2 * (vz + step_s / 4 * early[2]),
+        )
+        late = _gravity_m_s2(
+            x + step_s * (vx + step_s / 2 * middle[0]),
+            y + step_s * (vy + step_s / 2 * middle[1]),
+            z + step_s * (vz + step_s / 2 * middle[2]),
+        )
+        for k in range(3):
+            state[k] += step_s * (state[3 + k] + step_s / 6 * (early[k] + 2 * middle[k]))
+            state[3 + k] += step_s / 6 * (early[k] + 4 * middle[k] + late[k])
+
+
+@kernel
+def _bridge(
+    before: Floats, after: Floats, step_s: float, elapsed_s: float, state: Floats, arrival: Floats
+) -> None:
+    """Fill `state` from the two states around it. `arrival` is room to work in.
+
+    It is a free flight from the first, plus a cubic for what that flight misses the second by.
+    No other state is used, so a burn or a jump in a neighbouring step does no harm.
+    """
+    steps = int(step_s * _rate_rad_s(after) / _FLIGHT_STEP_RAD) + 1
+    _coast(before, elapsed_s, steps, state)
+    _coast(before, step_s, steps, arrival)
+    x = min(max(elapsed_s / step_s, 0.0), 1.0) if step_s > 0 else 1.0
+    for k in range(3):
+        miss_m, miss_m_s = after[k] - arrival[k], after[3 + k] - arrival[3 + k]
+        if step_s < _SHORTEST_STEP_S:
+            state[k] += x * miss_m
+            state[3 + k] += x * miss_m_s
+        else:
+            state[k] += x * x * ((3 - 2 * x) * miss_m + (x - 1) * step_s * miss_m_s)
+            state[3 + k] += x * (6 * (1 - x) * miss_m / step_s + (3 * x - 2) * miss_m_s)
+
+
 @kernel
 def osculate(
     known_tt_s: Floats,
@@ -48,11 +128,26 @@ def osculate(
 ) -> Floats:
     """Each time's state from the polynomial through `count` states from its row of `firsts`.
 
-    NaN where two of those are further apart along the orbit than the longest step.
+    Where those are few or unevenly spaced, the polynomial would magnify any rounding or burn, so
+    the two states around the time serve alone.
+
+    NaN where two of the states used are further apart along the orbit than the longest step.
     """
     result = np.empty((len(tt_s), 6))
     nodes_s, differences = np.empty(2 * count), np.empty((2 * count, 3))
+    arrival = np.empty(6)
     for i, first in enumerate(firsts):
+        if count > 1 and not _is_even(known_tt_s, first, count):
+            row = first + 1
+            while row < first + count - 1 and known_tt_s[row] <= tt_s[i]:
+                row += 1
+            step_s, elapsed_s = known_tt_s[row] - known_tt_s[row - 1], tt_s[i] - known_tt_s[row - 1]
+            if step_s * _rate_rad_s(states[row]) <= longest_step_rad:
+                _bridge(states[row - 1], states[row], step_s, elapsed_s, result[i], arrival)
+            else:
+                result[i] = math.nan
+            continue
+
         # Newton's divided differences, with each node taken twice.
         for j in range(2 * count):
             nodes_s[j] = known_tt_s[first + j // 2] - tt_s[i]
