@@ -19,6 +19,7 @@ from odcore.astro.environment import Environment
 from odcore.astro.mean_elements import PLACEHOLDER_NUMBERS, MeanElements
 from odcore.fitted_tle import fit_tle, tle_remark, tle_warnings
 from odcore.formats.element_set import ElementSet
+from odcore.formats.ephemeris import OrbitEphemeris
 from odcore.formats.meme import NO_COVARIANCE, meme_file_name, write_meme
 from odcore.formats.ocm import FEWEST_STATES, Contact, write_ocm
 from odcore.formats.oem import write_oem, write_oem_xml
@@ -70,6 +71,8 @@ def run(options: Namespace) -> None:
         return
     if len({one.ids[0].upper() for one in orbits}) > 1:
         raise CommandFailedError(f"{options.file} holds several objects; choose with --satellite.")
+    if options.to in ("ocm", "meme") and isinstance(source := orbits[0].source, OrbitEphemeris):
+        _refuse_what_if(source, options)
     if options.to == "opm":
         options.hours = 0.0
     newest = max(orbits, key=lambda one: one.epoch_tt_s)
@@ -135,6 +138,14 @@ def _write_states(orbit: FileOrbit, sampled: Sampled, options: Namespace) -> Non
             first = sampled.tt_s[0], sampled.states_eme2000[0]
             text = write_opm(header, *first, sampled.spacecraft, covariance)
     write_file(path, text)
+
+
+def _refuse_what_if(ephemeris: OrbitEphemeris, options: Namespace) -> None:
+    if ephemeris.what_if:
+        raise CommandFailedError(
+            f"{options.file} is a what-if ({ephemeris.what_if}), and as {options.to} it would be "
+            "marked as operational. Convert it to oem instead."
+        )
 
 
 def _check_ocm(sampled: Sampled, contact: Contact) -> None:

@@ -118,6 +118,8 @@ def _ranges(options: Namespace, known_as: Collection[str]) -> tuple[str, Trackin
         )
     # A repeated row would count twice, and make the orbit look more certain than it is.
     distinct = np.unique(np.column_stack([sensor, table.tt_s[rows], table.range_m[rows]]), axis=0)
+    if repeats := len(rows) - len(distinct):
+        document.note(f"Ranges left out as exact repeats: {repeats:,}.")
     sensors = [Ranging(station) for station in stations]
     return subject, Tracking.of(sensors, distinct[:, 0].astype(int), distinct[:, 1], distinct[:, 2])
 

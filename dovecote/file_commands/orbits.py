@@ -1,6 +1,7 @@
 """The orbits in a file of any kind, one for each object."""
 
 import re
+from collections import Counter
 from dataclasses import dataclass
 
 from odcore.astro.environment import Environment
@@ -93,12 +94,30 @@ def every_orbit(document: Document, environment: Environment) -> list[FileOrbit]
                 contents.spacecraft,
             )
             return [_named(document, object_id, name, state)]
-        case OrbitEphemeris(segments):
-            if len({one.object_id for one in segments}) > 1:
-                raise document.error(None, "expected the ephemeris of one object, found several")
-            return [_named(document, segments[0].object_id, segments[0].name, contents)]
+        case OrbitEphemeris():
+            return [
+                _named(document, label, one.segments[0].name, one)
+                for label, one in labelled_objects(document, contents).items()
+            ]
         case _:
             raise document.error(None, f"expected an orbit, found {kind_of(contents)}")
+
+
+def labelled_objects(document: Document, ephemeris: OrbitEphemeris) -> dict[str, OrbitEphemeris]:
+    """Each object under its OBJECT_ID or, where several share one, its catalog number or name."""
+    objects, labelled = ephemeris.objects(), {}
+    ids = Counter(one.segments[0].object_id.upper() for one in objects)
+    for one in objects:
+        first = one.segments[0]
+        label = first.object_id
+        if ids[label.upper()] > 1:
+            label = str(catalog_number_of(one.designator) or first.name)
+        if label in labelled:
+            raise document.error(None, f"holds two different ephemerides of {label}")
+        labelled[label] = one
+        if one.what_if:
+            document.note(f"The ephemeris of {first.name} is a what-if ({one.what_if}).")
+    return labelled
 
 
 def _named(
@@ -110,4 +129,7 @@ def _named(
         hardware_id, number = own[1], catalog_number_of(own[2])
         ids = dict.fromkeys(filter(None, [object_id, hardware_id, str(number or "")]))
         return FileOrbit(document, tuple(ids), source, name, cospar_id, number, hardware_id)
-    return FileOrbit(document, (object_id,), source, name, cospar_id, catalog_number_of(object_id))
+    given = source.catalog_number if isinstance(source, OrbitEphemeris) else None
+    number = given or catalog_number_of(object_id)
+    ids = dict.fromkeys([object_id, str(given or object_id)])
+    return FileOrbit(document, tuple(ids), source, name, cospar_id, number)

@@ -102,7 +102,7 @@ def _fly(
     if isinstance(source.source, OrbitEphemeris):
         table = source.source.orbit(environment.orientation)
         warnings += environment.quality(tt_s[0], tt_s[-1], drag=False).warnings
-        times, covariances = source.source.covariances_rtn(table)
+        times, covariances = source.source.covariances_rtn(table, environment.orientation)
         uncertainty = Uncertainty(times, covariances[:, :3, :3])
         if (
             not len(uncertainty.tt_s)

@@ -76,10 +76,12 @@ def _of_ephemeris(orbit: FileOrbit, source: OrbitEphemeris, environment: Environ
     if not usable.any():
         raise orbit.document.error(None, "has no state in its usable span")
     tt_s, states = table.tt_s[usable], table.states_eme2000[usable]
-    times, covariances = source.covariances_rtn(tabulated)
+    times, covariances = source.covariances_rtn(tabulated, environment.orientation)
     at_each = len(times) == len(tt_s) and np.allclose(times, tt_s, rtol=0, atol=_SAME_TIME_S)
     warnings = []
     if source.segments[0].covariances and not at_each:
-        warnings.append("The covariance is left out: it is not at each state, in RTN or EME2000.")
+        warnings.append("The covariance is left out: it is not at each state, in a known frame.")
+    if source.what_if:
+        warnings.append(f"This is a what-if ({source.what_if}), which the object may not fly.")
     comments = [one for one in source.comments if one != RTN_NOTE]
     return Sampled(tt_s, states, covariances if at_each else None, comments, warnings)

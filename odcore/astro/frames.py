@@ -72,6 +72,22 @@ def eme2000_states_from_gcrf(states_gcrf: Floats) -> Floats:
     return rotate(for_states(EME2000_FROM_GCRF), states_gcrf)
 
 
+def tod_from_eme2000(tt_s: Floats) -> Floats:
+    """(n, 3, 3) rotations to the true equator and equinox of date, by IAU 2006/2000A."""
+    return erfa.pnm06a(J2000_JD, tt_s / DAY_S) @ EME2000_FROM_GCRF.T
+
+
+def mod_from_eme2000(tt_s: Floats) -> Floats:
+    """(n, 3, 3) rotations to the mean equator and equinox of date."""
+    return erfa.pmat06(J2000_JD, tt_s / DAY_S) @ EME2000_FROM_GCRF.T
+
+
+def itrf_from_efg(orientation: EarthOrientation, tt_s: Floats) -> Floats:
+    """(n, 3, 3) rotations from the Earth-fixed frame that leaves out polar motion."""
+    pole_x, pole_y = orientation.at(tt_s)[:2]
+    return erfa.pom00(pole_x, pole_y, 0.0)
+
+
 def teme_from_eme2000(tt_s: Floats) -> Floats:
     """(n, 3, 3) rotations into SGP4's frame, as Skyfield defines it for those who read our TLEs."""
     position = tt_s / _TEME_STEP_S

@@ -15,8 +15,8 @@ from odcore.formats.text import Document
 _SQUARE_METRES = {"m2": 1.0, "cm2": 1e-4}
 WINDOW_COLUMNS = (
     SATELLITE,
-    Column("start", ["start_utc", "start_time"]),
-    Column("end", ["end_utc", "end_time", "stop"]),
+    Column("start", ["start_time"], is_time=True),
+    Column("end", ["end_time", "stop"], is_time=True),
     Column("mode", ["attitude"]),
     Column("area_m2", ["area"], _SQUARE_METRES, required=False),
 )

@@ -1,4 +1,4 @@
-"""CCSDS conjunction data messages (508.0), read from KVN, XML or Space-Track's JSON."""
+"""CCSDS conjunction data messages (508.0), read from KVN, XML or Space-Track's JSON and CSV."""
 
 import json
 import re
@@ -13,6 +13,7 @@ from odcore.formats.kvn import Keywords
 from odcore.formats.records import read_records
 from odcore.formats.reference_frames import frame_in
 from odcore.formats.state_rows import STATE_KEYS
+from odcore.formats.table import PLAIN_NUMBER, Column, find_header, read_table
 from odcore.formats.text import Document, InputError, quoted
 from odcore.formats.times import time_in
 from odcore.formats.xml_text import is_xml, xml_events
@@ -24,9 +25,12 @@ COVARIANCE_KEYS = {
 _METRES = {"m": 1.0, "km": 1e3}
 # In order of preference. The last is a tracking agency's default for the object's type.
 _RADIUS_KEYS = ("HBR", "OPERATOR_HARD_BODY_RADIUS", "EXCLUSION_VOLUME_RADIUS")
-_IN_COMMENT = re.compile(r"[=\s]*([A-Za-z_ ]{3,30})=\s*([\d.eE+-]+\s*(?:\[\w+\])?)")
+_IN_COMMENT = re.compile(r"[=\s]*([A-Za-z_\s]{3,30})=\s*([\d.eE+-]+\s*(?:\[\w+\])?)")
 _PROBABILITY = re.compile(r"\d{1,3}\.?\d*([eE](-\d{1,3}|\+?0+))?", re.ASCII)
 _BLANK = re.compile(r"(nan|null|n/a)?\s*(\[.*\])?", re.IGNORECASE)
+
+# Enough to find the header. The first two are in the public summary as well.
+_CSV_COLUMNS = (Column("TCA"), Column("SAT1_OBJECT_TYPE"), Column("SAT1_X"), Column("SAT2_X"))
 
 Pair = tuple[int, str, str]
 
@@ -107,10 +111,46 @@ def read_cdm_json(document: Document) -> ConjunctionMessages:
     messages = []
     for place, record in enumerate(read_records(document, "CDMs"), 1):
         try:
-            messages.append(_message(document, _json_pairs(record), json.dumps(record, indent=1)))
+            messages.append(_from_record(document, record))
         except InputError as error:
             raise document.error(None, f"record {place}: {error.problem}") from None
     return ConjunctionMessages(messages)
+
+
+def is_cdm_csv(document: Document) -> bool:
+    return find_header(document, _CSV_COLUMNS) is not None
+
+
+def read_cdm_csv(document: Document) -> ConjunctionMessages:
+    """Its headings are the keys of the JSON form."""
+    header = find_header(document, _CSV_COLUMNS)
+    keys = ["_".join(cell.upper().split()) for cell in header.cells] if header else []
+    columns = [Column(key, units=PLAIN_NUMBER if _is_numeric(key) else {}) for key in keys if key]
+    table = read_table(document, columns or _CSV_COLUMNS)
+    cells = table.cells | {key: table.with_decimal_points(key) for key in table.factors}
+    messages = []
+    for row, line in enumerate(table.lines):
+        try:
+            record = {key: texts[row] for key, texts in cells.items() if texts[row]}
+            messages.append(_from_record(document, record))
+        except InputError as error:
+            raise document.error(line, error.problem) from None
+    return ConjunctionMessages(messages)
+
+
+def _is_numeric(key: str) -> bool:
+    name = key.removeprefix("SAT1_").removeprefix("SAT2_")
+    return name in (*STATE_KEYS, *COVARIANCE_KEYS, "AREA_PC", "HBR", "COLLISION_PROBABILITY")
+
+
+def _from_record(document: Document, record: Mapping[str, str]) -> ConjunctionMessage:
+    if "SAT1_X" not in record and record.keys() & {"MIN_RNG", "SAT_1_ID"}:
+        raise document.error(
+            None,
+            "this is Space-Track's public summary of a conjunction (cdm_public), which holds no "
+            "states or covariances and so cannot be assessed; give the full CDM",
+        )
+    return _message(document, _json_pairs(record), json.dumps(record, indent=1))
 
 
 def _kvn_pairs(document: Document) -> Iterator[Pair]:

@@ -100,6 +100,7 @@ _TEXTS: list[tuple[Callable[[Document], bool], Reader]] = [
     (is_meme, read_meme),
     (is_states, read_states),
     (is_tle, read_tles),
+    (cdm.is_cdm_csv, cdm.read_cdm_csv),
 ]
 
 

@@ -33,7 +33,7 @@ def is_orientation_text(document: Document) -> bool:
 
 def read_earth_orientation(document: Document) -> EarthOrientation:
     is_text = is_orientation_text(document)
-    table = _text_table(document) if is_text else read_table(document, COLUMNS)
+    table = _text_table(document) if is_text else read_table(document, COLUMNS, has_spare=True)
     values = np.column_stack([table.numbers(name, required=False) for name in _VALUES])
     # Some files end with dates for which there is no prediction yet.
     filled = ~np.isnan(values[:, :OFFSET_X]).all(axis=1)

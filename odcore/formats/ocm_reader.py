@@ -3,21 +3,28 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 
 import numpy as np
 
 from odcore.astro.constants import Floats
+from odcore.formats.ephemeris import UNKNOWN, OemSegment, OrbitEphemeris
+from odcore.formats.ephemeris_checks import checked, creation_time, note_early_end, ordered_states
 from odcore.formats.kvn import Keywords
-from odcore.formats.oem_reader import OemSegment, OrbitEphemeris
-from odcore.formats.reference_frames import frame_in
+from odcore.formats.reference_frames import frame_epoch_in, frame_in
 from odcore.formats.state_rows import covariance_from_km
 from odcore.formats.text import Document, quoted
 from odcore.formats.times import TIME_SCALES, time_in
 from odcore.formats.xml_text import is_xml, xml_events
 
-_XML_BLOCKS = {"metadata": "META", "traj": "TRAJ", "cov": "COV"}
-_UNITS = "km,km,km,km/s,km/s,km/s"
-_LOWER, _UPPER = np.tril_indices(6), np.triu_indices(6)
+_XML_BLOCKS = {"metadata": "META", "traj": "TRAJ", "cov": "COV", "man": "MAN"}
+_UNITS = ("km",) * 3 + ("km/s",) * 3
+_COVARIANCE_SIZES = {"CARTPV": 6, "CARTP": 3, "CARTPVA": 9}
+# TraCSS's profile has the first and the standard the second. The basis is free text, so the
+# usual words for the same thing count too.
+_WHAT_IF = re.compile(r"CANDIDATE|SIMULAT|HYPOTHETICAL|WHAT.?IF|SPECIAL")
+# A trajectory with such a basis holds no what-if burn, whatever manoeuvres the message lists.
+_REAL = ("OPERATIONAL", "DETERMINED", "TELEMETRY")
 
 
 @dataclass
@@ -28,12 +35,30 @@ class _Block:
 
 
 def read_ocm(document: Document) -> OrbitEphemeris:
+    blocks = _blocks(document)
+    # Each message of a joined file has its own metadata, and may be of another object.
+    starts = [place for place, block in enumerate(blocks) if block.name == "META"]
+    segments = [
+        segment
+        for start, end in pairwise([*starts, len(blocks)])
+        for segment in _segments(blocks[start].keys, blocks[start + 1 : end])
+    ]
+    dates = [text for block in blocks for _, text in block.keys.entries.get("CREATION_DATE", [])]
+    dates_tt_s = [creation_time(document, text) for text in dates]
+    created_tt_s = min((one for one in dates_tt_s if one is not None), default=None)
+    for key in sorted({key for block in blocks for key in block.keys.entries if "HBR" in key}):
+        document.note(f"The hard-body radius in {key} is not used.")
+    return checked(document, OrbitEphemeris(segments, (), segments[0].designator, created_tt_s))
+
+
+def _blocks(document: Document) -> list[_Block]:
+    """Keywords between the blocks, such as the header's, are in blocks with no name."""
     blocks, is_open = [_Block("", Keywords(document, {}))], False
     for number, line in _kvn_of_xml(document) if is_xml(document) else document.filled_lines():
         key, equals, value = line.partition("=")
         if mark := re.fullmatch(r"([A-Z]{2,4})_(START|STOP)", line.upper()):
             is_open = mark[2] == "START"
-            blocks.append(_Block(mark[1] * is_open, Keywords(document, {})))
+            blocks.append(_Block(mark[1] if is_open else "", Keywords(document, {})))
         elif line.upper().startswith("COMMENT"):
             continue
         elif equals:
@@ -42,15 +67,46 @@ def read_ocm(document: Document) -> OrbitEphemeris:
             )
         else:
             blocks[-1].rows.append((number, line))
-    meta = next((block.keys for block in blocks if block.name == "META"), None)
-    if is_open or meta is None:
+    if is_open or not any(block.name == "META" for block in blocks):
         raise document.error(len(document.lines), "the message is cut short")
-    trajectories = [block for block in blocks if block.name == "TRAJ"]
+    stray = [number for block in blocks[1:] if not block.name for number, _ in block.rows]
+    document.note_lines("Lines left out because they are in no block", stray)
+    return blocks
+
+
+def _segments(meta: Keywords, blocks: list[_Block]) -> list[OemSegment]:
+    """Of one message."""
+    document = meta.document
+    trajectories, manoeuvres, matrices = (
+        [block for block in blocks if block.name == name] for name in ("TRAJ", "MAN", "COV")
+    )
     if not trajectories:
         raise document.error(None, "this OCM holds no trajectory")
-    covariances = [one for b in blocks if b.name == "COV" for one in _covariances(meta, b)]
-    segments = [replace(_segment(meta, block), covariances=covariances) for block in trajectories]
-    return OrbitEphemeris(segments, designator=meta.text("OBJECT_DESIGNATOR", ""))
+    document.note_lines(
+        "Manoeuvre blocks passed over, whose burns count only as far as the states include them",
+        [block.keys.first_line for block in manoeuvres],
+    )
+    trial_burn = next(filter(None, map(_what_if, manoeuvres)), "")
+    segments = [_segment(meta, block, trial_burn) for block in trajectories]
+    real = [one for one in segments if not one.what_if]
+    kept = [one for one in segments if not one.what_if or not any(map(one.overlap_s, real))]
+    if len(kept) < len(segments):
+        mark = next(one.what_if for one in segments if one.what_if)
+        document.note(
+            f"What-if trajectories ({mark}) left out because the message has a real one for the "
+            f"same time: {len(segments) - len(kept)}. To screen one, give it in a file of its own."
+        )
+        matrices = [block for block in matrices if not _what_if(block)]
+    covariances = [one for block in matrices for one in _covariances(meta, block)]
+    return [replace(one, covariances=covariances) for one in kept]
+
+
+def _basis(block: _Block) -> str:
+    return block.keys.text(f"{block.name}_BASIS", "").upper()
+
+
+def _what_if(block: _Block) -> str:
+    return f"{block.name}_BASIS = {_basis(block)}" if _WHAT_IF.search(_basis(block)) else ""
 
 
 def _kvn_of_xml(document: Document) -> Iterator[tuple[int, str]]:
@@ -63,9 +119,16 @@ def _kvn_of_xml(document: Document) -> Iterator[tuple[int, str]]:
             yield number, f"{name} = {text}"
 
 
+def _scale(meta: Keywords) -> str:
+    if "TIME_SYSTEM" in meta:
+        return meta.choice("TIME_SYSTEM", TIME_SCALES)
+    meta.document.note("The message gives no TIME_SYSTEM, so its times are taken as UTC.")
+    return "UTC"
+
+
 def _time(meta: Keywords, line: int, text: str) -> float:
     """An epoch, or seconds after EPOCH_TZERO."""
-    scale = meta.choice("TIME_SYSTEM", TIME_SCALES) if "TIME_SYSTEM" in meta else "UTC"
+    scale = _scale(meta)
     if ":" in text:
         return time_in(meta.document, line, text, scale)
     zero_tt_s = time_in(meta.document, *meta.one("EPOCH_TZERO"), scale)
@@ -75,13 +138,12 @@ def _time(meta: Keywords, line: int, text: str) -> float:
 
 
 def _rows(
-    meta: Keywords, block: _Block, widths: tuple[int, ...]
+    meta: Keywords, block: _Block, widths: tuple[int, ...], size: int = 6
 ) -> list[tuple[float, list[float]]]:
-    document, kind = meta.document, block.name
-    if f"{kind}_TYPE" in block.keys:
-        block.keys.choice(f"{kind}_TYPE", ["CARTPV", "CARTPVA"] if kind == "TRAJ" else ["CARTPV"])
-    units = re.sub(r"[\[\] ]", "", block.keys.text(f"{kind}_UNITS", _UNITS)).lower()
-    if not units.startswith(_UNITS):
+    """`size` is how many elements of the state it is about."""
+    document, kind, expected = meta.document, block.name, ",".join(_UNITS[:size])
+    units = re.sub(r"[\[\] ]", "", block.keys.text(f"{kind}_UNITS", expected)).lower()
+    if not units.startswith(expected):
         raise document.error(block.keys.one(f"{kind}_UNITS")[0], "expected km and km/s")
     rows: list[tuple[float, list[float]]] = []
     for number, line in block.rows:
@@ -91,36 +153,60 @@ def _rows(
                 number, f"expected a time and {widths[0]} numbers, found {quoted(line)}"
             )
         rows.append((_time(meta, number, time), [document.number(number, kind, v) for v in values]))
-        if len(rows) > 1 and rows[-1][0] <= rows[-2][0]:
+        if len(rows) > 1 and rows[-1][0] < rows[-2][0]:
             raise document.error(number, "expected a time after the one before")
     if not rows:
         raise document.error(block.keys.first_line, "this block has no rows")
     return rows
 
 
-def _segment(meta: Keywords, block: _Block) -> OemSegment:
-    keys = block.keys
+def _segment(meta: Keywords, block: _Block, trial_burn: str) -> OemSegment:
+    keys, scale = block.keys, _scale(meta)
     if "CENTER_NAME" in keys:
         keys.choice("CENTER_NAME", ["EARTH"])
     frame = frame_in(keys, "TRAJ_REF_FRAME") if "TRAJ_REF_FRAME" in keys else "ICRF"
+    if "TRAJ_TYPE" in keys:
+        keys.choice("TRAJ_TYPE", ["CARTPV", "CARTPVA"])
     rows = _rows(meta, block, (6, 9))
-    tt_s = np.array([row[0] for row in rows])
+    tt_s, states_km = ordered_states(
+        meta.document,
+        [number for number, _ in block.rows],
+        [row[0] for row in rows],
+        [row[1][:6] for row in rows],
+    )
     first, last = (
         _time(meta, *keys.one(key)) if key in keys else tt_s[end]
         for key, end in (("USEABLE_START_TIME", 0), ("USEABLE_STOP_TIME", -1))
     )
-    names = meta.text("OBJECT_NAME", "UNKNOWN"), meta.text("INTERNATIONAL_DESIGNATOR", "UNKNOWN")
-    states = 1e3 * np.array([row[1][:6] for row in rows])
-    return OemSegment(*names, frame, tt_s, states, (max(first, tt_s[0]), min(last, tt_s[-1])), [])
+    note_early_end(meta.document, tt_s[-1], keys.text("USEABLE_STOP_TIME", ""), scale)
+    return OemSegment(
+        meta.text("OBJECT_NAME", UNKNOWN),
+        meta.text("INTERNATIONAL_DESIGNATOR", UNKNOWN),
+        frame,
+        tt_s,
+        1e3 * states_km,
+        (max(first, tt_s[0]), min(last, tt_s[-1])),
+        [],
+        meta.text("OBJECT_DESIGNATOR", ""),
+        frame_epoch_in(keys, "TRAJ_FRAME_EPOCH", frame, scale),
+        "" if _basis(block) in _REAL else _what_if(block) or trial_burn,
+    )
 
 
 def _covariances(meta: Keywords, block: _Block) -> list[tuple[float, str, Floats]]:
     keys, found = block.keys, []
+    kind = keys.choice("COV_TYPE", list(_COVARIANCE_SIZES)) if "COV_TYPE" in keys else "CARTPV"
     order = keys.choice("COV_ORDERING", ["LTM", "UTM", "FULL"]) if "COV_ORDERING" in keys else "LTM"
     frame = keys.text("COV_REF_FRAME", "TNW_INERTIAL").upper().removesuffix("_INERTIAL")
-    for tt_s, terms in _rows(meta, block, (36 if order == "FULL" else 21,)):
-        matrix = np.reshape(terms, (6, 6)) if order == "FULL" else np.zeros((6, 6))
-        if order != "FULL":
-            matrix[_LOWER if order == "LTM" else _UPPER[::-1]] = terms
-        found.append((tt_s, frame, covariance_from_km(matrix[_LOWER].tolist())))
+    size = _COVARIANCE_SIZES[kind]
+    places = {
+        "LTM": np.tril_indices(size),
+        "UTM": np.triu_indices(size)[::-1],
+        "FULL": np.divmod(np.arange(size**2), size),
+    }[order]
+    lower = np.tril_indices(6)
+    for tt_s, terms in _rows(meta, block, (len(places[0]),), size):
+        matrix = np.full((9, 9), np.nan)
+        matrix[places] = terms
+        found.append((tt_s, frame, covariance_from_km(matrix[lower].tolist())))
     return found

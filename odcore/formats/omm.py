@@ -54,11 +54,13 @@ def _from_message(message: Keywords) -> ElementSet | InputError:
             fields[key] = repr(message.number(key, {_UNITS.get(key, "deg"): 1.0}))
     except InputError as error:
         return error
+    if "CX_X" in message:
+        message.document.note("The OMM's covariance is not used.")
     return _attempt(message.document, fields, message.first_line)
 
 
 def read_omm_csv(document: Document, is_catalog: bool = False) -> ElementSets:
-    table = read_table(document, COLUMNS)
+    table = read_table(document, COLUMNS, has_spare=True)
     columns = {name.upper(): cells for name, cells in table.cells.items()}
     # Where a catalog's column will not read as a whole, its entries are read one by one.
     for key in ELEMENTS:

@@ -8,7 +8,7 @@ from odcore.astro.constants import Floats
 from odcore.astro.earth_orientation import EarthOrientation
 from odcore.astro.force_model import Spacecraft
 from odcore.formats.kvn import Keywords, read_keywords
-from odcore.formats.reference_frames import earth_frame_in, to_eme2000
+from odcore.formats.reference_frames import earth_frame_in, frame_epoch_in, to_eme2000
 from odcore.formats.text import Document
 from odcore.formats.times import TIME_SCALES, time_in
 
@@ -28,6 +28,8 @@ class OrbitParameters:
     drag_m2_kg: float | None
     solar_pressure_m2_kg: float | None
     manoeuvre_line: int | None
+    # The time at which a frame of date is held still, if it is.
+    frame_tt_s: float | None = None
 
     @property
     def spacecraft(self) -> Spacecraft:
@@ -39,7 +41,8 @@ class OrbitParameters:
             raise document.error(self.manoeuvre_line, "Dovecote does not model manoeuvres")
 
     def state_eme2000(self, orientation: EarthOrientation) -> Floats:
-        return to_eme2000(self.frame, np.array([self.tt_s]), self.state[None], orientation)[0]
+        tt_s = np.array([self.tt_s])
+        return to_eme2000(self.frame, tt_s, self.state[None], orientation, self.frame_tt_s)[0]
 
 
 def read_opm(document: Document) -> OrbitParameters:
@@ -48,15 +51,19 @@ def read_opm(document: Document) -> OrbitParameters:
     position = [keywords.number(axis, _KILOMETRES) for axis in "XYZ"]
     velocity = [keywords.number(f"{axis}_DOT", _KILOMETRES_A_SECOND) for axis in "XYZ"]
     manoeuvres = keywords.entries.get("MAN_EPOCH_IGNITION")
+    scale = keywords.choice("TIME_SYSTEM", TIME_SCALES)
+    if "CX_X" in keywords:
+        document.note("The OPM's covariance is not used.")
     return OrbitParameters(
         keywords.text("OBJECT_NAME", "UNKNOWN"),
         keywords.text("OBJECT_ID", "UNKNOWN"),
-        time_in(document, *keywords.one("EPOCH"), keywords.choice("TIME_SYSTEM", TIME_SCALES)),
+        time_in(document, *keywords.one("EPOCH"), scale),
         frame,
         np.array(position + velocity),
         _area_over_mass(keywords, "DRAG"),
         _area_over_mass(keywords, "SOLAR_RAD"),
         manoeuvres[0][0] if manoeuvres else None,
+        frame_epoch_in(keywords, "REF_FRAME_EPOCH", frame, scale),
     )
 
 

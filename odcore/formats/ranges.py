@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from odcore.astro.constants import Floats
 from odcore.astro.timescales import iso_utc
 from odcore.formats.records import read_records
-from odcore.formats.table import METRES, Column, Table, read_table
-from odcore.formats.text import Document
+from odcore.formats.table import METRES, TIME_SCALE, Column, Table, read_table
+from odcore.formats.text import Document, quoted
 
-TIME = Column("time", ["time_utc", "utc", "timestamp", "epoch", "reception_time"])
+TIME = Column("time", ["utc", "gpst", "tai", "timestamp", "epoch", "reception_time"], is_time=True)
 SATELLITE = Column("satellite", ["satellite_id", "hardware_id", "norad_id"])
 COLUMNS = (
     TIME,
@@ -35,7 +35,10 @@ def read_ranges(document: Document) -> RangeTable:
 def read_ranges_json(document: Document) -> RangeTable:
     """Records keyed by the table's column names. An error's line is the record's position."""
     records = read_records(document, "ranges")
-    cells = {c.name: [record.get(c.name.upper(), "") for record in records] for c in COLUMNS}
+    names = [column.name for column in (*COLUMNS, TIME_SCALE)]
+    cells = {name: [record.get(name.upper(), "") for record in records] for name in names}
+    if unused := sorted({key.lower() for record in records for key in record} - set(names)):
+        document.note(f"Keys that are not used: {', '.join(map(quoted, unused))}.")
     return _ranges_from(Table(document, list(range(1, len(records) + 1)), cells, {"range_m": 1.0}))
 
 

@@ -77,7 +77,7 @@ def is_satcat_json(document: Document) -> bool:
 
 
 def read_satcat(document: Document) -> Satcat:
-    table = read_table(document, COLUMNS)
+    table = read_table(document, COLUMNS, has_spare=True)
     records = (
         dict(zip(table.cells, row, strict=True)) for row in zip(*table.cells.values(), strict=True)
     )

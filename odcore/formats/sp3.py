@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from odcore.formats.gps import RADIUS_LIMITS_M, FixTable
+from odcore.formats.gps import NO_FIX, RADIUS_LIMITS_M, FixTable
 from odcore.formats.text import Document, quoted
 from odcore.formats.times import time_in
 
@@ -12,6 +12,7 @@ from odcore.formats.times import time_in
 _SIGMA_M = 0.1
 # Galileo and QZSS time keep step with GPS time.
 _SCALES = {"GPS": "GPS", "GAL": "GPS", "QZS": "GPS", "UTC": "UTC", "TAI": "TAI", "ccc": "GPS"}
+_NO_SCALE = "The file names no time scale, so its times are taken as GPS time."
 _INERTIAL = re.compile("J2000|EME|ICRF|GCRF|TEME|TOD|MOD")
 
 
@@ -20,7 +21,7 @@ def is_sp3(document: Document) -> bool:
 
 
 def read_sp3(document: Document) -> FixTable:
-    scale, tt_s, rows = None, None, []
+    scale, tt_s, rows, missing = None, None, [], []
     for number, line in enumerate(map(str.strip, document.lines), 1):
         if re.match("#[a-d]", line) and _INERTIAL.search(line[46:51]):
             raise document.error(
@@ -31,7 +32,11 @@ def read_sp3(document: Document) -> FixTable:
                 raise document.error(
                     number, f"expected GPS, UTC or TAI time, found {quoted(line[9:12])}"
                 )
+            if line[9:12] == "ccc":
+                document.note(_NO_SCALE)
         elif line.startswith("*"):
+            if scale is None:
+                document.note(_NO_SCALE)
             tt_s = _epoch(document, number, line, scale or "GPS")
         elif line.startswith("P"):
             if tt_s is None or len(line) < 46:
@@ -47,12 +52,15 @@ def read_sp3(document: Document) -> FixTable:
                 if not RADIUS_LIMITS_M[0] < np.linalg.norm(position_m) < RADIUS_LIMITS_M[1]:
                     raise document.error(number, "expected a position in orbit, in kilometres")
                 rows.append((number, tt_s, line[1:4].strip(), position_m))
+            else:
+                missing.append(number)
         elif line == "EOF":
             break
     else:
         raise document.error(len(document.lines), "expected EOF: the file is cut short")
     if not rows:
         raise document.error(None, "expected positions, found none")
+    document.note_lines(NO_FIX, missing)
     lines, times, satellites, positions_m = zip(*rows, strict=True)
     return FixTable(
         list(lines),

@@ -25,7 +25,11 @@ def is_weather_text(document: Document) -> bool:
 
 
 def read_space_weather(document: Document) -> SpaceWeather:
-    table = _text_table(document) if is_weather_text(document) else read_table(document, COLUMNS)
+    table = (
+        _text_table(document)
+        if is_weather_text(document)
+        else read_table(document, COLUMNS, has_spare=True)
+    )
     quality = qualities_in(table, _TYPE, _QUALITIES)
     values = np.column_stack([table.numbers(name, required=False) for name in _VALUES])
     for column in (F107, F107_MEAN):

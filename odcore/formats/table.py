@@ -3,14 +3,15 @@
 import csv
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from odcore.astro.constants import Flags, Floats
 from odcore.formats.text import Document, InputError, quoted
-from odcore.formats.times import times_in
+from odcore.formats.time_columns import SCALE_HEADINGS, scale_in_titles, times_on_scales
 
 # A length must name its unit: metres and kilometres are both usual.
 METRES = {"m": 1.0, "metres": 1.0, "meters": 1.0, "km": 1e3}
@@ -19,6 +20,10 @@ PLAIN_NUMBER = {"": 1.0}
 
 _DELIMITERS = ",;\t|"
 _TITLE_ROWS = 30
+# In characters. Space-Track's CDMs have some 250 columns.
+_LONGEST_HEADER = 20_000
+# Those that are not supported are here to be refused by name.
+_SCALES_IN_HEADINGS = ("utc", "gmt", "gps", "gpst", "tai", "tt", "tdb", "ut1")
 _NOT_PLAIN = re.compile(r"[^0-9.eE+\- ]")
 _GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}([, ']\d{3})+(\.\d*)?"),
@@ -33,6 +38,21 @@ class Column:
     stems: Sequence[str] = ()
     units: Mapping[str, float] = field(default_factory=dict)
     required: bool = True
+    # Its heading may begin or end with a time scale, as in `Time (GPS)`.
+    is_time: bool = False
+    # Whole headings that name no unit, and are in this column's own.
+    aliases: Sequence[str] = ()
+
+    @cached_property
+    def scaled_headings(self) -> dict[str, str]:
+        """Each accepted heading that names a time scale, and that scale."""
+        stems = [_plain(stem) for stem in (self.name, *self.stems)] if self.is_time else []
+        return {
+            heading: scale
+            for stem in stems
+            for scale in _SCALES_IN_HEADINGS
+            for heading in (stem + scale, scale + stem, stem + scale + "time")
+        } | {stem: stem for stem in stems if stem in _SCALES_IN_HEADINGS}
 
     @cached_property
     def headings(self) -> dict[str, float]:
@@ -42,7 +62,11 @@ class Column:
             for stem in self.stems
             for unit, factor in (self.units or PLAIN_NUMBER).items()
         }
-        return {**spelled, _plain(self.name): 1.0}
+        others = [self.name, *self.aliases, *self.scaled_headings]
+        return spelled | dict.fromkeys(map(_plain, others), 1.0)
+
+
+TIME_SCALE = Column("time_system", SCALE_HEADINGS, required=False)
 
 
 @dataclass(frozen=True)
@@ -60,6 +84,8 @@ class Table:
     cells: dict[str, list[str]]
     # Of the numeric columns.
     factors: dict[str, float]
+    # Of the time columns whose heading, or the table's title, names a time scale.
+    scales: dict[str, str] = field(default_factory=dict)
 
     def __contains__(self, name: str) -> bool:
         return name in self.cells
@@ -71,7 +97,15 @@ class Table:
         return texts
 
     def times(self, name: str) -> Floats:
-        return times_in(self.document, self.lines, self.cells[name])
+        by_row = self.texts(TIME_SCALE.name, required=False)
+        return times_on_scales(
+            self.document, self.lines, self.cells[name], self.scales.get(name, ""), by_row
+        )
+
+    def where(self, kept: Flags) -> "Table":
+        rows = np.flatnonzero(kept).tolist()
+        cells = {name: [texts[row] for row in rows] for name, texts in self.cells.items()}
+        return replace(self, lines=[self.lines[row] for row in rows], cells=cells)
 
     def numbers(self, name: str, required: bool = True) -> Floats:
         """In the column's own unit. Where a value is not required, a blank is NaN."""
@@ -84,6 +118,21 @@ class Table:
             values = np.array([self._number(row, name, text) for row, text in enumerate(texts)])
         self.require(~np.isinf(values), name, "a finite number")
         return values * self.factors.get(name, 1.0)
+
+    def numbers_or_nan(self, name: str) -> Floats:
+        """NaN for every cell that is not a finite number."""
+        with suppress(InputError):
+            return self.numbers(name, required=False)
+        values = np.full(len(self.lines), np.nan)
+        for row, text in enumerate(self.cells[name]):
+            with suppress(InputError):
+                values[row] = self._number(row, name, text)
+        return values * self.factors.get(name, 1.0)
+
+    def with_decimal_points(self, name: str) -> list[str]:
+        """The cells as text, with any number spelled as a message would spell it."""
+        pairs = zip(self.cells[name], self.numbers_or_nan(name).tolist(), strict=True)
+        return [text if np.isnan(value) else repr(value) for text, value in pairs]
 
     def require(self, valid: Flags, name: str, expected: str) -> None:
         if not valid.all():
@@ -143,7 +192,9 @@ def find_header(document: Document, columns: Sequence[Column]) -> Header | None:
     best = None
     for number, line in enumerate(document.lines[:_TITLE_ROWS], 1):
         for delimiter in _DELIMITERS:
-            cells = next(csv.reader([line[:5000]], delimiter=delimiter, skipinitialspace=True), [])
+            cells = next(
+                csv.reader([line[:_LONGEST_HEADER]], delimiter=delimiter, skipinitialspace=True), []
+            )
             headings = [_plain(cell) for cell in cells]
             found = {
                 column.name: places
@@ -156,7 +207,10 @@ def find_header(document: Document, columns: Sequence[Column]) -> Header | None:
     return best if best and len(best.found) >= enough else None
 
 
-def read_table(document: Document, columns: Sequence[Column]) -> Table:
+def read_table(document: Document, columns: Sequence[Column], has_spare: bool = False) -> Table:
+    """Columns that are not used are noted, unless the format always `has_spare` ones."""
+    if any(column.is_time for column in columns):
+        columns = [*columns, TIME_SCALE]
     header = find_header(document, columns)
     wanted = ",".join(column.name for column in columns if column.required)
     if header is None:
@@ -165,10 +219,12 @@ def read_table(document: Document, columns: Sequence[Column]) -> Table:
         places = header.found.get(column.name, [])
         if column.required and not places:
             raise document.error(header.line, f"no column {column.name}; expected {wanted}")
+        if column.is_time and len(places) > 1:
+            places = header.found[column.name] = _in_utc(column, header.cells, places)
         if len(places) > 1:
             raise document.error(header.line, f"more than one column gives {column.name}")
         bare = {_plain(stem) for stem in column.stems} & set(map(_plain, header.cells))
-        if bare and not places:
+        if bare and not places and column.units:
             raise document.error(header.line, f"{bare.pop()} needs a unit, as in {column.name}")
 
     lines, rows = [], []
@@ -178,12 +234,36 @@ def read_table(document: Document, columns: Sequence[Column]) -> Table:
     if not rows:
         raise document.error(header.line, "expected rows below the header, found none")
     present = [(c, header.found[c.name][0]) for c in columns if c.name in header.found]
+    used = {place for _, place in present}
+    unused = [
+        cell.strip() for at, cell in enumerate(header.cells) if at not in used and cell.strip()
+    ]
+    if unused and not has_spare:
+        document.note(f"Columns that are not used: {', '.join(map(quoted, unused))}.")
+    scales = {
+        c.name: c.scaled_headings.get(_plain(header.cells[at]), "")
+        for c, at in present
+        if c.is_time
+    }
+    if not all(scales.values()) and TIME_SCALE.name not in header.found:
+        titled = scale_in_titles(document, header.line)
+        scales = {name: scale or titled for name, scale in scales.items()}
     return Table(
         document,
         lines,
         {column.name: [row[place].strip() for row in rows] for column, place in present},
         {c.name: c.headings[_plain(header.cells[place])] for c, place in present if c.units},
+        scales,
     )
+
+
+def _in_utc(column: Column, headings: list[str], places: list[int]) -> list[int]:
+    """Of several columns for one time, those in UTC, or else all of them."""
+    scales = [column.scaled_headings.get(_plain(headings[place]), "") for place in places]
+    for wanted in ("utc", ""):
+        if wanted in scales:
+            return [place for place, scale in zip(places, scales, strict=True) if scale == wanted]
+    return places
 
 
 def _rows(document: Document, header: Header) -> Iterator[tuple[int, list[str]]]:

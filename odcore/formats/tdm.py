@@ -1,9 +1,10 @@
 """Two-way ranges from CCSDS tracking data messages (503.0-B), in KVN or XML.
 
-Other kinds of observation are passed over. The standard leaves it to the two parties whether a
-two-way RANGE is the round trip or half of it. The round trip is assumed.
+Other kinds of observation are passed over, with a note. The standard leaves it to the two parties
+whether a two-way RANGE is the round trip or half of it. The round trip is assumed.
 """
 
+from collections import Counter
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -25,6 +26,8 @@ class _Segment:
     metadata: dict[str, list[tuple[int, str]]] = field(default_factory=dict)
     # Line, time and value.
     ranges: list[tuple[int, str, str]] = field(default_factory=list)
+    # The keyword of each other observation.
+    others: list[str] = field(default_factory=list)
 
 
 def read_tdm(document: Document, half_round_trip: bool = False) -> RangeTable:
@@ -34,6 +37,9 @@ def read_tdm(document: Document, half_round_trip: bool = False) -> RangeTable:
     ]
     if not rows:
         raise document.error(None, "expected RANGE observations, found none")
+    if others := Counter(key for one in segments for key in one.others):
+        counts = ", ".join(f"{key} {count:,}" for key, count in others.items())
+        document.note(f"Observations left out because they are not ranges: {counts}.")
     lines, tt_s, stations, satellites, range_m = zip(*rows, strict=True)
     return RangeTable(
         list(lines), np.array(tt_s), list(stations), list(satellites), np.array(range_m)
@@ -118,6 +124,8 @@ def _kvn_segments(document: Document) -> list[_Segment]:
                 )
             time, text = value.split()
             segments[-1].ranges.append((number, time, text))
+        elif block == "DATA_START" and segments and value and not key.startswith("COMMENT"):
+            segments[-1].others.append(key)
     if block != "DATA_STOP":
         raise document.error(len(document.lines), "expected DATA_STOP: the file is cut short")
     return segments
@@ -140,4 +148,6 @@ def _xml_segments(document: Document) -> list[_Segment]:
             epoch = text
         elif name == "RANGE" and segments:
             segments[-1].ranges.append((number, epoch, text))
+        elif epoch and segments and name.isupper() and name != "COMMENT":
+            segments[-1].others.append(name)
     return segments

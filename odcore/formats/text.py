@@ -6,9 +6,10 @@ import io
 import re
 import unicodedata
 import zlib
-from collections.abc import Iterator
-from contextlib import suppress
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
@@ -33,7 +34,9 @@ _NOT_WESTERN = re.compile(
     rb"[\x80-\x9f\xa1-\xff]{3}|[\xc2-\xdf][\x80-\x9f\xa1-\xbf]|[\x81\x8d\x8f\x90\x9d]"
 )
 _XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]{0,60}encoding=["']([\w-]{1,30})["']""")
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,2})?", re.ASCII)
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?", re.ASCII)
+_LINES_LISTED = 5
+_listener: ContextVar[Callable[[str], None] | None] = ContextVar("listener", default=None)
 
 
 class InputError(ValueError):
@@ -52,6 +55,8 @@ class InputError(ValueError):
 class Document:
     name: str
     text: str
+    # What its reader passed over or had to assume. Whoever has it read shows these to the user.
+    notes: list[str] = field(default_factory=list, compare=False, repr=False)
 
     @cached_property
     def lines(self) -> list[str]:
@@ -66,11 +71,35 @@ class Document:
     def error(self, line: int | None, problem: str) -> InputError:
         return InputError(self.name, line, problem)
 
+    def note(self, sentence: str) -> None:
+        if sentence not in self.notes:
+            self.notes.append(sentence)
+            if listener := _listener.get():
+                listener(f"{self.name}: {sentence}")
+
+    def note_lines(self, what: str, lines: Sequence[int]) -> None:
+        """Note how many of `what` there are and where, unless there are none."""
+        if lines:
+            listed = ", ".join(map(str, lines[:_LINES_LISTED]))
+            more = ", ..." if len(lines) > _LINES_LISTED else ""
+            place = "line" if len(lines) == 1 else "lines"
+            self.note(f"{what}: {len(lines):,} ({place} {listed}{more}).")
+
     def number(self, line: int | None, what: str, text: str) -> float:
         """A finite decimal number. Python's own `float` also takes `nan` and `1_0`."""
         if not _NUMBER.fullmatch(text.strip()) or abs(float(text)) > 1e30:
             raise self.error(line, f"expected a number for {what}, found {quoted(text)}")
         return float(text)
+
+
+@contextmanager
+def notes_to(listener: Callable[[str], None]) -> Iterator[None]:
+    """Pass on every document's notes as they are made, so that no command can forget them."""
+    token = _listener.set(listener)
+    try:
+        yield
+    finally:
+        _listener.reset(token)
 
 
 def quoted(text: str) -> str:

@@ -20,6 +20,12 @@ from odcore.formats.text import Document, quoted
 
 _TT_AHEAD_S = {"TT": 0.0, "TAI": TT_MINUS_TAI_S, "GPS": TT_MINUS_TAI_S + 19}
 TIME_SCALES = ("UTC", *_TT_AHEAD_S)
+_SCALE_NAMES = {name: name for name in TIME_SCALES} | {
+    **dict.fromkeys(["Z", "GMT", "UTCG"], "UTC"),
+    "GPST": "GPS",
+    "TDT": "TT",
+}
+WEEK_S = 7 * DAY_S
 _YEARS = range(1957, 2100)
 _MONTH_NAMES = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
 
@@ -64,6 +70,22 @@ def time_in(document: Document, line: int | None, text: str, scale: str = "UTC")
         return parse_time(text, scale, need_clock=True)
     except ValueError as error:
         raise document.error(line, str(error)) from None
+
+
+def scale_named(text: str) -> str | None:
+    """One of TIME_SCALES, from any of its usual names."""
+    return _SCALE_NAMES.get(re.sub(r"[^A-Z0-9]|TIME$", "", text.strip().upper()))
+
+
+def names_another_scale(text: str, scale: str) -> bool:
+    """Whether this time ends in a time scale other than `scale`."""
+    match = re.search(r"(Z|UTC|GMT|TAI|TT|GPS)$", text.strip().upper())
+    return match is not None and scale_named(match[1]) != scale
+
+
+def tt_from_gps_week(weeks: Floats, seconds_s: Floats) -> Floats:
+    """Weeks count from 6 January 1980, with no rollover."""
+    return parse_time("1980-01-06", "GPS") + weeks * WEEK_S + seconds_s
 
 
 def times_in(document: Document, lines: Sequence[int], texts: Sequence[str]) -> Floats:

@@ -59,7 +59,7 @@ def import_contents(
         # Several files are not in one key order, so such an import could deadlock with another.
         lock_until_commit("partitions", shared=len(files) == 1)
         for document, contents in files:
-            report = Report(document.name, kind_of(contents))
+            report = Report(document.name, kind_of(contents), notes=list(document.notes))
             _store(document, contents, sender, report)
             reports.append(report)
             if report.added or report.changed:

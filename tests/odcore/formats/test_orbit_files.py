@@ -210,7 +210,7 @@ def test_an_opm_follows_its_unit_tags():
     ("old", "new", "message"),
     [
         ("EARTH", "MARS", "line 2: expected EARTH"),
-        ("EME2000", "TOD", "line 3: expected EME2000"),
+        ("EME2000", "MCI", "line 3: expected EME2000"),
         ("UTC", "UT1", "line 4: expected UTC"),
         ("[km]", "[mi]", "line 6: expected X in km or m"),
         ("Y = 0", "X = 0", "line 7: X is already on line 6"),
