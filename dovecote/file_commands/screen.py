@@ -6,7 +6,7 @@ from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Sequence
 
 from conjunctions.analysis.screening import Volume, screen
-from conjunctions.analysis.tracks import OLDEST_TLE, TableTrack, TleTrack, Track
+from conjunctions.analysis.tracks import OLDEST_TLE, TleTrack, Track
 from dovecote.file_commands import CommandFailedError
 from dovecote.file_commands.options import (
     add_environment_options,
@@ -15,19 +15,13 @@ from dovecote.file_commands.options import (
     number_between,
 )
 from dovecote.file_commands.output import progress, warn
+from dovecote.file_commands.screened_objects import read_objects, without_own_entries
 from odcore.astro.constants import DAY_S
-from odcore.astro.mean_elements import PLACEHOLDER_NUMBERS
 from odcore.astro.timescales import iso_z
-from odcore.formats.detect import read_any
-from odcore.formats.element_set import ElementSet, ElementSets
-from odcore.formats.oem_reader import OrbitEphemeris
 from odcore.formats.table import as_text
-from odcore.formats.text import read_document
 
 _COLUMNS = "primary,secondary,tca,miss_km,speed_km_s,radial_km,along_km,cross_km"
 _kilometres = number_between(0.001, 500)
-
-Named = dict[str, tuple[Track, str]]
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -45,12 +39,14 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> None:
-    fleet = _read(options.fleet, options, is_catalog=False)
-    catalog = _read(options.catalog, options, is_catalog=True)
-    # A satellite's own entry is no threat. Of a pair within the fleet, the lower number is first.
-    names = sorted(fleet, key=lambda name: (len(name), name))
-    names += [name for name in catalog if name not in fleet]
-    tracks, titles = zip(*((fleet.get(name) or catalog[name]) for name in names), strict=True)
+    orientation = environment_of(options).orientation
+    fleet = read_objects(options.fleet, options.start, orientation, is_catalog=False)
+    catalog = read_objects(options.catalog, options.start, orientation, is_catalog=True)
+    # Of a pair within the fleet, the lower number is first.
+    fleet.sort(key=lambda one: (len(one.label), one.label))
+    objects = fleet + without_own_entries(catalog, fleet, options.start)
+    names, titles = [one.label for one in objects], [one.title for one in objects]
+    tracks = [one.track for one in objects]
     found = screen(
         tracks[: len(fleet)],
         tracks[len(fleet) :],
@@ -110,31 +106,3 @@ def _ellipsoid(text: str) -> Volume:
     if len(sizes := text.split(",")) != 3:
         raise ArgumentTypeError(f"expected three sizes like 0.4,44,51, found {text!r}")
     return Volume(*(1e3 * _kilometres(size) for size in sizes))
-
-
-def _read(paths: Sequence[str], options: Namespace, is_catalog: bool) -> Named:
-    """For each object its ephemeris, or else the element set nearest to the start."""
-    sets: dict[str, ElementSet] = {}
-    tables: Named = {}
-    for document in map(read_document, paths):
-        match read_any(document, is_catalog=is_catalog):
-            case ElementSets() as contents:
-                warn(f"Skipped, and so not screened: {error}" for error in contents.skipped)
-                for entry in contents.sets:
-                    is_lent = entry.hardware_id and entry.catalog_number in PLACEHOLDER_NUMBERS
-                    name = entry.hardware_id if is_lent else str(entry.catalog_number)
-                    if (other := sets.setdefault(name, entry)) is not entry:
-                        sets[name] = min(
-                            entry, other, key=lambda e: abs(e.elements.epoch_tt_s - options.start)
-                        )
-            case OrbitEphemeris() as contents:
-                first = contents.segments[0]
-                same = (name for name, one in sets.items() if one.cospar_id == first.object_id)
-                name = str(contents.catalog_number or next(same, first.object_id))
-                orbit = contents.orbit(environment_of(options).orientation)
-                if name in tables:
-                    raise document.error(None, f"is a second ephemeris of {name}")
-                tables[name] = TableTrack(orbit), first.name
-            case _:
-                raise document.error(None, "expected TLEs, OMM or an ephemeris")
-    return {name: (TleTrack(one.elements), one.name) for name, one in sets.items()} | tables
