@@ -2,10 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import asdict, fields, replace
+from datetime import datetime
 from typing import Any
 
 import numpy as np
-from django.db.models import Q
+from django.db.models import Q, Value
+from django.db.models.functions import Least
 from django.utils import timezone
 
 from conjunctions.analysis.messages import UnusableError
@@ -13,12 +15,12 @@ from conjunctions.cdms import store_cdm
 from conjunctions.models import CatalogObject, Operator, OutsideEphemeris
 from odcore.astro.elements import is_earth_orbit
 from odcore.astro.tabulated import TabulatedOrbit
-from odcore.astro.timescales import datetime_from_tt
+from odcore.astro.timescales import datetime_from_tt, tt_from_datetime
 from odcore.digests import digest_of
 from odcore.environment_store import current_environment
 from odcore.formats.cdm import ConjunctionMessages
+from odcore.formats.ephemeris import UNKNOWN, OrbitEphemeris
 from odcore.formats.identity import catalog_number_of, name_in
-from odcore.formats.oem_reader import OrbitEphemeris
 from odcore.formats.satcat import CatalogRow, OperatorTable, Satcat
 from odcore.formats.text import Document
 from odcore.importing import Sender
@@ -31,7 +33,7 @@ _SATCAT_FIELDS = [field.name for field in fields(CatalogRow)]
 
 def usable_orbit(document: Document, ephemeris: OrbitEphemeris) -> TabulatedOrbit:
     """Raises InputError unless it can be interpolated all through."""
-    if len({(one.name, one.object_id) for one in ephemeris.segments}) > 1:
+    if len(ephemeris.objects()) > 1:
         raise document.error(None, "holds several objects; give each in a file of its own")
     orbit = ephemeris.orbit_with_covariances(current_environment().orientation)
     for table in orbit.tables:
@@ -47,44 +49,100 @@ def usable_orbit(document: Document, ephemeris: OrbitEphemeris) -> TabulatedOrbi
 def _store_ephemeris(
     document: Document, contents: OrbitEphemeris, sender: Sender, report: Report
 ) -> None:
-    first = contents.segments[0]
-    given = catalog_number_of(sender.satellite)
-    own = contents.catalog_number or _looked_up(first.object_id, first.name)
-    if given and own and given != own:
-        raise document.error(None, f"is an ephemeris of object {own}, and not of {given}")
-    number = given or own
-    ours = (
-        Q(norad_id=number or 0)
-        | Q(hardware_id__iexact=first.object_id)
-        | Q(cospar_id=first.object_id)
-    )
-    if Satellite.objects.filter(ours).exists():
-        raise document.error(
-            None,
-            "is an ephemeris of a satellite of ours, which cannot be imported; give an OPM",
-        )
-    if number is None:
-        raise document.error(
-            None, "is an ephemeris of no known object; give its catalog number with --satellite"
-        )
-    orbit, report.kind = usable_orbit(document, contents), "outside_ephemeris"
+    objects, given = contents.objects(), catalog_number_of(sender.satellite)
+    if given and len(objects) > 1:
+        raise document.error(None, "holds several objects, so it cannot all be given to one")
+    report.kind, numbers = "outside_ephemeris", set[int]()
+    for ephemeris in objects:
+        first = ephemeris.segments[0]
+        own = ephemeris.catalog_number or _looked_up(first.object_id, first.name)
+        if given and own and given != own:
+            raise document.error(None, f"is an ephemeris of object {own}, and not of {given}")
+        number = given or own
+        if _is_ours(number, first.object_id):
+            if len(objects) == 1:
+                raise document.error(
+                    None,
+                    "is an ephemeris of a satellite of ours, which cannot be imported; give an OPM",
+                )
+            report.notes.append(f"{first.name} is left out, because it is a satellite of ours.")
+        elif number is None:
+            raise document.error(
+                None,
+                "is an ephemeris of no known object; give its catalog number with --satellite"
+                if len(objects) == 1
+                else f"{first.name} is no known object; give its catalog number as its OBJECT_ID",
+            )
+        elif number in numbers:
+            raise document.error(None, f"holds two different ephemerides of object {number}")
+        elif ephemeris.what_if:
+            report.notes.append(
+                f"The ephemeris of object {number} is a what-if ({ephemeris.what_if}). It is not "
+                "stored, and does not replace the operational one. To try it, use "
+                "`dovecote screen` or a trial screening."
+            )
+        else:
+            numbers.add(number)
+            _store_object(document, ephemeris, number, sender, report)
+
+
+def _is_ours(number: int | None, object_id: str) -> bool:
+    named = Q(norad_id=number or 0) | Q(hardware_id__iexact=object_id) | Q(cospar_id=object_id)
+    return Satellite.objects.filter(named).exists()
+
+
+def _store_object(
+    document: Document, ephemeris: OrbitEphemeris, number: int, sender: Sender, report: Report
+) -> None:
+    orbit, now = usable_orbit(document, ephemeris), timezone.now()
     sha256 = digest_of(*(part for table in orbit.tables for part in vars(table).values()))
     stored = OutsideEphemeris.objects.filter(number=number)
-    is_new = stored.order_by("id").values_list("sha256", flat=True).last() != sha256
-    report.count(is_new)
-    if is_new:
-        start, stop = min(t.start_tt_s for t in orbit.tables), max(t.end_tt_s for t in orbit.tables)
-        made = OutsideEphemeris.objects.create(
-            number=number,
-            name=name_in(document, None, first.name) if first.name != "UNKNOWN" else str(number),
-            start=datetime_from_tt(start),
-            stop=datetime_from_tt(stop),
-            packed=OutsideEphemeris.pack(orbit),
-            sha256=sha256,
-            sender=sender.name,
+    # A row dated while the clock was ahead would outrank every file until that date came.
+    ahead = Q(created__gt=now) | Q(created=None, received_at__gt=now)
+    stored.filter(ahead).update(created=Least("start", Value(now)))
+    current = OutsideEphemeris.newest().filter(number=number).defer("packed").first()
+    created = _creation_date(ephemeris, stored.filter(sha256=sha256).order_by("id").first(), now)
+    if current and current.sha256 == sha256:
+        # The same states, issued again, outrank whatever was made in between.
+        if created and created > (current.created or current.received_at):
+            stored.filter(pk=current.pk).update(created=created)
+        report.count(created=False)
+        return
+    if current and created and created < (in_use := current.created or current.received_at):
+        report.notes.append(
+            f"The ephemeris of object {number} is not used: it was made at "
+            f"{created:%Y-%m-%d %H:%M:%S} UTC, and so is older than the stored one of "
+            f"{in_use:%Y-%m-%d %H:%M:%S} UTC."
         )
-        if stored.filter(start__gt=made.start).exists():
-            report.notes.append("It starts before one that was stored earlier, and replaces it.")
+        return
+    report.count(created=True)
+    name = ephemeris.segments[0].name
+    made = OutsideEphemeris.objects.create(
+        number=number,
+        name=name_in(document, None, name) if name != UNKNOWN else str(number),
+        start=datetime_from_tt(min(table.start_tt_s for table in orbit.tables)),
+        stop=datetime_from_tt(max(table.end_tt_s for table in orbit.tables)),
+        created=created,
+        packed=OutsideEphemeris.pack(orbit),
+        sha256=sha256,
+        sender=sender.name,
+    )
+    if current and current.start > made.start:
+        report.notes.append(
+            f"The ephemeris of object {number} starts before one that was stored earlier, "
+            "and replaces it."
+        )
+
+
+def _creation_date(
+    ephemeris: OrbitEphemeris, earlier_copy: OutsideEphemeris | None, now: datetime
+) -> datetime | None:
+    """A date in the future counts as the time when these states first arrived."""
+    if ephemeris.created_tt_s is None:
+        return None
+    if ephemeris.created_tt_s <= tt_from_datetime(now):
+        return min(datetime_from_tt(ephemeris.created_tt_s), now)
+    return min(earlier_copy.received_at, now) if earlier_copy else now
 
 
 def _looked_up(object_id: str, name: str) -> int | None:
@@ -93,7 +151,7 @@ def _looked_up(object_id: str, name: str) -> int | None:
             *CatalogObject.objects.filter(wanted).values_list("number", flat=True),
             *OutsideElements.objects.filter(wanted).values_list("catalog_number", flat=True),
         }
-        if len(numbers) == 1 and name != "UNKNOWN":
+        if len(numbers) == 1 and name != UNKNOWN:
             return numbers.pop()
     return None
 
