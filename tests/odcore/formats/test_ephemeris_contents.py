@@ -92,7 +92,7 @@ def test_a_frame_epoch_holds_a_frame_of_date_still(environment):
 
 
 def test_efg_is_itrf_without_polar_motion(environment):
-    """Vallado, Crawford, Hujsak and Kelso, AIAA 2006-6753, appendix C. Its own pole is used."""
+    """The positions are those quoted for example 3-15 of Vallado's Fundamentals."""
     date = "2004-04-06T07:51:28.386"
     pef, itrf = (
         first_gcrf_km(
