@@ -4,7 +4,7 @@ PORT ?= 8000
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip --disable-pip-version-check install --quiet
 
-.PHONY: run setup test test-slow kernels lint bench accuracy pin
+.PHONY: run setup test test-slow campaign kernels lint bench accuracy pin
 
 run: setup
 	@exec $(BIN)/dovecote up --demo --port $(PORT)
@@ -16,6 +16,9 @@ test: kernels
 
 test-slow: kernels
 	$(BIN)/python -m pytest --numprocesses=2 -m slow $(ARGS)
+
+campaign: kernels
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m tests.campaign --seeds 1 2 3 4 5 --processes 2 $(ARGS)
 
 kernels: .venv/installed-dev
 	$(BIN)/python -m tests.support.kernels
