@@ -16,7 +16,7 @@ from conjunctions.analysis.messages import UnusableError
 from conjunctions.cdms import store_cdm
 from conjunctions.models import Feed
 from odcore.alerts import raise_alert
-from odcore.environment_feed import download_from_celestrak
+from odcore.environment_feed import download_from_celestrak, forget_future_times
 from odcore.formats.cdm import read_cdm_json
 from odcore.formats.detect import kind_of, read_any
 from odcore.formats.records import read_records
@@ -35,7 +35,10 @@ _SATCAT = "basicspacedata/query/class/satcat/CURRENT/Y/format/csv"
 _CDMS = "expandedspacedata/query/class/cdm/TCA/%3Enow/CREATION_DATE/%3E{}/format/json"
 # Space-Track asks for no requests near the hour or the half hour.
 _ALLOWED_MINUTES = {*range(8, 23), *range(38, 53)}
-_MISSES = 3
+# A provider that is out of reach is reported once two tries this far apart have failed.
+_PATIENCE = timedelta(hours=2)
+# Data that has missed so many downloads is not fresh, and its feed is given no second try.
+_STALE_INTERVALS = 3
 _HALTING = (HTTPStatus.UNAUTHORIZED, HTTPStatus.FORBIDDEN, HTTPStatus.NOT_FOUND)
 
 
@@ -74,6 +77,9 @@ def refresh_feeds(now: datetime) -> None:
     if DataMode.is_simulated():
         return
     with session_lock("catalog feeds", wait=False) as held:
+        forget_future_times(
+            Feed.objects.all(), now, "requested_at", "succeeded_at", "failing_since"
+        )
         for source in sources() if held else ():
             if _claim(source, now):
                 _refresh(source, now)
@@ -106,13 +112,16 @@ def _claim(source: Source, now: datetime) -> bool:
 
 
 def _refresh(source: Source, now: datetime) -> None:
-    feed = Feed.objects.get(name=source.name)
+    feed, is_unreachable = Feed.objects.get(name=source.name), False
     with Outcome(source.name, OutboundError, InputError) as outcome:
         try:
             feed.result, feed.problem = _store(source, _download(source, feed, now), now)
-        except RefusedError as error:
+        except OutboundError as error:
+            is_unreachable = True
             # Space-Track answers 500 or 429 to a client that is too quick, and need only wait.
-            feed.halted = source.provider == CELESTRAK or error.status in _HALTING
+            feed.halted = isinstance(error, RefusedError) and (
+                source.provider == CELESTRAK or error.status in _HALTING
+            )
             raise
         feed.succeeded_at, feed.failing_since = now, None
     if outcome.problem:
@@ -124,12 +133,19 @@ def _refresh(source: Source, now: datetime) -> None:
         stopped = source.name if source.kind == "cdm" else source.provider
         text += f" {stopped} is not asked again until staff resume it."
         raise_alert(Topic.SITE, f"{feed} {now}", f"{stopped} has stopped", text, path, now)
-    elif feed.failing_since and now - feed.failing_since >= (_MISSES - 1) * source.interval:
+    elif feed.failing_since and not (is_unreachable and _may_wait(source, feed, now)):
         key = f"{feed} since {feed.failing_since}"
-        raise_alert(Topic.SITE, key, f"{feed} keeps failing", text, path, now)
+        subject = f"{feed} keeps failing" if feed.failing_since < now else f"{feed} failed"
+        raise_alert(Topic.SITE, key, subject, text, path, now)
     elif feed.problem and not feed.failing_since:
         key = f"{feed} unusable {now:%Y-%m-%d}"
         raise_alert(Topic.SITE, key, "A CDM could not be used", text, path, now)
+
+
+def _may_wait(source: Source, feed: Feed, now: datetime) -> bool:
+    """Whether a lost connection may still be a blip that does no harm."""
+    is_stale = feed.succeeded_at and now - feed.succeeded_at > _STALE_INTERVALS * source.interval
+    return not is_stale and now - (feed.failing_since or now) < _PATIENCE
 
 
 def _download(source: Source, feed: Feed, now: datetime) -> bytes:

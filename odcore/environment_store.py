@@ -1,7 +1,9 @@
 """Space weather and Earth orientation in the database, over the bundled snapshot."""
 
 import os
+from collections.abc import Callable
 from functools import lru_cache, partial
+from typing import Any
 
 from django.conf import settings
 from django.db import transaction
@@ -24,19 +26,25 @@ def environment_versions() -> dict[str, str]:
 
 
 @transaction.atomic
-def store_table(table: Daily) -> bool:
-    """Merge it into what is stored. Returns whether that changed anything."""
+def store_table(table: Daily, note: Callable[[str], None] = lambda sentence: None) -> bool:
+    """Merge it into what is stored. Returns whether that changed any day."""
     kind = kind_of(table)
     row = EnvironmentTable.objects.select_for_update().get_or_create(kind=kind)[0]
-    if row.sha256:
-        table = unpack(kind, bytes(row.packed)).merged_with(table)  # type: ignore[arg-type]
+    stored: Any = unpack(kind, bytes(row.packed)) if row.sha256 else None
+    if stored is not None and table.is_older_than(stored):
+        note("This file is older than the stored data, so it replaces no newer value.")
+    else:
+        row.left_out = "\n".join(table.left_out)
+    if stored is not None:
+        table = stored.merged_with(table)
     sha256 = digest_of(table.days, table.values, table.quality)
-    if sha256 == row.sha256:
-        return False
+    is_changed = sha256 != row.sha256
+    # Packed even if no day changed, since the time of issue may have.
     row.packed, row.sha256 = pack(table), sha256
-    row.save(update_fields=["packed", "sha256"])
-    transaction.on_commit(partial(_write_local_copy, kind, row.packed), robust=True)
-    return True
+    row.save(update_fields=["packed", "sha256", "left_out"])
+    if is_changed:
+        transaction.on_commit(partial(_write_local_copy, kind, row.packed), robust=True)
+    return is_changed
 
 
 @lru_cache(maxsize=1)

@@ -1,6 +1,6 @@
 """Tables with a row for each UTC day, which space weather and Earth orientation both are."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from enum import IntEnum
 from typing import Self
@@ -8,8 +8,11 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from odcore.astro.constants import DAY_S, Floats, Ints
+from odcore.astro.constants import DAY_S, Flags, Floats, Ints
 from odcore.astro.timescales import UTC_ORIGIN, utc_from_tt
+
+# So many bad days in a row are filled from the days on each side.
+_LONGEST_BRIDGE_DAYS = 5
 
 
 class Quality(IntEnum):
@@ -38,6 +41,14 @@ class DailyTable:
     days: Ints  # (n,) rising; gaps are allowed
     values: Floats  # (n, columns)
     quality: Ints  # (n,)
+    # A sentence for each day that its file listed with a bad value.
+    left_out: tuple[str, ...] = ()
+    # The last day that its file listed as observed, even if that day was left out.
+    observed_to_day: int | None = None
+    # When its file was issued, if the file says.
+    issued_tt_s: float | None = None
+    # Every day that its file, or one merged into it, left out.
+    left_out_days: tuple[int, ...] = ()
 
     @property
     def last_observed_day(self) -> int | None:
@@ -50,25 +61,60 @@ class DailyTable:
         return None if day is None else date_of(day)
 
     def quality_on(self, days: Ints) -> Ints:
-        """A day that the table lacks counts as climatological."""
+        """A day that the table lacks counts as climatological, or as forecast if it is bridged."""
         rows = np.minimum(np.searchsorted(self.days, days), len(self.days) - 1)
-        return np.where(self.days[rows] == days, self.quality[rows], Quality.CLIMATOLOGICAL)
+        lacking = np.where(self.is_bridged(days), Quality.FORECAST, Quality.CLIMATOLOGICAL)
+        return np.where(self.days[rows] == days, self.quality[rows], lacking)
+
+    def is_bridged(self, days: Ints) -> Flags:
+        """Whether each day was left out, and lies in a short gap between two good days."""
+        if not self.left_out_days:
+            return np.zeros(len(days), dtype=bool)
+        after = np.minimum(np.searchsorted(self.days, days), len(self.days) - 1)
+        before = np.maximum(after - 1, 0)
+        return (
+            np.isin(days, self.left_out_days)
+            & (self.days[before] < days)
+            & (days < self.days[after])
+            & (self.days[after] - self.days[before] <= _LONGEST_BRIDGE_DAYS + 1)
+            & (np.maximum(self.quality[before], self.quality[after]) < Quality.CLIMATOLOGICAL)
+        )
 
     def worst_quality(self, start_tt_s: float, end_tt_s: float) -> Quality:
         days = np.arange(int(day_of(start_tt_s)), int(day_of(max(start_tt_s, end_tt_s - 1e-3))) + 1)
         return Quality(self.quality_on(days).max())
 
+    def is_older_than(self, other: Self) -> bool:
+        """By their last observations and then by their times of issue, where both are known."""
+        if self._edition_day != other._edition_day:
+            return self._edition_day < other._edition_day
+        if self.issued_tt_s is None or other.issued_tt_s is None:
+            return False
+        return self.issued_tt_s < other.issued_tt_s
+
     def merged_with(self, other: Self) -> Self:
-        """Each day from the table with the better quality, then the later observations.
+        """Each day from the table with the better quality, then from the newer table.
 
         A full tie goes to `other`.
         """
-        newest_first = sorted(
-            (other, self), key=lambda table: -(table.last_observed_day or -np.inf)
-        )
+        newest_first = (self, other) if other.is_older_than(self) else (other, self)
         days = np.concatenate([table.days for table in newest_first])
         values = np.concatenate([table.values for table in newest_first])
         quality = np.concatenate([table.quality for table in newest_first])
         order = np.lexsort((quality, days))
         chosen = order[np.unique(days[order], return_index=True)[1]]
-        return type(self)(days[chosen], values[chosen], quality[chosen])
+        # The days around a bad one say more about it than an old monthly prediction does.
+        is_monthly = quality[chosen] == Quality.CLIMATOLOGICAL
+        chosen = chosen[~(is_monthly & newest_first[0].is_bridged(days[chosen]))]
+        return replace(
+            newest_first[0],
+            days=days[chosen],
+            values=values[chosen],
+            quality=quality[chosen],
+            left_out_days=tuple(sorted({*self.left_out_days, *other.left_out_days})),
+        )
+
+    @property
+    def _edition_day(self) -> float:
+        days = (self.observed_to_day, self.last_observed_day)
+        return max((day for day in days if day is not None), default=-np.inf)

@@ -89,4 +89,16 @@ class SpaceWeather(DailyTable):
             rows[missing] = np.nan
             rows[missing, F107_MEAN] = flux
             rows[missing, F107] = flux + excess * np.exp(-gap_days[missing] / _DAILY_MEMORY_DAYS)
+            if (bridged := self.is_bridged(days)).any():
+                rows[bridged] = self._between(before[bridged], after[bridged], days[bridged])
         return np.where(np.isnan(rows), TYPICAL_AP, rows)
+
+    def _between(self, before: Ints, after: Ints, days: Ints) -> Floats:
+        """Rows on a straight line between two of the table's, with one ap for the whole day."""
+        ends = self.values[np.stack([before, after])]
+        ends[..., F107] = np.where(
+            ends[..., F107] > _RADIO_BURST_SFU, ends[..., F107_MEAN], ends[..., F107]
+        )
+        ends[..., AP_SLOTS] = ends[..., AP_DAILY, None]
+        share = (days - self.days[before]) / (self.days[after] - self.days[before])
+        return ends[0] + share[:, None] * (ends[1] - ends[0])

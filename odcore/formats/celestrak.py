@@ -1,14 +1,26 @@
 """What CelesTrak's space-weather and Earth-orientation files have in common."""
 
-from collections.abc import Iterator, Mapping
+import re
+from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
 
 from odcore.astro.constants import Ints
-from odcore.astro.daily import Quality, day_of
+from odcore.astro.daily import day_of
 from odcore.formats.table import Table
 from odcore.formats.text import Document
-from odcore.formats.times import times_in
+from odcore.formats.times import parse_time, times_in
+
+_UPDATED = re.compile(r"^UPDATED\s+(\d{4}) (\w{3}) +(\d\d?) ([\d:]+)", re.MULTILINE)
+
+
+def issue_time(document: Document) -> float | None:
+    """Only the text files give one."""
+    with suppress(ValueError):
+        if match := _UPDATED.search(document.text[:2000]):
+            return parse_time(match.expand(r"\3 \2 \1 \4"))
+    return None
 
 
 def sections_of(document: Document) -> Iterator[tuple[int, str, str]]:
@@ -35,9 +47,3 @@ def days_in(table: Table, name: str) -> Ints:
     repeated[np.unique(days, return_index=True)[1]] = False
     table.require(~repeated, name, "a date that has not appeared before")
     return days
-
-
-def qualities_in(table: Table, name: str, qualities: Mapping[str, Quality]) -> Ints:
-    quality = np.array([qualities.get(text.upper(), -1) for text in table.texts(name)])
-    table.require(quality >= 0, name, " or ".join(code for code in qualities if len(code) <= 3))
-    return quality

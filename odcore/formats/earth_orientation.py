@@ -6,14 +6,25 @@ import numpy as np
 
 from odcore.astro.constants import DAY_S, Floats
 from odcore.astro.daily import Quality
-from odcore.astro.earth_orientation import OFFSET_X, OFFSET_Y, EarthOrientation
+from odcore.astro.earth_orientation import (
+    OFFSET_X,
+    OFFSET_Y,
+    POLE_X,
+    POLE_Y,
+    TAI_MINUS_UTC,
+    UT1_MINUS_UTC,
+    EarthOrientation,
+)
 from odcore.astro.timescales import UTC_ORIGIN_MJD, tai_minus_utc_s
-from odcore.formats.celestrak import days_in, qualities_in, sections_of
+from odcore.formats.celestrak import days_in, sections_of
+from odcore.formats.daily_rows import DailyRows
 from odcore.formats.table import PLAIN_NUMBER, Column, Table, read_table
 from odcore.formats.text import Document
 
 # With the largest magnitude that each can have.
 _VALUES = {"X": 2.0, "Y": 2.0, "UT1-UTC": 1.0, "DX": 0.1, "DY": 0.1, "DAT": 100.0}
+# From the median of the week around a day, in arcseconds and seconds. Real days stay well within.
+_LARGEST_JUMPS = {"X": 0.1, "Y": 0.1, "UT1-UTC": 0.03}
 COLUMNS = (
     Column("DATE"),
     Column("DATA_TYPE"),
@@ -32,25 +43,32 @@ def is_orientation_text(document: Document) -> bool:
 
 
 def read_earth_orientation(document: Document) -> EarthOrientation:
+    """A day with a bad value is left out, and noted."""
     is_text = is_orientation_text(document)
     table = _text_table(document) if is_text else read_table(document, COLUMNS, has_spare=True)
-    values = np.column_stack([table.numbers(name, required=False) for name in _VALUES])
-    # Some files end with dates for which there is no prediction yet.
-    filled = ~np.isnan(values[:, :OFFSET_X]).all(axis=1)
-    values[:, [OFFSET_X, OFFSET_Y]] = np.nan_to_num(values[:, [OFFSET_X, OFFSET_Y]])
-    for column, (name, limit) in enumerate(_VALUES.items()):
-        table.require(~filled | (abs(values[:, column]) <= limit), name, f"-{limit:g} to {limit:g}")
-    if not filled.any():
+    is_blank = {name: np.array(table.cells[name]) == "" for name in _VALUES}
+    filled = np.flatnonzero(~(is_blank["X"] & is_blank["Y"] & is_blank["UT1-UTC"]))
+    if not len(filled):
         raise table.error(0, "expected Earth orientation values, found none")
-    table = Table(
-        document,
-        np.array(table.lines)[filled].tolist(),
-        {name: np.array(table.cells[name])[filled].tolist() for name in ("DATE", "DATA_TYPE")},
-        {},
+    # Some files end with dates for which there is no prediction yet.
+    days = days_in(table, "DATE")
+    kept = days <= days[filled].max()
+    table = table.where(kept)
+    rows = DailyRows(table, "DATA_TYPE", _QUALITIES)
+    values = np.column_stack([table.numbers_or_nan(name) for name in _VALUES])
+    values[is_blank["DX"][kept], OFFSET_X] = values[is_blank["DY"][kept], OFFSET_Y] = 0
+    for column, (name, limit) in enumerate(_VALUES.items()):
+        rows.require(abs(values[:, column]) <= limit, name, f"-{limit:g} to {limit:g}")
+    # UT1 - UTC jumps at a leap second, and UT1 - TAI does not.
+    smooth = (
+        values[:, POLE_X],
+        values[:, POLE_Y],
+        values[:, UT1_MINUS_UTC] - values[:, TAI_MINUS_UTC],
     )
-    days, quality = days_in(table, "DATE"), qualities_in(table, "DATA_TYPE", _QUALITIES)
-    order = np.argsort(days)
-    return EarthOrientation(days[order], values[filled][order], quality[order])
+    for (name, limit), series in zip(_LARGEST_JUMPS.items(), smooth, strict=True):
+        stands_out = abs(series - rows.local_median(series)) > limit
+        rows.require(~stands_out, name, "a value near those of the days around it")
+    return rows.good_days(EarthOrientation, values)
 
 
 def read_iers_finals(path: Path) -> EarthOrientation:

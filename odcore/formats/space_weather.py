@@ -2,9 +2,11 @@
 
 import numpy as np
 
-from odcore.astro.daily import Quality
+from odcore.astro.constants import Floats, Ints
+from odcore.astro.daily import Quality, date_of
 from odcore.astro.space_weather import AP_DAILY, F107, F107_MEAN, SpaceWeather
-from odcore.formats.celestrak import days_in, qualities_in, sections_of
+from odcore.formats.celestrak import sections_of
+from odcore.formats.daily_rows import DailyRows
 from odcore.formats.table import PLAIN_NUMBER, Column, Table, read_table
 from odcore.formats.text import Document
 
@@ -18,6 +20,14 @@ _QUALITIES = {
 }
 _TEXT_SPANS = [(112, 118), (118, 124), (78, 82), *((46 + 4 * i, 50 + 4 * i) for i in range(8))]
 _TEXT_WIDTH = 130
+_TEXT_ENDS = (10, 15, 18, 46, 82, 86, 88, 92, 98, 100, 106, 112, 118, 124)
+# Since 1957 the flux has been from 53 to 939 sfu, and its 81-day mean from 66 to 280.
+_FLUX_SFU, _MEAN_SFU = (50, 3000), (50, 500)
+# No observed flux has been this many times below the median of the week around it.
+_FLUX_RATIO = 1.8
+# Nor has a mean been a tenth of this share from its own.
+_MEAN_SHARE = 0.2
+_MEAN_DAYS = 81
 
 
 def is_weather_text(document: Document) -> bool:
@@ -25,29 +35,67 @@ def is_weather_text(document: Document) -> bool:
 
 
 def read_space_weather(document: Document) -> SpaceWeather:
-    table = (
-        _text_table(document)
-        if is_weather_text(document)
-        else read_table(document, COLUMNS, has_spare=True)
+    """A day with a bad value is left out, and noted."""
+    is_text = is_weather_text(document)
+    table = _text_table(document) if is_text else read_table(document, COLUMNS, has_spare=True)
+    rows = DailyRows(table, _TYPE, _QUALITIES)
+    values = np.column_stack([table.numbers_or_nan(name) for name in _VALUES])
+    flux_sfu, mean_sfu = values[:, F107], values[:, F107_MEAN]
+    is_monthly, is_observed = (
+        rows.quality == one for one in (Quality.CLIMATOLOGICAL, Quality.OBSERVED)
     )
-    quality = qualities_in(table, _TYPE, _QUALITIES)
-    values = np.column_stack([table.numbers(name, required=False) for name in _VALUES])
-    for column in (F107, F107_MEAN):
-        flux = values[:, column]
-        table.require((flux >= 30) & (flux <= 3000), _VALUES[column], "a flux from 30 to 3000")
+
+    in_range = (flux_sfu >= _FLUX_SFU[0]) & (flux_sfu <= _FLUX_SFU[1])
+    rows.require(in_range, _VALUES[F107], "a flux from {} to {}".format(*_FLUX_SFU))
+    usual_sfu = rows.local_median(np.where(in_range & ~is_monthly, flux_sfu, np.nan))
+    # A radio burst can multiply a reading, but nobody forecasts one.
+    stands_out = ~is_monthly & (
+        (flux_sfu < usual_sfu / _FLUX_RATIO) | (~is_observed & (flux_sfu > usual_sfu * _FLUX_RATIO))
+    )
+    rows.require(~stands_out, _VALUES[F107], "a flux near those of the days around it")
+    is_bad_flux = (stands_out | ~in_range) & ~is_monthly
+    _clean_means(document, rows.days, values, np.where(is_bad_flux, usual_sfu, np.nan))
+
+    in_range = (mean_sfu >= _MEAN_SFU[0]) & (mean_sfu <= _MEAN_SFU[1])
+    rows.require(in_range, _VALUES[F107_MEAN], "a flux from {} to {}".format(*_MEAN_SFU))
+    usual_sfu = rows.local_median(np.where(in_range & ~is_monthly, mean_sfu, np.nan))
+    stands_out = ~is_monthly & (abs(mean_sfu - usual_sfu) > _MEAN_SHARE * usual_sfu)
+    rows.require(~stands_out, _VALUES[F107_MEAN], "a mean near those of the days around it")
     for column in range(AP_DAILY, len(_VALUES)):
         ap = values[:, column]
-        monthly = np.isnan(ap) & (quality == Quality.CLIMATOLOGICAL)
-        table.require(monthly | (ap >= 0) & (ap <= 400), _VALUES[column], "an index from 0 to 400")
-    days = days_in(table, "DATE")
-    order = np.argsort(days)
-    return SpaceWeather(days[order], values[order], quality[order])
+        is_valid = (is_monthly & np.isnan(ap)) | ((ap >= 0) & (ap <= 400))
+        rows.require(is_valid, _VALUES[column], "an index from 0 to 400")
+    return rows.good_days(SpaceWeather, values)
+
+
+def _clean_means(document: Document, days: Ints, values: Floats, stand_ins_sfu: Floats) -> None:
+    """Take bad fluxes out of the 81-day means in `values`, if the provider averaged them in.
+
+    `stand_ins_sfu` is NaN except on the days of those fluxes.
+    """
+    given_sfu, means_sfu = np.nan_to_num(values[:, F107]), values[:, F107_MEAN].copy()
+    for row in np.flatnonzero(~np.isnan(stand_ins_sfu)):
+        change_sfu = stand_ins_sfu[row] - given_sfu[row]
+        near = abs(days - days[row]) <= _MEAN_DAYS // 2
+        # A mean whose days are all in the file shows which value the provider used.
+        for centre in np.flatnonzero(near & ~np.isnan(means_sfu)):
+            window = abs(days - days[centre]) <= _MEAN_DAYS // 2
+            if window.sum() == _MEAN_DAYS:
+                excess_sfu = _MEAN_DAYS * means_sfu[centre] - given_sfu[window].sum()
+                if abs(excess_sfu) < abs(change_sfu) / 2:
+                    values[near, F107_MEAN] += change_sfu / _MEAN_DAYS
+                    document.note(
+                        f"The 81-day means around {date_of(days[row])} included its bad flux, "
+                        f"and are corrected by {change_sfu / _MEAN_DAYS:+.1f} sfu."
+                    )
+                break
 
 
 def _text_table(document: Document) -> Table:
     rows = list(sections_of(document))
     for number, _, line in rows:
-        if len(line) != _TEXT_WIDTH:
+        # A day whose last values are blank has a shorter line, which ends where a value ends.
+        if len(line) != _TEXT_WIDTH and len(line) not in _TEXT_ENDS:
             raise document.error(number, f"expected {_TEXT_WIDTH} characters, found {len(line)}")
     cells = {
         name: [line[start:end].strip() for _, _, line in rows]

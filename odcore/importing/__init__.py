@@ -80,7 +80,7 @@ def _place(contents: Contents) -> tuple[int, bool]:
 
 def _store(document: Document, contents: Contents, sender: Sender, report: Report) -> None:
     if isinstance(contents, DailyTable):
-        report.count(created=False, changed=store_table(contents))
+        report.count(created=False, changed=store_table(contents, report.notes.append))
         return
     if not DataMode.claim(sender.simulated):
         raise document.error(

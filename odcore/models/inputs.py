@@ -50,6 +50,9 @@ class EnvironmentTable(models.Model):
     sha256 = models.CharField(max_length=64, blank=True)
     requested_at = models.DateTimeField(null=True, blank=True)
     problem = models.TextField(blank=True)
+    failing_since = models.DateTimeField(null=True, blank=True)
+    # The bad days of the newest file, one to a line.
+    left_out = models.TextField(blank=True, default="", db_default="")
     # The provider refused a request, and is not asked again until a person says so.
     halted = models.BooleanField(default=False)
 

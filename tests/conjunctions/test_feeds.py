@@ -143,3 +143,29 @@ def test_an_account_with_no_right_to_cdms_still_gets_the_catalog(space_track):
     each_minute(70)
     assert [one.name for one in Feed.objects.filter(halted=True)] == ["Space-Track CDMs"]
     assert sum("/gp/" in one.path for one in space_track.requests) == 2
+
+
+def test_a_malformed_catalog_alerts_at_once_and_once(provider):
+    AlertChannel.objects.create(destination="duty@example.org", topics=["site"])
+    provider.answers["gp"] = 200, b"<html>Oops"
+    for hours in (0, 6, 12):
+        each_minute(2, NOW + timedelta(hours=hours))
+        assert Alert.objects.count() == 1
+
+
+@pytest.mark.parametrize(("hours_later", "count"), [(1, 0), (24, 1)])
+def test_one_miss_is_forgiven_only_while_the_catalog_is_fresh(space_track, hours_later, count):
+    AlertChannel.objects.create(destination="duty@example.org", topics=["site"])
+    each_minute(12)
+    space_track.answers["gp"] = 500, b"query rate limit"
+    each_minute(12, NOW + timedelta(hours=hours_later))
+    assert Alert.objects.count() == count
+
+
+def test_a_clock_that_was_ahead_neither_stops_the_feeds_nor_skips_cdms(space_track):
+    each_minute(12, NOW + timedelta(days=30))
+    space_track.requests.clear()
+    each_minute(12)
+    elements, cdms, _ = (one.path for one in space_track.requests if "query" in one.path)
+    assert "/gp/" in elements
+    assert f"CREATION_DATE/%3E{NOW - timedelta(days=8):%Y-%m-%d}" in cdms

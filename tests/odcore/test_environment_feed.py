@@ -9,6 +9,7 @@ from odcore.environment_feed import refresh_environment, resume_feeds
 from odcore.environment_store import current_environment
 from odcore.models import Alert, AlertChannel, EnvironmentTable
 from tests.support.environment_files import EOP_CSV, WEATHER_CSV
+from tests.support.fleet import load
 
 pytestmark = pytest.mark.django_db
 
@@ -92,3 +93,58 @@ def test_garbage_or_half_a_file_leaves_the_data_as_it_was(provider, answer):
     refresh_environment(NOW)
     assert (weather_year(), weather_feed().halted) == (2026, False)
     assert "/sw" in weather_feed().problem
+
+
+LONGER_CSV = WEATHER_CSV + "2031-01-03,9,9,9,9,9,9,9,9,9,1.0,PRD,141.0\n"
+CUT_SHORT = (200, WEATHER_CSV, 500)
+
+
+def alerts_after_each(provider, answers, start=NOW):
+    """The count of alerts after each of these answers, which come three hours apart."""
+    AlertChannel.objects.create(destination="duty@example.org", topics=["site"])
+    counts = []
+    for place, answer in enumerate(answers):
+        provider.answers["/sw"] = answer
+        refresh_environment(start + timedelta(hours=3 * place))
+        counts.append(Alert.objects.count())
+    return counts
+
+
+def test_a_malformed_file_alerts_at_once_and_once_for_each_spell(provider):
+    good, bad = (200, WEATHER_CSV, 0), (200, "<html>Oops", 0)
+    assert alerts_after_each(provider, [bad, bad, good, bad]) == [1, 1, 1, 2]
+
+
+def test_one_lost_connection_is_forgiven_while_the_data_is_fresh(provider):
+    answers = [CUT_SHORT, (200, WEATHER_CSV, 0), CUT_SHORT, CUT_SHORT, CUT_SHORT]
+    assert alerts_after_each(provider, answers) == [0, 0, 0, 1, 1]
+
+
+def test_a_lost_connection_alerts_at_once_when_the_data_is_stale(provider):
+    assert alerts_after_each(provider, [CUT_SHORT] * 2, NOW.replace(year=2030)) == [1, 1]
+
+
+def test_a_crash_alerts_and_does_not_stop_the_other_feed(provider, monkeypatch):
+    monkeypatch.setattr("odcore.environment_feed.store_table", lambda table: 1 / 0)
+    assert alerts_after_each(provider, [(200, WEATHER_CSV, 0)]) == [2]
+    assert "internal error" in weather_feed().problem
+
+
+def test_a_bad_day_is_shown_to_staff_until_a_file_has_none(provider, admin_client):
+    for hours, text in ((0, LONGER_CSV), (3, WEATHER_CSV)):
+        provider.answers["/sw"] = (200, text, 0)
+        refresh_environment(NOW + timedelta(hours=hours))
+        is_shown = "2031-01-03 (line 4) is left out" in admin_client.get("/staff/").text
+        assert (weather_year(), is_shown) == (2031, text == LONGER_CSV)
+
+
+def test_an_import_reports_bad_days_and_an_older_file():
+    [report] = load(LONGER_CSV.replace("155.0,PRD", "155.0,OBS"))
+    assert "2031-01-03 (line 4) is left out" in report.notes[0]
+    assert "older than the stored data" in load(WEATHER_CSV)[0].notes[0]
+
+
+def test_a_clock_that_was_ahead_does_not_stop_the_feeds(provider):
+    for moment in (NOW + 2 * DAY, NOW, NOW + timedelta(minutes=1)):
+        refresh_environment(moment)
+    assert provider.requests == ["/sw", "/eop"] * 2
