@@ -16,7 +16,7 @@ from odcore.astro.attitude import Window
 from odcore.astro.propagator import PropagationError
 from odcore.astro.timescales import tt_from_datetime
 from odcore.astro.trajectory import OutsideSpanError
-from odcore.models import AttitudeWindow, Solution
+from odcore.models import AttitudeWindow, Satellite, Solution
 from odcore.solutions import NoOrbitError, solution_to_publish
 
 # A row says what becomes of one event. It is stored in a plan's review.
@@ -41,15 +41,16 @@ def changed_events(
     firsts, rows, doubts = first_changes(plan, timelines), [], []
     # An avoidance's own event has its own place in the review.
     events = among.exclude(pk=plan.event_id or 0)
-    for solution in solutions:
-        if first := firsts.get(solution.satellite_id):
-            windows = timelines.flown_with(plan, solution, plan.windows)
-            try:
-                rows += _rows(solution, windows, _of_concern(events, solution, first))
-            except (OutsideSpanError, PropagationError) as error:
-                doubts.append(
-                    f"The known events of {solution.satellite} were not assessed. {error}"
-                )
+    given = {one.satellite_id: one for one in solutions}
+    for satellite in plan.satellites.filter(pk__in=firsts):
+        if not (coming := _of_concern(events, satellite, firsts[satellite.pk])):
+            continue
+        try:
+            # A satellite that the planner left out has no solution here, yet loses its windows.
+            solution = given.get(satellite.pk) or solution_to_publish(satellite, plan.as_of)
+            rows += _rows(solution, timelines.flown_with(plan, solution, plan.windows), coming)
+        except (NoOrbitError, OutsideSpanError, PropagationError) as error:
+            doubts.append(f"The known events of {satellite} were not assessed. {error}")
     return rows, doubts
 
 
@@ -61,7 +62,7 @@ def changes_without(window: AttitudeWindow, since: datetime, now: datetime) -> l
         windows = [one.as_window() for one in others.exclude(pk=window.pk)]
         if window.start < since:
             windows.append(replace(cut, end_tt_s=min(cut.end_tt_s, tt_from_datetime(since))))
-        events = _of_concern(Event.objects.all(), solution, max(since, window.start))
+        events = _of_concern(Event.objects.all(), window.satellite, max(since, window.start))
         return _rows(solution, windows, events)
     except (NoOrbitError, OutsideSpanError, PropagationError):
         return []
@@ -88,9 +89,9 @@ def row_of(title: str, tca: datetime, pc: float, is_estimate: bool) -> Row:
     }
 
 
-def _of_concern(events: QuerySet[Event], solution: Solution, since: datetime) -> list[Event]:
+def _of_concern(events: QuerySet[Event], satellite: Satellite, since: datetime) -> list[Event]:
     """Those with another satellite of ours are left to screening, since either may move."""
-    coming = events.filter(satellite=solution.satellite_id, tca__gt=since, other_satellite=None)
+    coming = events.filter(satellite=satellite, tca__gt=since, other_satellite=None)
     matters = Q(peak_level__gte=Level.WATCH) | Q(assessments__source=Assessment.Source.CDM)
     found = coming.filter(matters).exclude(governing=None).distinct()
     return list(found.select_related("governing", "satellite__design").order_by("tca"))

@@ -29,46 +29,14 @@ from odcore.models import (
     Solution,
 )
 from tests.support.encounters import Intruder, published
-from tests.support.fleet import cycle_at, finish, load, restore_or_build, states_text
-
-HOUR = timedelta(hours=1)
-FAR = Intruder(above_m=300e3, number=30002, name="FAR DEB")
-
-
-def planned(aim=None, user="pat", now=NOW, **options):
-    plan = propose(aim or Flock.objects.get(), user, now, **options)
-    run_plan(plan.pk)
-    plan.refresh_from_db()
-    return plan
-
-
-def publish_flock_and_plan():
-    load(
-        "hardware_id,name,norad_id,flock\n"
-        + "".join(f"0A0{n},DOVE {n},4300{n},F\n" for n in "123"),
-        "".join(
-            states_text(f"0A0{n + 1}", state=orbit(500, longitude_rad=2 + n / 9)) for n in range(3)
-        ),
-    )
-    cycle_at()
-    load(FAR.tle(), tles="catalog")
-    planned()
-
-
-@pytest.fixture
-def plan(db, clock):
-    restore_or_build(publish_flock_and_plan)
-    return Plan.objects.get()
+from tests.support.fleet import cycle_at, finish, load, states_text
+from tests.support.plans import HOUR, first_mover, planned
 
 
 def commands(client, query=""):
     ApiToken.objects.all().delete()
     token = ApiToken.issue("uplink", scope="commands")
     return client.get(f"/api/v1/commands/{query}", headers={"Authorization": f"Token {token}"})
-
-
-def first_mover(plan):
-    return Satellite.objects.get(pk=min(plan.windows, key=lambda one: one[1])[0])
 
 
 def test_nothing_is_commanded_until_someone_else_approves(plan, client):

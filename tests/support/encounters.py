@@ -50,9 +50,13 @@ class Intruder:
 
     def states(self):
         [ours] = published(self.target).orbit(covariances=False).states(np.array([self.tca_tt_s]))
+        return ours, self.beside(ours)
+
+    def beside(self, ours):
+        """The intruder's state as it passes a satellite that has this one."""
         up = ours[:3] / np.linalg.norm(ours[:3])
         turn = Rotation.from_rotvec(up * np.radians(self.crossing_deg))
-        return ours, np.append(ours[:3] + self.above_m * up, turn.apply(ours[3:]))
+        return np.append(ours[:3] + self.above_m * up, turn.apply(ours[3:]))
 
     def path(self, tt_s, model=None):
         propagator = Propagator(model or ForceModel(12), bundled_environment())
