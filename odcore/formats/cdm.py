@@ -128,6 +128,8 @@ def read_cdm_csv(document: Document) -> ConjunctionMessages:
     columns = [Column(key, units=PLAIN_NUMBER if _is_numeric(key) else {}) for key in keys if key]
     table = read_table(document, columns or _CSV_COLUMNS)
     cells = table.cells | {key: table.with_decimal_points(key) for key in table.factors}
+    for key in cells.keys() & {"SAT1_OBJECT_DESIGNATOR", "SAT2_OBJECT_DESIGNATOR"}:
+        cells[key] = [_without_grouping(text) for text in cells[key]]
     messages = []
     for row, line in enumerate(table.lines):
         try:
@@ -136,6 +138,12 @@ def read_cdm_csv(document: Document) -> ConjunctionMessages:
         except InputError as error:
             raise document.error(line, error.problem) from None
     return ConjunctionMessages(messages)
+
+
+def _without_grouping(designator: str) -> str:
+    """A spreadsheet may write the catalog number 90001 as 90,001."""
+    is_grouped = re.fullmatch(r"[1-9]\d{0,2}([,. ']\d{3})+", designator)
+    return re.sub(r"\D", "", designator) if is_grouped else designator
 
 
 def _is_numeric(key: str) -> bool:

@@ -28,6 +28,11 @@ def test_csv_gives_what_json_gives(data, name):
     assert str(records_of(read_any(as_csv(data / name)))) == str(expected)
 
 
+def test_a_catalog_number_survives_a_spreadsheet(data):
+    text = (data / "cases/cdm.csv").read_text().replace("90001", "90,001")
+    assert read_any(Document("in", text)).messages[0].parties[0].number == 90001
+
+
 def test_the_public_summary_is_named_for_what_it_is(data):
     path = data / "cases/cdm_public.json"
     for document in (read_document(path), as_csv(path)):
