@@ -13,6 +13,7 @@ from benchmarks.flights import NOW, NOW_TT_S
 from conjunctions.attitudes import accept, cancel, recommend
 from conjunctions.doubts import screening_doubts
 from conjunctions.models import Assessment, CatalogObject, Event, Level, OutsideEphemeris
+from conjunctions.screenings import gaps_of
 from dovecote.cycle import start_amendment
 from odcore.formats.element_set import ElementSet
 from odcore.formats.tle import write_tle
@@ -116,7 +117,9 @@ def test_an_old_ephemeris_alone_clears_nothing():
     load(Intruder(above_m=30e3).oem())
     OutsideEphemeris.objects.update(start=NOW - timedelta(days=40))
     screening = cycle_at(LATER + timedelta(minutes=1)).publication.screening
-    assert (screening.gap_count, bool(event_with(Intruder()).governing)) == (1, True)
+    [gap], _ = gaps_of(screening)
+    assert "more than 3 days old" in gap["reason"]
+    assert event_with(Intruder()).governing
 
 
 def test_a_cdm_that_puts_the_object_elsewhere_does_not_outrank_its_tle():
