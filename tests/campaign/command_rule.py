@@ -12,7 +12,7 @@ _PROMISES = "Rule 3, promises checked"
 
 class CommandRule:
     def __init__(self, tally):
-        self._tally, self._seen = tally, set()
+        self._tally, self._seen, self._reported = tally, set(), set()
         # The script records who was behind each plan, and who accepted each attitude.
         self.authors, self.responders = {}, {}
 
@@ -31,7 +31,8 @@ class CommandRule:
                 self._tally.count("Rule 3, commands", "high drag")
                 people = self.authors.get(reference)
                 is_sound = people is not None and approver not in people
-            if not (is_sound and is_logged):
+            if not (is_sound and is_logged) and reference not in self._reported:
+                self._reported.add(reference)
                 text = (
                     f"The {row['mode']} command from {row['start']} of {reference} is approved by "
                     f"{approver or 'nobody'}, and was asked for by "
