@@ -1,13 +1,13 @@
 """What CelesTrak's space-weather and Earth-orientation files have in common."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 
 import numpy as np
 
-from odcore.astro.constants import Ints
-from odcore.astro.daily import day_of
+from odcore.astro.constants import Flags, Ints
+from odcore.astro.daily import Quality, day_of
 from odcore.formats.table import Table
 from odcore.formats.text import Document
 from odcore.formats.times import parse_time, times_in
@@ -47,3 +47,16 @@ def days_in(table: Table, name: str) -> Ints:
     repeated[np.unique(days, return_index=True)[1]] = False
     table.require(~repeated, name, "a date that has not appeared before")
     return days
+
+
+def qualities_in(
+    table: Table,
+    name: str,
+    qualities: Mapping[str, Quality],
+    require: Callable[[Flags, str, str], None] | None = None,
+) -> Ints:
+    """An unknown code refuses the table, unless `require` takes the fault. It is then -1."""
+    quality = np.array([qualities.get(text.upper(), -1) for text in table.cells[name]])
+    codes = " or ".join(code for code in qualities if len(code) <= 3)
+    (require or table.require)(quality >= 0, name, codes)
+    return quality

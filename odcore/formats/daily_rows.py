@@ -7,7 +7,7 @@ import numpy as np
 
 from odcore.astro.constants import Flags, Floats
 from odcore.astro.daily import DailyTable, Quality, date_of
-from odcore.formats.celestrak import days_in, issue_time
+from odcore.formats.celestrak import days_in, issue_time, qualities_in
 from odcore.formats.table import Table
 from odcore.formats.text import quoted
 
@@ -26,11 +26,7 @@ class DailyRows:
     def __init__(self, table: Table, type_name: str, qualities: Mapping[str, Quality]) -> None:
         self._table, self._problems = table, dict[int, str]()
         self.days = days_in(table, "DATE")
-        self.quality = np.array(
-            [qualities.get(text.upper(), -1) for text in table.cells[type_name]]
-        )
-        codes = " or ".join(code for code in qualities if len(code) <= 3)
-        self.require(self.quality >= 0, type_name, codes)
+        self.quality = qualities_in(table, type_name, qualities, self.require)
 
     def require(self, valid: Flags, name: str, expected: str) -> None:
         for row in np.flatnonzero(~valid).tolist():
