@@ -76,7 +76,8 @@ def _flown_ahead(state: Floats, shift_m: float, tt_s: float, environment: Enviro
 
 
 def _nearest_first(tracking: Tracking, tt_s: float) -> list[Pass]:
-    return sorted(tracking.passes, key=lambda one: abs(one.middle_tt_s - tt_s))
+    heeded = (one for one in tracking.passes if tracking.is_heeded[one.rows[0]])
+    return sorted(heeded, key=lambda one: abs(one.middle_tt_s - tt_s))
 
 
 def _thinned(tracking: Tracking, passes: list[Pass]) -> Tracking:

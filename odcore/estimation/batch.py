@@ -177,9 +177,10 @@ class _Problem:
         Far from the solution a large residual only counts for less; near it, it is rejected.
         """
         sigmas = abs(residuals_m) / self._sigma_m
-        scale = max(1.0, _SIGMA_PER_MEDIAN * float(np.median(sigmas)))
+        heeded = sigmas[self._tracking.is_heeded]
+        scale = max(1.0, _SIGMA_PER_MEDIAN * float(np.median(heeded)))
         # Wild points have raised that median, so take it again without them.
-        tame = sigmas[sigmas < REJECTION_SIGMAS * scale]
+        tame = heeded[heeded < REJECTION_SIGMAS * scale]
         scale = max(1.0, _SIGMA_PER_MEDIAN * float(np.median(tame)))
         sigmas /= scale
         trust = sigmas < REJECTION_SIGMAS if reject else 1 / np.maximum(sigmas / _HUBER_SIGMAS, 1)

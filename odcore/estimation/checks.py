@@ -34,7 +34,8 @@ def check(result: BatchResult) -> list[str]:
             f"{noisy} Check the stations' coordinates, clocks and sigma_m, and that the "
             "measurements are of this satellite."
         )
-    rejected_share = 1 - result.accepted.mean()
+    is_heeded = result.tracking.is_heeded
+    rejected_share = 1 - result.accepted[is_heeded].mean()
     if rejected_share > _MOST_REJECTED_SHARE or result.accepted.sum() < FEWEST_MEASUREMENTS:
         raise FitError(f"{rejected_share:.0%} of the measurements fit no orbit.")
 
@@ -42,7 +43,9 @@ def check(result: BatchResult) -> list[str]:
         return bool(result.accepted[one.rows].mean() < 0.5)
 
     # A stray point or two is a wild measurement, not a pass that disagrees.
-    passes = [one for one in result.tracking.passes if len(one.rows) >= FEWEST_MEASUREMENTS]
+    passes = [
+        one for one in result.tracking.passes if is_heeded[one.rows].sum() >= FEWEST_MEASUREMENTS
+    ]
     if len(passes) >= 2 and lost(passes[-1]) and lost(passes[-2]):
         raise FitError("The two newest passes disagree with the orbit that fits the others.")
     orbit = result.orbit

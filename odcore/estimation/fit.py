@@ -14,11 +14,13 @@ from odcore.astro.trajectory import OutsideSpanError
 from odcore.estimation.acquisition import slide_along_track, solve_growing
 from odcore.estimation.batch import BatchResult, FitError, solve
 from odcore.estimation.checks import FEWEST_MEASUREMENTS, check, check_start
+from odcore.estimation.disturbances import Diagnosis, diagnose
 from odcore.estimation.estimate import DRAG, SIZE, OrbitEstimate
 from odcore.estimation.fit_result import Fit
 from odcore.estimation.guess import CROSS_TAGGED, LOST, START, DragPrior, loosened, with_drag_prior
 from odcore.estimation.observability import Rung, choose, restricted
 from odcore.estimation.prediction import advance
+from odcore.estimation.remedies import doubt_after, treated
 from odcore.estimation.span import LONGEST_SPAN_S, latest, span_for_drag
 from odcore.estimation.station_faults import fitted_fault, likeliest_fault
 from odcore.estimation.tracking import Tracking
@@ -26,6 +28,9 @@ from odcore.estimation.tracking import Tracking
 OLDEST_GUESS_S = 60 * DAY_S
 # A longer span is tried while the position is less certain than this.
 _GOOD_SIGMA_M = 200.0
+# From this far off, a fit converges on all the passes at once.
+_NEAR_M = 20e3
+_DRAG_PRIOR_SIGMAS = 2.0
 # With fewer passes, some orbit can be found for almost any data, so none far from the guess is.
 PASSES_TO_RECOVER = 4
 _FOUND_AGAIN = "The starting orbit did not match the measurements, and was found again."
@@ -43,6 +48,15 @@ class Guess:
     # It came from this satellite's own measurements up to its epoch, which must not count twice.
     fitted: bool = False
     drag_prior: DragPrior | None = None
+
+    @property
+    def has_left_drag_prior(self) -> bool:
+        """Whether an earlier fit has shown that the prior no longer holds, as after a tumble."""
+        if not (self.fitted and self.drag_prior):
+            return False
+        sigma_m2_kg = np.hypot(self.drag_prior.sigma_m2_kg, self.estimate.drag_sigma_m2_kg)
+        gap_m2_kg = abs(self.estimate.drag_m2_kg - self.drag_prior.mean_m2_kg)
+        return bool(gap_m2_kg > _DRAG_PRIOR_SIGMAS * sigma_m2_kg)
 
 
 @dataclass(frozen=True)
@@ -100,8 +114,16 @@ class _Fitter:
 
     def fit(self, span_s: float, span_reason: str) -> Fit:
         arc = latest(self.tracking, span_s)
-        prior, drag_prior = self._prior(arc)
-        result, warnings = self._solve(prior, arc)
+        diagnosis = self._diagnosis(arc)
+        arc, findings = treated(arc, diagnosis)
+        if diagnosis.changed_by_tt_s is None:
+            prior, drag_prior = self._prior(arc)
+            result, warnings = self._solve(prior, arc, self.guess.fitted)
+        else:
+            prior = loosened(self._at_arc(self.guess.estimate, arc), doubt_after(diagnosis))
+            result, warnings = self._solve(prior, arc, diagnosis.furthest_m < _NEAR_M)
+            drag_prior = "the orbit before it changed"
+        warnings = findings + warnings
         choice = choose(result.orbit, self.overrides.rung, self.overrides.fit_drag)
         if choice.rung != Rung.FULL:
             warnings.append(
@@ -112,7 +134,8 @@ class _Fitter:
             orbit.trajectory.states([arc.tt_s.min(), arc.tt_s.max()])
         except (PropagationError, OutsideSpanError):
             raise FitError("With the unfitted elements as guessed, the orbit re-enters.") from None
-        return Fit(result, orbit, choice, span_s, span_reason, drag_prior, tuple(warnings))
+        share = diagnosis.suspected_drag_share
+        return Fit(result, orbit, choice, span_s, span_reason, drag_prior, tuple(warnings), share)
 
     def longer_spans(self, span_s: float) -> list[float]:
         """Doublings, each of which brings in more measurements."""
@@ -157,10 +180,20 @@ class _Fitter:
                 return replace(fit, warnings=(*fit.warnings, note))
         raise error
 
-    def _solve(self, prior: OrbitEstimate, arc: Tracking) -> tuple[BatchResult, list[str]]:
+    def _diagnosis(self, arc: Tracking) -> Diagnosis:
+        """Only the satellite's own earlier fit is close enough to judge the passes by."""
+        if self.guess.fitted:
+            with suppress(OutsideSpanError, PropagationError):
+                reference = self._at_arc(self.guess.estimate, arc)
+                return diagnose(reference, arc, self.environment, self.attitude)
+        return Diagnosis()
+
+    def _solve(
+        self, prior: OrbitEstimate, arc: Tracking, is_near: bool
+    ) -> tuple[BatchResult, list[str]]:
         given = (arc, self.environment, self.attitude)
         try:
-            if self.guess.fitted:
+            if is_near:
                 # The last solution's drag is the better start, whatever the prior.
                 start = np.zeros(SIZE)
                 start[DRAG] = (
@@ -212,15 +245,18 @@ class _Fitter:
         is_independent = guess.fitted and estimate.epoch_tt_s < first_tt_s
         if guess.fitted and not is_independent:
             estimate = loosened(estimate, START)
-        if guess.drag_prior and not is_independent:
+        if guess.drag_prior and not is_independent and not guess.has_left_drag_prior:
             estimate, origin = with_drag_prior(estimate, guess.drag_prior), guess.drag_prior.origin
-        epoch_tt_s = float(np.clip(estimate.epoch_tt_s, first_tt_s, arc.tt_s.max()))
+        return self._at_arc(estimate, arc), origin
+
+    def _at_arc(self, estimate: OrbitEstimate, arc: Tracking) -> OrbitEstimate:
+        epoch_tt_s = float(np.clip(estimate.epoch_tt_s, arc.tt_s.min(), arc.tt_s.max()))
         if abs(epoch_tt_s - estimate.epoch_tt_s) > OLDEST_GUESS_S:
             raise FitError(
                 f"The starting orbit is of {iso_z(estimate.epoch_tt_s)}, more than "
                 f"{OLDEST_GUESS_S / DAY_S:.0f} days from the measurements. Give a nearer one."
             )
         try:
-            return advance(estimate, self.environment, epoch_tt_s, self.attitude), origin
+            return advance(estimate, self.environment, epoch_tt_s, self.attitude)
         except (OutsideSpanError, PropagationError) as error:
             raise FitError(f"The starting orbit does not reach the measurements. {error}") from None

@@ -11,7 +11,7 @@ from odcore.astro.environment import InputQuality
 from odcore.astro.timescales import iso_z
 from odcore.estimation.batch import BatchResult
 from odcore.estimation.checks import FEWEST_MEASUREMENTS
-from odcore.estimation.estimate import OrbitEstimate
+from odcore.estimation.estimate import DRAG, OrbitEstimate
 from odcore.estimation.fitted_arc import FittedArc
 from odcore.estimation.observability import Choice
 from odcore.estimation.ranging import Ranging
@@ -28,13 +28,17 @@ class Fit:
     span_reason: str
     drag_prior: str
     warnings: tuple[str, ...]
+    # The last passes hint that drag has changed by this share of itself.
+    suspected_drag_share: float = 0.0
 
     @cached_property
     def estimate(self) -> OrbitEstimate:
         """At the last measurement used."""
-        return self.orbit.estimates(
+        [estimate] = self.orbit.estimates(
             self.batch.tracking.tt_s[self.batch.accepted].max(keepdims=True)
-        )[0]
+        )
+        estimate.covariance[DRAG, DRAG] += (self.suspected_drag_share * estimate.drag_m2_kg) ** 2
+        return estimate
 
     @property
     def inputs(self) -> InputQuality:

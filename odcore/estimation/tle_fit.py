@@ -8,7 +8,7 @@ import scipy
 
 from odcore.astro.constants import DAY_S, EARTH_GM_M3_S2, HOUR_S, Floats
 from odcore.astro.elements import equinoctial_from_state
-from odcore.astro.frames import for_states, rotate, teme_from_eme2000
+from odcore.astro.frames import for_states, rotate, rtn_from_inertial, teme_from_eme2000
 from odcore.astro.mean_elements import MeanElements, Sgp4Error
 
 # The first day matters most, but B* can be told from the gravity terms that SGP4 lacks only over
@@ -21,13 +21,21 @@ _TYPICAL_SIZES = np.array([1e-4, 1e-4, 1e-4, 1e-4, 1e-4, 1e-4, 1e-4])
 _FAILED_MISS_M = 1e8
 # Holds B* to this order of size where the ephemeris is too short or too high to show drag.
 _BSTAR_PULL_M = 1e4
+# Equinoctial elements are singular at 180 degrees, so an orbit near that is fitted as its mirror
+# image in the x-z plane.
+_MIRRORED_FROM_DEG = 170.0
+_MIRROR = np.array([1, -1, 1, 1, -1, 1])
+# SGP4 itself is singular there: within this angle it turns rounding into kilometres.
+_FLAT_DEG = 0.002
 
 
 def fit_mean_elements(tt_s: Floats, states_eme2000: Floats, epoch: datetime) -> MeanElements:
     """`epoch` should be at or very near the first of these rising times."""
     elapsed_s = tt_s - tt_s[0]
     first_state = rotate(for_states(teme_from_eme2000(tt_s[:1])), states_eme2000[:1])[0]
-    a_m, *others = equinoctial_from_state(first_state)
+    normal = rtn_from_inertial(first_state)[2]
+    mirrored = bool(normal[2] < np.cos(np.radians(_MIRRORED_FROM_DEG)))
+    a_m, *others = equinoctial_from_state(first_state * _MIRROR if mirrored else first_state)
     values = np.array([np.sqrt(EARTH_GM_M3_S2 / a_m**3) * DAY_S / (2 * np.pi), *others, 0.0])
 
     for span_s in _STAGES_S:
@@ -35,9 +43,9 @@ def fit_mean_elements(tt_s: Floats, states_eme2000: Floats, epoch: datetime) -> 
         rows = np.unique(np.rint(np.linspace(0, count - 1, _POINTS)).astype(int))
         targets = rotate(for_states(teme_from_eme2000(tt_s[rows])), states_eme2000[rows])
         weights = np.maximum(elapsed_s[rows] / _FULL_WEIGHT_S, 1.0) ** -3
-        values = _refine(values, epoch, tt_s[rows], targets, weights)
+        values = _refine(values, epoch, tt_s[rows], targets, weights, mirrored)
 
-    elements = _elements(values, epoch)
+    elements = _elements(values, epoch, mirrored)
     elements.states_teme(tt_s[:1])
     return elements
 
@@ -48,7 +56,7 @@ def rms_miss_m(elements: MeanElements, tt_s: Floats, states_eme2000: Floats) -> 
 
 
 def _refine(
-    start: Floats, epoch: datetime, tt_s: Floats, targets: Floats, weights: Floats
+    start: Floats, epoch: datetime, tt_s: Floats, targets: Floats, weights: Floats, mirrored: bool
 ) -> Floats:
     # Velocities count too when the positions alone would not fix the orbit.
     scales = weights[:, None] * np.repeat([1.0, 1e3 if len(tt_s) < 3 else 0.0], 3)
@@ -57,7 +65,7 @@ def _refine(
     def misses_m(offsets: Floats) -> Floats:
         values = start + offsets * _TYPICAL_SIZES
         try:
-            misses = (_elements(values, epoch).states_teme(tt_s) - targets) * scales
+            misses = (_elements(values, epoch, mirrored).states_teme(tt_s) - targets) * scales
         except Sgp4Error:
             misses = np.full(targets.shape, _FAILED_MISS_M)
         return np.append(misses[:, :columns], values[6] * _BSTAR_PULL_M)
@@ -74,11 +82,15 @@ def _refine(
     return start + solution.x * _TYPICAL_SIZES
 
 
-def _elements(values: Floats, epoch: datetime) -> MeanElements:
+def _elements(values: Floats, epoch: datetime, mirrored: bool) -> MeanElements:
     motion_rev_day, ex, ey, tilt_x, tilt_y, longitude, bstar = map(float, values)
+    if mirrored and np.hypot(tilt_x, tilt_y) < np.radians(_FLAT_DEG) / 2:
+        tilt_x = tilt_y = 0.0
     node, perigee = np.arctan2(tilt_y, tilt_x), np.arctan2(ey, ex)
     angles = [2 * np.arctan(np.hypot(tilt_x, tilt_y)), node, perigee - node, longitude - perigee]
     inclination_deg, node_deg, perigee_deg, anomaly_deg = (np.degrees(angles) % 360).tolist()
+    if mirrored:
+        inclination_deg, node_deg = 180 - inclination_deg, -node_deg % 360
     return MeanElements(
         epoch,
         motion_rev_day,

@@ -1,7 +1,7 @@
 """One satellite's measurements, as scalars in metres from any kind of sensor."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
@@ -97,6 +97,17 @@ class Tracking:
     def where(self, chosen: Flags | Ints) -> "Tracking":
         kept: list[Any] = [column[chosen] for column in self.columns]
         return Tracking(self.sensors, *kept)
+
+    def ignoring(self, passes: Sequence[Pass]) -> "Tracking":
+        """These passes get an infinite sigma, so that a fit shows them as rejected."""
+        sigma_m = self.sigma_m.copy()
+        for one in passes:
+            sigma_m[one.rows] = np.inf
+        return replace(self, sigma_m=sigma_m)
+
+    @property
+    def is_heeded(self) -> Flags:
+        return np.isfinite(self.sigma_m)
 
     def of_passes(self, passes: Sequence[Pass]) -> "Tracking":
         return self.where(np.concatenate([one.rows for one in passes]))

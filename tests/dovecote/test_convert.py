@@ -4,6 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from sgp4.api import Satrec
+from sgp4.io import fix_checksum
 
 from benchmarks.cases import rms_m
 from benchmarks.flights import NOW, NOW_TT_S, flight, orbit
@@ -141,3 +142,17 @@ def test_refusals(convert, tmp_path, text, options, message):
     with pytest.raises(SystemExit, match=message):
         convert(text(), *options)
     assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("inclination", ["180.0000", "179.9000", "175.0000"])
+def test_a_retrograde_equatorial_tle_comes_back_from_its_ephemeris(data, convert, inclination):
+    first, second = (data / "cases/retro.tle").read_text().splitlines()
+    second = fix_checksum(second.replace("180.0000", inclination))
+    lines = convert(convert(f"{first}\n{second}\n", "oem"), "tle").splitlines()[1:]
+    given, fitted = Satrec.twoline2rv(first, second), Satrec.twoline2rv(*lines)
+    assert (fitted.inclo, fitted.no_kozai) == pytest.approx((given.inclo, given.no_kozai), abs=1e-8)
+    for minutes in (0, 30, 1440):
+        # The last digit of each of a TLE's angles is 12 m.
+        expected_km = given.sgp4_tsince(minutes)[1]
+        assert fitted.sgp4_tsince(minutes)[1] == pytest.approx(expected_km, abs=0.025)

@@ -1,0 +1,190 @@
+"""Finding what a fit's model lacks: a manoeuvre, a change of drag, or a spell of bad time tags.
+
+A fit takes part of any of these for thicker or thinner air, and then predicts wrongly with a small
+covariance. So the passes' along-track offsets are first tested against what the air can explain,
+and the few disturbances that explain the rest are chosen by generalised least squares.
+"""
+
+from dataclasses import dataclass, field
+from enum import Enum, auto
+from itertools import combinations_with_replacement, pairwise
+
+import numpy as np
+import scipy
+
+from odcore.astro.constants import HOUR_S, Floats
+from odcore.astro.environment import Environment
+from odcore.astro.force_model import Steps
+from odcore.astro.frames import rtn_from_inertial
+from odcore.astro.trajectory import Trajectory
+from odcore.estimation.arc import Arc
+from odcore.estimation.estimate import OrbitEstimate
+from odcore.estimation.guess import Doubt, loosened
+from odcore.estimation.pass_offsets import pass_offsets
+from odcore.estimation.process_noise import coefficient_effects
+from odcore.estimation.tracking import Pass, Tracking
+
+_FEWEST_PASSES, _MOST_DISTURBANCES = 5, 4
+# The reference is an earlier fit. Its shape is known, and its motion along track is left free.
+_REFERENCE = Doubt(500.0, 150.0, 20e3, 1.0)
+# A disturbance must take this much off chi-square: four sigmas for the orbit, and five for a clock.
+_ORBIT_PRICE, _CLOCK_PRICE = 16.0, 25.0
+# A recent change of drag of this many sigmas is not acted on, but widens the covariance.
+_SUSPECT_SIGMAS, _RECENT_S = 2.5, 24 * HOUR_S
+_ONSET_STEP_S = 3 * HOUR_S
+
+
+class _Kind(Enum):
+    BURN = auto()
+    DRAG = auto()
+    CLOCK = auto()
+
+
+@dataclass(frozen=True)
+class _Candidate:
+    kind: _Kind
+    # This is its effect on each pass's offset, for a unit size.
+    effect: Floats
+    onset_tt_s: float = 0.0
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    # The orbit changed shortly before this time, so earlier passes say nothing of the present one.
+    changed_by_tt_s: float | None = None
+    # The passes after the change are up to this far from the reference.
+    furthest_m: float = 0.0
+    # Each of these runs of one station's passes is ahead of the rest by so many metres.
+    mistimed: list[tuple[list[Pass], float]] = field(default_factory=list)
+    # Only the newest pass disagrees, by so many metres, so either it or the orbit may be at fault.
+    lone_pass: tuple[Pass, float] | None = None
+    # Drag may lately have changed by this share of itself, though that is not yet certain.
+    suspected_drag_share: float = 0.0
+
+
+def diagnose(
+    reference: OrbitEstimate, tracking: Tracking, environment: Environment, attitude: Steps
+) -> Diagnosis:
+    """`reference` is an earlier fit of this satellite. Raises what the propagator raises."""
+    if len(tracking.passes) < _FEWEST_PASSES:
+        return Diagnosis()
+    arc = Arc(loosened(reference, _REFERENCE), tracking, environment, attitude)
+    trajectory = arc.fly(np.zeros(arc.size), None)
+    offsets = pass_offsets(tracking, trajectory, environment.orientation)
+    passes = [
+        one for one, is_usable in zip(tracking.passes, offsets.is_usable, strict=True) if is_usable
+    ]
+    if len(passes) < _FEWEST_PASSES:
+        return Diagnosis()
+    ahead_m, sigma_m = offsets.ahead_m[offsets.is_usable], offsets.sigma_m[offsets.is_usable]
+    tt_s = np.array([one.middle_tt_s for one in passes])
+    along = rtn_from_inertial(trajectory.states(tt_s))[:, 1]
+    by_epoch_state = np.einsum("ni,nij->nj", along, trajectory.partials(tt_s)[:, :3, :6])
+    by_unknown = arc.sensitivity(np.zeros(arc.size), trajectory, tt_s).by_unknown
+    spread_m = np.einsum("ni,nij->nj", by_epoch_state, by_unknown)
+    root = np.linalg.qr(np.hstack([spread_m, np.diag(sigma_m)]).T, mode="r").T
+
+    candidates = [
+        *_orbit_changes(tt_s, trajectory, by_epoch_state, reference.drag_m2_kg),
+        *_clock_errors(passes),
+    ]
+    columns = np.column_stack([*(one.effect for one in candidates), ahead_m])
+    whitened = scipy.linalg.solve_triangular(root, columns, lower=True)
+    selection = _Selection(whitened[:, :-1], whitened[:, -1], candidates)
+    return _interpreted(selection, passes, ahead_m)
+
+
+def _orbit_changes(
+    tt_s: Floats, trajectory: Trajectory, by_epoch_state: Floats, drag_m2_kg: float
+) -> list[_Candidate]:
+    onsets_tt_s = np.concatenate(
+        [
+            np.linspace(a, b, max(3, round((b - a) / _ONSET_STEP_S)), endpoint=False)
+            for a, b in pairwise(tt_s)
+        ]
+    )
+    at_passes, at_onsets = (
+        coefficient_effects(trajectory.partials(times))[:, :, 0] for times in (tt_s, onsets_tt_s)
+    )
+    found = []
+    for onset_tt_s, at_onset in zip(onsets_tt_s, at_onsets, strict=True):
+        since_s = np.maximum(tt_s - onset_tt_s, 0)
+        doubled_m = drag_m2_kg * np.einsum("ni,ni->n", by_epoch_state, at_passes - at_onset)
+        found.append(_Candidate(_Kind.DRAG, doubled_m * (since_s > 0), onset_tt_s))
+        found.append(_Candidate(_Kind.BURN, since_s, onset_tt_s))
+    return found
+
+
+def _clock_errors(passes: list[Pass]) -> list[_Candidate]:
+    """A lone station's clock cannot be told from the orbit, except in a single pass."""
+    sensors, found = np.array([one.sensor for one in passes]), []
+    for sensor in np.unique(sensors):
+        own = np.flatnonzero(sensors == sensor)
+        has_witnesses = len(passes) - len(own) >= _FEWEST_PASSES - 2
+        for first, last in combinations_with_replacement(range(len(own)), 2):
+            if first == last or has_witnesses:
+                effect = np.isin(np.arange(len(passes)), own[first : last + 1])
+                found.append(_Candidate(_Kind.CLOCK, effect.astype(float)))
+    return found
+
+
+class _Selection:
+    """The candidates that best explain whitened offsets, each of which is worth its price."""
+
+    def __init__(self, effects: Floats, offsets: Floats, candidates: list[_Candidate]) -> None:
+        self._effects, self._offsets, self.candidates = effects, offsets, candidates
+        self._prices = np.array(
+            [_CLOCK_PRICE if one.kind == _Kind.CLOCK else _ORBIT_PRICE for one in candidates]
+        )
+        self.chosen: list[int] = []
+        for _ in range(_MOST_DISTURBANCES):
+            if not (best := self._best(self.chosen)):
+                break
+            self.chosen += best
+            # The earlier choices were made without the newest, so each is made again in turn.
+            for _ in range(2 * len(self.chosen) - 2):
+                self.chosen = self.chosen[1:] + self._best(self.chosen[1:])
+
+    @property
+    def sizes(self) -> Floats:
+        return np.linalg.lstsq(self._effects[:, self.chosen], self._offsets)[0]
+
+    def further(self, chosen: list[int]) -> tuple[Floats, Floats]:
+        """For each candidate beside these: what it takes off chi-square, and its size."""
+        basis = np.linalg.qr(self._effects[:, chosen]).Q
+        effects = self._effects - basis @ (basis.T @ self._effects)
+        strengths = np.sum(effects**2, axis=0) + 1e-9 * np.sum(self._effects**2, axis=0) + 1e-30
+        pulls = effects.T @ self._offsets
+        return pulls**2 / strengths, pulls / strengths
+
+    def _best(self, chosen: list[int]) -> list[int]:
+        profits = self.further(chosen)[0] - self._prices
+        return [int(profits.argmax())] if profits.max() > 0 else []
+
+
+def _interpreted(selection: _Selection, passes: list[Pass], ahead_m: Floats) -> Diagnosis:
+    tt_s = np.array([one.middle_tt_s for one in passes])
+    mistimed, lone_pass, first_after = [], None, 0
+    for index, size in zip(selection.chosen, selection.sizes, strict=True):
+        candidate = selection.candidates[index]
+        touched = np.flatnonzero(candidate.effect)
+        if touched[0] == len(passes) - 1:
+            lone_pass = passes[-1], float(size * candidate.effect[-1])
+        elif candidate.kind == _Kind.CLOCK:
+            mistimed.append(([passes[row] for row in touched], float(size)))
+        else:
+            first_after = max(first_after, int(touched[0]))
+    gains, sizes = selection.further(selection.chosen)
+    is_recent = [
+        one.kind == _Kind.DRAG and one.onset_tt_s > max(tt_s[-1] - _RECENT_S, tt_s[first_after])
+        for one in selection.candidates
+    ]
+    likeliest = int(np.argmax(gains * is_recent))
+    is_suspect = is_recent[likeliest] and gains[likeliest] > _SUSPECT_SIGMAS**2
+    return Diagnosis(
+        passes[first_after].first_tt_s if first_after else None,
+        float(abs(ahead_m[first_after:]).max()),
+        mistimed,
+        lone_pass,
+        abs(float(sizes[likeliest])) if is_suspect else 0.0,
+    )

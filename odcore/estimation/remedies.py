@@ -1,0 +1,68 @@
+"""What a fit does about the disturbances that were diagnosed, and what it says about them."""
+
+import numpy as np
+
+from odcore.astro.timescales import iso_z
+from odcore.estimation.checks import NEWEST_PASS
+from odcore.estimation.disturbances import Diagnosis
+from odcore.estimation.guess import Doubt
+from odcore.estimation.tracking import Pass, Tracking
+
+_ORBITAL_SPEED_M_S = 7600.0
+# A lone pass that is nearer than this is more likely to show a real change than a wrong clock.
+_BELIEVED_M = 3e3
+# Fewer passes than this after a change cannot rule out a fault of their own.
+_CONVINCING_PASSES = 3
+
+
+def treated(arc: Tracking, diagnosis: Diagnosis) -> tuple[Tracking, list[str]]:
+    """The measurements to fit, and the warnings that say why the others are not."""
+    start_tt_s, warnings = diagnosis.changed_by_tt_s or -np.inf, []
+    kept = [one for one in arc.passes if one.last_tt_s >= start_tt_s]
+    ignored: list[Pass] = []
+    for run, ahead_m in diagnosis.mistimed:
+        # If all of a station's passes are off, the fit itself solves for its clock or its place.
+        is_whole = len(run) == sum(one.sensor == run[0].sensor for one in arc.passes) > 1
+        if run[-1].last_tt_s >= start_tt_s and (diagnosis.changed_by_tt_s or not is_whole):
+            ignored += run
+            warnings.append(_mistimed(arc, run, ahead_m))
+    if diagnosis.lone_pass:
+        newest, ahead_m = diagnosis.lone_pass
+        is_believed = abs(ahead_m) < _BELIEVED_M
+        ignored += [] if is_believed else [newest]
+        warnings.append(
+            f"{NEWEST_PASS}, at {iso_z(newest.first_tt_s)}, is {abs(ahead_m) / 1e3:,.1f} km along "
+            f"track from the orbit of the others, and was {'used' if is_believed else 'rejected'}."
+        )
+    elif any(one is arc.passes[-1] for one in ignored):
+        warnings.append(f"{NEWEST_PASS}, at {iso_z(arc.passes[-1].first_tt_s)}, was rejected.")
+    heeded = [one for one in kept if not any(one is other for other in ignored)]
+    if not heeded:
+        return arc, [f"{NEWEST_PASS}es disagree with the earlier ones, and with each other."]
+    if diagnosis.changed_by_tt_s:
+        warnings.append(_changed(diagnosis.changed_by_tt_s, len(heeded)))
+        return arc.ignoring(ignored).of_passes(kept), warnings
+    return arc.ignoring(ignored) if ignored else arc, warnings
+
+
+def doubt_after(diagnosis: Diagnosis) -> Doubt:
+    """A small burn or a change of drag leaves the orbit's plane and shape nearly as they were."""
+    furthest_m = diagnosis.furthest_m
+    return Doubt(max(500.0, furthest_m / 100), 400.0, max(20e3, furthest_m), 2.0)
+
+
+def _mistimed(arc: Tracking, run: list[Pass], ahead_m: float) -> str:
+    return (
+        f"{arc.sensors[run[0].sensor].name} disagrees with the orbit from "
+        f"{iso_z(run[0].first_tt_s)} to {iso_z(run[-1].last_tt_s)}: its time tags seem "
+        f"{abs(ahead_m) / _ORBITAL_SPEED_M_S:.2f} s {'early' if ahead_m > 0 else 'late'}. "
+        "Those passes were rejected."
+    )
+
+
+def _changed(tt_s: float, count: int) -> str:
+    witness = f"{NEWEST_PASS}es" if count < _CONVINCING_PASSES else "The passes"
+    return (
+        f"{witness} show a manoeuvre or a change of drag before {iso_z(tt_s)}. Only the "
+        "measurements since then were fitted."
+    )
