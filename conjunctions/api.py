@@ -120,6 +120,7 @@ class TrialsView(TokenView):
             )
         except TrialError as error:
             raise ValidationError({error.field: [str(error)]}) from None
+        result["warnings"] += document.notes
         trial = TrialScreening.objects.create(
             token=self.token, created_at=now, name=name, result=result
         )

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Any
 
@@ -77,7 +77,12 @@ def find_and_assess(
         _assessed([one for one in group if _counts(one, orbits, tables)], orbits, span[0])
         for group in (found.approaches, beyond)
     )
-    outcome.reports = inside + [one for one in further if makes_an_event(one.assessment)]
+    stale = {one.number for one in usable if one.is_stale(span[0])}
+    stale &= {gap["number"] for gap in outcome.gaps}
+    outcome.reports = [
+        replace(one, is_stale=one.other_number in stale and one.assessment.source == "ephemeris")
+        for one in inside + [one for one in further if makes_an_event(one.assessment)]
+    ]
     return outcome
 
 

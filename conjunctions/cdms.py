@@ -8,7 +8,7 @@ import numpy as np
 from django.db import transaction
 from django.db.models import QuerySet
 
-from conjunctions.analysis.displacement import with_our_orbit
+from conjunctions.analysis.displacement import swapped, with_our_orbit
 from conjunctions.analysis.hard_body import HardBody, hard_body_of
 from conjunctions.analysis.messages import UnusableError, encounter_of
 from conjunctions.directory import own_size, profiles_from, profiles_of
@@ -119,7 +119,13 @@ def _reassess(satellite: Satellite, events: QuerySet[Event], now: datetime) -> N
 
 
 def _inputs_of(assessment: Assessment) -> tuple[object, ...]:
-    return assessment.cdm_id, assessment.ephemeris_id, assessment.on_held_orbit, assessment.radius_m
+    return (
+        assessment.cdm_id,
+        assessment.ephemeris_id,
+        assessment.on_held_orbit,
+        assessment.radius_m,
+        round(assessment.miss_m, 1),
+    )
 
 
 def _case_of(issued: Assessment, satellite: Satellite, other_satellite: Satellite | None) -> Case:
@@ -166,6 +172,10 @@ def _with_ours(satellite: Satellite, issued: Sequence[Case]) -> list[Assessment]
             theirs = case.encounter
             if (encounter := with_our_orbit(theirs, orbit)) is None:
                 continue
+            other = publication.ephemerides.filter(solution__satellite=case.satellites[1])
+            if case.satellites[1] and (second := other.first()):
+                both = with_our_orbit(swapped(encounter), second.orbit())
+                encounter = swapped(both) if both else encounter
             fields = case.fields | {
                 "source": Assessment.Source.CDM_WITH_OURS,
                 "as_of": max(case.fields["as_of"], publication.as_of),

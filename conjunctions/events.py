@@ -30,6 +30,7 @@ _SOON, _HIT_SIGMAS = timedelta(hours=48), 4.0
 # For this long a CDM that agrees with a TLE outranks it, because a TLE's covariance is a guess.
 _CDM_OUTRANKS = timedelta(hours=48)
 _KEEP_LOW = timedelta(days=7)
+_EVENT_FIELDS = ("satellite", "other_name", "other_number", "other_satellite")
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,8 @@ class Report:
     other_name: str
     other_number: int | None = None
     other_satellite: Satellite | None = None
+    # It rests on an orbit too old to lower the risk that is known.
+    is_stale: bool = False
 
 
 def makes_an_event(assessment: Assessment) -> bool:
@@ -71,7 +74,7 @@ def file_reports(reports: Sequence[Report], now: datetime) -> set[int]:
     filed = []
     for report in reports:
         one = report.assessment
-        event = Event(tca=one.tca, **{k: v for k, v in vars(report).items() if k != "assessment"})
+        event = Event(tca=one.tca, **{k: v for k, v in vars(report).items() if k in _EVENT_FIELDS})
         known = by_pair[_pair(event)]
         nearest = min(known, key=lambda other: abs(other.tca - one.tca), default=None)
         is_known = report.other_number or report.other_satellite
@@ -79,6 +82,8 @@ def file_reports(reports: Sequence[Report], now: datetime) -> set[int]:
             SAME_ENCOUNTER if is_known else _SAME_UNKNOWN
         ):
             event = nearest
+            if report.is_stale and event.governing and one.pc < event.governing.pc:
+                continue
         elif makes_an_event(one):
             event.save()
             known.append(event)
@@ -120,7 +125,7 @@ def update_events(events: QuerySet[Event], now: datetime) -> None:
 
 
 def current_assessments(events: QuerySet[Event]) -> dict[int, list[Assessment]]:
-    """By event: all that the latest screening found, and each originator's latest CDMs."""
+    """Each event has all that its latest screening found, and each originator's latest CDMs."""
     rows = Assessment.objects.filter(event__in=events).defer("cdm__text")
     pairing = ("event", "source", "on_held_orbit")
     each_pairing = (

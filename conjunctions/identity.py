@@ -12,6 +12,7 @@ from conjunctions.analysis.same_object import follows
 from conjunctions.analysis.tracks import TableTrack, TleTrack, Track
 from conjunctions.outside_orbits import nearest_tles
 from ephemerides.models import Entry, Ephemeris, Publication
+from ephemerides.trust import fleet_trust
 from odcore.astro.constants import Floats
 from odcore.astro.timescales import tt_from_datetime
 from odcore.formats.cdm import ConjunctionMessage, Party
@@ -28,26 +29,28 @@ class OwnTles:
     """The catalog numbers that screening leaves out, because their TLEs are of our satellites."""
 
     numbers: set[int]
-    # No satellite of ours holds these numbers. Each has the hardware id that it is taken to be.
+    # No published satellite holds these numbers. Each has the hardware id that it is taken to be.
     unconfirmed: dict[int, str]
 
 
 def own_tles(publication: Publication, start: datetime) -> OwnTles:
     """Each satellite has at most one TLE, which must follow it. Its own number is tried first."""
-    entries = list(publication.published.select_related("ephemeris").defer("omm", "oem_comments"))
+    trusts = [one for one in fleet_trust(publication, start) if one.entry.ephemeris]
     matches = dict(
         Identification.objects.filter(ambiguous=False, number__isnull=False).values_list(
             "satellite", "number"
         )
     )
-    ours = set(Satellite.objects.exclude(norad_id=None).values_list("norad_id", flat=True))
-    wanted = {*(one.norad_id for one in entries if one.norad_id), *matches.values()}
-    rows = OutsideElements.objects.filter(catalog_number__in=wanted)
+    ours = {one.entry.norad_id for one in trusts if one.entry.norad_id}
+    rows = OutsideElements.objects.filter(catalog_number__in={*ours, *matches.values()})
     tles = {one.number: one.track for one in nearest_tles(rows, start)}
     found = OwnTles(set(), {})
-    for entry in entries:
+    for trust in trusts:
+        entry = trust.entry
         number, match = entry.norad_id, matches.get(entry.satellite_id)
-        if number in tles and _is_of(tles[number], entry.ephemeris, start):
+        # If our orbit may be wrong, as a notice then says, its TLE may be right and far from it.
+        is_unsure = bool(trust.faults) and match in (None, number)
+        if number in tles and _is_of(tles[number], entry.ephemeris, start, is_unsure):
             found.numbers.add(number)
             continue
         if number and number not in tles:
@@ -81,11 +84,13 @@ def satellites_in(message: ConjunctionMessage, states_eme2000: Floats) -> list[S
     return found
 
 
-def _is_of(tle: Track, ephemeris: Ephemeris | None, start: datetime) -> bool:
+def _is_of(
+    tle: Track, ephemeris: Ephemeris | None, start: datetime, any_phase: bool = False
+) -> bool:
     """The fitted TLE is quick to try. The ephemeris decides if SGP4 follows our orbit poorly."""
     assert ephemeris is not None
     tt_s = tt_from_datetime(start)
-    return follows(TleTrack(ephemeris.elements), tle, tt_s) or follows(
+    return follows(TleTrack(ephemeris.elements), tle, tt_s, any_phase) or follows(
         TableTrack(ephemeris.orbit(covariances=False)), tle, tt_s
     )
 

@@ -11,15 +11,15 @@ from functools import cached_property
 
 import numpy as np
 
-from conjunctions.analysis.displacement import displaced_like, with_our_orbit
+from conjunctions.analysis.displacement import displaced_like, swapped, with_our_orbit
 from conjunctions.analysis.risk import Encounter
-from conjunctions.events import counted_assessments
+from conjunctions.events import counted_assessments, current_assessments
 from conjunctions.exposure import Case, assessments_of
 from conjunctions.models import Assessment, Event
 from odcore.astro.attitude import Window
 from odcore.astro.constants import Floats
 from odcore.astro.tabulated import TabulatedOrbit
-from odcore.astro.timescales import steps_over, tt_from_datetime
+from odcore.astro.timescales import datetime_from_tt, steps_over, tt_from_datetime
 from odcore.environment_store import current_environment
 from odcore.estimation.prediction import likeliest_states, predict
 from odcore.models import Solution
@@ -82,22 +82,33 @@ class Outlook:
 
 
 class Sources:
-    """The sources that count for an event, ready to be tried under any timeline."""
+    """The sources that count for an event, ready to be tried under any timeline.
+
+    The timeline may be that of either satellite of an event within the fleet.
+    """
 
     def __init__(self, event: Event, in_force: Course) -> None:
         self._satellites = event.satellite, event.other_satellite
-        counted = [one for one in counted_assessments(event) if not one.on_held_orbit]
-        self._sources = [one for one in counted if one.source != Assessment.Source.CDM_WITH_OURS]
+        # An event that a window has cleared comes back, without it, as it was last found.
+        known = (
+            counted_assessments(event)
+            or current_assessments(Event.objects.filter(pk=event.pk))[event.pk]
+        )
+        is_second = in_force.solution.satellite_id != event.satellite_id
+        self._sources = [
+            (one, swapped(one.encounter) if is_second else one.encounter)
+            for one in known
+            if not one.on_held_orbit and one.source != Assessment.Source.CDM_WITH_OURS
+        ]
         self._assumed = {
-            one.pk: _assumed_state(one, in_force)
-            for one in self._sources
-            if one.source == Assessment.Source.CDM
+            one.pk: _assumed_state(encounter, one.cdm.created, in_force)
+            for one, encounter in self._sources
+            if one.cdm
         }
 
     def under(self, course: Course) -> Outlook:
         ours, issuers = [], []
-        for source in self._sources:
-            encounter = source.encounter
+        for source, encounter in self._sources:
             if substituted := with_our_orbit(encounter, course.orbit):
                 ours.append(Case(substituted, source.hard_body, self._satellites))
             if source.pk in self._assumed:
@@ -107,18 +118,16 @@ class Sources:
         return Outlook(assessments_of(ours), assessments_of(issuers))
 
 
-def _assumed_state(issued: Assessment, in_force: Course) -> Floats:
+def _assumed_state(encounter: Encounter, issued: datetime, in_force: Course) -> Floats:
     """Our own prediction under the timeline that the issuer seems to have assumed.
 
     An issuer that tracks the satellite knows only of the windows flown before its message. One
     that reads our ephemeris knows of them all. The prediction nearer to its state tells which.
     """
-    assert issued.cdm is not None
-    encounter, solution = issued.encounter, in_force.solution
-    tt_s = np.array([encounter.tt_s])
+    solution, tt_s = in_force.solution, np.array([encounter.tt_s])
     candidates = list(in_force.orbit.states(tt_s))
-    if windows_of(solution.satellite, issued.cdm.created, issued.tca).exists():
-        candidates.append(_without_later_windows(solution, issued.cdm.created, tt_s))
+    if windows_of(solution.satellite, issued, datetime_from_tt(encounter.tt_s)).exists():
+        candidates.append(_without_later_windows(solution, issued, tt_s))
     theirs_m = encounter.states_eme2000[0, :3]
     return min(candidates, key=lambda state: float(np.linalg.norm(state[:3] - theirs_m)))
 

@@ -23,7 +23,7 @@ _SLOWEST_M_S = 100.0
 
 
 def along_track_sigma_m(orbit: OwnOrbit, start_tt_s: float) -> float:
-    """At the end of the wide span, or of the orbit if that comes first."""
+    """It is taken at the end of the wide span, or of the orbit if that comes first."""
     table = orbit.with_covariances().tables[-1]
     end_tt_s = start_tt_s + WIDE_SPAN.total_seconds()
     return float(np.sqrt(np.interp(end_tt_s, table.tt_s, table.covariances_rtn[:, 1, 1])))

@@ -44,11 +44,11 @@ def set_aside_future_publications(cycle: Cycle) -> None:
     future = _dated_after(now).exclude(cycle__pk__gte=cycle.pk)
     if (last := future.order_by("as_of").last()) is None or clock_is_behind(now):
         return
-    count = future.update(set_aside=True)
+    future.update(set_aside=True)
     text = (
         f"The clock now reads {now:%Y-%m-%d %H:%M} UTC, but a publication was dated "
-        f"{last.as_of:%Y-%m-%d %H:%M} UTC. Publications dated in the future that were set aside: "
-        f"{count}. Check the clock of each machine."
+        f"{last.as_of:%Y-%m-%d %H:%M} UTC. Every publication that is dated in the future has "
+        "been set aside. Check the clock of each machine."
     )
     raise_alert(Topic.SITE, f"clock {cycle}", "The clock was ahead", text, reverse("staff"), now)
 

@@ -16,6 +16,7 @@ from conjunctions.analysis.messages import UnusableError
 from dovecote.chores import alert_if_vital, do_chore, plan_chores
 from dovecote.clock_steps import (
     abandon_future_cycles,
+    clock_is_behind,
     clock_was_ahead,
     set_aside_future_publications,
 )
@@ -26,7 +27,7 @@ from ephemerides.predicting import make_ephemeris
 from ephemerides.publishing import Submission, expire_ephemerides, publish
 from odcore.alerts import raise_alert
 from odcore.astro.timescales import UTC_ORIGIN
-from odcore.clock import CLOCK_SLACK
+from odcore.clock import CLOCK_SLACK, is_ahead
 from odcore.estimation.batch import FitError
 from odcore.fitting import refit
 from odcore.locks import lock_until_commit
@@ -73,6 +74,9 @@ def start_amendment(now: datetime) -> Cycle | None:
     # A cycle under way may have read the old data, and would then overtake the amendment.
     under_way = Cycle.objects.filter(finished_at=None, publication=None)
     if current is None or under_way.filter(as_of__gte=current.as_of).exists():
+        return None
+    # The next cycle replaces a publication that is dated in the future, and takes in the change.
+    if is_ahead(current.as_of, now) and not clock_is_behind(now):
         return None
     requests = list(Amendment.objects.order_by("pk"))
     reasons = {entry.satellite_id: "a solution was withdrawn" for entry in withdrawn_but_public()}

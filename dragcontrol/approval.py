@@ -5,10 +5,10 @@ from datetime import datetime
 from django.db import transaction
 
 from dragcontrol.authors import why_not_by
-from dragcontrol.lapses import announce_obstacles
+from dragcontrol.lapses import announce_obstacles, revise_avoidances
 from dragcontrol.models import Plan
 from dragcontrol.obstacles import needs_acknowledging, obstacles, obstacles_in_flight
-from dragcontrol.timelines import replaced_by
+from dragcontrol.timelines import high_drag_before_approach, replaced_by
 from ephemerides.amendments import NEW_ATTITUDE, request_amendment
 from odcore.astro.attitude import Mode
 from odcore.astro.timescales import datetime_from_tt
@@ -59,9 +59,12 @@ def approve(plan_id: int, user: str, now: datetime, acknowledged: bool = False) 
         AuditEntry.write(old, user, f"Replaced by {str(plan).lower()}", now)
     if plan.event:
         AuditEntry.write(plan.event, user, f"Approved {str(plan).lower()}", now)
+    if plan.event:
+        plan.review["avoidance"]["high_drag"] = high_drag_before_approach(plan)
     remark = "Its warnings were acknowledged." if acknowledged else ""
     _decide(plan, Plan.State.APPROVED, user, now, remark)
     announce_obstacles(now, f"{plan} was approved.")
+    revise_avoidances(user, now)
     request_amendment((one for one in satellites if one.pk in changed), NEW_ATTITUDE)
 
 
@@ -77,7 +80,9 @@ def _undecided(plan_id: int, user: str) -> Plan:
     plan = Plan.objects.get(pk=plan_id)
     if plan.state != Plan.State.PROPOSED:
         state = plan.get_state_display().lower()
-        raise DecisionError(f"It does not await a decision: {state}. {plan.progress}".strip())
+        raise DecisionError(
+            f"It does not await a decision, because its state is '{state}'. {plan.progress}".strip()
+        )
     if plan.proposed_by == user:
         raise DecisionError("You proposed this plan, so someone else must decide it.")
     return plan

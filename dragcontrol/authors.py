@@ -1,9 +1,13 @@
 """Who stands behind a plan, and so cannot be the second person who approves it."""
 
+from django.contrib.auth.models import User
+
 from dragcontrol.models import Plan
 from odcore.models import AuditEntry, Import
 
 CHANGED_SETTINGS = "Changed the settings"
+# These kinds of file can change which satellites a flock has.
+_MEMBERSHIP = ("satellites", "element_sets")
 
 
 def authors_of(plan: Plan) -> set[str]:
@@ -14,17 +18,14 @@ def authors_of(plan: Plan) -> set[str]:
     if plan.proposed_by or plan.flock is None:
         return {plan.proposed_by}
     changes = AuditEntry.about(f"Flock {plan.flock_id}").filter(action=CHANGED_SETTINGS)
-    imports, kinds = Import.objects.all(), ["satellites", "designs"]
+    imports = Import.objects.none()
     if old := Plan.in_force(plan.flock):
         # The order of the audit log holds even if the clock has been wrong.
         proposal = AuditEntry.about(old).last()
         changes = changes.filter(pk__gt=proposal.pk if proposal else 0)
-        imports = imports.filter(created_at__gte=old.created_at)
         if old.slots_deg.keys() != plan.slots_deg.keys():
-            # A file of TLEs can add satellites to a flock.
-            kinds.append("element_sets")
-    senders = imports.filter(kind__in=kinds).values_list("sender", flat=True)
-    return {*changes.values_list("user", flat=True), *senders}
+            imports = Import.objects.filter(kind__in=_MEMBERSHIP, created_at__gte=old.created_at)
+    return {*changes.values_list("user", flat=True), *imports.values_list("sender", flat=True)}
 
 
 def why_not_by(plan: Plan, user: str) -> str:
@@ -36,7 +37,12 @@ def why_not_by(plan: Plan, user: str) -> str:
             "The schedule made this plan after you changed the flock's settings or its satellites, "
             "so someone else must approve it."
         )
-    old = plan.flock and Plan.in_force(plan.flock)
-    if old and not authors and old.pattern_deg != plan.pattern_deg:
-        return "The slots were changed by no one on record, so a person must propose the plan."
+    old = None if plan.proposed_by else plan.flock and Plan.in_force(plan.flock)
+    is_unsigned = old and not authors and old.pattern_deg != plan.pattern_deg
+    # An import from the command line names no account.
+    if is_unsigned or (old and User.objects.filter(username__in=authors).count() < len(authors)):
+        return (
+            "The flock's slots or satellites were changed from outside any staff account, so a "
+            "person must propose the plan."
+        )
     return ""

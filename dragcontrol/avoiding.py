@@ -14,7 +14,7 @@ from dragcontrol.timelines import Timelines
 from odcore.astro.constants import DAY_S
 from odcore.astro.timescales import steps_over, tt_from_datetime
 from odcore.models import Solution
-from odcore.solutions import predict_solution
+from odcore.solutions import held_solution, predict_solution
 
 _STEP_S = 300.0
 _FURTHEST_DAYS = 14
@@ -32,10 +32,18 @@ def avoidance_windows(
         return []
     if not 0.01 < (tca_day := plan.day_of(latest.tca)) < _FURTHEST_DAYS:
         raise NoPlanError(f"Drag cannot do it in time, or it is over {_FURTHEST_DAYS} days away.")
+    for satellite in filter(None, (plan.event.satellite, plan.event.other_satellite)):
+        if held_solution(satellite, plan.as_of):
+            raise NoPlanError(
+                f"A newer orbit of {satellite} is held, so no window can be trusted to help. "
+                "Ask an analyst to release or withdraw it, and then plan again."
+            )
     solution, shape = Solution.objects.get(pk=survey.solution_ids[0]), plan.event.satellite.shape
     in_force = Course.in_force(solution, latest.tca, latest.tca)
     sources = Sources(plan.event, in_force)
-    if (before := sources.under(in_force)).worst_pc < target_pc:
+    if not (before := sources.under(in_force)).ours:
+        raise NoPlanError("Our orbit could not be put into any source of this event.")
+    if before.worst_pc < target_pc:
         plan.state = Plan.State.NOT_NEEDED
         plan.progress = (
             f"With our newest orbit and the windows already booked, Pc is {before.worst_pc:.1e}. "

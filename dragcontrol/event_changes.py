@@ -23,6 +23,9 @@ from odcore.solutions import NoOrbitError, solution_to_publish
 Row = dict[str, Any]
 # A rise by this factor needs the approver's attention even below the Act level.
 _NOTABLE_RISE = 2.0
+_MATTERS = Q(governing__isnull=False) & (
+    Q(peak_level__gte=Level.WATCH) | Q(assessments__source=Assessment.Source.CDM)
+)
 
 
 def outlook_under(plan: Plan, event: Event, solution: Solution, timelines: Timelines) -> Outlook:
@@ -34,7 +37,7 @@ def outlook_under(plan: Plan, event: Event, solution: Solution, timelines: Timel
 def changed_events(
     plan: Plan, solutions: Iterable[Solution], timelines: Timelines, among: QuerySet[Event]
 ) -> tuple[list[Row], list[str]]:
-    """Returns the rows, and doubts about any events that could not be assessed.
+    """The result is a row for each event that changes, and doubts about any not assessed.
 
     A CDM's object may be in no catalog, so screening alone would not show what becomes of it.
     """
@@ -54,18 +57,26 @@ def changed_events(
     return rows, doubts
 
 
-def changes_without(window: AttitudeWindow, since: datetime, now: datetime) -> list[Row]:
-    """What cancelling a window from that time on would do."""
+def changes_without(
+    window: AttitudeWindow, since: datetime, now: datetime
+) -> tuple[list[Row], list[str]]:
+    """Returns what cancelling a window from that time on would do, and any doubt about that."""
+    satellite, cut = window.satellite, window.as_window()
+    avoided = [one.event_id for one in Plan.named(window.reference)]
+    events = Event.objects.filter(
+        Q(satellite=satellite) | Q(other_satellite=satellite),
+        _MATTERS | Q(pk__in=avoided),
+        tca__gt=max(since, window.start),
+    )
     try:
-        solution, cut = solution_to_publish(window.satellite, now), window.as_window()
-        others = window.satellite.attitude_windows.filter(end__gt=solution.epoch)
-        windows = [one.as_window() for one in others.exclude(pk=window.pk)]
+        solution = solution_to_publish(satellite, now)
+        others = satellite.attitude_windows.filter(end__gt=solution.epoch).exclude(pk=window.pk)
+        windows = [one.as_window() for one in others]
         if window.start < since:
             windows.append(replace(cut, end_tt_s=min(cut.end_tt_s, tt_from_datetime(since))))
-        events = _of_concern(Event.objects.all(), window.satellite, max(since, window.start))
-        return _rows(solution, windows, events)
-    except (NoOrbitError, OutsideSpanError, PropagationError):
-        return []
+        return _rows(solution, windows, _in_order(events)), []
+    except (NoOrbitError, OutsideSpanError, PropagationError) as error:
+        return [], [f"The known events of {satellite} were not assessed. {error}"]
 
 
 def is_alarming(row: Row) -> bool:
@@ -90,11 +101,13 @@ def row_of(title: str, tca: datetime, pc: float, is_estimate: bool) -> Row:
 
 
 def _of_concern(events: QuerySet[Event], satellite: Satellite, since: datetime) -> list[Event]:
-    """Those with another satellite of ours are left to screening, since either may move."""
+    """Events with another satellite of ours are left to screening, since either may move."""
     coming = events.filter(satellite=satellite, tca__gt=since, other_satellite=None)
-    matters = Q(peak_level__gte=Level.WATCH) | Q(assessments__source=Assessment.Source.CDM)
-    found = coming.filter(matters).exclude(governing=None).distinct()
-    return list(found.select_related("governing", "satellite__design").order_by("tca"))
+    return _in_order(coming.filter(_MATTERS))
+
+
+def _in_order(events: QuerySet[Event]) -> list[Event]:
+    return list(events.distinct().select_related("satellite__design").order_by("tca"))
 
 
 def _rows(solution: Solution, windows: Sequence[Window], events: Sequence[Event]) -> list[Row]:
@@ -103,11 +116,10 @@ def _rows(solution: Solution, windows: Sequence[Window], events: Sequence[Event]
     in_force, rows = Course.in_force(solution, events[0].tca, events[-1].tca), []
     changed = replace(in_force, windows=windows)
     for event in events:
-        assert event.governing is not None
         sources = Sources(event, in_force)
         before, after = sources.under(in_force), sources.under(changed)
         if event.level or Level.of(after.worst_pc):
-            is_estimate = bool(event.governing.estimates)
+            is_estimate = bool(event.governing and event.governing.estimates)
             rows.append(
                 row_of(event.title, event.tca, after.pc, is_estimate)
                 | {"event": event.pk, "level": Level.of(after.worst_pc), "pc_before": before.pc}

@@ -6,7 +6,7 @@ from django.conf import settings
 from django.db import transaction
 
 from conjunctions.models import AcceptedAttitude
-from dragcontrol.lapses import revise_avoidance
+from dragcontrol.lapses import revise_avoidances
 from ephemerides.amendments import NEW_ATTITUDE, request_amendment
 from odcore.models import AttitudeWindow, AuditEntry
 from odcore.timeline import lock_timeline, windows_of
@@ -89,5 +89,5 @@ def _change(
     AuditEntry.write(
         window.reference, user, f"{action} a window of {window.satellite}", now, detail
     )
-    revise_avoidance(window.reference, user, now)
+    revise_avoidances(user, now, window.reference)
     request_amendment([window.satellite], NEW_ATTITUDE)

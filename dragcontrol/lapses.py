@@ -3,17 +3,19 @@
 from datetime import datetime
 
 from django.db import transaction
+from django.db.models import Q
 from django.urls import reverse
 
 from dragcontrol.models import Plan
 from dragcontrol.obstacles import INPUTS_CHANGED, obstacles
-from dragcontrol.timelines import is_booked_as_planned
+from dragcontrol.timelines import keeps_its_course
 from odcore.alerts import raise_alert
 from odcore.locks import lock_until_commit
 from odcore.models import SYSTEM, AttitudeWindow, AuditEntry, Topic
 from odcore.work import Outcome
 
 _BLOCKED = "Cannot be approved"
+_NO_PROMISE = "The Pc that it promised no longer holds."
 
 
 def announce_obstacles(now: datetime, cause: str = "") -> None:
@@ -32,17 +34,20 @@ def announce_obstacles(now: datetime, cause: str = "") -> None:
                 _tell(plan, SYSTEM, _BLOCKED, text, now)
 
 
-def revise_avoidance(reference: str, user: str, now: datetime) -> None:
-    """After a change to a window: an avoidance that is not flown as planned promises nothing."""
-    kind, _, key = reference.partition(" ")
+def revise_avoidances(user: str, now: datetime, reference: str = "") -> None:
+    """An avoidance promises nothing once the high drag before its approach has changed.
+
+    `reference` names a plan to look at even if its approach is past.
+    """
+    named = [one.pk for one in Plan.named(reference)]
     states = [Plan.State.APPROVED, Plan.State.CHANGED]
-    found = Plan.objects.filter(pk=int(key) if key.isdecimal() else 0, state__in=states)
-    plan = found.exclude(event=None).first()
-    if plan is None or str(plan) != f"{kind} {key}" or is_booked_as_planned(plan):
-        return
-    is_left = AttitudeWindow.objects.filter(reference=reference).exists()
-    if (state := Plan.State.CHANGED if is_left else Plan.State.CANCELLED) != plan.state:
-        _change_state(plan, state, user, "The Pc that it promised no longer holds.", now)
+    avoidances = Plan.objects.filter(state__in=states, event__isnull=False)
+    for plan in avoidances.filter(Q(finish__gt=now) | Q(pk__in=named)):
+        if plan.windows and not AttitudeWindow.objects.filter(reference=str(plan)).exists():
+            _change_state(plan, Plan.State.CANCELLED, user, _NO_PROMISE, now)
+        elif plan.state == Plan.State.APPROVED and not keeps_its_course(plan):
+            text = f"The high drag before the approach has changed. {_NO_PROMISE}"
+            _change_state(plan, Plan.State.CHANGED, user, text, now)
 
 
 def _change_state(plan: Plan, state: Plan.State, user: str, text: str, now: datetime) -> None:

@@ -125,6 +125,13 @@ class Plan(Work):
     def in_force(cls, flock: Flock) -> "Plan | None":
         return cls.objects.filter(flock=flock, state=cls.State.APPROVED).first()
 
+    @classmethod
+    def named(cls, reference: str) -> list["Plan"]:
+        """The plan that a window's reference names, in a list that is empty if it names none."""
+        key = reference.rpartition(" ")[2]
+        found = cls.objects.filter(pk=int(key)) if key.isdecimal() else []
+        return [one for one in found if str(one) == reference]
+
     @property
     def aim(self) -> str:
         return self.event.title if self.event else str(self.flock)

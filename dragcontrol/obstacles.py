@@ -7,8 +7,9 @@ import numpy as np
 from django.conf import settings
 
 from conjunctions.models import Assessment, Event, Level
-from dragcontrol.event_changes import changed_events, is_alarming, outlook_under
+from dragcontrol.event_changes import Row, changed_events, is_alarming, outlook_under
 from dragcontrol.models import OLDEST_PLAN, Plan
+from dragcontrol.plan_risks import is_screening_behind
 from dragcontrol.survey import Survey
 from dragcontrol.timelines import Timelines, first_changes, inputs_digest, replaced_by
 from ephemerides.models import Publication
@@ -64,13 +65,18 @@ def obstacles_in_flight(plan: Plan, now: datetime) -> list[str]:
 
 
 def later_doubts(plan: Plan, now: datetime) -> list[str]:
-    """What has come to be doubted about its satellites' orbits since its review."""
-    known = plan.review["doubts"]
-    return [
+    """What has come to be doubted since the plan's review."""
+    doubts = [
         text
         for text in fault_sentences(_trust(plan, now))
-        if not any(_is_part_of(text, earlier) for earlier in known)
+        if not any(_is_part_of(text, earlier) for earlier in plan.review["doubts"])
     ]
+    if is_screening_behind(plan):
+        doubts.append(
+            "Newer outside orbits have arrived. The plan is being screened against them; "
+            "reload this page in a few minutes."
+        )
+    return doubts
 
 
 def voided_by(plan: Plan) -> list[Plan]:
@@ -101,7 +107,10 @@ def needs_acknowledging(plan: Plan, now: datetime | None = None) -> bool:
 
 
 def _trust(plan: Plan, now: datetime) -> list[Trust]:
-    publication, keys = Publication.current(), set(plan.survey["keys"])
+    """These are the satellites that it rests on, that it moves, or that it avoids."""
+    publication, keys = Publication.current(), {*plan.survey["keys"], *first_changes(plan)}
+    if plan.event:
+        keys.add(plan.event.other_satellite_id)
     trusts = fleet_trust(publication, now) if publication else []
     return [one for one in trusts if one.entry.satellite_id in keys and one.entry.ephemeris]
 
@@ -167,14 +176,24 @@ def _broken_promises(plan: Plan, solutions: list[Solution]) -> list[str]:
     """A new fit or a new CDM can undo what the review showed, and leave no other trace."""
     timelines, found = Timelines.before(plan), []
     if plan.event:
-        pc = outlook_under(plan, plan.event, solutions[0], timelines).worst_pc
+        try:
+            pc = outlook_under(plan, plan.event, solutions[0], timelines).worst_pc
+        except (PropagationError, OutsideSpanError) as error:
+            return [f"The newest orbit does not reach the conjunction. {error}"]
         if pc > _TARGET_SLACK * settings.DOVECOTE_TARGET_PC:
             found.append(f"With the newest data it leaves a Pc of {pc:.1e}.")
-    shown = {one["event"] for one in plan.review["known_events"] if is_alarming(one)}
-    reported = Event.objects.filter(assessments__source=Assessment.Source.CDM).exclude(pk__in=shown)
-    rows, _ = changed_events(plan, solutions, timelines, reported)
+    shown = {
+        one["event"]: _worst_pc(one) for one in plan.review["known_events"] if is_alarming(one)
+    }
+    reported = Event.objects.filter(assessments__source=Assessment.Source.CDM)
+    rows, doubts = changed_events(plan, solutions, timelines, reported)
+    found += [text for text in doubts if text not in plan.review["doubts"]]
     return found + [
         f"With the newest data it raises the risk to {one['title']}."
         for one in rows
-        if is_alarming(one)
+        if is_alarming(one) and _worst_pc(one) > _PC_FACTOR * shown.get(one["event"], 0)
     ]
+
+
+def _worst_pc(row: Row) -> float:
+    return max(row["pc"], row.get("issuer_pc") or 0)

@@ -26,7 +26,7 @@ from dragcontrol.survey import Survey
 from dragcontrol.timelines import Timelines
 from ephemerides.models import Publication
 from ephemerides.predicting import SPAN_S
-from odcore.models import Solution
+from odcore.models import Import, Solution
 
 _LISTED = 100
 # Published ephemerides began earlier than a plan, and so end a little earlier.
@@ -41,6 +41,7 @@ def risks_of(
     report: Callable[[str], None],
 ) -> dict[str, Any]:
     """`orbits` are of the satellites that it moves within seven days, as it would move them."""
+    last_import = _last_outside_import()
     reports, doubts, counts = _screened(plan, orbits, report) if orbits else ([], [], {})
     solutions = Solution.objects.filter(pk__in=survey.solution_ids).select_related("satellite")
     known, unassessed = changed_events(plan, solutions, timelines, Event.objects.all())
@@ -59,12 +60,24 @@ def risks_of(
     acting = Event.objects.filter(level=Level.ACT, tca__gt=plan.cutover)
     return {
         "screened": counts,
+        "last_import": last_import,
         "doubts": doubts + unassessed,
         "new_count": len(fresh),
         "new_events": sorted(fresh, key=lambda row: -row["pc"])[:_LISTED],
         "known_events": sorted(known, key=lambda row: (not is_alarming(row), -row["pc"]))[:_LISTED],
         "act_events": list(acting.values_list("pk", flat=True)),
     }
+
+
+def is_screening_behind(plan: Plan) -> bool:
+    """Whether outside orbits have arrived since the plan's orbits were last screened."""
+    review = plan.review
+    return bool(review["screened"]) and review.get("last_import", 0) < _last_outside_import()
+
+
+def _last_outside_import() -> int:
+    imports = Import.objects.filter(kind__in=["outside_catalog", "outside_ephemeris"])
+    return imports.order_by("pk").values_list("pk", flat=True).last() or 0
 
 
 def _screened(

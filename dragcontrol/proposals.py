@@ -10,7 +10,7 @@ from django.utils import timezone
 
 from conjunctions.models import Event
 from dragcontrol.avoiding import avoidance_windows
-from dragcontrol.lapses import announce_obstacles
+from dragcontrol.lapses import announce_obstacles, revise_avoidances
 from dragcontrol.models import Formation, Plan
 from dragcontrol.phasing import phasing_windows
 from dragcontrol.planning.authority import extra_drag_m2_kg
@@ -20,6 +20,7 @@ from dragcontrol.planning.keeping import (
     expected_duty,
 )
 from dragcontrol.planning.ring import NoPlanError, Rules
+from dragcontrol.rescreening import request_rescreenings
 from dragcontrol.review import review_of
 from dragcontrol.survey import survey_of
 from dragcontrol.timelines import Timelines, first_changes, inputs_digest
@@ -61,6 +62,8 @@ def keep_stations(now: datetime) -> None:
     """Look again at each flock that has a plan in force, and send on any work that was lost."""
     lock_until_commit("plan schedule")
     announce_obstacles(now)
+    revise_avoidances(SYSTEM, now)
+    request_rescreenings(now)
     for key in Plan.objects.filter(
         finished_at=None, created_at__lt=now - timedelta(minutes=1)
     ).values_list("pk", flat=True):

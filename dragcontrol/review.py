@@ -1,7 +1,7 @@
 """What a plan would do, found with the full force model, for the approver to see."""
 
 from collections.abc import Callable
-from datetime import timedelta
+from datetime import datetime, timedelta
 from functools import partial
 from typing import Any
 
@@ -40,21 +40,7 @@ def review_of(
 ) -> dict[str, Any]:
     ring, new, old = survey.ring, survey.windows(plan.windows), survey.windows(timelines.dropped)
     falls_m = ring.gains_deg_day(new) * fall_m_per_deg_day(survey.orbit)
-    horizon = datetime_from_tt(survey.tt_s + SPAN_S)
-    moved = {key for key, first in first_changes(plan, timelines).items() if first < horizon}
-    shift_at = (plan.as_of + _SHIFT_AFTER).replace(minute=0, second=0)
-    orbits, shifts_m, solutions = [], {}, Solution.objects.in_bulk(survey.solution_ids)
-    for done, solution in enumerate(one for one in solutions.values() if one.satellite_id in moved):
-        report(f"Propagating satellite {done + 1} of {len(moved)}")
-        orbit, shifts_m[solution.satellite_id] = _flown(
-            plan, solution, survey, timelines, tt_from_datetime(shift_at)
-        )
-        orbits.append(orbit)
-
-    risks = risks_of(plan, survey, timelines, orbits, report)
-    if left_out := len(moved) - len(orbits):
-        risks["doubts"].append(f"{left_out} that are left out lose their windows, unscreened.")
-
+    risks, shifts_m = screened_risks(plan, survey, timelines, report)
     kept = survey.windows(timelines.kept_high_drag)
     errors_deg = np.zeros(1)
     if plan.slots_deg and plan.finish:
@@ -72,7 +58,7 @@ def review_of(
         "worst_error_deg": abs(errors_deg).max(),
         "kept": timelines.kept_high_drag,
         "windows_dropped": len(timelines.dropped),
-        "shift_at": f"{shift_at:%Y-%m-%d %H:%M}",
+        "shift_at": f"{_shift_time(plan):%Y-%m-%d %H:%M}",
         "satellites": [
             {
                 "id": name,
@@ -85,6 +71,35 @@ def review_of(
         "clashes": _clashes(plan, wanted),
         **risks,
     }
+
+
+def screened_risks(
+    plan: Plan, survey: Survey, timelines: Timelines, report: Callable[[str], None]
+) -> tuple[dict[str, Any], dict[int, float]]:
+    """The result is the review's part on conjunctions, and how far each satellite is moved."""
+    horizon, shift_tt_s = (
+        datetime_from_tt(survey.tt_s + SPAN_S),
+        tt_from_datetime(_shift_time(plan)),
+    )
+    moved = {key for key, first in first_changes(plan, timelines).items() if first < horizon}
+    orbits, shifts_m, solutions = [], {}, Solution.objects.in_bulk(survey.solution_ids)
+    for done, solution in enumerate(one for one in solutions.values() if one.satellite_id in moved):
+        report(f"Propagating satellite {done + 1} of {len(moved)}")
+        orbit, shifts_m[solution.satellite_id] = _flown(
+            plan, solution, survey, timelines, shift_tt_s
+        )
+        orbits.append(orbit)
+    risks = risks_of(plan, survey, timelines, orbits, report)
+    if left_out := plan.satellites.filter(pk__in=moved - shifts_m.keys()):
+        risks["doubts"].append(
+            "Satellites that are left out lose their windows, and their new orbits were not "
+            f"screened: {', '.join(map(str, left_out))}."
+        )
+    return risks, shifts_m
+
+
+def _shift_time(plan: Plan) -> datetime:
+    return (plan.as_of + _SHIFT_AFTER).replace(minute=0, second=0)
 
 
 def _flown(

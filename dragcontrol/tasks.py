@@ -1,7 +1,7 @@
 from celery import shared_task
 from django.utils import timezone
 
-from dragcontrol import proposals
+from dragcontrol import proposals, rescreening
 
 
 @shared_task(soft_time_limit=480, time_limit=540)
@@ -12,3 +12,8 @@ def run_plan(plan_id: int) -> None:
 @shared_task
 def keep_stations() -> None:
     proposals.keep_stations(timezone.now())
+
+
+@shared_task(soft_time_limit=480, time_limit=540)
+def screen_plan_again(plan_id: int) -> None:
+    rescreening.screen_again(plan_id)

@@ -1,5 +1,6 @@
 """What a plan finds in the attitude timeline, and what it would leave there."""
 
+from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from datetime import datetime
@@ -12,6 +13,8 @@ from odcore.astro.attitude import Mode, Window
 from odcore.astro.timescales import datetime_from_tt, tt_from_datetime
 from odcore.digests import digest_of
 from odcore.models import AttitudeWindow, Satellite, Solution
+
+_TOO_LATE_S = 1200.0
 
 
 @dataclass(frozen=True)
@@ -71,18 +74,16 @@ class Timelines:
 
 
 def without(bookings: Iterable[Booking], others: Iterable[Booking]) -> list[Booking]:
-    left = list(bookings)
+    taken = defaultdict(list)
     for key, start, end in others:
-        left = [
-            (own, a, b)
-            for own, first, last in left
-            for a, b in (
-                [(first, min(last, start)), (max(first, end), last)]
-                if own == key
-                else [(first, last)]
-            )
-            if b - a > 1e-2
-        ]
+        taken[key].append((start, end))
+    left = []
+    for key, *span in bookings:
+        pieces = [tuple(span)]
+        for start, end in taken[key]:
+            cut = (((a, min(b, start)), (max(a, end), b)) for a, b in pieces)
+            pieces = [(a, b) for pair in cut for a, b in pair if b - a > 1e-2]
+        left += [(key, a, b) for a, b in pieces]
     return left
 
 
@@ -99,6 +100,24 @@ def is_booked_as_planned(plan: Plan) -> bool:
     booked = [_booking(one) for one in AttitudeWindow.objects.filter(reference=str(plan))]
     changes = without(plan.windows, booked) + without(booked, plan.windows)
     return all(end - start <= 1 for _, start, end in changes)
+
+
+def high_drag_before_approach(plan: Plan) -> list[Booking]:
+    """All the high drag of an avoidance's satellite, from the proposal to the closest approach."""
+    first, last = tt_from_datetime(plan.as_of), tt_from_datetime(plan.finish or plan.as_of)
+    booked = map(_booking, _coming(plan).filter(mode=Mode.HIGH_DRAG))
+    return [(key, max(a, first), min(b, last)) for key, a, b in booked if a < last]
+
+
+def keeps_its_course(plan: Plan) -> bool:
+    """Whether an approved avoidance's satellite still has the high drag that it had then."""
+    if (approved := plan.review["avoidance"].get("high_drag")) is None:
+        return is_booked_as_planned(plan)
+    booked = high_drag_before_approach(plan)
+    changes = without(approved, booked) + without(booked, approved)
+    # A change in the last minutes, as for a minimum-area attitude, no longer moves the satellite.
+    last_tt_s = tt_from_datetime(plan.finish or plan.as_of) - _TOO_LATE_S
+    return all(end - start <= 1 or start > last_tt_s for _, start, end in changes)
 
 
 def replaced_by(plan: Plan) -> QuerySet[AttitudeWindow]:
@@ -129,9 +148,8 @@ def inputs_digest(plan: Plan) -> str:
 def _avoidance_digest(plan: Plan, satellite: Satellite) -> str:
     """Nothing after the closest approach concerns an avoidance, nor do the flock's slots."""
     span_tt_s = tt_from_datetime(plan.as_of), tt_from_datetime(plan.finish or plan.as_of)
-    booked = map(_booking, _coming(plan).filter(mode=Mode.HIGH_DRAG))
     # The gaps are the same however the high drag is divided into windows.
-    free = without([(satellite.pk, *span_tt_s)], booked)
+    free = without([(satellite.pk, *span_tt_s)], high_drag_before_approach(plan))
     formation = Formation.objects.filter(flock=satellite.flock_id or 0).first()
     blackouts = [one for one in formation.blackouts if one[0] < span_tt_s[1]] if formation else []
     is_unable = bool(formation and formation.unable.contains(satellite))

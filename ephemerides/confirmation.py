@@ -6,7 +6,7 @@ from datetime import datetime
 import numpy as np
 
 from ephemerides.models import Entry
-from odcore.astro.constants import HOUR_S
+from odcore.astro.constants import DAY_S, HOUR_S
 from odcore.astro.propagator import PropagationError
 from odcore.astro.timescales import tt_from_datetime
 from odcore.astro.trajectory import OutsideSpanError
@@ -29,6 +29,10 @@ def confirmation_of(solution: Solution, published: Solution) -> str:
     if solution.source == Solution.Source.FIT and (
         _passes_after(solution, published) < _FEWEST_PASSES
     ):
+        return ""
+    # Imported states can share one mistake, so they overrule no fit to recent measurements.
+    is_measured = published.source == Solution.Source.FIT != solution.source
+    if is_measured and solution.epoch_tt_s - published.epoch_tt_s < DAY_S:
         return ""
     held = solution.satellite.solutions.filter(
         held__gt="", withdrawn="", epoch_tt_s__range=(published.epoch_tt_s, solution.epoch_tt_s)

@@ -97,9 +97,11 @@ def fault_sentences(trusts: Iterable[Trust]) -> list[str]:
 
 
 def warning_of_number(entry: Entry, news: LatestNews) -> str:
-    """Blank unless identification contradicts the catalog number that this entry shows."""
+    """It is blank unless identification contradicts the catalog number that this entry shows."""
     number, match = entry.norad_id, news.matches.get(entry.satellite_id, entry.norad_id)
-    if number is None or match == number:
+    # An orbit that newer measurements contradict is no witness against the catalog.
+    is_contradicted = entry.held or entry.fit_problem or entry.satellite_id in news.held
+    if number is None or match == number or (match is None and is_contradicted):
         return ""
     found = (
         f"our tracking of it matches object {match} of the public catalog"

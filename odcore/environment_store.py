@@ -39,7 +39,7 @@ def store_table(table: Daily, note: Callable[[str], None] = lambda sentence: Non
         table = stored.merged_with(table)
     sha256 = digest_of(table.days, table.values, table.quality)
     is_changed = sha256 != row.sha256
-    # Packed even if no day changed, since the time of issue may have.
+    # The table is packed even if no day changed, since the time of issue may have.
     row.packed, row.sha256 = pack(table), sha256
     row.save(update_fields=["packed", "sha256", "left_out"])
     if is_changed:

@@ -114,7 +114,7 @@ def predict_solution(solution: Solution, tt_s: Floats) -> Prediction:
 
 
 def predict_if_valid(solution: Solution, tt_s: Floats) -> Prediction | None:
-    """For a held solution, which may have an invalid covariance or may already have re-entered."""
+    """The result is None if the covariance is invalid or the orbit has already re-entered."""
     if covariance_problem(solution.estimate.covariance):
         return None
     try:

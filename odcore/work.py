@@ -47,7 +47,7 @@ def retry_time(failures: int, now: datetime) -> datetime | None:
 
 
 def is_due(now: datetime) -> models.Q:
-    """For rows with a `due_at`. No retry is set so far ahead, unless the clock was wrong."""
+    """A row is due at its `due_at`, or if only a wrong clock could have set that so far ahead."""
     furthest = now + timedelta(minutes=max(_RETRY_MINUTES)) + CLOCK_SLACK
     return models.Q(due_at__lte=now) | models.Q(due_at__gt=furthest)
 

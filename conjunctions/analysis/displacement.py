@@ -16,6 +16,12 @@ from odcore.astro.tabulated import TabulatedOrbit
 MANOEUVRE_ERROR = 0.25
 
 
+def swapped(encounter: Encounter) -> Encounter:
+    """The same encounter with the other object first."""
+    states, covariances = encounter.states_eme2000[::-1], encounter.covariances_rtn[::-1]
+    return replace(encounter, states_eme2000=states, covariances_rtn=covariances)
+
+
 def with_our_orbit(encounter: Encounter, orbit: TabulatedOrbit) -> Encounter | None:
     """Only our state and covariance change. It is None if the orbit does not cover that time."""
     tt_s = np.array([encounter.tt_s])

@@ -44,8 +44,7 @@ class HardBody:
 
 def assumed_size(object_type: str, radar_area_m2: float | None = None) -> Size:
     by_type = Size(_RADII_M.get(object_type, _UNKNOWN_RADIUS_M), FROM_TYPE)
-    by_radar = Size(math.sqrt((radar_area_m2 or 0) / math.pi), FROM_RADAR)
-    return max(by_type, by_radar, key=lambda size: size.radius_m)
+    return max(by_type, _radar_size(radar_area_m2), key=lambda size: size.radius_m)
 
 
 def hard_body_of(
@@ -63,11 +62,17 @@ def hard_body_of(
     return HardBody.of(one, other)
 
 
+def _radar_size(area_m2: float | None) -> Size:
+    return Size(math.sqrt((area_m2 or 0) / math.pi), FROM_RADAR)
+
+
 def _size_of(party: Party, known: Size | None) -> Size:
     if known and known.source == SET_BY_STAFF:
         return known
     if party.radius_m:
         return Size(party.radius_m, FROM_MESSAGE)
+    if known and known.source == FROM_RADAR:
+        return max(known, _radar_size(party.area_m2), key=lambda size: size.radius_m)
     if known and known.source != FROM_TYPE:
         return known
     assumed = assumed_size(party.object_type, party.area_m2)

@@ -10,13 +10,19 @@ from odcore.estimation.plausibility import arc_gaps_m
 
 # These offsets cover about one low orbit, over which a wrong plane or eccentricity shows.
 _OFFSETS_S = np.linspace(0, 5700, 20)
-_FOLLOWS_SIGMAS = 5.0
+# The along-track error of a TLE has far longer tails than the other two.
+_FOLLOWS_SIGMAS = np.array([3.0, 5.0, 3.0])
+# A gap that drag has opened along track comes with this share of it in height and across track.
+_GAP_SHARE = 0.02
 # This limit is the tighter one, because a needless second screening costs little.
 _AGREES_SIGMAS = 3.0
 
 
-def follows(one: Track, other: Track, tt_s: float) -> bool:
-    """Whether the two stay together for an orbit, from this time or the first that both cover."""
+def follows(one: Track, other: Track, tt_s: float, any_phase: bool = False) -> bool:
+    """Whether the two stay together for an orbit, from this time or the first that both cover.
+
+    With `any_phase` they need only be on the same path, however far apart.
+    """
     starts_tt_s = [
         min(table.start_tt_s for table in track.orbit.tables)
         for track in (one, other)
@@ -33,8 +39,10 @@ def follows(one: Track, other: Track, tt_s: float) -> bool:
         for track in (one, other)
         if isinstance(track, TleTrack)
     ]
-    both_m = np.linalg.norm(sigmas_m or [class_sigmas_m(first[known][0], 0)], axis=0)
-    return bool((rms_m < _FOLLOWS_SIGMAS * both_m).all())
+    limits_m = _FOLLOWS_SIGMAS * np.max(sigmas_m or [class_sigmas_m(first[known][0], 0)], axis=0)
+    if any_phase:
+        limits_m += rms_m[1] * np.array([_GAP_SHARE, 1, _GAP_SHARE])
+    return bool((rms_m < limits_m).all())
 
 
 def agrees(state: Floats, other_state: Floats, sigmas_m: Floats) -> bool:

@@ -165,7 +165,7 @@ class Assessment(models.Model):
 
     @property
     def hard_body(self) -> HardBody:
-        """As it is without any minimum-area attitude."""
+        """This is the hard body without any minimum-area attitude."""
         radius_m = self.radius_m + self.attitude_saving_m
         return HardBody(radius_m, self.other_radius_m, self.radius_source)
 

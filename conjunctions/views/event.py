@@ -11,6 +11,7 @@ from django.views.decorators.http import require_POST, require_safe
 
 from conjunctions import attitudes, cdms, contact, sampling
 from conjunctions.analysis.attitude import QUATERNION_CONVENTION
+from conjunctions.analysis.messages import UnusableError
 from conjunctions.analysis.monte_carlo import Tally
 from conjunctions.doubts import screening_doubts
 from conjunctions.events import current_assessments
@@ -128,7 +129,10 @@ def change(request: HttpRequest, event_id: int) -> HttpResponse:
     ):
         form.save()
         AuditEntry.write(found, user, f"Described {found.other_name}", now, str(form.cleaned_data))
-        cdms.reassess(Event.objects.filter(other_number=found.other_number, tca__gt=now), now)
+        try:
+            cdms.reassess(Event.objects.filter(other_number=found.other_number, tca__gt=now), now)
+        except UnusableError as error:
+            messages.error(request, str(error))
         messages.success(
             request, "Saved. A new radius counts for CDMs at once, and from the next screening."
         )

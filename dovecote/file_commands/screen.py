@@ -23,6 +23,9 @@ from odcore.formats.table import as_text
 _COLUMNS = "primary,secondary,tca,miss_km,speed_km_s,radial_km,along_km,cross_km"
 _kilometres = number_between(0.001, 500)
 
+# Programs may still use this type, which gives each object's track and name.
+Named = dict[str, tuple[Track, str]]
+
 
 def add_arguments(parser: ArgumentParser) -> None:
     kinds = "TLEs, OMM, or ephemerides (OEM, OCM, modified ITC)"

@@ -47,17 +47,22 @@ def plan(request: HttpRequest, plan_id: int) -> HttpResponse:
             "refusal": why_not_by(found, request.user.get_username()),
         }
     elif found.state in (Plan.State.APPROVED, Plan.State.CHANGED, Plan.State.CANCELLED):
-        context["is_altered"] = not is_booked_as_planned(found)
+        context["is_altered"] = found.state != Plan.State.APPROVED or not is_booked_as_planned(
+            found
+        )
     return render(request, "dragcontrol/plan.html", context)
 
 
 @requires(Role.APPROVER)
 @require_POST
 def decide(request: HttpRequest, plan_id: int) -> HttpResponse:
-    get_object_or_404(Plan, pk=plan_id)
+    found = get_object_or_404(Plan, pk=plan_id)
     user, now = request.user.get_username(), timezone.now()
     try:
         if request.POST.get("do") == "approve":
+            screened = str(found.review.get("last_import", ""))
+            if request.POST.get("screened", screened) != screened:
+                raise approval.DecisionError("It has been screened again meanwhile. Look again.")
             approval.approve(plan_id, user, now, "acknowledged" in request.POST)
             messages.success(
                 request,

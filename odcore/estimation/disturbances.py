@@ -82,7 +82,7 @@ def diagnose(
     by_epoch_state = np.einsum("ni,nij->nj", along, trajectory.partials(tt_s)[:, :3, :6])
     by_unknown = arc.sensitivity(np.zeros(arc.size), trajectory, tt_s).by_unknown
     spread_m = np.einsum("ni,nij->nj", by_epoch_state, by_unknown)
-    root = np.linalg.qr(np.hstack([spread_m, np.diag(sigma_m)]).T, mode="r").T
+    root = np.linalg.qr(np.hstack([spread_m, np.diag(sigma_m)]).T).R.T
 
     candidates = [
         *_orbit_changes(tt_s, trajectory, by_epoch_state, reference.drag_m2_kg),
@@ -147,7 +147,7 @@ class _Selection:
 
     @property
     def sizes(self) -> Floats:
-        return np.linalg.lstsq(self._effects[:, self.chosen], self._offsets)[0]
+        return np.linalg.lstsq(self._effects[:, self.chosen], self._offsets)[0].astype(float)
 
     def further(self, chosen: list[int]) -> tuple[Floats, Floats]:
         """For each candidate beside these: what it takes off chi-square, and its size."""

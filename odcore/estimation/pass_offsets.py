@@ -45,7 +45,7 @@ def pass_offsets(
     shift_s, bias_m = np.zeros(count), np.zeros(count)
 
     def sums(values: Floats) -> Floats:
-        return np.bincount(of_pass, values, count)
+        return np.bincount(of_pass, values, count).astype(float)
 
     for _ in range(_ROUNDS):
         shifted = _later(states, shift_s[of_pass])

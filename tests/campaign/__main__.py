@@ -8,6 +8,7 @@ from pathlib import Path
 
 from tests.campaign.process import fly_seed
 from tests.campaign.script import FEWEST_DAYS, MOST_DAYS
+from tests.campaign.stations import STATIONS
 
 _DATA = Path(__file__).resolve().parents[3] / "shared" / "data"
 
@@ -17,7 +18,7 @@ def _options():
     add = parser.add_argument
     add("--seeds", type=int, nargs="+", default=[1], help="nobody acts in a multiple of 3")
     add("--days", type=int, default=21, choices=range(FEWEST_DAYS, MOST_DAYS + 1), metavar="DAYS")
-    add("--cycle-hours", type=int, default=3, choices=(1, 2, 3, 4, 6))
+    add("--cycle-hours", type=int, default=4, choices=(1, 2, 3, 4, 6))
     add("--without", type=int, choices=(1, 2, 4), help="take this fix out of the site")
     add("--stop-at-first", action="store_true", help="stop at the first violation")
     add("--keep", action="store_true", help="leave each seed's home for a post-mortem")
@@ -25,8 +26,8 @@ def _options():
     add(
         "--unseen-metres",
         type=float,
-        default=0.0,
-        help="also excuse a change that had moved a satellite less than this when last measured",
+        default=STATIONS[0].sigma_m,
+        help="a change is unseen while it has moved a satellite less than this: one range's noise",
     )
     add("--short", action="store_true", help="fly the fixed four-day script, whose seed is 0")
     add("--processes", type=int, default=1, help="how many seeds to fly at once")

@@ -15,7 +15,7 @@ def _without_recovery():
 
 def _without_impostor_screening():
     """A TLE under one of our numbers is taken for our satellite, wherever it is."""
-    return patch("conjunctions.identity.follows", lambda one, other, tt_s: True)
+    return patch("conjunctions.identity.follows", lambda *tracks_and_time: True)
 
 
 def _without_review_on_our_orbit():

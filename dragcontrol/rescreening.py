@@ -1,0 +1,37 @@
+"""Screening a plan again while it awaits approval, when newer outside orbits have arrived."""
+
+from datetime import datetime
+
+from django.db import transaction
+
+from dragcontrol.models import Plan
+from dragcontrol.plan_risks import is_screening_behind
+from dragcontrol.planning.ring import NoPlanError
+from dragcontrol.review import screened_risks
+from dragcontrol.survey import Survey
+from dragcontrol.timelines import Timelines, inputs_digest
+from odcore.locks import lock_until_commit, session_lock
+from odcore.work import Outcome, nudge
+
+
+def request_rescreenings(now: datetime) -> None:
+    for plan in Plan.objects.filter(state=Plan.State.PROPOSED, upload_by__gt=now):
+        if is_screening_behind(plan):
+            nudge("dragcontrol.tasks.screen_plan_again", plan.pk)
+
+
+def screen_again(plan_id: int) -> None:
+    """If it fails, the plan's page goes on saying that its screening is behind."""
+    waiting = Plan.objects.filter(pk=plan_id, state=Plan.State.PROPOSED)
+    with session_lock(f"rescreening {plan_id}", wait=False) as held:
+        plan = waiting.first() if held else None
+        if not plan or not is_screening_behind(plan) or inputs_digest(plan) != plan.inputs_sha256:
+            return
+        with Outcome(f"The screening of {plan}", NoPlanError):
+            survey, timelines = Survey.restored(plan.survey), Timelines.before(plan)
+            risks, _ = screened_risks(plan, survey, timelines, lambda progress: None)
+            # An event that has reached the Act level since the proposal still stops it.
+            del risks["act_events"]
+            with transaction.atomic():
+                lock_until_commit("plans")
+                waiting.update(review=plan.review | risks)
