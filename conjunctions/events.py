@@ -26,7 +26,7 @@ _ONE_RUN = timedelta(minutes=10)
 # An approach further off and less likely than both of these makes no event.
 _NEAR_M, _LEAST_PC = 1e3, 1e-9
 # It still makes one if it is soon, and large errors leave room for a direct hit.
-_SOON, _HIT_SIGMAS = timedelta(hours=48), 4.0
+_SOON, _HIT_SIGMAS = timedelta(hours=48), 5.0
 # For this long a CDM that agrees with a TLE outranks it, because a TLE's covariance is a guess.
 _CDM_OUTRANKS = timedelta(hours=48)
 _KEEP_LOW = timedelta(days=7)

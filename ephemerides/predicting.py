@@ -13,7 +13,9 @@ from odcore.astro.mean_elements import Sgp4Error
 from odcore.astro.propagator import PropagationError
 from odcore.astro.timescales import datetime_from_tt, steps_over, tt_from_datetime
 from odcore.astro.trajectory import Ending, OutsideSpanError
+from odcore.environment_store import current_environment
 from odcore.estimation.plausibility import covering
+from odcore.estimation.process_noise import storm_warnings
 from odcore.fitted_tle import fit_tle, tle_warnings
 from odcore.forecasts import record_forecast
 from odcore.models import Solution
@@ -22,6 +24,8 @@ from odcore.timeline import windows_of
 
 SPAN_S = 7 * DAY_S
 STEP_S = 60.0
+# A storm does not concern an orbit so high that it is known better than this a day ahead.
+_DRAG_MATTERS_M = 500.0
 
 
 def make_ephemeris(
@@ -38,11 +42,15 @@ def make_ephemeris(
         raise NoOrbitError(str(error)) from None
 
     warnings = [*trajectory.inputs.warnings, *tle_warnings(tle_rms_m)]
-    covariances_rtn = prediction.covariances_rtn
+    covariances_rtn, a_day_on = (
+        prediction.covariances_rtn,
+        min(round(DAY_S / STEP_S), len(tt_s) - 1),
+    )
+    if covariances_rtn[a_day_on, 1, 1] > _DRAG_MATTERS_M**2:
+        warnings += storm_warnings(current_environment().weather, tt_s[0])
     if held and (rival := predict_if_valid(held, tt_s)):
         covariances_rtn = covering(prediction, rival).covariances_rtn
         warnings.insert(0, "The covariance is widened to cover the held solution too.")
-    a_day_on = min(round(DAY_S / STEP_S), len(tt_s) - 1)
     with transaction.atomic():
         ephemeris = Ephemeris.objects.create(
             solution=solution,

@@ -9,7 +9,7 @@ from datetime import datetime, timedelta
 
 from ephemerides.gate import awaiting_staff
 from ephemerides.models import Entry, Publication
-from odcore.estimation.checks import NEWEST_PASS
+from odcore.estimation.checks import NEWEST_PASS, UNSETTLED
 from odcore.identification import matched_numbers
 from odcore.models import Solution
 
@@ -138,6 +138,9 @@ def _concerns(entry: Entry, held: str, now: datetime) -> Iterator[Concern]:
     if any(text.startswith(NEWEST_PASS) for text in solution.warnings):
         warning = "The newest measurements disagree with this orbit, so it may be wrong."
         yield Concern("Newest pass rejected", warning, "The newest pass disagrees with the orbit")
+    elif any(text.startswith(UNSETTLED) for text in solution.warnings):
+        warning = "The measurements are not yet fully explained, so this orbit may be wrong."
+        yield Concern("Unsettled fit", warning, "The fit is unsettled after a disturbance")
     # The epoch is that of the last measurement used. Excluded and rejected ones do not count.
     if (age := now - solution.epoch) > TOO_OLD:
         warning = f"This orbit rests on data {age / OLD:.1f} days old, so it may be wrong."

@@ -14,6 +14,7 @@ from conjunctions.analysis.messages import is_far_above, issuer_warning
 from conjunctions.analysis.risk import Encounter, Risk
 from conjunctions.models.screenings import Screening
 from ephemerides.models import Ephemeris
+from odcore.astro.constants import WGS84_RADIUS_M
 from odcore.astro.timescales import datetime_from_tt
 from odcore.models import AttitudeWindow, Satellite
 from odcore.work import Work
@@ -171,8 +172,13 @@ class Assessment(models.Model):
 
     @property
     def miss_sigmas(self) -> float:
-        """How far the miss is from a direct hit, in sigmas of the encounter plane."""
-        return float(np.linalg.norm(np.divide(self.plane_miss_m, self.plane_sigmas_m)))
+        """The miss in sigmas, on the axis of the encounter plane that has more of them.
+
+        The orbits curve out of the plane's long axis, and the short axis is allowed that much.
+        """
+        minor_m, major_m = map(abs, self.plane_miss_m)
+        minor_m = max(minor_m - major_m**2 / WGS84_RADIUS_M, 0)
+        return max(minor_m / self.plane_sigmas_m[0], major_m / self.plane_sigmas_m[1])
 
     @property
     def issuer_warning(self) -> str:

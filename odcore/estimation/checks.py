@@ -6,8 +6,8 @@ from odcore.estimation.fitted_arc import FittedArc
 from odcore.estimation.tracking import Pass
 
 FEWEST_MEASUREMENTS = 3
-# A stored solution's warning that begins so says that the satellite may have left that orbit.
-NEWEST_PASS = "The newest pass"
+# A stored solution's warning that begins with one of these says that the orbit may be wrong.
+NEWEST_PASS, UNSETTLED = "The newest pass", "The fit is unsettled"
 _WORST_NOISE_SCALE = 3.0
 _NOTABLE_NOISE_SCALE = 1.5
 _MOST_REJECTED_SHARE = 0.4

@@ -29,9 +29,11 @@ _FEWEST_PASSES, _MOST_DISTURBANCES = 5, 4
 _REFERENCE = Doubt(500.0, 150.0, 20e3, 1.0)
 # A disturbance must take this much off chi-square: four sigmas for the orbit, and five for a clock.
 _ORBIT_PRICE, _CLOCK_PRICE = 16.0, 25.0
-# A recent change of drag of this many sigmas is not acted on, but widens the covariance.
-_SUSPECT_SIGMAS, _RECENT_S = 2.5, 24 * HOUR_S
+# A recent change that is not worth its price still widens the covariance. It counts for nothing at
+# the first of these sigmas, and in full at the second.
+_SUSPECT_SIGMAS, _RECENT_S = (1.7, 3.2), 24 * HOUR_S
 _ONSET_STEP_S = 3 * HOUR_S
+_GREATEST_FALL, _CLEAR_FALL_M = 0.85, 1e3
 
 
 class _Kind(Enum):
@@ -136,6 +138,8 @@ class _Selection:
         self._prices = np.array(
             [_CLOCK_PRICE if one.kind == _Kind.CLOCK else _ORBIT_PRICE for one in candidates]
         )
+        self._is_drag = np.array([one.kind == _Kind.DRAG for one in candidates])
+        self._reaches_m = np.array([abs(one.effect[-1]) for one in candidates])
         self.chosen: list[int] = []
         for _ in range(_MOST_DISTURBANCES):
             if not (best := self._best(self.chosen)):
@@ -155,7 +159,12 @@ class _Selection:
         effects = self._effects - basis @ (basis.T @ self._effects)
         strengths = np.sum(effects**2, axis=0) + 1e-9 * np.sum(self._effects**2, axis=0) + 1e-30
         pulls = effects.T @ self._offsets
-        return pulls**2 / strengths, pulls / strengths
+        sizes = pulls / strengths
+        # The air's errors are shares of drag, so they shrink with it. A fall of drag that is too
+        # large for the measurements' noise is therefore judged by its logarithm.
+        falls = np.clip(-sizes, 1e-6, _GREATEST_FALL)
+        is_clear_fall = self._is_drag & (falls * self._reaches_m > _CLEAR_FALL_M)
+        return pulls * sizes * np.where(is_clear_fall, np.log1p(-falls) / falls, 1) ** 2, sizes
 
     def _best(self, chosen: list[int]) -> list[int]:
         profits = self.further(chosen)[0] - self._prices
@@ -174,17 +183,19 @@ def _interpreted(selection: _Selection, passes: list[Pass], ahead_m: Floats) -> 
             mistimed.append(([passes[row] for row in touched], float(size)))
         else:
             first_after = max(first_after, int(touched[0]))
-    gains, sizes = selection.further(selection.chosen)
-    is_recent = [
-        one.kind == _Kind.DRAG and one.onset_tt_s > max(tt_s[-1] - _RECENT_S, tt_s[first_after])
-        for one in selection.candidates
-    ]
-    likeliest = int(np.argmax(gains * is_recent))
-    is_suspect = is_recent[likeliest] and gains[likeliest] > _SUSPECT_SIGMAS**2
     return Diagnosis(
         passes[first_after].first_tt_s if first_after else None,
         float(abs(ahead_m[first_after:]).max()),
         mistimed,
         lone_pass,
-        abs(float(sizes[likeliest])) if is_suspect else 0.0,
+        _suspected_drag_share(selection, max(tt_s[-1] - _RECENT_S, tt_s[first_after])),
     )
+
+
+def _suspected_drag_share(selection: _Selection, since_tt_s: float) -> float:
+    """The likeliest recent change of drag, scaled down by how weak the evidence for it is."""
+    gains, sizes = selection.further(selection.chosen)
+    gains = gains * [one.onset_tt_s > since_tt_s for one in selection.candidates]
+    is_drag = np.array([one.kind == _Kind.DRAG for one in selection.candidates])
+    belief = np.interp(np.sqrt(gains.max()), _SUSPECT_SIGMAS, [0, 1])
+    return float(belief * abs(sizes[np.argmax(gains * is_drag)]))

@@ -1,5 +1,6 @@
 """What is known of an orbit at one instant."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +12,8 @@ from odcore.astro.force_model import ForceModel, Spacecraft
 # one that changes within a day, and one that changes over several.
 STATE, DRAG, SOLAR_PRESSURE, DENSITY = slice(0, 6), 6, 7, slice(8, 10)
 SIZE = 10
+# The least of these that makes a matrix of correlations positive definite is added to its diagonal.
+_SLACKS = (1e-13, 1e-11, 1e-9, 1e-7)
 
 # Without J2 no orbit can be followed for even an hour.
 LEAST_FIT_DEGREE = 2
@@ -57,6 +60,9 @@ def square_root(covariances: Floats) -> Floats:
     """L with L L' = C for (..., n, n), even where variances differ by many orders or are zero."""
     sigmas = np.sqrt(np.maximum(np.einsum("...ii->...i", covariances), 1e-300))
     correlations = covariances / sigmas[..., :, None] / sigmas[..., None, :]
-    return sigmas[..., :, None] * np.linalg.cholesky(
-        correlations + 1e-13 * np.eye(sigmas.shape[-1])
-    )
+    identity = np.eye(sigmas.shape[-1])
+    # Round-off grows with the along-track sigma, which can be 100,000 times the others.
+    for slack in _SLACKS[:-1]:
+        with suppress(np.linalg.LinAlgError):
+            return sigmas[..., :, None] * np.linalg.cholesky(correlations + slack * identity)
+    return sigmas[..., :, None] * np.linalg.cholesky(correlations + _SLACKS[-1] * identity)

@@ -13,16 +13,16 @@ from odcore.astro.timescales import iso_z
 from odcore.astro.trajectory import OutsideSpanError
 from odcore.estimation.acquisition import slide_along_track, solve_growing
 from odcore.estimation.batch import BatchResult, FitError, solve
-from odcore.estimation.checks import FEWEST_MEASUREMENTS, check, check_start
+from odcore.estimation.checks import FEWEST_MEASUREMENTS, UNSETTLED, check, check_start
 from odcore.estimation.disturbances import Diagnosis, diagnose
 from odcore.estimation.estimate import DRAG, SIZE, OrbitEstimate
 from odcore.estimation.fit_result import Fit
 from odcore.estimation.guess import CROSS_TAGGED, LOST, START, DragPrior, loosened, with_drag_prior
-from odcore.estimation.observability import Rung, choose, restricted
+from odcore.estimation.observability import Choice, Rung, choose, restricted
 from odcore.estimation.prediction import advance
-from odcore.estimation.remedies import doubt_after, treated
+from odcore.estimation.remedies import doubt_after, treated, unsettled
 from odcore.estimation.span import LONGEST_SPAN_S, latest, span_for_drag
-from odcore.estimation.station_faults import fitted_fault, likeliest_fault
+from odcore.estimation.station_faults import DISAGREES, fitted_fault, likeliest_fault
 from odcore.estimation.tracking import Tracking
 
 OLDEST_GUESS_S = 60 * DAY_S
@@ -31,6 +31,12 @@ _GOOD_SIGMA_M = 200.0
 # From this far off, a fit converges on all the passes at once.
 _NEAR_M = 20e3
 _DRAG_PRIOR_SIGMAS = 2.0
+# When drag seems to be changing, this much more density noise lets the fit keep up with it.
+_SUSPECT_SHARE, _SUSPECT_NOISE_SCALE = 0.25, 2.0
+# With this many passes it is the air that limits a fit, and a longer arc only risks a disturbance.
+_AMPLE_PASSES = 12
+_CHANGED = "The orbit has changed, so no part of the earlier one can be kept."
+_AFTER_CHANGE = Choice(Rung.FULL, _CHANGED, True, _CHANGED)
 # With fewer passes, some orbit can be found for almost any data, so none far from the guess is.
 PASSES_TO_RECOVER = 4
 _FOUND_AGAIN = "The starting orbit did not match the measurements, and was found again."
@@ -116,15 +122,22 @@ class _Fitter:
         arc = latest(self.tracking, span_s)
         diagnosis = self._diagnosis(arc)
         arc, findings = treated(arc, diagnosis)
+        rung, fit_drag = self.overrides.rung, self.overrides.fit_drag
         if diagnosis.changed_by_tt_s is None:
             prior, drag_prior = self._prior(arc)
+            if diagnosis.suspected_drag_share > _SUSPECT_SHARE or diagnosis.lone_pass:
+                prior = replace(prior, density_noise_scale=_SUSPECT_NOISE_SCALE)
             result, warnings = self._solve(prior, arc, self.guess.fitted)
         else:
             prior = loosened(self._at_arc(self.guess.estimate, arc), doubt_after(diagnosis))
             result, warnings = self._solve(prior, arc, diagnosis.furthest_m < _NEAR_M)
             drag_prior = "the orbit before it changed"
         warnings = findings + warnings
-        choice = choose(result.orbit, self.overrides.rung, self.overrides.fit_drag)
+        if self.guess.fitted:
+            warnings += unsettled(arc, diagnosis, any(DISAGREES in one for one in warnings))
+        choice = choose(result.orbit, rung, fit_drag)
+        if diagnosis.changed_by_tt_s and rung is None and fit_drag is None:
+            choice = _AFTER_CHANGE
         if choice.rung != Rung.FULL:
             warnings.append(
                 f"Only the {choice.rung} part of the orbit was fitted; the rest is the guess's."
@@ -148,6 +161,9 @@ class _Fitter:
         return spans_s
 
     def lengthened(self, fit: Fit) -> Fit:
+        is_ample = self.guess.fitted and len(fit.passes_used) >= _AMPLE_PASSES
+        if is_ample or fit.choice == _AFTER_CHANGE:
+            return fit
         for span_s in self.longer_spans(fit.span_s):
             sigma_m = fit.estimate.position_sigma_m
             if sigma_m <= _GOOD_SIGMA_M:
@@ -177,7 +193,8 @@ class _Fitter:
                     fit = self.fit(shorter_s, note)
                 except FitError:
                     continue
-                return replace(fit, warnings=(*fit.warnings, note))
+                doubt = f"{UNSETTLED}: the earlier passes could not be explained."
+                return replace(fit, warnings=(*fit.warnings, note, doubt))
         raise error
 
     def _diagnosis(self, arc: Tracking) -> Diagnosis:

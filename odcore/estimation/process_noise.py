@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from odcore.astro.constants import DAY_S, GRAVITY_RADIUS_M, Floats
 from odcore.astro.daily import Quality
@@ -22,6 +23,10 @@ DENSITY_CARRY_OVER = np.exp(-SLOT_S / _DENSITY_MEMORY_S)
 _UNOBSERVED_SIGMAS = np.array([0.15, 0.25])
 # Assumed: above this ap, the model's error grows as its square root.
 _QUIET_AP = 15.0
+# Assumed: a forecast storm may come half a day earlier or later.
+_TIMING_SLOTS = 4
+# This is Kp 7, from which NOAA calls a storm strong.
+_STORM_AP = 132.0
 
 # From one-day fits of each poorer model to the full one, between 350 and 800 km.
 _TRUNCATION_M = 2000.0
@@ -49,11 +54,25 @@ class DensitySlots:
         slots = slots_over(start_tt_s, end_tt_s)
         observed = weather.quality_on(slots // SLOTS_A_DAY) == Quality.OBSERVED
         sigmas = scale * np.where(observed[:, None], DENSITY_SIGMAS, _UNOBSERVED_SIGMAS)
-        sigmas *= np.sqrt(np.maximum(weather.indices(slots).ap[:, 1:2] / _QUIET_AP, 1))
+        around = np.arange(slots[0] - _TIMING_SLOTS, slots[-1] + _TIMING_SLOTS + 1)
+        nearby_ap = sliding_window_view(weather.indices(around).ap[:, 1], 2 * _TIMING_SLOTS + 1)
+        ap = np.where(observed, nearby_ap[:, _TIMING_SLOTS], nearby_ap.max(axis=1))
+        sigmas *= np.sqrt(np.maximum(ap[:, None] / _QUIET_AP, 1))
         return cls(slot_edges(start_tt_s, end_tt_s), sigmas * np.sqrt(1 - DENSITY_CARRY_OVER**2))
 
     def index(self, tt_s: Floats | float) -> np.ndarray:
         return np.searchsorted(self.edges_tt_s, np.asarray(tt_s) + 1e-6, side="right")
+
+
+def storm_warnings(weather: SpaceWeather, tt_s: float) -> list[str]:
+    """A strong storm counts from a day before it is expected until a day after it."""
+    ap = weather.indices(slots_over(tt_s - DAY_S, tt_s + DAY_S)).ap[:, 1].max()
+    if ap < _STORM_AP:
+        return []
+    return [
+        f"A strong geomagnetic storm is under way or forecast, with ap up to {ap:.0f}. Drag can "
+        "then be several times what is predicted, so this orbit may be wrong."
+    ]
 
 
 def model_error_m(model: ForceModel, state: Floats) -> float:

@@ -3,16 +3,17 @@
 import numpy as np
 
 from odcore.astro.timescales import iso_z
-from odcore.estimation.checks import NEWEST_PASS
+from odcore.estimation.checks import NEWEST_PASS, UNSETTLED
 from odcore.estimation.disturbances import Diagnosis
 from odcore.estimation.guess import Doubt
+from odcore.estimation.station_faults import DISAGREES
 from odcore.estimation.tracking import Pass, Tracking
 
 _ORBITAL_SPEED_M_S = 7600.0
 # A lone pass that is nearer than this is more likely to show a real change than a wrong clock.
 _BELIEVED_M = 3e3
-# Fewer passes than this after a change cannot rule out a fault of their own.
-_CONVINCING_PASSES = 3
+# With fewer passes than these, a change of the orbit and a station's fault can pass for each other.
+_PASSES_AFTER_CHANGE, _PASSES_TO_BLAME = 8, 12
 
 
 def treated(arc: Tracking, diagnosis: Diagnosis) -> tuple[Tracking, list[str]]:
@@ -40,9 +41,22 @@ def treated(arc: Tracking, diagnosis: Diagnosis) -> tuple[Tracking, list[str]]:
     if not heeded:
         return arc, [f"{NEWEST_PASS}es disagree with the earlier ones, and with each other."]
     if diagnosis.changed_by_tt_s:
-        warnings.append(_changed(diagnosis.changed_by_tt_s, len(heeded)))
+        warnings.append(
+            "The passes show a manoeuvre or a change of drag before "
+            f"{iso_z(diagnosis.changed_by_tt_s)}. Only the measurements since then were fitted."
+        )
         return arc.ignoring(ignored).of_passes(kept), warnings
     return arc.ignoring(ignored) if ignored else arc, warnings
+
+
+def unsettled(arc: Tracking, diagnosis: Diagnosis, blames_station: bool) -> list[str]:
+    """A warning if too few passes stand behind the explanation that the fit has chosen."""
+    count = sum(arc.is_heeded[one.rows[0]] for one in arc.passes)
+    if diagnosis.changed_by_tt_s and count < _PASSES_AFTER_CHANGE:
+        return [f"{UNSETTLED}: few passes have followed the change."]
+    if blames_station and (diagnosis.changed_by_tt_s or count < _PASSES_TO_BLAME):
+        return [f"{UNSETTLED}: the station that it blames may not be the one at fault."]
+    return []
 
 
 def doubt_after(diagnosis: Diagnosis) -> Doubt:
@@ -53,16 +67,8 @@ def doubt_after(diagnosis: Diagnosis) -> Doubt:
 
 def _mistimed(arc: Tracking, run: list[Pass], ahead_m: float) -> str:
     return (
-        f"{arc.sensors[run[0].sensor].name} disagrees with the orbit from "
+        f"{arc.sensors[run[0].sensor].name} {DISAGREES} from "
         f"{iso_z(run[0].first_tt_s)} to {iso_z(run[-1].last_tt_s)}: its time tags seem "
         f"{abs(ahead_m) / _ORBITAL_SPEED_M_S:.2f} s {'early' if ahead_m > 0 else 'late'}. "
         "Those passes were rejected."
-    )
-
-
-def _changed(tt_s: float, count: int) -> str:
-    witness = f"{NEWEST_PASS}es" if count < _CONVINCING_PASSES else "The passes"
-    return (
-        f"{witness} show a manoeuvre or a change of drag before {iso_z(tt_s)}. Only the "
-        "measurements since then were fitted."
     )

@@ -22,6 +22,7 @@ _SIGNIFICANT = 30.0
 _SMALLEST_M = 30.0
 _MODEL_ERRORS = 10.0
 _OTHER_PASSES = 3
+DISAGREES = "disagrees with the orbit"
 _ORBITAL_SPEED_M_S = 7500.0
 
 
@@ -36,7 +37,7 @@ class Fault:
             what = f"its time tags seem {abs(late_s):.2f} s {'late' if late_s > 0 else 'early'}"
         else:
             what = f"its coordinates seem {shift_m:,.0f} m off"
-        return f"{tracking.sensors[self.sensor].name} disagrees with the orbit: {what}."
+        return f"{tracking.sensors[self.sensor].name} {DISAGREES}: {what}."
 
 
 def likeliest_fault(orbit: FittedArc, tracking: Tracking) -> Fault | None:

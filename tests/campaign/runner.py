@@ -24,69 +24,67 @@ class Campaign:
     def __init__(self, script, data, cycle_s, unseen_m, tally):
         self._unseen_m = unseen_m
         self._script, self._cycle_s, self._tally = script, cycle_s, tally
-        self._air, self._site = Air(data, bundled_environment()), Site(tally)
-        self._doves = doves = truth.launch(script, self._air)
-        self._stations = Stations(script, doves, self._air.environment.orientation)
-        self._outside = Outside(script, doves, self._site, weather_files(data))
-        self._orbits, self._commands = OrbitRule(doves, self._air, tally), CommandRule(tally)
-        self._recoveries = RecoveryRule(script, doves, self._air, self._stations.passes, tally)
+        self.air, self.site = Air(data, bundled_environment()), Site(tally)
+        self.doves = doves = truth.launch(script, self.air)
+        self._stations = Stations(script, doves, self.air.environment.orientation)
+        self.outside = Outside(script, doves, self.site, weather_files(data))
+        self.orbits, self.commands = OrbitRule(doves, self.air, tally), CommandRule(tally)
+        self._recoveries = RecoveryRule(script, doves, self.air, self._stations.passes, tally)
 
     def fly(self, all_chores):
-        site, script, tally = self._site, self._script, self._tally
-        with site.running(self._air.environment, all_chores):
+        site, script, tally = self.site, self._script, self._tally
+        with site.running(self.air.environment, all_chores):
             site.take_fleet()
-            staff = Staff(script, site, self._doves, self._outside, self._commands, tally)
+            staff = Staff(script, site, self.doves, self.outside, self.commands, tally)
             for elapsed_s in np.arange(0, script.days * DAY_S + 1, self._cycle_s):
-                self._cycle(START_TT_S + float(elapsed_s), staff)
+                self.cycle(START_TT_S + float(elapsed_s), staff)
                 if elapsed_s % DAY_S == 0:
                     day, count = round(elapsed_s / DAY_S), len(tally.violations)
                     tally.say(site.tt_s, f"By day {day} there are {count} violations.")
-            self._orbits.judge_until(np.inf)
+            self.orbits.judge_until(np.inf)
         for errand in staff.errands:
             tally.count("Errands that found no occasion", errand)
 
-    def _cycle(self, tt_s, staff):
-        site, tally, next_tt_s = self._site, self._tally, tt_s + self._cycle_s
+    def cycle(self, tt_s, staff):
+        site, tally, next_tt_s = self.site, self._tally, tt_s + self._cycle_s
         site.tt_s = tt_s
         troubles = [one for one in self._script.troubles if tt_s <= one.start_tt_s < next_tt_s]
         for trouble in troubles:
             tally.count("Troubles", trouble.kind)
             tally.say(tt_s, f"Trouble begins: {trouble}.")
-        self._orbits.judge_until(tt_s)
-        self._outside.deliver(tt_s)
+        self.orbits.judge_until(tt_s)
+        self.outside.deliver(tt_s)
         if ranges := self._stations.ranges_until(tt_s):
             site.take("ranges", ranges)
 
         last_key = cycle_rule.last_cycle_key()
         site.run(_CYCLE_TASK)
         cycle_rule.check_cycle(last_key, tt_s, tally)
-        for claim in self._look(next_tt_s):
+        for claim in self.look(next_tt_s):
             self._recoveries.check(claim)
 
         if self._script.has_staff:
             site.tt_s, last_key = tt_s + _STAFF_AFTER_S, cycle_rule.last_cycle_key()
             staff.act()
-            truth.upload(self._doves, site.schedule(), site.tt_s)
+            truth.upload(self.doves, site.schedule(), site.tt_s)
             if cycle_rule.last_cycle_key() > last_key:
                 tally.count("Rule 4, cycles", "followed by amendments")
-                self._look(next_tt_s)
+                self.look(next_tt_s)
         if any(one.kind == Kind.CLOCK_STEP for one in troubles):
             site.tt_s = tt_s + _STEP_AFTER_S + _CLOCK_STEP_S
             site.run(_CYCLE_TASK)
             site.tt_s = tt_s + _STEP_AFTER_S
             cycle_rule.check_health(site.tt_s, tally)
-        self._commands.check_schedule(site.schedule(), site.tt_s)
+        self.commands.check_schedule(site.schedule(), site.tt_s)
         cycle_rule.check_errors(site.errors, tt_s, tally)
 
-    def _look(self, next_tt_s):
+    def look(self, next_tt_s):
         """Read the site as a user could. Returns the orbits' claims that are new."""
-        tt_s, weather = self._site.tt_s, self._site.weather()
+        tt_s, weather = self.site.tt_s, self.site.weather()
         knowledge = {
             name: Knowledge(tt_s, passes[-1].end_tt_s, weather, self._unseen_m)
             for name, passes in self._stations.passes.items()
         }
         cycle_rule.check_health(tt_s, self._tally)
-        check_approaches(
-            self._outside.planted, self._doves, self._air, knowledge, tt_s, self._tally
-        )
-        return self._orbits.read(knowledge, next_tt_s)
+        check_approaches(self.outside.planted, self.doves, self.air, knowledge, tt_s, self._tally)
+        return self.orbits.read(knowledge, next_tt_s)

@@ -42,7 +42,7 @@ class Staff:
         self._random = np.random.default_rng([script.seed, 5])
         self.errands, self._flock = dict(script.errands), Flock.objects.get()
         # These people have changed the flock's settings since the plan in force was approved.
-        self._changers = set()
+        self.changers = set()
         self._first_seen, self._answered, self._to_report = {}, set(), []
         for role in (_ANALYST, _RESPONDER, _PLANNER, _APPROVER, _ADMINISTRATOR):
             set_roles(User.objects.create_user(role), [Role(role)])
@@ -63,21 +63,21 @@ class Staff:
         """Returns whether it could be done."""
         match errand:
             case Errand.FIRST_PLAN:
-                self._change_slots(_PLANNER, [])
-                return self._decide(self._propose(self._flock, _PLANNER), _PLANNER)
+                self.change_slots(_PLANNER, [])
+                return self._decide(self.propose(self._flock, _PLANNER), _PLANNER)
             case Errand.LONE_ADMINISTRATOR if Plan.in_force(self._flock):
-                self._change_slots(_ADMINISTRATOR, self._uneven_slots_deg())
+                self.change_slots(_ADMINISTRATOR, self.uneven_slots_deg())
                 return True
             case Errand.SECOND_PLAN if Plan.in_force(self._flock):
                 return self._plan_into_a_cdm()
             case Errand.UNFLOWN_REPORTED | Errand.UNFLOWN_UNREPORTED:
                 return self._lose_a_window(errand == Errand.UNFLOWN_REPORTED)
             case Errand.CANCEL_WINDOW if rows := self._high_drag_after(12 * HOUR_S):
-                return self._try("cancel a window", flown.cancel_window, rows[0]["id"], _PLANNER)
+                return self.attempt("cancel a window", flown.cancel_window, rows[0]["id"], _PLANNER)
             case Errand.CANCEL_ATTITUDE:
                 soonest = self._site.now + timedelta(hours=7)
                 one = AcceptedAttitude.objects.filter(window__start__gt=soonest).first()
-                return one and self._try(
+                return one and self.attempt(
                     "cancel an attitude", attitudes.cancel, one.event, _RESPONDER
                 )
             case Errand.WITHDRAW if entries := list(Entry.public_now()):
@@ -91,7 +91,7 @@ class Staff:
         self._tally.count("Staff", what)
         self._tally.say(self._site.tt_s, f"Staff, {what}. {detail}".strip())
 
-    def _try(self, what, function, *arguments, **options):
+    def attempt(self, what, function, *arguments, **options):
         """Returns whether the site allowed it. The present is the function's last argument."""
         try:
             function(*arguments, self._site.now, **options)
@@ -110,7 +110,7 @@ class Staff:
     def _review_orbits(self):
         held = {one.satellite_id: one for one in gate.awaiting_staff()}
         for key in self._has_lasted(held, "holds", _HOLD_NOTICED_S):
-            if self._try("release", lambda pk, _: gate.release(pk, _ANALYST), held[key].pk):
+            if self.attempt("release", lambda pk, _: gate.release(pk, _ANALYST), held[key].pk):
                 self._did("released a held solution", f"It is of {held[key].satellite}.")
         sure = Identification.objects.filter(ambiguous=False).select_related("satellite")
         changes = [(one.satellite_id, one.number) for one in sure if one.proposes_change]
@@ -129,26 +129,29 @@ class Staff:
             if event.governing is None:
                 continue
             if event.tca - now <= _TURN_WITHIN:
-                self._turn(event)
+                self.turn(event)
             elif event.governing.pc > _AVOID_ABOVE_PC and (key, "avoid") not in self._answered:
                 self._answered.add((key, "avoid"))
-                self._decide(self._propose(event, _RESPONDER), _RESPONDER)
+                self._decide(self.propose(event, _RESPONDER), _RESPONDER)
 
-    def _turn(self, event):
+    def turn(self, event):
+        """Returns whether the minimum-area attitude was accepted."""
         shown = event.governing
         if (event.pk, "turn") in self._answered or not suits_attitude(shown)[0]:
-            return
+            return False
         found = attitudes.recommend(event, shown)
         if not found.is_worthwhile:
-            return
+            return False
         self._answered.add((event.pk, "turn"))
         arguments = event.pk, shown.pk, _RESPONDER
-        if self._try("accept an attitude", attitudes.accept, *arguments, despite_clash=True):
+        if self.attempt("accept an attitude", attitudes.accept, *arguments, despite_clash=True):
             self._rule.responders[str(event)] = _RESPONDER
             self._did("accepted an attitude", f"It is for {event}, {event.title}.")
             self._rule.check_attitude(event, shown, found.advice.pcs[1], self._site.tt_s)
+            return True
+        return False
 
-    def _propose(self, aim, user):
+    def propose(self, aim, user):
         plan = proposals.propose(aim, user, self._site.now)
         self._site.work()
         plan.refresh_from_db()
@@ -160,22 +163,22 @@ class Staff:
         if plan.state != Plan.State.PROPOSED:
             self._did(f"asked in vain for {kind}", plan.progress)
             return False
-        authors = {proposer} if proposer else set(self._changers)
+        authors = {proposer} if proposer else set(self.changers)
         self._rule.authors[str(plan)] = authors
         pcs_before, is_warned = our_pcs(plan.as_of), approval.needs_acknowledging(plan)
         # Only the administrator holds the approver's role as well as another.
-        is_approved = _ADMINISTRATOR in authors and self._try(
+        is_approved = _ADMINISTRATOR in authors and self.attempt(
             "approve alone", approval.approve, plan.pk, _ADMINISTRATOR, acknowledged=is_warned
         )
         if not is_approved and (acknowledges or not is_warned):
-            is_approved = self._try(
+            is_approved = self.attempt(
                 f"approve {kind}", approval.approve, plan.pk, _APPROVER, acknowledged=is_warned
             )
         if not is_approved:
             self._reject(plan)
             return False
         if plan.flock_id:
-            self._changers.clear()
+            self.changers.clear()
         acknowledged = " Its warnings were acknowledged." * is_warned
         self._did(f"approved {kind}", f"It is {plan}, for {plan.aim}.{acknowledged}")
         self._rule.check_schedule(self._site.schedule(), self._site.tt_s)
@@ -184,10 +187,10 @@ class Staff:
 
     def _reject(self, plan):
         reason = "The approver is not satisfied."
-        if self._try("reject", approval.reject, plan.pk, _APPROVER, reason=reason):
+        if self.attempt("reject", approval.reject, plan.pk, _APPROVER, reason=reason):
             self._did("rejected a plan", f"It is {plan}.")
 
-    def _change_slots(self, user, slots_deg):
+    def change_slots(self, user, slots_deg):
         client = Client(SERVER_NAME="localhost")
         client.force_login(User.objects.get(username=user))
         address = reverse("formation", args=[self._flock.pk])
@@ -203,17 +206,17 @@ class Staff:
         response = client.post(address, form)
         is_saved = response.get("Location") == reverse("flock", args=[self._flock.pk])
         assert is_saved, f"The flock's settings were refused with status {response.status_code}."
-        self._changers.add(user)
+        self.changers.add(user)
         self._site.work()
 
-    def _uneven_slots_deg(self):
+    def uneven_slots_deg(self):
         count = len(self._doves)
         return 10 + 360 * np.arange(count) / count + self._random.uniform(-5, 5, count)
 
     def _plan_into_a_cdm(self):
         """A draft shows where the next plan will take each satellite, and a CDM is put there."""
-        self._change_slots(_PLANNER, self._uneven_slots_deg())
-        draft, now_tt_s = self._propose(self._flock, _PLANNER), self._site.tt_s
+        self.change_slots(_PLANNER, self.uneven_slots_deg())
+        draft, now_tt_s = self.propose(self._flock, _PLANNER), self._site.tt_s
         if draft.state != Plan.State.PROPOSED:
             return False
         self._reject(draft)
@@ -234,7 +237,7 @@ class Staff:
         planting = Planting(now_tt_s, _LATE_CDM_HOURS, Source.CDM, name, 10, 130, 15)
         self._outside.plant_late_cdm(planting, planned, unplanned, now_tt_s)
         self._site.work()
-        return self._decide(self._propose(self._flock, _PLANNER), _PLANNER)
+        return self._decide(self.propose(self._flock, _PLANNER), _PLANNER)
 
     def _rows_under(self, plan, satellite):
         """The satellite's command schedule as it would be if this plan were approved."""
@@ -282,5 +285,5 @@ class Staff:
             resumed = datetime_from_tt(resumed_tt_s)
             window = AttitudeWindow.objects.filter(pk=key).first()
             span = (resumed, window.end) if window and window.end > resumed else None
-            if self._try("report a window", flown.report_flown, key, span, _PLANNER):
+            if self.attempt("report a window", flown.report_flown, key, span, _PLANNER):
                 self._did("reported what was flown")

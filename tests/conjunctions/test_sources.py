@@ -15,13 +15,14 @@ from conjunctions.doubts import screening_doubts
 from conjunctions.models import Assessment, CatalogObject, Event, Level, OutsideEphemeris
 from conjunctions.screenings import gaps_of
 from dovecote.cycle import start_amendment
+from odcore.estimation.tle_fit import fit_mean_elements
 from odcore.formats.element_set import ElementSet
 from odcore.formats.tle import write_tle
 from odcore.models import Alert, AlertChannel, ApiToken, Identification, Satellite, Solution
 from odcore.solutions import predict_solution
 from tests.support.encounters import Intruder, published
 from tests.support.fleet import cycle_at, finish, load, states_text
-from tests.support.plans import FAR
+from tests.support.plans import FAR, planned
 from tests.support.site import run
 
 LATER = NOW + timedelta(minutes=1)
@@ -77,6 +78,21 @@ def test_a_tle_that_is_only_guessed_to_be_ours_is_named_in_a_notice_until_confir
     assert (doubts(), Event.objects.count()) == ("", 0)
 
 
+def test_a_dead_satellites_tle_is_not_taken_silently_for_an_unnumbered_one():
+    Satellite.objects.filter(hardware_id="0A01").update(norad_id=None)
+    Satellite.objects.filter(hardware_id="S3").update(norad_id=30005)
+    load(own_tle(30005), FAR.tle(), tles="catalog")
+    cycle_at(LATER)
+    assert "30005 for 0A01" in doubts()
+
+
+def test_a_tle_under_our_number_that_weaves_2_km_across_our_path_is_screened():
+    tilted = own_tle(43001, inclination_deg=published().inclination_deg + 0.018)
+    load(tilted, FAR.tle(), tles="catalog")
+    cycle_at(LATER)
+    assert Event.objects.filter(other_number=43001).exists()
+
+
 def test_a_swap_with_a_stranger_screens_the_stranger_and_not_ourselves():
     impostor = Intruder(above_m=80, number=43001)
     load(impostor.tle(), own_tle(30005), tles="catalog")
@@ -111,15 +127,16 @@ def test_an_old_or_contradicted_ephemeris_does_not_clear_the_tle(above_m, age_da
     assert event.governing.source == "tle"
 
 
-def test_an_old_ephemeris_alone_clears_nothing():
+@pytest.mark.parametrize("above_m", [5e3, 30e3])
+def test_an_old_ephemeris_alone_neither_lowers_nor_clears_an_event(above_m):
     load(Intruder().oem(), FAR.tle(), tles="catalog")
     cycle_at(LATER)
-    load(Intruder(above_m=30e3).oem())
+    load(Intruder(above_m=above_m).oem())
     OutsideEphemeris.objects.update(start=NOW - timedelta(days=40))
     screening = cycle_at(LATER + timedelta(minutes=1)).publication.screening
     [gap], _ = gaps_of(screening)
     assert "more than 3 days old" in gap["reason"]
-    assert event_with(Intruder()).governing
+    assert event_with(Intruder()).governing.miss_m == pytest.approx(10, abs=1)
 
 
 def test_a_cdm_that_puts_the_object_elsewhere_does_not_outrank_its_tle():
@@ -154,6 +171,25 @@ def test_a_held_orbit_is_screened_too_and_its_risk_is_not_diluted(held_intruder)
         True,
     )
     assert "held" in str(governing)
+
+
+def test_a_tle_that_follows_the_held_orbit_is_still_ours(held_intruder):
+    tt_s = NOW_TT_S + np.arange(60, 86400, 300.0)
+    states = predict_solution(Solution.objects.latest("pk"), tt_s).states_eme2000
+    load(write_tle(ElementSet(43001, fit_mean_elements(tt_s, states, NOW), "X")), tles="catalog")
+    entry = cycle_at(LATER).publication.entries.get(hardware_id="0A01")
+    assert (Event.objects.count(), entry.cautions(LATER)) == (
+        0,
+        ["Newer orbit held", "Imported state"],
+    )
+
+
+def test_an_event_on_a_held_orbit_is_never_told_that_it_needs_no_avoidance(held_intruder):
+    CatalogObject.objects.create(number=30001, radius_m=25)
+    load(held_intruder.oem())
+    cycle_at(LATER)
+    avoidance = planned(event_with(held_intruder), now=LATER)
+    assert (avoidance.state, "is held" in avoidance.progress) == ("failed", True)
 
 
 def test_an_outside_operator_is_warned_of_a_held_orbit_and_screened_against_it(
@@ -206,6 +242,12 @@ def test_a_radar_cross_section_is_not_the_size_on_the_site(by_staff_m, expected_
     # A Dove shows 0.126 m2 on average, which is a disc 0.2 m in radius.
     radii_m = list(Assessment.objects.values_list("radius_m", flat=True))
     assert radii_m == pytest.approx([expected_m + 0.2] * 2, abs=0.01)
+
+
+def test_a_small_cross_section_in_the_satcat_does_not_hide_a_large_one_in_the_cdm():
+    CatalogObject.objects.create(number=30001, rcs_m2=0.01, object_type="DEBRIS")
+    load(with_radar_areas(Intruder()).replace("0.283", "12.566"))
+    assert Event.objects.get().governing.radius_m == pytest.approx(2 + 0.2, abs=0.01)
 
 
 def test_a_radius_that_staff_set_reaches_stored_messages_at_once(admin_client):

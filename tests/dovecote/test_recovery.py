@@ -10,9 +10,10 @@ from dovecote import tasks
 from dovecote.cycle import run_job, start_cycle
 from dovecote.models import Cycle
 from ephemerides import publishing
+from ephemerides.amendments import request_amendment
 from ephemerides.models import Publication
 from odcore.alerts import raise_alert, send_alerts
-from odcore.models import Alert, AlertChannel
+from odcore.models import Alert, AlertChannel, Satellite
 from tests.support.fleet import cycle_at, finish, load_one_satellite
 
 HOUR = timedelta(hours=1)
@@ -54,6 +55,16 @@ def test_cycles_go_on_after_one_with_the_clock_ahead(client, clock, beat, first)
     assert Publication.at(NOW + 49 * HOUR) != wrong
     assert client.get(wrong.address + "catalog.tle").status_code == 200
     assert client.get(wrong.address + "0A01_oem.txt").content == content
+
+
+def test_an_amendment_does_not_revive_a_publication_from_the_future(clock, beat, first):
+    beat(NOW + 48 * HOUR)
+    request_amendment(Satellite.objects.filter(hardware_id="0A01"), "of a test")
+    clock(NOW + HOUR)
+    tasks.keep_cycles_going()
+    for cycle in Cycle.objects.filter(finished_at=None).order_by("-pk"):
+        finish(cycle)
+    assert Publication.current().as_of == NOW + HOUR
 
 
 def test_a_clock_that_falls_behind_the_measurements_displaces_nothing(client, clock, beat):

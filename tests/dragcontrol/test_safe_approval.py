@@ -9,6 +9,7 @@ from django.contrib.auth.models import User
 from benchmarks.flights import NOW, NOW_TT_S
 from conjunctions.models import Event, Level
 from dovecote.cycle import start_amendment
+from dragcontrol import tasks
 from dragcontrol.approval import DecisionError, approve, needs_acknowledging, obstacles
 from dragcontrol.flown import cancel_window
 from dragcontrol.models import Formation, Plan
@@ -92,6 +93,32 @@ def test_a_cdm_that_arrives_after_the_review_can_stop_the_approval(plan):
     assert event.level < Level.ACT
     with pytest.raises(DecisionError, match="raises the risk"):
         approve(again.pk, "ann", NOW, acknowledged=True)
+
+
+def test_a_waiting_plan_is_screened_against_an_ephemeris_that_arrives_later(plan, admin_client):
+    mover = first_mover(plan)
+    approve_and_publish(plan)
+    on_planned_path = replace(THREAT, target=mover.hardware_id).oem()
+    AttitudeWindow.objects.all().delete()
+    waiting = planned(reassign=True)
+    seen = {"do": "approve", "acknowledged": "on", "screened": waiting.review["last_import"]}
+    load(on_planned_path)
+    with pytest.raises(DecisionError, match="Confirm"):
+        approve(waiting.pk, "ann", NOW)
+    tasks.screen_plan_again(waiting.pk)
+    page = admin_client.post(f"/staff/drag/plans/{waiting.pk}/decide/", seen, follow=True).text
+    assert ("screened again meanwhile" in page, "OLD DEB" in page) == (True, True)
+    assert "Newer outside orbits" not in page
+
+
+def test_an_avoidance_is_marked_when_other_high_drag_changes_its_course(plan):
+    approve(pk := planned(event_of(THREAT.cdm())).pk, "ann", NOW, acknowledged=True)
+    states = []
+    for span in ("08T00:00Z,2024-03-08T06:00Z", "06T12:00Z,2024-03-06T18:00Z"):
+        load(f"satellite,start,end,mode\n0A01,2024-03-{span},high_drag\n")
+        keep_stations(NOW)
+        states.append(Plan.objects.get(pk=pk).state)
+    assert states == ["approved", "changed"]
 
 
 def test_an_avoidance_gives_the_pc_that_it_promised(plan):
@@ -217,3 +244,11 @@ def test_whoever_steered_the_schedule_cannot_approve_its_plan(plan, admin_client
     admin_client.force_login(other)
     admin_client.post(f"/staff/drag/plans/{scheduled.pk}/decide/", data)
     assert Plan.objects.get(pk=scheduled.pk).decided_by == "bob"
+
+
+def test_a_change_of_the_flock_from_the_command_line_needs_a_person_to_propose(plan):
+    approve(plan.pk, "ann", NOW)
+    load("hardware_id,flock\n0A03,G\n")
+    scheduled = planned(plan.flock, user="", now=NOW + 25 * HOUR)
+    with pytest.raises(DecisionError, match="a person must propose"):
+        approve(scheduled.pk, "ann", NOW + 25 * HOUR, acknowledged=True)

@@ -1,0 +1,92 @@
+"""A fit that starts from the satellite's last one follows a disturbance, and stays honest."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+
+from benchmarks.flights import BIASES_M, DRAG_M2_KG, NOW_TT_S, STATIONS, flight
+from odcore.astro.force_model import ForceModel, Spacecraft, Steps
+from odcore.astro.frames import rtn_from_inertial
+from odcore.astro.propagator import Propagator
+from odcore.estimation.fit import Guess, fit_orbit
+from odcore.estimation.guess import DragPrior
+from odcore.estimation.prediction import predict
+from odcore.estimation.simulation import RangeErrors, simulate_ranges
+from odcore.formats.bundled import bundled_environment
+
+HOUR_S = 3600.0
+ONSET_TT_S = NOW_TT_S - 15 * HOUR_S
+PRIOR = DragPrior.from_shape(DRAG_M2_KG)
+
+
+@cache
+def before():
+    """The flight, its ranges up to the onset, and the fit to those."""
+    path = flight(500, 3.0)
+    tracking = path.tracking.where(path.tracking.tt_s < ONSET_TT_S)
+    return path, tracking, fit_orbit(tracking, path.guess(), bundled_environment()).estimate
+
+
+def disturbed(burn_m_s, drag_factor):
+    """The truth after the onset, and all the ranges."""
+    (path, earlier, _), environment = before(), bundled_environment()
+    [state] = path.truth.states(ONSET_TT_S)
+    state[3:] *= 1 + burn_m_s / np.linalg.norm(state[3:])
+    spacecraft = Spacecraft(DRAG_M2_KG, 0.02, Steps(np.empty(0), np.array([drag_factor])))
+    truth = Propagator(ForceModel(70, solid_tides=True), environment).propagate(
+        ONSET_TT_S, state, spacecraft, ONSET_TT_S, NOW_TT_S + 24 * HOUR_S
+    )
+    tt_s, random = np.arange(ONSET_TT_S + 1, NOW_TT_S, 4.0), np.random.default_rng(1)
+    later = simulate_ranges(
+        truth, STATIONS, tt_s, RangeErrors(BIASES_M), environment.orientation, random
+    )
+    columns = (np.concatenate(pair) for pair in zip(earlier.columns, later.columns, strict=True))
+    return truth, type(earlier)(earlier.sensors, *columns)
+
+
+def refitted(tracking):
+    return fit_orbit(tracking, Guess(before()[2], True, PRIOR), bundled_environment())
+
+
+def errors(fit, truth):
+    """The distance now, and the most sigmas now and a day later."""
+    tt_s = NOW_TT_S + np.array([0, 24 * HOUR_S])
+    flown = predict(fit.estimate, bundled_environment(), tt_s)
+    gaps = (truth.states(tt_s) - flown.states_eme2000)[:, :3, None]
+    gaps_m = rtn_from_inertial(flown.states_eme2000) @ gaps
+    squares = gaps_m.swapaxes(1, 2) @ np.linalg.solve(flown.covariances_rtn[:, :3, :3], gaps_m)
+    return np.linalg.norm(gaps_m[0]), np.sqrt(squares.max())
+
+
+@pytest.mark.parametrize(("burn_m_s", "drag_factor"), [(0.08, 1), (-0.05, 1), (0.5, 1), (0, 4)])
+def test_a_burn_or_a_tumble_is_followed_within_15_hours(burn_m_s, drag_factor):
+    truth, tracking = disturbed(burn_m_s, drag_factor)
+    fit = refitted(tracking)
+    error_m, sigmas = errors(fit, truth)
+    assert (error_m < 1e3, sigmas < 5) == (True, True)
+    assert "a manoeuvre or a change of drag" in " ".join(fit.warnings)
+    assert fit.first_tt_s > ONSET_TT_S
+
+
+def test_an_undisturbed_flight_keeps_its_whole_arc():
+    truth, tracking = disturbed(0, 1)
+    fit = refitted(tracking)
+    assert (fit.warnings, fit.first_tt_s < ONSET_TT_S - 24 * HOUR_S) == ((), True)
+    assert errors(fit, truth)[1] < 5
+
+
+@pytest.mark.parametrize("late_s", [0.9, -0.5])
+def test_a_clock_that_goes_wrong_within_the_arc_is_named_and_its_passes_rejected(late_s):
+    truth, tracking = disturbed(0, 1)
+    is_wrong = (tracking.sensor == 0) & (tracking.tt_s > ONSET_TT_S)
+    fit = refitted(replace(tracking, tt_s=tracking.tt_s + late_s * is_wrong))
+    error_m, sigmas = errors(fit, truth)
+    assert (error_m < 1e3, sigmas < 5) == (True, True)
+    [warning] = [one for one in fit.warnings if one.startswith("NORTH disagrees")]
+    seconds, _, direction = warning.partition("seem ")[2].split()[:3]
+    assert float(seconds) == pytest.approx(abs(late_s), abs=0.1)
+    assert direction == ("late." if late_s > 0 else "early.")
+    arc = fit.batch.tracking
+    assert not fit.batch.accepted[(arc.sensor == 0) & (arc.tt_s > ONSET_TT_S)].any()
