@@ -7,7 +7,7 @@ and the few disturbances that explain the rest are chosen by generalised least s
 
 from dataclasses import dataclass, field
 from enum import Enum, auto
-from itertools import combinations_with_replacement, pairwise
+from itertools import combinations_with_replacement
 
 import numpy as np
 import scipy
@@ -32,7 +32,11 @@ _ORBIT_PRICE, _CLOCK_PRICE = 16.0, 25.0
 # A recent change that is not worth its price still widens the covariance. It counts for nothing at
 # the first of these sigmas, and in full at the second.
 _SUSPECT_SIGMAS, _RECENT_S = (1.7, 3.2), 24 * HOUR_S
-_ONSET_STEP_S = 3 * HOUR_S
+# A burn also changes the eccentricity, so its place in the orbit matters.
+_ONSET_STEP_S = 600.0
+_CLEARLY_AFTER_M = 500.0
+# A tumble gives about four times the drag.
+_GREATEST_SUSPICION = 3.0
 _GREATEST_FALL, _CLEAR_FALL_M = 0.85, 1e3
 
 
@@ -99,22 +103,20 @@ def diagnose(
 def _orbit_changes(
     tt_s: Floats, trajectory: Trajectory, by_epoch_state: Floats, drag_m2_kg: float
 ) -> list[_Candidate]:
-    onsets_tt_s = np.concatenate(
-        [
-            np.linspace(a, b, max(3, round((b - a) / _ONSET_STEP_S)), endpoint=False)
-            for a, b in pairwise(tt_s)
-        ]
-    )
-    at_passes, at_onsets = (
-        coefficient_effects(trajectory.partials(times))[:, :, 0] for times in (tt_s, onsets_tt_s)
-    )
-    found = []
-    for onset_tt_s, at_onset in zip(onsets_tt_s, at_onsets, strict=True):
-        since_s = np.maximum(tt_s - onset_tt_s, 0)
-        doubled_m = drag_m2_kg * np.einsum("ni,ni->n", by_epoch_state, at_passes - at_onset)
-        found.append(_Candidate(_Kind.DRAG, doubled_m * (since_s > 0), onset_tt_s))
-        found.append(_Candidate(_Kind.BURN, since_s, onset_tt_s))
-    return found
+    """The effects are those of doubled drag, and of a burn of 1 m/s along track."""
+    onsets_tt_s = np.arange(tt_s[0], tt_s[-1], _ONSET_STEP_S)
+    partials, is_after = trajectory.partials(onsets_tt_s), tt_s > onsets_tt_s[:, None]
+    at_passes = coefficient_effects(trajectory.partials(tt_s))[:, :, 0]
+    whole_m = np.einsum("ni,ni->n", by_epoch_state, at_passes)
+    doubled_m = drag_m2_kg * (whole_m - coefficient_effects(partials)[:, :, 0] @ by_epoch_state.T)
+    kicks = np.zeros((len(onsets_tt_s), 6, 1))
+    kicks[:, 3:, 0] = rtn_from_inertial(trajectory.states(onsets_tt_s))[:, 1]
+    pushed_m = np.linalg.solve(partials[:, :, :6], kicks)[:, :, 0] @ by_epoch_state.T
+    return [
+        _Candidate(kind, effect, float(onset_tt_s))
+        for kind, effects in ((_Kind.DRAG, doubled_m), (_Kind.BURN, pushed_m))
+        for effect, onset_tt_s in zip(effects * is_after, onsets_tt_s, strict=True)
+    ]
 
 
 def _clock_errors(passes: list[Pass]) -> list[_Candidate]:
@@ -160,15 +162,25 @@ class _Selection:
         strengths = np.sum(effects**2, axis=0) + 1e-9 * np.sum(self._effects**2, axis=0) + 1e-30
         pulls = effects.T @ self._offsets
         sizes = pulls / strengths
-        # The air's errors are shares of drag, so they shrink with it. A fall of drag that is too
-        # large for the measurements' noise is therefore judged by its logarithm.
+        # Drag cannot fall by more than all of it.
+        possible = np.where(self._is_drag, np.maximum(sizes, -1), sizes)
+        return possible * (2 * pulls - possible * strengths), possible
+
+    def evidence(self, gains: Floats, sizes: Floats) -> Floats:
+        """The air's errors are shares of drag, and shrink with it.
+
+        A fall of drag that is too large for the measurements' noise therefore counts by its
+        logarithm.
+        """
         falls = np.clip(-sizes, 1e-6, _GREATEST_FALL)
         is_clear_fall = self._is_drag & (falls * self._reaches_m > _CLEAR_FALL_M)
-        return pulls * sizes * np.where(is_clear_fall, np.log1p(-falls) / falls, 1) ** 2, sizes
+        return gains * np.where(is_clear_fall, np.log1p(-falls) / falls, 1) ** 2
 
     def _best(self, chosen: list[int]) -> list[int]:
-        profits = self.further(chosen)[0] - self._prices
-        return [int(profits.argmax())] if profits.max() > 0 else []
+        gains, sizes = self.further(chosen)
+        is_worthwhile = self.evidence(gains, sizes) > self._prices
+        profits = np.where(is_worthwhile, gains - self._prices, -np.inf)
+        return [int(profits.argmax())] if is_worthwhile.any() else []
 
 
 def _interpreted(selection: _Selection, passes: list[Pass], ahead_m: Floats) -> Diagnosis:
@@ -177,6 +189,10 @@ def _interpreted(selection: _Selection, passes: list[Pass], ahead_m: Floats) -> 
     for index, size in zip(selection.chosen, selection.sizes, strict=True):
         candidate = selection.candidates[index]
         touched = np.flatnonzero(candidate.effect)
+        if candidate.kind != _Kind.CLOCK:
+            # The onset is uncertain, so a pass that hardly shows the change may precede it.
+            is_clear = abs(size * candidate.effect[touched]) > _CLEARLY_AFTER_M
+            touched = touched[is_clear.argmax() :] if is_clear.any() else touched[-1:]
         if touched[0] == len(passes) - 1:
             lone_pass = passes[-1], float(size * candidate.effect[-1])
         elif candidate.kind == _Kind.CLOCK:
@@ -195,7 +211,9 @@ def _interpreted(selection: _Selection, passes: list[Pass], ahead_m: Floats) -> 
 def _suspected_drag_share(selection: _Selection, since_tt_s: float) -> float:
     """The likeliest recent change of drag, scaled down by how weak the evidence for it is."""
     gains, sizes = selection.further(selection.chosen)
-    gains = gains * [one.onset_tt_s > since_tt_s for one in selection.candidates]
+    gains = selection.evidence(gains, sizes) * [
+        one.onset_tt_s > since_tt_s for one in selection.candidates
+    ]
     is_drag = np.array([one.kind == _Kind.DRAG for one in selection.candidates])
     belief = np.interp(np.sqrt(gains.max()), _SUSPECT_SIGMAS, [0, 1])
-    return float(belief * abs(sizes[np.argmax(gains * is_drag)]))
+    return float(belief * min(abs(sizes[np.argmax(gains * is_drag)]), _GREATEST_SUSPICION))

@@ -13,7 +13,7 @@ from odcore.astro.force_model import ForceModel, Spacecraft
 STATE, DRAG, SOLAR_PRESSURE, DENSITY = slice(0, 6), 6, 7, slice(8, 10)
 SIZE = 10
 # The least of these that makes a matrix of correlations positive definite is added to its diagonal.
-_SLACKS = (1e-13, 1e-11, 1e-9, 1e-7)
+_SLACKS = (1e-13, 1e-11, 1e-9)
 
 # Without J2 no orbit can be followed for even an hour.
 LEAST_FIT_DEGREE = 2

@@ -20,7 +20,7 @@ from odcore.estimation.fit_result import Fit
 from odcore.estimation.guess import CROSS_TAGGED, LOST, START, DragPrior, loosened, with_drag_prior
 from odcore.estimation.observability import Choice, Rung, choose, restricted
 from odcore.estimation.prediction import advance
-from odcore.estimation.remedies import doubt_after, treated, unsettled
+from odcore.estimation.remedies import prior_after, treated, unsettled
 from odcore.estimation.span import LONGEST_SPAN_S, latest, span_for_drag
 from odcore.estimation.station_faults import DISAGREES, fitted_fault, likeliest_fault
 from odcore.estimation.tracking import Tracking
@@ -129,7 +129,7 @@ class _Fitter:
                 prior = replace(prior, density_noise_scale=_SUSPECT_NOISE_SCALE)
             result, warnings = self._solve(prior, arc, self.guess.fitted)
         else:
-            prior = loosened(self._at_arc(self.guess.estimate, arc), doubt_after(diagnosis))
+            prior = prior_after(self._at_arc(self.guess.estimate, arc), diagnosis)
             result, warnings = self._solve(prior, arc, diagnosis.furthest_m < _NEAR_M)
             drag_prior = "the orbit before it changed"
         warnings = findings + warnings

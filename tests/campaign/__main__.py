@@ -26,8 +26,8 @@ def _options():
     add(
         "--unseen-metres",
         type=float,
-        default=STATIONS[0].sigma_m,
-        help="a change is unseen while it has moved a satellite less than this: one range's noise",
+        default=3 * STATIONS[0].sigma_m,
+        help="a change is unseen while it has moved a satellite less than this: 3 sigma of a range",
     )
     add("--short", action="store_true", help="fly the fixed four-day script, whose seed is 0")
     add("--processes", type=int, default=1, help="how many seeds to fly at once")

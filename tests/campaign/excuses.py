@@ -29,9 +29,11 @@ def excuse(dove, air, known, tt_s):
     surprise = air.surprise(known.weather, known.measured_tt_s, tt_s)
     if max(surprise, 1 / surprise) > DENSITY_FACTOR:
         return f"density changed over {DENSITY_FACTOR} times against the forecast"
-    for change in _measured_changes(dove, known):
-        if known.unseen_m and _moved_m(change, air, known.measured_tt_s) < known.unseen_m:
-            return f"{change.kind}, measured under {known.unseen_m:g} m"
+    # The two limits are counted apart, to show how much rests on the wider one.
+    for limit_m in (known.unseen_m / 3, known.unseen_m):
+        for change in _measured_changes(dove, known):
+            if _moved_m(change, air, known.measured_tt_s) < limit_m:
+                return f"{change.kind}, measured under {limit_m:g} m"
     return ""
 
 
