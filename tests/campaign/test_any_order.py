@@ -32,7 +32,7 @@ from tests.campaign.tally import Tally
 
 CYCLE = timedelta(hours=4)
 # Set this variable to search for longer than CI can.
-EXAMPLES = int(os.environ.get("ANY_ORDER_EXAMPLES", 3))
+EXAMPLES = int(os.environ.get("ANY_ORDER_EXAMPLES", 4))
 PEOPLE = st.sampled_from(["planner", "administrator", "approver"])
 CHOICE = st.integers(0, 5)
 
@@ -123,6 +123,9 @@ class AnyOrder(RuleBasedStateMachine):
     @rule(choice=CHOICE)
     def report(self, choice):
         """The satellite stops its window now, and the truth follows the schedule in that."""
+        soon = self.windows().filter(start__lt=self.site.now + 5 * CYCLE)
+        while soon.exists() and not soon.filter(start__lt=self.site.now).exists():
+            self.cycle(1)
         if window := one_of(self.windows().filter(start__lt=self.site.now), choice):
             span = window.start, self.site.now
             if self.staff.attempt("report", flown.report_flown, window.pk, span, "planner"):

@@ -1,4 +1,5 @@
 from dataclasses import replace
+from datetime import UTC, datetime
 
 import numpy as np
 import pytest
@@ -7,12 +8,14 @@ from sgp4.api import Satrec
 from benchmarks.cases import rms_m
 from benchmarks.flights import NEXT_DAY_TT_S, NOW, NOW_TT_S, orbit
 from odcore.astro.constants import DAY_S
+from odcore.astro.daily import Quality
 from odcore.astro.force_model import ForceModel, Spacecraft, Steps
 from odcore.astro.frames import rotate, rtn_from_inertial
 from odcore.astro.propagator import Propagator
-from odcore.astro.timescales import iso_utc
+from odcore.astro.timescales import iso_utc, tt_from_datetime
 from odcore.estimation.guess import STATE_VECTOR, assume, estimate_from_elements
 from odcore.estimation.prediction import advance, predict
+from odcore.estimation.process_noise import DensitySlots, storm_warnings
 from odcore.estimation.tle_fit import fit_mean_elements
 from odcore.formats.element_set import ElementSet
 from odcore.formats.times import parse_time
@@ -100,3 +103,22 @@ def test_an_orbit_made_from_a_tle_stays_with_it(environment):
         rms_m((predict(estimate, environment, tt_s[:289]).states_eme2000 - states[:289])[:, :3])
         < 1000
     )
+
+
+def test_a_strong_storm_is_a_warning_from_a_day_before_it_to_a_day_after(environment):
+    """Kp first reached 7 at 15:00 on 10 May 2024, and last on the morning of the 13th."""
+    days = [tt_from_datetime(datetime(2024, 5, day, 18, tzinfo=UTC)) for day in (8, 9, 11, 14)]
+    warned = [bool(storm_warnings(environment.weather, tt_s)) for tt_s in days]
+    assert warned == [False, True, True, False]
+
+
+def test_a_forecast_storm_widens_the_density_noise_half_a_day_before_it_is_due(environment):
+    weather = environment.weather
+    forecast = replace(weather, quality=np.full_like(weather.quality, Quality.FORECAST))
+    # This slot is quiet, and the storm's first comes nine hours later.
+    tt_s = tt_from_datetime(datetime(2024, 5, 10, 7, tzinfo=UTC))
+    quiet, before_storm = (
+        DensitySlots.over(forecast, at, at, 1).innovation_sigmas[0]
+        for at in (tt_s - 4 * 86400, tt_s)
+    )
+    assert (before_storm > 3 * quiet).all()
