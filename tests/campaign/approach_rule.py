@@ -74,7 +74,9 @@ def _events_of(planted, tca):
         tca__range=(tca - _SAME_APPROACH, tca + _SAME_APPROACH),
     )
     # The site may well decline to call a stranger by one of our numbers.
-    numbers = [planted.number, *[None] * (planted.planting.source == Source.IMPOSTOR)]
+    numbers = (
+        [planted.number, None] if planted.planting.source == Source.IMPOSTOR else [planted.number]
+    )
     return [event for event in events if event.other_number in numbers]
 
 

@@ -165,7 +165,7 @@ class RecoveryRule:
         hours = ((recovery.right_since_tt_s or now_tt_s) - good[0]) / HOUR_S
         detail = f"{name} after its {recovery.trouble} of {when(recovery.since_tt_s)}"
         tally.note_worst(
-            "Longest recovery in hours", hours, detail + ", unfinished" * (not is_right)
+            "Longest recovery in hours", hours, detail if is_right else f"{detail}, unfinished"
         )
         if is_right:
             del self._open[name]

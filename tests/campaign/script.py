@@ -63,9 +63,9 @@ class Trouble:
     size: float = 0.0
 
     def __str__(self):
-        subjects = f" of {' and '.join(self.subjects)}" * bool(self.subjects)
-        until = f" to {when(self.end_tt_s)}" * (self.end_tt_s > self.start_tt_s)
-        size = f", size {self.size:.3g}" * bool(self.size)
+        subjects = f" of {' and '.join(self.subjects)}" if self.subjects else ""
+        until = f" to {when(self.end_tt_s)}" if self.end_tt_s > self.start_tt_s else ""
+        size = f", size {self.size:.3g}" if self.size else ""
         return f"{self.kind}{subjects}, {when(self.start_tt_s)}{until}{size}"
 
 

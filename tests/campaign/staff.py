@@ -179,7 +179,7 @@ class Staff:
             return False
         if plan.flock_id:
             self.changers.clear()
-        acknowledged = " Its warnings were acknowledged." * is_warned
+        acknowledged = " Its warnings were acknowledged." if is_warned else ""
         self._did(f"approved {kind}", f"It is {plan}, for {plan.aim}.{acknowledged}")
         self._rule.check_schedule(self._site.schedule(), self._site.tt_s)
         self._rule.check_plan(plan, pcs_before, is_warned, self._site.tt_s)
