@@ -17,10 +17,14 @@ from conjunctions.analysis.tracks import OLDEST_TLE, TleTrack
 from conjunctions.directory import own_size, profiles_of
 from conjunctions.events import Report, makes_an_event
 from conjunctions.exposure import Case, assessments_of
-from conjunctions.models import Event, Level
 from conjunctions.outside_orbits import FRESH_EPHEMERIS, OutsideOrbit, tle_histories
 from conjunctions.own_orbits import OwnOrbit
-from conjunctions.wide_search import along_track_sigma_m, approaches_beyond, is_too_uncertain
+from conjunctions.wide_search import (
+    along_track_sigma_m,
+    approaches_beyond,
+    approaches_of_events,
+    is_too_uncertain,
+)
 from odcore.astro.constants import Floats
 from odcore.astro.mean_elements import MeanElements
 from odcore.astro.timescales import datetime_from_tt, tt_from_datetime
@@ -68,10 +72,10 @@ def find_and_assess(
             if is_too_uncertain(sigma_m)
         ]
         known = {_key(one) for one in found.approaches}
-        wide = approaches_beyond(
-            ours, usable, (start_tt_s, end_tt_s), max(sigmas_m), _with_events(ours, span[0])
-        )
+        searched = ours, usable, (start_tt_s, end_tt_s)
+        wide = approaches_beyond(*searched, max(sigmas_m))
         beyond = [one for one in wide if known.isdisjoint(_key(one, s) for s in (-1, 0, 1))]
+        beyond += approaches_of_events(*searched, found.approaches + beyond)
     tables = {one.number: one for one in usable if one.is_table and not one.is_stale(span[0])}
     inside, further = (
         _assessed([one for one in group if _counts(one, orbits, tables)], orbits, span[0])
@@ -88,14 +92,6 @@ def find_and_assess(
 
 def _key(approach: Approach, later_s: int = 0) -> tuple[int, int, int]:
     return approach.primary, approach.secondary, round(approach.tca_tt_s) + later_s
-
-
-def _with_events(ours: Sequence[OwnOrbit], start: datetime) -> set[int]:
-    """The objects whose events must not be cleared merely by leaving the volume."""
-    events = Event.objects.filter(
-        satellite__in={one.satellite.pk for one in ours}, tca__gt=start, peak_level__gt=Level.LOW
-    )
-    return set(filter(None, events.values_list("other_number", flat=True)))
 
 
 def _counts(

@@ -4,22 +4,28 @@ At solar maximum an orbit is tens of kilometres uncertain along track after two 
 height stays well known. The wider volume is therefore a thin disc.
 """
 
-from collections.abc import Collection, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from datetime import timedelta
+from itertools import product
 
 import numpy as np
 
 from conjunctions.analysis.screening import Approach, Volume, screen
+from conjunctions.events import SAME_ENCOUNTER
+from conjunctions.models import Event, Level
 from conjunctions.outside_orbits import OutsideOrbit
 from conjunctions.own_orbits import OwnOrbit
 from odcore.astro.constants import WGS84_RADIUS_M
+from odcore.astro.timescales import datetime_from_tt, tt_from_datetime
 
-# Every object is searched this far ahead. Beyond that, only those that already have an event are.
+# The disc is searched this far ahead.
 WIDE_SPAN = timedelta(hours=48)
 _SIGMAS, _NARROWEST_M, _WIDEST_M = 5.0, 50e3, 200e3
 _HALF_THICKNESS_M = 2e3
 # A slow neighbour stays in the disc for days, and enters the usual volume before it comes close.
 _SLOWEST_M_S = 100.0
+_ANYWHERE = Volume.sphere(3000e3)
 
 
 def along_track_sigma_m(orbit: OwnOrbit, start_tt_s: float) -> float:
@@ -39,32 +45,50 @@ def approaches_beyond(
     others: Sequence[OutsideOrbit],
     span_tt_s: tuple[float, float],
     sigma_m: float,
-    followed: Collection[int],
 ) -> list[Approach]:
     """The secondaries count on from ours, as in `screen`. Some may be in the usual volume too."""
     start_tt_s, end_tt_s = span_tt_s
-    middle_tt_s = min(start_tt_s + WIDE_SPAN.total_seconds(), end_tt_s)
-    rows = [row for row, one in enumerate(others) if one.number in followed]
-    reach_m = float(np.clip(_SIGMAS * sigma_m, _NARROWEST_M, _WIDEST_M))
-    searches = [
-        (list(range(len(others))), start_tt_s, middle_tt_s, reach_m),
-        (rows, middle_tt_s, end_tt_s, _WIDEST_M),
+    radius_m = float(np.clip(_SIGMAS * sigma_m, _NARROWEST_M, _WIDEST_M))
+    # The orbit curves away below the flat disc.
+    disc = Volume(_HALF_THICKNESS_M + radius_m**2 / (2 * WGS84_RADIUS_M), radius_m, radius_m)
+    tracks = [one.track for one in ours], [one.track for one in others]
+    last_tt_s = min(start_tt_s + WIDE_SPAN.total_seconds(), end_tt_s)
+    return [
+        one
+        for one in screen(*tracks, start_tt_s, last_tt_s, disc, False).approaches
+        if one.speed_m_s > _SLOWEST_M_S and one.height_gap_m < _HALF_THICKNESS_M
     ]
-    found = []
-    for chosen, first_tt_s, last_tt_s, radius_m in searches:
-        if not chosen or first_tt_s >= last_tt_s:
-            continue
-        # The orbit curves away below the flat disc.
-        disc = Volume(_HALF_THICKNESS_M + radius_m**2 / (2 * WGS84_RADIUS_M), radius_m, radius_m)
-        tracks = [one.track for one in ours], [others[row].track for row in chosen]
-        found += [
-            Approach(
-                one.primary,
-                len(ours) + chosen[one.secondary - len(ours)],
-                one.tca_tt_s,
-                one.states_eme2000,
-            )
-            for one in screen(*tracks, first_tt_s, last_tt_s, disc, False).approaches
-            if one.speed_m_s > _SLOWEST_M_S and one.height_gap_m < _HALF_THICKNESS_M
-        ]
+
+
+def approaches_of_events(
+    ours: Sequence[OwnOrbit],
+    others: Sequence[OutsideOrbit],
+    span_tt_s: tuple[float, float],
+    known: Iterable[Approach],
+) -> list[Approach]:
+    """An event that has mattered is followed however far it moves, unless it is known already."""
+    own_rows, other_rows, times_tt_s = defaultdict(list), defaultdict(list), defaultdict(list)
+    for row, own in enumerate(ours):
+        own_rows[own.satellite.pk].append(row)
+    for row, other in enumerate(others):
+        other_rows[other.number].append(row)
+    for one in known:
+        times_tt_s[one.primary, one.secondary].append(one.tca_tt_s)
+    events = Event.objects.filter(
+        satellite__in=own_rows,
+        other_number__isnull=False,
+        tca__range=[datetime_from_tt(tt_s) for tt_s in span_tt_s],
+        peak_level__gt=Level.LOW,
+    )
+    found, half_s = [], SAME_ENCOUNTER.total_seconds()
+    for key, number, tca in events.values_list("satellite", "other_number", "tca"):
+        tt_s = tt_from_datetime(tca)
+        around_tt_s = np.clip([tt_s - half_s, tt_s + half_s], *span_tt_s)
+        for row, other_row in product(own_rows[key], other_rows.get(number or 0, [])):
+            pair = row, len(ours) + other_row
+            if any(abs(time - tt_s) < half_s for time in times_tt_s[pair]):
+                continue
+            tracks = [ours[row].track], [others[other_row].track]
+            near = screen(*tracks, around_tt_s[0], around_tt_s[1], _ANYWHERE, False).approaches
+            found += [Approach(*pair, one.tca_tt_s, one.states_eme2000) for one in near]
     return found
