@@ -17,15 +17,28 @@ _OLD_CATALOG = timedelta(days=3)
 # Of the objects screened.
 _MOST_GAPS = 0.2
 _TOO_LONG = timedelta(minutes=20)
+_UNCONFIRMED = "These TLEs follow satellites of ours"
 
 
-def screening_doubts(now: datetime) -> tuple[Screening | None, list[str]]:
+class Doubts(list[str]):
+    """Pages show apart the doubt that concerns only a few named TLEs."""
+
+    @property
+    def of_coverage(self) -> list[str]:
+        return [text for text in self if not text.startswith(_UNCONFIRMED)]
+
+    @property
+    def of_identity(self) -> list[str]:
+        return [text for text in self if text.startswith(_UNCONFIRMED)]
+
+
+def screening_doubts(now: datetime) -> tuple[Screening | None, Doubts]:
     """The latest finished screening, and its doubts as they stand now."""
     finished = Screening.objects.exclude(finished_at=None).select_related("publication")
     screening, current = finished.order_by("publication").last(), Publication.current()
     if screening is None or current is None:
-        return None, ["No screening has finished yet."]
-    doubts = list(screening.problems)
+        return None, Doubts(["No screening has finished yet."])
+    doubts = Doubts(screening.problems)
     if screening.publication != current:
         is_late = screening_is_overdue(now)
         doubts.append(
@@ -81,7 +94,7 @@ def identity_doubts(own: OwnTles) -> list[str]:
         return []
     pairs = ", ".join(f"{number} for {name}" for number, name in own.unconfirmed.items())
     return [
-        "These TLEs follow satellites of ours, and so are not screened, but may be other objects "
+        f"{_UNCONFIRMED}, and so are not screened, but may be other objects "
         f"close by: {pairs}. Confirm the numbers on the identification page."
     ]
 

@@ -24,7 +24,8 @@ def authors_of(plan: Plan) -> set[str]:
         proposal = AuditEntry.about(old).last()
         changes = changes.filter(pk__gt=proposal.pk if proposal else 0)
         if old.slots_deg.keys() != plan.slots_deg.keys():
-            imports = Import.objects.filter(kind__in=_MEMBERSHIP, created_at__gte=old.created_at)
+            later = Import.objects.filter(pk__gt=old.review.get("last_import", 0))
+            imports = later.filter(kind__in=_MEMBERSHIP, created_at__gte=old.created_at)
     return {*changes.values_list("user", flat=True), *imports.values_list("sender", flat=True)}
 
 

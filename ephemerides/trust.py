@@ -7,11 +7,13 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
+from django.db.models import Exists, OuterRef, Subquery
+
 from ephemerides.gate import awaiting_staff
 from ephemerides.models import Entry, Publication
 from odcore.estimation.checks import NEWEST_PASS, UNSETTLED
-from odcore.identification import matched_numbers
-from odcore.models import Solution
+from odcore.identification import telling_identifications
+from odcore.models import Satellite, Solution
 
 OLD, TOO_OLD = timedelta(days=1), timedelta(days=3)
 HELD = "Newer orbit held"
@@ -56,14 +58,23 @@ class LatestNews:
     """What the site knows now about the satellites of one publication, by their keys."""
 
     publication_id: int | None
-    held: dict[int, Solution]
+    # Each says why the satellite's newest solution is held.
+    held: dict[int, str]
     # Each is the catalog number that the satellite matches, or None if it matches nothing.
     matches: dict[int, int | None]
 
     @classmethod
     def about(cls, publication: Publication | None) -> "LatestNews":
-        held = {one.satellite_id: one for one in awaiting_staff()}
-        return cls(publication.pk if publication else None, held, matched_numbers())
+        own = {"satellite": OuterRef("pk")}
+        rows = Satellite.objects.annotate(
+            held=Subquery(awaiting_staff().filter(**own).values("held")[:1]),
+            is_telling=Exists(telling_identifications().filter(**own)),
+        ).values_list("pk", "held", "is_telling", "identification__number")
+        return cls(
+            publication.pk if publication else None,
+            {key: held for key, held, _, _ in rows if held},
+            {key: number for key, _, is_telling, number in rows if is_telling},
+        )
 
 
 def trust_in(entry: Entry, now: datetime, news: LatestNews | None = None) -> Trust:
@@ -74,7 +85,7 @@ def trust_in(entry: Entry, now: datetime, news: LatestNews | None = None) -> Tru
     held, number_warning = None, entry.number_warning
     if entry.publication_id == news.publication_id:
         held, number_warning = news.held.get(entry.satellite_id), warning_of_number(entry, news)
-    concerns = list(_concerns(entry, held.held if held else entry.held, now))
+    concerns = list(_concerns(entry, held or entry.held, now))
     if number_warning:
         concerns.append(Concern("Catalog number in doubt", number_warning))
     return Trust(entry, concerns)

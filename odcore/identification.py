@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 
 import numpy as np
 from django.db import transaction
-from django.db.models import Exists, OuterRef, Q
+from django.db.models import Exists, OuterRef, Q, QuerySet
 
 from odcore.astro.constants import HOUR_S
 from odcore.astro.mean_elements import PLACEHOLDER_NUMBERS
@@ -69,16 +69,12 @@ def identify_fleet(as_of: datetime) -> None:
     _forget_old_elements(as_of)
 
 
-def matched_numbers() -> dict[int, int | None]:
-    """By satellite: the number that it matches, or None if its own number's TLE is not of it.
-
-    A satellite that matches nothing, and has no recent TLE to contradict it, is left out.
-    """
+def telling_identifications() -> QuerySet[Identification]:
+    """Those that found a match, or found none although the satellite's own number has a TLE."""
     own_tle = OutsideElements.objects.filter(
         catalog_number=OuterRef("satellite__norad_id"), epoch__gte=OuterRef("as_of") - OLDEST
     )
-    telling = Identification.objects.filter(Q(number__isnull=False) | Exists(own_tle))
-    return dict(telling.values_list("satellite", "number"))
+    return Identification.objects.filter(Q(number__isnull=False) | Exists(own_tle))
 
 
 @transaction.atomic

@@ -72,7 +72,9 @@ class OrbitSerializer(serializers.Serializer[Entry]):
 
     def _trust(self, entry: Entry) -> Trust:
         if "news" not in self.context:
-            self.context["news"] = LatestNews.about(Publication.current())
+            self.context["news"] = LatestNews.about(
+                self.context.get("current") or Publication.current()
+            )
         return trust_in(entry, timezone.now(), self.context["news"])
 
     def get_files(self, entry: Entry) -> dict[str, str]:
@@ -149,9 +151,12 @@ class SatelliteViewSet(PublicView, viewsets.ReadOnlyModelViewSet[Satellite]):
     serializer_class = SatelliteSerializer
     lookup_field = "hardware_id"
     lookup_value_regex = "[^/]+"
+    # A list keeps the current publication here, which spares its serializer a query.
+    _current: Publication | None = None
 
     def get_queryset(self) -> QuerySet[Satellite]:
         query, publication = FleetQuery.of(self.request, strict=False), Publication.current()
+        self._current = publication
         filters = {path: query[name] for name, path in _FILTERS.items() if query.get(name)}
         satellites = Satellite.objects.filter(active=True, **filters)
         if query.get("q"):
@@ -175,7 +180,11 @@ class SatelliteViewSet(PublicView, viewsets.ReadOnlyModelViewSet[Satellite]):
         return found[0]
 
     def get_serializer_context(self) -> dict[str, Any]:
-        return {**super().get_serializer_context(), "simulated": DataMode.is_simulated()}
+        return {
+            **super().get_serializer_context(),
+            "simulated": DataMode.is_simulated(),
+            "current": self._current,
+        }
 
     @extend_schema(
         summary="States over an interval",

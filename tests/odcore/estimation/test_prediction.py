@@ -121,5 +121,5 @@ def test_a_forecast_storm_widens_the_density_noise_half_a_day_before_it_is_due(e
         DensitySlots.over(forecast, at, at, 1).innovation_sigmas[0]
         for at in (tt_s - 4 * 86400, tt_s)
     )
-    # An ap of 179 is due within half a day, against at most 39 around the earlier slot.
-    assert (before_storm > np.sqrt(179 / 39) * quiet).all()
+    # CelesTrak's highest ap within half a day is 300 for this slot, and 56 for the earlier one.
+    assert before_storm / quiet == pytest.approx([np.sqrt(300 / 56)] * 2)
