@@ -134,7 +134,8 @@ class _Fitter:
             drag_prior = "the orbit before it changed"
         warnings = findings + warnings
         if self.guess.fitted:
-            warnings += unsettled(arc, diagnosis, any(DISAGREES in one for one in warnings))
+            blames_station = any(DISAGREES in one for one in warnings)
+            warnings += unsettled(arc, diagnosis, blames_station, self.attitude)
         choice = choose(result.orbit, rung, fit_drag)
         if diagnosis.changed_by_tt_s and rung is None and fit_drag is None:
             choice = _AFTER_CHANGE

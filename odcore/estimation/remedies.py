@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from odcore.astro.force_model import Steps
 from odcore.astro.timescales import iso_z
 from odcore.estimation.checks import NEWEST_PASS, UNSETTLED
 from odcore.estimation.disturbances import Diagnosis
@@ -50,11 +51,16 @@ def treated(arc: Tracking, diagnosis: Diagnosis) -> tuple[Tracking, list[str]]:
     return arc.ignoring(ignored) if ignored else arc, warnings
 
 
-def unsettled(arc: Tracking, diagnosis: Diagnosis, blames_station: bool) -> list[str]:
-    """A warning if too few passes stand behind the explanation that the fit has chosen."""
+def unsettled(
+    arc: Tracking, diagnosis: Diagnosis, blames_station: bool, attitude: Steps
+) -> list[str]:
+    """A warning if the passes do not yet bear out the explanation that the fit has chosen."""
     count = sum(arc.is_heeded[one.rows[0]] for one in arc.passes)
     if diagnosis.changed_by_tt_s and count < _PASSES_AFTER_CHANGE:
         return [f"{UNSETTLED}: few passes have followed the change."]
+    # A window that is not flown passes for a smaller drag coefficient, which is wrong outside it.
+    if diagnosis.changed_by_tt_s and (attitude.at(arc.tt_s) != 1).any():
+        return [f"{UNSETTLED}: the satellite may not have flown its attitude windows as commanded."]
     if blames_station and (diagnosis.changed_by_tt_s or count < _PASSES_TO_BLAME):
         return [f"{UNSETTLED}: the station that it blames may not be the one at fault."]
     return []

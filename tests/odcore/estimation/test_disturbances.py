@@ -10,9 +10,11 @@ from benchmarks.flights import BIASES_M, DRAG_M2_KG, NOW_TT_S, STATIONS, flight
 from odcore.astro.force_model import ForceModel, Spacecraft, Steps
 from odcore.astro.frames import rtn_from_inertial
 from odcore.astro.propagator import Propagator
+from odcore.estimation.disturbances import Diagnosis
 from odcore.estimation.fit import Guess, fit_orbit
 from odcore.estimation.guess import DragPrior
 from odcore.estimation.prediction import predict
+from odcore.estimation.remedies import unsettled
 from odcore.estimation.simulation import RangeErrors, simulate_ranges
 from odcore.formats.bundled import bundled_environment
 
@@ -68,6 +70,17 @@ def test_a_burn_or_a_tumble_is_followed_within_15_hours(burn_m_s, drag_factor):
     assert (error_m < 1e3, sigmas < 5) == (True, True)
     assert "a manoeuvre or a change of drag" in " ".join(fit.warnings)
     assert fit.first_tt_s > ONSET_TT_S
+
+
+@pytest.mark.parametrize("drag_factor", [1.0, 4.0])
+def test_many_passes_do_not_settle_a_change_if_they_fall_in_an_attitude_window(drag_factor):
+    _, tracking, _ = before()
+    assert len(tracking.passes) > 12
+    commanded = Steps(np.array([ONSET_TT_S - 12 * HOUR_S]), np.array([1.0, drag_factor]))
+    change = Diagnosis(changed_by_tt_s=tracking.tt_s.min())
+    doubts = unsettled(tracking, change, blames_station=False, attitude=commanded)
+    assert ["may not have flown" in one for one in doubts] == [True] * (drag_factor > 1)
+    assert unsettled(tracking, Diagnosis(), blames_station=False, attitude=commanded) == []
 
 
 def test_an_undisturbed_flight_keeps_its_whole_arc():
