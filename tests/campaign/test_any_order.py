@@ -169,6 +169,8 @@ class AnyOrder(RuleBasedStateMachine):
         world.look(self.cycle_tt_s + CYCLE.total_seconds())
         world.commands.check_schedule(site.schedule(), site.tt_s)
         cycle_rule.check_errors(site.errors, site.tt_s, self.tally)
+        # The next action comes after this reading, so what was read cannot have known of it.
+        site.tt_s += 1
         assert not self.tally.violations
 
 
