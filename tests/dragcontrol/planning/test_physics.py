@@ -116,7 +116,7 @@ def test_avoidance_is_the_cheapest_window_that_meets_the_target():
 
 def test_the_manoeuvres_own_uncertainty_asks_for_more(monkeypatch):
     doubtful = avoid(crossing(), AIR, 2.0, 3e-6, 0.001)
-    monkeypatch.setattr("dragcontrol.planning.avoidance.MANOEUVRE_ERROR", 0)
+    monkeypatch.setattr("conjunctions.analysis.displacement.MANOEUVRE_ERROR", 0)
     assert avoid(crossing(), AIR, 2.0, 3e-6, 0.001).shift_m < 0.9 * doubtful.shift_m
 
 
