@@ -128,9 +128,11 @@ class FitInputs:
         attitude = attitude_of(self._satellite, self.start, self.data_end)
         design = self._satellite.design and self._satellite.design.shape
         described = (self._settings, self._settings.model, design, self._tracking.sensors)
-        return digest_of(
-            *described, *self._tracking.columns, *indices, attitude.edges_tt_s, attitude.values
-        )
+        # The end of a running window bears on no measurement. A refit when a plan moves it would
+        # change the orbit on which that plan was reviewed.
+        passed = int((attitude.edges_tt_s <= tt_from_datetime(self.data_end)).sum())
+        flown = attitude.edges_tt_s[:passed], attitude.values[: passed + 1]
+        return digest_of(*described, *self._tracking.columns, *indices, *flown)
 
     def fit(self) -> Fit:
         reach = timedelta(seconds=OLDEST_GUESS_S)
