@@ -24,7 +24,7 @@ from odcore.formats.element_set import ElementSet
 from odcore.formats.header import Header
 from odcore.formats.oem import write_oem
 from odcore.formats.text import Document
-from odcore.formats.tle import rounded_epoch, write_tle
+from odcore.formats.tle import redated, rounded_epoch, write_tle
 from odcore.importing import import_documents
 from odcore.models import OutsideElements, Satellite
 
@@ -165,16 +165,7 @@ def _plant(one: _Planted, number: int, truth: DemoTruth, now: datetime) -> dict[
 
 def _dated_back(elements: MeanElements, now: datetime) -> MeanElements:
     """The same SGP4 orbit, with its epoch at the present."""
-    elements = replace(elements, bstar_per_earth_radius=0.0)
-    sgp4, epoch = elements.satrec(), rounded_epoch(now)
-    minutes = (epoch - elements.epoch) / timedelta(minutes=1)
-    return replace(
-        elements,
-        epoch=epoch,
-        node_deg=np.degrees(sgp4.nodeo + sgp4.nodedot * minutes) % 360,
-        perigee_argument_deg=np.degrees(sgp4.argpo + sgp4.argpdot * minutes) % 360,
-        mean_anomaly_deg=np.degrees(sgp4.mo + sgp4.mdot * minutes) % 360,
-    )
+    return redated(replace(elements, bstar_per_earth_radius=0.0), now)
 
 
 def _party(satellite: Satellite, state: Floats, doubt: float) -> Party:

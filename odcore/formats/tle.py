@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
+import numpy as np
 from sgp4.alpha5 import from_alpha5, to_alpha5
 from sgp4.io import compute_checksum
 
@@ -189,3 +190,16 @@ def _write_power(value: float) -> str:
     if value == 0 or int(exponent) < -10:
         return " 00000+0"
     return f"{'-' if value < 0 else ' '}{digits}{int(exponent) + 1:+d}"
+
+
+def redated(elements: MeanElements, time: datetime) -> MeanElements:
+    """The same SGP4 orbit with its epoch at this time. The elements must have no drag."""
+    sgp4, epoch = elements.satrec(), rounded_epoch(time)
+    minutes = (epoch - elements.epoch) / timedelta(minutes=1)
+    return replace(
+        elements,
+        epoch=epoch,
+        node_deg=np.degrees(sgp4.nodeo + sgp4.nodedot * minutes) % 360,
+        perigee_argument_deg=np.degrees(sgp4.argpo + sgp4.argpdot * minutes) % 360,
+        mean_anomaly_deg=np.degrees(sgp4.mo + sgp4.mdot * minutes) % 360,
+    )

@@ -1,7 +1,6 @@
 """The simulated outside objects. Their true paths are SGP4 orbits with no drag."""
 
 from dataclasses import dataclass, field, replace
-from datetime import timedelta
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -11,7 +10,7 @@ from odcore.astro.frames import rtn_from_inertial
 from odcore.astro.mean_elements import MeanElements
 from odcore.astro.timescales import datetime_from_tt
 from odcore.estimation.tle_fit import fit_mean_elements
-from odcore.formats.tle import rounded_epoch
+from odcore.formats.tle import redated, rounded_epoch
 from tests.campaign.script import LAUNCH_TT_S, Planting
 
 _CROWD, _FIRST_OF_CROWD = 40, 60_000
@@ -91,15 +90,7 @@ def tracked(dove, tt_s):
 
 def dated(elements, tt_s):
     """The same orbit with another epoch. It must have no drag."""
-    sgp4, epoch = elements.satrec(), rounded_epoch(datetime_from_tt(tt_s))
-    minutes = (epoch - elements.epoch) / timedelta(minutes=1)
-    return replace(
-        elements,
-        epoch=epoch,
-        node_deg=np.degrees(sgp4.nodeo + sgp4.nodedot * minutes) % 360,
-        perigee_argument_deg=np.degrees(sgp4.argpo + sgp4.argpdot * minutes) % 360,
-        mean_anomaly_deg=np.degrees(sgp4.mo + sgp4.mdot * minutes) % 360,
-    )
+    return redated(elements, datetime_from_tt(tt_s))
 
 
 def noisy(elements, random):
