@@ -134,9 +134,7 @@ def _concerns(entry: Entry, held: str, now: datetime) -> Iterator[Concern]:
         yield Concern("Withdrawn", warning, "The published orbit has been withdrawn")
     if held:
         warning = f"A newer solution is held for review. {held} This orbit may be wrong."
-        yield Concern(
-            "Newer orbit held", warning, "A newer orbit is held, so the published one may be wrong"
-        )
+        yield Concern(HELD, warning, "A newer orbit is held, so the published one may be wrong")
     if now > ephemeris.stop:
         yield Concern("Expired", fault="The published ephemeris has ended")
     if ephemeris.reentry:

@@ -12,6 +12,7 @@ from django.urls import reverse
 
 from odcore.alerts import raise_alert
 from odcore.astro.environment import ORIENTATION_STALE_DAYS, WEATHER_STALE_DAYS
+from odcore.clock import CLOCK_SLACK
 from odcore.environment_store import current_environment, store_table
 from odcore.formats.daily_pack import Daily
 from odcore.formats.earth_orientation import read_earth_orientation
@@ -23,8 +24,6 @@ from odcore.work import Outcome
 
 logger = logging.getLogger(__name__)
 
-# Another worker's present may be this far ahead of ours with no fault.
-_CLOCKS_DIFFER = timedelta(minutes=5)
 _FEEDS: dict[EnvironmentTable.Kind, tuple[Callable[[Document], Daily], timedelta]] = {
     EnvironmentTable.Kind.SPACE_WEATHER: (read_space_weather, timedelta(hours=3)),
     EnvironmentTable.Kind.EARTH_ORIENTATION: (read_earth_orientation, timedelta(hours=12)),
@@ -48,7 +47,7 @@ def refresh_environment(now: datetime) -> None:
 def forget_future_times(rows: QuerySet[Any], now: datetime, *fields: str) -> None:
     """Times that were written while the clock was ahead would hold a feed up until they came."""
     for field in fields:
-        rows.filter(**{f"{field}__gt": now + _CLOCKS_DIFFER}).update(**{field: None})
+        rows.filter(**{f"{field}__gt": now + CLOCK_SLACK}).update(**{field: None})
 
 
 def _refresh(kind: EnvironmentTable.Kind, read: Callable[[Document], Daily], now: datetime) -> None:
