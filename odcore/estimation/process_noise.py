@@ -16,7 +16,8 @@ from odcore.astro.trajectory import Trajectory
 
 # Two Gauss-Markov processes in the log of density, constant within each three-hour slot.
 # The fast one's size and memory were chosen by their likelihood on precise orbits, in quiet times.
-DENSITY_SIGMAS = np.array([0.12, 0.08])
+# The slow one's size is the likeliest for Swarm A's density of 2014 to 2019: benchmarks/density.py.
+DENSITY_SIGMAS = np.array([0.12, 0.14])
 _DENSITY_MEMORY_S = np.array([0.25, 4.0]) * DAY_S
 DENSITY_CARRY_OVER = np.exp(-SLOT_S / _DENSITY_MEMORY_S)
 # Both are larger where the indices are themselves a guess.
@@ -57,11 +58,16 @@ class DensitySlots:
         around = np.arange(slots[0] - _TIMING_SLOTS, slots[-1] + _TIMING_SLOTS + 1)
         nearby_ap = sliding_window_view(weather.indices(around).ap[:, 1], 2 * _TIMING_SLOTS + 1)
         ap = np.where(observed, nearby_ap[:, _TIMING_SLOTS], nearby_ap.max(axis=1))
-        sigmas *= np.sqrt(np.maximum(ap[:, None] / _QUIET_AP, 1))
+        sigmas *= storm_factor(ap)[:, None]
         return cls(slot_edges(start_tt_s, end_tt_s), sigmas * np.sqrt(1 - DENSITY_CARRY_OVER**2))
 
     def index(self, tt_s: Floats | float) -> np.ndarray:
         return np.searchsorted(self.edges_tt_s, np.asarray(tt_s) + 1e-6, side="right")
+
+
+def storm_factor(ap: Floats) -> Floats:
+    """How many times larger the density model's error is than in quiet times."""
+    return np.sqrt(np.maximum(ap / _QUIET_AP, 1))
 
 
 def storm_warnings(weather: SpaceWeather, tt_s: float) -> list[str]:
