@@ -7,7 +7,7 @@ from datetime import datetime, timedelta
 
 from django.conf import settings
 from django.db import transaction
-from django.db.models import QuerySet
+from django.db.models import Q, QuerySet
 from django.urls import reverse
 
 from conjunctions.analysis.same_object import same_encounter
@@ -19,6 +19,8 @@ from odcore.models import SYSTEM, AuditEntry, Satellite, Topic
 
 # Two minima of one pair's distance are a quarter of an orbit apart or more.
 SAME_ENCOUNTER = timedelta(minutes=12)
+# Screening follows these events wherever they move, and a plan's review assesses them again.
+HAS_MATTERED = Q(peak_level__gte=Level.WATCH) | Q(assessments__source=Assessment.Source.CDM)
 # Many objects with no number have the same name.
 _SAME_UNKNOWN = timedelta(seconds=20)
 # One run makes a message for each of our orbits that the issuer has. None replaces another.

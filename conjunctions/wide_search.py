@@ -12,11 +12,13 @@ from itertools import product
 import numpy as np
 
 from conjunctions.analysis.screening import Approach, Volume, screen
-from conjunctions.events import SAME_ENCOUNTER
-from conjunctions.models import Event, Level
+from conjunctions.analysis.tracks import Track
+from conjunctions.events import HAS_MATTERED, SAME_ENCOUNTER
+from conjunctions.models import Event
 from conjunctions.outside_orbits import OutsideOrbit
 from conjunctions.own_orbits import OwnOrbit
 from odcore.astro.constants import WGS84_RADIUS_M
+from odcore.astro.frames import for_states, teme_from_eme2000, unrotate
 from odcore.astro.timescales import datetime_from_tt, tt_from_datetime
 
 # The disc is searched this far ahead.
@@ -75,11 +77,11 @@ def approaches_of_events(
     for one in known:
         times_tt_s[one.primary, one.secondary].append(one.tca_tt_s)
     events = Event.objects.filter(
+        HAS_MATTERED,
         satellite__in=own_rows,
         other_number__isnull=False,
         tca__range=[datetime_from_tt(tt_s) for tt_s in span_tt_s],
-        peak_level__gt=Level.LOW,
-    )
+    ).distinct()
     found, half_s = [], SAME_ENCOUNTER.total_seconds()
     for key, number, tca in events.values_list("satellite", "other_number", "tca"):
         tt_s = tt_from_datetime(tca)
@@ -91,4 +93,18 @@ def approaches_of_events(
             tracks = [ours[row].track], [others[other_row].track]
             near = screen(*tracks, around_tt_s[0], around_tt_s[1], _ANYWHERE, False).approaches
             found += [Approach(*pair, one.tca_tt_s, one.states_eme2000) for one in near]
+            if not near:
+                found += _drifting_past(pair, ours[row].track, others[other_row].track, tt_s)
     return found
+
+
+def _drifting_past(
+    pair: tuple[int, int], ours: Track, theirs: Track, tt_s: float
+) -> list[Approach]:
+    """A slow pair's least distance can move by hours while its risk stays, so its time is kept."""
+    times_tt_s = np.array([tt_s])
+    states_teme = np.vstack([ours.states_teme(times_tt_s), theirs.states_teme(times_tt_s)])
+    approach = Approach(
+        *pair, tt_s, unrotate(for_states(teme_from_eme2000(times_tt_s)), states_teme)
+    )
+    return [approach] if approach.speed_m_s <= _SLOWEST_M_S else []

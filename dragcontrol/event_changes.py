@@ -8,7 +8,8 @@ from typing import Any
 from django.conf import settings
 from django.db.models import Q, QuerySet
 
-from conjunctions.models import Assessment, Event, Level
+from conjunctions.events import HAS_MATTERED
+from conjunctions.models import Event, Level
 from conjunctions.outlook import Course, Outlook, Sources
 from dragcontrol.models import Plan
 from dragcontrol.timelines import Timelines, first_changes
@@ -23,9 +24,7 @@ from odcore.solutions import NoOrbitError, solution_to_publish
 Row = dict[str, Any]
 # A rise by this factor needs the approver's attention even below the Act level.
 _NOTABLE_RISE = 2.0
-_MATTERS = Q(governing__isnull=False) & (
-    Q(peak_level__gte=Level.WATCH) | Q(assessments__source=Assessment.Source.CDM)
-)
+_MATTERS = Q(governing__isnull=False) & HAS_MATTERED
 
 
 def outlook_under(plan: Plan, event: Event, solution: Solution, timelines: Timelines) -> Outlook:

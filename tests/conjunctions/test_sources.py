@@ -15,10 +15,19 @@ from conjunctions.doubts import screening_doubts
 from conjunctions.models import Assessment, CatalogObject, Event, Level, OutsideEphemeris
 from conjunctions.screenings import gaps_of
 from dovecote.cycle import start_amendment
+from odcore.astro.elements import NearbyOrbits
 from odcore.estimation.tle_fit import fit_mean_elements
 from odcore.formats.element_set import ElementSet
 from odcore.formats.tle import write_tle
-from odcore.models import Alert, AlertChannel, ApiToken, Identification, Satellite, Solution
+from odcore.models import (
+    Alert,
+    AlertChannel,
+    ApiToken,
+    Identification,
+    OutsideElements,
+    Satellite,
+    Solution,
+)
 from odcore.solutions import predict_solution
 from tests.support.encounters import Intruder, published
 from tests.support.fleet import cycle_at, finish, load, states_text
@@ -215,6 +224,29 @@ def test_an_approach_outside_the_volume_but_within_our_errors_makes_an_event():
     load(intruder.tle(), FAR.tle(), tles="catalog")
     cycle_at(LATER)
     assert event_with(intruder).governing.miss_m > 10e3
+
+
+@pytest.mark.parametrize("is_slow", [False, True])
+def test_an_event_that_has_mattered_is_followed_beyond_the_wide_search(is_slow):
+    intruder = Intruder(hours=72, crossing_deg=40, above_m=0, target="0505")
+    load(intruder.tle(), FAR.tle(), tles="catalog")
+    cycle_at(LATER)
+    event = event_with(intruder)
+    assert event.level > Level.LOW
+
+    # It is now 15 km ahead. The slow one keeps drifting away, so it has no closest approach.
+    class Moved(Intruder):
+        def states(self):
+            [ahead] = published("0505").orbit().states(np.array([self.tca_tt_s + 2]))
+            drifting = NearbyOrbits(ahead).state(np.array([-100.0, 0, 0, 0, 0, 0]))
+            return super().states()[0], drifting if is_slow else self.beside(ahead)
+
+    OutsideElements.objects.filter(catalog_number=intruder.number).delete()
+    load(Moved(**vars(intruder)).tle(), tles="catalog")
+    cycle_at(LATER + timedelta(hours=1))
+    event.refresh_from_db()
+    assert event.cleared_by is None
+    assert event.governing.miss_m == pytest.approx(15e3, rel=0.1)
 
 
 def without_radii(text):
