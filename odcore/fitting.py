@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from datetime import datetime, timedelta
 from functools import cached_property
+from itertools import chain
 from typing import Any, Literal
 
 from django.conf import settings as site_settings
@@ -21,13 +22,21 @@ from odcore.digests import digest_of
 from odcore.environment_store import current_environment, environment_versions
 from odcore.estimation.batch import FitError
 from odcore.estimation.estimate import FIT_MODEL
-from odcore.estimation.fit import OLDEST_GUESS_S, PASSES_TO_RECOVER, Guess, Overrides, fit_orbit
+from odcore.estimation.fit import (
+    DRAG_BEFORE_CHANGE,
+    OLDEST_GUESS_S,
+    PASSES_TO_RECOVER,
+    Guess,
+    Overrides,
+    fit_orbit,
+)
 from odcore.estimation.fit_result import Fit
 from odcore.estimation.gps import start_from_fixes
 from odcore.estimation.guess import START, DragPrior, loosened, start_from_elements
 from odcore.estimation.observability import Rung
 from odcore.estimation.plausibility import covariance_problem
 from odcore.estimation.span import LONGEST_SPAN_S, USUAL_SPAN_S
+from odcore.estimation.station_faults import DISAGREES
 from odcore.estimation.tracking import Tracking
 from odcore.forecasts import record_references
 from odcore.measurements import fixes_of, last_measured, ranges_of
@@ -37,6 +46,7 @@ from odcore.solutions import held_solution, last_elements, last_solution, withdr
 from odcore.timeline import attitude_of
 
 _LISTED_PASSES = 6
+_SUSPECT_FOR = timedelta(days=1)
 
 
 @dataclass(frozen=True)
@@ -137,8 +147,9 @@ class FitInputs:
     def fit(self) -> Fit:
         reach = timedelta(seconds=OLDEST_GUESS_S)
         attitude = attitude_of(self._satellite, self.start - reach, self.data_end + reach)
-        errors = []
-        for guess in self._guesses():
+        errors, suspects = [], self._suspect_stations()
+        for start in self._guesses():
+            guess = replace(start, suspect_stations=suspects)
             try:
                 return fit_orbit(
                     self._tracking, guess, self._environment, attitude, self._settings.overrides
@@ -211,6 +222,18 @@ class FitInputs:
                     start_from_fixes(self._fixes, self._environment, model), drag_prior=drag_prior
                 )
 
+    def _suspect_stations(self) -> frozenset[str]:
+        """A station's bad clock shows in every satellite's passes, so each warns the others."""
+        others = Satellite.objects.exclude(pk=self._satellite.pk)
+        recent = Solution.objects.filter(
+            satellite__in=others,
+            source=Solution.Source.FIT,
+            data_end__range=(self._as_of - _SUSPECT_FOR, self._as_of),
+            warnings__icontains=DISAGREES,
+        )
+        warnings = chain.from_iterable(recent.values_list("warnings", flat=True).distinct())
+        return frozenset(one.partition(f" {DISAGREES}")[0] for one in warnings if DISAGREES in one)
+
     def _can_start_from(self, held: Solution) -> bool:
         estimate = held.estimate
         return estimate.model == self._settings.model and not covariance_problem(
@@ -219,11 +242,19 @@ class FitInputs:
 
     def _drag_prior(self) -> DragPrior | None:
         """From a solution that ended before the usual arc begins, so that it shares no data."""
-        satellite = self._satellite
+        satellite, usual_start = self._satellite, self.data_end - timedelta(seconds=USUAL_SPAN_S)
+        # A short arc soon leaves a tumble's start behind, but the drag from before it stays wrong.
+        if satellite.solutions.filter(
+            source=Solution.Source.FIT,
+            withdrawn="",
+            data_end__range=(usual_start, self.data_end),
+            details__drag_prior=DRAG_BEFORE_CHANGE,
+        ).exists():
+            return None
         priors = (
             [DragPrior.from_shape(satellite.design.shape.drag_m2_kg)] if satellite.design else []
         )
-        earlier = last_solution(satellite, self.data_end - timedelta(seconds=USUAL_SPAN_S))
+        earlier = last_solution(satellite, usual_start)
         # One that had to allow for unexplained drag was probably flown in another attitude.
         if earlier and earlier.density_noise_scale == 1 and earlier.epoch > self.start:
             priors.append(DragPrior.from_earlier(earlier.estimate))

@@ -29,6 +29,8 @@ _FEWEST_PASSES, _MOST_DISTURBANCES = 5, 4
 _REFERENCE = Doubt(500.0, 150.0, 20e3, 1.0)
 # A disturbance must take this much off chi-square: four sigmas for the orbit, and five for a clock.
 _ORBIT_PRICE, _CLOCK_PRICE = 16.0, 25.0
+# Three sigmas are enough for a clock that another satellite's passes have shown to be wrong.
+_SUSPECT_CLOCK_PRICE = 9.0
 # A recent change that is not worth its price still widens the covariance. It counts for nothing at
 # the first of these sigmas, and in full at the second.
 _SUSPECT_SIGMAS, _RECENT_S = (1.7, 3.2), 24 * HOUR_S
@@ -52,6 +54,7 @@ class _Candidate:
     # This is its effect on each pass's offset, for a unit size.
     effect: Floats
     onset_tt_s: float = 0.0
+    price: float = _ORBIT_PRICE
 
 
 @dataclass(frozen=True)
@@ -69,7 +72,11 @@ class Diagnosis:
 
 
 def diagnose(
-    reference: OrbitEstimate, tracking: Tracking, environment: Environment, attitude: Steps
+    reference: OrbitEstimate,
+    tracking: Tracking,
+    environment: Environment,
+    attitude: Steps,
+    suspect_stations: frozenset[str] = frozenset(),
 ) -> Diagnosis:
     """`reference` is an earlier fit of this satellite. Raises what the propagator raises."""
     if len(tracking.passes) < _FEWEST_PASSES:
@@ -92,7 +99,7 @@ def diagnose(
 
     candidates = [
         *_orbit_changes(tt_s, trajectory, by_epoch_state, reference.drag_m2_kg),
-        *_clock_errors(passes),
+        *_clock_errors(passes, [one.name in suspect_stations for one in tracking.sensors]),
     ]
     columns = np.column_stack([*(one.effect for one in candidates), ahead_m])
     whitened = scipy.linalg.solve_triangular(root, columns, lower=True)
@@ -119,16 +126,17 @@ def _orbit_changes(
     ]
 
 
-def _clock_errors(passes: list[Pass]) -> list[_Candidate]:
+def _clock_errors(passes: list[Pass], is_suspect: list[bool]) -> list[_Candidate]:
     """A lone station's clock cannot be told from the orbit, except in a single pass."""
     sensors, found = np.array([one.sensor for one in passes]), []
     for sensor in np.unique(sensors):
         own = np.flatnonzero(sensors == sensor)
         has_witnesses = len(passes) - len(own) >= _FEWEST_PASSES - 2
+        price = _SUSPECT_CLOCK_PRICE if is_suspect[sensor] else _CLOCK_PRICE
         for first, last in combinations_with_replacement(range(len(own)), 2):
             if first == last or has_witnesses:
                 effect = np.isin(np.arange(len(passes)), own[first : last + 1])
-                found.append(_Candidate(_Kind.CLOCK, effect.astype(float)))
+                found.append(_Candidate(_Kind.CLOCK, effect.astype(float), price=price))
     return found
 
 
@@ -137,9 +145,7 @@ class _Selection:
 
     def __init__(self, effects: Floats, offsets: Floats, candidates: list[_Candidate]) -> None:
         self._effects, self._offsets, self.candidates = effects, offsets, candidates
-        self._prices = np.array(
-            [_CLOCK_PRICE if one.kind == _Kind.CLOCK else _ORBIT_PRICE for one in candidates]
-        )
+        self._prices = np.array([one.price for one in candidates])
         self._is_drag = np.array([one.kind == _Kind.DRAG for one in candidates])
         self._reaches_m = np.array([abs(one.effect[-1]) for one in candidates])
         self.chosen: list[int] = []

@@ -31,11 +31,13 @@ _GOOD_SIGMA_M = 200.0
 # From this far off, a fit converges on all the passes at once.
 _NEAR_M = 20e3
 _DRAG_PRIOR_SIGMAS = 2.0
-# When drag seems to be changing, this much more density noise lets the fit keep up with it.
+# When drag seems to be changing, more density noise lets the fit keep up with it. The noise grows
+# with the suspected share of drag, and reaches this scale at this share.
 _SUSPECT_SHARE, _SUSPECT_NOISE_SCALE = 0.25, 2.0
 # With this many passes it is the air that limits a fit, and a longer arc only risks a disturbance.
 _AMPLE_PASSES = 12
 _CHANGED = "The orbit has changed, so no part of the earlier one can be kept."
+DRAG_BEFORE_CHANGE = "the orbit before it changed"
 _AFTER_CHANGE = Choice(Rung.FULL, _CHANGED, True, _CHANGED)
 # With fewer passes, some orbit can be found for almost any data, so none far from the guess is.
 PASSES_TO_RECOVER = 4
@@ -54,6 +56,8 @@ class Guess:
     # It came from this satellite's own measurements up to its epoch, which must not count twice.
     fitted: bool = False
     drag_prior: DragPrior | None = None
+    # The fits of other satellites have lately blamed the stations with these names.
+    suspect_stations: frozenset[str] = frozenset()
 
     @property
     def has_left_drag_prior(self) -> bool:
@@ -110,6 +114,11 @@ def fit_orbit(
     return fitter.lengthened(fit)
 
 
+def _suspicion(diagnosis: Diagnosis) -> float:
+    """How strongly the last passes suggest a change of drag, from 0 to 1."""
+    return 1.0 if diagnosis.lone_pass else min(diagnosis.suspected_drag_share / _SUSPECT_SHARE, 1.0)
+
+
 @dataclass(frozen=True)
 class _Fitter:
     tracking: Tracking
@@ -125,13 +134,14 @@ class _Fitter:
         rung, fit_drag = self.overrides.rung, self.overrides.fit_drag
         if diagnosis.changed_by_tt_s is None:
             prior, drag_prior = self._prior(arc)
-            if diagnosis.suspected_drag_share > _SUSPECT_SHARE or diagnosis.lone_pass:
-                prior = replace(prior, density_noise_scale=_SUSPECT_NOISE_SCALE)
+            if suspicion := _suspicion(diagnosis):
+                scale = 1 + suspicion * (_SUSPECT_NOISE_SCALE - 1)
+                prior = replace(prior, density_noise_scale=scale)
             result, warnings = self._solve(prior, arc, self.guess.fitted)
         else:
             prior = prior_after(self._at_arc(self.guess.estimate, arc), diagnosis)
             result, warnings = self._solve(prior, arc, diagnosis.furthest_m < _NEAR_M)
-            drag_prior = "the orbit before it changed"
+            drag_prior = DRAG_BEFORE_CHANGE
         warnings = findings + warnings
         if self.guess.fitted:
             blames_station = any(DISAGREES in one for one in warnings)
@@ -203,7 +213,8 @@ class _Fitter:
         if self.guess.fitted:
             with suppress(OutsideSpanError, PropagationError):
                 reference = self._at_arc(self.guess.estimate, arc)
-                return diagnose(reference, arc, self.environment, self.attitude)
+                suspects = self.guess.suspect_stations
+                return diagnose(reference, arc, self.environment, self.attitude, suspects)
         return Diagnosis()
 
     def _solve(

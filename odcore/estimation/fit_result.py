@@ -1,6 +1,6 @@
 """A fit that passed its checks, with what was chosen and why."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -38,7 +38,8 @@ class Fit:
             self.batch.tracking.tt_s[self.batch.accepted].max(keepdims=True)
         )
         estimate.covariance[DRAG, DRAG] += (self.suspected_drag_share * estimate.drag_m2_kg) ** 2
-        return estimate
+        # A slight suspicion loosens the fit, but is no reason to widen a week of prediction.
+        return replace(estimate, density_noise_scale=float(int(estimate.density_noise_scale)))
 
     @property
     def inputs(self) -> InputQuality:

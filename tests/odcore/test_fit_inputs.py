@@ -1,12 +1,13 @@
-"""A satellite is refitted only when something that bears on its measurements has changed."""
+"""What a fit is given, and when a change of that calls for a new fit."""
 
 from datetime import timedelta
 
 import pytest
 
 from odcore.astro.attitude import Mode
+from odcore.estimation.fit import DRAG_BEFORE_CHANGE
 from odcore.fitting import FitInputs, FitSettings
-from odcore.models import AttitudeWindow, Satellite
+from odcore.models import AttitudeWindow, Satellite, Solution
 
 
 @pytest.mark.parametrize(("new_end_hours", "is_same"), [(18, True), (-1, False)])
@@ -24,3 +25,40 @@ def test_cutting_a_running_window_changes_a_fit_only_if_it_was_measured_since(
     window.end = now + timedelta(hours=new_end_hours)
     window.save()
     assert (FitInputs(satellite, now, now, FitSettings()).sha256 == before) == is_same
+
+
+def guess_given_to_the_fit(monkeypatch, now):
+    guesses = []
+    monkeypatch.setattr("odcore.fitting.fit_orbit", lambda _, guess, *rest: guesses.append(guess))
+    FitInputs(Satellite.objects.get(hardware_id="0A01"), now, now, FitSettings()).fit()
+    return guesses[0]
+
+
+def store_fit(hardware_id, data_end, **fields):
+    solution = Solution.objects.get(satellite__hardware_id=hardware_id)
+    solution.pk, solution.source, solution.data_end = None, Solution.Source.FIT, data_end
+    vars(solution).update(fields)
+    solution.save()
+
+
+@pytest.mark.parametrize(("days_ago", "has_prior"), [(0.5, False), (5, True)])
+def test_the_drag_from_before_a_recent_change_is_no_prior(first, monkeypatch, days_ago, has_prior):
+    now = first.as_of + timedelta(days=6)
+    store_fit("0A01", now - timedelta(days=days_ago), details={"drag_prior": DRAG_BEFORE_CHANGE})
+    assert (guess_given_to_the_fit(monkeypatch, now).drag_prior is not None) == has_prior
+
+
+@pytest.mark.parametrize(
+    ("blamed_by", "hours_ago", "suspects"),
+    [("0505", 2, {"FAR WEST"}), ("0505", 30, set()), ("0505", -2, set()), ("0A01", 2, set())],
+)
+def test_a_station_is_suspect_if_another_satellite_has_lately_blamed_it(
+    first, monkeypatch, blamed_by, hours_ago, suspects
+):
+    now = first.as_of + timedelta(days=2)
+    warnings = [
+        "Earlier passes rejected whole: 2.",
+        "FAR WEST disagrees with the orbit: it is off.",
+    ]
+    store_fit(blamed_by, now - timedelta(hours=hours_ago), warnings=warnings)
+    assert guess_given_to_the_fit(monkeypatch, now).suspect_stations == suspects

@@ -83,6 +83,24 @@ def test_many_passes_do_not_settle_a_change_if_they_fall_in_an_attitude_window(d
     assert unsettled(tracking, Diagnosis(), blames_station=False, attitude=commanded) == []
 
 
+def test_a_station_that_other_satellites_blame_needs_less_evidence():
+    _, tracking = disturbed(0, 1)
+    own = [one for one in tracking.passes if one.sensor == 0 and one.first_tt_s > ONSET_TT_S]
+    late_s = np.zeros(len(tracking))
+    # This puts one pass 1.3 km along track, which is between three and five of its sigmas.
+    late_s[own[0].rows] = 0.17
+    mistimed = replace(tracking, tt_s=tracking.tt_s + late_s)
+
+    def blamed(tracking, *suspects):
+        guess = Guess(before()[2], True, PRIOR, frozenset(suspects))
+        warnings = fit_orbit(tracking, guess, bundled_environment()).warnings
+        return [one.split()[0] for one in warnings if "disagrees" in one]
+
+    assert blamed(mistimed, "WEST") == []
+    assert blamed(mistimed, "NORTH") == ["NORTH"]
+    assert blamed(tracking, "NORTH") == []
+
+
 def test_an_undisturbed_flight_keeps_its_whole_arc():
     truth, tracking = disturbed(0, 1)
     fit = refitted(tracking)
