@@ -17,14 +17,14 @@ from conjunctions.importing import usable_orbit
 from conjunctions.models import TrialScreening
 from conjunctions.trials import Burn, TrialError, screen_trial
 from odcore.api import ReportSerializer
-from odcore.api_parts import FiniteField, InstantField, Query, document_of, errors
 from odcore.formats.cdm import ConjunctionMessages
 from odcore.formats.detect import read_any
 from odcore.formats.identity import name_in
 from odcore.formats.oem_reader import OrbitEphemeris
 from odcore.importing import Sender, import_contents
 from odcore.models import ApiToken
-from odcore.tokens import TokenThrottle, TokenView
+from odcore.web.api_parts import FiniteField, InstantField, Query, document_of, errors
+from odcore.web.tokens import TokenThrottle, TokenView
 
 _FILE = {"text/plain": OpenApiTypes.STR}
 _BURN_FIELDS = ("radial_m_s", "along_m_s", "cross_m_s")

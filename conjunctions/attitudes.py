@@ -16,9 +16,9 @@ from ephemerides.amendments import NEW_ATTITUDE, request_amendment
 from ephemerides.models import Citation
 from odcore.astro.attitude import Mode
 from odcore.astro.timescales import datetime_from_tt
-from odcore.locks import lock_until_commit
 from odcore.models import AttitudeWindow, AuditEntry
-from odcore.timeline import lock_timeline, make_room, windows_of
+from odcore.orbits.timeline import lock_timeline, make_room, windows_of
+from odcore.runtime.locks import lock_until_commit
 
 LEAST_GAIN = 0.1
 # An accepted attitude is outdated when it shows this much more area than it could.

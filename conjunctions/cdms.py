@@ -19,14 +19,14 @@ from conjunctions.models import Assessment, Cdm, Event
 from conjunctions.own_orbits import orbits_to_screen
 from ephemerides.models import Publication
 from odcore.astro.timescales import datetime_from_tt
-from odcore.digests import digest_of
-from odcore.environment_store import current_environment
+from odcore.environment.store import current_environment
 from odcore.formats.cdm import ConjunctionMessage, ConjunctionMessages
 from odcore.formats.detect import read_any
 from odcore.formats.text import Document
-from odcore.locks import lock_until_commit
 from odcore.models import Satellite
-from odcore.work import Outcome
+from odcore.runtime.digests import digest_of
+from odcore.runtime.locks import lock_until_commit
+from odcore.runtime.work import Outcome
 
 _FACTS = ("object_type", "cospar_id", "manoeuvrable", "radius_m", "operator", "email", "phone")
 

@@ -14,9 +14,9 @@ from conjunctions.exports import cdm_text
 from conjunctions.models import Assessment, Event
 from conjunctions.policy import profile_of
 from ephemerides.models import Entry, EphemerisArrays
-from odcore.mail import send_mail
 from odcore.models import AuditEntry, DataMode
-from odcore.outbound import OutboundError
+from odcore.runtime.mail import send_mail
+from odcore.runtime.outbound import OutboundError
 
 
 @dataclass(frozen=True)

@@ -13,9 +13,9 @@ from django.urls import reverse
 from conjunctions.analysis.same_object import same_encounter
 from conjunctions.models import Assessment, Event, Level
 from ephemerides.models import Citation
-from odcore.alerts import raise_alert
-from odcore.locks import lock_until_commit
 from odcore.models import SYSTEM, AuditEntry, Satellite, Topic
+from odcore.runtime.alerts import raise_alert
+from odcore.runtime.locks import lock_until_commit
 
 # Two minima of one pair's distance are a quarter of an orbit apart or more.
 SAME_ENCOUNTER = timedelta(minutes=12)

@@ -15,17 +15,17 @@ from django.urls import reverse
 from conjunctions.analysis.messages import UnusableError
 from conjunctions.cdms import store_cdm
 from conjunctions.models import Feed
-from odcore.alerts import raise_alert
-from odcore.environment_feed import download_from_celestrak, forget_future_times
+from odcore.environment.feed import download_from_celestrak, forget_future_times
 from odcore.formats.cdm import read_cdm_json
 from odcore.formats.detect import kind_of, read_any
 from odcore.formats.records import read_records
 from odcore.formats.text import Document, InputError, decode
 from odcore.importing import Sender, import_contents
-from odcore.locks import session_lock
 from odcore.models import DataMode, Topic
-from odcore.outbound import OutboundError, RefusedError, fetch, is_allowed
-from odcore.work import Outcome
+from odcore.runtime.alerts import raise_alert
+from odcore.runtime.locks import session_lock
+from odcore.runtime.outbound import OutboundError, RefusedError, fetch, is_allowed
+from odcore.runtime.work import Outcome
 
 logger = logging.getLogger(__name__)
 

@@ -16,8 +16,7 @@ from conjunctions.models import CatalogObject, Operator, OutsideEphemeris
 from odcore.astro.elements import is_earth_orbit
 from odcore.astro.tabulated import TabulatedOrbit
 from odcore.astro.timescales import datetime_from_tt, tt_from_datetime
-from odcore.digests import digest_of
-from odcore.environment_store import current_environment
+from odcore.environment.store import current_environment
 from odcore.formats.cdm import ConjunctionMessages
 from odcore.formats.ephemeris import UNKNOWN, OrbitEphemeris
 from odcore.formats.identity import catalog_number_of, name_in
@@ -27,6 +26,7 @@ from odcore.importing import Sender
 from odcore.importing.fleet import update
 from odcore.importing.report import Report
 from odcore.models import OutsideElements, Satellite
+from odcore.runtime.digests import digest_of
 
 _SATCAT_FIELDS = [field.name for field in fields(CatalogRow)]
 

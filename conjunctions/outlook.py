@@ -20,10 +20,10 @@ from odcore.astro.attitude import Window
 from odcore.astro.constants import Floats
 from odcore.astro.tabulated import TabulatedOrbit
 from odcore.astro.timescales import datetime_from_tt, steps_over, tt_from_datetime
-from odcore.environment_store import current_environment
+from odcore.environment.store import current_environment
 from odcore.estimation.prediction import likeliest_states, predict
 from odcore.models import Solution
-from odcore.timeline import windows_of
+from odcore.orbits.timeline import windows_of
 
 _STEP_S = 60.0
 # The sources of one event differ in their times of closest approach by less than this.

@@ -9,7 +9,7 @@ from ephemerides.models import Ephemeris
 from odcore.astro.tabulated import TabulatedOrbit
 from odcore.estimation.prediction import Prediction
 from odcore.models import Satellite, Solution
-from odcore.solutions import predict_if_valid
+from odcore.orbits.solutions import predict_if_valid
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 from conjunctions.analysis.monte_carlo import monte_carlo
 from conjunctions.models import Assessment, MonteCarloRun
-from odcore.work import Outcome, nudge
+from odcore.runtime.work import Outcome, nudge
 
 
 def request_run(assessment: Assessment) -> None:

@@ -29,9 +29,9 @@ from conjunctions.models import Event, OutsideEphemeris, Screening, ScreeningPar
 from conjunctions.outside_orbits import OutsideOrbit, outside_orbits
 from conjunctions.own_orbits import OwnOrbit, orbits_to_screen
 from ephemerides.models import Publication
-from odcore.alerts import raise_alert
-from odcore.locks import lock_until_commit
 from odcore.models import OutsideElements, Topic
+from odcore.runtime.alerts import raise_alert
+from odcore.runtime.locks import lock_until_commit
 
 BLOCK_SIZE, SHARD_SIZE = 150, 14_000
 _SPAN = timedelta(days=7)

@@ -21,7 +21,7 @@ from odcore.astro.propagator import PropagationError, Propagator
 from odcore.astro.tabulated import Table, TabulatedOrbit
 from odcore.astro.timescales import datetime_from_tt, iso_z, steps_over, tt_from_datetime
 from odcore.astro.trajectory import OutsideSpanError
-from odcore.environment_store import current_environment
+from odcore.environment.store import current_environment
 
 # Of a burn's size. It adds to the uncertainty along the change that the burn makes.
 _BURN_ERROR = 0.05

@@ -23,9 +23,9 @@ from django.views.decorators.http import require_http_methods
 from rest_framework.throttling import BaseThrottle
 
 from dovecote.models import LoginAttempt, SecondFactor
-from odcore.locks import lock_until_commit
 from odcore.models import AuditEntry
-from odcore.staff import Role, requires
+from odcore.runtime.locks import lock_until_commit
+from odcore.web.roles import Role, requires
 
 _MEMORY = timedelta(minutes=15)
 # A stranger's guesses from one address must not lock the account's owner out.

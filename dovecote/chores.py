@@ -14,12 +14,12 @@ from ephemerides.lifetimes import fresh_lifetimes, take_census, update_lifetime
 from ephemerides.manifests import manifest_of
 from ephemerides.models import Publication
 from ephemerides.publishing import amend_doubtful_numbers
-from odcore.alerts import raise_alert
-from odcore.calibration import update_truth
-from odcore.identification import identify_fleet
 from odcore.models import GpsFix, Station, Topic
-from odcore.passes import update_passes, update_schedules
-from odcore.realism import check_realism
+from odcore.orbits.identification import identify_fleet
+from odcore.orbits.passes import update_passes, update_schedules
+from odcore.quality.calibration import update_truth
+from odcore.quality.realism import check_realism
+from odcore.runtime.alerts import raise_alert
 
 # These replace what stations and staff work from, which a replay of the past must not do.
 _CURRENT_ONLY = ("passes", "schedule", "identification", "lifetime", "census", "CDM assessment")

@@ -7,10 +7,10 @@ from django.urls import reverse
 
 from dovecote.models import Cycle
 from ephemerides.models import Publication
-from odcore.alerts import raise_alert
 from odcore.astro.timescales import tt_from_datetime
-from odcore.clock import CLOCK_SLACK, is_ahead
 from odcore.models import Solution, Topic
+from odcore.runtime.alerts import raise_alert
+from odcore.runtime.clock import CLOCK_SLACK, is_ahead
 
 
 def clock_was_ahead(now: datetime) -> bool:

@@ -6,7 +6,7 @@ from django.utils import timezone
 from django.utils.functional import SimpleLazyObject
 
 from odcore.models import DataMode
-from odcore.staff import roles_of
+from odcore.web.roles import roles_of
 
 
 @cache

@@ -25,15 +25,15 @@ from ephemerides.gate import vet, withdrawn_but_public
 from ephemerides.models import Amendment, Entry, Publication
 from ephemerides.predicting import make_ephemeris
 from ephemerides.publishing import Submission, expire_ephemerides, publish
-from odcore.alerts import raise_alert
 from odcore.astro.timescales import UTC_ORIGIN
-from odcore.clock import CLOCK_SLACK, is_ahead
 from odcore.estimation.batch import FitError
-from odcore.fitting import refit
-from odcore.locks import lock_until_commit
 from odcore.models import Satellite, Topic
-from odcore.solutions import NoOrbitError, held_solution, solution_to_publish
-from odcore.work import INTERRUPTED, Outcome, nudge_each
+from odcore.orbits.fitting import refit
+from odcore.orbits.solutions import NoOrbitError, held_solution, solution_to_publish
+from odcore.runtime.alerts import raise_alert
+from odcore.runtime.clock import CLOCK_SLACK, is_ahead
+from odcore.runtime.locks import lock_until_commit
+from odcore.runtime.work import INTERRUPTED, Outcome, nudge_each
 
 STALLED_AFTER = timedelta(seconds=30)
 # A job that keeps killing its worker first goes without its fit, and then without its satellite.

@@ -16,7 +16,7 @@ from dragcontrol.models import Plan
 from ephemerides.gate import awaiting_staff
 from ephemerides.models import Entry, Publication, Subscription
 from odcore.models import Alert, ApiToken, EnvironmentTable
-from odcore.tokens import HasTokenOrIsStaff, TokenAuthentication, TokenView
+from odcore.web.tokens import HasTokenOrIsStaff, TokenAuthentication, TokenView
 
 
 class MetricsView(TokenView):

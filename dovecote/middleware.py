@@ -10,7 +10,7 @@ from django.http import HttpRequest, HttpResponse
 from django.utils.deprecation import MiddlewareMixin
 
 from odcore.formats.text import MAX_BYTES
-from odcore.http import refusal, whole_number
+from odcore.web.http import refusal, whole_number
 
 logger = logging.getLogger(__name__)
 

@@ -5,7 +5,7 @@ from django.db import models
 
 from ephemerides.models import Ephemeris, Publication
 from odcore.models import Satellite
-from odcore.work import Work
+from odcore.runtime.work import Work
 
 
 class Cycle(models.Model):

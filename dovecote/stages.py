@@ -11,7 +11,7 @@ from dovecote.models import Cycle
 from ephemerides.models import Publication
 from odcore.astro.environment import ORIENTATION_STALE_DAYS, WEATHER_STALE_DAYS
 from odcore.astro.timescales import datetime_from_tt
-from odcore.environment_store import current_environment
+from odcore.environment.store import current_environment
 from odcore.models import Import, Solution
 
 

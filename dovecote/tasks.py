@@ -2,7 +2,7 @@ from celery import shared_task
 from django.utils import timezone
 
 from dovecote import cycle, demo, health
-from odcore.work import Outcome
+from odcore.runtime.work import Outcome
 
 
 @shared_task

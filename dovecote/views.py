@@ -24,10 +24,10 @@ from ephemerides.gate import awaiting_staff
 from ephemerides.models import Publication, Subscription
 from ephemerides.predicting import SPAN_S
 from odcore.astro.timescales import tt_from_datetime
-from odcore.environment_store import current_environment
-from odcore.http import compressed_response, page_of
+from odcore.environment.store import current_environment
 from odcore.models import AuditEntry, EnvironmentTable, Satellite, Station
-from odcore.staff import requires, staff_only
+from odcore.web.http import compressed_response, page_of
+from odcore.web.roles import requires, staff_only
 
 __all__ = [
     "PasswordChange",

@@ -12,10 +12,10 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from dragcontrol.commands import as_csv, as_icalendar, schedule_of
-from odcore.api_parts import MomentField, Query, errors
-from odcore.http import attachment
 from odcore.models import ApiToken
-from odcore.tokens import HasTokenOrIsStaff, TokenAuthentication, TokenView
+from odcore.web.api_parts import MomentField, Query, errors
+from odcore.web.http import attachment
+from odcore.web.tokens import HasTokenOrIsStaff, TokenAuthentication, TokenView
 
 
 class CommandsQuery(Query):

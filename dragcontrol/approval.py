@@ -12,9 +12,9 @@ from dragcontrol.timelines import high_drag_before_approach, replaced_by
 from ephemerides.amendments import NEW_ATTITUDE, request_amendment
 from odcore.astro.attitude import Mode
 from odcore.astro.timescales import datetime_from_tt
-from odcore.locks import lock_until_commit
 from odcore.models import SYSTEM, AttitudeWindow, AuditEntry
-from odcore.timeline import lock_timeline
+from odcore.orbits.timeline import lock_timeline
+from odcore.runtime.locks import lock_until_commit
 
 __all__ = ["DecisionError", "approve", "needs_acknowledging", "obstacles", "reject"]
 

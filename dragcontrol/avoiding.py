@@ -14,7 +14,7 @@ from dragcontrol.timelines import Timelines
 from odcore.astro.constants import DAY_S
 from odcore.astro.timescales import steps_over, tt_from_datetime
 from odcore.models import Solution
-from odcore.solutions import held_solution, predict_solution
+from odcore.orbits.solutions import held_solution, predict_solution
 
 _STEP_S = 300.0
 _FURTHEST_DAYS = 14

@@ -10,9 +10,9 @@ from django.db.models import QuerySet
 from icalendar import Calendar, Event
 
 from conjunctions.analysis.attitude import QUATERNION_CONVENTION
-from odcore.digests import digest_of
 from odcore.formats.table import as_text
 from odcore.models import AttitudeWindow, DataMode
+from odcore.runtime.digests import digest_of
 
 _COLUMNS = ["id", "satellite", "mode", "start", "end", "approved_by", "reference"]
 

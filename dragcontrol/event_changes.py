@@ -18,7 +18,7 @@ from odcore.astro.propagator import PropagationError
 from odcore.astro.timescales import tt_from_datetime
 from odcore.astro.trajectory import OutsideSpanError
 from odcore.models import AttitudeWindow, Satellite, Solution
-from odcore.solutions import NoOrbitError, solution_to_publish
+from odcore.orbits.solutions import NoOrbitError, solution_to_publish
 
 # A row says what becomes of one event. It is stored in a plan's review.
 Row = dict[str, Any]

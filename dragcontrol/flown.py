@@ -9,7 +9,7 @@ from conjunctions.models import AcceptedAttitude
 from dragcontrol.lapses import revise_avoidances
 from ephemerides.amendments import NEW_ATTITUDE, request_amendment
 from odcore.models import AttitudeWindow, AuditEntry
-from odcore.timeline import lock_timeline, windows_of
+from odcore.orbits.timeline import lock_timeline, windows_of
 
 
 class WindowError(Exception):

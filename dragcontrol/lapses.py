@@ -9,10 +9,10 @@ from django.urls import reverse
 from dragcontrol.models import Plan
 from dragcontrol.obstacles import INPUTS_CHANGED, obstacles
 from dragcontrol.timelines import keeps_its_course
-from odcore.alerts import raise_alert
-from odcore.locks import lock_until_commit
 from odcore.models import SYSTEM, AttitudeWindow, AuditEntry, Topic
-from odcore.work import Outcome
+from odcore.runtime.alerts import raise_alert
+from odcore.runtime.locks import lock_until_commit
+from odcore.runtime.work import Outcome
 
 _BLOCKED = "Cannot be approved"
 _NO_PROMISE = "The Pc that it promised no longer holds."

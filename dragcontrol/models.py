@@ -8,7 +8,7 @@ from conjunctions.models import Event
 from dragcontrol.planning.keeping import Method, Policy
 from odcore.astro.timescales import datetime_from_tt
 from odcore.models import AttitudeWindow, Flock, Satellite
-from odcore.work import Work
+from odcore.runtime.work import Work
 
 # How the attitude timeline names the plans whose windows a later plan replaces.
 PHASING = "Plan"

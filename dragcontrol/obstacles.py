@@ -18,9 +18,9 @@ from odcore.astro.constants import DAY_S
 from odcore.astro.propagator import PropagationError
 from odcore.astro.timescales import datetime_from_tt
 from odcore.astro.trajectory import OutsideSpanError
-from odcore.clock import is_ahead
 from odcore.models import AttitudeWindow, Solution
-from odcore.solutions import NoOrbitError, solution_to_publish, states_of
+from odcore.orbits.solutions import NoOrbitError, solution_to_publish, states_of
+from odcore.runtime.clock import is_ahead
 
 # The screening that the approver saw no longer holds for an orbit that has moved so far, at the
 # plan's epoch or a day later.

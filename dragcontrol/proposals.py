@@ -24,13 +24,13 @@ from dragcontrol.rescreening import request_rescreenings
 from dragcontrol.review import review_of
 from dragcontrol.survey import survey_of
 from dragcontrol.timelines import Timelines, first_changes, inputs_digest
-from odcore.alerts import raise_alert
 from odcore.astro.constants import DAY_S
 from odcore.astro.timescales import tt_from_datetime
-from odcore.clock import CLOCK_SLACK
-from odcore.locks import lock_until_commit
 from odcore.models import SYSTEM, AuditEntry, Flock, Topic
-from odcore.work import Outcome, nudge
+from odcore.runtime.alerts import raise_alert
+from odcore.runtime.clock import CLOCK_SLACK
+from odcore.runtime.locks import lock_until_commit
+from odcore.runtime.work import Outcome, nudge
 
 _TASK = "dragcontrol.tasks.run_plan"
 

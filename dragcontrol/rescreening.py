@@ -10,8 +10,8 @@ from dragcontrol.planning.ring import NoPlanError
 from dragcontrol.review import screened_risks
 from dragcontrol.survey import Survey
 from dragcontrol.timelines import Timelines, inputs_digest
-from odcore.locks import lock_until_commit, session_lock
-from odcore.work import Outcome, nudge
+from odcore.runtime.locks import lock_until_commit, session_lock
+from odcore.runtime.work import Outcome, nudge
 
 
 def request_rescreenings(now: datetime) -> None:

@@ -22,10 +22,10 @@ from odcore.astro.constants import Floats
 from odcore.astro.frames import rtn_from_inertial
 from odcore.astro.tabulated import TabulatedOrbit
 from odcore.astro.timescales import datetime_from_tt, steps_over, tt_from_datetime
-from odcore.environment_store import current_environment
+from odcore.environment.store import current_environment
 from odcore.estimation.prediction import predict
 from odcore.models import AttitudeWindow, Solution
-from odcore.solutions import states_of
+from odcore.orbits.solutions import states_of
 
 # Soon enough to lie inside the ephemeris that is published on approval.
 _SHIFT_AFTER = timedelta(days=5)

@@ -16,12 +16,12 @@ from odcore.astro.decay import MeanOrbit
 from odcore.astro.propagator import PropagationError
 from odcore.astro.timescales import tt_from_datetime
 from odcore.astro.trajectory import OutsideSpanError
-from odcore.environment_store import current_environment
+from odcore.environment.store import current_environment
 from odcore.estimation.estimate import DRAG
 from odcore.estimation.prediction import advance
 from odcore.models import Satellite, Solution
-from odcore.solutions import DETERMINED, NoOrbitError, solution_to_publish
-from odcore.timeline import attitude_of
+from odcore.orbits.solutions import DETERMINED, NoOrbitError, solution_to_publish
+from odcore.orbits.timeline import attitude_of
 
 # A satellite's key, and a start and an end in TT seconds.
 Booking = tuple[int, float, float]

@@ -11,8 +11,8 @@ from dragcontrol.models import PHASING, Formation, Plan
 from dragcontrol.survey import Booking
 from odcore.astro.attitude import Mode, Window
 from odcore.astro.timescales import datetime_from_tt, tt_from_datetime
-from odcore.digests import digest_of
 from odcore.models import AttitudeWindow, Satellite, Solution
+from odcore.runtime.digests import digest_of
 
 _TOO_LATE_S = 1200.0
 

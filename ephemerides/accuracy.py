@@ -7,9 +7,9 @@ from django.db.models import Max
 
 from odcore.astro.constants import HOUR_S
 from odcore.astro.timescales import tt_from_datetime
-from odcore.forecasts import Marks, references_of
 from odcore.models import ReferencePoint, Satellite
-from odcore.realism import CLOSEST, WINDOW, spaced
+from odcore.orbits.prediction_errors import Marks, references_of
+from odcore.quality.realism import CLOSEST, WINDOW, spaced
 
 _LEADS_H = (6, 24, 72)
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from ephemerides.models import Amendment
 from odcore.models import Satellite
-from odcore.work import nudge
+from odcore.runtime.work import nudge
 
 NEW_ATTITUDE = "the attitude timeline changed"
 

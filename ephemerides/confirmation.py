@@ -12,7 +12,7 @@ from odcore.astro.timescales import tt_from_datetime
 from odcore.astro.trajectory import OutsideSpanError
 from odcore.estimation.plausibility import covariance_problem, worst_jump
 from odcore.models import Solution
-from odcore.solutions import predict_solution
+from odcore.orbits.solutions import predict_solution
 
 # One or two passes can be wrong together, or can leave the orbit too free to test it.
 _FEWEST_PASSES = 3

@@ -20,7 +20,7 @@ from ephemerides.manifests import ChangedFileError, checked_bytes, checksum_line
 from ephemerides.models import ExpiredError, Publication
 from odcore.astro.timescales import datetime_from_tt
 from odcore.formats.times import parse_time
-from odcore.http import LATEST, TEXT, compressed_response, refusal
+from odcore.web.http import LATEST, TEXT, compressed_response, refusal
 
 _CACHE_S = 2 * 3600
 _PERMANENT = "public, max-age=31536000, immutable"

@@ -17,9 +17,9 @@ from odcore.astro.decay import LONGEST_YEARS
 from odcore.astro.frames import geodetic_from_itrf, states_in_frame
 from odcore.astro.mean_elements import mean_altitude_km
 from odcore.astro.timescales import iso_utc, steps_over, tt_from_datetime
-from odcore.charts import COLOURS, GREY, chart
-from odcore.environment_store import current_environment
+from odcore.environment.store import current_environment
 from odcore.models import Satellite
+from odcore.web.charts import COLOURS, GREY, chart
 
 
 def ephemeris_figures(ephemeris: Ephemeris) -> dict[str, dict[str, Any]]:

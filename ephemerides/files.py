@@ -14,7 +14,7 @@ from odcore.formats.meme import meme_file_name, write_meme
 from odcore.formats.ocm import FEWEST_STATES, Contact, write_ocm
 from odcore.formats.oem import write_oem, write_oem_xml
 from odcore.formats.opm_writer import write_opm
-from odcore.http import TEXT
+from odcore.web.http import TEXT
 
 _XML = "application/xml"
 

@@ -13,13 +13,12 @@ from django.utils import timezone
 from ephemerides.amendments import request_amendment
 from ephemerides.confirmation import confirmation_of
 from ephemerides.models import Entry, Ephemeris, Publication
-from odcore.alerts import raise_alert
 from odcore.astro.constants import DAY_S
 from odcore.astro.propagator import PropagationError
 from odcore.astro.trajectory import OutsideSpanError
 from odcore.estimation.plausibility import covariance_problem, worst_jump
 from odcore.models import SYSTEM, AuditEntry, Satellite, Solution, Topic
-from odcore.solutions import (
+from odcore.orbits.solutions import (
     DETERMINED,
     forget_references,
     held_solution,
@@ -28,6 +27,7 @@ from odcore.solutions import (
     predict_solution,
     states_of,
 )
+from odcore.runtime.alerts import raise_alert
 
 _COMPARED_AT_S = np.linspace(0, DAY_S, 9)
 

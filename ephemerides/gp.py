@@ -12,7 +12,7 @@ from django.views.decorators.http import require_safe
 from ephemerides.files import KINDS
 from ephemerides.models import Entry
 from odcore.formats.identity import catalog_number_of
-from odcore.http import TEXT, refusal
+from odcore.web.http import TEXT, refusal
 
 _NAME_WIDTH = 24
 _OMM_KINDS = {

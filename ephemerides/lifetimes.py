@@ -9,7 +9,7 @@ from ephemerides.models import AltitudeCensus, Ephemeris, Lifetime
 from odcore.astro.decay import MeanOrbit, lifetime_years
 from odcore.astro.mean_elements import mean_altitude_km
 from odcore.astro.solar_cycle import ACTIVE_SUN, MEAN_SUN, QUIET_SUN
-from odcore.environment_store import current_environment
+from odcore.environment.store import current_environment
 from odcore.models import OutsideElements
 
 GOOD_FOR = timedelta(hours=23)

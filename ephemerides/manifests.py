@@ -9,7 +9,7 @@ from typing import Any
 
 from ephemerides.files import KINDS, NamedFile, NoFileError
 from ephemerides.models import ExpiredError, Manifest, Publication
-from odcore.locks import session_lock
+from odcore.runtime.locks import session_lock
 
 # The other formats hold the same numbers, and summing them too would take four times as long.
 _OF_RECORD = ("oem",)

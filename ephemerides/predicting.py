@@ -13,14 +13,14 @@ from odcore.astro.mean_elements import Sgp4Error
 from odcore.astro.propagator import PropagationError
 from odcore.astro.timescales import datetime_from_tt, steps_over, tt_from_datetime
 from odcore.astro.trajectory import Ending, OutsideSpanError
-from odcore.environment_store import current_environment
+from odcore.environment.store import current_environment
 from odcore.estimation.plausibility import covering
 from odcore.estimation.process_noise import storm_warnings
-from odcore.fitted_tle import fit_tle, tle_warnings
-from odcore.forecasts import record_forecast
 from odcore.models import Solution
-from odcore.solutions import NoOrbitError, predict_if_valid, predict_solution
-from odcore.timeline import windows_of
+from odcore.orbits.fitted_tle import fit_tle, tle_warnings
+from odcore.orbits.prediction_errors import record_forecast
+from odcore.orbits.solutions import NoOrbitError, predict_if_valid, predict_solution
+from odcore.orbits.timeline import windows_of
 
 SPAN_S = 7 * DAY_S
 STEP_S = 60.0

@@ -15,12 +15,12 @@ from ephemerides.delivery.queue import plan_deliveries
 from ephemerides.models import Entry, Ephemeris, EphemerisArrays, Publication
 from ephemerides.trust import LatestNews, trust_in, warning_of_number
 from odcore.astro.timescales import tt_from_datetime
-from odcore.fitted_tle import tle_remark
 from odcore.formats.element_set import ElementSet
 from odcore.formats.omm_writer import omm_record
 from odcore.formats.states import StateVector, write_states
 from odcore.formats.tle import write_tle
 from odcore.models import DataMode, Satellite, Solution
+from odcore.orbits.fitted_tle import tle_remark
 
 SIMULATED_NOTICE = "SIMULATED DATA from the Dovecote demo. This is not a real satellite."
 _NO_ENTRY = "Its files could not be made because of an internal error; the log has the details."

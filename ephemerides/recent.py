@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from typing import Any
 from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
-from odcore.http import LATEST
+from odcore.web.http import LATEST
 
 # So late can a new publication, or a withdrawal, be.
 _KEPT_S = 0.25

@@ -9,8 +9,8 @@ from django.views.decorators.http import conditional_page, require_safe
 from ephemerides.models import Entry
 from odcore.formats.kvn import ascii_line
 from odcore.formats.tle import MAX_ALPHA5_NUMBER
-from odcore.http import LATEST, TEXT
 from odcore.models import DataMode, Identification, Satellite
+from odcore.web.http import LATEST, TEXT
 
 _MATCH_COLUMNS = (
     "hw_id planet_name 18spcs_name catid rms_km matches correct_name catalogued catid_9digit "

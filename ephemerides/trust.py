@@ -12,8 +12,8 @@ from django.db.models import Exists, OuterRef, Subquery
 from ephemerides.gate import awaiting_staff
 from ephemerides.models import Entry, Publication
 from odcore.estimation.checks import NEWEST_PASS, UNSETTLED
-from odcore.identification import telling_identifications
 from odcore.models import Satellite, Solution
+from odcore.orbits.identification import telling_identifications
 
 OLD, TOO_OLD = timedelta(days=1), timedelta(days=3)
 HELD = "Newer orbit held"

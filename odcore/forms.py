@@ -8,10 +8,10 @@ from odcore.astro.attitude import SHORTEST_WINDOW_S, Mode, Window
 from odcore.astro.gravity import MAX_DEGREE
 from odcore.estimation.estimate import LEAST_FIT_DEGREE
 from odcore.estimation.observability import Rung
-from odcore.fitting import FitSettings
 from odcore.formats.times import parse_time
 from odcore.importing import Sender
 from odcore.models import Topic
+from odcore.orbits.fitting import FitSettings
 
 
 def check_web_address(text: str) -> None:

@@ -1,22 +1,24 @@
 from celery import shared_task
 from django.utils import timezone
 
-from odcore import alerts, environment_feed, trials
+from odcore.environment import feed
+from odcore.orbits import trial_fits
+from odcore.runtime import alerts
 
 
 @shared_task
 def refresh_environment() -> None:
-    environment_feed.refresh_environment(timezone.now())
+    feed.refresh_environment(timezone.now())
 
 
 @shared_task
 def run_trial(trial_id: int) -> None:
-    trials.run_trial(trial_id)
+    trial_fits.run_trial(trial_id)
 
 
 @shared_task
 def resume_trials() -> None:
-    trials.resume_trials(timezone.now())
+    trial_fits.resume_trials(timezone.now())
 
 
 @shared_task

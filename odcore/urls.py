@@ -2,7 +2,7 @@ from django.urls import include, path, re_path
 
 from odcore import api
 from odcore.formats.identity import HARDWARE_ID
-from odcore.views import alerts, fleet, imports, operations, refits, satellite, stations
+from odcore.views import alerts, fleet, imports, operations, satellite, stations, trial_fits
 
 _SATELLITE = [
     path("", satellite.orbit, name="orbit"),
@@ -10,8 +10,8 @@ _SATELLITE = [
     path("residuals/exclude/", satellite.exclude_pass, name="exclude-pass"),
     path("residuals/restore/<int:key>/", satellite.restore_pass, name="restore-pass"),
     path("predictions/", satellite.predictions, name="predictions"),
-    path("refits/", refits.refits, name="refits"),
-    path("refits/reset/", refits.reset_settings, name="reset-settings"),
+    path("refits/", trial_fits.refits, name="refits"),
+    path("refits/reset/", trial_fits.reset_settings, name="reset-settings"),
     path("operations/", operations.operations, name="operations"),
     path("operations/remove/<int:key>/", operations.remove_window, name="remove-window"),
 ]
@@ -28,8 +28,8 @@ urlpatterns = [
     path("staff/fleet/identification/", fleet.identification, name="identification"),
     path("staff/fleet/identification/confirm/", fleet.confirm, name="confirm-numbers"),
     re_path(rf"^staff/satellites/(?P<hardware_id>{HARDWARE_ID})/", include(_SATELLITE)),
-    path("staff/trials/<int:trial_id>/", refits.trial, name="trial"),
-    path("staff/trials/<int:trial_id>/adopt/", refits.adopt_trial, name="adopt-trial"),
+    path("staff/trials/<int:trial_id>/", trial_fits.trial, name="trial"),
+    path("staff/trials/<int:trial_id>/adopt/", trial_fits.adopt_trial, name="adopt-trial"),
     path("staff/stations/", stations.stations, name="stations"),
     path("staff/stations/<int:station_id>/", stations.station, name="station"),
     path("staff/stations/<int:station_id>/calibrate/", stations.calibrate, name="calibrate"),

@@ -17,7 +17,7 @@ from ephemerides.models import Ephemeris
 from odcore.astro.constants import WGS84_RADIUS_M
 from odcore.astro.timescales import datetime_from_tt
 from odcore.models import AttitudeWindow, Satellite
-from odcore.work import Work
+from odcore.runtime.work import Work
 
 
 class Level(models.IntegerChoices):

@@ -28,9 +28,9 @@ from conjunctions.policy import Action, profile_of, response_to, suits_attitude
 from conjunctions.views import figures
 from conjunctions.views.queue import responders
 from ephemerides.models import Entry
-from odcore.http import TEXT, attachment, whole_number
-from odcore.locks import lock_until_commit
 from odcore.models import AuditEntry
+from odcore.runtime.locks import lock_until_commit
+from odcore.web.http import TEXT, attachment, whole_number
 
 _HISTORY = 600
 

@@ -15,7 +15,7 @@ from conjunctions.analysis.plane import unit
 from conjunctions.models import Assessment
 from odcore.astro.attitude import Shape
 from odcore.astro.frames import rtn_from_inertial
-from odcore.charts import COLOURS, GREY, Figure, chart
+from odcore.web.charts import COLOURS, GREY, Figure, chart
 
 _FLOOR_PC = 1e-12
 _MARGIN = timedelta(hours=1)

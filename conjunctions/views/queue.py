@@ -14,8 +14,8 @@ from conjunctions.doubts import screening_doubts
 from conjunctions.models import Event, Feed, Level, OutsideEphemeris, SentMessage, TrialScreening
 from conjunctions.policy import profiles_by_event, response_to
 from conjunctions.screenings import gaps_of
-from odcore.http import page_of
-from odcore.staff import Role, requires
+from odcore.web.http import page_of
+from odcore.web.roles import Role, requires
 
 responders = requires(Role.RESPONDER)
 

@@ -11,8 +11,8 @@ from dovecote.demo.flock import create_flock
 from dovecote.demo.sky import populate_sky
 from dovecote.home import SetupError
 from dovecote.models import Cycle, DemoTruth
-from odcore.locks import session_lock
 from odcore.models import DataMode
+from odcore.runtime.locks import session_lock
 
 _REPLAYED_HOURS_AGO = (48, 24, 36, 12)
 

@@ -14,7 +14,7 @@ from odcore.astro.mean_elements import MeanElements
 from odcore.astro.propagator import Propagator
 from odcore.astro.timescales import datetime_from_tt, tt_from_datetime, tt_from_utc, utc_from_tt
 from odcore.astro.trajectory import Ending, Trajectory
-from odcore.environment_store import current_environment
+from odcore.environment.store import current_environment
 from odcore.estimation.simulation import RangeErrors, simulate_fixes, simulate_ranges
 from odcore.estimation.tle_fit import fit_mean_elements
 from odcore.formats.element_set import ElementSet

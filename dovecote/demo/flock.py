@@ -17,11 +17,11 @@ from odcore.astro.ground_station import GroundStation
 from odcore.astro.propagator import Propagator
 from odcore.astro.timescales import tt_from_datetime
 from odcore.astro.trajectory import Trajectory
-from odcore.environment_store import current_environment
+from odcore.environment.store import current_environment
 from odcore.formats.text import Document
 from odcore.importing import Sender, import_documents
 from odcore.models import Satellite
-from odcore.timeline import attitude_of
+from odcore.orbits.timeline import attitude_of
 
 SEED = 15_524
 SENDER = Sender("demo", simulated=True)

@@ -16,7 +16,7 @@ from odcore.astro.frames import rtn_from_inertial
 from odcore.astro.mean_elements import MeanElements
 from odcore.astro.propagator import Propagator
 from odcore.astro.timescales import steps_over, tt_from_datetime
-from odcore.environment_store import current_environment
+from odcore.environment.store import current_environment
 from odcore.estimation.tle_fit import fit_mean_elements
 from odcore.formats.cdm import ConjunctionMessage, Party
 from odcore.formats.cdm_writer import write_cdm

@@ -17,7 +17,6 @@ from dovecote.file_commands.output import message_header, progress, warn, write_
 from dovecote.file_commands.sampling import Sampled, sample
 from odcore.astro.environment import Environment
 from odcore.astro.mean_elements import PLACEHOLDER_NUMBERS, MeanElements
-from odcore.fitted_tle import fit_tle, tle_remark, tle_warnings
 from odcore.formats.element_set import ElementSet
 from odcore.formats.ephemeris import OrbitEphemeris
 from odcore.formats.meme import NO_COVARIANCE, meme_file_name, write_meme
@@ -33,6 +32,7 @@ from odcore.formats.omm_writer import (
 from odcore.formats.opm_writer import write_opm
 from odcore.formats.text import read_document
 from odcore.formats.tle import MAX_ALPHA5_NUMBER, write_tle
+from odcore.orbits.fitted_tle import fit_tle, tle_remark, tle_warnings
 
 _ELEMENT_FORMATS = ("tle", "omm-json", "omm-csv", "omm-kvn", "omm-xml")
 _STATE_FORMATS = ("oem", "oem-xml", "ocm", "meme", "opm")

@@ -10,7 +10,7 @@ from django.db.migrations.executor import MigrationExecutor
 from pgmq.install import install_pgmq_from_sql
 
 from dovecote.home import SetupError
-from odcore.locks import session_lock
+from odcore.runtime.locks import session_lock
 
 
 def prepare_database(progress: Callable[[str], None]) -> None:

@@ -12,7 +12,7 @@ from dragcontrol.planning.coverage import coverage
 from dragcontrol.planning.ring import slot_errors_deg
 from dragcontrol.survey import Survey
 from odcore.astro.constants import Floats
-from odcore.charts import COLOURS, GREY, Figure, chart
+from odcore.web.charts import COLOURS, GREY, Figure, chart
 
 _SAMPLES = 120
 _CIRCLE = {"range": [-8, 368], "dtick": 90}

@@ -17,9 +17,9 @@ from dragcontrol.models import Formation, Plan
 from dragcontrol.planning.coverage import coverage, satellites_needed
 from dragcontrol.proposals import propose
 from dragcontrol.views import figures
-from odcore.http import page_of
 from odcore.models import AuditEntry, Flock
-from odcore.staff import Role, requires
+from odcore.web.http import page_of
+from odcore.web.roles import Role, requires
 
 planners = requires(Role.PLANNER)
 _LISTED = Plan.objects.defer("windows", "survey", "review", "slots_deg").select_related(

@@ -18,7 +18,7 @@ from dragcontrol.survey import Survey
 from dragcontrol.timelines import is_booked_as_planned
 from dragcontrol.views import figures
 from odcore.models import AuditEntry
-from odcore.staff import Role, requires
+from odcore.web.roles import Role, requires
 
 
 @requires()

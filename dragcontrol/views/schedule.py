@@ -12,9 +12,9 @@ from dragcontrol import flown
 from dragcontrol.commands import commanded
 from dragcontrol.event_changes import changes_without
 from dragcontrol.forms import FlownForm
-from odcore.http import page_of
 from odcore.models import AttitudeWindow
-from odcore.staff import Role, requires
+from odcore.web.http import page_of
+from odcore.web.roles import Role, requires
 
 _PAST = timedelta(days=30)
 

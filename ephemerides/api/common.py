@@ -13,8 +13,8 @@ from rest_framework.permissions import AllowAny
 from rest_framework.response import Response
 
 from ephemerides.models import ExpiredError, Publication
-from odcore.api_parts import AddressThrottle, MomentField, Query
-from odcore.http import LATEST
+from odcore.web.api_parts import AddressThrottle, MomentField, Query
+from odcore.web.http import LATEST
 
 
 class Gone(APIException):

@@ -10,7 +10,7 @@ from rest_framework.exceptions import NotFound
 from ephemerides.api.common import AtQuery, PageQuery, PublicView, publication_at
 from ephemerides.files import KINDS
 from ephemerides.models import Publication
-from odcore.api_parts import MomentField, errors
+from odcore.web.api_parts import MomentField, errors
 
 
 class PublicationSerializer(serializers.ModelSerializer[Publication]):

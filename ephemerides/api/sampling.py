@@ -9,13 +9,13 @@ from rest_framework.exceptions import ValidationError
 
 from ephemerides.api.common import AtQuery
 from ephemerides.models import Entry, Ephemeris
-from odcore.api_parts import FiniteField, InstantField
 from odcore.astro.constants import DAY_S
 from odcore.astro.frames import OUTPUT_FRAMES, states_in_frame
 from odcore.astro.ground_station import GroundStation
 from odcore.astro.timescales import iso_utc, iso_z, steps_over, tt_from_datetime
-from odcore.environment_store import current_environment
+from odcore.environment.store import current_environment
 from odcore.ground.passes import find_passes, look_at
+from odcore.web.api_parts import FiniteField, InstantField
 
 MOST_STATES = 20_161
 _ROUND_OFF_S = 1e-6

@@ -23,8 +23,8 @@ from ephemerides.files import file_addresses
 from ephemerides.models import Entry, Ephemeris, Publication
 from ephemerides.search import identified_by, matching
 from ephemerides.trust import LatestNews, Trust, trust_in
-from odcore.api_parts import ComputingThrottle, Query, errors
 from odcore.models import DataMode, Satellite
+from odcore.web.api_parts import ComputingThrottle, Query, errors
 
 _FILTERS = {
     "hardware_id": "hardware_id__iexact",

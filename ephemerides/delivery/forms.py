@@ -9,7 +9,7 @@ from ephemerides.delivery.stores import drop_path
 from ephemerides.files import KINDS
 from ephemerides.models import Subscription
 from odcore.forms import check_web_address
-from odcore.outbound import new_signing_key
+from odcore.runtime.outbound import new_signing_key
 
 
 class SubscriptionForm(forms.ModelForm):

@@ -8,9 +8,9 @@ from django.db import transaction
 from ephemerides.delivery.sending import UnfinishedError, send
 from ephemerides.manifests import ChangedFileError
 from ephemerides.models import Delivery, ExpiredError, Publication, Subscription
-from odcore.locks import session_lock
-from odcore.outbound import OutboundError
-from odcore.work import Outcome, is_due, nudge, retry_time
+from odcore.runtime.locks import session_lock
+from odcore.runtime.outbound import OutboundError
+from odcore.runtime.work import Outcome, is_due, nudge, retry_time
 
 _KEEP_LOG = timedelta(days=90)
 

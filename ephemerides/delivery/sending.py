@@ -13,7 +13,7 @@ from ephemerides.delivery.stores import DropFolder, Store
 from ephemerides.files import NamedFile, NoFileError
 from ephemerides.manifests import checked_bytes, checksum_lines, files_of, manifest_of
 from ephemerides.models import Delivery, Subscription
-from odcore.outbound import post_signed
+from odcore.runtime.outbound import post_signed
 
 # Well inside a task's time limit.
 TURN_S = 60.0

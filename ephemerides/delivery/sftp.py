@@ -12,7 +12,7 @@ from urllib.parse import unquote, urlsplit
 import paramiko
 from paramiko.pkey import UnknownKeyType
 
-from odcore.outbound import TIMEOUT_S, OutboundError, check_reachable
+from odcore.runtime.outbound import TIMEOUT_S, OutboundError, check_reachable
 
 _PRIVATE_KEY_TYPES = (paramiko.Ed25519Key, paramiko.ECDSAKey, paramiko.RSAKey)
 

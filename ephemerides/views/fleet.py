@@ -16,8 +16,8 @@ from ephemerides.files import KINDS, file_addresses
 from ephemerides.models import AltitudeCensus, Entry, Lifetime, Publication
 from ephemerides.search import matching
 from ephemerides.trust import LatestNews, trust_in
-from odcore.http import page_of
 from odcore.models import Satellite
+from odcore.web.http import page_of
 
 
 @require_safe

@@ -8,7 +8,7 @@ from ephemerides.files import KINDS
 from ephemerides.models import EphemerisArrays, Publication
 from odcore.astro.timescales import datetime_from_tt
 from odcore.formats.times import parse_time
-from odcore.http import page_of
+from odcore.web.http import page_of
 
 
 @require_safe

@@ -8,7 +8,7 @@ from django.views.decorators.http import require_http_methods, require_POST, req
 from ephemerides import gate
 from odcore.forms import ReasonForm
 from odcore.models import Solution
-from odcore.staff import staff_only
+from odcore.web.roles import staff_only
 
 
 @staff_only

@@ -10,8 +10,8 @@ from django.views.decorators.http import require_http_methods, require_POST
 from ephemerides.delivery.forms import SubscriptionForm
 from ephemerides.delivery.queue import deliver_now
 from ephemerides.models import Publication, Subscription
-from odcore.http import page_of
-from odcore.staff import administrators_only
+from odcore.web.http import page_of
+from odcore.web.roles import administrators_only
 
 
 @administrators_only

@@ -11,13 +11,13 @@ from rest_framework.exceptions import PermissionDenied
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from odcore.api_parts import document_of, errors
 from odcore.formats.detect import Contents, read_fixes_in_any_form, read_ranges_in_any_form
 from odcore.formats.text import Document
 from odcore.importing import Sender, import_contents
 from odcore.importing.report import Report
 from odcore.models import ApiToken
-from odcore.tokens import TokenView
+from odcore.web.api_parts import document_of, errors
+from odcore.web.tokens import TokenView
 
 
 class ReportSerializer(serializers.Serializer[Report]):

@@ -16,14 +16,14 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 from rest_framework.views import APIView
 
-from odcore.api_parts import errors
 from odcore.astro.timescales import datetime_from_tt, tt_from_datetime
 from odcore.formats.times import parse_time
 from odcore.ground.pointing import pass_file_name
-from odcore.http import TEXT
 from odcore.models import DataMode, PredictedPass, Schedule, Station
-from odcore.passes import HORIZON, bookings_from, pointing_csv, pointing_tle
-from odcore.tokens import HasTokenOrIsStaff, TokenAuthentication, token_of
+from odcore.orbits.passes import HORIZON, bookings_from, pointing_csv, pointing_tle
+from odcore.web.api_parts import errors
+from odcore.web.http import TEXT
+from odcore.web.tokens import HasTokenOrIsStaff, TokenAuthentication, token_of
 
 # An address holds whole seconds, and a grazing pass may be shorter.
 _SLACK = timedelta(seconds=1)

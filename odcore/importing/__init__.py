@@ -8,7 +8,7 @@ from typing import Any
 from django.db import transaction
 
 from odcore.astro.daily import DailyTable
-from odcore.environment_store import store_table
+from odcore.environment.store import store_table
 from odcore.formats.attitude import DesignTable, WindowTable
 from odcore.formats.detect import KINDS, Contents, kind_of, read_any
 from odcore.formats.element_set import ElementSets
@@ -22,8 +22,8 @@ from odcore.formats.text import Document
 from odcore.importing import elements, fleet, measurements, states
 from odcore.importing.report import Report
 from odcore.importing.sender import Sender
-from odcore.locks import lock_until_commit
 from odcore.models import DataMode, Import
+from odcore.runtime.locks import lock_until_commit
 
 __all__ = ["STORES", "Sender", "import_contents", "import_documents"]
 

@@ -6,11 +6,11 @@ from dataclasses import replace
 
 from odcore.astro.mean_elements import PLACEHOLDER_NUMBERS
 from odcore.formats.element_set import ElementSet, ElementSets, check_propagates
-from odcore.identification import set_catalog_number
 from odcore.importing.fleet import Roster, update
 from odcore.importing.report import Report
 from odcore.importing.sender import Sender
 from odcore.models import Flock, OutsideElements, Satellite, StoredElements
+from odcore.orbits.identification import set_catalog_number
 
 _FLOCK_NAME = re.compile(r"FLOCK (\w+)[- ]\d+")
 

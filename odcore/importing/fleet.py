@@ -11,11 +11,11 @@ from odcore.formats.identity import refers_to
 from odcore.formats.satellites import SatelliteTable
 from odcore.formats.stations import StationTable
 from odcore.formats.text import Document, quoted
-from odcore.identification import set_catalog_number
 from odcore.importing.report import Report
 from odcore.importing.sender import Sender
 from odcore.models import Design, Flock, Satellite, Station
-from odcore.timeline import ClashError, add_window
+from odcore.orbits.identification import set_catalog_number
+from odcore.orbits.timeline import ClashError, add_window
 
 # The demo's own ids, by which its downloads are known if they come back as input.
 SIMULATED_ID = re.compile(r"SIMULATED\d\d", re.IGNORECASE)

@@ -17,7 +17,7 @@ from odcore.importing.partitions import make_partitions
 from odcore.importing.report import Report
 from odcore.importing.sender import Sender
 from odcore.models import CatalogNumberChange, GpsFix, Range, Satellite, Station
-from odcore.solutions import withdraw_fits
+from odcore.orbits.solutions import withdraw_fits
 
 # Further ahead than this is a mistake in the date, not in a station's clock.
 _FURTHEST_AHEAD = timedelta(days=1)

@@ -7,7 +7,7 @@ from django.db import connection, models, transaction
 
 from odcore.astro.constants import Floats
 from odcore.astro.timescales import UTC_ORIGIN_64, utc_from_tt
-from odcore.locks import lock_until_commit
+from odcore.runtime.locks import lock_until_commit
 
 
 def make_partitions(model: type[models.Model], tt_s: Floats) -> None:

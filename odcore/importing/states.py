@@ -1,8 +1,7 @@
 """State vectors that were determined elsewhere. Each becomes a solution."""
 
 from odcore.astro.propagator import PropagationError
-from odcore.digests import digest_of
-from odcore.environment_store import current_environment
+from odcore.environment.store import current_environment
 from odcore.estimation.estimate import OrbitEstimate
 from odcore.estimation.guess import STATE_VECTOR, assume
 from odcore.formats.opm import OrbitParameters
@@ -10,6 +9,7 @@ from odcore.formats.states import StateVector, StateVectors
 from odcore.importing.fleet import Roster
 from odcore.importing.report import Report
 from odcore.models import Satellite, Solution
+from odcore.runtime.digests import digest_of
 
 
 def store_states(roster: Roster, states: StateVectors, report: Report) -> None:

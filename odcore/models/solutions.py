@@ -11,7 +11,7 @@ from odcore.astro.force_model import ForceModel
 from odcore.astro.timescales import datetime_from_tt
 from odcore.estimation.estimate import DRAG, SIZE, OrbitEstimate
 from odcore.models.fleet import Satellite
-from odcore.work import Work
+from odcore.runtime.work import Work
 
 
 class Solution(models.Model):

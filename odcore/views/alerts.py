@@ -9,9 +9,9 @@ from django.views.decorators.http import require_http_methods, require_POST
 
 from odcore.forms import AlertChannelForm
 from odcore.models import Alert, AlertChannel, AuditEntry
-from odcore.outbound import new_signing_key
-from odcore.staff import administrators_only
-from odcore.work import nudge
+from odcore.runtime.outbound import new_signing_key
+from odcore.runtime.work import nudge
+from odcore.web.roles import administrators_only
 
 
 @administrators_only

@@ -10,11 +10,11 @@ from django.utils.html import escape
 
 from odcore.astro.constants import HOUR_S, Floats
 from odcore.astro.timescales import iso_utc, tt_from_datetime
-from odcore.calibration import Calibration
-from odcore.charts import COLOURS, GREY, Figure, chart
-from odcore.forecasts import Marks, References
 from odcore.models import Forecast, RealismReport, Solution
-from odcore.residuals import ResidualTable
+from odcore.orbits.prediction_errors import Marks, References
+from odcore.orbits.residuals import ResidualTable
+from odcore.quality.calibration import Calibration
+from odcore.web.charts import COLOURS, GREY, Figure, chart
 
 AXES = ("Radial", "Along-track", "Cross-track")
 _MOST_POINTS = 3000

@@ -9,13 +9,13 @@ from django.utils import timezone
 from django.views.decorators.http import require_POST, require_safe
 
 from odcore.estimation.realism import FEWEST_SAMPLES, LEAST_P_VALUE
-from odcore.fleet_health import fleet_health
-from odcore.http import page_of
-from odcore.identification import OLDEST, ConfirmationError, confirm_numbers
 from odcore.models import CatalogNumberChange, Identification, RealismReport, ReferencePoint
-from odcore.realism import FREEDOM
-from odcore.staff import staff_only
+from odcore.orbits.identification import OLDEST, ConfirmationError, confirm_numbers
+from odcore.quality.fleet_health import fleet_health
+from odcore.quality.realism import FREEDOM
 from odcore.views.figures import realism_figure
+from odcore.web.http import page_of
+from odcore.web.roles import staff_only
 
 
 @staff_only

@@ -7,13 +7,13 @@ from django.shortcuts import redirect, render
 from django.utils import timezone
 from django.views.decorators.http import require_http_methods, require_POST
 
-from odcore.environment_feed import resume_feeds
+from odcore.environment.feed import resume_feeds
 from odcore.formats.text import MAX_BYTES, InputError, decode
 from odcore.forms import UploadOptionsForm
 from odcore.importing import import_documents
 from odcore.importing.report import Report
 from odcore.models import Import
-from odcore.staff import staff_only
+from odcore.web.roles import staff_only
 
 
 @staff_only

@@ -6,10 +6,10 @@ from django.shortcuts import redirect, render
 from django.views.decorators.http import require_http_methods, require_POST
 
 from odcore.forms import PriorityForm, WindowForm
-from odcore.http import page_of
-from odcore.staff import staff_only
-from odcore.timeline import ClashError, add_window
+from odcore.orbits.timeline import ClashError, add_window
 from odcore.views.satellite import satellite_or_404
+from odcore.web.http import page_of
+from odcore.web.roles import staff_only
 
 
 @staff_only

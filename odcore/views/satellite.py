@@ -13,15 +13,15 @@ from django.views.decorators.http import require_POST, require_safe
 from odcore.astro.constants import DAY_S
 from odcore.astro.timescales import datetime_from_tt, iso_z, tt_from_datetime
 from odcore.estimation.gps import CLOSEST_FIXES_S
-from odcore.fleet_health import is_outstanding
-from odcore.forecasts import Marks, References, references_of, tle_references
 from odcore.forms import PassForm
-from odcore.http import page_of
 from odcore.models import Forecast, ReferencePoint, Satellite, Solution, Station, TruthRun
-from odcore.residuals import ResidualTable, residuals_of
-from odcore.solutions import last_solution
-from odcore.staff import staff_only
+from odcore.orbits.prediction_errors import Marks, References, references_of, tle_references
+from odcore.orbits.residuals import ResidualTable, residuals_of
+from odcore.orbits.solutions import last_solution
+from odcore.quality.fleet_health import is_outstanding
 from odcore.views import figures
+from odcore.web.http import page_of
+from odcore.web.roles import staff_only
 
 _HISTORY = 200
 _ROWS = 12

@@ -10,14 +10,14 @@ from django.shortcuts import get_object_or_404, redirect, render
 from django.utils import timezone
 from django.views.decorators.http import require_POST, require_safe
 
-from odcore.calibration import apply_calibration, calibration_of
-from odcore.fleet_health import latest_solutions
 from odcore.ground.pointing import POINTING_LIMIT_DEG
-from odcore.http import page_of
 from odcore.models import Schedule, Station
-from odcore.passes import bookings_from
-from odcore.staff import staff_only
+from odcore.orbits.passes import bookings_from
+from odcore.quality.calibration import apply_calibration, calibration_of
+from odcore.quality.fleet_health import latest_solutions
 from odcore.views.figures import bias_figure
+from odcore.web.http import page_of
+from odcore.web.roles import staff_only
 
 _ROWS = 25
 

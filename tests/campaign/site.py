@@ -16,7 +16,7 @@ from odcore.astro.daily import day_of
 from odcore.astro.environment import Environment
 from odcore.astro.space_weather import SpaceWeather
 from odcore.astro.timescales import datetime_from_tt
-from odcore.environment_store import current_environment
+from odcore.environment.store import current_environment
 from odcore.formats.text import Document, InputError
 from odcore.importing import Sender, import_documents
 from tests.campaign.script import LAUNCH_TT_S, NAMES, NUMBERS, START_TT_S
@@ -56,7 +56,7 @@ class Site(logging.Handler):
         broker = SimpleNamespace(send_task=lambda task, keys: self._queue.append((task, keys)))
         patches = {
             "django.utils.timezone.now": lambda: self.now,
-            "odcore.work.current_app": broker,
+            "odcore.runtime.work.current_app": broker,
             "odcore.formats.bundled.bundled_environment": lambda: foresight,
             "dovecote.cycle.do_chore": do_needed_chore,
         }

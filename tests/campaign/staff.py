@@ -17,9 +17,9 @@ from ephemerides.models import Entry
 from odcore.astro.attitude import Mode
 from odcore.astro.constants import HOUR_S
 from odcore.astro.timescales import datetime_from_tt, tt_from_datetime
-from odcore.identification import confirm_numbers
 from odcore.models import AttitudeWindow, Flock, Identification
-from odcore.staff import Role, set_roles
+from odcore.orbits.identification import confirm_numbers
+from odcore.web.roles import Role, set_roles
 from tests.campaign.command_rule import our_pcs
 from tests.campaign.script import Errand, Planting, Source
 

@@ -20,8 +20,8 @@ from dragcontrol.commands import commanded
 from dragcontrol.models import Plan
 from ephemerides import gate
 from ephemerides.models import Entry
-from odcore import environment_store
 from odcore.astro.attitude import Mode
+from odcore.environment import store
 from odcore.models import Flock
 from tests.campaign import cycle_rule, truth
 from tests.campaign.command_rule import our_pcs
@@ -56,9 +56,9 @@ class AnyOrder(RuleBasedStateMachine):
         self.stack.callback(transaction.set_rollback, True)
         # Nothing commits here, so tasks join the queue at once. They still run only afterwards.
         at_once = SimpleNamespace(on_commit=lambda send: send())
-        self.stack.enter_context(patch("odcore.work.transaction", at_once))
+        self.stack.enter_context(patch("odcore.runtime.work.transaction", at_once))
         self.stack.enter_context(self.site.running(world.air.environment, all_chores=False))
-        self.stack.callback(environment_store._environment.cache_clear)
+        self.stack.callback(store._environment.cache_clear)
         self.site.take_fleet()
         self.staff = Staff(
             script, self.site, world.doves, world.outside, world.commands, self.tally

@@ -15,10 +15,10 @@ from conjunctions.outside_orbits import outside_orbits
 from conjunctions.policy import profiles_by_event
 from conjunctions.screenings import own_numbers
 from dovecote.cycle import run_chore, run_job, start_cycle
-from odcore.alerts import raise_alert, send_alerts
 from odcore.formats.text import InputError
 from odcore.models import Alert, AlertChannel, Identification, OutsideElements, Satellite
-from odcore.outbound import new_signing_key
+from odcore.runtime.alerts import raise_alert, send_alerts
+from odcore.runtime.outbound import new_signing_key
 from tests.support.encounters import Intruder
 from tests.support.fleet import cycle_at, load
 from tests.support.servers import mail_server, web_server
@@ -222,7 +222,7 @@ def test_an_old_orbit_of_ours_is_a_doubt_and_staff_are_told(clock):
 def test_an_alert_that_failed_once_does_not_come_after_newer_news(monkeypatch):
     channel, sent = AlertChannel.objects.create(destination="a@example.org", topics=["act"]), []
     for subject, send in (("Fell", None), ("Rose", lambda to, subject, text: sent.append(subject))):
-        monkeypatch.setattr("odcore.alerts.send_mail", send)
+        monkeypatch.setattr("odcore.runtime.alerts.send_mail", send)
         raise_alert("act", subject, subject, "", "/", NOW)
         send_alerts(channel.pk, NOW)
     assert sent == ["Fell", "Rose"]

@@ -28,7 +28,7 @@ from odcore.models import (
     Satellite,
     Solution,
 )
-from odcore.solutions import predict_solution
+from odcore.orbits.solutions import predict_solution
 from tests.support.encounters import Intruder, published
 from tests.support.fleet import cycle_at, finish, load, states_text
 from tests.support.plans import FAR, planned

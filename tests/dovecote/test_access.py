@@ -19,7 +19,7 @@ from dovecote.health import alert_if_missed
 from dovecote.models import SecondFactor
 from odcore.formats.table import as_text
 from odcore.models import Alert, AlertChannel, ApiToken, Satellite
-from odcore.staff import Role, roles_of, set_roles
+from odcore.web.roles import Role, roles_of, set_roles
 from tests.support.encounters import Intruder
 from tests.support.fleet import cycle_at, load
 from tests.support.site import run

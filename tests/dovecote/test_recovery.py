@@ -12,8 +12,8 @@ from dovecote.models import Cycle
 from ephemerides import publishing
 from ephemerides.amendments import request_amendment
 from ephemerides.models import Publication
-from odcore.alerts import raise_alert, send_alerts
 from odcore.models import Alert, AlertChannel, Satellite
+from odcore.runtime.alerts import raise_alert, send_alerts
 from tests.support.fleet import cycle_at, finish, load_one_satellite
 
 HOUR = timedelta(hours=1)
@@ -78,7 +78,9 @@ def test_a_clock_that_falls_behind_the_measurements_displaces_nothing(client, cl
 
 def test_an_alert_raised_under_a_clock_that_was_ahead_is_still_sent(channel, monkeypatch):
     sent = []
-    monkeypatch.setattr("odcore.alerts.send_mail", lambda to, subject, text: sent.append(subject))
+    monkeypatch.setattr(
+        "odcore.runtime.alerts.send_mail", lambda to, subject, text: sent.append(subject)
+    )
     raise_alert("site", "key", "News", "", "/", NOW + 48 * HOUR)
     send_alerts(channel.pk, NOW)
     assert sent == ["News"]

@@ -17,8 +17,8 @@ from dragcontrol.proposals import keep_stations
 from odcore.formats.text import Document
 from odcore.importing import Sender, import_documents
 from odcore.models import Alert, AlertChannel, AttitudeWindow, AuditEntry, Flock
-from odcore.solutions import predict_solution
-from odcore.staff import set_roles
+from odcore.orbits.solutions import predict_solution
+from odcore.web.roles import set_roles
 from tests.support.encounters import Intruder, published
 from tests.support.fleet import cycle_at, finish, load, states_text
 from tests.support.plans import HOUR, first_mover, planned

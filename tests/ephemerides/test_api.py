@@ -12,7 +12,7 @@ from skyfield.api import EarthSatellite, load, wgs84
 
 from benchmarks.flights import NOW, NOW_TT_S
 from odcore.models import Solution
-from odcore.solutions import predict_solution
+from odcore.orbits.solutions import predict_solution
 from tests.support.fleet import load as load_files
 from tests.support.readers import read_oem
 

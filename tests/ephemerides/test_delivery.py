@@ -8,7 +8,7 @@ from standardwebhooks import Webhook, WebhookVerificationError
 from benchmarks.flights import NOW
 from ephemerides.delivery.queue import deliver, deliver_now
 from ephemerides.models import Delivery, Entry, Subscription
-from odcore.outbound import OutboundError, check_reachable, new_signing_key
+from odcore.runtime.outbound import OutboundError, check_reachable, new_signing_key
 from tests.support.fleet import cycle_at
 from tests.support.servers import sftp_server, web_server
 

@@ -10,7 +10,7 @@ from ephemerides import gate
 from ephemerides.models import Publication
 from odcore.estimation.plausibility import covariance_problem
 from odcore.models import Solution
-from odcore.solutions import predict_solution
+from odcore.orbits.solutions import predict_solution
 from tests.support.fleet import cycle_at, finish, load, load_one_satellite, states_text
 
 HOUR = timedelta(hours=1)

@@ -16,7 +16,7 @@ from odcore.astro.timescales import tt_from_datetime
 from odcore.formats.element_set import ElementSet
 from odcore.formats.tle import write_tle
 from odcore.models import Alert, AlertChannel, Satellite, Solution
-from odcore.solutions import predict_solution
+from odcore.orbits.solutions import predict_solution
 from tests.support.fleet import cycle_at, finish, load, load_one_satellite, states_text
 
 pytestmark = pytest.mark.django_db

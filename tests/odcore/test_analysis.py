@@ -12,15 +12,15 @@ from dovecote.models import Job
 from odcore.astro.attitude import Mode, Shape, Window
 from odcore.astro.constants import DAY_S
 from odcore.estimation.simulation import RangeErrors, simulate_fixes, simulate_ranges
-from odcore.forecasts import Marks, references_of
 from odcore.formats.element_set import ElementSet
 from odcore.formats.gps import write_fixes
 from odcore.formats.ranges import write_ranges
 from odcore.formats.text import Document, InputError
 from odcore.formats.tle import read_tles, write_tle
 from odcore.models import AttitudeWindow, Identification, RealismReport, Satellite, Station, Trial
-from odcore.solutions import last_solution
-from odcore.trials import run_trial
+from odcore.orbits.prediction_errors import Marks, references_of
+from odcore.orbits.solutions import last_solution
+from odcore.orbits.trial_fits import run_trial
 from tests.support.deployment import deployment, outside_tle
 from tests.support.fleet import cycle_at, load, load_one_satellite
 

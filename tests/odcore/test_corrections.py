@@ -9,7 +9,6 @@ from benchmarks.flights import NOW, NOW_TT_S, STATIONS_CSV, flight
 from dovecote.models import Job
 from odcore.astro.constants import DAY_S
 from odcore.astro.timescales import tt_from_datetime
-from odcore.calibration import update_truth
 from odcore.estimation.simulation import simulate_fixes
 from odcore.formats.gps import write_fixes
 from odcore.formats.text import InputError
@@ -22,6 +21,7 @@ from odcore.models import (
     Solution,
     Station,
 )
+from odcore.quality.calibration import update_truth
 from tests.support.fleet import cycle_at, load, load_one_satellite, states_text
 
 pytestmark = pytest.mark.django_db(transaction=True)

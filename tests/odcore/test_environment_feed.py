@@ -5,8 +5,8 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 import pytest
 
 from benchmarks.flights import NOW
-from odcore.environment_feed import refresh_environment, resume_feeds
-from odcore.environment_store import current_environment
+from odcore.environment.feed import refresh_environment, resume_feeds
+from odcore.environment.store import current_environment
 from odcore.models import Alert, AlertChannel, EnvironmentTable
 from tests.support.environment_files import EOP_CSV, WEATHER_CSV
 from tests.support.fleet import load
@@ -125,7 +125,7 @@ def test_a_lost_connection_alerts_at_once_when_the_data_is_stale(provider):
 
 
 def test_a_crash_alerts_and_does_not_stop_the_other_feed(provider, monkeypatch):
-    monkeypatch.setattr("odcore.environment_feed.store_table", lambda table: 1 / 0)
+    monkeypatch.setattr("odcore.environment.feed.store_table", lambda table: 1 / 0)
     assert alerts_after_each(provider, [(200, WEATHER_CSV, 0)]) == [2]
     assert "internal error" in weather_feed().problem
 

@@ -6,8 +6,8 @@ import pytest
 
 from odcore.astro.attitude import Mode
 from odcore.estimation.fit import DRAG_BEFORE_CHANGE
-from odcore.fitting import FitInputs, FitSettings
 from odcore.models import AttitudeWindow, Satellite, Solution
+from odcore.orbits.fitting import FitInputs, FitSettings
 
 
 @pytest.mark.parametrize(("new_end_hours", "is_same"), [(18, True), (-1, False)])
@@ -29,7 +29,9 @@ def test_cutting_a_running_window_changes_a_fit_only_if_it_was_measured_since(
 
 def guess_given_to_the_fit(monkeypatch, now):
     guesses = []
-    monkeypatch.setattr("odcore.fitting.fit_orbit", lambda _, guess, *rest: guesses.append(guess))
+    monkeypatch.setattr(
+        "odcore.orbits.fitting.fit_orbit", lambda _, guess, *rest: guesses.append(guess)
+    )
     FitInputs(Satellite.objects.get(hardware_id="0A01"), now, now, FitSettings()).fit()
     return guesses[0]
 

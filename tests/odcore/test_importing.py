@@ -5,7 +5,7 @@ import pytest
 from django.db import connection
 
 from benchmarks.flights import NOW, STATIONS_CSV, flight
-from odcore.environment_store import current_environment
+from odcore.environment.store import current_environment
 from odcore.formats.text import Document, InputError
 from odcore.formats.tle import read_tles, write_tle
 from odcore.models import (

@@ -30,7 +30,7 @@ def fill():
     from dragcontrol.proposals import propose, run_plan
     from ephemerides.models import Subscription
     from odcore.models import AlertChannel, ApiToken, Flock
-    from odcore.staff import set_roles
+    from odcore.web.roles import set_roles
     from tests.support.encounters import Intruder
     from tests.support.fleet import cycle_at, load, states_text
 

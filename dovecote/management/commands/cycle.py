@@ -16,7 +16,7 @@ from dovecote.management.base import SiteCommand
 from dovecote.models import Cycle, Job
 from ephemerides.models import Publication
 from odcore.astro.timescales import datetime_from_tt
-from odcore.clock import is_ahead
+from odcore.runtime.clock import is_ahead
 
 
 class Command(SiteCommand):

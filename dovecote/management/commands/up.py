@@ -18,7 +18,7 @@ from dovecote.launcher.lifetime import ensure_database, open_lock, try_lock, use
 from dovecote.launcher.waiting import wait_for_cycle
 from dovecote.management.base import SiteCommand
 from odcore.models import DataMode
-from odcore.staff import Role, set_roles
+from odcore.web.roles import Role, set_roles
 
 _FIRST_USER = "admin"
 _HOST = "127.0.0.1"

@@ -11,7 +11,7 @@ from django.utils import timezone
 from dovecote.management.base import SiteCommand
 from dovecote.models import SecondFactor
 from odcore.models import AuditEntry
-from odcore.staff import Role, roles_of, set_roles
+from odcore.web.roles import Role, roles_of, set_roles
 
 
 class Command(SiteCommand):

@@ -12,10 +12,10 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 from rest_framework.views import APIView
 
-from odcore.api_parts import AddressThrottle
 from odcore.formats.text import InputError
 from odcore.models import ApiToken
-from odcore.staff import roles_of
+from odcore.web.api_parts import AddressThrottle
+from odcore.web.roles import roles_of
 
 
 class TokenAuthentication(BaseAuthentication):

@@ -7,7 +7,7 @@ from django.db.models import F, Max, OuterRef, QuerySet, Subquery
 
 from odcore.ground.pointing import POINTING_LIMIT_DEG
 from odcore.models import FitFailure, Identification, PredictedPass, Satellite, Solution
-from odcore.solutions import DETERMINED
+from odcore.orbits.solutions import DETERMINED
 
 _QUIET_FOR = timedelta(days=1)
 

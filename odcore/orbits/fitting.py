@@ -18,8 +18,7 @@ from odcore.astro.mean_elements import Sgp4Error
 from odcore.astro.propagator import PropagationError
 from odcore.astro.space_weather import slots_over
 from odcore.astro.timescales import iso_z, tt_from_datetime
-from odcore.digests import digest_of
-from odcore.environment_store import current_environment, environment_versions
+from odcore.environment.store import current_environment, environment_versions
 from odcore.estimation.batch import FitError
 from odcore.estimation.estimate import FIT_MODEL
 from odcore.estimation.fit import (
@@ -38,12 +37,13 @@ from odcore.estimation.plausibility import covariance_problem
 from odcore.estimation.span import LONGEST_SPAN_S, USUAL_SPAN_S
 from odcore.estimation.station_faults import DISAGREES
 from odcore.estimation.tracking import Tracking
-from odcore.forecasts import record_references
-from odcore.measurements import fixes_of, last_measured, ranges_of
 from odcore.models import FitFailure, Satellite, Solution
-from odcore.residuals import store_residuals
-from odcore.solutions import held_solution, last_elements, last_solution, withdraw_fits
-from odcore.timeline import attitude_of
+from odcore.orbits.measurements import fixes_of, last_measured, ranges_of
+from odcore.orbits.prediction_errors import record_references
+from odcore.orbits.residuals import store_residuals
+from odcore.orbits.solutions import held_solution, last_elements, last_solution, withdraw_fits
+from odcore.orbits.timeline import attitude_of
+from odcore.runtime.digests import digest_of
 
 _LISTED_PASSES = 6
 _SUSPECT_FOR = timedelta(days=1)

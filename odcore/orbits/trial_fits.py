@@ -6,11 +6,11 @@ from django.db import transaction
 
 from odcore.astro.timescales import UTC_ORIGIN
 from odcore.estimation.batch import FitError
-from odcore.fitting import FitInputs, FitSettings
-from odcore.measurements import last_measured
 from odcore.models import Residuals, Satellite, Solution, Trial
-from odcore.solutions import last_solution
-from odcore.work import Outcome, nudge
+from odcore.orbits.fitting import FitInputs, FitSettings
+from odcore.orbits.measurements import last_measured
+from odcore.orbits.solutions import last_solution
+from odcore.runtime.work import Outcome, nudge
 
 _RESEND_AFTER = timedelta(minutes=1)
 

@@ -5,11 +5,11 @@ from datetime import datetime
 
 from django.conf import settings
 
-from odcore.locks import session_lock
-from odcore.mail import send_mail
 from odcore.models import Alert, AlertChannel, DataMode
-from odcore.outbound import OutboundError, post_signed
-from odcore.work import Outcome, is_due, nudge, retry_time
+from odcore.runtime.locks import session_lock
+from odcore.runtime.mail import send_mail
+from odcore.runtime.outbound import OutboundError, post_signed
+from odcore.runtime.work import Outcome, is_due, nudge, retry_time
 
 _AT_ONCE = 20
 

@@ -9,7 +9,7 @@ from django.core.mail import EmailMessage
 from django.core.mail.backends import base, filebased, smtp
 
 from odcore.models import DataMode
-from odcore.outbound import TIMEOUT_S, OutboundError, check_reachable, is_loopback
+from odcore.runtime.outbound import TIMEOUT_S, OutboundError, check_reachable, is_loopback
 
 
 def send_mail(to: str, subject: str, text: str, attachments: Sequence[tuple[str, str]] = ()) -> str:

@@ -10,8 +10,8 @@ from celery import current_app
 from django.db import InterfaceError, OperationalError, models, transaction
 from django.utils import timezone
 
-from odcore.clock import CLOCK_SLACK
-from odcore.locks import session_lock
+from odcore.runtime.clock import CLOCK_SLACK
+from odcore.runtime.locks import session_lock
 
 logger = logging.getLogger(__name__)
 

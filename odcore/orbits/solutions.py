@@ -12,14 +12,14 @@ from odcore.astro.mean_elements import MeanElements, Sgp4Error
 from odcore.astro.propagator import PropagationError
 from odcore.astro.timescales import datetime_from_tt
 from odcore.astro.trajectory import OutsideSpanError
-from odcore.digests import digest_of
-from odcore.environment_store import current_environment
+from odcore.environment.store import current_environment
 from odcore.estimation.estimate import FIT_MODEL
 from odcore.estimation.guess import estimate_from_elements
 from odcore.estimation.plausibility import covariance_problem
 from odcore.estimation.prediction import Prediction, likeliest_states, predict
 from odcore.models import OutsideElements, ReferencePoint, Satellite, Solution
-from odcore.timeline import attitude_of
+from odcore.orbits.timeline import attitude_of
+from odcore.runtime.digests import digest_of
 
 DETERMINED = (Solution.Source.FIT, Solution.Source.STATE)
 _SECOND = timedelta(seconds=1)

@@ -10,17 +10,17 @@ from django.conf import settings
 from django.db.models import Q, QuerySet
 from django.urls import reverse
 
-from odcore.alerts import raise_alert
 from odcore.astro.environment import ORIENTATION_STALE_DAYS, WEATHER_STALE_DAYS
-from odcore.clock import CLOCK_SLACK
-from odcore.environment_store import current_environment, store_table
+from odcore.environment.store import current_environment, store_table
 from odcore.formats.daily_pack import Daily
 from odcore.formats.earth_orientation import read_earth_orientation
 from odcore.formats.space_weather import read_space_weather
 from odcore.formats.text import Document, InputError, decode
 from odcore.models import EnvironmentTable, Topic
-from odcore.outbound import OutboundError, RefusedError, fetch
-from odcore.work import Outcome
+from odcore.runtime.alerts import raise_alert
+from odcore.runtime.clock import CLOCK_SLACK
+from odcore.runtime.outbound import OutboundError, RefusedError, fetch
+from odcore.runtime.work import Outcome
 
 logger = logging.getLogger(__name__)
 

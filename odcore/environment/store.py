@@ -9,11 +9,11 @@ from django.conf import settings
 from django.db import transaction
 
 from odcore.astro.environment import Environment
-from odcore.digests import digest_of
 from odcore.formats.bundled import environment_with
 from odcore.formats.daily_pack import Daily, local_copy, pack, unpack
 from odcore.formats.detect import kind_of
 from odcore.models import EnvironmentTable
+from odcore.runtime.digests import digest_of
 
 
 def current_environment() -> Environment:

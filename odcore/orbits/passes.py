@@ -8,7 +8,7 @@ from django.db import connection, transaction
 from odcore.astro.constants import DAY_S
 from odcore.astro.ground_station import Look
 from odcore.astro.timescales import datetime_from_tt, iso_z, steps_over, tt_from_datetime
-from odcore.environment_store import current_environment
+from odcore.environment.store import current_environment
 from odcore.formats.element_set import ElementSet
 from odcore.formats.tle import write_tle
 from odcore.ground import scheduler
@@ -19,9 +19,9 @@ from odcore.ground.pointing import (
     pass_elements,
     pointing_error_deg,
 )
-from odcore.locks import lock_until_commit
 from odcore.models import PredictedPass, Satellite, Schedule, Solution, Station
-from odcore.solutions import predict_solution
+from odcore.orbits.solutions import predict_solution
+from odcore.runtime.locks import lock_until_commit
 
 HORIZON = timedelta(seconds=DAY_S)
 # Searched beyond both ends, so that a pass under way at either is whole.

@@ -13,9 +13,9 @@ from odcore.astro.mean_elements import PLACEHOLDER_NUMBERS
 from odcore.astro.propagator import PropagationError
 from odcore.astro.trajectory import OutsideSpanError
 from odcore.estimation.identification import Path, identify
-from odcore.locks import lock_until_commit
 from odcore.models import Identification, OutsideElements, Satellite
-from odcore.solutions import last_solution, states_of
+from odcore.orbits.solutions import last_solution, states_of
+from odcore.runtime.locks import lock_until_commit
 
 # Older than this, a TLE or a solution has drifted too far to tell neighbours apart.
 OLDEST = timedelta(days=7)

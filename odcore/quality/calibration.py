@@ -9,14 +9,14 @@ from django.db.models import Max
 
 from odcore.astro.space_weather import slot_edges
 from odcore.astro.timescales import datetime_from_tt, tt_from_datetime
-from odcore.digests import digest_of
-from odcore.environment_store import current_environment
+from odcore.environment.store import current_environment
 from odcore.estimation.truth import FIT_REACH_S, pass_biases, pooled_bias, truth_from
-from odcore.forecasts import store_references
-from odcore.locks import lock_until_commit
-from odcore.measurements import fixes_of, ranges_of
 from odcore.models import BiasSample, ReferencePoint, Satellite, Station, TruthRun
-from odcore.timeline import attitude_of
+from odcore.orbits.measurements import fixes_of, ranges_of
+from odcore.orbits.prediction_errors import store_references
+from odcore.orbits.timeline import attitude_of
+from odcore.runtime.digests import digest_of
+from odcore.runtime.locks import lock_until_commit
 
 _TRUTH_SPAN = timedelta(days=4)
 _SAMPLE_SPAN = timedelta(days=30)

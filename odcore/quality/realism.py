@@ -10,8 +10,8 @@ from django.db.models import Max
 from odcore.astro.constants import HOUR_S
 from odcore.astro.timescales import tt_from_datetime
 from odcore.estimation.realism import realism_of, squared_distances, verdict
-from odcore.forecasts import Marks, References, references_of
 from odcore.models import Forecast, RealismReport, ReferencePoint, Satellite, Solution
+from odcore.orbits.prediction_errors import Marks, References, references_of
 
 LEADS_H = (6, 12, 24, 48, 72)
 WINDOW = timedelta(days=21)

@@ -8,8 +8,8 @@ from django.db.models import QuerySet
 from odcore.astro.attitude import Window
 from odcore.astro.force_model import Steps
 from odcore.astro.timescales import datetime_from_tt
-from odcore.locks import lock_until_commit
 from odcore.models import AttitudeWindow, Satellite
+from odcore.runtime.locks import lock_until_commit
 
 
 class ClashError(Exception):

@@ -15,17 +15,17 @@ from odcore.astro.constants import DAY_S
 from odcore.astro.frames import rotate, rtn_from_inertial
 from odcore.astro.timescales import iso_utc, steps_over
 from odcore.astro.trajectory import OutsideSpanError
-from odcore.charts import chart
 from odcore.estimation.fit import OLDEST_GUESS_S
-from odcore.fitting import FitSettings
 from odcore.forms import TrialForm
 from odcore.models import Solution, Trial
-from odcore.residuals import residuals_of
-from odcore.solutions import predict_solution
-from odcore.staff import staff_only
-from odcore.trials import AdoptionError, adopt, request_trial
+from odcore.orbits.fitting import FitSettings
+from odcore.orbits.residuals import residuals_of
+from odcore.orbits.solutions import predict_solution
+from odcore.orbits.trial_fits import AdoptionError, adopt, request_trial
 from odcore.views.figures import AXES, residual_figure
 from odcore.views.satellite import satellite_or_404
+from odcore.web.charts import chart
+from odcore.web.roles import staff_only
 
 
 @staff_only

@@ -1,0 +1,1 @@
+"""Stored satellites' measurements, fits and solutions, and what is made from them."""

@@ -1,0 +1,1 @@
+"""How good the orbits are: GPS truth, station biases, covariance realism and fleet health."""

@@ -1,0 +1,1 @@
+"""Background work, locks, alerts and outgoing requests, which every app uses."""
