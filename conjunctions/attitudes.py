@@ -12,8 +12,8 @@ from conjunctions.directory import own_radius_m
 from conjunctions.exposure import COVERED_SIGMAS
 from conjunctions.models import AcceptedAttitude, Assessment, Event
 from conjunctions.policy import suits_attitude
-from ephemerides.amendments import NEW_ATTITUDE, request_amendment
 from ephemerides.models import Citation
+from ephemerides.publication.amendments import NEW_ATTITUDE, request_amendment
 from odcore.astro.attitude import Mode
 from odcore.astro.timescales import datetime_from_tt
 from odcore.models import AttitudeWindow, AuditEntry

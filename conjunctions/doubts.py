@@ -10,7 +10,7 @@ from conjunctions.identity import OwnTles
 from conjunctions.models import Screening
 from conjunctions.outside_orbits import OutsideOrbit
 from ephemerides.models import Publication
-from ephemerides.trust import fault_sentences, fleet_trust
+from ephemerides.publication.trust import fault_sentences, fleet_trust
 from odcore.models import Satellite
 
 _OLD_CATALOG = timedelta(days=3)

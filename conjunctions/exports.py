@@ -6,7 +6,7 @@ from django.conf import settings
 
 from conjunctions.directory import Profile
 from conjunctions.events import Report
-from ephemerides.publishing import SIMULATED_NOTICE
+from ephemerides.publication.publishing import SIMULATED_NOTICE
 from odcore.astro.constants import Floats
 from odcore.astro.timescales import tt_from_datetime
 from odcore.formats.cdm import ConjunctionMessage, Party

@@ -12,7 +12,7 @@ from conjunctions.analysis.same_object import follows
 from conjunctions.analysis.tracks import TableTrack, TleTrack, Track
 from conjunctions.outside_orbits import nearest_tles
 from ephemerides.models import Entry, Ephemeris, Publication
-from ephemerides.trust import fleet_trust
+from ephemerides.publication.trust import fleet_trust
 from odcore.astro.constants import Floats
 from odcore.astro.timescales import tt_from_datetime
 from odcore.formats.cdm import ConjunctionMessage, Party

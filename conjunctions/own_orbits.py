@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 
 from conjunctions.analysis.tracks import TableTrack
-from ephemerides.gate import awaiting_staff
 from ephemerides.models import Ephemeris
+from ephemerides.publication.gate import awaiting_staff
 from odcore.astro.tabulated import TabulatedOrbit
 from odcore.estimation.prediction import Prediction
 from odcore.models import Satellite, Solution

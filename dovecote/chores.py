@@ -11,9 +11,9 @@ from conjunctions.screenings import finish_screening, plan_screening, run_part
 from dovecote.models import Chore, Cycle, Job
 from ephemerides.delivery.queue import dispatch_deliveries
 from ephemerides.lifetimes import fresh_lifetimes, take_census, update_lifetime
-from ephemerides.manifests import manifest_of
 from ephemerides.models import Publication
-from ephemerides.publishing import amend_doubtful_numbers
+from ephemerides.publication.manifests import manifest_of
+from ephemerides.publication.publishing import amend_doubtful_numbers
 from odcore.models import GpsFix, Station, Topic
 from odcore.orbits.identification import identify_fleet
 from odcore.orbits.passes import update_passes, update_schedules

@@ -21,10 +21,10 @@ from dovecote.clock_steps import (
     set_aside_future_publications,
 )
 from dovecote.models import Chore, Cycle, Job
-from ephemerides.gate import vet, withdrawn_but_public
 from ephemerides.models import Amendment, Entry, Publication
-from ephemerides.predicting import make_ephemeris
-from ephemerides.publishing import Submission, expire_ephemerides, publish
+from ephemerides.publication.gate import vet, withdrawn_but_public
+from ephemerides.publication.predicting import make_ephemeris
+from ephemerides.publication.publishing import Submission, expire_ephemerides, publish
 from odcore.astro.timescales import UTC_ORIGIN
 from odcore.estimation.batch import FitError
 from odcore.models import Satellite, Topic

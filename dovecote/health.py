@@ -8,7 +8,7 @@ from conjunctions.doubts import screening_is_overdue
 from dovecote.clock_steps import clock_is_behind
 from dovecote.models import Cycle
 from ephemerides.models import Publication
-from ephemerides.trust import fault_sentences, fleet_trust
+from ephemerides.publication.trust import fault_sentences, fleet_trust
 from odcore.models import Topic
 from odcore.runtime.alerts import raise_alert
 from odcore.templatetags.quantities import duration

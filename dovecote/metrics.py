@@ -13,8 +13,8 @@ from conjunctions.models import Event, Feed, Level
 from dovecote.health import health_problems
 from dovecote.stages import stages
 from dragcontrol.models import Plan
-from ephemerides.gate import awaiting_staff
 from ephemerides.models import Entry, Publication, Subscription
+from ephemerides.publication.gate import awaiting_staff
 from odcore.models import Alert, ApiToken, EnvironmentTable
 from odcore.web.tokens import HasTokenOrIsStaff, TokenAuthentication, TokenView
 

@@ -20,9 +20,9 @@ from dovecote.cycle import start_cycle
 from dovecote.health import health_problems, health_warnings
 from dovecote.models import Chore, Cycle, Job
 from dovecote.stages import stages
-from ephemerides.gate import awaiting_staff
 from ephemerides.models import Publication, Subscription
-from ephemerides.predicting import SPAN_S
+from ephemerides.publication.gate import awaiting_staff
+from ephemerides.publication.predicting import SPAN_S
 from odcore.astro.timescales import tt_from_datetime
 from odcore.environment.store import current_environment
 from odcore.models import AuditEntry, EnvironmentTable, Satellite, Station

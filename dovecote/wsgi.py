@@ -3,7 +3,7 @@ import os
 from django.core.wsgi import get_wsgi_application
 from django.urls import get_resolver
 
-from ephemerides.recent import remembering
+from ephemerides.serving.response_cache import remembering
 
 os.environ.setdefault("DJANGO_SETTINGS_MODULE", "dovecote.settings")
 

@@ -9,7 +9,7 @@ from dragcontrol.lapses import announce_obstacles, revise_avoidances
 from dragcontrol.models import Plan
 from dragcontrol.obstacles import needs_acknowledging, obstacles, obstacles_in_flight
 from dragcontrol.timelines import high_drag_before_approach, replaced_by
-from ephemerides.amendments import NEW_ATTITUDE, request_amendment
+from ephemerides.publication.amendments import NEW_ATTITUDE, request_amendment
 from odcore.astro.attitude import Mode
 from odcore.astro.timescales import datetime_from_tt
 from odcore.models import SYSTEM, AttitudeWindow, AuditEntry

@@ -7,7 +7,7 @@ from django.db import transaction
 
 from conjunctions.models import AcceptedAttitude
 from dragcontrol.lapses import revise_avoidances
-from ephemerides.amendments import NEW_ATTITUDE, request_amendment
+from ephemerides.publication.amendments import NEW_ATTITUDE, request_amendment
 from odcore.models import AttitudeWindow, AuditEntry
 from odcore.orbits.timeline import lock_timeline, windows_of
 

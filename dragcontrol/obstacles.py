@@ -13,7 +13,7 @@ from dragcontrol.plan_risks import is_screening_behind
 from dragcontrol.survey import Survey
 from dragcontrol.timelines import Timelines, first_changes, inputs_digest, replaced_by
 from ephemerides.models import Publication
-from ephemerides.trust import HELD, Trust, fault_sentences, fleet_trust
+from ephemerides.publication.trust import HELD, Trust, fault_sentences, fleet_trust
 from odcore.astro.constants import DAY_S
 from odcore.astro.propagator import PropagationError
 from odcore.astro.timescales import datetime_from_tt

@@ -25,7 +25,7 @@ from dragcontrol.models import Plan
 from dragcontrol.survey import Survey
 from dragcontrol.timelines import Timelines
 from ephemerides.models import Publication
-from ephemerides.predicting import SPAN_S
+from ephemerides.publication.predicting import SPAN_S
 from odcore.models import Import, Solution
 
 _LISTED = 100

@@ -16,7 +16,7 @@ from dragcontrol.planning.ring import NoPlanError, slot_errors_deg
 from dragcontrol.survey import Booking, Survey
 from dragcontrol.timelines import Timelines, first_changes
 from ephemerides.packing import pack, unpack
-from ephemerides.predicting import SPAN_S, STEP_S
+from ephemerides.publication.predicting import SPAN_S, STEP_S
 from odcore.astro.attitude import Mode
 from odcore.astro.constants import Floats
 from odcore.astro.frames import rtn_from_inertial

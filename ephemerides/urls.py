@@ -5,10 +5,11 @@ from django.urls import URLPattern, include, path, re_path
 from django.views.decorators.http import conditional_page, require_safe
 from rest_framework.routers import SimpleRouter
 
-from ephemerides import api, downloads, gp, status_tables
-from ephemerides.feed import PublicationFeed
-from ephemerides.files import KINDS
+from ephemerides import api
 from ephemerides.models.publications import PUBLICATION_SLUG
+from ephemerides.publication.files import KINDS
+from ephemerides.serving import downloads, gp, status_tables
+from ephemerides.serving.atom import PublicationFeed
 from ephemerides.views import fleet, guides, history, review, subscriptions
 from odcore.formats.identity import HARDWARE_ID
 

@@ -8,8 +8,8 @@ from rest_framework import serializers, viewsets
 from rest_framework.exceptions import NotFound
 
 from ephemerides.api.common import AtQuery, PageQuery, PublicView, publication_at
-from ephemerides.files import KINDS
 from ephemerides.models import Publication
+from ephemerides.publication.files import KINDS
 from odcore.web.api_parts import MomentField, errors
 
 

@@ -19,10 +19,10 @@ from rest_framework.response import Response
 
 from ephemerides.api import sampling
 from ephemerides.api.common import AtQuery, PageQuery, PublicView, publication_at
-from ephemerides.files import file_addresses
 from ephemerides.models import Entry, Ephemeris, Publication
-from ephemerides.search import identified_by, matching
-from ephemerides.trust import LatestNews, Trust, trust_in
+from ephemerides.publication.files import file_addresses
+from ephemerides.publication.trust import LatestNews, Trust, trust_in
+from ephemerides.serving.search import identified_by, matching
 from odcore.models import DataMode, Satellite
 from odcore.web.api_parts import ComputingThrottle, Query, errors
 

@@ -6,8 +6,8 @@ from django import forms
 
 from ephemerides.delivery.sftp import read_host_key, read_private_key
 from ephemerides.delivery.stores import drop_path
-from ephemerides.files import KINDS
 from ephemerides.models import Subscription
+from ephemerides.publication.files import KINDS
 from odcore.forms import check_web_address
 from odcore.runtime.outbound import new_signing_key
 

@@ -6,8 +6,8 @@ from celery.exceptions import SoftTimeLimitExceeded
 from django.db import transaction
 
 from ephemerides.delivery.sending import UnfinishedError, send
-from ephemerides.manifests import ChangedFileError
 from ephemerides.models import Delivery, ExpiredError, Publication, Subscription
+from ephemerides.publication.manifests import ChangedFileError
 from odcore.runtime.locks import session_lock
 from odcore.runtime.outbound import OutboundError
 from odcore.runtime.work import Outcome, is_due, nudge, retry_time

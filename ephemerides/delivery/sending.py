@@ -10,9 +10,9 @@ from itertools import chain
 from django.conf import settings
 
 from ephemerides.delivery.stores import DropFolder, Store
-from ephemerides.files import NamedFile, NoFileError
-from ephemerides.manifests import checked_bytes, checksum_lines, files_of, manifest_of
 from ephemerides.models import Delivery, Subscription
+from ephemerides.publication.files import NamedFile, NoFileError
+from ephemerides.publication.manifests import checked_bytes, checksum_lines, files_of, manifest_of
 from odcore.runtime.outbound import post_signed
 
 # Well inside a task's time limit.

@@ -220,7 +220,7 @@ class Entry(models.Model):
     def cautions(self, now: datetime) -> list[str]:
         """Why this orbit deserves less trust than usual, in a word or two each."""
         # That module imports this one.
-        from ephemerides.trust import trust_in
+        from ephemerides.publication.trust import trust_in
 
         return trust_in(self, now).labels
 

@@ -10,12 +10,12 @@ from django.shortcuts import get_object_or_404, render
 from django.utils import timezone
 from django.views.decorators.http import require_safe
 
-from ephemerides import figures
 from ephemerides.accuracy import measured_accuracy
-from ephemerides.files import KINDS, file_addresses
 from ephemerides.models import AltitudeCensus, Entry, Lifetime, Publication
-from ephemerides.search import matching
-from ephemerides.trust import LatestNews, trust_in
+from ephemerides.publication.files import KINDS, file_addresses
+from ephemerides.publication.trust import LatestNews, trust_in
+from ephemerides.serving.search import matching
+from ephemerides.views import figures
 from odcore.models import Satellite
 from odcore.web.http import page_of
 

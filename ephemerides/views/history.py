@@ -4,8 +4,8 @@ from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
 from django.views.decorators.http import require_safe
 
-from ephemerides.files import KINDS
 from ephemerides.models import EphemerisArrays, Publication
+from ephemerides.publication.files import KINDS
 from odcore.astro.timescales import datetime_from_tt
 from odcore.formats.times import parse_time
 from odcore.web.http import page_of

@@ -5,7 +5,7 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
 from django.views.decorators.http import require_http_methods, require_POST, require_safe
 
-from ephemerides import gate
+from ephemerides.publication import gate
 from odcore.forms import ReasonForm
 from odcore.models import Solution
 from odcore.web.roles import staff_only

@@ -10,7 +10,7 @@ import numpy as np
 
 def _without_recovery():
     """Held fits that agree with each other no longer overrule the old orbit."""
-    return patch("ephemerides.gate.confirmation_of", lambda solution, published: "")
+    return patch("ephemerides.publication.gate.confirmation_of", lambda solution, published: "")
 
 
 def _without_impostor_screening():

@@ -12,8 +12,8 @@ from conjunctions.models import AcceptedAttitude, Event, Level
 from conjunctions.policy import suits_attitude
 from dragcontrol import approval, flown, proposals
 from dragcontrol.models import Plan
-from ephemerides import gate
 from ephemerides.models import Entry
+from ephemerides.publication import gate
 from odcore.astro.attitude import Mode
 from odcore.astro.constants import HOUR_S
 from odcore.astro.timescales import datetime_from_tt, tt_from_datetime

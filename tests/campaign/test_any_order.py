@@ -18,8 +18,8 @@ from conjunctions.models import Event, Level
 from dragcontrol import approval, flown
 from dragcontrol.commands import commanded
 from dragcontrol.models import Plan
-from ephemerides import gate
 from ephemerides.models import Entry
+from ephemerides.publication import gate
 from odcore.astro.attitude import Mode
 from odcore.environment import store
 from odcore.models import Flock

@@ -9,7 +9,7 @@ from conjunctions import sampling
 from conjunctions.models import Event, MonteCarloRun
 from conjunctions.policy import Action, profile_of, response_to
 from ephemerides.models import Amendment
-from ephemerides.publishing import expire_ephemerides
+from ephemerides.publication.publishing import expire_ephemerides
 from odcore.formats.detect import read_any
 from odcore.formats.text import Document
 from odcore.models import AttitudeWindow, AuditEntry

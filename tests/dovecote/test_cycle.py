@@ -8,8 +8,8 @@ from benchmarks.flights import NOW, NOW_TT_S, STATIONS_CSV, flight, orbit
 from dovecote import cycle as cycles
 from dovecote.health import alert_if_missed
 from dovecote.models import Cycle, Job
-from ephemerides.amendments import request_amendment
 from ephemerides.models import Entry, Publication
+from ephemerides.publication.amendments import request_amendment
 from odcore.astro.force_model import Spacecraft
 from odcore.formats.states import StateVector, write_states
 from odcore.models import Alert, AlertChannel, PredictedPass, Satellite, Schedule, Solution
@@ -90,7 +90,7 @@ def test_nothing_is_public_until_the_last_job_ends_and_jobs_may_run_twice():
 def test_a_failure_while_publishing_leaves_no_part_of_a_publication(monkeypatch):
     load(state_line("A1", 500))
     with monkeypatch.context() as patch:
-        patch.setattr("ephemerides.publishing.write_tle", lambda entry: 1 / 0)
+        patch.setattr("ephemerides.publication.publishing.write_tle", lambda entry: 1 / 0)
         with pytest.raises(ZeroDivisionError):
             cycle_at()
     assert not Publication.objects.exists()

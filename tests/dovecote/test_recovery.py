@@ -9,9 +9,9 @@ from conjunctions.models import Screening
 from dovecote import tasks
 from dovecote.cycle import run_job, start_cycle
 from dovecote.models import Cycle
-from ephemerides import publishing
-from ephemerides.amendments import request_amendment
 from ephemerides.models import Publication
+from ephemerides.publication import publishing
+from ephemerides.publication.amendments import request_amendment
 from odcore.models import Alert, AlertChannel, Satellite
 from odcore.runtime.alerts import raise_alert, send_alerts
 from tests.support.fleet import cycle_at, finish, load_one_satellite

@@ -6,8 +6,8 @@ import pytest
 
 from benchmarks.flights import NOW, NOW_TT_S
 from dovecote.cycle import run_job, start_amendment, start_cycle
-from ephemerides import gate
 from ephemerides.models import Publication
+from ephemerides.publication import gate
 from odcore.estimation.plausibility import covariance_problem
 from odcore.models import Solution
 from odcore.orbits.solutions import predict_solution

@@ -7,7 +7,7 @@ from lxml import etree
 
 from benchmarks.flights import NOW
 from ephemerides.models import Citation, Entry, Ephemeris, Manifest
-from ephemerides.publishing import expire_ephemerides
+from ephemerides.publication.publishing import expire_ephemerides
 from odcore.models import Identification, Satellite
 from tests.support.fleet import cycle_at, load
 

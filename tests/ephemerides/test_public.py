@@ -13,8 +13,8 @@ from sgp4.api import Satrec
 from benchmarks.cases import rms_m
 from benchmarks.flights import NOW, NOW_TT_S, flight
 from ephemerides.models import EphemerisArrays, Publication
-from ephemerides.publishing import expire_ephemerides
-from ephemerides.recent import remembering
+from ephemerides.publication.publishing import expire_ephemerides
+from ephemerides.serving.response_cache import remembering
 from odcore.formats.states import read_states
 from odcore.formats.text import Document
 from tests.support.fleet import cycle_at, load, load_one_satellite

@@ -10,10 +10,10 @@ import numpy as np
 from django.conf import settings
 from django.db import InterfaceError, OperationalError, transaction
 
-from ephemerides.amendments import request_amendment
 from ephemerides.delivery.queue import plan_deliveries
 from ephemerides.models import Entry, Ephemeris, EphemerisArrays, Publication
-from ephemerides.trust import LatestNews, trust_in, warning_of_number
+from ephemerides.publication.amendments import request_amendment
+from ephemerides.publication.trust import LatestNews, trust_in, warning_of_number
 from odcore.astro.timescales import tt_from_datetime
 from odcore.formats.element_set import ElementSet
 from odcore.formats.omm_writer import omm_record

@@ -10,9 +10,9 @@ from django.db.models import Exists, OuterRef, Q, QuerySet
 from django.urls import reverse
 from django.utils import timezone
 
-from ephemerides.amendments import request_amendment
-from ephemerides.confirmation import confirmation_of
 from ephemerides.models import Entry, Ephemeris, Publication
+from ephemerides.publication.amendments import request_amendment
+from ephemerides.publication.confirmation import confirmation_of
 from odcore.astro.constants import DAY_S
 from odcore.astro.propagator import PropagationError
 from odcore.astro.trajectory import OutsideSpanError

@@ -7,8 +7,8 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
-from ephemerides.files import KINDS, NamedFile, NoFileError
 from ephemerides.models import ExpiredError, Manifest, Publication
+from ephemerides.publication.files import KINDS, NamedFile, NoFileError
 from odcore.runtime.locks import session_lock
 
 # The other formats hold the same numbers, and summing them too would take four times as long.

@@ -9,8 +9,8 @@ from django.conf import settings
 from django.http import HttpRequest, HttpResponse
 from django.views.decorators.http import require_safe
 
-from ephemerides.files import KINDS
 from ephemerides.models import Entry
+from ephemerides.publication.files import KINDS
 from odcore.formats.identity import catalog_number_of
 from odcore.web.http import TEXT, refusal
 

@@ -9,8 +9,8 @@ from datetime import datetime, timedelta
 
 from django.db.models import Exists, OuterRef, Subquery
 
-from ephemerides.gate import awaiting_staff
 from ephemerides.models import Entry, Publication
+from ephemerides.publication.gate import awaiting_staff
 from odcore.estimation.checks import NEWEST_PASS, UNSETTLED
 from odcore.models import Satellite, Solution
 from odcore.orbits.identification import telling_identifications

@@ -8,9 +8,9 @@ from zipfile import ZIP_DEFLATED, ZipFile, ZipInfo
 
 from django.conf import settings
 
-from ephemerides.files import KINDS, NamedFile
-from ephemerides.manifests import checked_bytes, files_of
 from ephemerides.models import Publication
+from ephemerides.publication.files import KINDS, NamedFile
+from ephemerides.publication.manifests import checked_bytes, files_of
 
 
 def open_archive(publication: Publication) -> BinaryIO:

@@ -14,10 +14,15 @@ from django.utils.cache import get_conditional_response, patch_vary_headers
 from django.utils.http import http_date
 from django.views.decorators.http import require_safe
 
-from ephemerides.archive import open_archive
-from ephemerides.files import KINDS, NamedFile, NoFileError
-from ephemerides.manifests import ChangedFileError, checked_bytes, checksum_lines, manifest_of
 from ephemerides.models import ExpiredError, Publication
+from ephemerides.publication.files import KINDS, NamedFile, NoFileError
+from ephemerides.publication.manifests import (
+    ChangedFileError,
+    checked_bytes,
+    checksum_lines,
+    manifest_of,
+)
+from ephemerides.serving.archive import open_archive
 from odcore.astro.timescales import datetime_from_tt
 from odcore.formats.times import parse_time
 from odcore.web.http import LATEST, TEXT, compressed_response, refusal

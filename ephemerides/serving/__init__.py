@@ -1,0 +1,1 @@
+"""Answering public requests for a publication's files."""
