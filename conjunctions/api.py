@@ -13,9 +13,9 @@ from rest_framework.exceptions import ValidationError
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from conjunctions.importing import usable_orbit
+from conjunctions.intake.importing import usable_orbit
 from conjunctions.models import TrialScreening
-from conjunctions.trials import Burn, TrialError, screen_trial
+from conjunctions.screening.on_request import Burn, TrialError, screen_trial
 from odcore.api import ReportSerializer
 from odcore.formats.cdm import ConjunctionMessages
 from odcore.formats.detect import read_any

@@ -5,7 +5,7 @@ class ConjunctionsConfig(AppConfig):
     name = "conjunctions"
 
     def ready(self) -> None:
-        from conjunctions import importing
+        from conjunctions.intake import importing
         from odcore.importing import STORES
 
         STORES.update(importing.STORES)

@@ -1,7 +1,8 @@
 from celery import shared_task
 from django.utils import timezone
 
-from conjunctions import feeds, sampling
+from conjunctions.intake import feeds
+from conjunctions.response import monte_carlo_runs
 
 
 @shared_task(soft_time_limit=480, time_limit=540)
@@ -11,9 +12,9 @@ def refresh_feeds() -> None:
 
 @shared_task
 def run_monte_carlo(run_id: int) -> None:
-    sampling.run(run_id)
+    monte_carlo_runs.run(run_id)
 
 
 @shared_task
 def resume_runs() -> None:
-    sampling.resume_runs()
+    monte_carlo_runs.resume_runs()

@@ -6,8 +6,8 @@ from django.db.models import Exists, OuterRef, QuerySet
 from django.urls import reverse
 from django.utils import timezone
 
-from conjunctions.cdms import reassess_cdms
-from conjunctions.screenings import finish_screening, plan_screening, run_part
+from conjunctions.assessment.cdms import reassess_cdms
+from conjunctions.screening.runs import finish_screening, plan_screening, run_part
 from dovecote.models import Chore, Cycle, Job
 from ephemerides.delivery.queue import dispatch_deliveries
 from ephemerides.lifetimes import fresh_lifetimes, take_census, update_lifetime

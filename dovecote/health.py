@@ -4,7 +4,7 @@ from django.conf import settings
 from django.db import Error
 from django.urls import reverse
 
-from conjunctions.doubts import screening_is_overdue
+from conjunctions.screening.coverage import screening_is_overdue
 from dovecote.clock_steps import clock_is_behind
 from dovecote.models import Cycle
 from ephemerides.models import Publication

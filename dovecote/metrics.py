@@ -8,8 +8,8 @@ from prometheus_client import CollectorRegistry, Gauge, generate_latest
 from rest_framework.authentication import SessionAuthentication
 from rest_framework.request import Request
 
-from conjunctions.doubts import screening_doubts
 from conjunctions.models import Event, Feed, Level
+from conjunctions.screening.coverage import screening_doubts
 from dovecote.health import health_problems
 from dovecote.stages import stages
 from dragcontrol.models import Plan

@@ -14,7 +14,7 @@ from django.utils import timezone
 from django.views.decorators.cache import cache_control, never_cache
 from django.views.decorators.http import require_POST, require_safe
 
-from conjunctions.doubts import screening_doubts
+from conjunctions.screening.coverage import screening_doubts
 from dovecote.accounts import PasswordChange
 from dovecote.cycle import start_cycle
 from dovecote.health import health_problems, health_warnings

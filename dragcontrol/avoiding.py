@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from django.conf import settings
 
-from conjunctions.outlook import Course, Outlook, Sources
+from conjunctions.assessment.outlook import Course, Outlook, Sources
 from dragcontrol.models import Plan
 from dragcontrol.planning.authority import Span, extra_drag_m2_kg
 from dragcontrol.planning.avoidance import authority_along, avoid

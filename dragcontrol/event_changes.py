@@ -8,9 +8,9 @@ from typing import Any
 from django.conf import settings
 from django.db.models import Q, QuerySet
 
-from conjunctions.events import HAS_MATTERED
+from conjunctions.assessment.events import HAS_MATTERED
+from conjunctions.assessment.outlook import Course, Outlook, Sources
 from conjunctions.models import Event, Level
-from conjunctions.outlook import Course, Outlook, Sources
 from dragcontrol.models import Plan
 from dragcontrol.timelines import Timelines, first_changes
 from odcore.astro.attitude import Window

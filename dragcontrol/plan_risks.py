@@ -6,20 +6,20 @@ from typing import Any
 
 from django.db.models import Q
 
-from conjunctions.approaches import find_and_assess
-from conjunctions.doubts import (
+from conjunctions.assessment.events import SAME_ENCOUNTER, Report, counted_assessments
+from conjunctions.assessment.own_orbits import OwnOrbit, orbits_to_screen
+from conjunctions.catalog.identity import own_tles
+from conjunctions.catalog.outside_orbits import outside_orbits
+from conjunctions.models import Event, Level
+from conjunctions.screening.approaches import find_and_assess
+from conjunctions.screening.coverage import (
     catalog_doubts,
     catalog_extent,
     fleet_doubts,
     identity_doubts,
     uncertainty_doubts,
 )
-from conjunctions.events import SAME_ENCOUNTER, Report, counted_assessments
-from conjunctions.identity import own_tles
-from conjunctions.models import Event, Level
-from conjunctions.outside_orbits import outside_orbits
-from conjunctions.own_orbits import OwnOrbit, orbits_to_screen
-from conjunctions.screenings import screening_volume
+from conjunctions.screening.runs import screening_volume
 from dragcontrol.event_changes import changed_events, is_alarming, row_of
 from dragcontrol.models import Plan
 from dragcontrol.survey import Survey

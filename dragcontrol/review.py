@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from conjunctions.analysis.tracks import TableTrack
-from conjunctions.approaches import OwnOrbit
+from conjunctions.screening.approaches import OwnOrbit
 from dragcontrol.models import Plan
 from dragcontrol.plan_risks import risks_of
 from dragcontrol.planning.authority import fall_m_per_deg_day

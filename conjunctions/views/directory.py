@@ -7,7 +7,7 @@ from django.utils import timezone
 from django.views.decorators.http import require_http_methods, require_POST
 
 from conjunctions.forms import OperatorForm
-from conjunctions.importing import STORES
+from conjunctions.intake.importing import STORES
 from conjunctions.models import Operator
 from conjunctions.views.queue import responders
 from odcore.formats.detect import read_any

@@ -9,12 +9,11 @@ from django.shortcuts import get_object_or_404, redirect, render
 from django.utils import timezone
 from django.views.decorators.http import require_POST, require_safe
 
-from conjunctions import attitudes, cdms, contact, sampling
 from conjunctions.analysis.attitude import QUATERNION_CONVENTION
 from conjunctions.analysis.messages import UnusableError
 from conjunctions.analysis.monte_carlo import Tally
-from conjunctions.doubts import screening_doubts
-from conjunctions.events import current_assessments
+from conjunctions.assessment import cdms
+from conjunctions.assessment.events import current_assessments
 from conjunctions.forms import MessageForm, NoteForm, ObjectForm
 from conjunctions.models import (
     AcceptedAttitude,
@@ -24,7 +23,9 @@ from conjunctions.models import (
     Level,
     MonteCarloRun,
 )
-from conjunctions.policy import Action, profile_of, response_to, suits_attitude
+from conjunctions.response import attitudes, contact, monte_carlo_runs
+from conjunctions.response.policy import Action, profile_of, response_to, suits_attitude
+from conjunctions.screening.coverage import screening_doubts
 from conjunctions.views import figures
 from conjunctions.views.queue import responders
 from ephemerides.models import Entry
@@ -120,7 +121,7 @@ def change(request: HttpRequest, event_id: int) -> HttpResponse:
     elif what == "note" and (note := NoteForm(request.POST)).is_valid():
         AuditEntry.write(found, user, "Noted", now, note.cleaned_data["note"])
     elif what == "sample" and found.governing:
-        sampling.request_run(found.governing)
+        monte_carlo_runs.request_run(found.governing)
         messages.success(request, "The Monte Carlo run has started. It takes up to a minute.")
     elif (
         what == "describe"

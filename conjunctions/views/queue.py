@@ -7,13 +7,13 @@ from django.shortcuts import redirect, render
 from django.utils import timezone
 from django.views.decorators.http import require_POST, require_safe
 
-from conjunctions import feeds
 from conjunctions.analysis.screening import Volume
-from conjunctions.attitudes import outdated
-from conjunctions.doubts import screening_doubts
+from conjunctions.intake import feeds
 from conjunctions.models import Event, Feed, Level, OutsideEphemeris, SentMessage, TrialScreening
-from conjunctions.policy import profiles_by_event, response_to
-from conjunctions.screenings import gaps_of
+from conjunctions.response.attitudes import outdated
+from conjunctions.response.policy import profiles_by_event, response_to
+from conjunctions.screening.coverage import screening_doubts
+from conjunctions.screening.runs import gaps_of
 from odcore.web.http import page_of
 from odcore.web.roles import Role, requires
 

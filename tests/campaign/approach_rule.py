@@ -6,8 +6,8 @@ from datetime import timedelta
 import numpy as np
 from django.conf import settings
 
-from conjunctions.doubts import screening_doubts
 from conjunctions.models import Event
+from conjunctions.screening.coverage import screening_doubts
 from ephemerides.models import Entry
 from odcore.astro.constants import DAY_S
 from odcore.astro.timescales import datetime_from_tt

@@ -1,6 +1,6 @@
 """Rule 3: a command has two people, and what a page promised for Pc holds."""
 
-from conjunctions.events import current_assessments
+from conjunctions.assessment.events import current_assessments
 from conjunctions.models import Assessment, Event, Level
 from ephemerides.models import Publication
 from odcore.astro.attitude import Mode

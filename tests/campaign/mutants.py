@@ -15,15 +15,15 @@ def _without_recovery():
 
 def _without_impostor_screening():
     """A TLE under one of our numbers is taken for our satellite, wherever it is."""
-    return patch("conjunctions.identity.follows", lambda *tracks_and_time: True)
+    return patch("conjunctions.catalog.identity.follows", lambda *tracks_and_time: True)
 
 
 def _without_review_on_our_orbit():
     """A plan's review shifts the governing assessment as it is, whatever plan is in force."""
     # These can be imported only once Django is set up.
     from conjunctions.analysis.displacement import displaced_like
-    from conjunctions.exposure import Case, assessments_of
-    from conjunctions.outlook import Outlook
+    from conjunctions.assessment.exposure import Case, assessments_of
+    from conjunctions.assessment.outlook import Outlook
 
     class ShiftedAsIssued:
         def __init__(self, event, in_force):

@@ -7,9 +7,9 @@ from django.contrib.auth.models import User
 from django.test import Client
 from django.urls import reverse
 
-from conjunctions import attitudes
 from conjunctions.models import AcceptedAttitude, Event, Level
-from conjunctions.policy import suits_attitude
+from conjunctions.response import attitudes
+from conjunctions.response.policy import suits_attitude
 from dragcontrol import approval, flown, proposals
 from dragcontrol.models import Plan
 from ephemerides.models import Entry

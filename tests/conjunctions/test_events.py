@@ -9,11 +9,11 @@ from django.urls import reverse
 from standardwebhooks import Webhook
 
 from benchmarks.flights import NOW
-from conjunctions.doubts import screening_doubts
+from conjunctions.catalog.outside_orbits import outside_orbits
 from conjunctions.models import Assessment, CatalogObject, Event, Level, Screening
-from conjunctions.outside_orbits import outside_orbits
-from conjunctions.policy import profiles_by_event
-from conjunctions.screenings import own_numbers
+from conjunctions.response.policy import profiles_by_event
+from conjunctions.screening.coverage import screening_doubts
+from conjunctions.screening.runs import own_numbers
 from dovecote.cycle import run_chore, run_job, start_cycle
 from odcore.formats.text import InputError
 from odcore.models import Alert, AlertChannel, Identification, OutsideElements, Satellite
@@ -115,7 +115,7 @@ def test_silence_is_never_an_all_clear_unless_screening_was_whole(admin_client, 
     for job in cycle.jobs.all():
         run_job(job.pk)
     assert "is still being screened" in queue()
-    monkeypatch.setattr("conjunctions.approaches.screen", None)
+    monkeypatch.setattr("conjunctions.screening.approaches.screen", None)
     for chore in cycle.chores.filter(name__startswith="screening").order_by("rank"):
         run_chore(chore.pk)
     assert "2 of its 2 parts failed" in queue()
@@ -125,8 +125,8 @@ def test_silence_is_never_an_all_clear_unless_screening_was_whole(admin_client, 
 def test_parts_find_together_what_one_finds_alone(monkeypatch):
     load(*(Intruder(hours, number=30000 + hours).tle() for hours in (10, 11, 13)), tles="catalog")
     whole = cycle_at(LATER).publication.screening
-    monkeypatch.setattr("conjunctions.screenings.BLOCK_SIZE", 1)
-    monkeypatch.setattr("conjunctions.screenings.SHARD_SIZE", 2)
+    monkeypatch.setattr("conjunctions.screening.runs.BLOCK_SIZE", 1)
+    monkeypatch.setattr("conjunctions.screening.runs.SHARD_SIZE", 2)
     split = cycle_at(LATER).publication.screening
     assert (whole.parts.count(), split.parts.count()) == (2, 7)
     assert (split.object_count, split.approach_count) == (3, whole.approach_count)

@@ -4,8 +4,8 @@ from datetime import timedelta
 import pytest
 
 from benchmarks.flights import NOW
-from conjunctions.directory import profiles_of
-from conjunctions.feeds import refresh_feeds, resume_feeds
+from conjunctions.catalog.profiles import profiles_of
+from conjunctions.intake.feeds import refresh_feeds, resume_feeds
 from conjunctions.models import CatalogObject, Event, Feed
 from odcore.models import Alert, AlertChannel, OutsideElements, Satellite
 from tests.support.fleet import load

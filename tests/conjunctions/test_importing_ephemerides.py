@@ -3,7 +3,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from benchmarks.flights import NOW
-from conjunctions.importing import usable_orbit
+from conjunctions.intake.importing import usable_orbit
 from conjunctions.models import OutsideEphemeris
 from odcore.formats.detect import read_any
 from odcore.formats.text import Document, InputError

@@ -5,9 +5,9 @@ import pytest
 from django.db import IntegrityError
 from scipy.spatial.transform import Rotation
 
-from conjunctions import sampling
 from conjunctions.models import Event, MonteCarloRun
-from conjunctions.policy import Action, profile_of, response_to
+from conjunctions.response import monte_carlo_runs
+from conjunctions.response.policy import Action, profile_of, response_to
 from ephemerides.models import Amendment
 from ephemerides.publication.publishing import expire_ephemerides
 from odcore.formats.detect import read_any
@@ -125,7 +125,7 @@ def test_notes_ownership_and_a_monte_carlo_run(admin_client):
     event = event_of(Intruder(radius_m=10))
     for data in ({"do": "take"}, {"do": "note", "note": "<b>Rang them</b>"}, {"do": "sample"}):
         admin_client.post(f"/staff/conjunctions/events/{event.pk}/change/", data)
-    sampling.run(MonteCarloRun.objects.get().pk)
+    monte_carlo_runs.run(MonteCarloRun.objects.get().pk)
     run, text = MonteCarloRun.objects.get(), page(admin_client, event).text
     assert run.hits / run.trials == pytest.approx(event.governing.pc, rel=0.1)
     assert "owned by admin" in text

@@ -10,10 +10,10 @@ import numpy as np
 import pytest
 
 from benchmarks.flights import NOW, NOW_TT_S
-from conjunctions.attitudes import accept, cancel, recommend
-from conjunctions.doubts import screening_doubts
 from conjunctions.models import Assessment, CatalogObject, Event, Level, OutsideEphemeris
-from conjunctions.screenings import gaps_of
+from conjunctions.response.attitudes import accept, cancel, recommend
+from conjunctions.screening.coverage import screening_doubts
+from conjunctions.screening.runs import gaps_of
 from dovecote.cycle import start_amendment
 from odcore.astro.elements import NearbyOrbits
 from odcore.estimation.tle_fit import fit_mean_elements

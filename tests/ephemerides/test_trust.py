@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from benchmarks.flights import NOW, NOW_TT_S, STATIONS_CSV, flight
-from conjunctions.doubts import screening_doubts
+from conjunctions.screening.coverage import screening_doubts
 from dovecote.cycle import start_amendment
 from dovecote.stages import stages
 from ephemerides.models import Publication

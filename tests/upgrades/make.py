@@ -22,8 +22,8 @@ def fill():
     from django.contrib.auth.models import User
 
     from benchmarks.flights import NOW, STATIONS_CSV, flight
-    from conjunctions.attitudes import accept
     from conjunctions.models import Event
+    from conjunctions.response.attitudes import accept
     from dovecote.models import SecondFactor
     from dragcontrol.approval import approve
     from dragcontrol.models import Plan

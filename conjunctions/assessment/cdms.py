@@ -11,12 +11,12 @@ from django.db.models import QuerySet
 from conjunctions.analysis.displacement import swapped, with_our_orbit
 from conjunctions.analysis.hard_body import HardBody, hard_body_of
 from conjunctions.analysis.messages import UnusableError, encounter_of
-from conjunctions.directory import own_size, profiles_from, profiles_of
-from conjunctions.events import Report, current_assessments, file_reports, update_events
-from conjunctions.exposure import Case, assessments_of
-from conjunctions.identity import DISAGREEMENT_M, satellites_in
+from conjunctions.assessment.events import Report, current_assessments, file_reports, update_events
+from conjunctions.assessment.exposure import Case, assessments_of
+from conjunctions.assessment.own_orbits import orbits_to_screen
+from conjunctions.catalog.identity import DISAGREEMENT_M, satellites_in
+from conjunctions.catalog.profiles import own_size, profiles_from, profiles_of
 from conjunctions.models import Assessment, Cdm, Event
-from conjunctions.own_orbits import orbits_to_screen
 from ephemerides.models import Publication
 from odcore.astro.timescales import datetime_from_tt
 from odcore.environment.store import current_environment

@@ -14,8 +14,18 @@ from django.urls import reverse
 
 from conjunctions.analysis.screening import Volume
 from conjunctions.analysis.tracks import OLDEST_TLE
-from conjunctions.approaches import find_and_assess
-from conjunctions.doubts import (
+from conjunctions.assessment.events import (
+    SAME_ENCOUNTER,
+    file_reports,
+    forget_old_events,
+    update_events,
+)
+from conjunctions.assessment.own_orbits import OwnOrbit, orbits_to_screen
+from conjunctions.catalog.identity import own_tles
+from conjunctions.catalog.outside_orbits import OutsideOrbit, outside_orbits
+from conjunctions.models import Event, OutsideEphemeris, Screening, ScreeningPart
+from conjunctions.screening.approaches import find_and_assess
+from conjunctions.screening.coverage import (
     catalog_doubts,
     catalog_extent,
     fleet_doubts,
@@ -23,11 +33,6 @@ from conjunctions.doubts import (
     uncertainty_doubts,
     unsure_satellites,
 )
-from conjunctions.events import SAME_ENCOUNTER, file_reports, forget_old_events, update_events
-from conjunctions.identity import own_tles
-from conjunctions.models import Event, OutsideEphemeris, Screening, ScreeningPart
-from conjunctions.outside_orbits import OutsideOrbit, outside_orbits
-from conjunctions.own_orbits import OwnOrbit, orbits_to_screen
 from ephemerides.models import Publication
 from odcore.models import OutsideElements, Topic
 from odcore.runtime.alerts import raise_alert

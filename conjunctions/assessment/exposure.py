@@ -10,7 +10,7 @@ import numpy as np
 from conjunctions.analysis.attitude import disc_radius_m, shown_area_m2
 from conjunctions.analysis.hard_body import HardBody
 from conjunctions.analysis.risk import Encounter, assess
-from conjunctions.directory import own_radius_m
+from conjunctions.catalog.profiles import own_radius_m
 from conjunctions.models import Assessment
 from odcore.astro.timescales import datetime_from_tt, tt_from_datetime
 from odcore.models import AttitudeWindow, Satellite

@@ -13,10 +13,10 @@ import numpy as np
 
 from conjunctions.analysis.screening import Approach, Volume, screen
 from conjunctions.analysis.tracks import Track
-from conjunctions.events import HAS_MATTERED, SAME_ENCOUNTER
+from conjunctions.assessment.events import HAS_MATTERED, SAME_ENCOUNTER
+from conjunctions.assessment.own_orbits import OwnOrbit
+from conjunctions.catalog.outside_orbits import OutsideOrbit
 from conjunctions.models import Event
-from conjunctions.outside_orbits import OutsideOrbit
-from conjunctions.own_orbits import OwnOrbit
 from odcore.astro.constants import WGS84_RADIUS_M
 from odcore.astro.frames import for_states, teme_from_eme2000, unrotate
 from odcore.astro.timescales import datetime_from_tt, tt_from_datetime

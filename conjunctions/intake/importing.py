@@ -11,7 +11,7 @@ from django.db.models.functions import Least
 from django.utils import timezone
 
 from conjunctions.analysis.messages import UnusableError
-from conjunctions.cdms import store_cdm
+from conjunctions.assessment.cdms import store_cdm
 from conjunctions.models import CatalogObject, Operator, OutsideEphemeris
 from odcore.astro.elements import is_earth_orbit
 from odcore.astro.tabulated import TabulatedOrbit

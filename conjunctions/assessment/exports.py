@@ -4,8 +4,8 @@ from datetime import datetime
 
 from django.conf import settings
 
-from conjunctions.directory import Profile
-from conjunctions.events import Report
+from conjunctions.assessment.events import Report
+from conjunctions.catalog.profiles import Profile
 from ephemerides.publication.publishing import SIMULATED_NOTICE
 from odcore.astro.constants import Floats
 from odcore.astro.timescales import tt_from_datetime

@@ -10,7 +10,7 @@ import numpy as np
 
 from conjunctions.analysis.same_object import follows
 from conjunctions.analysis.tracks import TableTrack, TleTrack, Track
-from conjunctions.outside_orbits import nearest_tles
+from conjunctions.catalog.outside_orbits import nearest_tles
 from ephemerides.models import Entry, Ephemeris, Publication
 from ephemerides.publication.trust import fleet_trust
 from odcore.astro.constants import Floats

@@ -13,8 +13,8 @@ import numpy as np
 
 from conjunctions.analysis.displacement import displaced_like, swapped, with_our_orbit
 from conjunctions.analysis.risk import Encounter
-from conjunctions.events import counted_assessments, current_assessments
-from conjunctions.exposure import Case, assessments_of
+from conjunctions.assessment.events import counted_assessments, current_assessments
+from conjunctions.assessment.exposure import Case, assessments_of
 from conjunctions.models import Assessment, Event
 from odcore.astro.attitude import Window
 from odcore.astro.constants import Floats

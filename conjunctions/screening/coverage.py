@@ -6,9 +6,9 @@ from datetime import datetime, timedelta
 from django.db.models import QuerySet
 
 from conjunctions.analysis.tracks import OLDEST_TLE
-from conjunctions.identity import OwnTles
+from conjunctions.catalog.identity import OwnTles
+from conjunctions.catalog.outside_orbits import OutsideOrbit
 from conjunctions.models import Screening
-from conjunctions.outside_orbits import OutsideOrbit
 from ephemerides.models import Publication
 from ephemerides.publication.trust import fault_sentences, fleet_trust
 from odcore.models import Satellite

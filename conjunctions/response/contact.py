@@ -7,12 +7,12 @@ from django.conf import settings
 from django.db import transaction
 from django.template.loader import render_to_string
 
-from conjunctions.attitudes import ResponseError, cite
-from conjunctions.directory import Profile
-from conjunctions.events import Report, current_assessments
-from conjunctions.exports import cdm_text
+from conjunctions.assessment.events import Report, current_assessments
+from conjunctions.assessment.exports import cdm_text
+from conjunctions.catalog.profiles import Profile
 from conjunctions.models import Assessment, Event
-from conjunctions.policy import profile_of
+from conjunctions.response.attitudes import ResponseError, cite
+from conjunctions.response.policy import profile_of
 from ephemerides.models import Entry, EphemerisArrays
 from odcore.models import AuditEntry, DataMode
 from odcore.runtime.mail import send_mail

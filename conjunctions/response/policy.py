@@ -6,7 +6,7 @@ from enum import StrEnum
 
 from django.conf import settings
 
-from conjunctions.directory import Profile, profiles_from, profiles_of
+from conjunctions.catalog.profiles import Profile, profiles_from, profiles_of
 from conjunctions.models import Assessment, Event, Level
 from odcore.templatetags.quantities import metres, pc
 

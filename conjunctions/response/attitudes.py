@@ -8,10 +8,10 @@ from django.conf import settings
 from django.db import transaction
 
 from conjunctions.analysis.attitude import Advice, advise, shown_area_m2
-from conjunctions.directory import own_radius_m
-from conjunctions.exposure import COVERED_SIGMAS
+from conjunctions.assessment.exposure import COVERED_SIGMAS
+from conjunctions.catalog.profiles import own_radius_m
 from conjunctions.models import AcceptedAttitude, Assessment, Event
-from conjunctions.policy import suits_attitude
+from conjunctions.response.policy import suits_attitude
 from ephemerides.models import Citation
 from ephemerides.publication.amendments import NEW_ATTITUDE, request_amendment
 from odcore.astro.attitude import Mode

@@ -14,12 +14,12 @@ from conjunctions.analysis.risk import Encounter
 from conjunctions.analysis.same_object import agrees
 from conjunctions.analysis.screening import Approach, Gap, Volume, screen
 from conjunctions.analysis.tracks import OLDEST_TLE, TleTrack
-from conjunctions.directory import own_size, profiles_of
-from conjunctions.events import Report, makes_an_event
-from conjunctions.exposure import Case, assessments_of
-from conjunctions.outside_orbits import FRESH_EPHEMERIS, OutsideOrbit, tle_histories
-from conjunctions.own_orbits import OwnOrbit
-from conjunctions.wide_search import (
+from conjunctions.assessment.events import Report, makes_an_event
+from conjunctions.assessment.exposure import Case, assessments_of
+from conjunctions.assessment.own_orbits import OwnOrbit
+from conjunctions.catalog.outside_orbits import FRESH_EPHEMERIS, OutsideOrbit, tle_histories
+from conjunctions.catalog.profiles import own_size, profiles_of
+from conjunctions.screening.wide_search import (
     along_track_sigma_m,
     approaches_beyond,
     approaches_of_events,

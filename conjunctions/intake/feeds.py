@@ -13,7 +13,7 @@ from django.db.models import Q
 from django.urls import reverse
 
 from conjunctions.analysis.messages import UnusableError
-from conjunctions.cdms import store_cdm
+from conjunctions.assessment.cdms import store_cdm
 from conjunctions.models import Feed
 from odcore.environment.feed import download_from_celestrak, forget_future_times
 from odcore.formats.cdm import read_cdm_json

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from conjunctions.analysis.tracks import TableTrack
-from conjunctions.approaches import find_and_assess
-from conjunctions.doubts import fleet_doubts, uncertainty_doubts
-from conjunctions.exports import cdm_text
-from conjunctions.outside_orbits import OutsideOrbit
-from conjunctions.own_orbits import orbits_to_screen
-from conjunctions.screenings import BLOCK_SIZE, screening_volume
+from conjunctions.assessment.exports import cdm_text
+from conjunctions.assessment.own_orbits import orbits_to_screen
+from conjunctions.catalog.outside_orbits import OutsideOrbit
+from conjunctions.screening.approaches import find_and_assess
+from conjunctions.screening.coverage import fleet_doubts, uncertainty_doubts
+from conjunctions.screening.runs import BLOCK_SIZE, screening_volume
 from ephemerides.models import Publication
 from odcore.astro.constants import Floats
 from odcore.astro.force_model import ForceModel, Spacecraft

@@ -1,0 +1,1 @@
+"""Assessing encounters and CDMs, and gathering the assessments into events."""

@@ -1,0 +1,1 @@
+"""What is known of outside objects: their orbits, their sizes and their identities."""

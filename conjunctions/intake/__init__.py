@@ -1,0 +1,1 @@
+"""Taking in outside orbits and CDMs, from files and from the providers' feeds."""

@@ -1,0 +1,1 @@
+"""Screening the fleet after each publication, and outside orbits on request."""
