@@ -10,9 +10,9 @@ import numpy as np
 from benchmarks.flights import orbit
 from dragcontrol.planning.authority import steady_authority_km_day2
 from dragcontrol.planning.closed_loop import Errors, Flown, Simulation
-from dragcontrol.planning.keeping import RESERVE, Method, Policy
 from dragcontrol.planning.optimal import plan_optimal
 from dragcontrol.planning.ring import Rules
+from dragcontrol.planning.station_keeping import RESERVE, Method, Policy
 from odcore.astro.attitude import Shape
 from odcore.astro.force_model import ForceModel
 from odcore.astro.propagator import Propagator

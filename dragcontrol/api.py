@@ -11,7 +11,7 @@ from rest_framework.authentication import SessionAuthentication
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from dragcontrol.commands import as_csv, as_icalendar, schedule_of
+from dragcontrol.workflow.commands import as_csv, as_icalendar, schedule_of
 from odcore.models import ApiToken
 from odcore.web.api_parts import MomentField, Query, errors
 from odcore.web.http import attachment

@@ -5,7 +5,7 @@ from django.db import models
 from django.db.models import F, Q
 
 from conjunctions.models import Event
-from dragcontrol.planning.keeping import Method, Policy
+from dragcontrol.planning.station_keeping import Method, Policy
 from odcore.astro.timescales import datetime_from_tt
 from odcore.models import AttitudeWindow, Flock, Satellite
 from odcore.runtime.work import Work

@@ -1,7 +1,7 @@
 from celery import shared_task
 from django.utils import timezone
 
-from dragcontrol import proposals, rescreening
+from dragcontrol.workflow import proposals, rescreening
 
 
 @shared_task(soft_time_limit=480, time_limit=540)

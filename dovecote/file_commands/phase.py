@@ -8,11 +8,11 @@ import numpy as np
 
 from dovecote.file_commands import CommandFailedError
 from dovecote.file_commands.options import number_between
-from dragcontrol.planning.keeping import Method
 from dragcontrol.planning.leader import plan_leader
 from dragcontrol.planning.optimal import plan_optimal
 from dragcontrol.planning.ring import NoPlanError, Ring, Rules, Schedule, slot_errors_deg
 from dragcontrol.planning.scenario import read_scenario
+from dragcontrol.planning.station_keeping import Method
 from odcore.formats.text import read_document
 
 _GAP_DEG, _RATE_DEG_DAY = 0.02, 0.001

@@ -14,15 +14,15 @@ from dragcontrol.planning.authority import (
     extra_drag_m2_kg,
     fall_m_per_deg_day,
 )
-from dragcontrol.planning.keeping import (
+from dragcontrol.planning.mean_motion import MeanMotion, mean_motion_of, ring_of
+from dragcontrol.planning.ring import NoPlanError, Ring, Rules, Schedule, Window, slot_errors_deg
+from dragcontrol.planning.station_keeping import (
     FIRST_DUTY,
     Policy,
     expected_duty,
     next_schedule,
     still_serves,
 )
-from dragcontrol.planning.mean_motion import MeanMotion, mean_motion_of, ring_of
-from dragcontrol.planning.ring import NoPlanError, Ring, Rules, Schedule, Window, slot_errors_deg
 from odcore.astro import attitude
 from odcore.astro.constants import DAY_S, Floats
 from odcore.astro.decay import IndicesOn

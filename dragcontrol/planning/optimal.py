@@ -12,8 +12,8 @@ import numpy as np
 
 from dragcontrol.planning.authority import Acceleration
 from dragcontrol.planning.matching import assign, free_rotation_deg, kept_rotations_deg
-from dragcontrol.planning.mending import mended
 from dragcontrol.planning.ring import NoPlanError, Ring, Rules, Schedule, wrapped_deg
+from dragcontrol.planning.window_repair import mended
 from dragcontrol.planning.windows import place_windows, with_pauses
 from odcore.astro.constants import Floats
 

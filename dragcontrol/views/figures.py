@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import plotly.graph_objects as go
 
-from dragcontrol.history import Drift
+from dragcontrol.flock.flock_state import Survey
+from dragcontrol.flock.history import Drift
 from dragcontrol.models import Plan
-from dragcontrol.planning.coverage import coverage
+from dragcontrol.planning.line_scanner import coverage
 from dragcontrol.planning.ring import slot_errors_deg
-from dragcontrol.survey import Survey
 from odcore.astro.constants import Floats
 from odcore.web.charts import COLOURS, GREY, Figure, chart
 

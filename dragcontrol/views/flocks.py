@@ -10,13 +10,13 @@ from django.shortcuts import get_object_or_404, redirect, render
 from django.utils import timezone
 from django.views.decorators.http import require_http_methods, require_safe
 
-from dragcontrol.authors import CHANGED_SETTINGS
+from dragcontrol.flock.history import drift_of
 from dragcontrol.forms import FormationForm, ProposalForm
-from dragcontrol.history import drift_of
 from dragcontrol.models import Formation, Plan
-from dragcontrol.planning.coverage import coverage, satellites_needed
-from dragcontrol.proposals import propose
+from dragcontrol.planning.line_scanner import coverage, satellites_needed
 from dragcontrol.views import figures
+from dragcontrol.workflow.authors import CHANGED_SETTINGS
+from dragcontrol.workflow.proposals import propose
 from odcore.models import AuditEntry, Flock
 from odcore.web.http import page_of
 from odcore.web.roles import Role, requires

@@ -9,14 +9,14 @@ from django.utils import timezone
 from django.views.decorators.http import require_POST, require_safe
 
 from conjunctions.models import Event
-from dragcontrol import approval
-from dragcontrol.authors import why_not_by
+from dragcontrol.flock.flock_state import Survey
+from dragcontrol.flock.timelines import is_booked_as_planned
 from dragcontrol.models import Formation, Plan
-from dragcontrol.obstacles import later_doubts, needs_acknowledging, obstacles, voided_by
-from dragcontrol.proposals import propose
-from dragcontrol.survey import Survey
-from dragcontrol.timelines import is_booked_as_planned
 from dragcontrol.views import figures
+from dragcontrol.workflow import approval
+from dragcontrol.workflow.authors import why_not_by
+from dragcontrol.workflow.obstacles import later_doubts, needs_acknowledging, obstacles, voided_by
+from dragcontrol.workflow.proposals import propose
 from odcore.models import AuditEntry
 from odcore.web.roles import Role, requires
 

@@ -8,10 +8,10 @@ from django.shortcuts import get_object_or_404, redirect, render
 from django.utils import timezone
 from django.views.decorators.http import require_http_methods, require_safe
 
-from dragcontrol import flown
-from dragcontrol.commands import commanded
-from dragcontrol.event_changes import changes_without
+from dragcontrol.effects.event_changes import changes_without
 from dragcontrol.forms import FlownForm
+from dragcontrol.workflow import flown
+from dragcontrol.workflow.commands import commanded
 from odcore.models import AttitudeWindow
 from odcore.web.http import page_of
 from odcore.web.roles import Role, requires

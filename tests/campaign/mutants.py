@@ -37,7 +37,7 @@ def _without_review_on_our_orbit():
             case = Case(moved, governing.hard_body, (self._event.satellite, None))
             return Outlook(assessments_of([case]), [])
 
-    return patch("dragcontrol.event_changes.Sources", ShiftedAsIssued)
+    return patch("dragcontrol.effects.event_changes.Sources", ShiftedAsIssued)
 
 
 MUTANTS = {1: _without_recovery, 2: _without_impostor_screening, 4: _without_review_on_our_orbit}

@@ -10,7 +10,7 @@ from unittest.mock import patch
 from django.utils.module_loading import import_string
 
 from dovecote import cycle
-from dragcontrol.commands import schedule_of
+from dragcontrol.workflow.commands import schedule_of
 from odcore.astro.constants import DAY_S
 from odcore.astro.daily import day_of
 from odcore.astro.environment import Environment

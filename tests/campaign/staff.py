@@ -10,8 +10,8 @@ from django.urls import reverse
 from conjunctions.models import AcceptedAttitude, Event, Level
 from conjunctions.response import attitudes
 from conjunctions.response.policy import suits_attitude
-from dragcontrol import approval, flown, proposals
 from dragcontrol.models import Plan
+from dragcontrol.workflow import approval, flown, proposals
 from ephemerides.models import Entry
 from ephemerides.publication import gate
 from odcore.astro.attitude import Mode

@@ -15,9 +15,9 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, invariant, rule, run_state_machine_as_test
 
 from conjunctions.models import Event, Level
-from dragcontrol import approval, flown
-from dragcontrol.commands import commanded
 from dragcontrol.models import Plan
+from dragcontrol.workflow import approval, flown
+from dragcontrol.workflow.commands import commanded
 from ephemerides.models import Entry
 from ephemerides.publication import gate
 from odcore.astro.attitude import Mode

@@ -11,11 +11,11 @@ from django.db import IntegrityError, connection
 from benchmarks.flights import NOW, NOW_TT_S, orbit
 from conjunctions.models import Event
 from dovecote.cycle import start_amendment
-from dragcontrol.approval import DecisionError, approve, reject
-from dragcontrol.flown import WindowError, cancel_window, report_flown
-from dragcontrol.history import drift_of
+from dragcontrol.flock.history import drift_of
 from dragcontrol.models import Formation, Plan
-from dragcontrol.proposals import keep_stations, propose, run_plan
+from dragcontrol.workflow.approval import DecisionError, approve, reject
+from dragcontrol.workflow.flown import WindowError, cancel_window, report_flown
+from dragcontrol.workflow.proposals import keep_stations, propose, run_plan
 from odcore.astro.frames import rtn_from_inertial
 from odcore.astro.timescales import tt_from_datetime
 from odcore.estimation.estimate import FIT_MODEL

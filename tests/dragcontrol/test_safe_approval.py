@@ -10,10 +10,10 @@ from benchmarks.flights import NOW, NOW_TT_S
 from conjunctions.models import Event, Level
 from dovecote.cycle import start_amendment
 from dragcontrol import tasks
-from dragcontrol.approval import DecisionError, approve, needs_acknowledging, obstacles
-from dragcontrol.flown import cancel_window
 from dragcontrol.models import Formation, Plan
-from dragcontrol.proposals import keep_stations
+from dragcontrol.workflow.approval import DecisionError, approve, needs_acknowledging, obstacles
+from dragcontrol.workflow.flown import cancel_window
+from dragcontrol.workflow.proposals import keep_stations
 from odcore.formats.text import Document
 from odcore.importing import Sender, import_documents
 from odcore.models import Alert, AlertChannel, AttitudeWindow, AuditEntry, Flock

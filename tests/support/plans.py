@@ -3,7 +3,7 @@
 from datetime import timedelta
 
 from benchmarks.flights import NOW, orbit
-from dragcontrol.proposals import propose, run_plan
+from dragcontrol.workflow.proposals import propose, run_plan
 from odcore.models import Flock, Satellite
 from tests.support.encounters import Intruder
 from tests.support.fleet import cycle_at, load, states_text

@@ -25,9 +25,9 @@ def fill():
     from conjunctions.models import Event
     from conjunctions.response.attitudes import accept
     from dovecote.models import SecondFactor
-    from dragcontrol.approval import approve
     from dragcontrol.models import Plan
-    from dragcontrol.proposals import propose, run_plan
+    from dragcontrol.workflow.approval import approve
+    from dragcontrol.workflow.proposals import propose, run_plan
     from ephemerides.models import Subscription
     from odcore.models import AlertChannel, ApiToken, Flock
     from odcore.web.roles import set_roles

@@ -17,10 +17,10 @@ from dragcontrol.planning.authority import (
 )
 from dragcontrol.planning.avoidance import avoid, displaced
 from dragcontrol.planning.closed_loop import Errors
-from dragcontrol.planning.coverage import coverage, satellites_needed
-from dragcontrol.planning.keeping import Method
+from dragcontrol.planning.line_scanner import coverage, satellites_needed
 from dragcontrol.planning.mean_motion import mean_motion_of
 from dragcontrol.planning.ring import NoPlanError
+from dragcontrol.planning.station_keeping import Method
 from odcore.astro.attitude import Mode, Shape, Window
 from odcore.astro.constants import DAY_S, WGS84_RADIUS_M
 from odcore.astro.decay import MeanOrbit

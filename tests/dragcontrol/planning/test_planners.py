@@ -8,11 +8,11 @@ import pytest
 from scipy.optimize import linear_sum_assignment, linprog
 
 from dragcontrol.planning.authority import Acceleration
-from dragcontrol.planning.keeping import Policy, next_schedule, still_serves
 from dragcontrol.planning.leader import plan_leader
 from dragcontrol.planning.matching import free_rotation_deg
 from dragcontrol.planning.optimal import plan_optimal
 from dragcontrol.planning.ring import NoPlanError, Ring, Rules, Schedule
+from dragcontrol.planning.station_keeping import Policy, next_schedule, still_serves
 from tests.support.site import run
 
 AIR = Acceleration.constant(0.1, 5000)

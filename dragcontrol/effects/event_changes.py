@@ -11,8 +11,8 @@ from django.db.models import Q, QuerySet
 from conjunctions.assessment.events import HAS_MATTERED
 from conjunctions.assessment.outlook import Course, Outlook, Sources
 from conjunctions.models import Event, Level
+from dragcontrol.flock.timelines import Timelines, first_changes
 from dragcontrol.models import Plan
-from dragcontrol.timelines import Timelines, first_changes
 from odcore.astro.attitude import Window
 from odcore.astro.propagator import PropagationError
 from odcore.astro.timescales import tt_from_datetime

@@ -4,11 +4,11 @@ from datetime import datetime
 
 from django.db import transaction
 
-from dragcontrol.authors import why_not_by
-from dragcontrol.lapses import announce_obstacles, revise_avoidances
+from dragcontrol.flock.timelines import high_drag_before_approach, replaced_by
 from dragcontrol.models import Plan
-from dragcontrol.obstacles import needs_acknowledging, obstacles, obstacles_in_flight
-from dragcontrol.timelines import high_drag_before_approach, replaced_by
+from dragcontrol.workflow.authors import why_not_by
+from dragcontrol.workflow.lapses import announce_obstacles, revise_avoidances
+from dragcontrol.workflow.obstacles import needs_acknowledging, obstacles, obstacles_in_flight
 from ephemerides.publication.amendments import NEW_ATTITUDE, request_amendment
 from odcore.astro.attitude import Mode
 from odcore.astro.timescales import datetime_from_tt

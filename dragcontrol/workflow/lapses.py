@@ -6,9 +6,9 @@ from django.db import transaction
 from django.db.models import Q
 from django.urls import reverse
 
+from dragcontrol.flock.timelines import keeps_its_course
 from dragcontrol.models import Plan
-from dragcontrol.obstacles import INPUTS_CHANGED, obstacles
-from dragcontrol.timelines import keeps_its_course
+from dragcontrol.workflow.obstacles import INPUTS_CHANGED, obstacles
 from odcore.models import SYSTEM, AttitudeWindow, AuditEntry, Topic
 from odcore.runtime.alerts import raise_alert
 from odcore.runtime.locks import lock_until_commit

@@ -6,14 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from dragcontrol.flock.flock_state import Survey
+from dragcontrol.flock.timelines import Timelines
 from dragcontrol.models import Formation, Plan
-from dragcontrol.planning.keeping import (
+from dragcontrol.planning.ring import NoPlanError, Rules, Schedule, Window
+from dragcontrol.planning.station_keeping import (
     next_schedule,
     still_serves,
 )
-from dragcontrol.planning.ring import NoPlanError, Rules, Schedule, Window
-from dragcontrol.survey import Survey
-from dragcontrol.timelines import Timelines
 
 
 def phasing_windows(

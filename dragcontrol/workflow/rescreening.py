@@ -4,12 +4,12 @@ from datetime import datetime
 
 from django.db import transaction
 
+from dragcontrol.effects.plan_risks import is_screening_behind
+from dragcontrol.effects.review import screened_risks
+from dragcontrol.flock.flock_state import Survey
+from dragcontrol.flock.timelines import Timelines, inputs_digest
 from dragcontrol.models import Plan
-from dragcontrol.plan_risks import is_screening_behind
 from dragcontrol.planning.ring import NoPlanError
-from dragcontrol.review import screened_risks
-from dragcontrol.survey import Survey
-from dragcontrol.timelines import Timelines, inputs_digest
 from odcore.runtime.locks import lock_until_commit, session_lock
 from odcore.runtime.work import Outcome, nudge
 

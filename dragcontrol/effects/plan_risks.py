@@ -20,10 +20,10 @@ from conjunctions.screening.coverage import (
     uncertainty_doubts,
 )
 from conjunctions.screening.runs import screening_volume
-from dragcontrol.event_changes import changed_events, is_alarming, row_of
+from dragcontrol.effects.event_changes import changed_events, is_alarming, row_of
+from dragcontrol.flock.flock_state import Survey
+from dragcontrol.flock.timelines import Timelines
 from dragcontrol.models import Plan
-from dragcontrol.survey import Survey
-from dragcontrol.timelines import Timelines
 from ephemerides.models import Publication
 from ephemerides.publication.predicting import SPAN_S
 from odcore.models import Import, Solution

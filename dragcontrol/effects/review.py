@@ -9,12 +9,12 @@ import numpy as np
 
 from conjunctions.analysis.tracks import TableTrack
 from conjunctions.screening.approaches import OwnOrbit
+from dragcontrol.effects.plan_risks import risks_of
+from dragcontrol.flock.flock_state import Booking, Survey
+from dragcontrol.flock.timelines import Timelines, first_changes
 from dragcontrol.models import Plan
-from dragcontrol.plan_risks import risks_of
 from dragcontrol.planning.authority import fall_m_per_deg_day
 from dragcontrol.planning.ring import NoPlanError, slot_errors_deg
-from dragcontrol.survey import Booking, Survey
-from dragcontrol.timelines import Timelines, first_changes
 from ephemerides.packing import pack, unpack
 from ephemerides.publication.predicting import SPAN_S, STEP_S
 from odcore.astro.attitude import Mode

@@ -7,8 +7,8 @@ from datetime import datetime
 
 from django.db.models import QuerySet
 
+from dragcontrol.flock.flock_state import Booking
 from dragcontrol.models import PHASING, Formation, Plan
-from dragcontrol.survey import Booking
 from odcore.astro.attitude import Mode, Window
 from odcore.astro.timescales import datetime_from_tt, tt_from_datetime
 from odcore.models import AttitudeWindow, Satellite, Solution

@@ -6,7 +6,7 @@ from django.conf import settings
 from django.db import transaction
 
 from conjunctions.models import AcceptedAttitude
-from dragcontrol.lapses import revise_avoidances
+from dragcontrol.workflow.lapses import revise_avoidances
 from ephemerides.publication.amendments import NEW_ATTITUDE, request_amendment
 from odcore.models import AttitudeWindow, AuditEntry
 from odcore.orbits.timeline import lock_timeline, windows_of

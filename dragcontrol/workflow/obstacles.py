@@ -7,11 +7,11 @@ import numpy as np
 from django.conf import settings
 
 from conjunctions.models import Assessment, Event, Level
-from dragcontrol.event_changes import Row, changed_events, is_alarming, outlook_under
+from dragcontrol.effects.event_changes import Row, changed_events, is_alarming, outlook_under
+from dragcontrol.effects.plan_risks import is_screening_behind
+from dragcontrol.flock.flock_state import Survey
+from dragcontrol.flock.timelines import Timelines, first_changes, inputs_digest, replaced_by
 from dragcontrol.models import OLDEST_PLAN, Plan
-from dragcontrol.plan_risks import is_screening_behind
-from dragcontrol.survey import Survey
-from dragcontrol.timelines import Timelines, first_changes, inputs_digest, replaced_by
 from ephemerides.models import Publication
 from ephemerides.publication.trust import HELD, Trust, fault_sentences, fleet_trust
 from odcore.astro.constants import DAY_S

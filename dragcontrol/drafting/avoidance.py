@@ -5,12 +5,12 @@ from dataclasses import replace
 from django.conf import settings
 
 from conjunctions.assessment.outlook import Course, Outlook, Sources
+from dragcontrol.flock.flock_state import Survey
+from dragcontrol.flock.timelines import Timelines
 from dragcontrol.models import Plan
 from dragcontrol.planning.authority import Span, extra_drag_m2_kg
 from dragcontrol.planning.avoidance import authority_along, avoid
 from dragcontrol.planning.ring import NoPlanError, Rules, Window
-from dragcontrol.survey import Survey
-from dragcontrol.timelines import Timelines
 from odcore.astro.constants import DAY_S
 from odcore.astro.timescales import steps_over, tt_from_datetime
 from odcore.models import Solution

@@ -9,21 +9,21 @@ from django.urls import reverse
 from django.utils import timezone
 
 from conjunctions.models import Event
-from dragcontrol.avoiding import avoidance_windows
-from dragcontrol.lapses import announce_obstacles, revise_avoidances
+from dragcontrol.drafting.avoidance import avoidance_windows
+from dragcontrol.drafting.phasing import phasing_windows
+from dragcontrol.effects.review import review_of
+from dragcontrol.flock.flock_state import survey_of
+from dragcontrol.flock.timelines import Timelines, first_changes, inputs_digest
 from dragcontrol.models import Formation, Plan
-from dragcontrol.phasing import phasing_windows
 from dragcontrol.planning.authority import extra_drag_m2_kg
-from dragcontrol.planning.keeping import (
+from dragcontrol.planning.ring import NoPlanError, Rules
+from dragcontrol.planning.station_keeping import (
     FIRST_DUTY,
     RESERVE,
     expected_duty,
 )
-from dragcontrol.planning.ring import NoPlanError, Rules
-from dragcontrol.rescreening import request_rescreenings
-from dragcontrol.review import review_of
-from dragcontrol.survey import survey_of
-from dragcontrol.timelines import Timelines, first_changes, inputs_digest
+from dragcontrol.workflow.lapses import announce_obstacles, revise_avoidances
+from dragcontrol.workflow.rescreening import request_rescreenings
 from odcore.astro.constants import DAY_S
 from odcore.astro.timescales import tt_from_datetime
 from odcore.models import SYSTEM, AuditEntry, Flock, Topic

@@ -1,0 +1,1 @@
+"""Choosing a plan's windows, for phasing or for an avoidance."""

@@ -1,0 +1,1 @@
+"""What a plan starts from: the flock's state, its history and its attitude timelines."""

@@ -1,0 +1,1 @@
+"""A plan's way from proposal through approval to commands, and changes after approval."""
