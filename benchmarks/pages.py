@@ -95,7 +95,7 @@ _COPIES: list[tuple[str, str, dict[str, str]]] = [
 def publish(folder: Path) -> None:
     from benchmarks.screening import CATALOG
     from conjunctions.models import Event
-    from dovecote.cycle import run_chore, run_job, start_cycle
+    from dovecote.pipeline.cycle import run_chore, run_job, start_cycle
     from odcore.formats.text import read_document
     from odcore.importing import Sender, import_documents
     from odcore.models import Flock, Satellite
@@ -167,7 +167,7 @@ def main() -> None:
         django.setup()
         from django.db import connection
 
-        from dovecote.launcher.lifetime import hold_lifetime
+        from dovecote.launcher.lease import hold_lifetime
         from dovecote.launcher.schema import prepare_database
 
         with (

@@ -71,7 +71,7 @@ def _run_site_command(arguments: list[str]) -> None:
     from django.core.management import execute_from_command_line, get_commands
     from django.db import OperationalError, connections
 
-    from dovecote.launcher.lifetime import hold_lifetime
+    from dovecote.launcher.lease import hold_lifetime
 
     django.setup()
     name = arguments[0]

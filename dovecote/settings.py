@@ -159,8 +159,8 @@ MIDDLEWARE = [
     "django.middleware.common.CommonMiddleware",
     "django.middleware.csrf.CsrfViewMiddleware",
     "django.contrib.auth.middleware.AuthenticationMiddleware",
-    "dovecote.middleware.guard",
-    "dovecote.middleware.Unavailable",
+    "dovecote.web.middleware.guard",
+    "dovecote.web.middleware.Unavailable",
     "django.contrib.messages.middleware.MessageMiddleware",
     "django.middleware.clickjacking.XFrameOptionsMiddleware",
 ]
@@ -174,7 +174,7 @@ TEMPLATES = [
                 "django.template.context_processors.request",
                 "django.contrib.auth.context_processors.auth",
                 "django.contrib.messages.context_processors.messages",
-                "dovecote.context.site",
+                "dovecote.web.context.site",
             ],
             "builtins": [
                 "odcore.templatetags.navigation",

@@ -1,7 +1,8 @@
 from celery import shared_task
 from django.utils import timezone
 
-from dovecote import cycle, demo, health
+from dovecote import demo
+from dovecote.pipeline import cycle, health
 from odcore.runtime.work import Outcome
 
 

@@ -1,8 +1,9 @@
 from django.contrib.auth.views import LogoutView
 from django.urls import include, path, reverse_lazy
 
-from dovecote import accounts, views
-from dovecote.metrics import MetricsView
+from dovecote import views
+from dovecote.pipeline.metrics import MetricsView
+from dovecote.web import accounts
 
 urlpatterns = [
     path("healthz", views.healthz, name="healthz"),

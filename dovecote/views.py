@@ -15,11 +15,11 @@ from django.views.decorators.cache import cache_control, never_cache
 from django.views.decorators.http import require_POST, require_safe
 
 from conjunctions.screening.coverage import screening_doubts
-from dovecote.accounts import PasswordChange
-from dovecote.cycle import start_cycle
-from dovecote.health import health_problems, health_warnings
 from dovecote.models import Chore, Cycle, Job
-from dovecote.stages import stages
+from dovecote.pipeline.cycle import start_cycle
+from dovecote.pipeline.freshness import stages
+from dovecote.pipeline.health import health_problems, health_warnings
+from dovecote.web.accounts import PasswordChange
 from ephemerides.models import Publication, Subscription
 from ephemerides.publication.gate import awaiting_staff
 from ephemerides.publication.predicting import SPAN_S

@@ -10,7 +10,7 @@ from playwright.sync_api import sync_playwright
 
 from benchmarks.cases import DATA, reference_environment
 from benchmarks.flights import NOW
-from dovecote.launcher.lifetime import hold_lifetime
+from dovecote.launcher.lease import hold_lifetime
 from dovecote.launcher.schema import prepare_database
 from ephemerides.models import Publication
 from odcore.formats.bundled import bundled_environment

@@ -5,12 +5,12 @@ from datetime import datetime, timedelta
 
 from django.db import transaction
 
-from dovecote.cycle import start_cycle
 from dovecote.demo.feed import HISTORY, advance
 from dovecote.demo.flock import create_flock
 from dovecote.demo.sky import populate_sky
 from dovecote.home import SetupError
 from dovecote.models import Cycle, DemoTruth
+from dovecote.pipeline.cycle import start_cycle
 from odcore.models import DataMode
 from odcore.runtime.locks import session_lock
 

@@ -3,8 +3,8 @@ from collections.abc import Callable
 
 from django.utils import timezone
 
-from dovecote.cycle import resume_stalled_cycles
 from dovecote.models import Cycle
+from dovecote.pipeline.cycle import resume_stalled_cycles
 
 
 def wait_for_cycle(

@@ -1,8 +1,8 @@
 """Rule 4: the next cycle starts and ends well, and health tells the truth about the clock."""
 
 from conjunctions.models import Screening
-from dovecote.health import health_problems
 from dovecote.models import Cycle
+from dovecote.pipeline.health import health_problems
 from ephemerides.models import Publication
 from odcore.astro.timescales import datetime_from_tt
 

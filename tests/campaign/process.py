@@ -40,7 +40,7 @@ def _fly(seed, options):
     from django.conf import settings
     from django.db import connection
 
-    from dovecote.launcher.lifetime import hold_lifetime
+    from dovecote.launcher.lease import hold_lifetime
     from dovecote.launcher.schema import prepare_database
     from tests.campaign.mutants import MUTANTS
     from tests.campaign.runner import Campaign

@@ -9,7 +9,7 @@ from unittest.mock import patch
 
 from django.utils.module_loading import import_string
 
-from dovecote import cycle
+from dovecote.pipeline import cycle
 from dragcontrol.workflow.commands import schedule_of
 from odcore.astro.constants import DAY_S
 from odcore.astro.daily import day_of
@@ -58,7 +58,7 @@ class Site(logging.Handler):
             "django.utils.timezone.now": lambda: self.now,
             "odcore.runtime.work.current_app": broker,
             "odcore.formats.bundled.bundled_environment": lambda: foresight,
-            "dovecote.cycle.do_chore": do_needed_chore,
+            "dovecote.pipeline.cycle.do_chore": do_needed_chore,
         }
         with ExitStack() as stack:
             for name, value in patches.items():

@@ -14,7 +14,7 @@ from conjunctions.models import Assessment, CatalogObject, Event, Level, Screeni
 from conjunctions.response.policy import profiles_by_event
 from conjunctions.screening.coverage import screening_doubts
 from conjunctions.screening.runs import own_numbers
-from dovecote.cycle import run_chore, run_job, start_cycle
+from dovecote.pipeline.cycle import run_chore, run_job, start_cycle
 from odcore.formats.text import InputError
 from odcore.models import Alert, AlertChannel, Identification, OutsideElements, Satellite
 from odcore.runtime.alerts import raise_alert, send_alerts
@@ -265,7 +265,7 @@ def test_objects_with_no_number_are_described_by_their_own_messages(django_asser
 @pytest.mark.parametrize("job", ["reassess_cdms", "finish_screening"])
 def test_staff_are_told_when_a_chore_that_guards_them_fails(monkeypatch, job):
     AlertChannel.objects.create(destination="ops@example.org", topics=["site"])
-    monkeypatch.setattr(f"dovecote.chores.{job}", None)
+    monkeypatch.setattr(f"dovecote.pipeline.chores.{job}", None)
     cycle = start_cycle(LATER)
     for one in cycle.jobs.all():
         run_job(one.pk)

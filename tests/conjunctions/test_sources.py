@@ -14,7 +14,7 @@ from conjunctions.models import Assessment, CatalogObject, Event, Level, Outside
 from conjunctions.response.attitudes import accept, cancel, recommend
 from conjunctions.screening.coverage import screening_doubts
 from conjunctions.screening.runs import gaps_of
-from dovecote.cycle import start_amendment
+from dovecote.pipeline.cycle import start_amendment
 from odcore.astro.elements import NearbyOrbits
 from odcore.estimation.tle_fit import fit_mean_elements
 from odcore.formats.element_set import ElementSet

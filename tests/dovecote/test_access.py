@@ -15,8 +15,8 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from benchmarks.flights import NOW
 from conjunctions.models import Event
-from dovecote.health import alert_if_missed
 from dovecote.models import SecondFactor
+from dovecote.pipeline.health import alert_if_missed
 from odcore.formats.table import as_text
 from odcore.models import Alert, AlertChannel, ApiToken, Satellite
 from odcore.web.roles import Role, roles_of, set_roles

@@ -5,9 +5,9 @@ import pytest
 from django.db import connection
 
 from benchmarks.flights import NOW, NOW_TT_S, STATIONS_CSV, flight, orbit
-from dovecote import cycle as cycles
-from dovecote.health import alert_if_missed
 from dovecote.models import Cycle, Job
+from dovecote.pipeline import cycle as cycles
+from dovecote.pipeline.health import alert_if_missed
 from ephemerides.models import Entry, Publication
 from ephemerides.publication.amendments import request_amendment
 from odcore.astro.force_model import Spacecraft
@@ -208,7 +208,7 @@ def test_a_wrong_imported_state_does_not_block_the_fit():
 
 def test_a_chore_that_crashes_is_shown_and_stops_nothing_else(admin_client, monkeypatch):
     load(state_line("A1", 500))
-    monkeypatch.setattr("dovecote.chores.identify_fleet", lambda as_of: 1 / 0)
+    monkeypatch.setattr("dovecote.pipeline.chores.identify_fleet", lambda as_of: 1 / 0)
     cycle = cycles.start_cycle(NOW)
     cycles.run_job(cycle.jobs.get().pk)
     assert Cycle.objects.get().publication is not None

@@ -18,7 +18,7 @@ from django.db import connection
 
 from benchmarks.flights import STATIONS_CSV, orbit
 from dovecote.launcher import postgres
-from dovecote.launcher.lifetime import ensure_database
+from dovecote.launcher.lease import ensure_database
 from dovecote.launcher.processes import wait_until_gone
 from odcore.astro.timescales import tt_from_datetime
 from tests.conftest import unavailable
@@ -65,7 +65,7 @@ def send_range(site):
 
 
 def start_cycles(site, number=1):
-    start = "__import__('dovecote.cycle').cycle.start_cycle(timezone.now()).pk"
+    start = "__import__('dovecote.pipeline.cycle').cycle.start_cycle(timezone.now()).pk"
     return site.query(f"[{start} for timezone in [__import__('django').utils.timezone] * {number}]")
 
 

@@ -7,8 +7,8 @@ import pytest
 from benchmarks.flights import NOW
 from conjunctions.models import Screening
 from dovecote import tasks
-from dovecote.cycle import run_job, start_cycle
 from dovecote.models import Cycle
+from dovecote.pipeline.cycle import run_job, start_cycle
 from ephemerides.models import Publication
 from ephemerides.publication import publishing
 from ephemerides.publication.amendments import request_amendment

@@ -10,7 +10,7 @@ from django.db import IntegrityError, connection
 
 from benchmarks.flights import NOW, NOW_TT_S, orbit
 from conjunctions.models import Event
-from dovecote.cycle import start_amendment
+from dovecote.pipeline.cycle import start_amendment
 from dragcontrol.flock.history import drift_of
 from dragcontrol.models import Formation, Plan
 from dragcontrol.workflow.approval import DecisionError, approve, reject

@@ -8,7 +8,7 @@ from django.contrib.auth.models import User
 
 from benchmarks.flights import NOW, NOW_TT_S
 from conjunctions.models import Event, Level
-from dovecote.cycle import start_amendment
+from dovecote.pipeline.cycle import start_amendment
 from dragcontrol import tasks
 from dragcontrol.models import Formation, Plan
 from dragcontrol.workflow.approval import DecisionError, approve, needs_acknowledging, obstacles

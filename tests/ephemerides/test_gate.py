@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from benchmarks.flights import NOW, NOW_TT_S
-from dovecote.cycle import run_job, start_amendment, start_cycle
+from dovecote.pipeline.cycle import run_job, start_amendment, start_cycle
 from ephemerides.models import Publication
 from ephemerides.publication import gate
 from odcore.estimation.plausibility import covariance_problem

@@ -7,8 +7,8 @@ import pytest
 
 from benchmarks.flights import NOW, NOW_TT_S, STATIONS_CSV, flight
 from conjunctions.screening.coverage import screening_doubts
-from dovecote.cycle import start_amendment
-from dovecote.stages import stages
+from dovecote.pipeline.cycle import start_amendment
+from dovecote.pipeline.freshness import stages
 from ephemerides.models import Publication
 from odcore.astro.force_model import Steps
 from odcore.astro.frames import rtn_from_inertial

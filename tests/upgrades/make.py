@@ -65,8 +65,8 @@ def main(name):
     django.setup()
     from django.conf import settings
 
-    from dovecote.backups import back_up
-    from dovecote.launcher.lifetime import hold_lifetime
+    from dovecote.launcher.backups import back_up
+    from dovecote.launcher.lease import hold_lifetime
     from dovecote.launcher.schema import prepare_database
 
     with hold_lifetime(settings.DOVECOTE_HOME):

@@ -5,7 +5,7 @@ from typing import Any
 from django.core.management import CommandError
 from django.db import connection
 
-from dovecote.backups import back_up
+from dovecote.launcher.backups import back_up
 from dovecote.management.base import SiteCommand
 
 

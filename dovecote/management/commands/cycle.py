@@ -7,13 +7,13 @@ from django.core.management import CommandError
 from django.utils import timezone
 
 from conjunctions.models import Screening
-from dovecote.cycle import start_cycle
 from dovecote.file_commands.options import instant
-from dovecote.launcher.lifetime import open_lock, try_lock
+from dovecote.launcher.lease import open_lock, try_lock
 from dovecote.launcher.services import Service, start_worker
 from dovecote.launcher.waiting import wait_for_cycle
 from dovecote.management.base import SiteCommand
 from dovecote.models import Cycle, Job
+from dovecote.pipeline.cycle import start_cycle
 from ephemerides.models import Publication
 from odcore.astro.timescales import datetime_from_tt
 from odcore.runtime.clock import is_ahead

@@ -2,7 +2,7 @@ from argparse import ArgumentParser
 from pathlib import Path
 from typing import Any
 
-from dovecote.backups import restore
+from dovecote.launcher.backups import restore
 from dovecote.launcher.schema import prepare_database
 from dovecote.management.base import SiteCommand
 

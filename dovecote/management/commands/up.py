@@ -10,13 +10,13 @@ from django.contrib.auth.models import User
 from django.db import connections
 from django.utils import timezone
 
-from dovecote.cycle import start_scheduled_cycle
 from dovecote.demo import replay_history, seed_demo
 from dovecote.home import SetupError
 from dovecote.launcher import postgres, services
-from dovecote.launcher.lifetime import ensure_database, open_lock, try_lock, uses_embedded_database
+from dovecote.launcher.lease import ensure_database, open_lock, try_lock, uses_embedded_database
 from dovecote.launcher.waiting import wait_for_cycle
 from dovecote.management.base import SiteCommand
+from dovecote.pipeline.cycle import start_scheduled_cycle
 from odcore.models import DataMode
 from odcore.web.roles import Role, set_roles
 

@@ -5,8 +5,8 @@ from django.db import Error
 from django.urls import reverse
 
 from conjunctions.screening.coverage import screening_is_overdue
-from dovecote.clock_steps import clock_is_behind
 from dovecote.models import Cycle
+from dovecote.pipeline.clock_steps import clock_is_behind
 from ephemerides.models import Publication
 from ephemerides.publication.trust import fault_sentences, fleet_trust
 from odcore.models import Topic

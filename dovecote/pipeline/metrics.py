@@ -10,8 +10,8 @@ from rest_framework.request import Request
 
 from conjunctions.models import Event, Feed, Level
 from conjunctions.screening.coverage import screening_doubts
-from dovecote.health import health_problems
-from dovecote.stages import stages
+from dovecote.pipeline.freshness import stages
+from dovecote.pipeline.health import health_problems
 from dragcontrol.models import Plan
 from ephemerides.models import Entry, Publication, Subscription
 from ephemerides.publication.gate import awaiting_staff

@@ -13,14 +13,14 @@ from django.urls import reverse
 from django.utils import timezone
 
 from conjunctions.analysis.messages import UnusableError
-from dovecote.chores import alert_if_vital, do_chore, plan_chores
-from dovecote.clock_steps import (
+from dovecote.models import Chore, Cycle, Job
+from dovecote.pipeline.chores import alert_if_vital, do_chore, plan_chores
+from dovecote.pipeline.clock_steps import (
     abandon_future_cycles,
     clock_is_behind,
     clock_was_ahead,
     set_aside_future_publications,
 )
-from dovecote.models import Chore, Cycle, Job
 from ephemerides.models import Amendment, Entry, Publication
 from ephemerides.publication.gate import vet, withdrawn_but_public
 from ephemerides.publication.predicting import make_ephemeris

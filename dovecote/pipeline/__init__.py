@@ -1,0 +1,1 @@
+"""The hourly cycle, the work that follows it, and the checks that it is running."""

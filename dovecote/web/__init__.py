@@ -1,0 +1,1 @@
+"""Logins, middleware and the context that every page gets."""
