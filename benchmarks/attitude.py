@@ -6,14 +6,14 @@ density wanders by 15 %, and the windows add up to 10 % more or less drag than s
 
 import numpy as np
 
-from benchmarks.cases import geometric_mean, score
-from benchmarks.flights import NEXT_DAY_TT_S, NOW_TT_S, flight
 from odcore.astro.attitude import Mode, Shape, Window
 from odcore.astro.constants import HOUR_S
 from odcore.astro.force_model import CONSTANT
 from odcore.estimation.fit import fit_orbit
 from odcore.estimation.prediction import predict
 from odcore.formats.bundled import bundled_environment
+from validation.cases import geometric_mean, score
+from validation.flights import NEXT_DAY_TT_S, NOW_TT_S, flight
 
 WINDOWS = [
     Window(NOW_TT_S + start * HOUR_S, NOW_TT_S + end * HOUR_S, Mode.HIGH_DRAG)

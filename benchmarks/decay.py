@@ -6,13 +6,13 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks.cases import DATA, reference_environment
 from odcore.astro.daily import Quality
 from odcore.astro.decay import IndicesOn, MeanOrbit, decay
 from odcore.astro.solar_cycle import ACTIVE_SUN, MEAN_SUN, QUIET_SUN
 from odcore.astro.space_weather import SpaceWeather
 from odcore.formats.text import read_document
 from odcore.formats.tle import read_tles
+from validation.cases import DATA, reference_environment
 
 
 @dataclass(frozen=True)

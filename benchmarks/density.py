@@ -5,13 +5,13 @@ import gzip
 import numpy as np
 import scipy
 
-from benchmarks.cases import DATA, reference_environment
 from odcore.astro.atmosphere import sample_atmosphere
 from odcore.astro.constants import Floats, Ints
 from odcore.astro.frames import itrf_from_geodetic
 from odcore.astro.space_weather import SLOT_S, SLOTS_A_DAY, SpaceWeather
 from odcore.astro.timescales import UTC_ORIGIN_64, tt_from_utc
 from odcore.estimation.process_noise import DENSITY_CARRY_OVER, DENSITY_SIGMAS, storm_factor
+from validation.cases import DATA, reference_environment
 
 # The file has no positions, so the model is averaged over the globe at about Swarm A's height.
 _GLOBE_ITRF_M = itrf_from_geodetic(

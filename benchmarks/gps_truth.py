@@ -2,13 +2,13 @@
 
 from pathlib import Path
 
-from benchmarks.cases import DATA, reference_environment, rms_m
 from odcore.astro.environment import Environment
 from odcore.astro.frames import itrf_from_eme2000, rotate
 from odcore.estimation.gps import Fixes
 from odcore.estimation.truth import truth_from
 from odcore.formats.sp3 import read_sp3
 from odcore.formats.text import read_document
+from validation.cases import DATA, reference_environment, rms_m
 
 FILES = {
     "Swarm A": "SW_OPER_SP3ACOM_2__20190904T235942_20190905T235942_0201.sp3.gz",

@@ -8,7 +8,6 @@ import jpype
 import numpy as np
 import orekit_jpype
 
-from benchmarks.flights import NOW, NOW_TT_S, orbit
 from dovecote.file_commands import run_file_command
 from odcore.astro.constants import EARTH_GM_M3_S2
 from odcore.astro.force_model import Spacecraft
@@ -17,6 +16,7 @@ from odcore.formats.oem_reader import read_oem
 from odcore.formats.opm_writer import write_opm
 from odcore.formats.text import read_document
 from odcore.formats.tle import read_tles
+from validation.flights import NOW, NOW_TT_S, orbit
 
 _FORMATS = ("oem", "oem-xml", "opm", "ocm", "omm-kvn", "omm-xml")
 

@@ -7,7 +7,6 @@ from itertools import product
 
 import numpy as np
 
-from benchmarks.flights import orbit
 from dragcontrol.planning.authority import steady_authority_km_day2
 from dragcontrol.planning.closed_loop import Errors, Flown, Simulation
 from dragcontrol.planning.optimal import plan_optimal
@@ -18,6 +17,7 @@ from odcore.astro.force_model import ForceModel
 from odcore.astro.propagator import Propagator
 from odcore.astro.timescales import tt_from_datetime
 from odcore.formats.bundled import bundled_environment
+from validation.flights import orbit
 
 HOLD_DAYS = 90
 SETTLED_DEG = 0.1

@@ -5,7 +5,6 @@ from skyfield.api import EarthSatellite, load, wgs84
 from skyfield.timelib import Time
 from skyfield.toposlib import GeographicPosition
 
-from benchmarks.flights import NOW_TT_S, STATIONS, orbit
 from odcore.astro.constants import DAY_S, Floats
 from odcore.astro.environment import Environment
 from odcore.astro.force_model import ForceModel, Spacecraft
@@ -17,6 +16,7 @@ from odcore.formats.element_set import ElementSet
 from odcore.formats.tle import write_tle
 from odcore.ground.passes import find_passes, look_at
 from odcore.ground.pointing import largest_angle_deg, pass_elements
+from validation.flights import NOW_TT_S, STATIONS, orbit
 
 TIMESCALE = load.timescale(builtin=True)
 ORBITS = {

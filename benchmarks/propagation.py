@@ -4,10 +4,10 @@ import json
 
 import numpy as np
 
-from benchmarks.cases import DATA, reference_environment
 from odcore.astro.force_model import ForceModel, Spacecraft
 from odcore.astro.propagator import Propagator
 from odcore.formats.times import parse_time
+from validation.cases import DATA, reference_environment
 
 
 def main() -> None:

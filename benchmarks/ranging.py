@@ -1,7 +1,13 @@
 """Fit each ranging case, and compare the next 24 hours with its truth and with other methods."""
 
-from benchmarks.baselines import as_forecast, papers_prediction_m, public_tle
-from benchmarks.cases import (
+from odcore.astro.constants import DAY_S
+from odcore.astro.environment import Environment
+from odcore.estimation.fit import Guess, fit_orbit
+from odcore.estimation.fit_result import Fit
+from odcore.estimation.guess import start_from_elements
+from odcore.estimation.prediction import predict
+from validation.baselines import as_forecast, papers_prediction_m, public_tle
+from validation.cases import (
     RangingCase,
     geometric_mean,
     ranging_folders,
@@ -10,12 +16,6 @@ from benchmarks.cases import (
     rms_m,
     score,
 )
-from odcore.astro.constants import DAY_S
-from odcore.astro.environment import Environment
-from odcore.estimation.fit import Guess, fit_orbit
-from odcore.estimation.fit_result import Fit
-from odcore.estimation.guess import start_from_elements
-from odcore.estimation.prediction import predict
 
 _COLUMNS = ["Error", "Mahalanobis²", "Forecast weather", "Mahalanobis²", "Paper's model"]
 _LAYOUT = "| {:,.0f} m | {:.1f} | {:,.0f} m | {:.1f} | {:,.0f} m "

@@ -11,7 +11,6 @@ from contextlib import suppress
 
 import numpy as np
 
-from benchmarks.cases import rms_m
 from odcore.astro.constants import DAY_S, HOUR_S, WGS84_RADIUS_M
 from odcore.astro.elements import NearbyOrbits, state_from_equinoctial
 from odcore.astro.force_model import ForceModel, Spacecraft
@@ -28,6 +27,7 @@ from odcore.formats.times import parse_time
 from odcore.ground import scheduler
 from odcore.ground.passes import find_passes, look_at
 from odcore.ground.scheduler import SLOT_S, Booking, Track
+from validation.cases import rms_m
 
 STATIONS = (
     GroundStation("BREWSTER", 48.14, -119.7, 380.0, 650.0),

@@ -8,8 +8,8 @@ import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
-from benchmarks.cases import DATA
 from odcore.formats.times import parse_time
+from validation.cases import DATA
 
 CATALOG = DATA / "catalog/spacetrack_full_2023-09.3le"
 START = "2023-09-05T00:00:00Z"

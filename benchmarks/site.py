@@ -17,7 +17,6 @@ import numpy as np
 import psutil
 import psycopg
 
-from benchmarks.flights import BIASES_M, STATIONS, STATIONS_CSV, Flight, orbit
 from dovecote.home import socket_folder
 from odcore.astro.constants import DAY_S
 from odcore.astro.force_model import ForceModel, Spacecraft
@@ -25,6 +24,7 @@ from odcore.astro.propagator import Propagator
 from odcore.astro.timescales import tt_from_datetime
 from odcore.estimation.simulation import RangeErrors, simulate_ranges
 from odcore.formats.bundled import bundled_environment
+from validation.flights import BIASES_M, STATIONS, STATIONS_CSV, Flight, orbit
 
 START = datetime(2023, 9, 5, tzinfo=UTC)
 RANGES_A_DAY_EACH = 350_000 / 105

@@ -10,7 +10,7 @@ from importlib.metadata import version
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from benchmarks.cases import DATA
+from validation.cases import DATA
 
 _PAGE = Path(__file__).parent.parent / "docs" / "speed.md"
 _PACKAGES = ("numpy", "numba", "django", "celery", "satkit", "orekit-jpype", "astroz", "whitenoise")

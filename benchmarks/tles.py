@@ -5,7 +5,6 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from benchmarks.cases import DATA, rms_m
 from dovecote.file_commands import run_file_command
 from odcore.astro.constants import DAY_S
 from odcore.astro.mean_elements import MeanElements
@@ -17,6 +16,7 @@ from odcore.formats.oem_reader import read_oem
 from odcore.formats.states import read_states
 from odcore.formats.text import read_document
 from odcore.formats.tle import read_tles
+from validation.cases import DATA, rms_m
 
 REFERENCE = DATA / "propagation/sso600_g20_drag_sunmoon.oem"
 PLANET = DATA / "planet/planet_20170513.states"

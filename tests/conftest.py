@@ -8,14 +8,14 @@ from django.core.cache import caches
 from django.db import connections
 from playwright.sync_api import sync_playwright
 
-from benchmarks.cases import DATA, reference_environment
-from benchmarks.flights import NOW
 from dovecote.launcher.lease import hold_lifetime
 from dovecote.launcher.schema import prepare_database
 from ephemerides.models import Publication
 from odcore.formats.bundled import bundled_environment
 from tests.support.fleet import publish_states, restore_or_build
 from tests.support.site import Site
+from validation.cases import DATA, reference_environment
+from validation.flights import NOW
 
 
 def unavailable(reason):

@@ -9,8 +9,6 @@ import jpype
 import numpy as np
 import orekit_jpype
 
-from benchmarks.cases import DATA, reference_environment, rms_m
-from benchmarks.flights import NEXT_DAY_TT_S, NOW_TT_S, STATIONS, flight
 from benchmarks.peers import link_data, print_row, timed
 from odcore.astro.constants import DAY_S, EARTH_GM_M3_S2, WGS84_FLATTENING, WGS84_RADIUS_M, Floats
 from odcore.astro.force_model import ForceModel
@@ -21,6 +19,8 @@ from odcore.estimation.prediction import predict
 from odcore.estimation.simulation import RangeErrors, simulate_ranges
 from odcore.estimation.tracking import Tracking
 from odcore.formats.text import read_document
+from validation.cases import DATA, reference_environment, rms_m
+from validation.flights import NEXT_DAY_TT_S, NOW_TT_S, STATIONS, flight
 
 _COUNT, _DAYS, _DEGREE = 10_000, 3, 36
 

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.cases import DATA, reference_environment
 from benchmarks.peers import link_data, print_row, timed
 from odcore.astro.constants import Floats
 from odcore.astro.force_model import ForceModel, Spacecraft
@@ -18,6 +17,7 @@ from odcore.astro.timescales import datetime_from_tt
 from odcore.formats.detect import read_any
 from odcore.formats.oem_reader import OrbitEphemeris
 from odcore.formats.text import read_document
+from validation.cases import DATA, reference_environment
 
 _CASE = "sso600_g20_drag_sunmoon"
 _GOOD_M, _RIVALS, _TURNS = 0.1, 3, 8

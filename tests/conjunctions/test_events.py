@@ -8,7 +8,6 @@ from django.db import transaction
 from django.urls import reverse
 from standardwebhooks import Webhook
 
-from benchmarks.flights import NOW
 from conjunctions.catalog.outside_orbits import outside_orbits
 from conjunctions.models import Assessment, CatalogObject, Event, Level, Screening
 from conjunctions.response.policy import profiles_by_event
@@ -22,6 +21,7 @@ from odcore.runtime.outbound import new_signing_key
 from tests.support.encounters import Intruder
 from tests.support.fleet import cycle_at, load
 from tests.support.servers import mail_server, web_server
+from validation.flights import NOW
 
 LATER = NOW + timedelta(minutes=1)
 FAR = Intruder(above_m=300e3, number=30002, name="FAR DEB")

@@ -3,13 +3,13 @@ from datetime import timedelta
 
 import pytest
 
-from benchmarks.flights import NOW
 from conjunctions.catalog.profiles import profiles_of
 from conjunctions.intake.feeds import refresh_feeds, resume_feeds
 from conjunctions.models import CatalogObject, Event, Feed
 from odcore.models import Alert, AlertChannel, OutsideElements, Satellite
 from tests.support.fleet import load
 from tests.support.servers import web_server
+from validation.flights import NOW
 
 pytestmark = pytest.mark.django_db
 

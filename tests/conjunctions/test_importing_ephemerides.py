@@ -2,13 +2,13 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from benchmarks.flights import NOW
 from conjunctions.intake.importing import usable_orbit
 from conjunctions.models import OutsideEphemeris
 from odcore.formats.detect import read_any
 from odcore.formats.text import Document, InputError
 from odcore.models import Satellite
 from tests.support.fleet import load
+from validation.flights import NOW
 
 pytestmark = [pytest.mark.django_db, pytest.mark.usefixtures("clock")]
 

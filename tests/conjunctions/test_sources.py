@@ -9,7 +9,6 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
-from benchmarks.flights import NOW, NOW_TT_S
 from conjunctions.models import Assessment, CatalogObject, Event, Level, OutsideEphemeris
 from conjunctions.response.attitudes import accept, cancel, recommend
 from conjunctions.screening.coverage import screening_doubts
@@ -33,6 +32,7 @@ from tests.support.encounters import Intruder, published
 from tests.support.fleet import cycle_at, finish, load, states_text
 from tests.support.plans import FAR, planned
 from tests.support.site import run
+from validation.flights import NOW, NOW_TT_S
 
 LATER = NOW + timedelta(minutes=1)
 

@@ -13,7 +13,6 @@ from django.urls import get_resolver
 from django.utils import timezone
 from prometheus_client.parser import text_string_to_metric_families
 
-from benchmarks.flights import NOW
 from conjunctions.models import Event
 from dovecote.models import SecondFactor
 from dovecote.pipeline.health import alert_if_missed
@@ -23,6 +22,7 @@ from odcore.web.roles import Role, roles_of, set_roles
 from tests.support.encounters import Intruder
 from tests.support.fleet import cycle_at, load
 from tests.support.site import run
+from validation.flights import NOW
 
 pytestmark = pytest.mark.django_db
 

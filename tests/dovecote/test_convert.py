@@ -6,8 +6,6 @@ import pytest
 from sgp4.api import Satrec
 from sgp4.io import fix_checksum
 
-from benchmarks.cases import rms_m
-from benchmarks.flights import NOW, NOW_TT_S, flight, orbit
 from dovecote.file_commands import run_file_command
 from odcore.astro.force_model import Spacecraft
 from odcore.astro.frames import rtn_from_inertial
@@ -17,6 +15,8 @@ from odcore.formats.states import StateVector, write_states
 from odcore.formats.times import parse_time
 from tests.support.readers import check_against_schema, read_meme, read_oem, sgp4_positions_m
 from tests.support.site import run
+from validation.cases import rms_m
+from validation.flights import NOW, NOW_TT_S, flight, orbit
 
 HEADER = Header("A", "2024-001A", "TEST", NOW)
 TT_S = NOW_TT_S + 60.0 * np.arange(20)

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from django.db import connection
 
-from benchmarks.flights import NOW, NOW_TT_S, STATIONS_CSV, flight, orbit
 from dovecote.models import Cycle, Job
 from dovecote.pipeline import cycle as cycles
 from dovecote.pipeline.health import alert_if_missed
@@ -14,6 +13,7 @@ from odcore.astro.force_model import Spacecraft
 from odcore.formats.states import StateVector, write_states
 from odcore.models import Alert, AlertChannel, PredictedPass, Satellite, Schedule, Solution
 from tests.support.fleet import cycle_at, finish, load, load_one_satellite
+from validation.flights import NOW, NOW_TT_S, STATIONS_CSV, flight, orbit
 
 pytestmark = pytest.mark.django_db(transaction=True)
 

@@ -3,14 +3,14 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
-from benchmarks.cases import rms_m
-from benchmarks.flights import NOW, STATIONS_CSV
 from dovecote import demo
 from dovecote.demo.flock import fly_truth
 from dovecote.home import SetupError
 from dovecote.models import DemoTruth, Job
 from odcore.models import Range, Satellite, Station
 from tests.support.fleet import cycle_at, load
+from validation.cases import rms_m
+from validation.flights import NOW, STATIONS_CSV
 
 pytestmark = pytest.mark.django_db(transaction=True)
 

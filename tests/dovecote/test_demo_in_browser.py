@@ -12,11 +12,11 @@ import pytest
 from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
 
-from benchmarks.flights import STATIONS_CSV
 from odcore.astro.frames import rtn_from_inertial
 from tests.support.environment_files import WEATHER_CSV
 from tests.support.readers import read_oem
 from tests.support.site import CHECKOUT, PATIENCE_S, Site, eventually, install_wheel, pip_install
+from validation.flights import STATIONS_CSV
 
 # One demo serves them all.
 pytestmark = pytest.mark.xdist_group("demo")

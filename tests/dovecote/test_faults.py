@@ -16,7 +16,6 @@ from celery import Celery
 from django.conf import settings
 from django.db import connection
 
-from benchmarks.flights import STATIONS_CSV, orbit
 from dovecote.launcher import postgres
 from dovecote.launcher.lease import ensure_database
 from dovecote.launcher.processes import wait_until_gone
@@ -25,6 +24,7 @@ from tests.conftest import unavailable
 from tests.support.fleet import states_text
 from tests.support.machines import Machines, outside_database
 from tests.support.site import eventually, run
+from validation.flights import STATIONS_CSV, orbit
 
 pytestmark = pytest.mark.xdist_group("machines")
 

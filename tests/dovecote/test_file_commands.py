@@ -8,8 +8,6 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
-from benchmarks.cases import geometric_mean, ranging_folders, read_truth, rms_m
-from benchmarks.flights import NOW_TT_S, STATIONS_CSV, flight, orbit
 from odcore.astro.timescales import iso_z
 from odcore.estimation.simulation import simulate_fixes
 from odcore.formats.element_set import ElementSet
@@ -18,6 +16,8 @@ from odcore.formats.text import Document
 from odcore.formats.tle import read_tles, write_tle
 from tests.support.readers import read_oem
 from tests.support.site import COMMAND, run
+from validation.cases import geometric_mean, ranging_folders, read_truth, rms_m
+from validation.flights import NOW_TT_S, STATIONS_CSV, flight, orbit
 
 
 def write_opm(path, state, extra="MASS = 5\nDRAG_AREA = 0.05\nDRAG_COEFF = 2.2\n"):

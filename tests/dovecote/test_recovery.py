@@ -4,7 +4,6 @@ from datetime import timedelta
 
 import pytest
 
-from benchmarks.flights import NOW
 from conjunctions.models import Screening
 from dovecote import tasks
 from dovecote.models import Cycle
@@ -15,6 +14,7 @@ from ephemerides.publication.amendments import request_amendment
 from odcore.models import Alert, AlertChannel, Satellite
 from odcore.runtime.alerts import raise_alert, send_alerts
 from tests.support.fleet import cycle_at, finish, load_one_satellite
+from validation.flights import NOW
 
 HOUR = timedelta(hours=1)
 

@@ -12,8 +12,6 @@ import pytest
 from sgp4.api import Satrec
 from skyfield.api import Loader
 
-from benchmarks.cases import read_truth, rms_m
-from benchmarks.flights import STATIONS_CSV, flight, orbit
 from dovecote.launcher.processes import is_alive
 from odcore.astro.force_model import Spacecraft
 from odcore.astro.timescales import tt_from_datetime
@@ -21,6 +19,8 @@ from odcore.formats.states import StateVector, write_states
 from tests.support.environment_files import WEATHER_CSV
 from tests.support.readers import read_oem, sgp4_positions_m
 from tests.support.site import eventually
+from validation.cases import read_truth, rms_m
+from validation.flights import STATIONS_CSV, flight, orbit
 
 
 def import_fresh_states(site, count=1):

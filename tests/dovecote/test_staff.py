@@ -1,10 +1,10 @@
 import pytest
 from django.core.files.uploadedfile import SimpleUploadedFile
 
-from benchmarks.flights import STATIONS_CSV
 from dovecote.models import Cycle
 from odcore.models import EnvironmentTable, Station
 from tests.support.fleet import cycle_at, load_one_satellite
+from validation.flights import STATIONS_CSV
 
 pytestmark = pytest.mark.django_db(transaction=True)
 

@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 from django.db import IntegrityError, connection
 
-from benchmarks.flights import NOW, NOW_TT_S, orbit
 from conjunctions.models import Event
 from dovecote.pipeline.cycle import start_amendment
 from dragcontrol.flock.history import drift_of
@@ -31,6 +30,7 @@ from odcore.models import (
 from tests.support.encounters import Intruder, published
 from tests.support.fleet import cycle_at, finish, load, states_text
 from tests.support.plans import HOUR, first_mover, planned
+from validation.flights import NOW, NOW_TT_S, orbit
 
 
 def commands(client, query=""):

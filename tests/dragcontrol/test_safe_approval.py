@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 from django.contrib.auth.models import User
 
-from benchmarks.flights import NOW, NOW_TT_S
 from conjunctions.models import Event, Level
 from dovecote.pipeline.cycle import start_amendment
 from dragcontrol import tasks
@@ -22,6 +21,7 @@ from odcore.web.roles import set_roles
 from tests.support.encounters import Intruder, published
 from tests.support.fleet import cycle_at, finish, load, states_text
 from tests.support.plans import HOUR, first_mover, planned
+from validation.flights import NOW, NOW_TT_S
 
 THREAT = Intruder(hours=48, crossing_deg=90, radius_m=10)
 

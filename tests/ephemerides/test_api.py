@@ -10,11 +10,11 @@ from django.core.management import call_command
 from sgp4.api import Satrec
 from skyfield.api import EarthSatellite, load, wgs84
 
-from benchmarks.flights import NOW, NOW_TT_S
 from odcore.models import Solution
 from odcore.orbits.solutions import predict_solution
 from tests.support.fleet import load as load_files
 from tests.support.readers import read_oem
+from validation.flights import NOW, NOW_TT_S
 
 FLEET = "/api/v1/satellites/"
 STATES = FLEET + "0A01/states/"

@@ -5,12 +5,12 @@ from datetime import UTC, datetime, timedelta
 import pytest
 from standardwebhooks import Webhook, WebhookVerificationError
 
-from benchmarks.flights import NOW
 from ephemerides.delivery.queue import deliver, deliver_now
 from ephemerides.models import Delivery, Entry, Subscription
 from odcore.runtime.outbound import OutboundError, check_reachable, new_signing_key
 from tests.support.fleet import cycle_at
 from tests.support.servers import sftp_server, web_server
+from validation.flights import NOW
 
 MINUTE = timedelta(minutes=1)
 

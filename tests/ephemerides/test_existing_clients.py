@@ -5,10 +5,10 @@ import pytest
 from skyfield.api import load as skyfield
 from skyfield.iokit import parse_tle_file
 
-from benchmarks.flights import NOW, NOW_TT_S, orbit
 from odcore.astro.force_model import Spacecraft
 from odcore.formats.states import StateVector, write_states
 from tests.support.fleet import cycle_at, load
+from validation.flights import NOW, NOW_TT_S, orbit
 
 pytestmark = pytest.mark.django_db(transaction=True)
 

@@ -12,11 +12,11 @@ from lxml import etree
 from sgp4 import omm
 from sgp4.api import Satrec
 
-from benchmarks.flights import NOW
 from ephemerides.publication.files import KINDS
 from odcore.formats.ocm import Contact
 from tests.support.fleet import cycle_at, load, load_one_satellite
 from tests.support.readers import check_against_schema, read_meme, read_oem, symmetric
+from validation.flights import NOW
 
 pytestmark = pytest.mark.django_db(transaction=True)
 

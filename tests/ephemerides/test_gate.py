@@ -4,7 +4,6 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
-from benchmarks.flights import NOW, NOW_TT_S
 from dovecote.pipeline.cycle import run_job, start_amendment, start_cycle
 from ephemerides.models import Publication
 from ephemerides.publication import gate
@@ -12,6 +11,7 @@ from odcore.estimation.plausibility import covariance_problem
 from odcore.models import Solution
 from odcore.orbits.solutions import predict_solution
 from tests.support.fleet import cycle_at, finish, load, load_one_satellite, states_text
+from validation.flights import NOW, NOW_TT_S
 
 HOUR = timedelta(hours=1)
 

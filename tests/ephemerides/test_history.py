@@ -5,11 +5,11 @@ from datetime import timedelta
 from django.core.cache import cache
 from lxml import etree
 
-from benchmarks.flights import NOW
 from ephemerides.models import Citation, Entry, Ephemeris, Manifest
 from ephemerides.publication.publishing import expire_ephemerides
 from odcore.models import Identification, Satellite
 from tests.support.fleet import cycle_at, load
+from validation.flights import NOW
 
 HOUR = timedelta(hours=1)
 

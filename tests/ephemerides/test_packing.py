@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from benchmarks.flights import NOW_TT_S, orbit
 from ephemerides.packing import pack, unpack
 from odcore.astro.force_model import Spacecraft
 from odcore.estimation.guess import STATE_VECTOR, assume
 from odcore.estimation.prediction import predict
+from validation.flights import NOW_TT_S, orbit
 
 
 def test_a_week_packs_small_and_comes_back_to_a_millimetre(environment):

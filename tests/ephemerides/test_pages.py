@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 from skyfield.api import EarthSatellite, load, wgs84
 
-from benchmarks.flights import NOW, NOW_TT_S, STATIONS_CSV, flight
 from ephemerides.accuracy import measured_accuracy
 from ephemerides.lifetimes import take_census
 from ephemerides.models import AltitudeCensus, Lifetime
@@ -14,6 +13,7 @@ from odcore.astro.constants import DAY_S
 from odcore.formats.ocm import Contact
 from odcore.models import Satellite
 from tests.support import fleet
+from validation.flights import NOW, NOW_TT_S, STATIONS_CSV, flight
 
 
 def test_a_satellites_page_has_what_another_operator_needs(client, first, settings):

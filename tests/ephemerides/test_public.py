@@ -10,8 +10,6 @@ from django.db import close_old_connections
 from sgp4 import omm
 from sgp4.api import Satrec
 
-from benchmarks.cases import rms_m
-from benchmarks.flights import NOW, NOW_TT_S, flight
 from ephemerides.models import EphemerisArrays, Publication
 from ephemerides.publication.publishing import expire_ephemerides
 from ephemerides.serving.response_cache import remembering
@@ -19,6 +17,8 @@ from odcore.formats.states import read_states
 from odcore.formats.text import Document
 from tests.support.fleet import cycle_at, load, load_one_satellite
 from tests.support.readers import read_oem, sgp4_positions_m
+from validation.cases import rms_m
+from validation.flights import NOW, NOW_TT_S, flight
 
 pytestmark = pytest.mark.django_db(transaction=True)
 

@@ -5,7 +5,6 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
-from benchmarks.flights import NOW, NOW_TT_S, STATIONS_CSV, flight
 from conjunctions.screening.coverage import screening_doubts
 from dovecote.pipeline.cycle import start_amendment
 from dovecote.pipeline.freshness import stages
@@ -18,6 +17,7 @@ from odcore.formats.tle import write_tle
 from odcore.models import Alert, AlertChannel, Satellite, Solution
 from odcore.orbits.solutions import predict_solution
 from tests.support.fleet import cycle_at, finish, load, load_one_satellite, states_text
+from validation.flights import NOW, NOW_TT_S, STATIONS_CSV, flight
 
 pytestmark = pytest.mark.django_db
 HOUR, DAY = timedelta(hours=1), timedelta(days=1)

@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 from django.db import IntegrityError
 
-from benchmarks.flights import BIASES_M, NOW, NOW_TT_S, STATIONS, STATIONS_CSV, flight
 from dovecote.models import Job
 from odcore.astro.attitude import Mode, Shape, Window
 from odcore.astro.constants import DAY_S
@@ -23,6 +22,7 @@ from odcore.orbits.solutions import last_solution
 from odcore.orbits.trial_fits import run_trial
 from tests.support.deployment import deployment, outside_tle
 from tests.support.fleet import cycle_at, load, load_one_satellite
+from validation.flights import BIASES_M, NOW, NOW_TT_S, STATIONS, STATIONS_CSV, flight
 
 pytestmark = [pytest.mark.django_db(transaction=True), pytest.mark.usefixtures("clock")]
 

@@ -6,9 +6,9 @@ import pytest
 from django.core.files.uploadedfile import SimpleUploadedFile
 from django.core.management import call_command
 
-from benchmarks.flights import STATIONS_CSV
 from odcore.models import ApiToken, Range
 from tests.support.fleet import load
+from validation.flights import STATIONS_CSV
 
 pytestmark = pytest.mark.django_db(transaction=True)
 

@@ -5,7 +5,6 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
-from benchmarks.flights import NOW, NOW_TT_S, STATIONS_CSV, flight
 from dovecote.models import Job
 from odcore.astro.constants import DAY_S
 from odcore.astro.timescales import tt_from_datetime
@@ -23,6 +22,7 @@ from odcore.models import (
 )
 from odcore.quality.calibration import update_truth
 from tests.support.fleet import cycle_at, load, load_one_satellite, states_text
+from validation.flights import NOW, NOW_TT_S, STATIONS_CSV, flight
 
 pytestmark = pytest.mark.django_db(transaction=True)
 

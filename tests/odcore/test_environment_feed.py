@@ -4,12 +4,12 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
 
-from benchmarks.flights import NOW
 from odcore.environment.feed import refresh_environment, resume_feeds
 from odcore.environment.store import current_environment
 from odcore.models import Alert, AlertChannel, EnvironmentTable
 from tests.support.environment_files import EOP_CSV, WEATHER_CSV
 from tests.support.fleet import load
+from validation.flights import NOW
 
 pytestmark = pytest.mark.django_db
 

@@ -4,7 +4,6 @@ from datetime import UTC, datetime, timedelta
 import pytest
 from django.db import connection
 
-from benchmarks.flights import NOW, STATIONS_CSV, flight
 from odcore.environment.store import current_environment
 from odcore.formats.text import Document, InputError
 from odcore.formats.tle import read_tles, write_tle
@@ -20,6 +19,7 @@ from odcore.models import (
 )
 from tests.support.environment_files import EOP_CSV, WEATHER_CSV
 from tests.support.fleet import load
+from validation.flights import NOW, STATIONS_CSV, flight
 
 pytestmark = pytest.mark.django_db(transaction=True)
 

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from sgp4.api import Satrec
 
-from benchmarks.flights import NOW, STATIONS, flight
 from odcore.astro.ground_station import Look
 from odcore.formats.times import parse_time
 from odcore.ground.passes import look_at
@@ -12,6 +11,7 @@ from odcore.ground.pointing import largest_angle_deg
 from odcore.models import ApiToken, GpsFix, PredictedPass, Station
 from tests.support.fleet import cycle_at, load, load_one_satellite
 from tests.support.readers import sgp4_positions_m
+from validation.flights import NOW, STATIONS, flight
 
 pytestmark = [pytest.mark.django_db(transaction=True), pytest.mark.usefixtures("clock")]
 

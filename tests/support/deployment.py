@@ -5,13 +5,13 @@ from functools import cache
 
 import numpy as np
 
-from benchmarks.flights import NOW_TT_S, orbit
 from odcore.astro.constants import DAY_S
 from odcore.astro.force_model import ForceModel, Spacecraft
 from odcore.astro.propagator import Propagator
 from odcore.astro.timescales import datetime_from_tt
 from odcore.estimation.tle_fit import fit_mean_elements
 from odcore.formats.bundled import bundled_environment
+from validation.flights import NOW_TT_S, orbit
 
 
 @cache

@@ -6,7 +6,6 @@ from datetime import timedelta
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from benchmarks.flights import NOW, NOW_TT_S
 from conjunctions.analysis.estimated_covariance import covariance_rtn
 from ephemerides.models import Publication
 from odcore.astro.force_model import ForceModel, Spacecraft
@@ -19,6 +18,7 @@ from odcore.formats.element_set import ElementSet
 from odcore.formats.header import Header
 from odcore.formats.oem import write_oem
 from odcore.formats.tle import write_tle
+from validation.flights import NOW, NOW_TT_S
 
 SIGMAS_M = np.array([10.0, 100.0, 10.0])
 

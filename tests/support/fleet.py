@@ -3,12 +3,12 @@
 from django.apps import apps
 from django.db import connection, transaction
 
-from benchmarks.flights import NOW, NOW_TT_S, STATIONS_CSV, flight, orbit
 from dovecote.pipeline.cycle import run_chore, run_job, start_cycle
 from odcore.astro.force_model import Spacecraft
 from odcore.formats.states import StateVector, write_states
 from odcore.formats.text import Document
 from odcore.importing import Sender, import_documents
+from validation.flights import NOW, NOW_TT_S, STATIONS_CSV, flight, orbit
 
 
 def load(*texts, now=NOW, **options):

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from benchmarks.flights import NOW_TT_S, orbit
 from conjunctions.analysis.collision_rate import expected_collisions
 from conjunctions.analysis.risk import Encounter
 from conjunctions.analysis.screening import Volume, screen
@@ -11,6 +10,7 @@ from odcore.astro.force_model import ForceModel, Spacecraft
 from odcore.astro.propagator import Propagator
 from odcore.astro.tabulated import TabulatedOrbit
 from odcore.formats.bundled import bundled_environment
+from validation.flights import NOW_TT_S, orbit
 
 if __name__ == "__main__":
     tt_s, states = NOW_TT_S + 60.0 * np.arange(61), np.array([orbit(500), orbit(500, 51.6)])

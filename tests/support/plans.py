@@ -2,11 +2,11 @@
 
 from datetime import timedelta
 
-from benchmarks.flights import NOW, orbit
 from dragcontrol.workflow.proposals import propose, run_plan
 from odcore.models import Flock, Satellite
 from tests.support.encounters import Intruder
 from tests.support.fleet import cycle_at, load, states_text
+from validation.flights import NOW, orbit
 
 HOUR = timedelta(hours=1)
 FAR = Intruder(above_m=300e3, number=30002, name="FAR DEB")

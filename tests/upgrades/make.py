@@ -21,7 +21,6 @@ SUMS = f"""{{name: __import__("hashlib").sha256(
 def fill():
     from django.contrib.auth.models import User
 
-    from benchmarks.flights import NOW, STATIONS_CSV, flight
     from conjunctions.models import Event
     from conjunctions.response.attitudes import accept
     from dovecote.models import SecondFactor
@@ -33,6 +32,7 @@ def fill():
     from odcore.web.roles import set_roles
     from tests.support.encounters import Intruder
     from tests.support.fleet import cycle_at, load, states_text
+    from validation.flights import NOW, STATIONS_CSV, flight
 
     path = flight()
     load(

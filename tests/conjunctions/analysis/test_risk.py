@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 from scipy.stats import ncx2
 
-from benchmarks.flights import NOW_TT_S
 from conjunctions.analysis.messages import encounter_of
 from conjunctions.analysis.monte_carlo import monte_carlo
 from conjunctions.analysis.risk import Encounter, assess
 from odcore.formats.detect import read_any
 from odcore.formats.text import read_document
 from tests.support.site import run
+from validation.flights import NOW_TT_S
 
 
 def head_on(miss_m, sigma_m, radius_m):

@@ -7,7 +7,6 @@ import pytest
 from scipy.signal import peak_prominences
 from sgp4.api import Satrec, SatrecArray
 
-from benchmarks.flights import NOW, NOW_TT_S
 from benchmarks.screening import (
     CATALOG,
     START,
@@ -25,6 +24,7 @@ from odcore.formats.element_set import ElementSet
 from odcore.formats.times import parse_time
 from odcore.formats.tle import write_tle
 from tests.support.site import run
+from validation.flights import NOW, NOW_TT_S
 
 OURS = MeanElements(NOW, 15.2, 0.001, 97.4, 40.0, 0.0, 0.0, 2e-4)
 SPAN_S = 21_600.0

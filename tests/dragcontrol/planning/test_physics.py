@@ -4,7 +4,6 @@ from datetime import UTC, datetime
 import numpy as np
 import pytest
 
-from benchmarks.flights import NOW, NOW_TT_S, orbit
 from benchmarks.phasing import Case
 from conjunctions.analysis.estimated_covariance import covariance_rtn
 from conjunctions.analysis.risk import Encounter, assess
@@ -27,6 +26,7 @@ from odcore.astro.decay import MeanOrbit
 from odcore.astro.force_model import ForceModel, Spacecraft
 from odcore.astro.mean_elements import MeanElements
 from odcore.astro.propagator import Propagator
+from validation.flights import NOW, NOW_TT_S, orbit
 
 AIR = Acceleration.constant(0.1, 10)
 

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 
 from benchmarks import decay as flock
-from benchmarks.flights import NOW, NOW_TT_S, orbit
 from odcore.astro.constants import DAY_S
 from odcore.astro.decay import MeanOrbit, lifetime_years
 from odcore.astro.force_model import ForceModel, Spacecraft
 from odcore.astro.propagator import Propagator
 from odcore.astro.solar_cycle import MEAN_SUN, YEAR_DAYS
 from odcore.estimation.tle_fit import fit_mean_elements
+from validation.flights import NOW, NOW_TT_S, orbit
 
 
 @pytest.mark.parametrize("shape", [(340, 97.4, 0.001), (330, 51.6, 0.001), (250, 63.0, 0.02)])

@@ -7,12 +7,12 @@ from astropy.time import Time
 from scipy.special import lpmv
 
 import tests.support.readers  # noqa: F401 (keeps astropy offline)
-from benchmarks.flights import NOW, NOW_TT_S
 from odcore.astro.constants import EARTH_GM_M3_S2, GRAVITY_RADIUS_M
 from odcore.astro.gravity import egm96, egm96_coefficients
 from odcore.astro.kernels.forces import Forces, acceleration_at, sunlit_share
 from odcore.astro.kernels.geopotential import harmonic_acceleration
 from odcore.astro.sky import sky_table
+from validation.flights import NOW, NOW_TT_S
 
 
 def gradient(function, position_m, nudge_m=5.0):

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from sgp4.api import Satrec
 
-from benchmarks.flights import NEXT_DAY_TT_S, flight
 from odcore.astro.frames import eme2000_states_from_gcrf, eme2000_states_from_itrf
 from odcore.astro.timescales import iso_utc
 from odcore.formats.earth_orientation import read_earth_orientation
 from odcore.formats.text import Document, read_document
 from odcore.formats.tle import read_tles
 from tests.support.readers import sgp4_positions_m
+from validation.flights import NEXT_DAY_TT_S, flight
 
 
 def grace_orbit(data, frame):

@@ -3,7 +3,6 @@ import pymsis
 import pytest
 from scipy.integrate import solve_ivp
 
-from benchmarks.flights import NOW_TT_S, orbit
 from odcore.astro.constants import DAY_S
 from odcore.astro.daily import Quality
 from odcore.astro.force_model import ForceModel, Spacecraft, Steps
@@ -16,6 +15,7 @@ from odcore.astro.sky import sky_table
 from odcore.astro.timescales import UTC_ORIGIN_64, utc_from_tt
 from odcore.astro.trajectory import Ending, OutsideSpanError
 from odcore.formats.times import parse_time
+from validation.flights import NOW_TT_S, orbit
 
 DOVE = Spacecraft(0.025, 0.02)
 # Off the hour, and across the storm of 3 March 2024, when ap jumps from slot to slot.

@@ -6,7 +6,6 @@ from functools import cache
 import numpy as np
 import pytest
 
-from benchmarks.flights import BIASES_M, DRAG_M2_KG, NOW_TT_S, STATIONS, flight
 from odcore.astro.force_model import ForceModel, Spacecraft, Steps
 from odcore.astro.frames import rtn_from_inertial
 from odcore.astro.propagator import Propagator
@@ -17,6 +16,7 @@ from odcore.estimation.prediction import predict
 from odcore.estimation.remedies import unsettled
 from odcore.estimation.simulation import RangeErrors, simulate_ranges
 from odcore.formats.bundled import bundled_environment
+from validation.flights import BIASES_M, DRAG_M2_KG, NOW_TT_S, STATIONS, flight
 
 HOUR_S = 3600.0
 ONSET_TT_S = NOW_TT_S - 15 * HOUR_S

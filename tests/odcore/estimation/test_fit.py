@@ -3,13 +3,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.cases import geometric_mean, rms_m, score
-from benchmarks.flights import BIASES_M, DRAG_M2_KG, NEXT_DAY_TT_S, NOW_TT_S, flight
 from odcore.astro.constants import DAY_S
 from odcore.astro.force_model import Steps
 from odcore.estimation.batch import FitError
 from odcore.estimation.fit import Guess, fit_orbit
 from odcore.estimation.prediction import predict
+from validation.cases import geometric_mean, rms_m, score
+from validation.flights import BIASES_M, DRAG_M2_KG, NEXT_DAY_TT_S, NOW_TT_S, flight
 
 
 def next_day(fit, flown, environment):

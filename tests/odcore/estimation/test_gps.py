@@ -1,8 +1,6 @@
 import numpy as np
 import pytest
 
-from benchmarks.cases import rms_m, score
-from benchmarks.flights import BIASES_M, NEXT_DAY_TT_S, NOW_TT_S, STATIONS, flight
 from benchmarks.gps_truth import FILES, truth_error
 from odcore.astro.constants import DAY_S, HOUR_S
 from odcore.astro.trajectory import OutsideSpanError
@@ -13,6 +11,8 @@ from odcore.estimation.gps import Fixes, start_from_fixes
 from odcore.estimation.prediction import predict
 from odcore.estimation.simulation import simulate_fixes
 from odcore.estimation.truth import pass_biases, pooled_bias, truth_from
+from validation.cases import rms_m, score
+from validation.flights import BIASES_M, NEXT_DAY_TT_S, NOW_TT_S, STATIONS, flight
 
 
 def fixes_at(tt_s, environment):

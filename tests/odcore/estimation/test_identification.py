@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from benchmarks.flights import NOW_TT_S
 from odcore.estimation.identification import Path, identify
 from odcore.estimation.realism import realism_of, verdict
 from odcore.formats.text import read_document
 from odcore.formats.tle import read_tles
 from tests.support.deployment import deployment, outside_tle
+from validation.flights import NOW_TT_S
 
 TT_S = NOW_TT_S + np.linspace(-12 * 3600, 0, 37)
 

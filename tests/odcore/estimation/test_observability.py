@@ -4,8 +4,6 @@ import numpy as np
 import pytest
 
 from benchmarks.attitude import errors_m
-from benchmarks.cases import geometric_mean, ranging_folders, read_ranging_case, rms_m, score
-from benchmarks.flights import DRAG_M2_KG, NEXT_DAY_TT_S, NOW_TT_S, flight
 from benchmarks.ranging import fit_and_score
 from odcore.astro.constants import DAY_S
 from odcore.astro.elements import NearbyOrbits
@@ -14,6 +12,8 @@ from odcore.estimation.guess import START, DragPrior
 from odcore.estimation.observability import Rung
 from odcore.estimation.prediction import predict
 from odcore.estimation.span import span_for_drag
+from validation.cases import geometric_mean, ranging_folders, read_ranging_case, rms_m, score
+from validation.flights import DRAG_M2_KG, NEXT_DAY_TT_S, NOW_TT_S, flight
 
 
 def last_passes(flown, count):

@@ -5,8 +5,6 @@ import numpy as np
 import pytest
 from sgp4.api import Satrec
 
-from benchmarks.cases import rms_m
-from benchmarks.flights import NEXT_DAY_TT_S, NOW, NOW_TT_S, orbit
 from odcore.astro.constants import DAY_S
 from odcore.astro.daily import Quality
 from odcore.astro.force_model import ForceModel, Spacecraft, Steps
@@ -21,6 +19,8 @@ from odcore.formats.element_set import ElementSet
 from odcore.formats.times import parse_time
 from odcore.formats.tle import write_tle
 from tests.support.readers import sgp4_positions_m
+from validation.cases import rms_m
+from validation.flights import NEXT_DAY_TT_S, NOW, NOW_TT_S, orbit
 
 DOVE = Spacecraft(0.025, 0.02)
 

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 
-from benchmarks.flights import STATIONS, flight
 from odcore.astro.frames import itrf_from_eme2000
 from odcore.estimation.ranging import Ranging
+from validation.flights import STATIONS, flight
 
 C_M_S = 299_792_458.0
 

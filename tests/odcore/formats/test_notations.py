@@ -8,12 +8,12 @@ from lxml import etree
 from sgp4 import omm
 from sgp4.api import Satrec
 
-from benchmarks.flights import NOW, NOW_TT_S, flight
 from odcore.formats import omm_writer
 from odcore.formats.detect import read_any
 from odcore.formats.header import Header
 from odcore.formats.oem import write_oem, write_oem_xml
 from odcore.formats.text import Document, InputError, decode, read_document
+from validation.flights import NOW, NOW_TT_S, flight
 
 HEADER = Header("A", "2024-001A", "TEST", NOW, ["A remark."])
 

@@ -14,7 +14,6 @@ from hypothesis import strategies as st
 from sgp4.api import Satrec
 from sgp4.io import verify_checksum
 
-from benchmarks.flights import NOW, NOW_TT_S, STATIONS_CSV, orbit
 from dovecote.file_commands.inspect import records_of
 from odcore.astro.mean_elements import MeanElements
 from odcore.astro.timescales import iso_z
@@ -29,6 +28,7 @@ from odcore.formats.times import parse_time
 from odcore.formats.tle import write_tle
 from tests.support.environment_files import WEATHER_CSV
 from tests.support.fleet import states_text
+from validation.flights import NOW, NOW_TT_S, STATIONS_CSV, orbit
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=150)
 # Each is a word of the file that stands for what Dovecote does not support.

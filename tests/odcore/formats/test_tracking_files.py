@@ -3,7 +3,6 @@ import pytest
 from oem import OrbitEphemerisMessage
 
 import tests.support.readers  # noqa: F401 (keeps astropy offline)
-from benchmarks.flights import NOW, NOW_TT_S, flight
 from odcore.astro.attitude import Mode, Shape, Window
 from odcore.astro.timescales import iso_utc
 from odcore.astro.trajectory import OutsideSpanError
@@ -12,6 +11,7 @@ from odcore.formats.header import Header
 from odcore.formats.oem import write_oem
 from odcore.formats.text import Document, InputError, read_document
 from odcore.formats.times import parse_time
+from validation.flights import NOW, NOW_TT_S, flight
 
 C_M_S = 299_792_458.0
 METADATA = {

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from skyfield.api import EarthSatellite
 
-from benchmarks.flights import NOW_TT_S, STATIONS, flight
 from benchmarks.pointing import (
     ORBITS,
     TIMESCALE,
@@ -28,6 +27,7 @@ from odcore.ground.pointing import (
     pass_elements,
     pointing_error_deg,
 )
+from validation.flights import NOW_TT_S, STATIONS, flight
 
 
 @pytest.mark.parametrize(

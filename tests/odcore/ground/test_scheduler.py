@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from benchmarks import scheduling
-from benchmarks.flights import NOW_TT_S, STATIONS
 from odcore.astro.ground_station import Look
 from odcore.ground.scheduler import PastRanging, Track, schedule, slot_at
+from validation.flights import NOW_TT_S, STATIONS
 
 
 def track(

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from benchmarks.cases import DATA, RangingCase
 from odcore.astro.constants import Floats
 from odcore.astro.daily import Quality, day_of
 from odcore.astro.environment import Environment
@@ -15,6 +14,7 @@ from odcore.astro.space_weather import AP_DAILY, F107, F107_MEAN, SpaceWeather
 from odcore.estimation.fit_result import Fit
 from odcore.formats.text import read_document
 from odcore.formats.tle import read_tles
+from validation.cases import DATA, RangingCase
 
 _FORECAST_DAYS = 45
 

@@ -1,0 +1,1 @@
+"""Simulated and reference cases, which the tests and the benchmarks share."""
