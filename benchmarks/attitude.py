@@ -1,43 +1,9 @@
-"""What the attitude timeline is worth: a simulated Dove at 400 km, with and without it.
-
-It flies one high-drag window inside the fitted day and one inside the predicted day. The true
-density wanders by 15 %, and the windows add up to 10 % more or less drag than stated.
-"""
+"""Prints the figures for docs/measurements.md that validation/attitude.py measures."""
 
 import numpy as np
 
-from odcore.astro.attitude import Mode, Shape, Window
-from odcore.astro.constants import HOUR_S
-from odcore.astro.force_model import CONSTANT
-from odcore.estimation.fit import fit_orbit
-from odcore.estimation.prediction import predict
-from odcore.formats.bundled import bundled_environment
-from validation.cases import geometric_mean, score
-from validation.flights import NEXT_DAY_TT_S, NOW_TT_S, flight
-
-WINDOWS = [
-    Window(NOW_TT_S + start * HOUR_S, NOW_TT_S + end * HOUR_S, Mode.HIGH_DRAG)
-    for start, end in ((-18, -10), (2, 12))
-]
-
-
-def errors_m(seed: int) -> list[float]:
-    """The 24-hour RMS error with the timeline, and without."""
-    stated = Shape()
-    real = Shape(free_share=stated.free_share * np.random.default_rng(seed).uniform(0.9, 1.1))
-    flown, environment, errors = (
-        flight(400, seed=seed, attitude=real.drag_scale(WINDOWS)),
-        bundled_environment(),
-        [],
-    )
-    for attitude in (stated.drag_scale(WINDOWS), CONSTANT):
-        fit = fit_orbit(flown.tracking, flown.guess(), environment, attitude)
-        errors.append(
-            score(predict(fit.estimate, environment, NEXT_DAY_TT_S, attitude), flown.next_day_m())[
-                0
-            ]
-        )
-    return errors
+from validation.attitude import errors_m
+from validation.cases import geometric_mean
 
 
 def main() -> None:

@@ -19,8 +19,8 @@ from urllib import request
 
 import psutil
 
-from benchmarks.screening import CATALOG
 from benchmarks.site import START, Site, running_site, write_fleet
+from validation.screening import CATALOG
 
 _TIMES = """SELECT published.created_at - cycle.started_at,
     screened.finished_at - published.created_at, cycle.finished_at - cycle.started_at

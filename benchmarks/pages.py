@@ -93,12 +93,12 @@ _COPIES: list[tuple[str, str, dict[str, str]]] = [
 
 
 def publish(folder: Path) -> None:
-    from benchmarks.screening import CATALOG
     from conjunctions.models import Event
     from dovecote.pipeline.cycle import run_chore, run_job, start_cycle
     from odcore.formats.text import read_document
     from odcore.importing import Sender, import_documents
     from odcore.models import Flock, Satellite
+    from validation.screening import CATALOG
 
     files = [read_document(path) for path in (*write_fleet(folder, 2)[:-2], CATALOG)]
     import_documents(files, Sender("benchmark"), START)

@@ -1,58 +1,18 @@
-"""Both planners in closed loop, on simulated flocks that fly on the numerical propagator."""
+"""Prints the figures for docs/measurements.md that validation/phasing.py measures."""
 
 import sys
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from datetime import UTC, datetime
 from itertools import product
 
 import numpy as np
 
 from dragcontrol.planning.authority import steady_authority_km_day2
-from dragcontrol.planning.closed_loop import Errors, Flown, Simulation
-from dragcontrol.planning.optimal import plan_optimal
-from dragcontrol.planning.ring import Rules
-from dragcontrol.planning.station_keeping import RESERVE, Method, Policy
+from dragcontrol.planning.closed_loop import Errors
+from dragcontrol.planning.station_keeping import Method
 from odcore.astro.attitude import Shape
-from odcore.astro.force_model import ForceModel
-from odcore.astro.propagator import Propagator
-from odcore.astro.timescales import tt_from_datetime
-from odcore.formats.bundled import bundled_environment
-from validation.flights import orbit
+from validation.phasing import _FLOCK_1C, SETTLED_DEG, Case
 
-HOLD_DAYS = 90
-SETTLED_DEG = 0.1
-RULES = Rules(shortest_days=10 / 1440, reserve=RESERVE)
-
-
-@dataclass(frozen=True)
-class Case:
-    name: str
-    count: int
-    height_km: float
-    start: datetime
-    most_days: int
-    slots_deg: tuple[float, ...] = ()
-    errors: Errors = field(default_factory=Errors)
-
-    def simulation(self, seed: int = 0) -> Simulation:
-        """Released together, with up to 1 m/s along track either way."""
-        states = np.tile(orbit(self.height_km - 8), (self.count, 1))
-        pushes_m_s = np.random.default_rng([seed, 1]).uniform(-1, 1, (self.count, 1))
-        states[:, 3:] *= 1 + pushes_m_s / np.linalg.norm(states[0, 3:])
-        propagator = Propagator(ForceModel(20), bundled_environment())
-        return Simulation(propagator, tt_from_datetime(self.start), list(states), self.errors, seed)
-
-    def ideal_days(self, seed: int = 0) -> float:
-        return plan_optimal(self.simulation(seed).true_ring(), Rules(self.slots_deg)).finish_day
-
-    def fly(self, method: Method, seed: int = 0, hold_days: int = HOLD_DAYS) -> Flown:
-        rules = replace(RULES, slots_deg=self.slots_deg)
-        return self.simulation(seed).run(
-            rules, Policy(method), self.most_days, hold_days, SETTLED_DEG
-        )
-
-
-_FLOCK_1C = datetime(2014, 7, 1, tzinfo=UTC)
 _FLOCK = Case("105 at 475 km", 105, 475, datetime(2021, 10, 1, tzinfo=UTC), 260)
 CASES = [
     Case("Two at 100°", 2, 600, _FLOCK_1C, 500, (0, 100)),

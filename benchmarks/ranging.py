@@ -1,29 +1,18 @@
-"""Fit each ranging case, and compare the next 24 hours with its truth and with other methods."""
+"""Prints the figures for docs/measurements.md that validation/ranging.py measures."""
 
 from odcore.astro.constants import DAY_S
-from odcore.astro.environment import Environment
-from odcore.estimation.fit import Guess, fit_orbit
-from odcore.estimation.fit_result import Fit
-from odcore.estimation.guess import start_from_elements
-from odcore.estimation.prediction import predict
 from validation.baselines import as_forecast, papers_prediction_m, public_tle
 from validation.cases import (
-    RangingCase,
     geometric_mean,
     ranging_folders,
     read_ranging_case,
     reference_environment,
     rms_m,
-    score,
 )
+from validation.ranging import fit_and_score
 
 _COLUMNS = ["Error", "Mahalanobis²", "Forecast weather", "Mahalanobis²", "Paper's model"]
 _LAYOUT = "| {:,.0f} m | {:.1f} | {:,.0f} m | {:.1f} | {:,.0f} m "
-
-
-def fit_and_score(case: RangingCase, environment: Environment) -> tuple[Fit, float, float]:
-    fit = fit_orbit(case.tracking, Guess(start_from_elements(case.guess)), environment)
-    return fit, *score(predict(fit.estimate, environment, case.truth_tt_s), case.truth_eme2000_m)
 
 
 def main() -> None:

@@ -12,9 +12,9 @@ import astroz
 from sgp4.alpha5 import from_alpha5
 
 from benchmarks.peers import print_row, timed
-from benchmarks.screening import CATALOG, START, Event, events_in, expected_events, write_subset
 from dovecote.file_commands import run_file_command
 from odcore.formats.times import parse_time
+from validation.screening import CATALOG, START, Event, events_in, expected_events, write_subset
 
 _DAYS = 7
 

@@ -65,7 +65,7 @@ def send_range(site):
 
 
 def start_cycles(site, number=1):
-    start = "__import__('dovecote.pipeline.cycle').cycle.start_cycle(timezone.now()).pk"
+    start = "__import__('dovecote.pipeline.cycle').pipeline.cycle.start_cycle(timezone.now()).pk"
     return site.query(f"[{start} for timezone in [__import__('django').utils.timezone] * {number}]")
 
 

@@ -7,15 +7,6 @@ import pytest
 from scipy.signal import peak_prominences
 from sgp4.api import Satrec, SatrecArray
 
-from benchmarks.screening import (
-    CATALOG,
-    START,
-    Event,
-    events_in,
-    expected_events,
-    worst_errors,
-    write_subset,
-)
 from conjunctions.analysis.screening import Volume, screen
 from conjunctions.analysis.tracks import TableTrack, TleTrack
 from odcore.astro.mean_elements import MeanElements
@@ -25,6 +16,15 @@ from odcore.formats.times import parse_time
 from odcore.formats.tle import write_tle
 from tests.support.site import run
 from validation.flights import NOW, NOW_TT_S
+from validation.screening import (
+    CATALOG,
+    START,
+    Event,
+    events_in,
+    expected_events,
+    worst_errors,
+    write_subset,
+)
 
 OURS = MeanElements(NOW, 15.2, 0.001, 97.4, 40.0, 0.0, 0.0, 2e-4)
 SPAN_S = 21_600.0

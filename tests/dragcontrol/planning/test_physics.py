@@ -4,7 +4,6 @@ from datetime import UTC, datetime
 import numpy as np
 import pytest
 
-from benchmarks.phasing import Case
 from conjunctions.analysis.estimated_covariance import covariance_rtn
 from conjunctions.analysis.risk import Encounter, assess
 from dragcontrol.planning.authority import (
@@ -27,6 +26,7 @@ from odcore.astro.force_model import ForceModel, Spacecraft
 from odcore.astro.mean_elements import MeanElements
 from odcore.astro.propagator import Propagator
 from validation.flights import NOW, NOW_TT_S, orbit
+from validation.phasing import Case
 
 AIR = Acceleration.constant(0.1, 10)
 

@@ -3,13 +3,13 @@ from functools import partial
 import numpy as np
 import pytest
 
-from benchmarks import decay as flock
 from odcore.astro.constants import DAY_S
 from odcore.astro.decay import MeanOrbit, lifetime_years
 from odcore.astro.force_model import ForceModel, Spacecraft
 from odcore.astro.propagator import Propagator
 from odcore.astro.solar_cycle import MEAN_SUN, YEAR_DAYS
 from odcore.estimation.tle_fit import fit_mean_elements
+from validation import decay as flock
 from validation.flights import NOW, NOW_TT_S, orbit
 
 

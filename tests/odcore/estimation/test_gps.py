@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
 
-from benchmarks.gps_truth import FILES, truth_error
 from odcore.astro.constants import DAY_S, HOUR_S
 from odcore.astro.trajectory import OutsideSpanError
 from odcore.estimation.batch import FitError
@@ -13,6 +12,7 @@ from odcore.estimation.simulation import simulate_fixes
 from odcore.estimation.truth import pass_biases, pooled_bias, truth_from
 from validation.cases import rms_m, score
 from validation.flights import BIASES_M, NEXT_DAY_TT_S, NOW_TT_S, STATIONS, flight
+from validation.gps_truth import FILES, truth_error
 
 
 def fixes_at(tt_s, environment):

@@ -3,8 +3,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.attitude import errors_m
-from benchmarks.ranging import fit_and_score
 from odcore.astro.constants import DAY_S
 from odcore.astro.elements import NearbyOrbits
 from odcore.estimation.fit import Overrides, fit_orbit
@@ -12,8 +10,10 @@ from odcore.estimation.guess import START, DragPrior
 from odcore.estimation.observability import Rung
 from odcore.estimation.prediction import predict
 from odcore.estimation.span import span_for_drag
+from validation.attitude import errors_m
 from validation.cases import geometric_mean, ranging_folders, read_ranging_case, rms_m, score
 from validation.flights import DRAG_M2_KG, NEXT_DAY_TT_S, NOW_TT_S, flight
+from validation.ranging import fit_and_score
 
 
 def last_passes(flown, count):

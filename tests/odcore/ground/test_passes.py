@@ -4,14 +4,6 @@ import numpy as np
 import pytest
 from skyfield.api import EarthSatellite
 
-from benchmarks.pointing import (
-    ORBITS,
-    TIMESCALE,
-    pass_tle_errors_deg,
-    skyfield_look,
-    skyfield_place,
-    skyfield_time,
-)
 from odcore.astro.constants import DAY_S
 from odcore.astro.frames import (
     rtn_from_inertial,
@@ -28,6 +20,14 @@ from odcore.ground.pointing import (
     pointing_error_deg,
 )
 from validation.flights import NOW_TT_S, STATIONS, flight
+from validation.pointing import (
+    ORBITS,
+    TIMESCALE,
+    pass_tle_errors_deg,
+    skyfield_look,
+    skyfield_place,
+    skyfield_time,
+)
 
 
 @pytest.mark.parametrize(

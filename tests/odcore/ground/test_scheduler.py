@@ -4,9 +4,9 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from benchmarks import scheduling
 from odcore.astro.ground_station import Look
 from odcore.ground.scheduler import PastRanging, Track, schedule, slot_at
+from validation import scheduling
 from validation.flights import NOW_TT_S, STATIONS
 
 
