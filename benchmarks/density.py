@@ -14,8 +14,12 @@ from odcore.estimation.process_noise import DENSITY_CARRY_OVER, DENSITY_SIGMAS, 
 from validation.cases import DATA, reference_environment
 
 # The file has no positions, so the model is averaged over the globe at about Swarm A's height.
-_GLOBE_ITRF_M = itrf_from_geodetic(
-    np.tile([-67.5, -22.5, 22.5, 67.5], 4), np.repeat([0.0, 90, 180, 270], 4), np.full(16, 465e3)
+_GLOBE_ITRF_M = np.array(
+    [
+        itrf_from_geodetic(latitude_deg, longitude_deg, 465e3)
+        for longitude_deg in (0, 90, 180, 270)
+        for latitude_deg in (-67.5, -22.5, 22.5, 67.5)
+    ]
 )
 # A random walk takes up the slow changes of height and local time, as a fitted coefficient would.
 _CARRY_OVER, _WALK_SIGMA = np.append(DENSITY_CARRY_OVER, 1.0), 0.003

@@ -167,11 +167,11 @@ def main() -> None:
         django.setup()
         from django.db import connection
 
-        from dovecote.launcher.lease import hold_lifetime
+        from dovecote.launcher.lease import lease_services
         from dovecote.launcher.schema import prepare_database
 
         with (
-            hold_lifetime(Path(folder)),
+            lease_services(Path(folder)),
             mock.patch("django.utils.timezone.now", return_value=START + timedelta(minutes=5)),
         ):
             prepare_database(lambda message: None)

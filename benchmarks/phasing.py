@@ -11,12 +11,12 @@ from dragcontrol.planning.authority import steady_authority_km_day2
 from dragcontrol.planning.closed_loop import Errors
 from dragcontrol.planning.station_keeping import Method
 from odcore.astro.attitude import Shape
-from validation.phasing import _FLOCK_1C, SETTLED_DEG, Case
+from validation.phasing import FLOCK_1C, SETTLED_DEG, Case
 
 _FLOCK = Case("105 at 475 km", 105, 475, datetime(2021, 10, 1, tzinfo=UTC), 260)
 CASES = [
-    Case("Two at 100°", 2, 600, _FLOCK_1C, 500, (0, 100)),
-    Case("Ten with a 2° pair", 10, 600, _FLOCK_1C, 700, (2, *range(0, 360, 40))),
+    Case("Two at 100°", 2, 600, FLOCK_1C, 500, (0, 100)),
+    Case("Ten with a 2° pair", 10, 600, FLOCK_1C, 700, (2, *range(0, 360, 40))),
     _FLOCK,
     replace(_FLOCK, name="The same in denser air", errors=Errors(density=1.3)),
     replace(_FLOCK, name="The same with no forecast", errors=Errors(no_forecast=True)),

@@ -7,15 +7,15 @@ import numpy as np
 from django.shortcuts import get_object_or_404
 from django.utils import timezone
 from drf_spectacular.types import OpenApiTypes
-from drf_spectacular.utils import extend_schema
+from drf_spectacular.utils import extend_schema, extend_schema_serializer
 from rest_framework import serializers, status
 from rest_framework.exceptions import ValidationError
 from rest_framework.request import Request
 from rest_framework.response import Response
 
 from conjunctions.intake.importing import usable_orbit
-from conjunctions.models import TrialScreening
-from conjunctions.screening.on_request import Burn, TrialError, screen_trial
+from conjunctions.models import RequestedScreening
+from conjunctions.screening.on_request import Burn, ScreeningRequestError, screen_on_request
 from odcore.api import ReportSerializer
 from odcore.formats.cdm import ConjunctionMessages
 from odcore.formats.detect import read_any
@@ -56,7 +56,7 @@ def _speed(direction: str) -> FiniteField:
     )
 
 
-class TrialQuery(Query):
+class ScreeningRequestQuery(Query):
     radius_m = FiniteField(
         required=False, min_value=0.01, max_value=200, help_text="Your hard body's"
     )
@@ -66,7 +66,9 @@ class TrialQuery(Query):
     cross_m_s = _speed("along the orbit's normal")
 
 
-class TrialApproachSerializer(serializers.Serializer[dict[str, Any]]):
+# Generated clients know these two schemas by their released names.
+@extend_schema_serializer(component_name="TrialApproach")
+class RequestedApproachSerializer(serializers.Serializer[dict[str, Any]]):
     hardware_id = serializers.CharField()
     tca = serializers.DateTimeField()
     miss_m = serializers.FloatField()
@@ -78,7 +80,8 @@ class TrialApproachSerializer(serializers.Serializer[dict[str, Any]]):
     cdm = serializers.CharField(help_text="In KVN, with your object first")
 
 
-class TrialSerializer(serializers.Serializer[dict[str, Any]]):
+@extend_schema_serializer(component_name="Trial")
+class RequestedScreeningSerializer(serializers.Serializer[dict[str, Any]]):
     id = serializers.IntegerField()
     publication = serializers.CharField()
     simulated = serializers.BooleanField()
@@ -86,22 +89,26 @@ class TrialSerializer(serializers.Serializer[dict[str, Any]]):
     stop = serializers.DateTimeField(help_text="Nor after this")
     volume = serializers.CharField()
     warnings = serializers.ListField(child=serializers.CharField(), help_text="What was left out")
-    results = TrialApproachSerializer(many=True)
+    results = RequestedApproachSerializer(many=True)
 
 
-class TrialsView(TokenView):
+class RequestedScreeningsView(TokenView):
     scope = ApiToken.Scope.SCREENING
     throttle_classes = [TokenThrottle]
 
     @extend_schema(
         summary="Screen your ephemeris against our fleet",
         description="The body is an OEM, an OCM or modified ITC. No other outsider sees it.",
-        parameters=[TrialQuery],
+        parameters=[ScreeningRequestQuery],
         request=_FILE,
-        responses={201: TrialSerializer, **errors(400, 401, 403, 429)},
+        responses={201: RequestedScreeningSerializer, **errors(400, 401, 403, 429)},
     )
     def post(self, request: Request) -> Response:
-        query, document, now = TrialQuery.of(request), document_of(request), timezone.now()
+        query, document, now = (
+            ScreeningRequestQuery.of(request),
+            document_of(request),
+            timezone.now(),
+        )
         change_m_s = np.array([query.get(name, 0.0) for name in _BURN_FIELDS])
         if ("burn_time" in query) != change_m_s.any():
             raise ValidationError(
@@ -115,25 +122,25 @@ class TrialsView(TokenView):
         )
         burn = Burn(query["burn_time"], change_m_s) if "burn_time" in query else None
         try:
-            result = screen_trial(
+            result = screen_on_request(
                 orbit, name, contents.catalog_number, query.get("radius_m"), burn, now
             )
-        except TrialError as error:
+        except ScreeningRequestError as error:
             raise ValidationError({error.field: [str(error)]}) from None
         result["warnings"] += document.notes
-        trial = TrialScreening.objects.create(
+        trial = RequestedScreening.objects.create(
             token=self.token, created_at=now, name=name, result=result
         )
         return Response({"id": trial.pk, **result}, status.HTTP_201_CREATED)
 
 
-class TrialView(TokenView):
+class RequestedScreeningView(TokenView):
     scope = ApiToken.Scope.SCREENING
 
     @extend_schema(
         summary="An earlier screening of yours",
-        responses={200: TrialSerializer, **errors(401, 403, 404)},
+        responses={200: RequestedScreeningSerializer, **errors(401, 403, 404)},
     )
     def get(self, request: Request, key: int) -> Response:
-        trial = get_object_or_404(TrialScreening, pk=key, token=self.token)
+        trial = get_object_or_404(RequestedScreening, pk=key, token=self.token)
         return Response({"id": trial.pk, **trial.result})

@@ -20,6 +20,8 @@ _STAFF = [
 urlpatterns = [
     path("staff/conjunctions/", include(_STAFF)),
     path("api/v1/cdms/", api.CdmsView.as_view(), name="api-cdms"),
-    path("api/v1/screenings/", api.TrialsView.as_view(), name="api-screenings"),
-    path("api/v1/screenings/<int:key>/", api.TrialView.as_view(), name="api-screening"),
+    path("api/v1/screenings/", api.RequestedScreeningsView.as_view(), name="api-screenings"),
+    path(
+        "api/v1/screenings/<int:key>/", api.RequestedScreeningView.as_view(), name="api-screening"
+    ),
 ]

@@ -8,6 +8,7 @@ from importlib.metadata import version
 
 from dovecote.file_commands import FILE_COMMANDS, run_file_command
 from dovecote.home import SetupError, home_folder
+from dovecote.launcher.tuning import tune_process
 
 _USAGE = """usage: dovecote COMMAND [OPTIONS]
 
@@ -39,6 +40,7 @@ _NO_DATABASE = {"help", "version", "check", "diffsettings", "findstatic", "colle
 
 
 def main() -> None:
+    tune_process()
     arguments = sys.argv[1:]
     if arguments in ([], ["-h"], ["--help"], ["help"]):
         print(_USAGE, end="")
@@ -71,13 +73,13 @@ def _run_site_command(arguments: list[str]) -> None:
     from django.core.management import execute_from_command_line, get_commands
     from django.db import OperationalError, connections
 
-    from dovecote.launcher.lease import hold_lifetime
+    from dovecote.launcher.lease import lease_services
 
     django.setup()
     name = arguments[0]
     with ExitStack() as stack:
         if name in get_commands().keys() - _NO_DATABASE and not {"-h", "--help"} & set(arguments):
-            stack.enter_context(hold_lifetime(home_folder()))
+            stack.enter_context(lease_services(home_folder()))
             stack.callback(connections.close_all)
         try:
             execute_from_command_line(["dovecote", *arguments])

@@ -10,7 +10,11 @@ import dj_database_url
 from psycopg.conninfo import make_conninfo
 
 from dovecote.home import SetupError, home_folder, secret_key, socket_folder
-from odcore.formats.ocm import Contact
+from dovecote.launcher.tuning import tune_process
+
+tune_process()
+
+from odcore.formats.ocm import Contact  # noqa: E402
 
 
 def _flag(name: str) -> bool:

@@ -14,7 +14,7 @@ from django.utils import timezone
 from django.views.decorators.cache import cache_control, never_cache
 from django.views.decorators.http import require_POST, require_safe
 
-from conjunctions.screening.coverage import screening_doubts
+from conjunctions.screening.coverage import coverage_warnings
 from dovecote.models import Chore, Cycle, Job
 from dovecote.pipeline.cycle import start_cycle
 from dovecote.pipeline.freshness import stages
@@ -75,7 +75,7 @@ def overview(request: HttpRequest) -> HttpResponse:
     tables = (environment.weather, environment.orientation)
     context = {
         "problems": health_problems(now),
-        "doubts": screening_doubts(now)[1],
+        "coverage": coverage_warnings(now)[1],
         "stages": [(one, one.is_late(now)) for one in stages()],
         "failed_chores": Chore.objects.filter(
             cycle__publication=Publication.current() or 0

@@ -91,7 +91,7 @@ class Plan(Work):
     slots_deg = models.JSONField(default=dict)
     # The custom slots that it was asked for.
     pattern_deg = ArrayField(models.FloatField(), default=list)
-    # The planner's model of the flock, as `Survey.stored`.
+    # The planner's model of the flock, as `FlockState.stored`.
     survey = models.JSONField(default=dict)
     # What the approver is shown.
     review = models.JSONField(default=dict)

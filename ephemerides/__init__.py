@@ -1,1 +1,4 @@
 """Publications, downloads, public pages and the public API."""
+
+# Importing odcore makes the old names in odcore/aliases.py work.
+import odcore  # noqa: F401

@@ -1,1 +1,5 @@
 """The fleet, its measurements and its orbit solutions."""
+
+from odcore import aliases
+
+aliases.install()

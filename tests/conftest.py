@@ -8,7 +8,7 @@ from django.core.cache import caches
 from django.db import connections
 from playwright.sync_api import sync_playwright
 
-from dovecote.launcher.lease import hold_lifetime
+from dovecote.launcher.lease import lease_services
 from dovecote.launcher.schema import prepare_database
 from ephemerides.models import Publication
 from odcore.formats.bundled import bundled_environment
@@ -42,7 +42,7 @@ def reference(data):
 @pytest.fixture(scope="session")
 def django_db_setup(django_db_blocker):
     """The embedded PostgreSQL, prepared as `dovecote up` prepares it."""
-    with hold_lifetime(settings.DOVECOTE_HOME):
+    with lease_services(settings.DOVECOTE_HOME):
         with django_db_blocker.unblock():
             prepare_database(lambda message: None)
         yield

@@ -48,4 +48,4 @@ class Case:
         )
 
 
-_FLOCK_1C = datetime(2014, 7, 1, tzinfo=UTC)
+FLOCK_1C = datetime(2014, 7, 1, tzinfo=UTC)

@@ -8,7 +8,7 @@ from conjunctions.models.events import (
     MonteCarloRun,
     SentMessage,
 )
-from conjunctions.models.screenings import Screening, ScreeningPart, TrialScreening
+from conjunctions.models.screenings import RequestedScreening, Screening, ScreeningPart
 
 __all__ = [
     "AcceptedAttitude",
@@ -21,8 +21,8 @@ __all__ = [
     "MonteCarloRun",
     "Operator",
     "OutsideEphemeris",
+    "RequestedScreening",
     "Screening",
     "ScreeningPart",
     "SentMessage",
-    "TrialScreening",
 ]

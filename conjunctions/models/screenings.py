@@ -41,7 +41,7 @@ class ScreeningPart(models.Model):
         return f"Part {self.pk} of {self.screening}"
 
 
-class TrialScreening(models.Model):
+class RequestedScreening(models.Model):
     """An outside operator's orbit against our fleet. Only its token and our staff see it."""
 
     token = models.ForeignKey(ApiToken, models.PROTECT, related_name="+")
@@ -49,5 +49,8 @@ class TrialScreening(models.Model):
     name = models.TextField()
     result = models.JSONField()
 
+    class Meta:
+        db_table = "conjunctions_trialscreening"
+
     def __str__(self) -> str:
-        return f"Trial screening {self.pk}"
+        return f"Requested screening {self.pk}"

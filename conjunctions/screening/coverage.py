@@ -20,11 +20,11 @@ _TOO_LONG = timedelta(minutes=20)
 _UNCONFIRMED = "These TLEs follow satellites of ours"
 
 
-class Doubts(list[str]):
+class CoverageWarnings(list[str]):
     """Pages show apart the doubt that concerns only a few named TLEs."""
 
     @property
-    def of_coverage(self) -> list[str]:
+    def general(self) -> list[str]:
         return [text for text in self if not text.startswith(_UNCONFIRMED)]
 
     @property
@@ -32,23 +32,23 @@ class Doubts(list[str]):
         return [text for text in self if text.startswith(_UNCONFIRMED)]
 
 
-def screening_doubts(now: datetime) -> tuple[Screening | None, Doubts]:
-    """The latest finished screening, and its doubts as they stand now."""
+def coverage_warnings(now: datetime) -> tuple[Screening | None, CoverageWarnings]:
+    """The latest finished screening, and its warnings as they stand now."""
     finished = Screening.objects.exclude(finished_at=None).select_related("publication")
     screening, current = finished.order_by("publication").last(), Publication.current()
     if screening is None or current is None:
-        return None, Doubts(["No screening has finished yet."])
-    doubts = Doubts(screening.problems)
+        return None, CoverageWarnings(["No screening has finished yet."])
+    warnings = CoverageWarnings(screening.problems)
     if screening.publication != current:
         is_late = screening_is_overdue(now)
-        doubts.append(
+        warnings.append(
             f"The latest publication {'was not' if is_late else 'is still being'} screened."
         )
     if not screening.publication.is_fresh(now):
-        doubts.append(
+        warnings.append(
             f"The screening is stale: its orbits are of {screening.start:%Y-%m-%d %H:%M} UTC."
         )
-    return screening, doubts
+    return screening, warnings
 
 
 def screening_is_overdue(now: datetime) -> bool:
@@ -65,31 +65,33 @@ def catalog_extent(orbits: Sequence[OutsideOrbit], start: datetime) -> tuple[int
     return len({one.number for one in recent}), epochs[len(epochs) // 2] if epochs else None
 
 
-def catalog_doubts(
+def catalog_warnings(
     object_count: int, median_epoch: datetime | None, gap_count: int, start: datetime
 ) -> list[str]:
     if median_epoch is None:
         return ["There is no recent outside catalog to screen against."]
-    doubts = []
+    warnings = []
     if median_epoch < start - _OLD_CATALOG:
-        doubts.append(
+        warnings.append(
             f"The outside catalog is stale: half is from {median_epoch:%Y-%m-%d} or before."
         )
     if gap_count > _MOST_GAPS * object_count:
-        doubts.append(f"{gap_count:,} outside objects were not wholly screened.")
-    return doubts
+        warnings.append(f"{gap_count:,} outside objects were not wholly screened.")
+    return warnings
 
 
-def fleet_doubts(publication: Publication, start: datetime) -> list[str]:
-    doubts = fault_sentences(one for one in fleet_trust(publication, start) if one.entry.ephemeris)
+def fleet_warnings(publication: Publication, start: datetime) -> list[str]:
+    warnings = fault_sentences(
+        one for one in fleet_trust(publication, start) if one.entry.ephemeris
+    )
     published = publication.published.values("satellite")
     missing = Satellite.objects.filter(active=True).exclude(pk__in=published)
     if names := ", ".join(map(str, missing)):
-        doubts.append(f"No orbit is published, and so none screened, for {names}.")
-    return doubts
+        warnings.append(f"No orbit is published, and so none screened, for {names}.")
+    return warnings
 
 
-def identity_doubts(own: OwnTles) -> list[str]:
+def identity_warnings(own: OwnTles) -> list[str]:
     if not own.unconfirmed:
         return []
     pairs = ", ".join(f"{number} for {name}" for number, name in own.unconfirmed.items())
@@ -99,7 +101,7 @@ def identity_doubts(own: OwnTles) -> list[str]:
     ]
 
 
-def uncertainty_doubts(hardware_ids: Iterable[str]) -> list[str]:
+def uncertainty_warnings(hardware_ids: Iterable[str]) -> list[str]:
     names = ", ".join(sorted(set(hardware_ids)))
     return [f"The orbit is too uncertain to screen two days ahead for {names}."] if names else []
 

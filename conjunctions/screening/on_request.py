@@ -11,7 +11,7 @@ from conjunctions.assessment.exports import cdm_text
 from conjunctions.assessment.own_orbits import orbits_to_screen
 from conjunctions.catalog.outside_orbits import OutsideOrbit
 from conjunctions.screening.approaches import find_and_assess
-from conjunctions.screening.coverage import fleet_doubts, uncertainty_doubts
+from conjunctions.screening.coverage import fleet_warnings, uncertainty_warnings
 from conjunctions.screening.runs import BLOCK_SIZE, screening_volume
 from ephemerides.models import Publication
 from odcore.astro.constants import Floats
@@ -27,7 +27,7 @@ from odcore.environment.store import current_environment
 _BURN_ERROR = 0.05
 
 
-class TrialError(Exception):
+class ScreeningRequestError(Exception):
     def __init__(self, field: str, problem: str) -> None:
         super().__init__(problem)
         self.field = field
@@ -62,11 +62,11 @@ def with_burn(orbit: TabulatedOrbit, burn: Burn, end_tt_s: float) -> TabulatedOr
                     _moved(TabulatedOrbit([table]), tt_s, free.states(tt_s), pushed.states(tt_s))
                 )
     except (OutsideSpanError, PropagationError) as error:
-        raise TrialError("burn_time", str(error)) from None
+        raise ScreeningRequestError("burn_time", str(error)) from None
     return TabulatedOrbit(tables)
 
 
-def screen_trial(
+def screen_on_request(
     orbit: TabulatedOrbit,
     name: str,
     number: int | None,
@@ -77,21 +77,23 @@ def screen_trial(
     publication = Publication.current()
     ephemerides = list(publication.ephemerides) if publication else []
     if publication is None or not ephemerides:
-        raise TrialError("detail", "No orbit of ours is published.")
+        raise ScreeningRequestError("detail", "No orbit of ours is published.")
     first, last = min(t.start_tt_s for t in orbit.tables), max(t.end_tt_s for t in orbit.tables)
     ours = min(one.start for one in ephemerides), max(one.stop for one in ephemerides)
     span = max(ours[0], datetime_from_tt(first)), min(ours[1], datetime_from_tt(last))
     if span[0] >= span[1]:
-        raise TrialError(
+        raise ScreeningRequestError(
             "ephemeris", f"Ours cover only {ours[0].isoformat()} to {ours[1].isoformat()}."
         )
     if burn:
         if not first <= burn.tt_s < min(last, tt_from_datetime(span[1])):
-            raise TrialError("burn_time", "Expected a time inside your ephemeris, before ours end.")
+            raise ScreeningRequestError(
+                "burn_time", "Expected a time inside your ephemeris, before ours end."
+            )
         orbit = with_burn(orbit, burn, tt_from_datetime(span[1]))
 
     other = OutsideOrbit(number or 0, name, TableTrack(orbit), datetime_from_tt(first), radius_m)
-    warnings = fleet_doubts(publication, now)
+    warnings = fleet_warnings(publication, now)
     if not publication.is_fresh(now):
         warnings.append("Our orbits are out of date.")
     reports = []
@@ -99,7 +101,7 @@ def screen_trial(
         block = orbits_to_screen(ephemerides[at : at + BLOCK_SIZE])
         outcome = find_and_assess(block, [other], span, screening_volume(), among_ours=False)
         reports += outcome.reports
-        warnings += uncertainty_doubts(outcome.too_uncertain)
+        warnings += uncertainty_warnings(outcome.too_uncertain)
         warnings += [
             f"{g['name']} is not screened from {g['from']} UTC."
             for g in outcome.gaps + outcome.own_gaps

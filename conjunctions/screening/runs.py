@@ -26,11 +26,11 @@ from conjunctions.catalog.outside_orbits import OutsideOrbit, outside_orbits
 from conjunctions.models import Event, OutsideEphemeris, Screening, ScreeningPart
 from conjunctions.screening.approaches import find_and_assess
 from conjunctions.screening.coverage import (
-    catalog_doubts,
     catalog_extent,
-    fleet_doubts,
-    identity_doubts,
-    uncertainty_doubts,
+    catalog_warnings,
+    fleet_warnings,
+    identity_warnings,
+    uncertainty_warnings,
     unsure_satellites,
 )
 from ephemerides.models import Publication
@@ -53,7 +53,7 @@ class PartResult:
     own_gaps: list[dict[str, Any]]
     too_uncertain: list[str] = field(default_factory=list)
     # These say which TLEs were left out on a guess that they are of our satellites.
-    identity_doubts: list[str] = field(default_factory=list)
+    identity_warnings: list[str] = field(default_factory=list)
 
 
 def screening_volume() -> Volume:
@@ -106,7 +106,7 @@ def run_part(part_id: int, now: datetime) -> None:
         outcome.gaps,
         outcome.own_gaps,
         outcome.too_uncertain,
-        identity_doubts(own) if own else [],
+        identity_warnings(own) if own else [],
     )
     for report in outcome.reports:
         report.assessment.screening = screening
@@ -139,10 +139,12 @@ def finish_screening(publication: Publication, now: datetime) -> None:
         _clear_unseen(screening, unscreened, bool(own_gaps), now)
     if epochs or not failed:
         median_epoch = min(epochs, default=None)
-        problems += catalog_doubts(screening.object_count, median_epoch, len(gaps), screening.start)
-    problems += dict.fromkeys(text for _, result in results for text in result.identity_doubts)
-    problems += uncertainty_doubts(name for _, result in results for name in result.too_uncertain)
-    screening.problems = problems + fleet_doubts(publication, screening.start)
+        problems += catalog_warnings(
+            screening.object_count, median_epoch, len(gaps), screening.start
+        )
+    problems += dict.fromkeys(text for _, result in results for text in result.identity_warnings)
+    problems += uncertainty_warnings(name for _, result in results for name in result.too_uncertain)
+    screening.problems = problems + fleet_warnings(publication, screening.start)
     screening.save()
 
     _alert_if_incomplete(screening, now)

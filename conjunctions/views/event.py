@@ -25,7 +25,7 @@ from conjunctions.models import (
 )
 from conjunctions.response import attitudes, contact, monte_carlo_runs
 from conjunctions.response.policy import Action, profile_of, response_to, suits_attitude
-from conjunctions.screening.coverage import screening_doubts
+from conjunctions.screening.coverage import coverage_warnings
 from conjunctions.views import figures
 from conjunctions.views.queue import responders
 from ephemerides.models import Entry
@@ -165,7 +165,7 @@ def _page(
         "latest": latest,
         "profile": profile,
         "response": response,
-        "doubts": screening_doubts(timezone.now())[1],
+        "coverage": coverage_warnings(timezone.now())[1],
         "sources": current_assessments(Event.objects.filter(pk=found.pk))[found.pk],
         "figures": figures.trend_figures(history[::-1]),
         "accepted": accepted,

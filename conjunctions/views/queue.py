@@ -9,10 +9,17 @@ from django.views.decorators.http import require_POST, require_safe
 
 from conjunctions.analysis.screening import Volume
 from conjunctions.intake import feeds
-from conjunctions.models import Event, Feed, Level, OutsideEphemeris, SentMessage, TrialScreening
+from conjunctions.models import (
+    Event,
+    Feed,
+    Level,
+    OutsideEphemeris,
+    RequestedScreening,
+    SentMessage,
+)
 from conjunctions.response.attitudes import outdated
 from conjunctions.response.policy import profiles_by_event, response_to
-from conjunctions.screening.coverage import screening_doubts
+from conjunctions.screening.coverage import coverage_warnings
 from conjunctions.screening.runs import gaps_of
 from odcore.web.http import page_of
 from odcore.web.roles import Role, requires
@@ -46,13 +53,13 @@ def queue(request: HttpRequest) -> HttpResponse:
         )
         for one in page
     ]
-    screening, doubts = screening_doubts(now)
+    screening, warnings = coverage_warnings(now)
     context = {
         "rows": rows,
         "page": page,
         "shown": shown,
         "screening": screening,
-        "doubts": doubts,
+        "coverage": warnings,
         "other_count": lists["other"].count(),
         "failing_feeds": Feed.objects.exclude(problem=""),
     }
@@ -63,11 +70,11 @@ def queue(request: HttpRequest) -> HttpResponse:
 @require_safe
 def screening(request: HttpRequest) -> HttpResponse:
     now = timezone.now()
-    latest, doubts = screening_doubts(now)
+    latest, warnings = coverage_warnings(now)
     known = Feed.objects.in_bulk()
     context = {
         "screening": latest,
-        "doubts": doubts,
+        "coverage": warnings,
         "volume": latest and Volume(*latest.volume_m),
         "page": page_of(request, gaps_of(latest)[0] if latest else [], 50),
         "feeds": [known.get(one.name) or Feed(one.name) for one in feeds.sources()],
@@ -75,7 +82,7 @@ def screening(request: HttpRequest) -> HttpResponse:
         .filter(stop__gt=now)
         .defer("packed")
         .order_by("-id")[:20],
-        "trials": TrialScreening.objects.select_related("token").order_by("-id")[:10],
+        "trials": RequestedScreening.objects.select_related("token").order_by("-id")[:10],
     }
     return render(request, "conjunctions/screening.html", context)
 

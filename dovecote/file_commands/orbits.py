@@ -9,7 +9,7 @@ from odcore.astro.force_model import ForceModel
 from odcore.astro.mean_elements import MeanElements, Sgp4Error
 from odcore.astro.propagator import PropagationError
 from odcore.estimation.estimate import OrbitEstimate
-from odcore.estimation.guess import Doubt, assume, loosened, start_from_elements
+from odcore.estimation.guess import PriorSigmas, assume, loosened, start_from_elements
 from odcore.formats.detect import kind_of, read_any
 from odcore.formats.element_set import ElementSets
 from odcore.formats.identity import HARDWARE_ID, catalog_number_of, is_cospar_id, same_satellite
@@ -45,7 +45,7 @@ class FileOrbit:
     def is_of(self, satellite: str) -> bool:
         return any(same_satellite(satellite, one) for one in self.ids)
 
-    def estimate(self, doubt: Doubt, model: ForceModel) -> OrbitEstimate:
+    def estimate(self, doubt: PriorSigmas, model: ForceModel) -> OrbitEstimate:
         try:
             match self.source:
                 case MeanElements():

@@ -24,7 +24,7 @@ def uses_embedded_database() -> bool:
 
 
 @contextmanager
-def hold_lifetime(home: Path) -> Iterator[None]:
+def lease_services(home: Path) -> Iterator[None]:
     make_home(home)
     owner = owner_name(home, os.getpid())
     with open_lock(home, "users") as users:

@@ -13,7 +13,7 @@ from ephemerides.delivery.queue import dispatch_deliveries
 from ephemerides.lifetimes import fresh_lifetimes, take_census, update_lifetime
 from ephemerides.models import Publication
 from ephemerides.publication.manifests import manifest_of
-from ephemerides.publication.publishing import amend_doubtful_numbers
+from ephemerides.publication.publishing import amend_contradicted_numbers
 from odcore.models import GpsFix, Station, Topic
 from odcore.orbits.identification import identify_fleet
 from odcore.orbits.passes import update_passes, update_schedules
@@ -94,7 +94,7 @@ def do_chore(chore: Chore) -> None:
             update_schedules(as_of)
         case "identification", _:
             identify_fleet(as_of)
-            amend_doubtful_numbers()
+            amend_contradicted_numbers()
         case "realism", _:
             check_realism(timezone.now())
 

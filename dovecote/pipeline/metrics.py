@@ -9,7 +9,7 @@ from rest_framework.authentication import SessionAuthentication
 from rest_framework.request import Request
 
 from conjunctions.models import Event, Feed, Level
-from conjunctions.screening.coverage import screening_doubts
+from conjunctions.screening.coverage import coverage_warnings
 from dovecote.pipeline.freshness import stages
 from dovecote.pipeline.health import health_problems
 from dragcontrol.models import Plan
@@ -44,7 +44,7 @@ class MetricsView(TokenView):
         entries = Entry.objects.filter(publication=Publication.current() or 0)
         counts = {
             "healthy": not health_problems(now),
-            "screening_doubts": len(screening_doubts(now)[1]),
+            "screening_doubts": len(coverage_warnings(now)[1]),
             "satellites_published": entries.exclude(ephemeris=None).count(),
             "satellites_not_published": entries.filter(ephemeris=None).count(),
             "fits_failed": entries.exclude(fit_problem="").count(),

@@ -5,7 +5,7 @@ from dataclasses import replace
 from django.conf import settings
 
 from conjunctions.assessment.outlook import Course, Outlook, Sources
-from dragcontrol.flock.flock_state import Survey
+from dragcontrol.flock.flock_state import FlockState
 from dragcontrol.flock.timelines import Timelines
 from dragcontrol.models import Plan
 from dragcontrol.planning.authority import Span, extra_drag_m2_kg
@@ -21,7 +21,7 @@ _FURTHEST_DAYS = 14
 
 
 def avoidance_windows(
-    plan: Plan, survey: Survey, rules: Rules, timelines: Timelines
+    plan: Plan, survey: FlockState, rules: Rules, timelines: Timelines
 ) -> list[Window]:
     """Fills in the plan's part of the review."""
     assert plan.event is not None

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from dragcontrol.flock.flock_state import Survey
+from dragcontrol.flock.flock_state import FlockState
 from dragcontrol.flock.timelines import Timelines
 from dragcontrol.models import Formation, Plan
 from dragcontrol.planning.ring import NoPlanError, Rules, Schedule, Window
@@ -18,7 +18,7 @@ from dragcontrol.planning.station_keeping import (
 
 def phasing_windows(
     plan: Plan,
-    survey: Survey,
+    survey: FlockState,
     rules: Rules,
     timelines: Timelines,
     formation: Formation,
@@ -62,7 +62,7 @@ def phasing_windows(
 
 
 def _around_kept(
-    survey: Survey, rules: Rules, timelines: Timelines, solve: Callable[[Rules], Schedule]
+    survey: FlockState, rules: Rules, timelines: Timelines, solve: Callable[[Rules], Schedule]
 ) -> Schedule:
     """High drag that is booked already cannot be flown twice, so a clash becomes a blackout."""
     kept = set(survey.windows(timelines.kept_high_drag))

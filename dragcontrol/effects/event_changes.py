@@ -36,11 +36,11 @@ def outlook_under(plan: Plan, event: Event, solution: Solution, timelines: Timel
 def changed_events(
     plan: Plan, solutions: Iterable[Solution], timelines: Timelines, among: QuerySet[Event]
 ) -> tuple[list[Row], list[str]]:
-    """The result is a row for each event that changes, and doubts about any not assessed.
+    """The result is a row for each event that changes, and warnings about any not assessed.
 
     A CDM's object may be in no catalog, so screening alone would not show what becomes of it.
     """
-    firsts, rows, doubts = first_changes(plan, timelines), [], []
+    firsts, rows, warnings = first_changes(plan, timelines), [], []
     # An avoidance's own event has its own place in the review.
     events = among.exclude(pk=plan.event_id or 0)
     given = {one.satellite_id: one for one in solutions}
@@ -52,8 +52,8 @@ def changed_events(
             solution = given.get(satellite.pk) or solution_to_publish(satellite, plan.as_of)
             rows += _rows(solution, timelines.flown_with(plan, solution, plan.windows), coming)
         except (NoOrbitError, OutsideSpanError, PropagationError) as error:
-            doubts.append(f"The known events of {satellite} were not assessed. {error}")
-    return rows, doubts
+            warnings.append(f"The known events of {satellite} were not assessed. {error}")
+    return rows, warnings
 
 
 def changes_without(

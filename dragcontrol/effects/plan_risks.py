@@ -13,15 +13,15 @@ from conjunctions.catalog.outside_orbits import outside_orbits
 from conjunctions.models import Event, Level
 from conjunctions.screening.approaches import find_and_assess
 from conjunctions.screening.coverage import (
-    catalog_doubts,
     catalog_extent,
-    fleet_doubts,
-    identity_doubts,
-    uncertainty_doubts,
+    catalog_warnings,
+    fleet_warnings,
+    identity_warnings,
+    uncertainty_warnings,
 )
 from conjunctions.screening.runs import screening_volume
 from dragcontrol.effects.event_changes import changed_events, is_alarming, row_of
-from dragcontrol.flock.flock_state import Survey
+from dragcontrol.flock.flock_state import FlockState
 from dragcontrol.flock.timelines import Timelines
 from dragcontrol.models import Plan
 from ephemerides.models import Publication
@@ -35,14 +35,14 @@ _SHORTER = timedelta(hours=3)
 
 def risks_of(
     plan: Plan,
-    survey: Survey,
+    survey: FlockState,
     timelines: Timelines,
     orbits: list[OwnOrbit],
     report: Callable[[str], None],
 ) -> dict[str, Any]:
     """`orbits` are of the satellites that it moves within seven days, as it would move them."""
     last_import = _last_outside_import()
-    reports, doubts, counts = _screened(plan, orbits, report) if orbits else ([], [], {})
+    reports, warnings, counts = _screened(plan, orbits, report) if orbits else ([], [], {})
     solutions = Solution.objects.filter(pk__in=survey.solution_ids).select_related("satellite")
     known, unassessed = changed_events(plan, solutions, timelines, Event.objects.all())
     fresh = []
@@ -61,7 +61,7 @@ def risks_of(
     return {
         "screened": counts,
         "last_import": last_import,
-        "doubts": doubts + unassessed,
+        "doubts": warnings + unassessed,
         "new_count": len(fresh),
         "new_events": sorted(fresh, key=lambda row: -row["pc"])[:_LISTED],
         "known_events": sorted(known, key=lambda row: (not is_alarming(row), -row["pc"]))[:_LISTED],
@@ -83,10 +83,10 @@ def _last_outside_import() -> int:
 def _screened(
     plan: Plan, orbits: list[OwnOrbit], report: Callable[[str], None]
 ) -> tuple[list[Report], list[str], dict[str, int]]:
-    """With the doubts about it, and how much it covered."""
+    """With the warnings about it, and how much it covered."""
     start, end = plan.as_of, plan.as_of + timedelta(seconds=SPAN_S)
     numbers = set[int]()
-    rest, doubts = (
+    rest, warnings = (
         [],
         ["Nothing is published, so it was not screened against our other satellites."],
     )
@@ -96,9 +96,9 @@ def _screened(
         unmoved = publication.ephemerides.exclude(
             solution__satellite__in=[o.satellite for o in orbits]
         )
-        rest, doubts = (
+        rest, warnings = (
             orbits_to_screen(unmoved),
-            fleet_doubts(publication, start) + identity_doubts(own),
+            fleet_warnings(publication, start) + identity_warnings(own),
         )
     outside = outside_orbits(start, end, numbers)
     found = find_and_assess(
@@ -111,12 +111,12 @@ def _screened(
     )
     last = f"{end - _SHORTER:%Y-%m-%d %H:%M}"
     if short := [gap["name"] for gap in found.own_gaps if gap["from"] < last]:
-        doubts.append(f"It was not wholly screened against our own {', '.join(short[:10])}.")
-    doubts += uncertainty_doubts(found.too_uncertain)
+        warnings.append(f"It was not wholly screened against our own {', '.join(short[:10])}.")
+    warnings += uncertainty_warnings(found.too_uncertain)
     object_count, median_epoch = catalog_extent(outside, start)
-    doubts += catalog_doubts(object_count, median_epoch, len(found.gaps), start)
+    warnings += catalog_warnings(object_count, median_epoch, len(found.gaps), start)
     counts = {"satellites": len(orbits), "objects": object_count, "gaps": len(found.gaps)}
-    return found.reports, doubts, counts
+    return found.reports, warnings, counts
 
 
 def _event_of(report: Report) -> Event | None:

@@ -10,7 +10,7 @@ import numpy as np
 from conjunctions.analysis.tracks import TableTrack
 from conjunctions.screening.approaches import OwnOrbit
 from dragcontrol.effects.plan_risks import risks_of
-from dragcontrol.flock.flock_state import Booking, Survey
+from dragcontrol.flock.flock_state import Booking, FlockState
 from dragcontrol.flock.timelines import Timelines, first_changes
 from dragcontrol.models import Plan
 from dragcontrol.planning.authority import fall_m_per_deg_day
@@ -33,7 +33,7 @@ _SHIFT_AFTER = timedelta(days=5)
 
 def review_of(
     plan: Plan,
-    survey: Survey,
+    survey: FlockState,
     timelines: Timelines,
     wanted: list[Booking],
     report: Callable[[str], None],
@@ -74,7 +74,7 @@ def review_of(
 
 
 def screened_risks(
-    plan: Plan, survey: Survey, timelines: Timelines, report: Callable[[str], None]
+    plan: Plan, survey: FlockState, timelines: Timelines, report: Callable[[str], None]
 ) -> tuple[dict[str, Any], dict[int, float]]:
     """The result is the review's part on conjunctions, and how far each satellite is moved."""
     horizon, shift_tt_s = (
@@ -103,7 +103,7 @@ def _shift_time(plan: Plan) -> datetime:
 
 
 def _flown(
-    plan: Plan, solution: Solution, survey: Survey, timelines: Timelines, shift_tt_s: float
+    plan: Plan, solution: Solution, survey: FlockState, timelines: Timelines, shift_tt_s: float
 ) -> tuple[OwnOrbit, float]:
     """Its orbit under the plan, and how far along track that puts it from its present course."""
     satellite, tt_s = solution.satellite, steps_over(survey.tt_s, SPAN_S, STEP_S)

@@ -35,7 +35,7 @@ _ONE_HEIGHT_M = 20e3
 
 
 @dataclass(frozen=True)
-class Survey:
+class FlockState:
     tt_s: float
     keys: list[int]
     hardware_ids: list[str]
@@ -70,14 +70,14 @@ class Survey:
         return vars(self) | {"ring": lists, "orbit": asdict(self.orbit)}
 
     @classmethod
-    def restored(cls, stored: dict[str, Any]) -> "Survey":
+    def restored(cls, stored: dict[str, Any]) -> "FlockState":
         angles, rates, low, extra, edges, values = map(np.array, stored["ring"])
         ring = Ring(angles, rates, low, extra, Acceleration(edges, values))
         parts: dict[str, Any] = {"ring": ring, "orbit": MeanOrbit(**stored["orbit"])}
         return cls(**stored | parts)
 
 
-def survey_of(satellites: Iterable[Satellite], as_of: datetime, duty: float) -> Survey:
+def flock_state_of(satellites: Iterable[Satellite], as_of: datetime, duty: float) -> FlockState:
     """A satellite with no orbit is left out, with a warning. Raises NoPlanError if all are."""
     tt_s, environment = tt_from_datetime(as_of), current_environment()
     solutions, motions, positions_m, warnings = [], [], [], []
@@ -139,7 +139,7 @@ def survey_of(satellites: Iterable[Satellite], as_of: datetime, duty: float) -> 
         [one.hardware_id for one in found],
         [one.pk for one in solutions],
     )
-    return Survey(tt_s, *names, positions_m, ring, orbit, correction, warnings)
+    return FlockState(tt_s, *names, positions_m, ring, orbit, correction, warnings)
 
 
 def _plane_gap_deg(one: MeanOrbit, other: MeanOrbit) -> float:

@@ -13,7 +13,7 @@ import numpy as np
 from dragcontrol.planning.authority import Acceleration
 from dragcontrol.planning.matching import assign, free_rotation_deg, kept_rotations_deg
 from dragcontrol.planning.ring import NoPlanError, Ring, Rules, Schedule, wrapped_deg
-from dragcontrol.planning.window_repair import mended
+from dragcontrol.planning.window_repair import repaired_windows
 from dragcontrol.planning.windows import place_windows, with_pauses
 from odcore.astro.constants import Floats
 
@@ -177,5 +177,5 @@ def _schedule(
         windows = with_pauses(full.usable, windows, spans, full.rules, under_way)
     if full.rules.shortest_days:
         wanted = np.column_stack([impulses * (day - middle_days), impulses])
-        windows = mended(full.usable, windows, wanted, full.rules.shortest_days, day)
+        windows = repaired_windows(full.usable, windows, wanted, full.rules.shortest_days, day)
     return Schedule(day, slots_deg, windows)

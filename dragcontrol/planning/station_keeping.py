@@ -16,7 +16,7 @@ FIRST_DUTY = 0.4
 # Of a correction's time. With less left, the next correction takes over.
 _LAST_SHARE = 0.4
 # Of the angle that high drag adds by the finish: what errors of 1 % in fitted drag do to a flock.
-_DOUBT = 0.015
+_ANGLE_ERROR_SHARE = 0.015
 # A new plan leaves this share of that.
 _CORRECTED = 0.7
 # Commands are rounded to the second.
@@ -49,13 +49,13 @@ def still_serves(ring: Ring, rules: Rules, policy: Policy, in_force: Schedule) -
     first_day = max(in_force.finish_day, rules.lead_days)
     days = np.linspace(first_day, max(first_day, rules.lead_days + policy.notice_days), 4)
     errors_deg = slot_errors_deg(ring.fly(in_force.windows, days)[0], in_force.slots_deg)
-    return bool(abs(errors_deg).max() <= policy.dead_band_deg + _doubt_deg(ring, in_force))
+    return bool(abs(errors_deg).max() <= policy.dead_band_deg + _uncertainty_deg(ring, in_force))
 
 
 def next_schedule(ring: Ring, rules: Rules, policy: Policy, in_force: Schedule | None) -> Schedule:
     """The slots of `in_force` are kept. Give None when the satellites or the slots have changed."""
-    doubt_deg = _doubt_deg(ring, in_force) if in_force else 0.0
-    rules = replace(rules, tolerance_deg=policy.dead_band_deg / 4 + _CORRECTED * doubt_deg)
+    uncertainty_deg = _uncertainty_deg(ring, in_force) if in_force else 0.0
+    rules = replace(rules, tolerance_deg=policy.dead_band_deg / 4 + _CORRECTED * uncertainty_deg)
     if policy.method == Method.LEADER:
         return plan_leader(ring, rules, in_force.slots_deg if in_force else None)
     soonest_day = rules.lead_days + policy.correction_days
@@ -65,11 +65,11 @@ def next_schedule(ring: Ring, rules: Rules, policy: Policy, in_force: Schedule |
     return plan_optimal(ring, rules, in_force, soonest_day)
 
 
-def _doubt_deg(ring: Ring, in_force: Schedule) -> float:
+def _uncertainty_deg(ring: Ring, in_force: Schedule) -> float:
     """Smaller errors at the finish are left for later. A window can never be taken back, so chasing
     noise would drive the whole flock ever lower."""
     angle_deg = ring.air.effect(0, np.inf, max(in_force.finish_day, 0))[0]
-    return float(_DOUBT * np.median(ring.extra_drag) * angle_deg)
+    return float(_ANGLE_ERROR_SHARE * np.median(ring.extra_drag) * angle_deg)
 
 
 def expected_duty(days_each: float, finish_day: float) -> float:

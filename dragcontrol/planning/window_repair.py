@@ -13,7 +13,7 @@ from odcore.astro.constants import Floats
 _WITHIN_DEG_DAY, _WITHIN_DEG = 1e-5, 1e-3
 
 
-def mended(
+def repaired_windows(
     usable: Acceleration,
     windows: list[Window],
     wanted: Floats,
@@ -33,11 +33,11 @@ def mended(
     return [
         Window(row, *span)
         for row, spans in enumerate(own)
-        for span in _Mender(usable, wanted[row], shortest_days, end_day).best(spans, rooms)
+        for span in _Repairer(usable, wanted[row], shortest_days, end_day).best(spans, rooms)
     ]
 
 
-class _Mender:
+class _Repairer:
     def __init__(
         self, usable: Acceleration, wanted: Floats, shortest_days: float, end_day: float
     ) -> None:

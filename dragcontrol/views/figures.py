@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import plotly.graph_objects as go
 
-from dragcontrol.flock.flock_state import Survey
+from dragcontrol.flock.flock_state import FlockState
 from dragcontrol.flock.history import Drift
 from dragcontrol.models import Plan
 from dragcontrol.planning.line_scanner import coverage
@@ -47,7 +47,7 @@ def flock_figures(drift: Drift, slots_deg: Mapping[str, float]) -> dict[str, Fig
     return found
 
 
-def plan_figures(plan: Plan, survey: Survey, swath_km: float) -> dict[str, Figure]:
+def plan_figures(plan: Plan, survey: FlockState, swath_km: float) -> dict[str, Figure]:
     assert plan.finish is not None
     ring, names, finish_day = survey.ring, survey.hardware_ids, plan.day_of(plan.finish)
     windows, kept = survey.windows(plan.windows), survey.windows(plan.review["kept"])

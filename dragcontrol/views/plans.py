@@ -9,13 +9,13 @@ from django.utils import timezone
 from django.views.decorators.http import require_POST, require_safe
 
 from conjunctions.models import Event
-from dragcontrol.flock.flock_state import Survey
+from dragcontrol.flock.flock_state import FlockState
 from dragcontrol.flock.timelines import is_booked_as_planned
 from dragcontrol.models import Formation, Plan
 from dragcontrol.views import figures
 from dragcontrol.workflow import approval
 from dragcontrol.workflow.authors import why_not_by
-from dragcontrol.workflow.obstacles import later_doubts, needs_acknowledging, obstacles, voided_by
+from dragcontrol.workflow.obstacles import later_warnings, needs_acknowledging, obstacles, voided_by
 from dragcontrol.workflow.proposals import propose
 from odcore.models import AuditEntry
 from odcore.web.roles import Role, requires
@@ -27,7 +27,7 @@ def plan(request: HttpRequest, plan_id: int) -> HttpResponse:
     found = get_object_or_404(Plan, pk=plan_id)
     context: dict[str, Any] = {"plan": found, "trail": AuditEntry.about(found)}
     if "satellites" in found.review:
-        survey = Survey.restored(found.survey)
+        survey = FlockState.restored(found.survey)
         context |= {
             "review": found.review,
             "survey": survey,
@@ -41,7 +41,7 @@ def plan(request: HttpRequest, plan_id: int) -> HttpResponse:
         now = timezone.now()
         context |= {
             "obstacles": obstacles(found, now),
-            "later_doubts": later_doubts(found, now),
+            "later_warnings": later_warnings(found, now),
             "voided": voided_by(found),
             "needs_acknowledging": needs_acknowledging(found, now),
             "refusal": why_not_by(found, request.user.get_username()),

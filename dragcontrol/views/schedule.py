@@ -43,8 +43,10 @@ def window(request: HttpRequest, key: int) -> HttpResponse:
             flown.report_flown(key, span, user, now)
         else:
             since = flown.soonest_change(now)
-            changes, doubts = changes_without(found, since, now) if found.end > since else ([], [])
-            context = {"window": found, "form": form, "changes": changes, "doubts": doubts}
+            changes, warnings = (
+                changes_without(found, since, now) if found.end > since else ([], [])
+            )
+            context = {"window": found, "form": form, "changes": changes, "warnings": warnings}
             status = 400 if form.errors else 200
             return render(request, "dragcontrol/window.html", context, status=status)
     except flown.WindowError as error:

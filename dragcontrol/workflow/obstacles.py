@@ -9,7 +9,7 @@ from django.conf import settings
 from conjunctions.models import Assessment, Event, Level
 from dragcontrol.effects.event_changes import Row, changed_events, is_alarming, outlook_under
 from dragcontrol.effects.plan_risks import is_screening_behind
-from dragcontrol.flock.flock_state import Survey
+from dragcontrol.flock.flock_state import FlockState
 from dragcontrol.flock.timelines import Timelines, first_changes, inputs_digest, replaced_by
 from dragcontrol.models import OLDEST_PLAN, Plan
 from ephemerides.models import Publication
@@ -52,7 +52,7 @@ def obstacles(plan: Plan, now: datetime) -> list[str]:
 
 def obstacles_in_flight(plan: Plan, now: datetime) -> list[str]:
     """These checks propagate the newest orbits, so they are left to the approval itself."""
-    survey, newest, names = Survey.restored(plan.survey), [], []
+    survey, newest, names = FlockState.restored(plan.survey), [], []
     for row, key in enumerate(survey.solution_ids):
         old = Solution.objects.select_related("satellite__design").get(pk=key)
         if new := _unless_moved(old, survey, row, now):
@@ -64,19 +64,19 @@ def obstacles_in_flight(plan: Plan, now: datetime) -> list[str]:
     ] or _broken_promises(plan, newest)
 
 
-def later_doubts(plan: Plan, now: datetime) -> list[str]:
+def later_warnings(plan: Plan, now: datetime) -> list[str]:
     """What has come to be doubted since the plan's review."""
-    doubts = [
+    warnings = [
         text
         for text in fault_sentences(_trust(plan, now))
         if not any(_is_part_of(text, earlier) for earlier in plan.review["doubts"])
     ]
     if is_screening_behind(plan):
-        doubts.append(
+        warnings.append(
             "Newer outside orbits have arrived. The plan is being screened against them; "
             "reload this page in a few minutes."
         )
-    return doubts
+    return warnings
 
 
 def voided_by(plan: Plan) -> list[Plan]:
@@ -102,7 +102,7 @@ def needs_acknowledging(plan: Plan, now: datetime | None = None) -> bool:
         or any(one["level"] == Level.ACT for one in review["new_events"])
         or any(map(is_alarming, review["known_events"]))
         or any(other.event for other in voided_by(plan))
-        or (now and later_doubts(plan, now))
+        or (now and later_warnings(plan, now))
     )
 
 
@@ -158,7 +158,7 @@ def _grew_graver(plan: Plan) -> bool:
     )
 
 
-def _unless_moved(old: Solution, survey: Survey, row: int, now: datetime) -> Solution | None:
+def _unless_moved(old: Solution, survey: FlockState, row: int, now: datetime) -> Solution | None:
     """The satellite's newest solution, or None if that is far from the plan's."""
     try:
         if (new := solution_to_publish(old.satellite, now)) == old:
@@ -186,8 +186,8 @@ def _broken_promises(plan: Plan, solutions: list[Solution]) -> list[str]:
         one["event"]: _worst_pc(one) for one in plan.review["known_events"] if is_alarming(one)
     }
     reported = Event.objects.filter(assessments__source=Assessment.Source.CDM)
-    rows, doubts = changed_events(plan, solutions, timelines, reported)
-    found += [text for text in doubts if text not in plan.review["doubts"]]
+    rows, warnings = changed_events(plan, solutions, timelines, reported)
+    found += [text for text in warnings if text not in plan.review["doubts"]]
     return found + [
         f"With the newest data it raises the risk to {one['title']}."
         for one in rows

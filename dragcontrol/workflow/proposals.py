@@ -12,7 +12,7 @@ from conjunctions.models import Event
 from dragcontrol.drafting.avoidance import avoidance_windows
 from dragcontrol.drafting.phasing import phasing_windows
 from dragcontrol.effects.review import review_of
-from dragcontrol.flock.flock_state import survey_of
+from dragcontrol.flock.flock_state import flock_state_of
 from dragcontrol.flock.timelines import Timelines, first_changes, inputs_digest
 from dragcontrol.models import Formation, Plan
 from dragcontrol.planning.authority import extra_drag_m2_kg
@@ -127,7 +127,7 @@ def _make(plan: Plan, report: Callable[[str], None]) -> None:
     if old and old.finish:
         days = sum(end - start for _, start, end in timelines.dropped) / DAY_S
         duty = expected_duty(days / len(able), plan.day_of(old.finish))
-    survey = survey_of(able, plan.as_of, 0.0 if plan.event else duty)
+    survey = flock_state_of(able, plan.as_of, 0.0 if plan.event else duty)
     plan.survey = survey.stored
     if plan.flock and len(survey.keys) < 2:
         raise NoPlanError(f"Fewer than two satellites have a usable orbit. {survey.warnings[0]}")

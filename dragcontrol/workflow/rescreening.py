@@ -6,7 +6,7 @@ from django.db import transaction
 
 from dragcontrol.effects.plan_risks import is_screening_behind
 from dragcontrol.effects.review import screened_risks
-from dragcontrol.flock.flock_state import Survey
+from dragcontrol.flock.flock_state import FlockState
 from dragcontrol.flock.timelines import Timelines, inputs_digest
 from dragcontrol.models import Plan
 from dragcontrol.planning.ring import NoPlanError
@@ -28,7 +28,7 @@ def screen_again(plan_id: int) -> None:
         if not plan or not is_screening_behind(plan) or inputs_digest(plan) != plan.inputs_sha256:
             return
         with Outcome(f"The screening of {plan}", NoPlanError):
-            survey, timelines = Survey.restored(plan.survey), Timelines.before(plan)
+            survey, timelines = FlockState.restored(plan.survey), Timelines.before(plan)
             risks, _ = screened_risks(plan, survey, timelines, lambda progress: None)
             # An event that has reached the Act level since the proposal still stops it.
             del risks["act_events"]

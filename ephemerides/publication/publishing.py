@@ -66,7 +66,7 @@ def expire_ephemerides(now: datetime) -> None:
     old.only("pk").delete()
 
 
-def amend_doubtful_numbers() -> None:
+def amend_contradicted_numbers() -> None:
     """Publish a satellite again if its files lack a warning that identification now calls for."""
     news = LatestNews.about(Publication.current())
     changed = [

@@ -19,14 +19,14 @@ from odcore.astro.frames import rtn_from_inertial
 from odcore.astro.trajectory import Trajectory
 from odcore.estimation.arc import Arc
 from odcore.estimation.estimate import OrbitEstimate
-from odcore.estimation.guess import Doubt, loosened
+from odcore.estimation.guess import PriorSigmas, loosened
 from odcore.estimation.pass_offsets import pass_offsets
 from odcore.estimation.process_noise import coefficient_effects
 from odcore.estimation.tracking import Pass, Tracking
 
 _FEWEST_PASSES, _MOST_DISTURBANCES = 5, 4
 # The reference is an earlier fit. Its shape is known, and its motion along track is left free.
-_REFERENCE = Doubt(500.0, 150.0, 20e3, 1.0)
+_REFERENCE = PriorSigmas(500.0, 150.0, 20e3, 1.0)
 # A disturbance must take this much off chi-square: four sigmas for the orbit, and five for a clock.
 _ORBIT_PRICE, _CLOCK_PRICE = 16.0, 25.0
 # Three sigmas are enough for a clock that another satellite's passes have shown to be wrong.

@@ -20,7 +20,7 @@ TYPICAL_M2_KG = 0.01
 
 
 @dataclass(frozen=True)
-class Doubt:
+class PriorSigmas:
     """Standard deviations."""
 
     semi_major_axis_m: float
@@ -51,20 +51,20 @@ class DragPrior:
 
 
 # Another operator's fitted state, and a public TLE, as they usually turn out.
-STATE_VECTOR = Doubt(3.0, 150.0, 500.0, 0.3)
-TLE = Doubt(15.0, 500.0, 1500.0, 1.0)
+STATE_VECTOR = PriorSigmas(3.0, 150.0, 500.0, 0.3)
+TLE = PriorSigmas(15.0, 500.0, 1500.0, 1.0)
 # For starting a fit: wide enough to let the measurements decide.
-START = Doubt(500.0, 2e3, 20e3, 1.0)
+START = PriorSigmas(500.0, 2e3, 20e3, 1.0)
 # For recovering from a start that belonged to another satellite of the same launch, or was worse.
-CROSS_TAGGED = Doubt(700.0, 2e3, 1000e3, 1.0)
-LOST = Doubt(5e3, 50e3, 1000e3, 2.0)
+CROSS_TAGGED = PriorSigmas(700.0, 2e3, 1000e3, 1.0)
+LOST = PriorSigmas(5e3, 50e3, 1000e3, 2.0)
 
 
 def assume(
     tt_s: float,
     state_eme2000: Floats,
     spacecraft: Spacecraft,
-    doubt: Doubt,
+    doubt: PriorSigmas,
     model: ForceModel = FIT_MODEL,
 ) -> OrbitEstimate:
     """A drag coefficient of zero means that it is not known."""
@@ -89,7 +89,7 @@ def with_drag_prior(estimate: OrbitEstimate, prior: DragPrior) -> OrbitEstimate:
     return replace(estimate, values=values, covariance=covariance)
 
 
-def loosened(estimate: OrbitEstimate, doubt: Doubt) -> OrbitEstimate:
+def loosened(estimate: OrbitEstimate, doubt: PriorSigmas) -> OrbitEstimate:
     """For starting a fit to the very measurements that the estimate came from."""
     loose = assume(
         estimate.epoch_tt_s, estimate.state_eme2000, estimate.spacecraft, doubt, estimate.model

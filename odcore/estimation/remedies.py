@@ -7,7 +7,7 @@ from odcore.astro.timescales import iso_z
 from odcore.estimation.checks import NEWEST_PASS, UNSETTLED
 from odcore.estimation.disturbances import Diagnosis
 from odcore.estimation.estimate import SOLAR_PRESSURE, OrbitEstimate
-from odcore.estimation.guess import TYPICAL_M2_KG, Doubt, loosened
+from odcore.estimation.guess import TYPICAL_M2_KG, PriorSigmas, loosened
 from odcore.estimation.station_faults import DISAGREES
 from odcore.estimation.tracking import Pass, Tracking
 
@@ -69,7 +69,7 @@ def unsettled(
 def prior_after(estimate: OrbitEstimate, diagnosis: Diagnosis) -> OrbitEstimate:
     """A small burn or a change of drag leaves the orbit's plane and shape nearly as they were."""
     furthest_m = diagnosis.furthest_m
-    doubt = Doubt(max(500.0, furthest_m / 100), 400.0, max(20e3, furthest_m), 2.0)
+    doubt = PriorSigmas(max(500.0, furthest_m / 100), 400.0, max(20e3, furthest_m), 2.0)
     prior = loosened(estimate, doubt)
     # So short an arc cannot measure solar pressure, which would otherwise wander from fit to fit.
     prior.covariance[SOLAR_PRESSURE, SOLAR_PRESSURE] = TYPICAL_M2_KG**2

@@ -7,7 +7,7 @@ import numpy as np
 from django.conf import settings
 
 from conjunctions.models import Event
-from conjunctions.screening.coverage import screening_doubts
+from conjunctions.screening.coverage import coverage_warnings
 from ephemerides.models import Entry
 from odcore.astro.constants import DAY_S
 from odcore.astro.timescales import datetime_from_tt
@@ -24,7 +24,7 @@ _HEADING = "Rule 2, approaches"
 
 def check_approaches(planted, doves, air, knowledge, now_tt_s, tally):
     now = datetime_from_tt(now_tt_s)
-    screening, notices = screening_doubts(now)
+    screening, notices = coverage_warnings(now)
     is_stale = not screening or abs(now - screening.start) > settings.DOVECOTE_STALE_PUBLICATION
     for one in planted:
         if one.told_tt_s is None or not 0 < one.tca_tt_s - now_tt_s <= AHEAD_S:

@@ -40,7 +40,7 @@ def _fly(seed, options):
     from django.conf import settings
     from django.db import connection
 
-    from dovecote.launcher.lease import hold_lifetime
+    from dovecote.launcher.lease import lease_services
     from dovecote.launcher.schema import prepare_database
     from tests.campaign.mutants import MUTANTS
     from tests.campaign.runner import Campaign
@@ -53,7 +53,7 @@ def _fly(seed, options):
     script = short() if options.short else scattered(seed, options.days, stations)
     tally, cycle_s = Tally(seed, options.stop_at_first), 3600 * options.cycle_hours
     mutant = MUTANTS[options.without]() if options.without else nullcontext()
-    with mutant, hold_lifetime(settings.DOVECOTE_HOME):
+    with mutant, lease_services(settings.DOVECOTE_HOME):
         prepare_database(lambda message: None)
         with suppress(FirstViolationError):
             Campaign(script, options.data, cycle_s, options.unseen_metres, tally).fly(

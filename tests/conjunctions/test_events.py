@@ -11,7 +11,7 @@ from standardwebhooks import Webhook
 from conjunctions.catalog.outside_orbits import outside_orbits
 from conjunctions.models import Assessment, CatalogObject, Event, Level, Screening
 from conjunctions.response.policy import profiles_by_event
-from conjunctions.screening.coverage import screening_doubts
+from conjunctions.screening.coverage import coverage_warnings
 from conjunctions.screening.runs import own_numbers
 from dovecote.pipeline.cycle import run_chore, run_job, start_cycle
 from odcore.formats.text import InputError
@@ -70,7 +70,7 @@ def test_screening_joins_the_event_and_a_tle_is_marked_as_an_estimate(admin_clie
     assert "Estimate</span>" in admin_client.get(f"/staff/conjunctions/events/{event.pk}/").text
     exported = admin_client.get(f"/staff/conjunctions/assessments/{event.governing_id}.cdm").text
     assert "COVARIANCE_METHOD = DEFAULT" in exported.split("OBJECT2")[1]
-    assert screening_doubts(LATER)[1] == []
+    assert coverage_warnings(LATER)[1] == []
 
     load(Intruder().cdm())
     event.refresh_from_db()
@@ -215,7 +215,7 @@ def test_an_old_orbit_of_ours_is_a_doubt_and_staff_are_told(clock):
     AlertChannel.objects.create(destination="ops@example.org", topics=["site"])
     clock(later := NOW + timedelta(days=4))
     cycle_at(later)
-    assert "over 3 days old" in " ".join(screening_doubts(later)[1])
+    assert "over 3 days old" in " ".join(coverage_warnings(later)[1])
     assert Alert.objects.filter(text__contains="over 3 days old").count() == 1
 
 
@@ -289,4 +289,4 @@ def test_a_catalog_with_many_gaps_is_no_all_clear():
     load(FAR.tle(), Intruder().tle(), tles="catalog")
     OutsideElements.objects.filter(catalog_number=30001).update(epoch=NOW - timedelta(days=40))
     cycle_at(LATER)
-    assert screening_doubts(LATER)[1] == ["1 outside objects were not wholly screened."]
+    assert coverage_warnings(LATER)[1] == ["1 outside objects were not wholly screened."]

@@ -11,7 +11,7 @@ import pytest
 
 from conjunctions.models import Assessment, CatalogObject, Event, Level, OutsideEphemeris
 from conjunctions.response.attitudes import accept, cancel, recommend
-from conjunctions.screening.coverage import screening_doubts
+from conjunctions.screening.coverage import coverage_warnings
 from conjunctions.screening.runs import gaps_of
 from dovecote.pipeline.cycle import start_amendment
 from odcore.astro.elements import NearbyOrbits
@@ -52,7 +52,7 @@ def own_tle(number, **changes):
 
 
 def doubts():
-    return " ".join(screening_doubts(LATER)[1])
+    return " ".join(coverage_warnings(LATER)[1])
 
 
 def test_a_tle_under_our_number_that_is_another_object_is_screened():

@@ -56,7 +56,7 @@ ROUTES = {
         "RangesView FixesView": ({"measurements"}, {"measurements"}),
         "ScheduleView PassesView PassFileView": (STAFF | {"measurements"}, None),
         "CdmsView": ({"cdms"}, {"cdms"}),
-        "TrialsView TrialView": ({"screening"}, {"screening"}),
+        "RequestedScreeningsView RequestedScreeningView": ({"screening"}, {"screening"}),
         "CommandsView": (STAFF | {"commands"}, None),
         "MetricsView": (STAFF | {"metrics"}, None),
     }.items()

@@ -5,7 +5,7 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
-from conjunctions.screening.coverage import screening_doubts
+from conjunctions.screening.coverage import coverage_warnings
 from dovecote.pipeline.cycle import start_amendment
 from dovecote.pipeline.freshness import stages
 from ephemerides.models import Publication
@@ -100,7 +100,7 @@ def test_measurements_that_were_not_used_do_not_make_an_orbit_fresh(client, cloc
     load(STATIONS_CSV, path.tle(), path.ranges_csv())
     exclude_the_last_days(4.5)
     cycle_at()
-    assert "over 3 days old for 0A01" in " ".join(screening_doubts(NOW)[1])
+    assert "over 3 days old for 0A01" in " ".join(coverage_warnings(NOW)[1])
     assert "days old, so it may be wrong" in header(client)
     [oldest] = [one for one in stages() if one.name == "oldest_orbit"]
     assert NOW - oldest.at > 4.5 * DAY
@@ -124,7 +124,7 @@ def test_a_rejected_newest_pass_is_a_warning_to_the_public_and_a_doubt_of_screen
     load_one_satellite(offset_m=offset_m)
     cycle_at()
     assert "may be wrong" in header(client)
-    assert "newest pass disagrees with the orbit for 0A01" in " ".join(screening_doubts(NOW)[1])
+    assert "newest pass disagrees with the orbit for 0A01" in " ".join(coverage_warnings(NOW)[1])
 
 
 def test_the_public_is_told_of_a_cross_tag_in_words_and_without_waiting_an_hour(client, first):

@@ -66,10 +66,10 @@ def main(name):
     from django.conf import settings
 
     from dovecote.launcher.backups import back_up
-    from dovecote.launcher.lease import hold_lifetime
+    from dovecote.launcher.lease import lease_services
     from dovecote.launcher.schema import prepare_database
 
-    with hold_lifetime(settings.DOVECOTE_HOME):
+    with lease_services(settings.DOVECOTE_HOME):
         prepare_database(print)
         fill()
         path = Path(__file__).with_name(f"{name}.dump")
