@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 
 import numpy as np
-from sgp4.api import SGP4_ERRORS, WGS72, Satrec
+from sgp4.api import WGS72, Satrec
 
 from odcore.astro.constants import DAY_S, EARTH_GM_M3_S2, WGS84_RADIUS_M, Floats
 from odcore.astro.frames import for_states, teme_from_eme2000, unrotate
@@ -14,12 +14,25 @@ from odcore.astro.timescales import UTC_ORIGIN, tt_from_datetime, utc_from_tt
 _SGP4_ORIGIN = datetime(1949, 12, 31, tzinfo=UTC)
 # B* is half the inverse ballistic coefficient times SGP4's reference density.
 DRAG_M2_KG_PER_BSTAR = 12.741621
-# Numbers in this range are lent to unidentified objects; they never name a catalogued one.
+# Numbers in this range are temporary ones for unidentified objects, never for catalogued ones.
 PLACEHOLDER_NUMBERS = range(70_000, 100_000)
+_SGP4_PROBLEMS = {
+    1: "SGP4 finds that the mean eccentricity is outside the range 0 to 1.",
+    2: "SGP4 finds that the mean motion is zero or negative.",
+    3: "SGP4 finds that the Sun and Moon move the eccentricity outside the range 0 to 1.",
+    4: "SGP4 finds that the orbit is not an ellipse.",
+    5: "SGP4 finds that the orbit passes below the Earth's surface.",
+    6: "SGP4 finds that the object has re-entered.",
+}
 
 
 class Sgp4Error(ValueError):
     pass
+
+
+def sgp4_problem(code: int) -> str:
+    """Returns a plain sentence for one of SGP4's error codes. Code 0 is not an error."""
+    return _SGP4_PROBLEMS.get(code, f"SGP4 fails with error code {code}.")
 
 
 @dataclass(frozen=True)
@@ -57,14 +70,14 @@ class MeanElements:
         return satellite
 
     def states_teme(self, tt_s: Floats) -> Floats:
-        """(n, 6) in metres and m/s. As is usual with TLEs, a leap second takes no time."""
+        """Returns (n, 6) states in m and m/s. Leap seconds are ignored, as is usual with TLEs."""
         satellite = self.satrec()
         days = (utc_from_tt(tt_s) - (self.epoch - UTC_ORIGIN).total_seconds()) / DAY_S
         codes, position_km, velocity_km_s = satellite.sgp4_array(
             np.full(len(days), satellite.jdsatepoch), satellite.jdsatepochF + days
         )
         if codes.any():
-            raise Sgp4Error(f"SGP4 cannot propagate these elements: {SGP4_ERRORS[codes.max()]}.")
+            raise Sgp4Error(f"These elements cannot be propagated. {sgp4_problem(codes.max())}")
         states = np.hstack([position_km, velocity_km_s]) * 1e3
         if not np.isfinite(states).all():
             raise Sgp4Error("SGP4 gives no finite state for these elements.")
@@ -75,6 +88,9 @@ class MeanElements:
 
 
 def mean_altitude_km(mean_motion_rev_day: Floats) -> Floats:
-    """Of the semi-major axis by Kepler's law, which a polar orbit's true one is 3 km below."""
+    """Returns the altitude of the semi-major axis that Kepler's law gives.
+
+    The true semi-major axis of a polar orbit is 3 km smaller.
+    """
     rate_rad_s = mean_motion_rev_day * 2 * np.pi / DAY_S
     return (np.cbrt(EARTH_GM_M3_S2 / rate_rad_s**2) - WGS84_RADIUS_M) / 1e3
