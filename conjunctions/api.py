@@ -35,7 +35,7 @@ class CdmsView(TokenView):
 
     @extend_schema(
         summary="Send conjunction data messages",
-        description="The body is KVN, XML or Space-Track's JSON. Sending it again answers 200.",
+        description="The body is KVN, XML or Space-Track's JSON. A repeated message returns 200.",
         request=_FILE,
         responses={200: ReportSerializer, 201: ReportSerializer, **errors(400, 401, 403)},
     )
@@ -52,15 +52,23 @@ class CdmsView(TokenView):
 
 def _speed(direction: str) -> FiniteField:
     return FiniteField(
-        required=False, min_value=-200, max_value=200, help_text=f"The burn, {direction}"
+        required=False,
+        min_value=-200,
+        max_value=200,
+        help_text=f"The candidate burn's delta-v, {direction}",
     )
 
 
 class ScreeningRequestQuery(Query):
     radius_m = FiniteField(
-        required=False, min_value=0.01, max_value=200, help_text="Your hard body's"
+        required=False,
+        min_value=0.01,
+        max_value=200,
+        help_text="The hard-body radius of your object",
     )
-    burn_time = InstantField(required=False, help_text="Of a trial burn, to add to the ephemeris")
+    burn_time = InstantField(
+        required=False, help_text="The time of a candidate burn to add to the ephemeris"
+    )
     radial_m_s = _speed("outwards")
     along_m_s = _speed("along track")
     cross_m_s = _speed("along the orbit's normal")
@@ -75,9 +83,10 @@ class RequestedApproachSerializer(serializers.Serializer[dict[str, Any]]):
     pc = serializers.FloatField()
     covariance_estimated = serializers.BooleanField()
     on_held_orbit = serializers.BooleanField(
-        required=False, help_text="It was found on a newer orbit of ours that is not yet published"
+        required=False,
+        help_text="The approach is with a newer orbit of ours that is not yet published",
     )
-    cdm = serializers.CharField(help_text="In KVN, with your object first")
+    cdm = serializers.CharField(help_text="A CDM in KVN, with your object first")
 
 
 @extend_schema_serializer(component_name="Trial")
@@ -85,10 +94,12 @@ class RequestedScreeningSerializer(serializers.Serializer[dict[str, Any]]):
     id = serializers.IntegerField()
     publication = serializers.CharField()
     simulated = serializers.BooleanField()
-    start = serializers.DateTimeField(help_text="Nothing before this was screened")
-    stop = serializers.DateTimeField(help_text="Nor after this")
+    start = serializers.DateTimeField(help_text="The start of the screened span")
+    stop = serializers.DateTimeField(help_text="The end of the screened span")
     volume = serializers.CharField()
-    warnings = serializers.ListField(child=serializers.CharField(), help_text="What was left out")
+    warnings = serializers.ListField(
+        child=serializers.CharField(), help_text="Reasons why an approach may have been missed"
+    )
     results = RequestedApproachSerializer(many=True)
 
 
@@ -98,7 +109,7 @@ class RequestedScreeningsView(TokenView):
 
     @extend_schema(
         summary="Screen your ephemeris against our fleet",
-        description="The body is an OEM, an OCM or modified ITC. No other outsider sees it.",
+        description="The body is an OEM, an OCM or modified ITC. Only you and our staff see it.",
         parameters=[ScreeningRequestQuery],
         request=_FILE,
         responses={201: RequestedScreeningSerializer, **errors(400, 401, 403, 429)},
@@ -128,10 +139,10 @@ class RequestedScreeningsView(TokenView):
         except ScreeningRequestError as error:
             raise ValidationError({error.field: [str(error)]}) from None
         result["warnings"] += document.notes
-        trial = RequestedScreening.objects.create(
+        screening = RequestedScreening.objects.create(
             token=self.token, created_at=now, name=name, result=result
         )
-        return Response({"id": trial.pk, **result}, status.HTTP_201_CREATED)
+        return Response({"id": screening.pk, **result}, status.HTTP_201_CREATED)
 
 
 class RequestedScreeningView(TokenView):
@@ -142,5 +153,5 @@ class RequestedScreeningView(TokenView):
         responses={200: RequestedScreeningSerializer, **errors(401, 403, 404)},
     )
     def get(self, request: Request, key: int) -> Response:
-        trial = get_object_or_404(RequestedScreening, pk=key, token=self.token)
-        return Response({"id": trial.pk, **trial.result})
+        screening = get_object_or_404(RequestedScreening, pk=key, token=self.token)
+        return Response({"id": screening.pk, **screening.result})

@@ -12,7 +12,7 @@ class MessageForm(forms.Form):
     to = forms.EmailField(max_length=254)
     subject = forms.CharField(max_length=250)
     text = forms.CharField(label="Message", max_length=20_000, widget=forms.Textarea({"rows": 18}))
-    # What the draft was made from.
+    # The hidden fields record what the draft was made from.
     assessment = forms.IntegerField(widget=forms.HiddenInput, min_value=0, max_value=10**15)
     entry = forms.IntegerField(
         widget=forms.HiddenInput, min_value=0, max_value=10**15, required=False
@@ -48,7 +48,7 @@ class OperatorForm(forms.ModelForm):
         label="Objects",
         required=False,
         max_length=20_000,
-        help_text="Catalog numbers or beginnings of names, such as STARLINK, with commas between.",
+        help_text="Catalog numbers or beginnings of names, such as STARLINK, separated by commas.",
     )
 
     class Meta:

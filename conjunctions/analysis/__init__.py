@@ -1,1 +1,1 @@
-"""Screening, collision probability and attitude geometry. No Django."""
+"""Screening, collision probability and attitude geometry. This package imports no Django."""

@@ -18,7 +18,7 @@ QUATERNION_CONVENTION = (
     "Hamilton, scalar last (x, y, z, w). It turns vectors from body axes into EME2000, and is held "
     "fixed in EME2000. Body x is the camera's axis, y the side's normal and z the panels' normal."
 )
-# Held for this many sigmas of the time of closest approach, and this much longer, on each side.
+# On each side of the time of closest approach, the attitude lasts this many sigmas plus a margin.
 _HOLD_SIGMAS, _HOLD_MARGIN_S = 4.0, 60.0
 
 
@@ -27,16 +27,16 @@ class Advice:
     quaternion: Floats
     start_tt_s: float
     end_tt_s: float
-    # Facing the wind meanwhile.
+    # This area faces the airflow while the attitude is kept.
     drag_area_m2: float
-    # Each before, then after.
+    # Each pair is the value without the attitude, then the value with it.
     areas_m2: tuple[float, float]
     radii_m: tuple[float, float]
     pcs: tuple[float, float]
 
     @property
     def gain(self) -> float:
-        """The share of the risk that it removes."""
+        """The gain is the fraction of the risk that the attitude removes."""
         before, after = self.pcs
         return 1 - (after / before if before > 0 else (self.radii_m[1] / self.radii_m[0]) ** 2)
 
@@ -51,7 +51,7 @@ def shown_area_m2(shape: Shape, quaternion: Floats, direction_eme2000: Floats) -
 
 
 def mean_area_m2(shape: Shape) -> float:
-    """Over all directions, which stands for an attitude that was not chosen for the encounter."""
+    """The mean over all directions represents an attitude not chosen for the encounter."""
     return float(faces_m2(shape).sum() / 2)
 
 
@@ -60,7 +60,7 @@ def disc_radius_m(area_m2: float) -> float:
 
 
 def least_area_attitude(shape: Shape, states_eme2000: Floats) -> Floats:
-    """The smallest face meets the object. Of the turns about that, this one has the least drag."""
+    """Points the smallest face at the object, and rolls about that axis for the least drag."""
     ours, theirs = states_eme2000
     smallest, middle, largest = np.argsort(faces_m2(shape), kind="stable")
     axes = np.empty((3, 3))

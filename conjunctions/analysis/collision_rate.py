@@ -1,6 +1,6 @@
 """The expected number of collisions: the flow of probability into the hard body, summed over time.
 
-It holds for curved motion and uncertain velocity (Coppola 2012; Hall 2021).
+The method is valid for curved motion and uncertain velocity (Coppola 2012; Hall 2021).
 """
 
 import math
@@ -21,14 +21,15 @@ _NEGLIGIBLE = 28.0
 _POINTS = 80
 _ZOOMS = 12
 _DIPS = 4
-# In squared sigmas, where a density is zero as a float; and where a speed's sign is certain.
+# A density underflows beyond the first limit, in squared sigmas. The sign of a speed is certain
+# beyond the second, in sigmas.
 _UNDERFLOW, _SURE_SIGMAS = 1500.0, 8.0
 
 
 @dataclass(frozen=True)
 class Expectation:
     collisions: float
-    # False if the likeliest meeting point could not be found at some time that matters.
+    # This flag is False if the likeliest meeting point was not found at some time that matters.
     settled: bool
 
 
@@ -53,8 +54,8 @@ def expected_collisions(pair: UncertainOrbits, radius_m: float, hint_s: float) -
     found, rates = _overlap(pair, times_s[matters], radius_m), np.zeros(len(times_s))
     rates[matters] = _rates(found, radius_m)
     total = float(np.trapezoid(rates, times_s))
-    doubtful = np.trapezoid(rates[matters] * ~found.settled, times_s[matters])
-    return Expectation(total, bool(doubtful <= 0.01 * total))
+    unsettled = np.trapezoid(rates[matters] * ~found.settled, times_s[matters])
+    return Expectation(total, bool(unsettled <= 0.01 * total))
 
 
 def _overlap(pair: UncertainOrbits, times_s: Floats, radius_m: float) -> Overlap:
@@ -63,7 +64,7 @@ def _overlap(pair: UncertainOrbits, times_s: Floats, radius_m: float) -> Overlap
 
 
 def _scores(found: Overlap, radius_m: float) -> Floats:
-    """Squared sigmas from the hard body, which is blurred into the covariance."""
+    """Returns the squared sigmas from the hard body, whose size is added to the covariance."""
     scores, sound = np.full(len(found.means), np.inf), np.isfinite(found.covariances[:, 0, 0])
     blurred = found.covariances[sound, :3, :3] + radius_m**2 / 8 * np.eye(3)
     gaps_m = found.means[sound, :3]
@@ -72,13 +73,13 @@ def _scores(found: Overlap, radius_m: float) -> Floats:
 
 
 def _finer(times_s: Floats, scores: Floats) -> Floats:
-    """More times beside each dip that may hide a peak, and wherever the rate matters."""
+    """Returns more times beside each dip that may hide a peak, and wherever the rate matters."""
     padded = np.concatenate([[np.inf], scores, [np.inf]])
     dips = (scores < padded[:-2]) & (scores <= padded[2:])
     with np.errstate(invalid="ignore"):
         steep = dips & (np.maximum(padded[:-2], padded[2:]) - scores > 2)
     steep[[0, -1]] = False
-    # Far from any meeting the scores are ragged, and every tooth is a dip.
+    # Far from any meeting the scores are noisy and have many dips, so only the lowest are refined.
     steep[np.flatnonzero(dips)[np.argsort(scores[dips])][_DIPS:]] = False
     matters = scores < scores.min() + _NEGLIGIBLE
     covered, widths_s = matters[:-1] | matters[1:], np.diff(times_s)
@@ -92,7 +93,7 @@ def _finer(times_s: Floats, scores: Floats) -> Floats:
 def _rates(found: Overlap, radius_m: float) -> Floats:
     spreads = found.covariances[:, :3, :3]
     inverses = np.linalg.inv(spreads)
-    # The velocity given the position: its mean moves by `gains`, and `scatters` is left.
+    # Given the position, the velocity's mean moves by `gains`, and its covariance is `scatters`.
     gains = found.covariances[:, 3:, :3] @ inverses
     scatters = found.covariances[:, 3:, 3:] - gains @ found.covariances[:, :3, 3:]
     thinnest_m = 1 / np.sqrt(np.einsum("nii->n", inverses).max())
@@ -112,7 +113,7 @@ def _rates(found: Overlap, radius_m: float) -> Floats:
 
 @inner_kernel
 def _form(matrix: Floats, x: float, y: float, z: float) -> float:
-    """The quadratic form."""
+    """Returns the quadratic form of the matrix at (x, y, z)."""
     return (
         x * (matrix[0, 0] * x + (matrix[0, 1] + matrix[1, 0]) * y)
         + y * (matrix[1, 1] * y + (matrix[1, 2] + matrix[2, 1]) * z)
@@ -122,7 +123,7 @@ def _form(matrix: Floats, x: float, y: float, z: float) -> float:
 
 @inner_kernel
 def _positive_mean(mean: float, sigma: float) -> float:
-    """Of a normal variable whose negative values count as zero."""
+    """Returns the mean of a normal variable whose negative values count as zero."""
     ratio = mean / sigma
     if abs(ratio) > _SURE_SIGMAS:
         return (mean + abs(mean)) / 2
@@ -141,7 +142,10 @@ def _inflows(
     normals: Floats,
     weights: Floats,
 ) -> Floats:
-    """For each time, density times mean inward speed over the sphere. The flow is at its middle."""
+    """For each time, integrates density times mean inward speed over the sphere.
+
+    `flows_m_s` is the mean velocity at the centre of the sphere.
+    """
     totals = np.zeros(len(centres_m))
     for row in range(len(totals)):
         centre, flow = centres_m[row], flows_m_s[row]
@@ -164,7 +168,7 @@ def _inflows(
 
 @cache
 def _sphere(rings: int) -> tuple[Floats, Floats]:
-    """Directions and solid angles, with so many rings in each half."""
+    """Returns directions and their solid angles, with `rings` rings in each hemisphere."""
     nodes, weights = np.polynomial.legendre.leggauss(rings)
     polar = np.concatenate([nodes + 1, nodes + 3])[:, None] * np.pi / 4
     around = np.arange(3 * rings) * 2 * np.pi / (3 * rings)

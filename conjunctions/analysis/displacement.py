@@ -11,19 +11,19 @@ from odcore.astro.elements import mean_motion_rad_s
 from odcore.astro.frames import for_states, rtn_from_inertial
 from odcore.astro.tabulated import TabulatedOrbit
 
-# This is one sigma of a window's effect, as a share of it. It is assumed, and is mostly the
-# density's.
+# One sigma of a window's effect is assumed to be this fraction of the effect. The error comes
+# mostly from the air density.
 MANOEUVRE_ERROR = 0.25
 
 
 def swapped(encounter: Encounter) -> Encounter:
-    """The same encounter with the other object first."""
+    """Returns the same encounter with the other object first."""
     states, covariances = encounter.states_eme2000[::-1], encounter.covariances_rtn[::-1]
     return replace(encounter, states_eme2000=states, covariances_rtn=covariances)
 
 
 def with_our_orbit(encounter: Encounter, orbit: TabulatedOrbit) -> Encounter | None:
-    """Only our state and covariance change. It is None if the orbit does not cover that time."""
+    """Replaces our state and covariance. Returns None if the orbit does not cover that time."""
     tt_s = np.array([encounter.tt_s])
     if np.isnan(state := orbit.states_where_known(tt_s)).any():
         return None
@@ -33,7 +33,7 @@ def with_our_orbit(encounter: Encounter, orbit: TabulatedOrbit) -> Encounter | N
 
 
 def displaced(encounter: Encounter, angle_deg: float, gain_deg_day: float) -> Encounter:
-    """Our satellite is that much further on, lower as it is faster, and less certain."""
+    """Moves our satellite ahead by the angle, lowers it to match the gain, and adds uncertainty."""
     ours = encounter.states_eme2000[0]
     lower = 2 / 3 * np.radians(gain_deg_day) / DAY_S / mean_motion_rad_s(ours)
     turn = scipy.spatial.transform.Rotation.from_rotvec(
@@ -45,7 +45,7 @@ def displaced(encounter: Encounter, angle_deg: float, gain_deg_day: float) -> En
 
 
 def displaced_like(encounter: Encounter, before: Floats, after: Floats) -> Encounter:
-    """Our satellite moves as another prediction of it does, from one state to the other."""
+    """Moves our satellite by the change from `before` to `after` in another prediction of it."""
     ours = encounter.states_eme2000[0]
     axes_before, axes_after = (for_states(rtn_from_inertial(one)) for one in (before, after))
     moved = after + axes_after.T @ axes_before @ (ours - before)

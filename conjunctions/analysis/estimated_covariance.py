@@ -1,4 +1,4 @@
-"""A covariance for an orbit that came with none. It is an estimate, and must be shown as one."""
+"""A covariance for an orbit that came with none. It must be shown as an estimate."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -13,13 +13,14 @@ from odcore.astro.mean_elements import MeanElements
 FROM_CLASS, FROM_HISTORY = "its age and orbit class", "its TLE history"
 HISTORY_S = 10 * DAY_S
 
-# Radial, along-track and cross-track sigmas at the epoch, and along-track growth a day, in metres.
+# Each class has the radial, along-track and cross-track sigmas at the epoch, then the along-track
+# growth per day, in metres.
 _LOW_ROUND = np.array([200.0, 700.0, 250.0, 250.0])
 _ECCENTRIC = np.array([800.0, 2000.0, 1000.0, 1000.0])
 _HIGH_ROUND = np.array([500.0, 2000.0, 800.0, 700.0])
 # SGP4 lacks the higher zonal terms, so its eccentricity drifts.
 _RADIAL_M_DAY = 60.0
-# Of the distance that drag has moved it since the epoch.
+# The error is this fraction of the distance that drag has moved the object since the epoch.
 _DRAG_SHARE = 0.35
 _FEWEST_SETS = 5
 
@@ -27,7 +28,7 @@ _FEWEST_SETS = 5
 def tle_sigmas_m(
     elements: MeanElements, tt_s: float, history: Sequence[MeanElements] = ()
 ) -> tuple[Floats, str]:
-    """Radial, along-track and cross-track, and what they were estimated from."""
+    """Returns the radial, along-track and cross-track sigmas, and what they were estimated from."""
     base_m = _class_of(elements.eccentricity, elements.mean_motion_rev_day)[:3]
     growth_m = _growth_m(elements, tt_s)
     epoch_tt_s = elements.epoch_tt_s
@@ -40,14 +41,15 @@ def tle_sigmas_m(
         axes = rtn_from_inertial(states)
         for one in older:
             gaps_m = rotate(axes, (TleTrack(one).states_teme(times) - states)[:, :3])
-            # The sag of the orbit under an along-track gap is no radial error.
+            # An along-track gap looks partly radial because the orbit curves, so that part is
+            # removed.
             gaps_m[:, 0] += gaps_m[:, 1] ** 2 / (2 * np.linalg.norm(states[0, :3]))
             misses.append(np.sqrt((gaps_m**2).mean(axis=0)) / [1, _growth_m(one, epoch_tt_s), 1])
     usable = [one for one in misses if np.isfinite(one).all()]
     if len(usable) < _FEWEST_SETS:
         return np.hypot(base_m, [rise_m, growth_m, 0]), FROM_CLASS
-    # One object's TLEs share their biases, so its history adds to the errors at the epoch. A quiet
-    # ten days can halve the growth, but promise no more.
+    # One object's TLEs share their biases, so its history adds to the errors at the epoch. Ten
+    # quiet days do not guarantee a quiet future, so they can at most halve the growth.
     radial_m, scale, cross_m = np.sqrt(np.mean(np.square(usable), axis=0))
     return np.hypot(
         base_m, [max(radial_m, rise_m), max(scale, 0.5) * growth_m, cross_m]
@@ -55,7 +57,7 @@ def tle_sigmas_m(
 
 
 def class_sigmas_m(state_eme2000: Floats, age_s: float) -> Floats:
-    """As for a TLE, where there is only a state."""
+    """Returns the sigmas of a typical TLE, for an object that has only a state."""
     position, velocity = state_eme2000[:3], state_eme2000[3:]
     inverse_a = max(2 / np.linalg.norm(position) - velocity @ velocity / EARTH_GM_M3_S2, 1e-12)
     semi_latus_m = np.sum(np.cross(position, velocity) ** 2) / EARTH_GM_M3_S2
@@ -65,17 +67,17 @@ def class_sigmas_m(state_eme2000: Floats, age_s: float) -> Floats:
 
 
 def covariance_rtn(state_eme2000: Floats, sigmas_m: Floats) -> Floats:
-    """(6, 6), with the velocity errors that go with such position errors on an orbit."""
+    """Returns a (6, 6) covariance, with the velocity errors that these position errors imply."""
     radial_m, along_m, cross_m = sigmas_m
     radius_m = np.linalg.norm(state_eme2000[:3])
     velocity = rtn_from_inertial(state_eme2000) @ state_eme2000[3:]
     rate_rad_s, gravity = velocity[1] / radius_m, [-EARTH_GM_M3_S2 / radius_m**2, 0, 0]
     errors = np.array(
         [
-            # Early or late on the same path, and drifting further.
+            # The object is early or late on the same path, and drifts further.
             along_m / np.linalg.norm(velocity) * np.append(velocity, gravity),
             [0, 0, 0, 0, along_m / (6 * DAY_S), 0],
-            # The two phases of a wrong eccentricity, and of a wrong plane.
+            # An eccentricity error and a plane error each have two phases.
             [radial_m, 0, 0, 0, -rate_rad_s * radial_m, 0],
             [0, 0, 0, rate_rad_s * radial_m, 0, 0],
             [0, 0, cross_m, 0, 0, 0],

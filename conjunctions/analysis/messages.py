@@ -10,9 +10,10 @@ from odcore.astro.elements import is_earth_orbit
 from odcore.formats.cdm import ConjunctionMessage, Party
 from odcore.formats.reference_frames import to_eme2000
 
-# This much on every axis is how an issuer says that it has no covariance.
+# An issuer that has no covariance gives a sigma above this limit on every axis.
 _PLACEHOLDER_SIGMA_M = 300e3
-# Methods and shapes of hard body differ by less than this factor. A lower Pc concerns no one.
+# Methods and hard-body shapes change a Pc by less than the factor. An issuer's Pc below the limit
+# is too small to need a warning.
 _FAR_ABOVE, _LEAST_ISSUER_PC = 10.0, 1e-7
 
 
@@ -23,13 +24,13 @@ class UnusableError(ValueError):
 def encounter_of(
     message: ConjunctionMessage, radius_m: float, orientation: EarthOrientation
 ) -> tuple[Encounter, list[list[str]]]:
-    """With what had to be estimated for each object."""
+    """Returns the encounter, and for each object the notes on what had to be estimated."""
     tt_s, states, covariances, notes = np.array([message.tca_tt_s]), [], [], []
     for party in message.parties:
         # The axes of its covariance are those of its own inertial state.
         [state] = to_eme2000(party.frame, tt_s, party.state[None], orientation)
         if not (np.cross(state[:3], state[3:]).any() and is_earth_orbit(state).all()):
-            raise UnusableError(f"the state of {party.name} is no orbit about the Earth")
+            raise UnusableError(f"the state of {party.name} is not an orbit around the Earth")
         age_s = np.clip(message.tca_tt_s - message.created_tt_s, DAY_S, 7 * DAY_S)
         covariance, note = _completed(party, state, float(age_s))
         states.append(state)
@@ -39,7 +40,7 @@ def encounter_of(
 
 
 def is_far_above(issuer_pc: float | None, pc: float) -> bool:
-    """Whether the issuer sees much more risk in its message than we do."""
+    """Returns whether the issuer's Pc for its message is much higher than ours."""
     return issuer_pc is not None and issuer_pc >= max(_FAR_ABOVE * pc, _LEAST_ISSUER_PC)
 
 
@@ -60,6 +61,8 @@ def _completed(party: Party, state: Floats, age_s: float) -> tuple[Floats, str]:
         typical = covariance_rtn(state, np.sqrt(np.maximum(abs(np.diag(given)[:3]), 1e-6)))
         gain = typical[3:, :3] @ np.linalg.inv(typical[:3, :3])
         carry = np.vstack([np.eye(3), gain])
-        note = f"{party.name} has no velocity covariance, so that is estimated from its position's."
+        note = f"{party.name} has no velocity covariance, so one is estimated from its position's."
         return typical + carry @ (given[:3, :3] - typical[:3, :3]) @ carry.T, note
-    return given, f"{party.name} has the issuer's default covariance." * party.is_default_covariance
+    if party.is_default_covariance:
+        return given, f"{party.name} has the issuer's default covariance."
+    return given, ""

@@ -12,7 +12,7 @@ from conjunctions.analysis.two_body import UncertainOrbits
 from odcore.astro.constants import Floats
 
 MOST_TRIALS = 5_000_000
-# So many give the probability to 6 %.
+# This many hits give the probability to within 6 %.
 _ENOUGH_HITS = 1000
 _STATES_AT_ONCE = 20_000
 _STARTS_IF_SLOW = 25
@@ -29,7 +29,7 @@ class Tally:
 
     @property
     def interval(self) -> tuple[float, float]:
-        """Of 95 %, by Clopper and Pearson."""
+        """Returns the 95 % Clopper-Pearson confidence interval."""
         low, high = scipy.stats.binomtest(self.hits, self.trials).proportion_ci()
         return float(low), float(high)
 
@@ -40,23 +40,23 @@ def monte_carlo(
     seed: int = 0,
     progress: Callable[[float], None] = lambda share: None,
 ) -> Tally:
-    """A slow encounter is searched from many times, and gets that many times fewer trials."""
+    """A slow encounter is searched from several start times, and so gets fewer samples."""
     pair, random = encounter.orbits, np.random.default_rng(seed)
     span_s = encounter_span_s(pair)
     is_brief = assess([encounter])[0].is_brief
     starts_s = np.zeros(1) if is_brief else np.linspace(*span_s, _STARTS_IF_SLOW)
     leash_s = (span_s[1] - span_s[0]) / len(starts_s)
-    hits, trials, wanted = 0, 0, max(most_trials // len(starts_s), 1)
-    while hits < _ENOUGH_HITS and trials < wanted:
-        count = min(_STATES_AT_ONCE // len(starts_s), wanted - trials)
+    hits, samples, wanted = 0, 0, max(most_trials // len(starts_s), 1)
+    while hits < _ENOUGH_HITS and samples < wanted:
+        count = min(_STATES_AT_ONCE // len(starts_s), wanted - samples)
         errors = np.repeat(random.normal(size=(count, 2, 6)), len(starts_s), axis=0)
         times_s = np.tile(starts_s, count)
         limits_s = np.clip([times_s - leash_s, times_s + leash_s], *span_s)
         with np.errstate(invalid="ignore"):
             hit = _collide(pair, errors, times_s, limits_s, encounter.radius_m)
-        hits, trials = hits + int(hit.reshape(count, -1).any(axis=1).sum()), trials + count
-        progress(min(max(hits / _ENOUGH_HITS, trials / wanted), 1))
-    return Tally(hits, trials)
+        hits, samples = hits + int(hit.reshape(count, -1).any(axis=1).sum()), samples + count
+        progress(min(max(hits / _ENOUGH_HITS, samples / wanted), 1))
+    return Tally(hits, samples)
 
 
 def _collide(
@@ -70,7 +70,7 @@ def _collide(
         steps_s = -(gap_m * velocity).sum(axis=1) / (velocity**2).sum(axis=1)
         steps_s = np.clip(times_s[active] + steps_s, *limits_s[:, active]) - times_s[active]
         least_m = np.linalg.norm(gap_m + steps_s[:, None] * velocity, axis=1)
-        # The most that the gravity gradient can bend the straight path that was assumed.
+        # The gravity gradient can bend the assumed straight path by at most this distance.
         bend_m = 3.2e-6 * (np.linalg.norm(gap_m, axis=1) + least_m) * steps_s**2
         times_s[active] += steps_s
         if not len(active := active[~hit[active] & (least_m - bend_m < radius_m)]):

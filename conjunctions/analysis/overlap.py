@@ -13,7 +13,7 @@ from odcore.astro.constants import WGS84_RADIUS_M, Flags, Floats
 from odcore.astro.frames import rotate, unrotate
 
 _ITERATIONS = 25
-# Nothing further out has any probability, and an orbit that far off may be no ellipse.
+# Larger errors have no probability, and may give an orbit that is not an ellipse.
 _FURTHEST_SIGMAS = 40.0
 _SETTLED_SIGMAS = 0.02
 _LONGEST_STEP_S = 200.0
@@ -22,7 +22,7 @@ _LONGEST_STEP_S = 200.0
 @dataclass(frozen=True)
 class Overlap:
     elapsed_s: Floats  # (n,)
-    # The Gaussian that stands in for the relative state near that point.
+    # This Gaussian approximates the relative state near the meeting point.
     means: Floats  # (n, 6)
     covariances: Floats  # (n, 6, 6)
     velocities_m_s: Floats  # (n, 3) relative, at that point
@@ -53,7 +53,7 @@ def overlap(pairs: UncertainOrbits, elapsed_s: Floats, radius_m: Floats, any_tim
         covariances[:, :3, :3] += (LEAST_SIGMA * radius_m[active, None, None]) ** 2 * np.eye(3)
         result.means[active], result.covariances[active] = means, covariances
         result.velocities_m_s[active] = relative[:, 3:]
-        # One that has left the ellipses stays NaN.
+        # A pair whose orbits are no longer ellipses stays NaN.
         sound = np.isfinite(covariances).all(axis=(1, 2))
         active, relative, slopes = active[sound], relative[sound], slopes[sound, :3]
         gaps_m, spreads = means[sound, :3], covariances[sound, :3, :3]
@@ -69,7 +69,7 @@ def overlap(pairs: UncertainOrbits, elapsed_s: Floats, radius_m: Floats, any_tim
         wanted = -unrotate(slopes, pull)
         excess = np.linalg.norm(wanted, axis=1) / _FURTHEST_SIGMAS
         wanted /= np.maximum(excess, 1)[:, None]
-        # Shorter steps later on calm one that swings between two points.
+        # Later steps are shorter, to damp a search that swings between two points.
         steps = (wanted - errors[active]) * (1.0 if attempt < 6 else 0.5)
         moving = np.linalg.norm(wanted - errors[active], axis=1) > _SETTLED_SIGMAS
         moving |= (sag_m > 0.01 * radius_m[active]) & (excess < 1)
@@ -88,10 +88,10 @@ def overlap(pairs: UncertainOrbits, elapsed_s: Floats, radius_m: Floats, any_tim
 
 
 def encounter_span_s(pair: UncertainOrbits) -> tuple[float, float]:
-    """As NASA takes it: between the greatest separations on either side of the encounter.
+    """Returns NASA's span, between the greatest separations on either side of the encounter.
 
     The encounter is both the closest approach and the time at which straight paths would be
-    likeliest to meet. With no such separations within an orbit, it is half an orbit each way.
+    likeliest to meet. With no such separations within an orbit, the span is half an orbit each way.
     """
     states, slopes = pair.linearised(np.zeros(2), np.zeros(6))
     gap_m, velocity = np.split(states[1] - states[0], 2)

@@ -17,12 +17,12 @@ _SCALES_TRIED = np.geomspace(0.1, 1.3, 12)
 
 @dataclass(frozen=True)
 class Plane:
-    """Across the relative velocity, in the axes of the combined covariance: minor, then major."""
+    """The plane across the relative velocity, in the combined covariance's minor and major axes."""
 
     miss_m: Floats  # (..., 2)
     sigmas_m: Floats  # (..., 2)
     axes: Floats  # (..., 2, 3)
-    # A variance was negative.
+    # This flag is set where a variance was negative.
     repaired: Flags
 
     @classmethod
@@ -37,7 +37,7 @@ class Plane:
         return disc_probability(self.miss_m, self.sigmas_m, radius_m)
 
     def maximum(self, radius_m: Floats) -> tuple[Floats, Floats]:
-        """The highest probability for any size of this covariance, and the factor on its sigmas."""
+        """Returns the highest Pc for any size of this covariance, and the scale on its sigmas."""
         best_for_a_point = np.linalg.norm(self.miss_m / self.sigmas_m, axis=-1) / np.sqrt(2)
         scales = np.maximum(best_for_a_point[..., None], 1e-9) * np.append(_SCALES_TRIED, 1.0)
         scales = np.concatenate([scales, np.ones_like(scales[..., :1])], axis=-1)
@@ -49,7 +49,7 @@ class Plane:
 
 
 def disc_probability(miss_m: Floats, sigmas_m: Floats, radius_m: Floats) -> Floats:
-    """By quadrature along the minor axis, where the density is, and exactly along the major."""
+    """Integrates the minor axis numerically, near the density, and the major axis exactly."""
     x, y = (abs(miss_m[..., axis, None]) / radius_m[..., None] for axis in (0, 1))
     narrow, wide = (sigmas_m[..., axis, None] / radius_m[..., None] for axis in (0, 1))
     ends = np.minimum(x, 1) + _REACH_SIGMAS * narrow * np.array([-1, 1])
@@ -62,13 +62,13 @@ def disc_probability(miss_m: Floats, sigmas_m: Floats, radius_m: Floats) -> Floa
 
 
 def axes_around(vectors: Floats) -> Floats:
-    """(..., 3, 3): as rows, two directions across each vector, and then its own."""
+    """Returns (..., 3, 3) axes as rows: two across each vector, and then one along it."""
     along = unit(vectors)
     first = unit(np.cross(along, np.eye(3)[abs(along).argmin(axis=-1)]))
     return np.stack([first, np.cross(along, first), along], axis=-2)
 
 
 def unit(vectors: Floats) -> Floats:
-    """Any direction will do for a vector of no length."""
+    """A vector of zero length is given an arbitrary direction."""
     lengths = np.linalg.norm(vectors, axis=-1, keepdims=True)
     return np.where(lengths > 0, vectors / np.where(lengths > 0, lengths, 1), np.eye(3)[0])

@@ -1,4 +1,4 @@
-"""From two states and their covariances to a probability of collision, by the method that holds."""
+"""The probability of collision from two states and covariances, by whichever method is valid."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -15,10 +15,10 @@ from odcore.astro.frames import for_states, rotate, rtn_from_inertial
 
 PLANE, CURVED, FULL = "2D", "2D, curved", "3D"
 
-# The 2D value stands if allowing for curved motion changes it by less than this factor.
+# The 2D value is used if allowing for curved motion changes it by less than this factor.
 _AGREEMENT = 1.05
 _NEGLIGIBLE_PC = 1e-15
-# Below this the curved 2D value is taken as it is.
+# Below these limits the curved 2D value is used without the 3D method.
 _WORTH_3D_PC, _WORTH_3D_IN_HASTE_PC = 1e-10, 1e-5
 _FAST_M_S, _REMOTE_PC = 100.0, 1e-7
 # A brief encounter is over within this share of an orbit, at a speed that is known to this share.
@@ -31,9 +31,9 @@ _NAMES = ("first object's", "second object's", "combined")
 class Encounter:
     tt_s: float
     states_eme2000: Floats  # (2, 6)
-    # Each in its own object's axes.
+    # Each covariance is in its own object's axes.
     covariances_rtn: Floats  # (2, 6, 6)
-    # Of the two hard bodies together.
+    # This radius is the sum of the two hard-body radii.
     radius_m: float
 
     @property
@@ -41,7 +41,7 @@ class Encounter:
         return UncertainOrbits.of(self.states_eme2000, _roots(self.covariances_rtn)[0])
 
     def at_closest(self) -> "Encounter":
-        """Moved by two-body motion to the nearest minimum of distance."""
+        """Returns the encounter moved by two-body motion to the nearest minimum of distance."""
         orbits, elapsed_s = self.orbits, np.zeros(2)
         for _ in range(30):
             states, roots = orbits.linearised(elapsed_s, np.zeros(6))
@@ -64,7 +64,7 @@ class Risk:
     miss_m: float
     speed_m_s: float
     miss_rtn_m: Floats
-    # In the encounter plane, along the covariance's minor and major axes.
+    # The next two are in the encounter plane, along the covariance's minor and major axes.
     plane_miss_m: Floats
     plane_sigmas_m: Floats
     pc_2d: float
@@ -72,14 +72,15 @@ class Risk:
     is_brief: bool
     pc: float
     method: str
-    # For any size of the covariance, in 2D. `diluted` says that a smaller one would give it.
+    # `pc_max` is the highest 2D Pc for any size of the covariance. `diluted` says that a smaller
+    # covariance would give it.
     pc_max: float
     diluted: bool
     notes: tuple[str, ...]
 
 
 def assess(encounters: Sequence[Encounter], in_haste: bool = False) -> list[Risk]:
-    """Many at once are far quicker than one at a time.
+    """Assessing many encounters in one call is much faster than assessing each alone.
 
     The 3D method is a hundred times slower. `in_haste` keeps it for slow or likely encounters.
     """
@@ -103,12 +104,13 @@ def assess(encounters: Sequence[Encounter], in_haste: bool = False) -> list[Risk
         pc_curved, peak_s, is_fast, is_brief = _curved(orbits, shift_s, sigma_s, radius_m)
     is_settled = is_brief & (pc_curved < _WORTH_3D_PC)
     if in_haste:
-        # What a direct hit would give. Most that have no meeting point are about to re-enter.
+        # A direct hit would give `most_pc`. Most objects with no meeting point are about to
+        # re-enter.
         most_pc = radius_m**2 / (2 * plane.sigmas_m.prod(axis=1))
         is_remote = ~is_fast & (speed_m_s > _FAST_M_S) & (most_pc < _REMOTE_PC)
         pc_curved = np.where(is_remote, np.maximum(pc_curved, pc_2d), pc_curved)
         is_settled = (is_fast | is_remote) & (pc_curved < _WORTH_3D_IN_HASTE_PC)
-    # Where no time stands out, that of the message is kept.
+    # If the closest approach is far from the given time, the given time is kept.
     shift_s = np.where(abs(shift_s) < _BRIEF_ORBITS * orbits.periods_s.min(axis=1), shift_s, 0)
     misses_m = relative[:, :3] + shift_s[:, None] * relative[:, 3:]
 
@@ -148,7 +150,7 @@ def _agree(one: float, other: float) -> bool:
 
 
 def _roots(covariances: Floats) -> tuple[Floats, np.ndarray]:
-    """Square roots, with any negative eigenvalue of the correlations zeroed; and where one was."""
+    """Returns square roots, and flags where a negative eigenvalue had to be set to zero."""
     variances = np.einsum("...ii->...i", covariances)
     sigmas = np.sqrt(np.maximum(abs(variances), 1e-30))
     values, vectors = np.linalg.eigh(covariances / sigmas[..., :, None] / sigmas[..., None, :])
@@ -159,7 +161,7 @@ def _roots(covariances: Floats) -> tuple[Floats, np.ndarray]:
 def _curved(
     orbits: UncertainOrbits, shift_s: Floats, sigma_s: Floats, radius_m: Floats
 ) -> tuple[Floats, Floats, np.ndarray, np.ndarray]:
-    """The 2D value at the likeliest meeting point; its time; whether it is fast; and brief too."""
+    """Returns the 2D Pc at the likeliest meeting point, its time, `is_fast` and `is_brief`."""
     longest_s = _BRIEF_ORBITS * orbits.periods_s.min(axis=1)
     found = overlap(orbits, np.clip(shift_s, -longest_s, longest_s), radius_m, any_time=True)
     good, pc = found.settled, np.zeros(len(radius_m))
@@ -186,11 +188,11 @@ def _in_3d(risk: Risk, pair: UncertainOrbits, radius_m: float, peak_s: float) ->
     ):
         found = expected_collisions(pair, radius_m, float(peak_s))
     if found is None or not np.isfinite(found.collisions):
-        doubt = "The covariance is too large for the 3D method. The 2D value may be far off."
-        return replace(risk, notes=(*risk.notes, doubt))
+        note = "The covariance is too large for the 3D method. The 2D value may be very wrong."
+        return replace(risk, notes=(*risk.notes, note))
     if not found.settled:
-        doubt = "The 3D method did not settle, so its value is rough. Run a Monte Carlo."
-        risk = replace(risk, notes=(*risk.notes, doubt))
+        note = "The 3D method did not converge, so its value is approximate. Run a Monte Carlo."
+        risk = replace(risk, notes=(*risk.notes, note))
     pc = min(found.collisions, 1.0)
     valid = found.settled and pc > _NEGLIGIBLE_PC and _agree(risk.pc_2d, pc)
     return replace(risk, pc=pc, method=FULL, valid_2d=valid, pc_max=max(risk.pc_max, pc))

@@ -14,12 +14,12 @@ _OFFSETS_S = np.linspace(0, 5700, 20)
 _FOLLOWS_SIGMAS = np.array([3.0, 5.0, 3.0])
 # A gap that drag has opened along track comes with this share of it in height and across track.
 _GAP_SHARE = 0.02
-# This limit is the tighter one, because a needless second screening costs little.
+# This limit is tighter than `_FOLLOWS_SIGMAS`, because a needless second screening costs little.
 _AGREES_SIGMAS = 3.0
 
 
 def follows(one: Track, other: Track, tt_s: float, any_phase: bool = False) -> bool:
-    """Whether the two stay together for an orbit, from this time or the first that both cover.
+    """Returns whether the tracks stay together for an orbit, from `tt_s` or their common start.
 
     With `any_phase` they need only be on the same path, however far apart.
     """
@@ -46,13 +46,13 @@ def follows(one: Track, other: Track, tt_s: float, any_phase: bool = False) -> b
 
 
 def agrees(state: Floats, other_state: Floats, sigmas_m: Floats) -> bool:
-    """Whether two states of one instant agree, given radial, along-track and cross-track sigmas."""
+    """Returns whether two states of one instant agree, given sigmas in RTN."""
     [gaps_m] = arc_gaps_m(state[None], other_state[None])
     return bool((abs(gaps_m) < _AGREES_SIGMAS * sigmas_m).all())
 
 
 def same_encounter(one: Encounter, other: Encounter) -> bool:
-    """Whether two sources put both objects in the same places, within the errors of the first."""
+    """Returns whether two sources agree on both objects' positions, within the first's errors."""
     elapsed_s = one.tt_s - other.tt_s
     states = other.orbits.linearised(np.full(2, elapsed_s), np.zeros(6))[0]
     sigmas_m = np.sqrt(np.einsum("nii->ni", one.covariances_rtn[:, :3, :3]).sum(axis=0))

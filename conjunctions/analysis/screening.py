@@ -12,12 +12,13 @@ from odcore.astro.constants import DAY_S, EARTH_GM_M3_S2, Flags, Floats, Ints
 from odcore.astro.frames import for_states, rotate, rtn_from_inertial, teme_from_eme2000, unrotate
 
 _STEP_S, _SLICE_S = 600.0, 40.0
-# An interval in which an orbit begins or ends is cut into so many, and again, down to a second.
+# An interval in which an orbit begins or ends is divided repeatedly, down to a second.
 _EDGE_PARTS, _FINEST_STEP_S = 10, 1.0
 _INTERVALS_AT_ONCE, _OBJECTS_AT_ONCE = 144, 12_000
-# An osculating perigee or apogee strays less than this from the true extremes.
+# An osculating perigee or apogee differs by less than this distance from the true extreme.
 _OSCULATION_M = 35e3
-# Beyond this an object moves at a speed far from its own velocity, as SGP4's do after they decay.
+# A state is invalid if its motion differs from its velocity by more than this limit, as happens in
+# SGP4 after an object decays.
 _NONSENSE_M_S = 800.0
 _NUDGE_S = 0.25
 _DOCKED_M, _DOCKED_M_S = 1.0, 1e-3
@@ -50,7 +51,7 @@ class Volume:
 
 @dataclass(frozen=True)
 class Approach:
-    """`secondary` counts on from the primaries: below their number, it is one of them."""
+    """The primaries are numbered first, so a low `secondary` is another primary."""
 
     primary: int
     secondary: int
@@ -77,7 +78,7 @@ class Approach:
 
 @dataclass(frozen=True)
 class Gap:
-    """An orbit is missing for some or all of the time from here on."""
+    """An orbit is missing for some or all of the time after `tt_s`."""
 
     tt_s: float
     reason: str
@@ -86,7 +87,7 @@ class Gap:
 @dataclass
 class Findings:
     approaches: list[Approach] = field(default_factory=list)
-    # By the same numbers as in an approach.
+    # The keys number the orbits as `Approach` does.
     gaps: dict[int, Gap] = field(default_factory=dict)
 
 
@@ -117,12 +118,12 @@ class _Nodes:
 
     @property
     def partial(self) -> Flags:
-        """(objects, intervals) that cannot be interpolated, but are known at one end or both."""
+        """Flags the (objects, intervals) that cannot be interpolated but have a known end."""
         known = ~np.isnan(self.states[..., 0])
         return np.isnan(self.defects_m) & (known[:, 1:] | known[:, :-1])
 
     def radii_m(self, nodes: slice, step_s: float) -> tuple[Floats, Floats]:
-        """Loose bounds within a step of these nodes, from whichever of them are known."""
+        """Returns loose bounds on the radius within a step of the known nodes among these."""
         position, velocity = np.split(self.states[:, nodes], 2, axis=2)
         radii_m = np.linalg.norm(position, axis=2)
         climbs_m_s = (position * velocity).sum(axis=2) / radii_m
@@ -136,7 +137,7 @@ class _Search:
         self._tracks, self._count, self._volume = tracks, primary_count, volume
         self._reach_m = float(volume.axes_m.max())
         self.gaps: dict[int, Gap] = {}
-        # Primary and secondary; and the start and end of a slice in which they may meet.
+        # Each row has a primary and a secondary, and the ends of a slice in which they may meet.
         self._pairs: list[Ints] = [np.empty((0, 2), np.int64)]
         self._slices_tt_s: list[Floats] = [np.empty((0, 2))]
 
@@ -202,7 +203,7 @@ class _Search:
         return _Nodes(rows, states, defects)
 
     def _crossing(self, rows: Ints, tt_s: Floats, lowest_m: float, highest_m: float) -> Ints:
-        """Those that may come within these radii, and any that SGP4 has trouble with."""
+        """Returns the rows that may come within these radii, and any where SGP4 misbehaves."""
         count = int(np.ceil(2 * (tt_s[-1] - tt_s[0]) / DAY_S)) + 1
         times = np.append(np.linspace(tt_s[0], tt_s[-1], count), tt_s[-1] - 1)
         states = sample([self._tracks[row] for row in rows], times)
@@ -227,7 +228,7 @@ class _Search:
         our_edges, their_edges = ours.partial, theirs.partial
         for at in np.flatnonzero(our_edges.any(axis=0) | their_edges.any(axis=0)).tolist():
             fine_tt_s = np.linspace(tt_s[at], tt_s[at + 1], _EDGE_PARTS + 1)
-            # Most are TLEs in their last minutes, far below everything else.
+            # Most of these objects are about to re-enter, and are far below everything else.
             (low_m, high_m), (their_low_m, their_high_m) = (
                 ours.radii_m(slice(at, at + 2), step_s),
                 theirs.radii_m(slice(at, at + 2), step_s),
@@ -241,14 +242,15 @@ class _Search:
                 if not near.any():
                     continue
                 finer = self._nodes(theirs.rows[second][near.any(axis=0)], fine_tt_s)
-                # Their finer nodes give tighter bounds, and cost far less than the whole fleet's.
+                # The secondaries' finer nodes give tighter bounds, and cost far less than the
+                # fleet's.
                 near = self._near(own_m, finer.radii_m(slice(None), step_s / _EDGE_PARTS))
                 if near.any():
                     rows = ours.rows[first][near.any(axis=1)]
                     self._compare(self._nodes(rows, fine_tt_s), finer, fine_tt_s)
 
     def _near(self, ours_m: tuple[Floats, Floats], theirs_m: tuple[Floats, Floats]) -> Flags:
-        """(ours, theirs): whether their lowest and highest radii come within reach."""
+        """Flags the (ours, theirs) pairs whose ranges of radius come within reach."""
         (low_m, high_m), (their_low_m, their_high_m) = ours_m, theirs_m
         return (low_m[:, None] < their_high_m + self._reach_m) & (
             high_m[:, None] > their_low_m - self._reach_m
@@ -281,7 +283,7 @@ class _Search:
         self._slices_tt_s.append(np.interp(places, np.arange(len(tt_s)), tt_s))
 
     def _states(self, pairs: Ints, tt_s: Floats) -> Floats:
-        """(pairs, 2, times, 6), with one call for each orbit."""
+        """Returns (pairs, 2, times, 6) states, with one call for each orbit."""
         rows, times = pairs.ravel(), np.repeat(tt_s, 2, axis=0)
         states, order = np.empty((*times.shape, 6)), np.argsort(rows, kind="stable")
         for group in np.split(order, np.flatnonzero(np.diff(rows[order])) + 1) if len(rows) else ():
@@ -290,7 +292,10 @@ class _Search:
         return states.reshape(len(pairs), 2, tt_s.shape[1], 6)
 
     def _slopes(self, pairs: Ints, tt_s: Floats) -> Floats:
-        """Of half the squared distance. From positions, since SGP4's velocities are not exact."""
+        """Returns the rate of change of half the squared distance.
+
+        The rate is found from positions, because SGP4's velocities are not exact.
+        """
         times = np.concatenate([tt_s - _NUDGE_S, tt_s, tt_s + _NUDGE_S], axis=1)
         states = self._states(pairs, times)
         before, here, after = np.split(states[:, 1] - states[:, 0], 3, axis=1)
@@ -299,7 +304,7 @@ class _Search:
         return (here[..., :3] * velocities).sum(axis=2)
 
     def _minima(self, pairs: Ints, ends_tt_s: Floats, slopes: Floats) -> Floats:
-        """By false position. The slope is all but straight within a slice."""
+        """Finds each minimum by false position, since the slope is nearly linear within a slice."""
         result, active = ends_tt_s.mean(axis=1), np.arange(len(pairs))
         for _ in range(12):
             (early, late), (falling, rising) = ends_tt_s[active].T, slopes[active].T
@@ -315,7 +320,7 @@ class _Search:
         return result
 
     def _enters(self, pairs: Ints, tca_tt_s: Floats, speed_m_s: Floats) -> Flags:
-        """Whether the path near each minimum passes through the volume, as 16 straight pieces."""
+        """Flags the paths that enter the volume. Each path is taken as 16 straight pieces."""
         half_s = np.minimum(self._reach_m / speed_m_s, 1500.0)
         states = self._states(pairs, tca_tt_s[:, None] + half_s[:, None] * np.linspace(-1, 1, 17))
         points = rotate(rtn_from_inertial(states[:, 0]), (states[:, 1] - states[:, 0])[..., :3])
@@ -326,7 +331,7 @@ class _Search:
 
 
 def _unforeseen_m(track: TableTrack, tt_s: Floats, states: Floats) -> Floats:
-    """How far each half of an interval is from free flight, which shows any manoeuvre in it."""
+    """Returns how far each interval's halves differ from free flight, which shows a manoeuvre."""
     both = np.empty((1, 2 * len(tt_s) - 1, 6))
     both[0, ::2], both[0, 1::2] = states, track.states_teme((tt_s[1:] + tt_s[:-1]) / 2)
     return defects_m(both, (tt_s[1] - tt_s[0]) / 2).reshape(-1, 2).sum(axis=1)

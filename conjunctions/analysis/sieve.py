@@ -2,7 +2,7 @@
 
 Each object is known at nodes some minutes apart, and a quintic joins them. An interval is cut into
 slices. The primaries near any point in a slice are found as bits: one mask for each coordinate,
-and one for the distance from the Earth's centre. Every test errs towards keeping a pair.
+and one for the distance from the Earth's centre. Every test is conservative.
 """
 
 import math
@@ -14,15 +14,15 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 from odcore.astro.constants import EARTH_GM_M3_S2, EARTH_J2, GRAVITY_RADIUS_M, Floats, Ints
 from odcore.astro.kernels import inner_kernel, kernel
 
-# No orbit is faster near the Earth.
+# No orbit near the Earth is faster than this speed.
 _TOP_SPEED_M_S = 11.5e3
-# The largest gravity gradient above the ground.
+# The gravity gradient above the ground is never larger than this value.
 _GRADIENT_S2 = 3.2e-6
 _LEAST_SLACK_M = 300.0
 # An object less certain than this is tried against every primary at its height.
 _MASKED_SLACK_M = 20e3
 _BINS, _RADIAL_BINS = 128, 2048
-# In a row of `curves`: three times six coefficients, then these.
+# A row of `curves` has six coefficients for each of three axes, and then these columns.
 _SLACK, _LOW, _HIGH, _COLUMNS = 18, 19, 20, 21
 _lowest_bit: Any = trailing_zeros
 
@@ -38,9 +38,9 @@ def _gravity(state: Floats) -> tuple[float, float, float]:
 
 @kernel
 def defects_m(nodes: Floats, step_s: float) -> Floats:
-    """(objects, intervals): how far each interval's two ends are from lying on one orbit.
+    """Returns, as (objects, intervals), how far each interval's ends are from lying on one orbit.
 
-    It is ten or more times the quintic's error, whether that comes from a fast perigee or from
+    A defect is at least ten times the quintic's error, whether from a fast perigee or from
     SGP4 velocities that do not match its positions.
     """
     result = np.empty((nodes.shape[0], nodes.shape[1] - 1))
@@ -106,7 +106,7 @@ def _may_meet(
     reach_m: float,
     radial_m: float,
 ) -> bool:
-    """Within `half` of `x`, both as shares of the interval."""
+    """Tests the times within `half` of `x`. Both are fractions of the interval."""
     gap2 = closing = speed2 = 0.0
     for k in range(3):
         gap, speed = (
@@ -133,7 +133,7 @@ def _may_meet(
             climb + sign * along / math.sqrt(squared),
         )
     crossing = (reach_m + slack_m) / math.sqrt(max(speed2, 1e-30))
-    # A slow pair's path is no straight line, and a flat volume rises above the curved Earth.
+    # A slow pair's path is not straight, and a flat volume rises above the curved Earth.
     allowed_m = radial_m + slack_m + abs(climb) * crossing + reach_m**2 / GRAVITY_RADIUS_M
     return crossing > half or abs(height_m) < allowed_m
 
@@ -152,9 +152,9 @@ def sieve(
     primary_keys: Ints,
     secondary_keys: Ints,
 ) -> int:
-    """Fill rows of `found` with a primary, a secondary and a slice. Returns how many it needs.
+    """Fills rows of `found` with a primary, a secondary and a slice. Returns the rows needed.
 
-    An interval whose defect is NaN is passed over, and so is a pair whose keys do not rise.
+    An interval whose defect is NaN is skipped, and so is a pair whose keys do not rise.
     """
     count, words = 0, (len(primaries) + 63) // 64
     curves, curve = np.empty((len(primaries), _COLUMNS)), np.empty(_COLUMNS)

@@ -6,15 +6,15 @@ from datetime import timedelta
 from functools import cached_property
 
 import numpy as np
-from sgp4.api import SGP4_ERRORS, Satrec, SatrecArray
+from sgp4.api import Satrec, SatrecArray
 
 from odcore.astro.constants import DAY_S, Floats
 from odcore.astro.frames import for_states, rotate, teme_from_eme2000
-from odcore.astro.mean_elements import MeanElements
+from odcore.astro.mean_elements import MeanElements, sgp4_problem
 from odcore.astro.tabulated import TabulatedOrbit
 from odcore.astro.timescales import J2000_JD, utc_from_tt
 
-# Older than this, a TLE says nothing of where its object is.
+# A TLE older than this limit does not show where its object is.
 OLDEST_TLE = timedelta(days=30)
 _UTC_ORIGIN_JD = J2000_JD - 0.5
 
@@ -32,7 +32,8 @@ class TleTrack:
 
     def problem_at(self, tt_s: float) -> str:
         code = self.satrec.sgp4(*_julian(np.array(tt_s)))[0]
-        return f"SGP4 fails: {SGP4_ERRORS[code]}" if code else "SGP4 gives no real orbit"
+        # Pages and commands add the full stop.
+        return sgp4_problem(code).removesuffix(".") if code else "SGP4 gives no valid orbit"
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +42,7 @@ class TableTrack:
 
     @cached_property
     def _in_teme(self) -> TabulatedOrbit:
-        """Turned once. The frame moves too slowly to trouble the interpolation."""
+        """The tables are rotated once. TEME moves too slowly to affect the interpolation."""
         tables = []
         for table in self.orbit.tables:
             rotations = for_states(teme_from_eme2000(table.tt_s))
@@ -59,7 +60,7 @@ Track = TleTrack | TableTrack
 
 
 def sample(tracks: Sequence[Track], tt_s: Floats) -> Floats:
-    """(tracks, times, 6)."""
+    """Returns states in TEME, with the shape (tracks, times, 6)."""
     satrecs = [one.satrec for one in tracks if isinstance(one, TleTrack)]
     if satrecs and len(satrecs) == len(tracks):
         return _in_metres(*SatrecArray(satrecs).sgp4(*_julian(tt_s)))
@@ -73,7 +74,7 @@ def _julian(tt_s: Floats) -> tuple[Floats, Floats]:
 
 def _in_metres(codes: np.ndarray, positions_km: Floats, velocities_km_s: Floats) -> Floats:
     states = np.empty((*codes.shape, 6))
-    # By columns, because NumPy is slow over rows of three.
+    # The loop is over columns, because NumPy is slow on rows of three.
     for axis in range(3):
         np.multiply(positions_km[..., axis], 1e3, out=states[..., axis])
         np.multiply(velocities_km_s[..., axis], 1e3, out=states[..., 3 + axis])

@@ -19,11 +19,11 @@ _TINY = 1e-30
 
 @dataclass(frozen=True)
 class UncertainOrbits:
-    """Leading axes are the caller's. An error is six independent standard normal numbers."""
+    """The leading axes are the caller's. An error is six independent standard normal numbers."""
 
-    # From EME2000 to each orbit's own plane, in which no inclination is singular.
+    # This rotation is from EME2000 to each orbit's own plane, where no inclination is singular.
     to_local: Floats  # (..., 6, 6)
-    # Mean motion, the eccentricity vector, the plane's tilt, and mean longitude.
+    # The elements are mean motion, the eccentricity vector, the plane's tilt, and mean longitude.
     elements: Floats  # (..., 6)
     roots: Floats  # (..., 6, 6) from an error to a change of elements
 
@@ -53,7 +53,7 @@ class UncertainOrbits:
         return self._flown(elapsed_s, errors, 0)[0]
 
     def linearised(self, elapsed_s: Floats, errors: Floats) -> tuple[Floats, Floats]:
-        """States (..., 6), and their derivatives (..., 6, 6) by the errors."""
+        """Returns states (..., 6), and their derivatives (..., 6, 6) with respect to the errors."""
         return self._flown(elapsed_s, errors, 6)
 
     def _flown(self, elapsed_s: Floats, errors: Floats, columns: int) -> tuple[Floats, Floats]:
@@ -77,7 +77,7 @@ class UncertainOrbits:
 
 @inner_kernel
 def _eccentric_longitude(ex: float, ey: float, longitude: float) -> tuple[float, float, float]:
-    """With its sine and cosine."""
+    """Returns the eccentric longitude, its sine and its cosine."""
     angle = longitude
     for _ in range(40):
         sine, cosine = math.sin(angle), math.cos(angle)
@@ -90,7 +90,7 @@ def _eccentric_longitude(ex: float, ey: float, longitude: float) -> tuple[float,
 
 @inner_kernel
 def _over(value: complex) -> complex:
-    """1 / value, for a tiny imaginary part. Unlike a division, it never raises."""
+    """Returns 1 / value for a tiny imaginary part. Unlike a complex division, it never raises."""
     inverse = 1 / value.real
     return complex(inverse, -value.imag * inverse * inverse)
 
@@ -115,7 +115,7 @@ def _local_state(elements: Any, real_a_m: float, solved: tuple[float, float, flo
     speed = motion * a_m * _over(1 - ex * cosine - ey * sine)
     u, v = speed * (xy * cosine - xx * sine), speed * (yy * cosine - xy * sine)
 
-    # The tilted plane's two axes.
+    # `f` and `g` are the two axes of the tilted plane.
     scale = _over(1 + tilt_x * tilt_x + tilt_y * tilt_y)
     both, gap = 2 * tilt_x * tilt_y * scale, (tilt_x * tilt_x - tilt_y * tilt_y) * scale
     f, g = (scale + gap, both, -2 * tilt_y * scale), (both, scale - gap, 2 * tilt_x * scale)
@@ -133,7 +133,7 @@ def _fly(
     errors: Floats,
     columns: int,
 ) -> tuple[Floats, Floats]:
-    """A state for each row of the last three arrays, and its derivatives by so many errors."""
+    """Returns a state for each row of the last three arrays, and `columns` derivatives of it."""
     states, derivatives = np.zeros((len(orbit_of), 6)), np.zeros((len(orbit_of), 6, columns))
     real, nudged = np.empty(6), np.empty(6, np.complex128)
     for row, orbit in enumerate(orbit_of):

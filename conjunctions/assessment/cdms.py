@@ -33,7 +33,7 @@ _FACTS = ("object_type", "cospar_id", "manoeuvrable", "radius_m", "operator", "e
 
 @transaction.atomic
 def store_cdm(message: ConjunctionMessage, sender: str, now: datetime) -> bool:
-    """Returns False if it is stored already. Raises UnusableError."""
+    """Returns False if the message is already stored. Raises UnusableError."""
     lock_until_commit("events")
     states = (one.state.round(3) for one in message.parties)
     sha256 = digest_of(
@@ -51,7 +51,7 @@ def store_cdm(message: ConjunctionMessage, sender: str, now: datetime) -> bool:
     # As in screening, an inactive satellite is an outside object to an active one.
     if any(one and one.active for one in found):
         found = [one if one and one.active else None for one in found]
-    # Of two of ours, the same one leads as in screening.
+    # If both satellites are ours, the primary is chosen as in screening.
     place, satellite = min(
         ((n, one) for n, one in enumerate(found) if one), key=lambda pair: pair[1].pk
     )
@@ -84,12 +84,12 @@ def store_cdm(message: ConjunctionMessage, sender: str, now: datetime) -> bool:
 
 
 def reassess_cdms(publication: Publication, now: datetime) -> None:
-    """Each coming event's latest CDMs, with the ephemeris that has just been published."""
+    """Assesses each upcoming event's latest CDMs with the ephemeris that was just published."""
     reassess(Event.objects.filter(tca__gte=publication.as_of), now)
 
 
 def reassess(events: QuerySet[Event], now: datetime) -> None:
-    """Assess their CDMs with today's orbits, radii and attitudes, one satellite at a time."""
+    """Assesses the CDMs with current orbits, radii and attitudes, one satellite at a time."""
     reported, failed = events.filter(assessments__source=Assessment.Source.CDM), []
     for satellite in Satellite.objects.filter(pk__in=reported.values("satellite")):
         with Outcome(f"The assessment of the CDMs of {satellite}") as outcome:
@@ -129,7 +129,7 @@ def _inputs_of(assessment: Assessment) -> tuple[object, ...]:
 
 
 def _case_of(issued: Assessment, satellite: Satellite, other_satellite: Satellite | None) -> Case:
-    """A stored message, with the hard body that it has today."""
+    """Returns the case of a stored message, with its current hard body."""
     cdm = issued.cdm
     assert cdm is not None
     contents = read_any(Document(str(cdm), cdm.text))
@@ -162,7 +162,7 @@ def _hard_body(
 
 
 def _with_ours(satellite: Satellite, issued: Sequence[Case]) -> list[Assessment]:
-    """Each message with our published orbit in it, and with any newer orbit that is held."""
+    """Assesses each message with our published orbit, and with any newer orbit that is held."""
     if (publication := Publication.current()) is None:
         return []
     made = []
@@ -190,7 +190,7 @@ def _with_ours(satellite: Satellite, issued: Sequence[Case]) -> list[Assessment]
                     f"Our orbit is {gap_m / 1e3:,.0f} km from the issuer's. Check the catalog "
                     "number, unless drag windows that the issuer does not know of explain it."
                 )
-                # It stays with its message's event, however far our orbit moves the approach.
+                # The assessment stays with its message's event, however far the approach moves.
                 assessment.tca = datetime_from_tt(theirs.tt_s)
             made.append(assessment)
     return made

@@ -23,11 +23,12 @@ SAME_ENCOUNTER = timedelta(minutes=12)
 HAS_MATTERED = Q(peak_level__gte=Level.WATCH) | Q(assessments__source=Assessment.Source.CDM)
 # Many objects with no number have the same name.
 _SAME_UNKNOWN = timedelta(seconds=20)
-# One run makes a message for each of our orbits that the issuer has. None replaces another.
+# An issuer's run makes a message for each of our orbits that it has. Messages within this time of
+# each other all count.
 _ONE_RUN = timedelta(minutes=10)
-# An approach further off and less likely than both of these makes no event.
+# An approach that is further than the distance and less likely than the Pc makes no event.
 _NEAR_M, _LEAST_PC = 1e3, 1e-9
-# It still makes one if it is soon, and large errors leave room for a direct hit.
+# Such an approach still makes an event if it is soon, and its errors allow a direct hit.
 _SOON, _HIT_SIGMAS = timedelta(hours=48), 5.0
 # For this long a CDM that agrees with a TLE outranks it, because a TLE's covariance is a guess.
 _CDM_OUTRANKS = timedelta(hours=48)
@@ -44,7 +45,7 @@ class Report:
     other_name: str
     other_number: int | None = None
     other_satellite: Satellite | None = None
-    # It rests on an orbit too old to lower the risk that is known.
+    # A stale assessment uses an orbit that is too old to lower the known risk.
     is_stale: bool = False
 
 
@@ -60,7 +61,7 @@ def makes_an_event(assessment: Assessment) -> bool:
 
 @transaction.atomic
 def file_reports(reports: Sequence[Report], now: datetime) -> set[int]:
-    """Returns the keys of their events."""
+    """Adds each report to a new or existing event, and returns the keys of those events."""
     if not reports:
         return set()
     lock_until_commit("events")
@@ -100,7 +101,7 @@ def file_reports(reports: Sequence[Report], now: datetime) -> set[int]:
 
 
 def update_events(events: QuerySet[Event], now: datetime) -> None:
-    """The caller holds the lock."""
+    """The caller must hold the "events" lock."""
     current = current_assessments(events)
     changed = list(events.select_related("satellite", "cleared_by__publication"))
     for event in changed:
@@ -157,12 +158,12 @@ def current_assessments(events: QuerySet[Event]) -> dict[int, list[Assessment]]:
 
 
 def counted_assessments(event: Event) -> list[Assessment]:
-    """The current assessments that are neither cleared nor outranked."""
+    """Returns the current assessments that are neither cleared nor outranked."""
     return _counted(event, current_assessments(Event.objects.filter(pk=event.pk))[event.pk])
 
 
 def forget_old_events(now: datetime) -> None:
-    """Those that never mattered, that no CDM reported and that no one touched."""
+    """Deletes old events that stayed Low, that no CDM reported and that no one acted on."""
     old = Event.objects.filter(tca__range=(now - 5 * _KEEP_LOW, now - _KEEP_LOW))
     old = old.filter(peak_level=Level.LOW, attitude=None, messages=None).exclude(
         pk__in=Assessment.objects.exclude(cdm=None).values("event")
@@ -193,7 +194,7 @@ def _counted(event: Event, current: Sequence[Assessment]) -> list[Assessment]:
 
 
 def _is_outranked(screened: Assessment, messages: Sequence[Assessment]) -> bool:
-    """A CDM that puts either object far from where screening does cannot speak for it."""
+    """A CDM that puts either object far from where screening does cannot outrank the screening."""
     if screened.source != Assessment.Source.TLE:
         return False
     recent = [
@@ -207,7 +208,7 @@ def _is_outranked(screened: Assessment, messages: Sequence[Assessment]) -> bool:
 
 
 def _compare_with_issuers(event: Event, counted: Sequence[Assessment], now: datetime) -> None:
-    """Staff must hear of it when an issuer would act on its message and we would not."""
+    """Alerts staff when an issuer's Pc reaches the Act level and ours does not."""
     warnings = [
         one.issuer_warning
         for one in counted
@@ -223,7 +224,9 @@ def _compare_with_issuers(event: Event, counted: Sequence[Assessment], now: date
 
 def _announce(event: Event, before: Level, now: datetime) -> None:
     level = Level(event.level)
-    text = describe(event.governing) if event.governing else "Screening no longer finds it."
+    text = (
+        describe(event.governing) if event.governing else "Screening no longer finds this approach."
+    )
     change = f"{'Rose' if level > before else 'Fell'} to {level.label}"
     AuditEntry.write(event, SYSTEM, change, now, text)
     if level > before:
@@ -234,7 +237,7 @@ def _announce(event: Event, before: Level, now: datetime) -> None:
         f"{event} change {AuditEntry.about(event).count()}",
         reverse("event", args=[event.pk]),
     )
-    # Only the act threshold is worth a message on the way down.
+    # A fall sends an alert only if it crosses the act threshold.
     for topic, threshold in ((Topic.ACT, Level.ACT), (Topic.WATCH, Level.WATCH)):
         if before < threshold <= level or (topic == Topic.ACT and before == Level.ACT):
             raise_alert(topic, key, f"{change}: {event.title}", text, path, now)

@@ -55,7 +55,7 @@ def cdm_text(
         _METHODS.get(assessment.method, "HALL-2021"),
         assessment.radius_m,
     )
-    comments = [SIMULATED_NOTICE] * DataMode.is_simulated()
+    comments = [SIMULATED_NOTICE] if DataMode.is_simulated() else []
     comments += [f"Source: {assessment}.", *assessment.estimates, *assessment.notes]
     names = f"{satellite.hardware_id}_oem.txt" if assessment.ephemeris_id else "NONE", "NONE"
     estimated = bool(assessment.our_estimates), bool(assessment.their_estimates)

@@ -25,14 +25,14 @@ class Case:
 
     encounter: Encounter
     body: HardBody
-    # The first is ours, and so is the second if it is given.
+    # The first satellite is always ours. The second is given only if it is ours too.
     satellites: tuple[Satellite, Satellite | None]
-    # These are the other fields of the assessment.
+    # `fields` has the other fields of the assessment.
     fields: dict[str, Any] = field(default_factory=dict)
 
 
 def assessments_of(cases: Sequence[Case], in_haste: bool = False) -> list[Assessment]:
-    """The assessments are not saved. Every Pc that the site shows is worked out here."""
+    """Returns unsaved assessments. Every Pc that the site shows is computed here."""
     if not cases:
         return []
     attitudes = _attitudes_during(cases)
@@ -71,7 +71,7 @@ def _attitudes_during(cases: Sequence[Case]) -> dict[int, list[AttitudeWindow]]:
 
 
 def _saving_m(case: Case, attitudes: dict[int, list[AttitudeWindow]]) -> float:
-    """It is negative where an attitude for another encounter shows this one a large face."""
+    """The saving is negative if an attitude for another encounter shows this one a large face."""
     encounter, saving_m = case.encounter, 0.0
     ours, theirs = encounter.states_eme2000
     for satellite in filter(None, case.satellites):

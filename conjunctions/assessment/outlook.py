@@ -59,9 +59,9 @@ class Course:
 
 @dataclass(frozen=True)
 class Outlook:
-    # These have our own orbit and covariance, as the event's page will show them.
+    # `ours` uses our own orbit and covariance, as the event's page will.
     ours: list[Assessment]
-    # These are the CDMs with the issuer's orbit of our satellite, moved as the timeline moves it.
+    # `issuers` has the CDMs with the issuer's orbit of our satellite, moved by the timeline.
     issuers: list[Assessment]
 
     @property
@@ -89,7 +89,7 @@ class Sources:
 
     def __init__(self, event: Event, in_force: Course) -> None:
         self._satellites = event.satellite, event.other_satellite
-        # An event that a window has cleared comes back, without it, as it was last found.
+        # Without the window that cleared it, an event returns as it was last found.
         known = (
             counted_assessments(event)
             or current_assessments(Event.objects.filter(pk=event.pk))[event.pk]
@@ -119,7 +119,7 @@ class Sources:
 
 
 def _assumed_state(encounter: Encounter, issued: datetime, in_force: Course) -> Floats:
-    """Our own prediction under the timeline that the issuer seems to have assumed.
+    """Returns our prediction under the timeline that the issuer seems to have assumed.
 
     An issuer that tracks the satellite knows only of the windows flown before its message. One
     that reads our ephemeris knows of them all. The prediction nearer to its state tells which.
@@ -133,7 +133,7 @@ def _assumed_state(encounter: Encounter, issued: datetime, in_force: Course) -> 
 
 
 def _without_later_windows(solution: Solution, since: datetime, tt_s: Floats) -> Floats:
-    """A solution newer than `since` has flown some of those windows, so it first goes back."""
+    """A solution newer than `since` includes some of those windows, so it is first flown back."""
     satellite, environment, since_tt_s = (
         solution.satellite,
         current_environment(),

@@ -15,7 +15,7 @@ from odcore.orbits.solutions import predict_if_valid
 @dataclass(frozen=True)
 class OwnOrbit:
     satellite: Satellite
-    # This is a callable, so that the covariances of only one satellite are in memory at a time.
+    # The orbit is loaded on demand, so that only one satellite's covariances are in memory.
     with_covariances: Callable[[], TabulatedOrbit]
     track: TableTrack
     solution: Solution
@@ -46,7 +46,7 @@ class OwnOrbit:
 
 
 def orbits_to_screen(ephemerides: Iterable[Ephemeris]) -> list[OwnOrbit]:
-    """Each published orbit, followed by any newer one of that satellite which is held.
+    """Returns each published orbit, followed by any newer one of that satellite which is held.
 
     Either may be the right one. Each is screened with its own covariance, because the published
     covariance covers both and would dilute every probability.

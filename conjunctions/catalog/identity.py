@@ -18,7 +18,7 @@ from odcore.astro.timescales import tt_from_datetime
 from odcore.formats.cdm import ConjunctionMessage, Party
 from odcore.models import Identification, OutsideElements, Satellite
 
-# Further than this from the issuer's orbit of it, ours may be of another satellite.
+# If our orbit is further than this from the issuer's, the two may be of different satellites.
 DISAGREEMENT_M = 100e3
 # A low orbit turns a radian in about this time, which turns a velocity error into a length.
 _RADIAN_S = 900.0
@@ -29,7 +29,7 @@ class OwnTles:
     """The catalog numbers that screening leaves out, because their TLEs are of our satellites."""
 
     numbers: set[int]
-    # No published satellite holds these numbers. Each has the hardware id that it is taken to be.
+    # No published satellite has these numbers. Each maps to the hardware id assumed for it.
     unconfirmed: dict[int, str]
 
 
@@ -48,14 +48,14 @@ def own_tles(publication: Publication, start: datetime) -> OwnTles:
     for trust in trusts:
         entry = trust.entry
         number, match = entry.norad_id, matches.get(entry.satellite_id)
-        # If our orbit may be wrong, as a notice then says, its TLE may be right and far from it.
+        # If our orbit may be wrong, the satellite's TLE may be correct and yet far from it.
         is_unsure = bool(trust.faults) and match in (None, number)
         if number in tles and _is_of(tles[number], entry.ephemeris, start, is_unsure):
             found.numbers.add(number)
             continue
         if number and number not in tles:
             found.numbers.add(number)
-        # A stranger may be a neighbour, so it replaces only a TLE that has proved to be wrong.
+        # A TLE under an outside number may be a neighbour, so it replaces only a TLE proved wrong.
         may_be_ours = match in ours or number is None or number in tles
         if match in tles and may_be_ours and _is_of(tles[match], entry.ephemeris, start):
             found.numbers.add(match)
@@ -65,7 +65,7 @@ def own_tles(publication: Publication, start: datetime) -> OwnTles:
 
 
 def satellites_in(message: ConjunctionMessage, states_eme2000: Floats) -> list[Satellite | None]:
-    """For each object of the message, the satellite of ours that it is, if any.
+    """Returns our satellite for each object of the message, or None for an outside object.
 
     Where identification contradicts a number, our published orbits decide.
     """
@@ -105,8 +105,8 @@ def _named(party: Party) -> Satellite | None:
 
 
 def _miss_m(satellite: Satellite | None, tt_s: float, state_eme2000: Floats) -> float:
-    """How far a state is from the satellite's published orbit. It is infinite if there is none."""
-    entry = satellite and Entry.public_now().filter(satellite=satellite).first()
+    """Returns a state's distance from the published orbit, or infinity if there is none."""
+    entry = Entry.public_now().filter(satellite=satellite).first() if satellite else None
     if not entry or not entry.ephemeris:
         return np.inf
     [ours] = entry.ephemeris.orbit(covariances=False).states_where_known(np.array([tt_s]))

@@ -23,11 +23,11 @@ class OutsideOrbit:
     number: int
     name: str
     track: Track
-    # Of a TLE, its epoch; of an ephemeris, its start.
+    # `since` is the epoch of a TLE, or the start of an ephemeris.
     since: datetime
-    # If it is not to be looked up.
+    # If the radius is None, it is looked up in the object's profile.
     radius_m: float | None = None
-    # A stored ephemeris rests on data no newer than this.
+    # A stored ephemeris uses no data newer than this time.
     made: datetime | None = None
 
     @property
@@ -35,7 +35,7 @@ class OutsideOrbit:
         return isinstance(self.track, TableTrack)
 
     def is_stale(self, start: datetime) -> bool:
-        """Whether it is too old to show, by itself, that there is no approach."""
+        """Returns whether the orbit is too old to show, by itself, that there is no approach."""
         if self.is_table:
             return self.made is not None and self.made < start - FRESH_EPHEMERIS
         return self.since < start - OLDEST_TLE
@@ -51,7 +51,7 @@ def outside_orbits(
         return rows.exclude(**{f"{number}__in": left_out})
 
     decayed = CatalogObject.objects.filter(decayed=True).values("number")
-    # A fresh TLE outweighs a SATCAT that says the object is down.
+    # A fresh TLE outweighs a SATCAT that says the object has re-entered.
     aloft = OutsideElements.objects.exclude(
         catalog_number__in=decayed, epoch__lt=start - _FRESH_TLE
     )
@@ -69,7 +69,7 @@ def outside_orbits(
 
 
 def nearest_tles(sets: QuerySet[OutsideElements], start: datetime) -> list[OutsideOrbit]:
-    """For each object, the one whose epoch is nearest to the start, before it or after."""
+    """Returns each object's TLE whose epoch is nearest to the start, before or after it."""
     latest = dict[int, tuple[str, MeanElements]]()
     for rows, order in (
         (sets.filter(epoch__gt=start), "epoch"),

@@ -44,7 +44,7 @@ def own_size(satellite: Satellite) -> Size:
 
 
 def profiles_of(names: Mapping[int, str]) -> dict[int, Profile]:
-    """From catalog numbers and the names that they go by, in three queries."""
+    """`names` maps catalog numbers to object names. All profiles together take three queries."""
     known, operators = CatalogObject.objects.in_bulk(list(names)), list(Operator.objects.all())
     latest = Cdm.objects.filter(other_number__in=names).order_by("other_number", "-created")
     facts = dict(latest.distinct("other_number").values_list("other_number", "other_facts"))
@@ -57,7 +57,7 @@ def profiles_of(names: Mapping[int, str]) -> dict[int, Profile]:
 
 
 def profiles_from(described: Sequence[tuple[str, Mapping[str, Any]]]) -> list[Profile]:
-    """For objects with no catalog number, from each one's name and what a CDM says of it."""
+    """Returns profiles of objects with no catalog number, from their names and CDMs."""
     operators = list(Operator.objects.all())
     return [_profile(CatalogObject(0), name, facts, operators) for name, facts in described]
 
@@ -71,7 +71,9 @@ def _profile(
     operator = _operator_of(
         row.number, "" if kind in ("DEBRIS", "ROCKET BODY") else name, operators
     )
-    from_rcs_m = row.rcs_m2 and max(math.sqrt(abs(row.rcs_m2) / math.pi), _LEAST_RADIUS_M)
+    from_rcs_m = None
+    if row.rcs_m2:
+        from_rcs_m = max(math.sqrt(abs(row.rcs_m2) / math.pi), _LEAST_RADIUS_M)
     radii_m = {
         SET_BY_STAFF: row.radius_m,
         "from its latest CDM": facts.get("radius_m"),
@@ -83,7 +85,7 @@ def _profile(
     return Profile(
         kind,
         row.cospar_id or facts.get("cospar_id", ""),
-        # Staff who say that it can manoeuvre know better than a SATCAT that says it is dead.
+        # If staff say that the object can manoeuvre, it is active, whatever the SATCAT says.
         True if row.manoeuvrable else row.active,
         next((answer for answer in says if answer is not None), None),
         radius_m,
@@ -95,7 +97,7 @@ def _profile(
 
 
 def _operator_of(number: int, name: str, operators: list[Operator]) -> Operator:
-    """By its number, or else by the longest beginning of its name."""
+    """Finds an object's operator by catalog number, or else by the longest prefix of its name."""
     claims = [
         (math.inf if text.isdecimal() else len(text), one)
         for one in operators

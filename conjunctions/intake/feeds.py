@@ -37,7 +37,7 @@ _CDMS = "expandedspacedata/query/class/cdm/TCA/%3Enow/CREATION_DATE/%3E{}/format
 _ALLOWED_MINUTES = {*range(8, 23), *range(38, 53)}
 # A provider that is out of reach is reported once two tries this far apart have failed.
 _PATIENCE = timedelta(hours=2)
-# Data that has missed so many downloads is not fresh, and its feed is given no second try.
+# Data that has missed this many downloads is stale, so a failure of its feed is reported at once.
 _STALE_INTERVALS = 3
 _HALTING = (HTTPStatus.UNAUTHORIZED, HTTPStatus.FORBIDDEN, HTTPStatus.NOT_FOUND)
 
@@ -69,18 +69,20 @@ def sources() -> list[Source]:
         path = "NORAD/elements/gp.php?" + urlencode({"GROUP": group, "FORMAT": "csv"})
         found.append(Source(CELESTRAK, group, timedelta(hours=6), path, "element_sets"))
     # Only CelesTrak's SATCAT says which satellites are active.
-    return found + [Source(CELESTRAK, "SATCAT", day, "pub/satcat.csv", "satcat")] * bool(groups)
+    if groups:
+        found.append(Source(CELESTRAK, "SATCAT", day, "pub/satcat.csv", "satcat"))
+    return found
 
 
 def refresh_feeds(now: datetime) -> None:
-    """One download at most. Called each minute, that keeps well inside every rate limit."""
+    """Makes at most one download. One call a minute stays well inside every rate limit."""
     if DataMode.is_simulated():
         return
-    with session_lock("catalog feeds", wait=False) as held:
+    with session_lock("catalog feeds", wait=False) as is_locked:
         forget_future_times(
             Feed.objects.all(), now, "requested_at", "succeeded_at", "failing_since"
         )
-        for source in sources() if held else ():
+        for source in sources() if is_locked else ():
             if _claim(source, now):
                 _refresh(source, now)
                 return
@@ -118,7 +120,7 @@ def _refresh(source: Source, now: datetime) -> None:
             feed.result, feed.problem = _store(source, _download(source, feed, now), now)
         except OutboundError as error:
             is_unreachable = True
-            # Space-Track answers 500 or 429 to a client that is too quick, and need only wait.
+            # Space-Track answers 500 or 429 to a client that asks too often. Waiting is enough.
             feed.halted = isinstance(error, RefusedError) and (
                 source.provider == CELESTRAK or error.status in _HALTING
             )
@@ -143,7 +145,7 @@ def _refresh(source: Source, now: datetime) -> None:
 
 
 def _may_wait(source: Source, feed: Feed, now: datetime) -> bool:
-    """Whether a lost connection may still be a blip that does no harm."""
+    """Returns whether a lost connection may still be a short and harmless outage."""
     is_stale = feed.succeeded_at and now - feed.succeeded_at > _STALE_INTERVALS * source.interval
     return not is_stale and now - (feed.failing_since or now) < _PATIENCE
 
@@ -159,13 +161,13 @@ def _download(source: Source, feed: Feed, now: datetime) -> bytes:
     }
     if b"Failed" in fetch(base + "ajaxauth/login", urlencode(login).encode(), cookies=cookies)[1]:
         raise RefusedError(HTTPStatus.UNAUTHORIZED)
-    # With a day's overlap, because a message can be listed hours after it was made.
+    # The queries overlap by a day, because a message can be listed hours after it was made.
     since = (feed.succeeded_at or now - timedelta(days=7)) - timedelta(days=1)
     return fetch(base + source.path.format(f"{since:%Y-%m-%d}"), cookies=cookies)[1]
 
 
 def _store(source: Source, body: bytes, now: datetime) -> tuple[str, str]:
-    """What came of it, and any problem that did not stop the rest."""
+    """Returns a summary of the result, and any problem that did not stop the import."""
     if source.kind == "cdm" and body.strip() == b"[]":
         return "No new messages", ""
     if source.provider == CELESTRAK and len(body) < 1000 and b"not updated" in body:
@@ -181,7 +183,7 @@ def _store(source: Source, body: bytes, now: datetime) -> tuple[str, str]:
 
 
 def _store_cdms(document: Document, now: datetime) -> tuple[str, str]:
-    """One at a time, so that a bad message keeps out no warning."""
+    """Stores the messages one at a time, so that a bad message does not block the others."""
     added, problems = 0, []
     records = read_records(document, "CDMs")
     for record in sorted(records, key=lambda one: one.get("CREATION_DATE", ""), reverse=True):
@@ -189,7 +191,8 @@ def _store_cdms(document: Document, now: datetime) -> tuple[str, str]:
         with Outcome(name, InputError, UnusableError) as outcome:
             [message] = read_cdm_json(Document(name, json.dumps(record))).messages
             added += store_cdm(message, SPACE_TRACK, now)
-        problems += [outcome.problem] * bool(outcome.problem)
+        if outcome.problem:
+            problems.append(outcome.problem)
     if problems and not any("TCA" in record for record in records):
         raise document.error(None, f"expected CDMs, found {json.dumps(records[0])[:200]}")
     return (

@@ -32,7 +32,7 @@ _SATCAT_FIELDS = [field.name for field in fields(CatalogRow)]
 
 
 def usable_orbit(document: Document, ephemeris: OrbitEphemeris) -> TabulatedOrbit:
-    """Raises InputError unless it can be interpolated all through."""
+    """Raises InputError unless the ephemeris can be interpolated over its whole span."""
     if len(ephemeris.objects()) > 1:
         raise document.error(None, "holds several objects; give each in a file of its own")
     orbit = ephemeris.orbit_with_covariances(current_environment().orientation)
@@ -40,7 +40,7 @@ def usable_orbit(document: Document, ephemeris: OrbitEphemeris) -> TabulatedOrbi
         middles_tt_s = (table.tt_s[1:] + table.tt_s[:-1]) / 2
         middles_tt_s = middles_tt_s[table.covers(middles_tt_s)]
         if not is_earth_orbit(table.states_eme2000).all():
-            raise document.error(None, "its states are no orbit about the Earth; check their units")
+            raise document.error(None, "its states are not an Earth orbit; check their units")
         if not len(middles_tt_s) or np.isnan(orbit.states_where_known(middles_tt_s)).any():
             raise document.error(None, "its states are too few or too far apart to interpolate")
     return orbit
@@ -69,9 +69,9 @@ def _store_ephemeris(
         elif number is None:
             raise document.error(
                 None,
-                "is an ephemeris of no known object; give its catalog number with --satellite"
+                "is an ephemeris of an unknown object; give its catalog number with --satellite"
                 if len(objects) == 1
-                else f"{first.name} is no known object; give its catalog number as its OBJECT_ID",
+                else f"{first.name} is an unknown object; give its catalog number as its OBJECT_ID",
             )
         elif number in numbers:
             raise document.error(None, f"holds two different ephemerides of object {number}")
@@ -79,7 +79,7 @@ def _store_ephemeris(
             report.notes.append(
                 f"The ephemeris of object {number} is a what-if ({ephemeris.what_if}). It is not "
                 "stored, and does not replace the operational one. To try it, use "
-                "`dovecote screen` or a trial screening."
+                "`dovecote screen` or a requested screening."
             )
         else:
             numbers.add(number)
@@ -163,10 +163,11 @@ def _store_satcat(document: Document, contents: Satcat, sender: Sender, report: 
     fresh = []
     for row in {one.number: one for one in contents.rows}.values():
         if old := stored.get(row.number):
-            # Space-Track's has no status or size, and must not wipe out CelesTrak's.
+            # Space-Track's SATCAT has no status or size, and must not erase CelesTrak's values.
             row = replace(row, **{k: v for k, v in vars(old).items() if vars(row)[k] in (None, "")})
         report.count(old is None, row != old)
-        fresh += [CatalogObject(**vars(row))] * (row != old)
+        if row != old:
+            fresh.append(CatalogObject(**vars(row)))
     CatalogObject.objects.bulk_create(
         fresh,
         2000,

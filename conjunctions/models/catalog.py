@@ -1,4 +1,4 @@
-"""Objects that are not ours, and those who fly them."""
+"""Objects that are not ours, and their operators."""
 
 import io
 
@@ -9,13 +9,13 @@ from django.db.models.functions import Coalesce, Upper
 
 from odcore.astro.tabulated import Table, TabulatedOrbit
 
-# The fields of each table, in the order that they are stored.
+# Each table's fields are stored in this order.
 _PACKED = ("tt_s", "states_eme2000", "start_tt_s", "end_tt_s", "covariance_tt_s", "covariances_rtn")
 
 
 class CatalogObject(models.Model):
     number = models.PositiveIntegerField(primary_key=True)
-    # These come from a SATCAT.
+    # These fields come from a SATCAT.
     name = models.TextField(blank=True)
     cospar_id = models.TextField(blank=True)
     object_type = models.TextField(blank=True)
@@ -23,7 +23,7 @@ class CatalogObject(models.Model):
     owner = models.TextField(blank=True)
     decayed = models.BooleanField(default=False)
     rcs_m2 = models.FloatField(null=True, blank=True)
-    # These come from staff, and outrank any other source.
+    # These fields come from staff, and outrank any other source.
     manoeuvrable = models.BooleanField(null=True, blank=True)
     radius_m = models.FloatField(null=True, blank=True)
 
@@ -35,7 +35,7 @@ class Operator(models.Model):
     name = models.CharField(max_length=64)
     email = models.EmailField(blank=True)
     phone = models.CharField(max_length=64, blank=True)
-    # Catalog numbers, or the beginnings of names, in upper case.
+    # Each item is a catalog number or the beginning of a name, in upper case.
     object_names = ArrayField(models.TextField(), default=list, blank=True)
     manoeuvrable = models.BooleanField(null=True, blank=True)
 
@@ -48,13 +48,13 @@ class Operator(models.Model):
 
 
 class OutsideEphemeris(models.Model):
-    """Another operator's ephemeris. Of an object's several, the one made last is used."""
+    """Another operator's ephemeris. If an object has several, the one made last is used."""
 
     number = models.PositiveIntegerField(db_index=True)
     name = models.TextField()
     start = models.DateTimeField()
     stop = models.DateTimeField()
-    # The file's own creation date, if it gives one.
+    # `created` is the file's own creation date, if the file gives one.
     created = models.DateTimeField(null=True, blank=True)
     packed = models.BinaryField()
     sha256 = models.CharField(max_length=64)
@@ -69,7 +69,7 @@ class OutsideEphemeris(models.Model):
 
     @classmethod
     def newest(cls) -> models.QuerySet["OutsideEphemeris"]:
-        """Each object's newest. One that it replaced stays unused even where it reaches further."""
+        """Returns each object's newest ephemeris. An older one is unused even if it ends later."""
         made = Coalesce("created", "received_at")
         lasts = cls.objects.order_by("number", made.desc(), "-pk").distinct("number")
         return cls.objects.filter(pk__in=lasts.values("pk"))

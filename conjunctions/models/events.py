@@ -27,21 +27,24 @@ class Level(models.IntegerChoices):
 
     @classmethod
     def of(cls, pc: float) -> "Level":
-        return cls((pc >= settings.DOVECOTE_WATCH_PC) + (pc >= settings.DOVECOTE_ACT_PC))
+        reached = pc >= settings.DOVECOTE_WATCH_PC, pc >= settings.DOVECOTE_ACT_PC
+        if all(reached):
+            return cls.ACT
+        return cls.WATCH if any(reached) else cls.LOW
 
 
 class Cdm(models.Model):
-    """A conjunction data message, as it came."""
+    """A conjunction data message, as it was received."""
 
     originator = models.TextField()
     message_id = models.TextField()
     created = models.DateTimeField()
     issuer_pc = models.FloatField(null=True, blank=True)
     text = models.TextField()
-    # Of what was read from it, so that one message in two notations is stored once.
+    # The digest is of the parsed values, so that one message in two notations is stored once.
     sha256 = models.CharField(max_length=64, unique=True)
     other_number = models.PositiveIntegerField(null=True, blank=True, db_index=True)
-    # What it says of the other object, by the names of `Profile`.
+    # The message's facts about the other object are keyed by the field names of `Profile`.
     other_facts = models.JSONField(default=dict)
     sender = models.TextField()
 
@@ -59,16 +62,17 @@ class Event(models.Model):
     other_number = models.PositiveIntegerField(null=True, blank=True)
     other_name = models.TextField()
     tca = models.DateTimeField(db_index=True)
-    # The assessment that counts. None when screening alone reported it, and no longer does.
+    # This assessment sets the level. It is None if only screening reported the event, and screening
+    # no longer finds it.
     governing = models.ForeignKey(
         "Assessment", models.SET_NULL, null=True, blank=True, related_name="+"
     )
     level = models.PositiveSmallIntegerField(choices=Level, default=Level.LOW)
     peak_level = models.PositiveSmallIntegerField(choices=Level, default=Level.LOW)
-    # A complete screening that did not find it again.
+    # This screening covered the event and did not find it again.
     cleared_by = models.ForeignKey(Screening, models.PROTECT, null=True, blank=True)
     owner = models.TextField(blank=True)
-    # By staff. It opens again if its level rises.
+    # Staff close an event. It opens again if its level rises.
     closed = models.BooleanField(default=False)
     # A current CDM states a Pc at the Act level that is far above ours for the same message.
     issuer_disagrees = models.BooleanField(default=False, db_default=False)
@@ -101,7 +105,7 @@ class Assessment(models.Model):
 
     event = models.ForeignKey(Event, models.CASCADE, related_name="assessments")
     source = models.CharField(max_length=10, choices=Source)
-    # Of the data that it rests on.
+    # `as_of` is the time of the data that the assessment uses.
     as_of = models.DateTimeField()
     screening = models.ForeignKey(Screening, models.PROTECT, null=True, blank=True)
     cdm = models.ForeignKey(Cdm, models.PROTECT, null=True, blank=True, related_name="assessments")
@@ -117,10 +121,10 @@ class Assessment(models.Model):
     attitude_saving_m = models.FloatField(default=0.0, db_default=0.0)
     # The assessment rests on a newer orbit of ours that is held, and so is not published.
     on_held_orbit = models.BooleanField(default=False, db_default=False)
-    # For each object, a sentence if its covariance is an estimate.
+    # Each object has a sentence here if its covariance is an estimate.
     our_estimates = ArrayField(models.TextField(), default=list)
     their_estimates = ArrayField(models.TextField(), default=list)
-    # The rest is as in `Risk`.
+    # The remaining fields are those of `Risk`.
     tca = models.DateTimeField()
     tca_sigma_s = models.FloatField()
     miss_m = models.FloatField()
@@ -166,15 +170,15 @@ class Assessment(models.Model):
 
     @property
     def hard_body(self) -> HardBody:
-        """This is the hard body without any minimum-area attitude."""
+        """Returns the hard body without any minimum-area attitude."""
         radius_m = self.radius_m + self.attitude_saving_m
         return HardBody(radius_m, self.other_radius_m, self.radius_source)
 
     @property
     def miss_sigmas(self) -> float:
-        """The miss in sigmas, on the axis of the encounter plane that has more of them.
+        """Returns the miss in sigmas, on the axis of the encounter plane that has more of them.
 
-        The orbits curve out of the plane's long axis, and the short axis is allowed that much.
+        The orbits curve out of the plane's long axis, so that curve is taken off the short axis.
         """
         minor_m, major_m = map(abs, self.plane_miss_m)
         minor_m = max(minor_m - major_m**2 / WGS84_RADIUS_M, 0)
@@ -182,7 +186,7 @@ class Assessment(models.Model):
 
     @property
     def issuer_warning(self) -> str:
-        """It is blank unless this is a CDM as issued, whose own Pc is far above ours."""
+        """The warning is blank unless this is a CDM as issued, whose own Pc is far above ours."""
         issuer_pc = self.cdm.issuer_pc if self.source == self.Source.CDM and self.cdm else None
         return issuer_warning(issuer_pc, self.pc) if is_far_above(issuer_pc, self.pc) else ""
 
@@ -205,7 +209,7 @@ class MonteCarloRun(Work):
 
 
 class AcceptedAttitude(models.Model):
-    """It goes when its window does."""
+    """A minimum-area attitude that a responder accepted. The row is deleted with its window."""
 
     event = models.OneToOneField(Event, models.PROTECT, related_name="attitude")
     window = models.OneToOneField(AttitudeWindow, models.CASCADE, related_name="+")

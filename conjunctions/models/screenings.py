@@ -6,18 +6,18 @@ from odcore.models import ApiToken
 
 
 class Screening(models.Model):
-    """Of one publication against the outside catalog and itself."""
+    """The screening of one publication against the outside catalog and against itself."""
 
     publication = models.OneToOneField(Publication, models.PROTECT, related_name="screening")
     start = models.DateTimeField()
     end = models.DateTimeField()
     volume_m = ArrayField(models.FloatField(), help_text="Radial, along-track and cross-track")
     shard_count = models.PositiveSmallIntegerField()
-    # Outside objects that are taken to be our own satellites.
+    # These catalog numbers are taken to be our own satellites.
     own_numbers = ArrayField(models.IntegerField(), default=list)
     started_at = models.DateTimeField()
     finished_at = models.DateTimeField(null=True, blank=True)
-    # Why it does not cover everything. With none, and finished, it is complete.
+    # The problems are coverage warnings. A finished screening with none is complete.
     problems = ArrayField(models.TextField(), default=list)
     object_count = models.PositiveIntegerField(default=0)
     approach_count = models.PositiveIntegerField(default=0)
@@ -34,7 +34,7 @@ class ScreeningPart(models.Model):
     block = models.PositiveSmallIntegerField()
     shard = models.PositiveSmallIntegerField(null=True, blank=True)
     other_block = models.PositiveSmallIntegerField(null=True, blank=True)
-    # As `PartResult`, once it is done.
+    # The result has the fields of `PartResult`. It is None until the part is done.
     result = models.JSONField(null=True, blank=True)
 
     def __str__(self) -> str:

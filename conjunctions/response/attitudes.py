@@ -46,7 +46,7 @@ class Recommendation:
 
     @property
     def is_blocked(self) -> bool:
-        """High drag gives way to it. Another minimum-area attitude does not."""
+        """The attitude may interrupt a high-drag window, but not another minimum-area attitude."""
         return any(one.mode == Mode.MINIMUM_AREA for one in self.clashes)
 
 
@@ -63,18 +63,21 @@ def recommend(event: Event, assessment: Assessment) -> Recommendation:
 
 
 def outdated(event: Event, accepted: AcceptedAttitude) -> str:
-    """Why newer data calls for another attitude or none. Blank if it still serves."""
+    """Returns why newer data calls for another attitude or none, or "" if this one is valid."""
     latest, window = event.governing, accepted.window
     if latest is None:
         return "The latest screening no longer finds this approach."
     spread = timedelta(seconds=min(COVERED_SIGMAS * latest.tca_sigma_s, 86400))
     if not window.start <= latest.tca - spread <= latest.tca + spread <= window.end:
-        return "The time of closest approach is no longer safely inside its window."
+        return "The time of closest approach is no longer safely inside the attitude window."
     ours, theirs = latest.encounter.states_eme2000
     shape = event.satellite.shape
     area_m2 = shown_area_m2(shape, np.array(window.quaternion), (theirs - ours)[3:])
     if area_m2 > _AREA_SLACK * min(shape.minimum_area_m2, shape.low_drag_area_m2):
-        return f"The direction of approach has changed, and it now shows {1e4 * area_m2:,.0f} cm²."
+        return (
+            "The direction of approach has changed, and the satellite now shows "
+            f"{1e4 * area_m2:,.0f} cm² to the object."
+        )
     return ""
 
 
@@ -87,15 +90,17 @@ def accept(
     event = Event.objects.get(pk=event_id)
     lock_timeline(event.satellite_id)
     if event.governing is None or event.governing.pk != shown_id:
-        raise ResponseError("Newer data has arrived since that page was shown. Look again.")
+        raise ResponseError("Newer data has arrived since that page was shown. Review it first.")
     suits, why = suits_attitude(event.governing)
     if not suits:
         raise ResponseError(why)
     found = recommend(event, event.governing)
     if now > found.upload_by:
-        raise ResponseError(f"It had to be uploaded by {found.upload_by:%Y-%m-%d %H:%M} UTC.")
+        raise ResponseError(
+            f"The attitude had to be uploaded by {found.upload_by:%Y-%m-%d %H:%M} UTC."
+        )
     if found.is_blocked or (found.clashes and not despite_clash):
-        raise ResponseError(f"It clashes with {' and '.join(map(str, found.clashes))}.")
+        raise ResponseError(f"The attitude clashes with {' and '.join(map(str, found.clashes))}.")
 
     AttitudeWindow.objects.filter(
         pk__in=AcceptedAttitude.objects.filter(event=event).values("window")
@@ -126,13 +131,13 @@ def cancel(event: Event, user: str, now: datetime) -> None:
     if accepted is None:
         raise ResponseError("No attitude is accepted for this event.")
     if now > accepted.window.start - settings.DOVECOTE_COMMAND_LEAD:
-        raise ResponseError("It is too late to tell the satellite, so the attitude stands.")
+        raise ResponseError("The upload deadline has passed, so the attitude cannot be cancelled.")
     AuditEntry.write(event, user, "Cancelled the minimum-area attitude", now, str(accepted.window))
     accepted.window.delete()
     request_amendment([event.satellite], NEW_ATTITUDE)
 
 
 def cite(event: Event, ephemeris_id: int | None) -> None:
-    """For good, since a decision rests on it."""
+    """Keeps the ephemeris permanently, because a decision was based on it."""
     if ephemeris_id:
         Citation.objects.get_or_create(ephemeris_id=ephemeris_id, cited_by=f"{event}, decision")

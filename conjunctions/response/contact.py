@@ -25,7 +25,7 @@ class Draft:
     subject: str
     text: str
     assessment: Assessment
-    # The orbit that the text links to.
+    # The text links to the orbit of this entry.
     entry: Entry | None
 
 
@@ -37,7 +37,7 @@ def event_cdm(event: Event, assessment: Assessment, now: datetime) -> str:
 
 
 def draft_message(event: Event, profile: Profile) -> Draft | None:
-    """From our own orbit if any assessment has it, since that is what the other side lacks."""
+    """The draft uses our own orbit if any assessment has it, because the recipient lacks that."""
     if event.governing is None:
         return None
     current = current_assessments(Event.objects.filter(pk=event.pk))[event.pk]
@@ -58,23 +58,24 @@ def draft_message(event: Event, profile: Profile) -> Draft | None:
         "originator": settings.DOVECOTE_ORIGINATOR,
         "simulated": simulated,
     }
-    subject = "[SIMULATED] " * simulated
-    subject += f"Close approach of {event.title}, {event.tca:%Y-%m-%d %H:%M} UTC"
+    subject = f"Close approach of {event.title}, {event.tca:%Y-%m-%d %H:%M} UTC"
+    if simulated:
+        subject = f"[SIMULATED] {subject}"
     text = render_to_string("conjunctions/message.txt", context).strip() + "\n"
     return Draft(profile.email, subject, text, assessment, entry)
 
 
 def send_message(event: Event, draft: Draft, user: str, now: datetime) -> str:
-    """Returns where it went. A failure is logged too."""
+    """Returns where the message was sent. A failure is written to the audit log too."""
     ephemeris_id = draft.entry.ephemeris_id if draft.entry else None
     if ephemeris_id and not EphemerisArrays.objects.filter(pk=ephemeris_id).exists():
-        raise ResponseError("The ephemeris that it links to has expired. Reload the page.")
+        raise ResponseError("The ephemeris that the message links to has expired. Reload the page.")
     cdm = event_cdm(event, draft.assessment, now)
     try:
         place = send_mail(draft.to, draft.subject, draft.text, [(f"event-{event.pk}.cdm", cdm)])
     except OutboundError as error:
         AuditEntry.write(event, user, f"Failed to send a message to {draft.to}", now, str(error))
-        raise ResponseError(f"It was not sent: {error}.") from None
+        raise ResponseError(f"The message was not sent: {error}.") from None
     with transaction.atomic():
         event.messages.create(
             to=draft.to, subject=draft.subject, text=draft.text, cdm=cdm, sent_by=user, sent_at=now

@@ -1,4 +1,4 @@
-"""The paper's policy: contact an operator who can dodge, or else turn edge-on, or else watch."""
+"""The paper's policy: contact an operator who can manoeuvre, else turn edge-on, else watch."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -24,12 +24,15 @@ class Response:
 
 
 def profile_of(event: Event) -> Profile | None:
-    """None if the other object is ours."""
+    """Returns None if the other object is ours."""
     return profiles_by_event([event]).get(event.pk)
 
 
 def profiles_by_event(events: Sequence[Event]) -> dict[int, Profile]:
-    """By their keys, in a fixed number of queries. One within the fleet has none."""
+    """Returns profiles by event key, in a fixed number of queries.
+
+    An event within the fleet has no profile.
+    """
     outside = [one for one in events if not one.other_satellite_id]
     by_number = profiles_of(
         {one.other_number: one.other_name for one in outside if one.other_number}
@@ -69,18 +72,21 @@ def response_to(event: Event, profile: Profile | None) -> Response:
 
 
 def suits_attitude(assessment: Assessment) -> tuple[bool, str]:
-    """And why, or why not."""
+    """Returns whether a minimum-area attitude suits the encounter, and a sentence that says why."""
     miss, sigma = metres(assessment.miss_m), metres(assessment.plane_sigmas_m[1])
     small_miss_m, small_sigma_m = (
         1e3 * settings.DOVECOTE_SMALL_MISS_KM,
         1e3 * settings.DOVECOTE_SMALL_SIGMA_KM,
     )
     if not assessment.is_brief:
-        return False, "The approach is so slow that it has no one direction to turn to."
+        return False, "The approach is so slow that there is no single direction to turn towards."
     if assessment.miss_m <= small_miss_m and assessment.plane_sigmas_m[1] <= small_sigma_m:
         return True, f"The miss of {miss} and its uncertainty of {sigma} are both small."
     if Level.of(assessment.pc) == Level.ACT:
-        return True, f"Pc is over the act threshold, despite a miss of {miss} uncertain by {sigma}."
+        return True, (
+            f"Pc is over the act threshold, although the miss is {miss} "
+            f"and its uncertainty is {sigma}."
+        )
     if assessment.miss_m > small_miss_m:
         return False, f"The miss of {miss} is more than {metres(small_miss_m)}."
     return False, f"The miss is uncertain by {sigma}, which is more than {metres(small_sigma_m)}."

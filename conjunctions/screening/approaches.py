@@ -30,7 +30,7 @@ from odcore.astro.mean_elements import MeanElements
 from odcore.astro.timescales import datetime_from_tt, tt_from_datetime
 from odcore.models import Satellite
 
-# Further apart in height than this, no TLE history would change the answer.
+# If the heights differ by more than this distance, no TLE history would change the answer.
 _HISTORY_WITHIN_M = 2e3
 _AROUND_S = np.array([-30.0, 0.0, 30.0])
 
@@ -38,11 +38,11 @@ _AROUND_S = np.array([-30.0, 0.0, 30.0])
 @dataclass
 class Screened:
     reports: list[Report] = field(default_factory=list)
-    # Each with the object's `number` and `name`, the `reason`, and the time it holds `from`.
+    # Each gap has the object's `number` and `name`, the `reason`, and the time it starts `from`.
     gaps: list[dict[str, Any]] = field(default_factory=list)
-    # The same for our own, which have no number.
+    # The gaps of our own satellites have the same keys, and `number` is None.
     own_gaps: list[dict[str, Any]] = field(default_factory=list)
-    # These are the hardware ids of satellites whose errors reach beyond even the wide search.
+    # `too_uncertain` has the hardware ids of satellites whose errors exceed even the wide search.
     too_uncertain: list[str] = field(default_factory=list)
 
 
@@ -55,7 +55,7 @@ def find_and_assess(
     progress: Callable[[float], None] = lambda share: None,
 ) -> Screened:
     outside = [one for one in others if isinstance(one, OutsideOrbit)]
-    # An old ephemeris is still screened, but an old TLE says nothing of where its object is.
+    # An old ephemeris is still screened, but an old TLE does not show where its object is.
     usable = [one for one in outside if one.is_table or not one.is_stale(span[0])]
     orbits: list[OwnOrbit | OutsideOrbit] = [*ours, *usable]
     orbits += [one for one in others if isinstance(one, OwnOrbit)]
@@ -202,7 +202,7 @@ def _is_level(approach: Approach) -> bool:
 def _own_covariances(
     approaches: list[Approach], orbits: Sequence[OwnOrbit | OutsideOrbit]
 ) -> Floats:
-    """(n, 2, 6, 6), with zeros for outside objects."""
+    """Returns (n, 2, 6, 6) covariances, with zeros for outside objects."""
     places, result = defaultdict(list), np.zeros((len(approaches), 2, 6, 6))
     for place, approach in enumerate(approaches):
         for side, row in enumerate((approach.primary, approach.secondary)):

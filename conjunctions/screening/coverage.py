@@ -1,4 +1,4 @@
-"""Every reason why a screening that found nothing is no all clear."""
+"""Coverage warnings: every reason why a screening may have missed an approach."""
 
 from collections.abc import Iterable, Sequence
 from datetime import datetime, timedelta
@@ -14,14 +14,14 @@ from ephemerides.publication.trust import fault_sentences, fleet_trust
 from odcore.models import Satellite
 
 _OLD_CATALOG = timedelta(days=3)
-# Of the objects screened.
+# A warning is given if more than this fraction of the screened objects have gaps.
 _MOST_GAPS = 0.2
 _TOO_LONG = timedelta(minutes=20)
 _UNCONFIRMED = "These TLEs follow satellites of ours"
 
 
 class CoverageWarnings(list[str]):
-    """Pages show apart the doubt that concerns only a few named TLEs."""
+    """A list of warnings. Pages show separately the one that concerns only a few named TLEs."""
 
     @property
     def general(self) -> list[str]:
@@ -33,7 +33,7 @@ class CoverageWarnings(list[str]):
 
 
 def coverage_warnings(now: datetime) -> tuple[Screening | None, CoverageWarnings]:
-    """The latest finished screening, and its warnings as they stand now."""
+    """Returns the latest finished screening, and its current warnings."""
     finished = Screening.objects.exclude(finished_at=None).select_related("publication")
     screening, current = finished.order_by("publication").last(), Publication.current()
     if screening is None or current is None:
@@ -46,20 +46,20 @@ def coverage_warnings(now: datetime) -> tuple[Screening | None, CoverageWarnings
         )
     if not screening.publication.is_fresh(now):
         warnings.append(
-            f"The screening is stale: its orbits are of {screening.start:%Y-%m-%d %H:%M} UTC."
+            f"The screening is stale: its orbits date from {screening.start:%Y-%m-%d %H:%M} UTC."
         )
     return screening, warnings
 
 
 def screening_is_overdue(now: datetime) -> bool:
-    """Whether the current publication has waited too long for its screening to finish."""
+    """Returns whether the current publication has waited too long for its screening to finish."""
     current = Publication.current()
     finished = Screening.objects.filter(publication=current).exclude(finished_at=None)
     return current is not None and now - current.created_at > _TOO_LONG and not finished.exists()
 
 
 def catalog_extent(orbits: Sequence[OutsideOrbit], start: datetime) -> tuple[int, datetime | None]:
-    """How many objects have an orbit recent enough to screen, and the median epoch of those."""
+    """Returns how many objects have an orbit recent enough to screen, and their median epoch."""
     recent = [one for one in orbits if one.since > start - OLDEST_TLE]
     epochs = sorted(one.since for one in recent)
     return len({one.number for one in recent}), epochs[len(epochs) // 2] if epochs else None
@@ -76,7 +76,7 @@ def catalog_warnings(
             f"The outside catalog is stale: half is from {median_epoch:%Y-%m-%d} or before."
         )
     if gap_count > _MOST_GAPS * object_count:
-        warnings.append(f"{gap_count:,} outside objects were not wholly screened.")
+        warnings.append(f"{gap_count:,} outside objects were not fully screened.")
     return warnings
 
 
@@ -107,6 +107,6 @@ def uncertainty_warnings(hardware_ids: Iterable[str]) -> list[str]:
 
 
 def unsure_satellites(publication: Publication, start: datetime) -> QuerySet[Satellite]:
-    """Those that may be far from where they were screened."""
+    """Returns the satellites that may be far from where they were screened."""
     unsure = (one.entry for one in fleet_trust(publication, start) if one.faults)
     return Satellite.objects.filter(pk__in=[one.satellite_id for one in unsure if one.ephemeris])

@@ -1,4 +1,4 @@
-"""Screening an outside operator's ephemeris, with or without a trial burn, against our fleet."""
+"""Screening an outside operator's ephemeris against our fleet, with or without a candidate burn."""
 
 from dataclasses import dataclass, replace
 from datetime import datetime
@@ -23,7 +23,7 @@ from odcore.astro.timescales import datetime_from_tt, iso_z, steps_over, tt_from
 from odcore.astro.trajectory import OutsideSpanError
 from odcore.environment.store import current_environment
 
-# Of a burn's size. It adds to the uncertainty along the change that the burn makes.
+# A burn's error is this fraction of its size, along the change that the burn makes.
 _BURN_ERROR = 0.05
 
 
@@ -40,7 +40,7 @@ class Burn:
 
 
 def with_burn(orbit: TabulatedOrbit, burn: Burn, end_tt_s: float) -> TabulatedOrbit:
-    """The burn's effect, as our propagator finds it, added to the operator's own orbit."""
+    """Adds the burn's effect, as our propagator computes it, to the operator's own orbit."""
     propagator = Propagator(ForceModel(12, sun_moon=False), current_environment())
     try:
         [state] = orbit.states(np.array([burn.tt_s]))
@@ -83,12 +83,13 @@ def screen_on_request(
     span = max(ours[0], datetime_from_tt(first)), min(ours[1], datetime_from_tt(last))
     if span[0] >= span[1]:
         raise ScreeningRequestError(
-            "ephemeris", f"Ours cover only {ours[0].isoformat()} to {ours[1].isoformat()}."
+            "ephemeris",
+            f"Our ephemerides cover only {ours[0].isoformat()} to {ours[1].isoformat()}.",
         )
     if burn:
         if not first <= burn.tt_s < min(last, tt_from_datetime(span[1])):
             raise ScreeningRequestError(
-                "burn_time", "Expected a time inside your ephemeris, before ours end."
+                "burn_time", "Expected a time inside your ephemeris, before our ephemerides end."
             )
         orbit = with_burn(orbit, burn, tt_from_datetime(span[1]))
 
@@ -129,7 +130,7 @@ def screen_on_request(
 
 
 def _moved(orbit: TabulatedOrbit, tt_s: Floats, free: Floats, pushed: Floats) -> Table:
-    """Added in the turning axes of each orbit, so that it holds when the two have drifted."""
+    """The change is added in each orbit's RTN axes, so it is valid as the orbits drift apart."""
     states, free_axes = orbit.states(tt_s), for_states(rtn_from_inertial(free))
     change_rtn = rotate(free_axes, pushed - free)
     spread = _BURN_ERROR**2 * change_rtn[:, :, None] * change_rtn[:, None, :]

@@ -47,12 +47,12 @@ _KEEP_PARTS = 48
 class PartResult:
     object_count: int
     approach_count: int
-    # Of the TLEs' epochs, in ISO 8601.
+    # The median is of the outside orbits' epochs, in ISO 8601.
     median_epoch: str
     gaps: list[dict[str, Any]]
     own_gaps: list[dict[str, Any]]
     too_uncertain: list[str] = field(default_factory=list)
-    # These say which TLEs were left out on a guess that they are of our satellites.
+    # These warnings name the TLEs that were left out because they seem to be of our satellites.
     identity_warnings: list[str] = field(default_factory=list)
 
 
@@ -155,7 +155,7 @@ def finish_screening(publication: Publication, now: datetime) -> None:
 
 
 def gaps_of(screening: Screening) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
-    """The outside objects that were not wholly screened, and our own."""
+    """Returns the gaps in the screening of outside objects, and those of our own satellites."""
     results = [one for one in screening.parts.values_list("result", flat=True) if one]
     gaps = {gap["number"]: gap for result in results for gap in result["gaps"]}
     own = {gap["name"]: gap for result in results for gap in result["own_gaps"]}
@@ -163,7 +163,7 @@ def gaps_of(screening: Screening) -> tuple[list[dict[str, Any]], list[dict[str, 
 
 
 def own_numbers(publication: Publication) -> set[int]:
-    """The catalog numbers whose TLEs are of our published satellites."""
+    """Returns the catalog numbers whose TLEs are of our published satellites."""
     return own_tles(publication, publication.as_of).numbers
 
 
@@ -189,7 +189,7 @@ def _block(screening: Screening, block: int) -> list[OwnOrbit]:
 
 
 def _clear_unseen(screening: Screening, gaps: set[int], has_own_gaps: bool, now: datetime) -> None:
-    """Clear each event that an earlier screening found, and this one would have but did not."""
+    """Clears each event that an earlier screening found, and this one covered but did not find."""
     covered = _covered_events(screening, gaps, has_own_gaps)
     rows = covered.annotate(last=Max("assessments__screening")).filter(last__lt=screening.pk)
     unseen = [
@@ -202,7 +202,7 @@ def _clear_unseen(screening: Screening, gaps: set[int], has_own_gaps: bool, now:
 
 
 def _covered_events(screening: Screening, gaps: set[int], has_own_gaps: bool) -> QuerySet[Event]:
-    """Those in its span whose two objects were both wholly screened, on orbits that we trust."""
+    """Returns the span's events whose two objects were both fully screened, on trusted orbits."""
     unsure = unsure_satellites(screening.publication, screening.start)
     entries = screening.publication.published.exclude(satellite__in=unsure)
     if has_own_gaps:

@@ -31,14 +31,14 @@ _ANYWHERE = Volume.sphere(3000e3)
 
 
 def along_track_sigma_m(orbit: OwnOrbit, start_tt_s: float) -> float:
-    """It is taken at the end of the wide span, or of the orbit if that comes first."""
+    """The sigma is taken at the end of the wide span, or of the orbit if that comes first."""
     table = orbit.with_covariances().tables[-1]
     end_tt_s = start_tt_s + WIDE_SPAN.total_seconds()
     return float(np.sqrt(np.interp(end_tt_s, table.tt_s, table.covariances_rtn[:, 1, 1])))
 
 
 def is_too_uncertain(sigma_m: float) -> bool:
-    """Whether even the widest disc would miss a real approach more than once in some hundreds."""
+    """Returns whether even the widest disc would miss more than one real approach in hundreds."""
     return 3 * sigma_m > _WIDEST_M
 
 
@@ -48,7 +48,7 @@ def approaches_beyond(
     span_tt_s: tuple[float, float],
     sigma_m: float,
 ) -> list[Approach]:
-    """The secondaries count on from ours, as in `screen`. Some may be in the usual volume too."""
+    """The orbits are numbered as in `screen`. Some approaches may be in the usual volume too."""
     start_tt_s, end_tt_s = span_tt_s
     radius_m = float(np.clip(_SIGMAS * sigma_m, _NARROWEST_M, _WIDEST_M))
     # The orbit curves away below the flat disc.

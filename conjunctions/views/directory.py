@@ -37,7 +37,7 @@ def operators(request: HttpRequest, key: int | None = None) -> HttpResponse:
 @responders
 @require_POST
 def upload(request: HttpRequest) -> HttpResponse:
-    """Outside data only. Like a feed's, a TLE of one of ours can still start its fit."""
+    """Imports only outside data. As with a feed, a TLE of our own satellite can start its fit."""
     sender = Sender(
         request.user.get_username(), tles="catalog", satellite=request.POST.get("number", "")
     )

@@ -45,7 +45,7 @@ def event(request: HttpRequest, event_id: int) -> HttpResponse:
 @responders
 @require_safe
 def cdm(request: HttpRequest, assessment_id: int) -> HttpResponse:
-    """As it came, or else as we would send it."""
+    """Returns an issued CDM as it was received, and any other assessment as we would send it."""
     found = get_object_or_404(Assessment, pk=assessment_id)
     if found.cdm and found.source == Assessment.Source.CDM:
         return attachment(found.cdm.text, f"cdm-{found.cdm_id}.txt", TEXT)
@@ -68,7 +68,9 @@ def attitude(request: HttpRequest, event_id: int) -> HttpResponse:
         else:
             shown_id = whole_number(request.POST.get("assessment"))
             attitudes.accept(found.pk, shown_id, user, now, "interrupt" in request.POST)
-            messages.success(request, "Accepted. It is in the timeline and the command schedule.")
+            messages.success(
+                request, "The attitude is accepted. It is in the timeline and the command schedule."
+            )
     except attitudes.ResponseError as error:
         messages.error(request, str(error))
     return redirect("event", event_id)
@@ -91,7 +93,7 @@ def message(request: HttpRequest, event_id: int) -> HttpResponse:
         except attitudes.ResponseError as error:
             form.add_error(None, str(error))
         else:
-            messages.success(request, f"The message to {data['to']} went to {place}.")
+            messages.success(request, f"The message to {data['to']} was sent through {place}.")
             return redirect("event", event_id)
     return _page(request, found, form)
 
@@ -117,7 +119,10 @@ def change(request: HttpRequest, event_id: int) -> HttpResponse:
             if Event.objects.filter(pk=event_id, level__lte=shown or 0).update(**changes[what][1]):
                 AuditEntry.write(found, user, changes[what][0], now)
             else:
-                messages.error(request, "It stays open: its level rose after you loaded the page.")
+                messages.error(
+                    request,
+                    "The event was not closed, because its level rose after you loaded the page.",
+                )
     elif what == "note" and (note := NoteForm(request.POST)).is_valid():
         AuditEntry.write(found, user, "Noted", now, note.cleaned_data["note"])
     elif what == "sample" and found.governing:
@@ -135,7 +140,8 @@ def change(request: HttpRequest, event_id: int) -> HttpResponse:
         except UnusableError as error:
             messages.error(request, str(error))
         messages.success(
-            request, "Saved. A new radius counts for CDMs at once, and from the next screening."
+            request,
+            "Saved. A new radius applies to CDMs now, and to screening from its next run.",
         )
     else:
         messages.error(request, "Nothing was changed. Check what you entered.")
@@ -155,9 +161,10 @@ def _page(
     history = list(found.assessments.defer("packed").order_by("-as_of", "-id")[:_HISTORY])
     accepted = AcceptedAttitude.objects.filter(event=found).select_related("window").first()
     sent = list(found.messages.order_by("pk"))
-    draft = profile and contact.draft_message(found, profile)
+    draft = contact.draft_message(found, profile) if profile else None
     if draft and message_form is None:
-        keys = {"assessment": draft.assessment.pk, "entry": draft.entry and draft.entry.pk}
+        entry_id = draft.entry.pk if draft.entry else None
+        keys = {"assessment": draft.assessment.pk, "entry": entry_id}
         message_form = MessageForm(initial=vars(draft) | keys)
     runs = MonteCarloRun.objects.filter(assessment__event=found).select_related("assessment")
     context: dict[str, Any] = {
@@ -169,22 +176,22 @@ def _page(
         "sources": current_assessments(Event.objects.filter(pk=found.pk))[found.pk],
         "figures": figures.trend_figures(history[::-1]),
         "accepted": accepted,
-        "outdated": accepted and attitudes.outdated(found, accepted),
+        "outdated": attitudes.outdated(found, accepted) if accepted else None,
         "convention": QUATERNION_CONVENTION,
         "message_form": message_form,
         "is_contact": response.action == Action.CONTACT,
         "sent": sent,
         "runs": [
-            (run, run.trials and Tally(run.hits or 0, run.trials))
+            (run, Tally(run.hits or 0, run.trials) if run.trials else None)
             for run in runs.order_by("-pk")[:3]
         ],
         "note_form": NoteForm(),
-        "object_form": found.other_number and _object_form(found),
+        "object_form": _object_form(found) if found.other_number else None,
         "trail": AuditEntry.about(found),
     }
     if latest:
         context["figures"]["plane"] = figures.plane_figure(latest)
-        # Once the operator has been told, we may do what we can ourselves too.
+        # After the operator has been told, the attitude is offered too.
         if (response.action == Action.ATTITUDE or sent or accepted) and suits_attitude(latest)[0]:
             context["recommendation"] = attitudes.recommend(found, latest)
             context["figures"]["attitude"] = figures.attitude_figure(found.satellite.shape, latest)

@@ -61,7 +61,12 @@ def trend_figures(history: Sequence[Assessment]) -> dict[str, Figure]:
     }
     return {
         "pc": chart(
-            traces(pcs), "Pc (1e-12 or less at the foot)", True, shapes=lines, yaxis=axis, **shared
+            traces(pcs),
+            "Pc (plotted no lower than 1e-12)",
+            True,
+            shapes=lines,
+            yaxis=axis,
+            **shared,
         ),
         "miss": chart(
             traces([round(one.miss_m, 1) for one in history]),
@@ -84,7 +89,7 @@ def plane_figure(assessment: Assessment) -> Figure:
         y, x = points_m.round(3).tolist()
         return go.Scatter(x=x, y=y, name=name, **{"mode": "lines", "hoverinfo": "name", **style})
 
-    estimate = " (estimate)" * bool(assessment.estimates)
+    estimate = " (estimate)" if assessment.estimates else ""
     traces = [
         curve(
             centre_m + 3 * sigmas_m * circle, "3\u03c3", line={"color": COLOURS[0], "dash": "dot"}
@@ -96,7 +101,7 @@ def plane_figure(assessment: Assessment) -> Figure:
             mode="markers",
             marker={"symbol": "x", "color": COLOURS[0], "size": 9},
         ),
-        # The line keeps it visible where it is smaller than a pixel.
+        # The outline keeps the hard body visible where it is smaller than a pixel.
         curve(
             assessment.radius_m * circle,
             "Hard body",
@@ -111,13 +116,13 @@ def plane_figure(assessment: Assessment) -> Figure:
         traces,
         "Minor axis (m)",
         hovermode="closest",
-        xaxis={"title": "Major axis (m), on another scale", "range": x},
+        xaxis={"title": "Major axis (m), at a different scale", "range": x},
         yaxis={"range": y},
     )
 
 
 def attitude_figure(shape: Shape, assessment: Assessment) -> Figure:
-    """The box that has the satellite's three faces, in its radial, along-track and normal axes."""
+    """Draws a box with the satellite's three faces, in radial, along-track and cross-track axes."""
     states = assessment.encounter.states_eme2000
     axes, faces = rtn_from_inertial(states[0]), faces_m2(shape)
     turn = scipy.spatial.transform.Rotation.from_quat(least_area_attitude(shape, states))
@@ -140,10 +145,10 @@ def attitude_figure(shape: Shape, assessment: Assessment) -> Figure:
     z, x, y = corners.T.round(4).tolist()
     traces = [
         go.Mesh3d(x=x, y=y, z=z, alphahull=0, flatshading=True, color=COLOURS[5], hoverinfo="skip"),
-        ray((states[0] - states[1])[3:], "It comes from here", COLOURS[1]),
+        ray((states[0] - states[1])[3:], "Towards the other object", COLOURS[1]),
         ray(states[0, 3:], "Our motion", COLOURS[2]),
     ]
-    titles = {"xaxis": "Along (m)", "yaxis": "Cross (m)", "zaxis": "Up (m)"}
+    titles = {"xaxis": "Along-track (m)", "yaxis": "Cross-track (m)", "zaxis": "Radial (m)"}
     scene: dict[str, Any] = {
         axis: {"title": title, "range": [-reach_m, reach_m], "nticks": 4, "gridcolor": GREY}
         for axis, title in titles.items()

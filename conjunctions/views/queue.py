@@ -49,7 +49,7 @@ def queue(request: HttpRequest) -> HttpResponse:
         (
             one,
             response_to(one, profiles.get(one.pk)),
-            hasattr(one, "attitude") and outdated(one, one.attitude),
+            outdated(one, one.attitude) if hasattr(one, "attitude") else "",
         )
         for one in page
     ]
@@ -75,14 +75,16 @@ def screening(request: HttpRequest) -> HttpResponse:
     context = {
         "screening": latest,
         "coverage": warnings,
-        "volume": latest and Volume(*latest.volume_m),
+        "volume": Volume(*latest.volume_m) if latest else None,
         "page": page_of(request, gaps_of(latest)[0] if latest else [], 50),
         "feeds": [known.get(one.name) or Feed(one.name) for one in feeds.sources()],
         "ephemerides": OutsideEphemeris.newest()
         .filter(stop__gt=now)
         .defer("packed")
         .order_by("-id")[:20],
-        "trials": RequestedScreening.objects.select_related("token").order_by("-id")[:10],
+        "requested_screenings": RequestedScreening.objects.select_related("token").order_by("-id")[
+            :10
+        ],
     }
     return render(request, "conjunctions/screening.html", context)
 

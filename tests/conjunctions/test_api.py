@@ -45,14 +45,14 @@ def test_an_operator_gets_cdms_that_no_one_else_sees(client, tmp_path, notation)
     assert not OutsideEphemeris.objects.exists()
 
 
-def test_a_trial_burn_lifts_the_orbit_as_hills_equations_say(client):
+def test_a_candidate_burn_lifts_the_orbit_as_hills_equations_say(client):
     def post(query):
         return client.post(
             f"/api/v1/screenings/?{query}", Intruder().oem(), "text/plain", headers=theirs
         )
 
     theirs = headers("screening")
-    # Half an orbit of 95.7 minutes ahead, 0.1 m/s raises it by 4 dv / n.
+    # Half an orbit of 95.7 minutes later, a burn of 0.1 m/s has raised the object by 4 dv / n.
     results = post("burn_time=2024-03-05T11:12:09Z&along_m_s=0.1").json()["results"]
     [cdm] = [one["cdm"] for one in results if one["tca"][11:15] in ("11:5", "12:0")]
     first, second = (one.state[:3] for one in read_any(Document("cdm", cdm)).messages[0].parties)

@@ -99,14 +99,16 @@ def test_a_satellites_own_catalog_entry_is_no_threat(first):
     assert (Screening.objects.last().object_count, Assessment.objects.count()) == (1, 0)
 
 
-def test_silence_is_never_an_all_clear_unless_screening_was_whole(admin_client, clock, monkeypatch):
+def test_an_empty_queue_has_a_warning_unless_screening_was_complete(
+    admin_client, clock, monkeypatch
+):
     def queue():
         return admin_client.get("/staff/conjunctions/").text
 
     assert "no recent outside catalog" in queue()
     load(FAR.tle(), tles="catalog")
     cycle_at(LATER)
-    assert "no all clear" not in queue()
+    assert "Screening is incomplete" not in queue()
     assert "No open event" in queue()
     clock(NOW + timedelta(hours=3))
     assert "The screening is stale" in queue()
@@ -211,7 +213,7 @@ def test_a_neighbour_is_not_taken_for_a_satellite_whose_number_is_known(first):
     assert own_numbers(first) & {30005, 43001} == {43001}
 
 
-def test_an_old_orbit_of_ours_is_a_doubt_and_staff_are_told(clock):
+def test_an_old_orbit_of_ours_is_a_coverage_warning_and_staff_are_told(clock):
     AlertChannel.objects.create(destination="ops@example.org", topics=["site"])
     clock(later := NOW + timedelta(days=4))
     cycle_at(later)
@@ -285,8 +287,8 @@ def test_a_cdm_with_an_inactive_satellite_of_ours_is_an_event_of_the_active_one(
     )
 
 
-def test_a_catalog_with_many_gaps_is_no_all_clear():
+def test_a_catalog_with_many_gaps_gives_a_coverage_warning():
     load(FAR.tle(), Intruder().tle(), tles="catalog")
     OutsideElements.objects.filter(catalog_number=30001).update(epoch=NOW - timedelta(days=40))
     cycle_at(LATER)
-    assert coverage_warnings(LATER)[1] == ["1 outside objects were not wholly screened."]
+    assert coverage_warnings(LATER)[1] == ["1 outside objects were not fully screened."]

@@ -32,7 +32,7 @@ def each_minute(count, start=NOW):
 
 @pytest.fixture
 def provider(settings):
-    """Answers by the first word that it finds in the path."""
+    """The server answers by the first word that it finds in the path."""
     answers = {"gp": (200, ELEMENTS), "satcat": (200, SATCAT)}
     with web_server(lambda r: next(answers[word] for word in answers if word in r.path)) as server:
         settings.DOVECOTE_PROVIDER_URLS = {"CelesTrak": server.url, "Space-Track": server.url}

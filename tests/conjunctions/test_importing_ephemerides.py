@@ -59,7 +59,7 @@ def test_a_what_if_never_replaces_the_operational_ephemeris(case, old, new):
     [report] = load(text)
     assert in_use() == {90001: timedelta(minutes=30)}
     assert "does not replace the operational one" in report.notes[-1]
-    # A trial screening takes its orbit from this function.
+    # A requested screening takes its orbit from this function.
     document = Document("in", text)
     assert usable_orbit(document, read_any(document)).tables
 

@@ -75,12 +75,16 @@ def test_an_accepted_attitude_enters_the_timeline_and_newer_data_can_outdate_it(
 def test_a_clash_is_shown_and_high_drag_gives_way_only_when_told_to(admin_client):
     load("satellite,start,end,mode\n0A01,2024-03-05T08:00Z,2024-03-05T20:00Z,high_drag\n")
     event = event_of(Intruder())
-    assert "It clashes" in page(admin_client, event).text
+    assert "This attitude clashes" in page(admin_client, event).text
     accept(admin_client, event)
     assert AttitudeWindow.objects.count() == 1
     accept(admin_client, event, interrupt="on")
-    before, held, after = AttitudeWindow.objects.all()
-    assert (before.end, held.mode, held.end) == (held.start, "minimum_area", after.start)
+    before, attitude, after = AttitudeWindow.objects.all()
+    assert (before.end, attitude.mode, attitude.end) == (
+        attitude.start,
+        "minimum_area",
+        after.start,
+    )
 
 
 def test_an_attitude_that_cannot_be_uploaded_in_time_is_refused(admin_client):

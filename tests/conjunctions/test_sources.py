@@ -51,7 +51,7 @@ def own_tle(number, **changes):
     return write_tle(ElementSet(number, replace(published().elements, **changes), "OBJECT A"))
 
 
-def doubts():
+def warning_text():
     return " ".join(coverage_warnings(LATER)[1])
 
 
@@ -81,10 +81,10 @@ def test_a_tle_that_is_only_guessed_to_be_ours_is_named_in_a_notice_until_confir
     Satellite.objects.filter(hardware_id="0A01").update(norad_id=None)
     load(own_tle(30005), FAR.tle(), tles="catalog")
     cycle_at(LATER)
-    assert ("30005 for 0A01" in doubts(), Event.objects.count()) == (True, 0)
+    assert ("30005 for 0A01" in warning_text(), Event.objects.count()) == (True, 0)
     Satellite.objects.filter(hardware_id="0A01").update(norad_id=30005)
     cycle_at(LATER)
-    assert (doubts(), Event.objects.count()) == ("", 0)
+    assert (warning_text(), Event.objects.count()) == ("", 0)
 
 
 def test_a_dead_satellites_tle_is_not_taken_silently_for_an_unnumbered_one():
@@ -92,7 +92,7 @@ def test_a_dead_satellites_tle_is_not_taken_silently_for_an_unnumbered_one():
     Satellite.objects.filter(hardware_id="S3").update(norad_id=30005)
     load(own_tle(30005), FAR.tle(), tles="catalog")
     cycle_at(LATER)
-    assert "30005 for 0A01" in doubts()
+    assert "30005 for 0A01" in warning_text()
 
 
 def test_a_tle_under_our_number_that_weaves_2_km_across_our_path_is_screened():
@@ -107,7 +107,7 @@ def test_a_swap_with_a_stranger_screens_the_stranger_and_not_ourselves():
     load(impostor.tle(), own_tle(30005), tles="catalog")
     cycle_at(LATER)
     assert set(Event.objects.values_list("other_number", flat=True)) == {43001}
-    assert "30005 for 0A01" in doubts()
+    assert "30005 for 0A01" in warning_text()
 
 
 def test_a_cdm_under_a_swapped_number_goes_to_the_satellite_that_it_describes():
@@ -234,7 +234,7 @@ def test_an_event_that_has_mattered_is_followed_beyond_the_wide_search(is_slow):
     event = event_with(intruder)
     assert event.level > Level.LOW
 
-    # It is now 15 km ahead. The slow one keeps drifting away, so it has no closest approach.
+    # The object is now 15 km ahead. A slow one keeps drifting away, so it has no closest approach.
     class Moved(Intruder):
         def states(self):
             [ahead] = published("0505").orbit().states(np.array([self.tca_tt_s + 2]))

@@ -11,7 +11,7 @@ from tests.conjunctions.analysis.test_risk import head_on
 
 
 def shadows_m2(shape, rotations, direction):
-    """Of the box that has these faces, as the convex hull of its projected corners."""
+    """Returns the areas of the convex hulls of the projected corners of a box with these faces."""
     faces = np.array([shape.minimum_area_m2, shape.low_drag_area_m2, shape.high_drag_area_m2])
     corners = np.array([*product((0, 1), repeat=3)]) * np.sqrt(faces.prod()) / faces
     screen = np.linalg.svd(direction[None])[2][1:]

@@ -16,7 +16,7 @@ from validation.flights import NOW_TT_S
 
 
 def head_on(miss_m, sigma_m, radius_m):
-    """With a round covariance, for which the probability has a closed form."""
+    """The encounter has a round covariance, for which the probability has a closed form."""
     states = np.array([[7e6, 0, 0, 0, 7546, 0], [7e6 + miss_m, 0, 0, 0, -5336, 5336.0]])
     covariance = np.diag([*[sigma_m**2 / 2] * 3, *[1e-6] * 3])
     return Encounter(NOW_TT_S, states, np.array([covariance, covariance]), radius_m)
@@ -93,7 +93,7 @@ def test_operators_messages_give_their_own_miss_and_the_issuers_pc_beside_ours(d
     lines = run("assess", *(folder / name for name in names)).stdout.splitlines()
     as_json, as_kvn, ion = map(json.loads, lines)
     assert (as_json["miss_m"], as_kvn["miss_m"]) == pytest.approx((974, 912), abs=1)
-    # FIELD.md gives both: the issuer's fits a square.
+    # FIELD.md gives both values. The issuer's value matches a square hard body.
     assert (ion["pc_2d"], ion["pc_issuer"]) == pytest.approx((3.50e-3, 4.45e-3), rel=2e-3)
 
 
@@ -102,7 +102,7 @@ def test_a_version_2_message_gives_its_radius_and_its_rtn_covariance(data, endin
     path = data / f"cdm/standard/CDMExample_issue_940.{ending}"
     [message] = read_any(read_document(path)).messages
     first = message.parties[0]
-    # As printed in the file, where a covariance in other axes follows.
+    # The expected values are printed in the file, where a covariance in other axes follows.
     assert (message.pc, first.radius_m, first.manoeuvrable) == (4.835e-5, 2.5, True)
     assert [one.covariance_rtn[0, 0] for one in message.parties] == [41.42, 1337]
     assert first.state[0] == pytest.approx(2570097.065)

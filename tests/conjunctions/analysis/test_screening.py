@@ -91,7 +91,7 @@ def test_historic_collisions_are_found(data, tmp_path, name, tca, miss_m):
 
 
 def awkward_objects():
-    """Eccentric, deep-space, decaying and co-orbiting, each with its perigee near our height."""
+    """Returns eccentric, deep-space, decaying and co-orbiting objects with perigees near ours."""
     random, objects = np.random.default_rng(5), []
     for motion in np.repeat([2.006, 2.3, 6.0, 12.0, 15.0], 40):
         eccentricity = 1 - (motion / 15.2) ** (2 / 3) + random.uniform(0, 0.002)
@@ -118,9 +118,9 @@ def awkward_objects():
 
 
 def minima_by_brute_force(primaries, objects, within_m):
-    """python-sgp4 every two seconds, with a parabola through each least squared distance.
+    """Runs python-sgp4 every two seconds, with a parabola through each least squared distance.
 
-    The last figure of each is its depth below the lower of the maxima beside it.
+    The last value of each minimum is its depth below the lower of the maxima beside it.
     """
     seconds, found = np.arange(0, SPAN_S + 1, 2.0), []
     satrecs: list[Satrec] = [one.satrec() for one in (*primaries, *objects)]
@@ -157,7 +157,7 @@ def test_no_kind_of_orbit_slips_through():
     gaps = abs(np.array(ours)[:, None] - np.array(expected)[:, :4])
     same = (gaps <= [0, 0, 2, 1]).all(axis=2)
     assert (same.sum(axis=1) == 1).all()
-    # A dip of under a centimetre, on a slope that goes on falling, is no approach of its own.
+    # A dip of under a centimetre, on a slope that goes on falling, is not a separate approach.
     assert same.any(axis=0)[np.array(expected)[:, 4] > 0.01].all()
 
 
