@@ -20,7 +20,7 @@ class LeadAccuracy:
     count: int
     median_m: float
     worst_m: float
-    # The median of what those predictions gave as their 1 sigma.
+    # `sigma_m` is the median of the 1 sigma values that those predictions stated.
     sigma_m: float
 
 
@@ -32,7 +32,7 @@ class Accuracy:
 
 
 def measured_accuracy(satellite: Satellite) -> Accuracy | None:
-    """Against GPS where there is any. Predictions that were later withdrawn count too."""
+    """Compares with GPS where there is any. Predictions that were later withdrawn count too."""
     latest = satellite.forecasts.aggregate(latest=Max("start"))["latest"]
     if latest is None:
         return None

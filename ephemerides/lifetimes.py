@@ -36,7 +36,7 @@ def update_lifetime(ephemeris: Ephemeris) -> None:
 
 
 def fresh_lifetimes(as_of: datetime) -> set[int]:
-    """The keys of the satellites that need no new one."""
+    """Returns the keys of the satellites that need no new lifetime."""
     span = as_of - GOOD_FOR, as_of + GOOD_FOR
     fresh = Lifetime.objects.filter(as_of__range=span, solution__withdrawn="")
     return set(fresh.values_list("pk", flat=True))

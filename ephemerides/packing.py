@@ -20,7 +20,7 @@ _UNITS = np.concatenate([_STATE_UNITS, _STATE_UNITS[_ROWS]])
 
 
 def pack(states: Floats, covariances: Floats) -> bytes:
-    """States (n, 6) and covariances (n, 6, 6), in metres and seconds."""
+    """The states are (n, 6) and the covariances (n, 6, 6), in metres and seconds."""
     values = np.hstack([states, square_root(covariances)[:, _ROWS, _COLUMNS]]) / _UNITS
     if not (abs(values) < 2**56).all():
         raise ValueError("The ephemeris holds a value that is not finite.")
@@ -29,7 +29,8 @@ def pack(states: Floats, covariances: Floats) -> bytes:
     counts[diagonal] = np.maximum(counts[diagonal], 1)
     for _ in range(_DIFFERENCES):
         counts = np.diff(counts, prepend=0)
-    # Sign to the lowest bit, then like bytes together: most planes are all zero.
+    # The sign moves to the lowest bit, and bytes are grouped by significance. Most groups are then
+    # all zero.
     unsigned = np.ascontiguousarray((counts << 1) ^ (counts >> 63))
     return _VERSION + zlib.compress(unsigned.view(np.uint8).reshape(-1, 8).T.tobytes(), 4)
 
@@ -42,7 +43,7 @@ def unpack(packed: bytes) -> tuple[Floats, Floats]:
     values = _columns(packed, len(_UNITS))
     factors, terms = np.zeros((6, 6, len(values))), np.empty((len(values), 6, 6))
     factors[_ROWS, _COLUMNS] = values.T[6:]
-    # Not a matrix product, whose last bits differ between processors: published bytes must not.
+    # A matrix product's last bits differ between processors, which would change published bytes.
     for row, column in zip(_ROWS, _COLUMNS, strict=True):
         products = (factors[row, k] * factors[column, k] for k in range(column + 1))
         terms[:, row, column] = terms[:, column, row] = sum(products)

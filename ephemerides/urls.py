@@ -23,7 +23,7 @@ _PUBLICATION = rf"^publications/(?P<slug>{PUBLICATION_SLUG})/"
 
 
 def _files(names: str) -> list[URLPattern]:
-    """The same at the top, for the latest, and under each publication's own address."""
+    """The same routes serve the latest files at the root, and each publication's at its address."""
     return [
         path("manifest.json", downloads.manifest, name=f"{names}manifest"),
         path("SHA256SUMS", downloads.checksums, name=f"{names}checksums"),
@@ -59,7 +59,7 @@ urlpatterns = [
     path("api/v1/schema/", guides.schema, name="api-schema"),
     path("api/v1/", include(router.urls)),
     re_path(r"^(?:NORAD/elements/)?gp\.php$", gp.query),
-    # The names on Planet's server.
+    # The next four routes copy the file names on Planet's server.
     re_path(rf"^{_PREFIX}{_DAY}\.states$", downloads.fleet_file, {"kind": "state"}),
     re_path(rf"^{_PREFIX}_mc{_DAY}\.tle$", downloads.fleet_file, {"kind": "tle"}),
     path("18SPCS_matches_v1.txt", status_tables.matches),

@@ -31,11 +31,11 @@ class PageQuery(Query):
     page = serializers.RegexField(
         r"^([1-9][0-9]{0,8}|last)$",
         required=False,
-        help_text="From 1, or last",
+        help_text="A page number from 1, or last",
         error_messages={"invalid": "Expected a number from 1, or last."},
     )
     page_size = serializers.IntegerField(
-        min_value=1, required=False, help_text="500 unless given, and at most 2000"
+        min_value=1, required=False, help_text="Results per page: 500 by default, 2000 at most"
     )
 
 
@@ -44,7 +44,7 @@ class AtQuery(Query):
 
 
 def publication_at(moment: datetime | None) -> Publication | None:
-    """The current one if there is no time."""
+    """Returns the current publication if no time is given."""
     if moment is None:
         return Publication.current()
     if (publication := Publication.at(moment)) is None:
@@ -61,7 +61,7 @@ class PublicView(GenericAPIView):
         return super().handle_exception(Gone(str(exc)) if isinstance(exc, ExpiredError) else exc)
 
     def dispatch(self, request: HttpRequest, *args: Any, **kwargs: Any) -> Any:
-        """With an ETag and gzip, which the pages that hold a CSRF token must not have."""
+        """Adds an ETag and gzip here, because pages with a CSRF token must not have them."""
         respond = super().dispatch
 
         def rendered(request: HttpRequest) -> HttpResponse:

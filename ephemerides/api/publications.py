@@ -15,10 +15,14 @@ from odcore.web.api_parts import MomentField, errors
 
 class PublicationSerializer(serializers.ModelSerializer[Publication]):
     id = serializers.CharField(source="slug")
-    satellites = serializers.IntegerField(source="published_count", help_text="With an orbit")
+    satellites = serializers.IntegerField(
+        source="published_count", help_text="The number of satellites that have an orbit"
+    )
     url = serializers.SerializerMethodField(help_text="Add a file's name for its permanent address")
     manifest = serializers.SerializerMethodField()
-    files = serializers.SerializerMethodField(help_text="The whole fleet's")
+    files = serializers.SerializerMethodField(
+        help_text="The addresses of the files for the whole fleet"
+    )
 
     class Meta:
         model = Publication
@@ -37,20 +41,22 @@ class PublicationSerializer(serializers.ModelSerializer[Publication]):
 
 
 class HistoryQuery(PageQuery, AtQuery):
-    since = MomentField(required=False, help_text="Only those made at or after this time")
-    until = MomentField(required=False, help_text="Only those made at or before this time")
+    since = MomentField(required=False, help_text="Only publications made at or after this time")
+    until = MomentField(required=False, help_text="Only publications made at or before this time")
 
 
 @extend_schema_view(
     list=extend_schema(
         summary="List publications",
-        description="Newest first. With `at`, only the one that was public at that time.",
+        description="The newest is first. With `at`, lists only the one public at that time.",
         parameters=[HistoryQuery],
         responses={200: PublicationSerializer(many=True), **errors(400, 404, 429)},
     ),
     retrieve=extend_schema(
         summary="One publication",
-        parameters=[OpenApiParameter("slug", str, "path", description="Its id, or latest")],
+        parameters=[
+            OpenApiParameter("slug", str, "path", description="A publication id, or latest")
+        ],
         responses={200: PublicationSerializer, **errors(404, 429)},
     ),
 )

@@ -22,9 +22,10 @@ _ROUND_OFF_S = 1e-6
 
 
 class SpanQuery(AtQuery):
-    start = InstantField(required=False, help_text="The start of the ephemeris unless given")
+    start = InstantField(required=False, help_text="By default, the start of the ephemeris")
     stop = InstantField(
-        required=False, help_text="Unless given, a day after the start, or the end if sooner"
+        required=False,
+        help_text="By default, a day after the start, or the end of the ephemeris if sooner",
     )
 
 
@@ -35,19 +36,24 @@ class _FrameField(serializers.ChoiceField):
 
 class StatesQuery(SpanQuery):
     step_s = FiniteField(
-        default=60.0, min_value=0.001, max_value=1e6, help_text=f"At most {MOST_STATES:,} states"
+        default=60.0,
+        min_value=0.001,
+        max_value=1e6,
+        help_text=f"The time between states. A request may give at most {MOST_STATES:,} states.",
     )
     frame = _FrameField(
         OUTPUT_FRAMES,
         default="EME2000",
         error_messages={"invalid_choice": f"Expected one of {', '.join(OUTPUT_FRAMES)}."},
     )
-    covariance = serializers.BooleanField(default=False, help_text="Add each state's, in RTN")
+    covariance = serializers.BooleanField(
+        default=False, help_text="Add each state's covariance, in RTN"
+    )
 
 
 class PassesQuery(SpanQuery):
     latitude_deg = FiniteField(min_value=-90, max_value=90, help_text="WGS 84")
-    longitude_deg = FiniteField(min_value=-180, max_value=360, help_text="East")
+    longitude_deg = FiniteField(min_value=-180, max_value=360, help_text="Positive to the east")
     height_m = FiniteField(default=0.0, min_value=-500, max_value=50e3)
     min_elevation_deg = FiniteField(default=0.0, min_value=-5, max_value=90)
 
@@ -59,7 +65,9 @@ class _Sampled(serializers.Serializer[dict[str, Any]]):
     start = serializers.DateTimeField()
     stop = serializers.DateTimeField()
     cautions = serializers.ListField(child=serializers.CharField(), help_text="Status labels")
-    comments = serializers.ListField(child=serializers.CharField(), help_text="As in the OEM")
+    comments = serializers.ListField(
+        child=serializers.CharField(), help_text="The comments of the OEM"
+    )
 
 
 class StateSerializer(serializers.Serializer[dict[str, Any]]):
@@ -85,7 +93,9 @@ class OverflightSerializer(serializers.Serializer[dict[str, Any]]):
     peak_elevation_deg = serializers.FloatField(help_text="Geometric: without refraction")
     rise_azimuth_deg = serializers.FloatField()
     set_azimuth_deg = serializers.FloatField()
-    cut_short = serializers.BooleanField(help_text="It is under way at the start or the stop")
+    cut_short = serializers.BooleanField(
+        help_text="The pass is in progress at the start or stop time"
+    )
 
 
 class OverflightsSerializer(_Sampled):
@@ -96,7 +106,10 @@ def states_of(entry: Entry, ephemeris: Ephemeris, query: dict[str, Any]) -> dict
     orbit, (start_tt_s, stop_tt_s) = ephemeris.orbit(), _span(ephemeris, query)
     span_s = stop_tt_s - start_tt_s
     if span_s - 1e-3 > query["step_s"] * (MOST_STATES - 1):
-        problem = f"That is more than {MOST_STATES:,} states. Take a longer step or a shorter span."
+        problem = (
+            f"The request is for more than {MOST_STATES:,} states. "
+            "Use a longer step or a shorter span."
+        )
         raise ValidationError({"step_s": [problem]})
     tt_s = steps_over(start_tt_s, span_s, query["step_s"])
     orientation = current_environment().orientation
@@ -138,7 +151,7 @@ def passes_of(entry: Entry, ephemeris: Ephemeris, query: dict[str, Any]) -> dict
 
 def _span(ephemeris: Ephemeris, query: dict[str, Any]) -> tuple[float, float]:
     first_tt_s, last_tt_s = map(tt_from_datetime, (ephemeris.start, ephemeris.stop))
-    outside = f"The ephemeris covers {iso_z(first_tt_s)} to {iso_z(last_tt_s)}, and no more."
+    outside = f"The ephemeris covers only {iso_z(first_tt_s)} to {iso_z(last_tt_s)}."
     wrong = {
         name: [outside]
         for name in ("start", "stop")

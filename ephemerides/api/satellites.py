@@ -34,7 +34,7 @@ _FILTERS = {
     "flock": "flock__name__iexact",
 }
 _IDENTIFIER = OpenApiParameter(
-    "hardware_id", str, "path", description="Or else a catalog number, a COSPAR id or a name"
+    "hardware_id", str, "path", description="A hardware id, a catalog number, a COSPAR id or a name"
 )
 
 
@@ -55,10 +55,16 @@ class OrbitSerializer(serializers.Serializer[Entry]):
     attitude_windows = serializers.ListField(
         source="ephemeris.attitude_windows", child=serializers.CharField()
     )
-    cautions = serializers.SerializerMethodField(help_text="Status labels; none if all is well")
+    cautions = serializers.SerializerMethodField(
+        help_text="Status labels; empty if there is no concern"
+    )
     warnings = serializers.SerializerMethodField()
-    files = serializers.SerializerMethodField(help_text="Always the latest")
-    permanent_files = serializers.SerializerMethodField(help_text="Always this publication's")
+    files = serializers.SerializerMethodField(
+        help_text="Addresses that always give the latest files"
+    )
+    permanent_files = serializers.SerializerMethodField(
+        help_text="Addresses that always give this publication's files"
+    )
 
     def get_solution_age_s(self, entry: Entry) -> int:
         assert entry.ephemeris is not None
@@ -109,14 +115,14 @@ class SatelliteSerializer(serializers.ModelSerializer[Satellite]):
         entry = _entry_of(satellite)
         if entry is None or entry.ephemeris is None:
             return None
-        # One for the whole list, because making its fields takes longer than using them.
+        # The whole list shares one serializer, because making its fields is slower than using them.
         if "orbits" not in self.context:
             self.context["orbits"] = OrbitSerializer(context=self.context)
         return self.context["orbits"].to_representation(entry)
 
     def get_withheld(self, satellite: Satellite) -> str:
         entry = _entry_of(satellite)
-        return entry.withheld if entry else "It has not been in a publication yet."
+        return entry.withheld if entry else "The satellite has not been in a publication yet."
 
 
 def _text(help_text: str) -> serializers.CharField:
@@ -125,12 +131,14 @@ def _text(help_text: str) -> serializers.CharField:
 
 class FleetQuery(PageQuery):
     q = _text("Any part of a name, an id or a flock, or a whole catalog number")
-    hardware_id = _text("In either letter case")
+    hardware_id = _text("A hardware id, in upper or lower case")
     norad_id = serializers.IntegerField(required=False, min_value=1, max_value=999_999_999)
-    cospar_id = _text("Or its beginning, such as a launch")
-    name = _text("Any part of it")
-    flock = _text("Its whole name")
-    published = serializers.BooleanField(required=False, help_text="Whether it has an orbit")
+    cospar_id = _text("A COSPAR id or its beginning, such as a launch")
+    name = _text("Any part of a satellite's name")
+    flock = _text("The whole name of a flock")
+    published = serializers.BooleanField(
+        required=False, help_text="Whether the satellite has an orbit"
+    )
 
 
 @extend_schema_view(
@@ -173,7 +181,7 @@ class SatelliteViewSet(PublicView, viewsets.ReadOnlyModelViewSet[Satellite]):
         satellites = _with_entries(satellites, publication_at(at))
         found = identified_by(satellites, self.kwargs["hardware_id"])
         if len(found) > 1:
-            problem = f"It could be {' or '.join(map(str, found))}. Give one of those."
+            problem = f"This could mean {' or '.join(map(str, found))}. Give one hardware id."
             raise ValidationError({"hardware_id": [problem]})
         if not found:
             raise NotFound("No satellite has that hardware id, catalog number, COSPAR id or name.")

@@ -17,14 +17,17 @@ class SubscriptionForm(forms.ModelForm):
         label="SFTP password or private key",
         required=False,
         widget=forms.Textarea({"rows": 2, "autocomplete": "off"}),
-        help_text="It is never shown again. Left blank, the stored one stays.",
+        help_text="The secret is never shown again. Leave this blank to keep the stored one.",
     )
     formats = forms.MultipleChoiceField(
         label="Files for each satellite",
         required=False,
         choices=[(name, kind.label) for name, kind in KINDS.items() if kind.expires],
         widget=forms.CheckboxSelectMultiple,
-        help_text="The fleet's TLEs, OMMs and states always go. A webhook gets addresses instead.",
+        help_text=(
+            "The fleet's TLEs, OMMs and states are always sent. "
+            "A webhook gets addresses instead of files."
+        ),
     )
     field_order = ["name", "method", "destination", "login", "host_key", "formats", "active"]
 

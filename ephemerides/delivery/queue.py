@@ -38,22 +38,22 @@ def dispatch_deliveries(now: datetime) -> None:
 
 
 def deliver(subscription_id: int, now: datetime) -> None:
-    """The newest that is due. One at a time, so a slow subscriber holds one worker at most."""
+    """Sends the newest due delivery. The lock keeps a slow subscriber to one worker."""
     due = Delivery.objects.filter(
         is_due(now),
         subscription=subscription_id,
         subscription__active=True,
         publication__set_aside=False,
     )
-    with session_lock(f"subscription {subscription_id}", wait=False) as held:
-        delivery = due.order_by("publication").last() if held else None
+    with session_lock(f"subscription {subscription_id}", wait=False) as is_locked:
+        delivery = due.order_by("publication").last() if is_locked else None
         went_well = delivery is not None and _attempt(delivery, now)
     if went_well and due.exists():
         nudge("ephemerides.tasks.deliver", subscription_id)
 
 
 def _attempt(delivery: Delivery, now: datetime) -> bool:
-    # Counted as a failure beforehand, in case it kills the worker.
+    # The attempt is counted as a failure in advance, in case it kills the worker.
     failures = delivery.failures + 1
     row = Delivery.objects.filter(pk=delivery.pk)
     row.update(failures=failures, due_at=retry_time(failures, now))

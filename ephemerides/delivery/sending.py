@@ -15,7 +15,7 @@ from ephemerides.publication.files import NamedFile, NoFileError
 from ephemerides.publication.manifests import checked_bytes, checksum_lines, files_of, manifest_of
 from odcore.runtime.outbound import post_signed
 
-# Well inside a task's time limit.
+# An attempt stops after this time, which is well inside a task's time limit.
 TURN_S = 60.0
 
 
@@ -30,7 +30,7 @@ def send(delivery: Delivery, now: datetime) -> str:
         return _announce(delivery, now)
     if subscription.method == Subscription.Method.FOLDER:
         return _copy(delivery, DropFolder(subscription.destination))
-    # Here, because paramiko would add a quarter of a second to the start of every command.
+    # The import is here because paramiko would add a quarter of a second to every command's start.
     from ephemerides.delivery.sftp import open_sftp
 
     with open_sftp(subscription.destination, subscription.host_key, subscription.secret) as store:
@@ -45,15 +45,15 @@ def _announce(delivery: Delivery, now: datetime) -> str:
         file["url"] = address + file["name"]
     body = json.dumps({"type": "publication", "timestamp": data["created_at"], "data": data})
     status = post_signed(subscription.destination, subscription.secret, publication.slug, body, now)
-    return f"Answered {status}."
+    return f"The server answered {status}."
 
 
 def _copy(delivery: Delivery, store: Store) -> str:
-    """The folder takes its name only when it is whole, and so does each file in it."""
+    """The folder and each file in it get their final names only when they are complete."""
     deadline, publication = time.monotonic() + TURN_S, delivery.publication
     draft, present = f".{publication.slug}.part", store.names_in(".")
     if publication.slug in present:
-        return "It was there already."
+        return "The publication was already there."
     if draft not in present:
         store.make_folder(draft)
     done, written = set(store.names_in(draft)), 0

@@ -35,7 +35,7 @@ class SftpFolder:
 
 
 def read_host_key(line: str) -> paramiko.PKey:
-    """From a line of known_hosts or of a .pub file. Raises ValueError."""
+    """Reads a line of known_hosts or of a .pub file. Raises ValueError."""
     for kind, text in pairwise(line.split()):
         with suppress(ValueError, UnknownKeyType, paramiko.SSHException):
             return paramiko.PKey.from_type_string(kind, base64.b64decode(text, validate=True))
@@ -43,7 +43,7 @@ def read_host_key(line: str) -> paramiko.PKey:
 
 
 def read_private_key(secret: str) -> paramiko.PKey | None:
-    """None if the secret is a password. Raises ValueError."""
+    """Returns None if the secret is a password. Raises ValueError."""
     if "PRIVATE KEY-----" not in secret:
         return None
     for kind in _PRIVATE_KEY_TYPES:

@@ -15,10 +15,10 @@ class Subscription(models.Model):
     name = models.CharField(max_length=64)
     method = models.CharField(max_length=8, choices=Method)
     destination = models.CharField(max_length=500)
-    # A webhook's signing key, or an SFTP password or private key.
+    # The secret is a webhook's signing key, or an SFTP password or private key.
     secret = models.TextField(blank=True)
     host_key = models.TextField(blank=True)
-    # Each satellite's files, by the keys of `KINDS`. The fleet's files always go.
+    # These keys of `KINDS` choose each satellite's files. The fleet's files are always sent.
     formats = ArrayField(models.TextField(), default=list, blank=True)
     active = models.BooleanField(default=True)
     changed_by = models.TextField()
@@ -32,7 +32,7 @@ class Subscription(models.Model):
 
     @classmethod
     def failing(cls) -> models.QuerySet["Subscription"]:
-        """Those whose latest attempt failed."""
+        """Returns the active subscriptions whose latest attempt failed."""
         attempts = DeliveryAttempt.objects.filter(delivery__subscription=models.OuterRef("pk"))
         latest = models.Subquery(attempts.order_by("-id").values("succeeded")[:1])
         return cls.objects.annotate(succeeded=latest).filter(active=True, succeeded=False)
@@ -43,7 +43,7 @@ class Delivery(models.Model):
         Subscription, models.PROTECT, db_index=False, related_name="deliveries"
     )
     publication = models.ForeignKey(Publication, models.PROTECT, related_name="deliveries")
-    # None once it has arrived, or has been given up.
+    # `due_at` is None once the delivery has arrived or has been given up.
     due_at = models.DateTimeField(null=True, blank=True, db_index=True)
     failures = models.PositiveSmallIntegerField(default=0)
     delivered_at = models.DateTimeField(null=True, blank=True)

@@ -5,7 +5,7 @@ from odcore.models import Satellite, Solution
 
 
 class Lifetime(models.Model):
-    """Years from `as_of` to re-entry. None is longer than the model looks ahead."""
+    """The years from `as_of` to re-entry. None means longer than the model looks ahead."""
 
     satellite = models.OneToOneField(Satellite, models.CASCADE, primary_key=True)
     solution = models.ForeignKey(Solution, models.PROTECT, related_name="+")
@@ -19,16 +19,18 @@ class Lifetime(models.Model):
         return f"Lifetime of {self.satellite}"
 
     def meets(self, limit_years: float) -> str:
-        """Yes for any Sun, No for none, and otherwise Depends."""
+        """Returns Yes or No if that is so for every solar activity, and otherwise Depends."""
         within = [
             years is not None and years <= limit_years
             for years in (self.active_sun_years, self.quiet_sun_years)
         ]
-        return "Yes" if all(within) else "Depends" if any(within) else "No"
+        if all(within):
+            return "Yes"
+        return "Depends" if any(within) else "No"
 
 
 class AltitudeCensus(models.Model):
-    """One row: how many tracked objects have their mean altitude in each band."""
+    """A single row that counts the tracked objects in each band of mean altitude."""
 
     as_of = models.DateTimeField()
     edges_km = ArrayField(models.FloatField())

@@ -20,7 +20,7 @@ PUBLICATION_SLUG = "[0-9]{8}T[0-9]{6}Z-[0-9]{1,15}"
 
 class ExpiredError(Exception):
     def __init__(self) -> None:
-        super().__init__("This ephemeris has expired. Its state, TLE and OMM are kept for good.")
+        super().__init__("This ephemeris has expired. Its state, TLE and OMM are still available.")
 
 
 class Ephemeris(MeanElementColumns):
@@ -32,9 +32,9 @@ class Ephemeris(MeanElementColumns):
     count = models.PositiveIntegerField()
     first_state_eme2000 = ArrayField(models.FloatField())
     reentry = models.DateTimeField(null=True, blank=True)
-    # The root sum square of the three position sigmas, a day after the start.
+    # This sigma is the root sum square of the three position sigmas, a day after the start.
     sigma_one_day_m = models.FloatField()
-    # Of the TLE from the ephemeris, over the first day.
+    # This RMS is the TLE's distance from the ephemeris over the first day.
     tle_rms_m = models.FloatField()
     space_weather = models.CharField(max_length=16)
     earth_orientation = models.CharField(max_length=16)
@@ -56,7 +56,7 @@ class Ephemeris(MeanElementColumns):
         return datetime_from_tt(tt_from_datetime(self.start) + self.step_s * (self.count - 1))
 
     def table(self) -> tuple[Floats, Floats, Floats]:
-        """Times, states in EME2000 and covariances in RTN. Raises ExpiredError."""
+        """Returns times, states in EME2000 and covariances in RTN. Raises ExpiredError."""
         return self.tt_s, *self._arrays().unpacked()
 
     def orbit(self, covariances: bool = True) -> TabulatedOrbit:
@@ -83,7 +83,7 @@ class EphemerisArrays(models.Model):
         return f"Arrays of ephemeris {self.pk}"
 
     def unpacked(self) -> tuple[Floats, Floats]:
-        """States in EME2000 and covariances in RTN."""
+        """Returns states in EME2000 and covariances in RTN."""
         return unpack(bytes(self.packed))
 
 
@@ -95,9 +95,10 @@ class Publication(models.Model):
     originator = models.TextField()
     contact = models.JSONField(default=dict, help_text="As in Contact")
     simulated = models.BooleanField()
-    # Why it was made between cycles.
+    # The note says why the publication was made between cycles.
     note = models.TextField(blank=True)
-    # It was made while the clock was ahead. Its files are still served, but it is never current.
+    # A publication made while the clock was ahead is set aside. Its files are still served, but it
+    # is never current.
     set_aside = models.BooleanField(default=False, db_default=False)
 
     def __str__(self) -> str:
@@ -105,17 +106,17 @@ class Publication(models.Model):
 
     @classmethod
     def current(cls) -> "Publication | None":
-        """By `as_of`, so that replaying the past never puts an old orbit in front of the public."""
+        """The order is by `as_of`, so that replaying the past never makes an old orbit current."""
         return cls.dated().order_by("as_of", "id").last()
 
     @classmethod
     def dated(cls) -> QuerySet["Publication"]:
-        """The publications whose times can be believed."""
+        """Returns the publications whose times can be trusted."""
         return cls.objects.filter(set_aside=False)
 
     @classmethod
     def at(cls, moment: datetime) -> "Publication | None":
-        """The one that was current then."""
+        """Returns the publication that was current at that moment."""
         return cls.dated().filter(created_at__lte=moment).order_by("as_of", "id").last()
 
     @classmethod
@@ -127,7 +128,7 @@ class Publication(models.Model):
 
     @classmethod
     def shown(cls) -> QuerySet["Publication"]:
-        """Those that have been current, which a replay behind a later one never is."""
+        """Returns the publications that have been current. A replay of an earlier time has not."""
         later = cls.dated().filter(as_of__gt=OuterRef("as_of"), pk__lt=OuterRef("pk"))
         return cls.dated().filter(~Exists(later))
 
@@ -139,7 +140,7 @@ class Publication(models.Model):
 
     @property
     def published(self) -> QuerySet["Entry"]:
-        """The entries that have an orbit."""
+        """Returns the entries that have an orbit."""
         return self.entries.exclude(ephemeris=None)
 
     @property
@@ -151,7 +152,7 @@ class Publication(models.Model):
 
     @property
     def slug(self) -> str:
-        """With the time, because a key alone is used again after a restore from backup."""
+        """The slug includes the time, because a key can be reused after a restore from backup."""
         return f"{self.created_at:%Y%m%dT%H%M%S}Z-{self.pk}"
 
     @property
@@ -160,11 +161,11 @@ class Publication(models.Model):
 
     @property
     def version(self) -> str:
-        """Unlike the key alone, this is not used again after a restore from backup."""
+        """Unlike the key alone, the version is not reused after a restore from backup."""
         return f"{self.pk}-{self.created_at.timestamp():.6f}"
 
     def is_fresh(self, now: datetime) -> bool:
-        """One that is dated far in the future shows that a clock is wrong, and is not fresh."""
+        """A publication dated far in the future shows that a clock is wrong, and is not fresh."""
         return abs(now - self.as_of) <= settings.DOVECOTE_STALE_PUBLICATION
 
 
@@ -182,11 +183,11 @@ class Entry(models.Model):
     ephemeris = models.ForeignKey(
         Ephemeris, models.PROTECT, null=True, blank=True, related_name="entries"
     )
-    # Why there is no ephemeris.
+    # This text says why the satellite is not published.
     withheld = models.TextField(blank=True)
-    # Why the newest measurements are not in it.
+    # This text says why the orbit does not use the newest measurements.
     fit_problem = models.TextField(blank=True)
-    # Why a newer solution waits for staff.
+    # This text says why a newer solution waits for staff's review.
     held = models.TextField(blank=True)
     # This warning says that identification contradicts the catalog number.
     number_warning = models.TextField(blank=True, default="", db_default="")
@@ -218,15 +219,15 @@ class Entry(models.Model):
             raise ExpiredError
 
     def cautions(self, now: datetime) -> list[str]:
-        """Why this orbit deserves less trust than usual, in a word or two each."""
-        # That module imports this one.
+        """Returns a short label for each reason to trust this orbit less than usual."""
+        # The import is here because `trust` imports this module.
         from ephemerides.publication.trust import trust_in
 
         return trust_in(self, now).labels
 
 
 class Manifest(models.Model):
-    """The checksums of a publication's files, taken once and kept for good."""
+    """The checksums of a publication's files, taken once and kept permanently."""
 
     publication = models.OneToOneField(Publication, models.PROTECT, primary_key=True)
     text = models.TextField()
@@ -236,7 +237,7 @@ class Manifest(models.Model):
 
 
 class Citation(models.Model):
-    """Keeps an ephemeris from expiring."""
+    """A reference that keeps an ephemeris from expiring."""
 
     ephemeris = models.ForeignKey(Ephemeris, models.PROTECT, related_name="citations")
     cited_by = models.TextField()
@@ -254,7 +255,7 @@ class Amendment(models.Model):
     """A satellite to be published again without waiting for the hour."""
 
     satellite = models.ForeignKey(Satellite, models.CASCADE, related_name="+")
-    # It is shown to the public.
+    # The reason is shown to the public.
     reason = models.TextField()
 
     def __str__(self) -> str:

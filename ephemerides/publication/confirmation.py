@@ -1,4 +1,4 @@
-"""When a solution that jumps from the published orbit has proved itself without staff."""
+"""The test by which a solution that jumps from the published orbit is released without staff."""
 
 from contextlib import suppress
 from datetime import datetime
@@ -22,7 +22,7 @@ _SAME_PLACE_M = 5e3
 
 
 def confirmation_of(solution: Solution, published: Solution) -> str:
-    """Why this solution overrules the published one. It is blank if it does not.
+    """Returns why this solution overrules the published one, or "" if it does not.
 
     An earlier held solution must have predicted it, without the measurements that are new in it.
     """

@@ -32,19 +32,19 @@ class NamedFile:
 @dataclass(frozen=True)
 class FileKind:
     label: str
-    # After the hardware id and an underscore.
+    # A file's name is the hardware id, an underscore and this ending.
     ending: str
     content_type: str
     render: Callable[[Entry], str]
-    # The whole fleet's in one file, if the format allows that.
+    # The next two are set if the format allows the whole fleet in one file.
     fleet_name: str = ""
     render_fleet: Callable[[Sequence[Entry]], str] | None = None
-    # Where the format prescribes a file name.
+    # `name_of` is set where the format prescribes a file name.
     name_of: Callable[[Entry], str] | None = None
 
     @property
     def expires(self) -> bool:
-        """Those with no fleet file are made from the whole ephemeris."""
+        """A kind with no fleet file is made from the whole ephemeris, and expires with it."""
         return self.render_fleet is None
 
     def file_name(self, entry: Entry) -> str:
@@ -130,5 +130,5 @@ KINDS = {
 
 
 def file_addresses(entry: Entry, folder: str = "/") -> dict[str, str]:
-    """By the keys of KINDS."""
+    """Returns the addresses of the entry's files, by the keys of KINDS."""
     return {name: folder + kind.file_name(entry) for name, kind in KINDS.items()}

@@ -1,4 +1,4 @@
-"""What stands between a new solution and the public, and staff's say over it."""
+"""The checks that a new solution must pass to be published, and staff's release and withdrawal."""
 
 from contextlib import suppress
 from datetime import datetime
@@ -37,7 +37,7 @@ class GateError(Exception):
 
 
 def vet(satellite: Satellite, as_of: datetime) -> str:
-    """Hold the newest solutions until one passes. Returns why a newer one is not in force."""
+    """Holds the newest solutions until one passes. Returns why a newer one is not in force."""
     while (solution := last_solution(satellite, as_of)) and (reason := _objection(solution)):
         Solution.objects.filter(pk=solution.pk).update(held=reason)
         forget_references(satellite, Solution.objects.filter(pk=solution.pk))
@@ -46,7 +46,7 @@ def vet(satellite: Satellite, as_of: datetime) -> str:
 
 
 def awaiting_staff() -> QuerySet[Solution]:
-    """Held solutions that no later one has overtaken, in the order of `newest_of`."""
+    """Returns the held solutions that no later one has replaced, in the order of `newest_of`."""
     standing = Solution.objects.filter(source__in=DETERMINED, withdrawn="")
     own = standing.filter(satellite=OuterRef("satellite"))
     is_same_kind, epoch_tt_s = Q(source=OuterRef("source")), OuterRef("epoch_tt_s")
@@ -67,14 +67,14 @@ def release(solution_id: int, user: str) -> None:
     if not solution.held or solution.withdrawn:
         raise GateError("That solution is no longer held.")
     if problem := covariance_problem(solution.estimate.covariance):
-        raise GateError(f"It cannot be published, because its covariance {problem}.")
+        raise GateError(f"The solution cannot be published, because its covariance {problem}.")
     Solution.objects.filter(pk=solution_id).update(held="", released_by=user)
     request_amendment([solution.satellite], "a held solution was released")
 
 
 @transaction.atomic
 def withdraw(solution: Solution, reason: str, user: str) -> int:
-    """It and all later ones, which share its measurements or were started from it."""
+    """Withdraws the solution and all later ones, which share its data or were started from it."""
     satellite = solution.satellite
     later = _standing(satellite).filter(
         Q(data_end__gt=solution.data_end) | Q(data_end=solution.data_end, pk__gte=solution.pk)
@@ -107,7 +107,7 @@ def _objection(solution: Solution) -> str:
         withdrawn_by__gt="", source=Solution.Source.FIT, data_end=solution.data_end
     )
     if solution.source == Solution.Source.FIT and refused.exists():
-        return "It has no newer measurements than a fit that staff withdrew."
+        return "The fit has no newer measurements than a fit that staff withdrew."
     published = _standing(solution.satellite).filter(
         Exists(Ephemeris.objects.filter(solution=OuterRef("pk"))),
         Q(data_end__lte=solution.data_end) | Q(epoch_tt_s__lt=solution.epoch_tt_s),
@@ -141,7 +141,7 @@ def _jump(previous: Solution, solution: Solution) -> str:
     try:
         old, new = (predict_solution(one, tt_s) for one in (previous, solution))
     except (OutsideSpanError, PropagationError):
-        # The old orbit has come down, so it could not stay up in the new one's place.
+        # The old orbit has re-entered, so it could not stay published in place of the new one.
         return ""
     jump = worst_jump(old, new, 1e3 * settings.DOVECOTE_GATE_KM)
     if jump is None or jump.sigmas <= settings.DOVECOTE_GATE_SIGMAS:

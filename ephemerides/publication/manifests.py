@@ -11,25 +11,28 @@ from ephemerides.models import ExpiredError, Manifest, Publication
 from ephemerides.publication.files import KINDS, NamedFile, NoFileError
 from odcore.runtime.locks import session_lock
 
-# The other formats hold the same numbers, and summing them too would take four times as long.
+# The other formats hold the same numbers, and their checksums would take four times as long.
 _OF_RECORD = ("oem",)
 
 
 def files_of(publication: Publication, formats: Iterable[str]) -> Iterator[NamedFile]:
-    """The fleet's files, then each satellite's. None is rendered until it is asked for."""
+    """Yields the fleet's files, then each satellite's. None is rendered until it is asked for."""
     published = publication.published
     if entries := list(published):
         for kind in KINDS.values():
             if kind.render_fleet:
                 yield NamedFile(kind.fleet_name, partial(kind.render_fleet, entries))
-    # One at a time, so that no more than one ephemeris is in memory.
+    # Entries are read one at a time, so that no more than one ephemeris is in memory.
     for entry in published.iterator():
         for kind in (KINDS[name] for name in formats):
             yield NamedFile(kind.file_name(entry), partial(kind.render, entry))
 
 
 def manifest_of(publication: Publication) -> str:
-    """JSON. A worker makes it just after publication, unless a reader asks first."""
+    """Returns the manifest as JSON.
+
+    A worker makes it after publication, unless a reader asks first.
+    """
     stored = Manifest.objects.filter(publication=publication).values_list("text", flat=True)
     if text := stored.first():
         return text
@@ -41,7 +44,7 @@ def manifest_of(publication: Publication) -> str:
 
 
 def checksum_lines(publication: Publication) -> str:
-    """As `sha256sum --check` reads them."""
+    """Returns the checksums in the format that `sha256sum --check` reads."""
     files = json.loads(manifest_of(publication))["files"]
     return "".join(f"{one['sha256']}  {one['name']}\n" for one in files)
 
@@ -51,7 +54,7 @@ class ChangedFileError(Exception):
 
 
 def checked_bytes(publication: Publication, file: NamedFile) -> bytes:
-    """Raises ChangedFileError if the manifest has another checksum for it."""
+    """Raises ChangedFileError if the manifest has another checksum for the file."""
     content = file.render().encode()
     manifest = Manifest.objects.filter(publication=publication).first()
     files = json.loads(manifest.text)["files"] if manifest else []

@@ -24,7 +24,7 @@ from odcore.orbits.timeline import windows_of
 
 SPAN_S = 7 * DAY_S
 STEP_S = 60.0
-# A storm does not concern an orbit so high that it is known better than this a day ahead.
+# An orbit whose along-track sigma a day ahead is under this limit is too high for storm warnings.
 _DRAG_MATTERS_M = 500.0
 
 

@@ -1,4 +1,4 @@
-"""Making a publication, and letting old ephemerides go."""
+"""Making a publication, and expiring old ephemerides."""
 
 import json
 import logging
@@ -58,7 +58,7 @@ def publish(
 
 
 def expire_ephemerides(now: datetime) -> None:
-    """States and TLEs stay for good, and so does whatever is current or cited."""
+    """States and TLEs are kept permanently. A current or cited ephemeris does not expire."""
     old = EphemerisArrays.objects.filter(created_at__lt=now - settings.DOVECOTE_KEEP_EPHEMERIDES)
     old = old.filter(ephemeris__citations=None)
     if current := Publication.current():
@@ -67,7 +67,7 @@ def expire_ephemerides(now: datetime) -> None:
 
 
 def amend_contradicted_numbers() -> None:
-    """Publish a satellite again if its files lack a warning that identification now calls for."""
+    """Publishes a satellite again if its files lack a warning that identification now calls for."""
     news = LatestNews.about(Publication.current())
     changed = [
         entry.satellite
@@ -79,7 +79,10 @@ def amend_contradicted_numbers() -> None:
 
 
 def _entries(publication: Publication, submissions: Sequence[Submission]) -> list[Entry]:
-    """A satellite whose entry cannot be made is withheld, unless that leaves no orbit at all."""
+    """A satellite whose entry cannot be made is not published.
+
+    If that leaves no orbit at all, the first error is raised.
+    """
     news, entries, errors = LatestNews.about(publication), [], []
     for submission in submissions:
         try:
@@ -89,8 +92,8 @@ def _entries(publication: Publication, submissions: Sequence[Submission]) -> lis
         except Exception as error:
             logger.exception("The entry of %s crashed", submission.satellite)
             errors.append(error)
-            withheld = replace(submission, ephemeris=None, withheld=_NO_ENTRY)
-            entries.append(_entry(publication, withheld, news))
+            not_published = replace(submission, ephemeris=None, withheld=_NO_ENTRY)
+            entries.append(_entry(publication, not_published, news))
     if errors and not any(entry.ephemeris for entry in entries):
         raise errors[0]
     return entries

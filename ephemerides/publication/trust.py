@@ -24,10 +24,10 @@ class Concern:
     """One reason to trust an orbit less than usual."""
 
     label: str
-    # This is the warning for the public. It is blank where the label says enough.
+    # The warning is for the public. It is blank where the label says enough.
     warning: str = ""
-    # This is set where the satellite may be far outside its covariance. It can be followed by
-    # "for 0A01 and 0A02".
+    # The fault is set where the satellite may be far outside its covariance. Its text can be
+    # followed by "for 0A01 and 0A02".
     fault: str = ""
 
 
@@ -42,7 +42,7 @@ class Trust:
 
     @property
     def warnings(self) -> list[str]:
-        """Every warning for the public, with the most serious first."""
+        """Returns every warning for the public, with the most serious first."""
         found = [one.warning for one in self.concerns if one.warning]
         if ephemeris := self.entry.ephemeris:
             found += [*ephemeris.solution.warnings, *ephemeris.warnings]
@@ -58,9 +58,9 @@ class LatestNews:
     """What the site knows now about the satellites of one publication, by their keys."""
 
     publication_id: int | None
-    # Each says why the satellite's newest solution is held.
+    # Each value says why the satellite's newest solution is held.
     held: dict[int, str]
-    # Each is the catalog number that the satellite matches, or None if it matches nothing.
+    # Each value is the catalog number that the satellite matches, or None if it matches nothing.
     matches: dict[int, int | None]
 
     @classmethod
@@ -99,7 +99,7 @@ def fleet_trust(publication: Publication, now: datetime) -> list[Trust]:
 
 
 def fault_sentences(trusts: Iterable[Trust]) -> list[str]:
-    """One sentence for each kind of fault, which names the satellites that have it."""
+    """Returns a sentence for each kind of fault, which names the satellites that have it."""
     names: dict[str, list[str]] = {}
     for trust in trusts:
         for fault in trust.faults:
@@ -108,9 +108,9 @@ def fault_sentences(trusts: Iterable[Trust]) -> list[str]:
 
 
 def warning_of_number(entry: Entry, news: LatestNews) -> str:
-    """It is blank unless identification contradicts the catalog number that this entry shows."""
+    """The warning is blank unless identification contradicts the entry's catalog number."""
     number, match = entry.norad_id, news.matches.get(entry.satellite_id, entry.norad_id)
-    # An orbit that newer measurements contradict is no witness against the catalog.
+    # An orbit that newer measurements contradict is not evidence against the catalog.
     is_contradicted = entry.held or entry.fit_problem or entry.satellite_id in news.held
     if number is None or match == number or (match is None and is_contradicted):
         return ""
@@ -152,7 +152,7 @@ def _concerns(entry: Entry, held: str, now: datetime) -> Iterator[Concern]:
         yield Concern("Unsettled fit", warning, "The fit is unsettled after a disturbance")
     # The epoch is that of the last measurement used. Excluded and rejected ones do not count.
     if (age := now - solution.epoch) > TOO_OLD:
-        warning = f"This orbit rests on data {age / OLD:.1f} days old, so it may be wrong."
+        warning = f"This orbit is based on data {age / OLD:.1f} days old, so it may be wrong."
         yield Concern("Old solution", warning, f"The orbit is over {TOO_OLD.days} days old")
     elif age > OLD:
         yield Concern("Old solution")

@@ -14,7 +14,7 @@ from ephemerides.publication.manifests import checked_bytes, files_of
 
 
 def open_archive(publication: Publication) -> BinaryIO:
-    """The first request makes it, while any others wait."""
+    """The first request makes the archive, while any other requests wait."""
     folder = settings.DOVECOTE_HOME / "downloads"
     folder.mkdir(parents=True, exist_ok=True)
     path = folder / f"{publication.version}.zip"
@@ -39,6 +39,6 @@ def _members(publication: Publication) -> Iterator[NamedFile]:
     if missing := publication.entries.filter(ephemeris=None):
         text = "".join(f"{one}: {one.withheld}\n" for one in missing)
         yield NamedFile("not_published.txt", lambda: text)
-    # One at a time, so that no more than one ephemeris is in memory.
+    # Entries are read one at a time, so that no more than one ephemeris is in memory.
     for entry in publication.published.iterator():
         yield NamedFile(KINDS["oem"].file_name(entry), partial(KINDS["oem"].render, entry))

@@ -32,9 +32,9 @@ class PublicationFeed(Feed):
         return Publication.counted(Publication.shown().order_by("-id"))[:_ITEMS]
 
     def item_title(self, item: Publication) -> str:
-        kind = ("Simulated catalog" if item.simulated else "Catalog") + ", amended," * bool(
-            item.note
-        )
+        kind = "Simulated catalog" if item.simulated else "Catalog"
+        if item.note:
+            kind += ", amended,"
         return f"{kind} as of {item.as_of:%Y-%m-%d %H:%M} UTC"
 
     def item_description(self, item: Publication) -> str:

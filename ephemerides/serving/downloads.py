@@ -29,7 +29,7 @@ from odcore.web.http import LATEST, TEXT, compressed_response, refusal
 
 _CACHE_S = 2 * 3600
 _PERMANENT = "public, max-age=31536000, immutable"
-# An empty file would tell its readers that the sky is clear.
+# This error replaces an empty file, which readers would take to mean that there are no satellites.
 _EMPTY = "This publication holds no orbit."
 
 
@@ -147,7 +147,7 @@ def _choose(request: HttpRequest, slug: str = "", day: str = "") -> _Choice:
 
 
 def _first_of(day: str) -> Publication | None:
-    """The first that was made, so that a later replay cannot change a dated file."""
+    """Returns the day's first publication, so that a later replay cannot change a dated file."""
     try:
         start = datetime.strptime(day, "%Y%m%d").replace(tzinfo=UTC)
     except ValueError:

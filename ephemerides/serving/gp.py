@@ -40,7 +40,7 @@ def _squeezed(name: str) -> str:
     return re.sub(r"[\s_-]", "", name.upper())
 
 
-# The pattern that a value must have, an example, and the test.
+# Each query has the pattern that its value must match, an example, and the test of an entry.
 _QUERIES: dict[str, tuple[str, str, Callable[[Entry, str], bool]]] = {
     "CATNR": (r"[0-9]{1,9}", "41609", _has_number),
     "INTDES": (r"\d{4}-\d{3}[A-Z]{0,3}", "2016-040", lambda e, text: e.cospar_id.startswith(text)),
@@ -82,9 +82,12 @@ def query(request: HttpRequest) -> HttpResponse:
 
 def _tles(entries: Sequence[Entry], named: bool) -> str:
     """CelesTrak's name line is the name alone, padded."""
-    return "".join(
-        f"{entry.name:<{_NAME_WIDTH}}\n" * named + entry.tle.partition("\n")[2] for entry in entries
-    )
+    lines = []
+    for entry in entries:
+        if named:
+            lines.append(f"{entry.name:<{_NAME_WIDTH}}\n")
+        lines.append(entry.tle.partition("\n")[2])
+    return "".join(lines)
 
 
 def _invalid(problem: str) -> HttpResponse:

@@ -1,4 +1,4 @@
-"""Answers a crowd that wants the same latest file, without Django or the database."""
+"""A cache that answers repeated requests for a latest file without Django or the database."""
 
 import time
 from collections.abc import Callable, Iterable
@@ -7,10 +7,10 @@ from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
 from odcore.web.http import LATEST
 
-# So late can a new publication, or a withdrawal, be.
+# A new publication, or a withdrawal, can be served this much late.
 _KEPT_S = 0.25
 _MOST_ANSWERS, _MOST_BYTES = 16, 2**24
-# All that an answer may depend on.
+# A cached answer may depend only on these parts of the request.
 _KEYS = (
     *("REQUEST_METHOD", "PATH_INFO", "QUERY_STRING", "HTTP_HOST", "HTTP_X_FORWARDED_PROTO"),
     *("HTTP_ACCEPT_ENCODING", "HTTP_ORIGIN", "HTTP_IF_NONE_MATCH", "HTTP_IF_MODIFIED_SINCE"),

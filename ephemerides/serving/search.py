@@ -8,7 +8,7 @@ from odcore.models import Satellite
 
 
 def matching(query: str, flock_path: str = "flock") -> Q:
-    """Satellites, or entries, by any part of a name or id, or by a whole catalog number."""
+    """Matches satellites or entries by any part of a name or id, or by a whole catalog number."""
     query = " ".join(query.replace("\0", "").split())
     found = Q()
     for field in ("hardware_id", "name", "cospar_id", f"{flock_path}__name"):
@@ -18,7 +18,7 @@ def matching(query: str, flock_path: str = "flock") -> Q:
 
 
 def identified_by(satellites: QuerySet[Satellite], text: str) -> list[Satellite]:
-    """By hardware id, which may look like a number; else by catalog number, COSPAR id or name."""
+    """The hardware id is tried first, because it may look like a catalog number."""
     text = " ".join(text.replace("\0", " ").split())
     number = catalog_number_of(text) or 0
     if re.fullmatch(r"[A-HJ-NP-Z][0-9]{4}", text.upper()):

@@ -17,7 +17,7 @@ _MATCH_COLUMNS = (
     "catid_supplemental"
 )
 _SHOWN_MATCHES = 3
-# Planet's readers take one match within this to be a sure one.
+# Planet's clients treat a single match within this distance as certain.
 _GOOD_MATCH_M = 5e3
 
 

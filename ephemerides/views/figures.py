@@ -23,7 +23,7 @@ from odcore.web.charts import COLOURS, GREY, chart
 
 
 def ephemeris_figures(ephemeris: Ephemeris) -> dict[str, dict[str, Any]]:
-    """A point for each orbit, because the swing within one would hide the trend."""
+    """Each orbit is one point, because the variation within an orbit would hide the trend."""
     states, covariances = ephemeris.arrays.unpacked()
     days = ephemeris.count * ephemeris.step_s / DAY_S
     orbits = max(int(days * ephemeris.mean_motion_rev_day), 1)
@@ -49,7 +49,7 @@ def ephemeris_figures(ephemeris: Ephemeris) -> dict[str, dict[str, Any]]:
 
 
 def ground_track_figure(ephemeris: Ephemeris, now: datetime) -> dict[str, Any]:
-    """Two orbits from now, or from the start if the ephemeris does not cover now."""
+    """Plots two orbits from now, or from the start if the ephemeris does not cover now."""
     tt_s, now_tt_s = ephemeris.tt_s, tt_from_datetime(now)
     is_live = tt_s[0] <= now_tt_s <= tt_s[-1]
     start_tt_s = round(now_tt_s, 3) if is_live else tt_s[0]
@@ -86,13 +86,13 @@ def ground_track_figure(ephemeris: Ephemeris, now: datetime) -> dict[str, Any]:
         xaxis={"title": "Longitude (°)", "range": [-180, 180], "dtick": 60, "zeroline": False},
         yaxis={"range": [-90, 90], "dtick": 30, "zeroline": False},
     )
-    # Put in afterwards, because Plotly would check each of its thousands of points.
+    # The coastlines are added afterwards, because Plotly would check each of thousands of points.
     figure["data"][0] |= {"x": coast_x, "y": coast_y}
     return figure
 
 
 def altitude_history_figure(satellite: Satellite) -> dict[str, Any]:
-    """A point a day."""
+    """Plots the last mean altitude of each day."""
     sources = {
         "Published": Ephemeris.objects.filter(
             solution__satellite=satellite, solution__withdrawn=""
@@ -112,7 +112,7 @@ def altitude_history_figure(satellite: Satellite) -> dict[str, Any]:
 
 
 def crowding_figure(census: AltitudeCensus | None, lifetimes: Sequence[Lifetime]) -> dict[str, Any]:
-    """Each satellite's lifetime, over the number of tracked objects at each altitude."""
+    """Plots each satellite's lifetime, over the number of tracked objects at each altitude."""
     edges_km = np.array(census.edges_km if census else [])
     ranges = np.array(
         [(one.active_sun_years, one.mean_sun_years, one.quiet_sun_years) for one in lifetimes],
@@ -171,7 +171,7 @@ def crowding_figure(census: AltitudeCensus | None, lifetimes: Sequence[Lifetime]
 
 @cache
 def _coastlines() -> tuple[list[float | None], ...]:
-    """Longitudes and latitudes, with None between one line and the next."""
+    """Returns longitudes and latitudes, with None between one line and the next."""
     text = gzip.decompress((files("ephemerides") / "data" / "coastlines.txt.gz").read_bytes())
     lines = [[*map(float, line.split()), None, None] for line in text.splitlines()]
     return tuple([value for line in lines for value in line[axis::2]] for axis in (0, 1))

@@ -89,7 +89,7 @@ def responsibility(request: HttpRequest) -> HttpResponse:
         "rows": [(one, [(limit, one.meets(limit)) for limit in (25, 5)]) for one in page],
         "oldest": min((one.as_of for one in lifetimes), default=None),
         "census": census,
-        "tracked": census and sum(census.counts),
+        "tracked": sum(census.counts) if census else None,
         "figure": figures.crowding_figure(census, lifetimes),
     }
     return render(request, "ephemerides/responsibility.html", context)

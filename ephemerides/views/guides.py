@@ -68,13 +68,18 @@ def _operation(path: str, method: str, details: Schema) -> Schema:
 
 
 def _fields(shape: Schema, prefix: str = "") -> list[tuple[str, str, str]]:
-    """Name, type and meaning, with nested ones after their parent."""
+    """Returns each field's name, type and meaning, with nested fields after their parent."""
     rows = []
     for name, field in _resolved(shape).get("properties", {}).items():
         inner = _resolved(field)
-        kind = str(inner.get("format", inner.get("type", ""))) + " or null" * ("nullable" in field)
+        kind = str(inner.get("format", inner.get("type", "")))
+        if "nullable" in field:
+            kind += " or null"
         rows.append((prefix + name, kind, field.get("description", "")))
-        rows += _fields(inner.get("items", inner), f"{prefix}{name}{'[]' * ('items' in inner)}.")
+        if "items" in inner:
+            rows += _fields(inner["items"], f"{prefix}{name}[].")
+        else:
+            rows += _fields(inner, f"{prefix}{name}.")
     return rows
 
 

@@ -1,4 +1,4 @@
-"""Staff's say over what is published."""
+"""The staff pages that release and withdraw solutions."""
 
 from django.contrib import messages
 from django.http import HttpRequest, HttpResponse

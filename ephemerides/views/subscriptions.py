@@ -52,11 +52,13 @@ def send(request: HttpRequest, key: int) -> HttpResponse:
     found, slug = get_object_or_404(Subscription, pk=key), request.POST.get("publication")
     publication = Publication.named(slug) if slug else Publication.current()
     if publication is None or not found.active:
-        problem = "There is no such publication." if found.active else "Make it active first."
+        problem = (
+            "There is no such publication." if found.active else "Activate the subscription first."
+        )
         messages.error(request, problem)
     else:
         deliver_now(found, publication, timezone.now())
-        messages.success(request, "It is being sent. Reload this page for the result.")
+        messages.success(request, "The publication is being sent. Reload this page for the result.")
     return redirect("subscription", key)
 
 

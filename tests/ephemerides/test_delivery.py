@@ -95,7 +95,8 @@ def test_a_drop_folder_appears_whole_though_it_takes_many_turns(
         delivery.refresh_from_db()
     assert (delivery.state, delivery.attempts.count()) == ("Delivered", 10)
     check_folder(tmp_path / "agency", first)
-    assert send(delivery.subscription, first).attempts.last().detail == "It was there already."
+    last_attempt = send(delivery.subscription, first).attempts.last()
+    assert last_attempt.detail == "The publication was already there."
 
 
 def test_sftp_by_password_or_key_and_only_to_the_pinned_host(

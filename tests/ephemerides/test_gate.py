@@ -25,7 +25,7 @@ def public():
 
 
 def import_state(ahead_s):
-    """An hour on, and further along the orbit by so many seconds of flight."""
+    """Imports a state an hour later, and further along the orbit by `ahead_s` of flight."""
     tt_s = NOW_TT_S + 3600
     [state] = predict_solution(newest(), np.array([tt_s + ahead_s])).states_eme2000
     load(states_text(tt_s=tt_s, state=state))
@@ -42,7 +42,7 @@ def test_a_jump_is_held_and_said_to_be_until_staff_release_it(admin_client, firs
     old, solution = newest(), import_state(20)
     cycle_at(NOW + HOUR)
     assert public().ephemeris.solution == old
-    # Twenty seconds at 7.6 km/s.
+    # The jump is twenty seconds of flight at 7.6 km/s.
     warning = (
         r"WARNING: A newer solution is held for review. Within a day it is 15\d km along track"
     )
@@ -72,7 +72,7 @@ def test_an_invalid_covariance_is_held_and_cannot_be_released(admin_client, firs
         "Its covariance is not positive definite.",
     )
     page = admin_client.post(f"/staff/solutions/{solution.pk}/release/", follow=True).text
-    assert "It cannot be published" in page
+    assert "The solution cannot be published" in page
 
 
 @pytest.mark.parametrize(

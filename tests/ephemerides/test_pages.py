@@ -49,7 +49,7 @@ def test_measured_accuracy_is_the_real_error_of_past_predictions(clock):
     real_m = np.linalg.norm((past.orbit().states(tt_s) - flown.truth.states(tt_s))[0, :3])
     [lead] = accuracy.leads
     assert (lead.hours, lead.count, accuracy.hindsight) == (6, 1, True)
-    # The later fit that it is judged by is itself about this far off.
+    # The later fit, which is the reference, has about this much error itself.
     assert lead.median_m == pytest.approx(real_m, abs=150)
 
 

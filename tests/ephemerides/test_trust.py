@@ -35,7 +35,7 @@ def header(client):
 
 
 def error_of(entry, truth):
-    """The distance from the truth at the start of the ephemeris, in metres and in sigmas."""
+    """Returns the error at the start of the ephemeris, in metres and in sigmas."""
     tt_s, states, covariances = entry.ephemeris.table()
     gap_m = rtn_from_inertial(states[0]) @ (truth.states(tt_s[0])[0] - states[0])[:3]
     return np.linalg.norm(gap_m), np.sqrt(gap_m @ np.linalg.solve(covariances[0, :3, :3], gap_m))
@@ -117,7 +117,7 @@ def test_measurements_that_were_not_used_outrank_no_newer_state(clock):
     assert public().ephemeris.solution.source == Solution.Source.STATE
 
 
-def test_a_rejected_newest_pass_is_a_warning_to_the_public_and_a_doubt_of_screening(client, clock):
+def test_a_rejected_newest_pass_is_a_warning_to_the_public_and_a_coverage_warning(client, clock):
     tracking = flight().tracking
     offset_m = np.zeros(len(tracking))
     offset_m[tracking.passes[-1].rows] = 40e3
