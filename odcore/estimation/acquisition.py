@@ -44,7 +44,7 @@ def solve_growing(
 def slide_along_track(
     prior: OrbitEstimate, tracking: Tracking, environment: Environment, attitude: Steps
 ) -> OrbitEstimate:
-    """The prior moved round its orbit to where it best explains the nearest passes."""
+    """Returns the prior, moved along its orbit to where it best explains the nearest passes."""
     sample = _thinned(tracking, _nearest_first(tracking, prior.epoch_tt_s)[:_SEARCHED_PASSES])
     sample = sample.where(np.argsort(sample.tt_s))
     state = prior.state_eme2000
@@ -66,8 +66,11 @@ def slide_along_track(
 
 
 def _flown_ahead(state: Floats, shift_m: float, tt_s: float, environment: Environment) -> Floats:
-    """Along the real path. J2 swings the osculating elements by kilometres within an orbit, so the
-    same elements further round would be another orbit."""
+    """Move the state along its real path.
+
+    J2 changes the osculating elements by kilometres within an orbit, so the same elements at
+    another phase would be another orbit.
+    """
     later_tt_s = tt_s + shift_m / np.linalg.norm(state[3:])
     flown = Propagator(ForceModel(2, sun_moon=False), environment).propagate(
         tt_s, state, Spacecraft(), later_tt_s, later_tt_s
@@ -86,7 +89,7 @@ def _thinned(tracking: Tracking, passes: list[Pass]) -> Tracking:
 
 
 def _turned(states: Floats, angle_rad: float) -> Floats:
-    """Each state turned about its orbit's normal, which is a phase shift if it is near circular."""
+    """Turn each state about its orbit's normal, which shifts the phase of a near-circular orbit."""
     positions, velocities = states[:, :3], states[:, 3:]
     normals = np.cross(positions, velocities)
     normals /= np.linalg.norm(normals, axis=1, keepdims=True)

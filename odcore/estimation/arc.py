@@ -1,8 +1,8 @@
 """The unknowns of a fit over one arc, and how the orbit depends on them.
 
 Every unknown is scaled by its prior, so that beforehand they are independent with unit variance.
-In order: the ten values of the prior estimate, two density innovations for each other slot, six
-terms of force noise for each interval, and for each sensor its bias, coordinates and clock.
+Their order is: the ten values of the prior estimate, two density innovations for each other slot,
+six terms of force noise for each interval, and for each sensor its bias, coordinates and clock.
 """
 
 from dataclasses import dataclass
@@ -30,7 +30,7 @@ _NOISE_INTERVAL_S = 3 * HOUR_S
 
 @dataclass(frozen=True)
 class Sensitivity:
-    """At some times, the change of epoch state that has the same effect as each unknown."""
+    """The change of epoch state that has the same effect as each unknown, at given times."""
 
     by_unknown: Floats  # (times, 6, unknowns)
     # The force noise is too small to need integrating, so its present effect is added linearly.
@@ -74,7 +74,7 @@ class Arc:
         return float(self.prior.values[DRAG] + self.prior_rows[DRAG] @ unknowns)
 
     def density(self, unknowns: Floats) -> Floats:
-        """(slots, 2)"""
+        """Returns the two density terms of each slot, with shape (slots, 2)."""
         return self._density_mean + self.density_rows @ unknowns
 
     def coefficients(self, unknowns: Floats) -> Floats:
@@ -121,7 +121,10 @@ class Arc:
         return Sensitivity(by_unknown, noise_offset)
 
     def _density_chain(self, slot_count: int) -> tuple[Floats, Floats]:
-        """Each slot's density terms as a mean and rows of unknowns, outwards from the epoch's."""
+        """Returns each slot's density terms as a mean and rows of unknowns.
+
+        The chain runs outwards from the epoch's slot.
+        """
         mean, rows = np.zeros((slot_count, 2)), np.zeros((slot_count, 2, self.size))
         origin = int(self.slots.index(self.prior.epoch_tt_s))
         mean[origin], rows[origin] = self.prior.values[DENSITY], self.prior_rows[DENSITY]
@@ -135,7 +138,7 @@ class Arc:
 
 
 def _noise_edges(epoch_tt_s: float, span: tuple[float, float], tracking: Tracking) -> Floats:
-    """At passes, so that few of them fall inside an interval, where noise is only interpolated."""
+    """Put the edges at passes, because inside an interval the noise is only interpolated."""
     edges_tt_s = [span[0]]
     for one in tracking.passes:
         if one.middle_tt_s - edges_tt_s[-1] >= _NOISE_INTERVAL_S:

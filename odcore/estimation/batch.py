@@ -25,7 +25,7 @@ REJECTION_SIGMAS = 4.0
 _HUBER_SIGMAS = 2.0
 _SIGMA_PER_MEDIAN = 1.4826
 _MOST_ITERATIONS = 20
-# Step lengths, in standard deviations of the solution.
+# These two step lengths are in standard deviations of the solution.
 _NEAR = 30.0
 _CONVERGED = 0.5
 _BIAS_ROUNDS = 3
@@ -45,9 +45,10 @@ class BatchResult:
     tracking: Tracking
     residuals_m: Floats
     accepted: Flags
-    # The scatter of the residuals over the stated noise, at least 1. The weights allow for it.
+    # This scale is the residuals' scatter over the stated noise, and is at least 1. The weights
+    # allow for it.
     noise_scale: float
-    # For each pass, besides its sensor's bias. The residuals are what is left after both.
+    # Each pass has this bias besides its sensor's. The residuals are what is left after both.
     pass_bias_m: Floats
     iterations: int
 
@@ -58,7 +59,8 @@ class _Step:
     root: Floats  # upper triangular; root' root is the information matrix
     residuals_m: Floats  # as they will be after the step
     pass_bias_m: Floats
-    # For each pass: how its bias, in sigmas, depends on the unknowns, and its variance given them.
+    # These give each pass's bias, in sigmas: its partials by the unknowns, and its variance if the
+    # unknowns are fixed.
     pass_bias_rows: Floats
     pass_bias_variances: Floats
 
@@ -90,7 +92,7 @@ def solve(
         problem.linearise(unknowns, trajectory)
         weights, _ = problem.weights(problem.misses_m if residuals_m is None else residuals_m, near)
         step = problem.step(weights)
-        # Wild points stand out only once the orbit's own error has been taken off.
+        # Outliers show only after the orbit's own error has been removed.
         revised, noise_scale = problem.weights(step.residuals_m, near)
         if not np.allclose(revised, weights, rtol=0.02, atol=0):
             weights, step = revised, problem.step(revised)
@@ -119,7 +121,7 @@ def _fly(arc: Arc, unknowns: Floats, near: Trajectory | None) -> Trajectory | No
 def _take(
     arc: Arc, unknowns: Floats, change: Floats, near: Trajectory
 ) -> tuple[Floats, Trajectory]:
-    """As much of the step as leaves the satellite in orbit."""
+    """Take as much of the step as leaves the satellite in orbit."""
     density_step = abs(arc.density_rows.sum(axis=1) @ change).max()
     change = change / max(1.0, density_step / _LARGEST_LOG_DENSITY_STEP)
     for share in (1.0, 0.3, 0.1):
@@ -157,7 +159,7 @@ class _Problem:
         values_m, gradients, by_fault = self._measure(trajectory.states(tracking.tt_s))
         by_position = trajectory.partials(tracking.tt_s)[:, :3, :6]
         self._by_epoch_state = np.einsum("ni,nij->nj", gradients, by_position)
-        # Drag and noise do too little during one pass to matter, so its middle serves for all.
+        # Drag and noise do little during one pass, so the pass's middle serves for all its points.
         self._sensitivity = self._arc.sensitivity(unknowns, trajectory, self._pass_tt_s)
         self._by_sensor = (
             np.column_stack([np.ones(len(tracking)), by_fault])
@@ -172,14 +174,14 @@ class _Problem:
         return np.einsum("ni,ni->n", self._by_sensor, terms[self._tracking.sensor])
 
     def weights(self, residuals_m: Floats, reject: bool) -> tuple[Floats, float]:
-        """Inverse standard deviations, and the noise scale in them.
+        """Returns the inverse standard deviations, and the noise scale that they include.
 
-        Far from the solution a large residual only counts for less; near it, it is rejected.
+        Far from the solution a large residual only gets less weight. Near it, it is rejected.
         """
         sigmas = abs(residuals_m) / self._sigma_m
         heeded = sigmas[self._tracking.is_heeded]
         scale = max(1.0, _SIGMA_PER_MEDIAN * float(np.median(heeded)))
-        # Wild points have raised that median, so take it again without them.
+        # Outliers have raised that median, so it is taken again without them.
         tame = heeded[heeded < REJECTION_SIGMAS * scale]
         scale = max(1.0, _SIGMA_PER_MEDIAN * float(np.median(tame)))
         sigmas /= scale
@@ -212,7 +214,7 @@ class _Problem:
         pass_sigma_m = (self._stated_pass_bias_m * self._pass_bias_scale)[self._pass_sensor]
         blocks, bias_rows, pivots = [], np.empty((len(passes), arc.size + 1)), np.empty(len(passes))
         for i, one in enumerate(passes):
-            # Columns: the pass's bias, the epoch state, the sensor's terms, the residual.
+            # The columns are the pass's bias, the epoch state, the sensor's terms and the residual.
             local = np.zeros((len(one.rows) + 1, 8 + SENSOR_TERMS))
             local[0, 0] = 1.0
             local[1:, 0] = pass_sigma_m[i]
@@ -264,7 +266,7 @@ class _Problem:
         )
 
     def _with_positive_drag(self, change: Floats, root: Floats) -> Floats:
-        """The best step that leaves drag slowing the satellite, however noisy the data."""
+        """Returns the best step that keeps drag positive, however noisy the data is."""
         shortfall = _LEAST_DRAG_M2_KG - self._arc.drag_m2_kg(self._unknowns + change)
         if shortfall <= 0:
             return change

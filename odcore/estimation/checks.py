@@ -6,7 +6,7 @@ from odcore.estimation.fitted_arc import FittedArc
 from odcore.estimation.tracking import Pass
 
 FEWEST_MEASUREMENTS = 3
-# A stored solution's warning that begins with one of these says that the orbit may be wrong.
+# A stored solution's warning that begins with either prefix means that the orbit may be wrong.
 NEWEST_PASS, UNSETTLED = "The newest pass", "The fit is unsettled"
 _WORST_NOISE_SCALE = 3.0
 _NOTABLE_NOISE_SCALE = 1.5
@@ -16,13 +16,13 @@ _MOST_REJECTED_SHARE = 0.4
 def check_start(orbit: FittedArc, leeway: float = 1.0) -> None:
     """Raises FitError if the orbit found is too far from the prior.
 
-    A prior that was a little wrong still drags the orbit, so where a fresh start is possible less
-    leeway should be given.
+    A slightly wrong prior still biases the orbit, so give less leeway where the fit can start
+    again.
     """
     if _is_extreme(*orbit.surprise(slice(0, 8)), leeway):
         raise FitError(
-            "The measurements are implausibly far from the starting orbit. Check that both are of "
-            "this satellite, and the stations' coordinates and clocks."
+            "The measurements are implausibly far from the starting orbit. Check that both belong "
+            "to this satellite, and check the stations' coordinates and clocks."
         )
 
 
@@ -32,17 +32,17 @@ def check(result: BatchResult) -> list[str]:
     if result.noise_scale > _WORST_NOISE_SCALE:
         raise FitError(
             f"{noisy} Check the stations' coordinates, clocks and sigma_m, and that the "
-            "measurements are of this satellite."
+            "measurements belong to this satellite."
         )
     is_heeded = result.tracking.is_heeded
     rejected_share = 1 - result.accepted[is_heeded].mean()
     if rejected_share > _MOST_REJECTED_SHARE or result.accepted.sum() < FEWEST_MEASUREMENTS:
-        raise FitError(f"{rejected_share:.0%} of the measurements fit no orbit.")
+        raise FitError(f"{rejected_share:.0%} of the measurements were rejected as outliers.")
 
     def lost(one: Pass) -> bool:
         return bool(result.accepted[one.rows].mean() < 0.5)
 
-    # A stray point or two is a wild measurement, not a pass that disagrees.
+    # One or two isolated points count as outliers, and not as a pass that disagrees.
     passes = [
         one for one in result.tracking.passes if is_heeded[one.rows].sum() >= FEWEST_MEASUREMENTS
     ]
@@ -57,12 +57,12 @@ def check(result: BatchResult) -> list[str]:
     if passes and lost(passes[-1]):
         warnings.append(f"{NEWEST_PASS}, at {iso_z(passes[-1].first_tt_s)}, was rejected.")
     if earlier := sum(map(lost, passes[:-1])):
-        warnings.append(f"Earlier passes rejected whole: {earlier}.")
+        warnings.append(f"Earlier passes that were rejected: {earlier}.")
     if result.noise_scale > _NOTABLE_NOISE_SCALE:
         warnings.append(noisy)
     return warnings
 
 
 def _is_extreme(chi_square: float, expected: float, leeway: float = 1) -> bool:
-    """Far beyond chance even if the prior was too narrow by half."""
+    """Returns whether chi-square is far beyond chance, even if the prior was too narrow by half."""
     return chi_square > leeway * (4 * expected + 25)

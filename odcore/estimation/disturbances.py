@@ -1,4 +1,4 @@
-"""Finding what a fit's model lacks: a manoeuvre, a change of drag, or a spell of bad time tags.
+"""Finding what a fit's model lacks: a manoeuvre, a change of drag, or a period of bad time tags.
 
 A fit takes part of any of these for thicker or thinner air, and then predicts wrongly with a small
 covariance. So the passes' along-track offsets are first tested against what the air can explain,
@@ -31,8 +31,8 @@ _REFERENCE = PriorSigmas(500.0, 150.0, 20e3, 1.0)
 _ORBIT_PRICE, _CLOCK_PRICE = 16.0, 25.0
 # Three sigmas are enough for a clock that another satellite's passes have shown to be wrong.
 _SUSPECT_CLOCK_PRICE = 9.0
-# A recent change that is not worth its price still widens the covariance. It counts for nothing at
-# the first of these sigmas, and in full at the second.
+# A recent change that is not worth its price still widens the covariance. It has no weight at the
+# first of these sigmas, and full weight at the second.
 _SUSPECT_SIGMAS, _RECENT_S = (1.7, 3.2), 24 * HOUR_S
 # A burn also changes the eccentricity, so its place in the orbit matters.
 _ONSET_STEP_S = 600.0
@@ -51,7 +51,7 @@ class _Kind(Enum):
 @dataclass(frozen=True)
 class _Candidate:
     kind: _Kind
-    # This is its effect on each pass's offset, for a unit size.
+    # The effect is the change of each pass's offset, for a disturbance of unit size.
     effect: Floats
     onset_tt_s: float = 0.0
     price: float = _ORBIT_PRICE
@@ -67,7 +67,7 @@ class Diagnosis:
     mistimed: list[tuple[list[Pass], float]] = field(default_factory=list)
     # Only the newest pass disagrees, by so many metres, so either it or the orbit may be at fault.
     lone_pass: tuple[Pass, float] | None = None
-    # Drag may lately have changed by this share of itself, though that is not yet certain.
+    # Drag may recently have changed by this share of itself, though that is not yet certain.
     suspected_drag_share: float = 0.0
 
 
@@ -162,7 +162,7 @@ class _Selection:
         return np.linalg.lstsq(self._effects[:, self.chosen], self._offsets)[0].astype(float)
 
     def further(self, chosen: list[int]) -> tuple[Floats, Floats]:
-        """For each candidate beside these: what it takes off chi-square, and its size."""
+        """Returns each candidate's fall in chi-square and its size, if it is added to `chosen`."""
         basis = np.linalg.qr(self._effects[:, chosen]).Q
         effects = self._effects - basis @ (basis.T @ self._effects)
         strengths = np.sum(effects**2, axis=0) + 1e-9 * np.sum(self._effects**2, axis=0) + 1e-30
@@ -173,7 +173,7 @@ class _Selection:
         return possible * (2 * pulls - possible * strengths), possible
 
     def evidence(self, gains: Floats, sizes: Floats) -> Floats:
-        """The air's errors are shares of drag, and shrink with it.
+        """Returns the gains, corrected because density errors are proportional to drag.
 
         A fall of drag that is too large for the measurements' noise therefore counts by its
         logarithm.
@@ -215,7 +215,7 @@ def _interpreted(selection: _Selection, passes: list[Pass], ahead_m: Floats) -> 
 
 
 def _suspected_drag_share(selection: _Selection, since_tt_s: float) -> float:
-    """The likeliest recent change of drag, scaled down by how weak the evidence for it is."""
+    """Returns the likeliest recent change of drag, scaled down if the evidence for it is weak."""
     gains, sizes = selection.further(selection.chosen)
     gains = selection.evidence(gains, sizes) * [
         one.onset_tt_s > since_tt_s for one in selection.candidates

@@ -8,11 +8,11 @@ import numpy as np
 from odcore.astro.constants import Floats
 from odcore.astro.force_model import ForceModel, Spacecraft
 
-# Places in an estimate's values. The density terms are logs of true over modelled density:
-# one that changes within a day, and one that changes over several.
+# These constants index an estimate's values. The density terms are logs of true over modelled
+# density: one changes within a day, and the other over several days.
 STATE, DRAG, SOLAR_PRESSURE, DENSITY = slice(0, 6), 6, 7, slice(8, 10)
 SIZE = 10
-# The least of these that makes a matrix of correlations positive definite is added to its diagonal.
+# A correlation matrix's diagonal gets the smallest of these values that makes it positive definite.
 _SLACKS = (1e-13, 1e-11, 1e-9)
 
 # Without J2 no orbit can be followed for even an hour.
@@ -27,7 +27,7 @@ class OrbitEstimate:
     covariance: Floats  # (10, 10)
     # A state is only as good as the forces it is propagated with, so they stay together.
     model: ForceModel = FIT_MODEL
-    # Above 1 where drag has varied more than the atmosphere explains.
+    # This scale is above 1 where drag has varied more than the atmosphere explains.
     density_noise_scale: float = 1.0
 
     @property
@@ -48,7 +48,7 @@ class OrbitEstimate:
 
     @property
     def spacecraft(self) -> Spacecraft:
-        """Without the density terms or any attitude."""
+        """The result has no density terms and no attitude."""
         return Spacecraft(self.drag_m2_kg, self.solar_pressure_m2_kg)
 
     @property
@@ -57,7 +57,7 @@ class OrbitEstimate:
 
 
 def square_root(covariances: Floats) -> Floats:
-    """L with L L' = C for (..., n, n), even where variances differ by many orders or are zero."""
+    """Returns L with L L' = C for (..., n, n), even if variances are zero or differ greatly."""
     sigmas = np.sqrt(np.maximum(np.einsum("...ii->...i", covariances), 1e-300))
     correlations = covariances / sigmas[..., :, None] / sigmas[..., None, :]
     identity = np.eye(sigmas.shape[-1])

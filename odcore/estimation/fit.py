@@ -28,21 +28,21 @@ from odcore.estimation.tracking import Tracking
 OLDEST_GUESS_S = 60 * DAY_S
 # A longer span is tried while the position is less certain than this.
 _GOOD_SIGMA_M = 200.0
-# From this far off, a fit converges on all the passes at once.
+# From within this distance, a fit converges on all the passes at once.
 _NEAR_M = 20e3
 _DRAG_PRIOR_SIGMAS = 2.0
 # When drag seems to be changing, more density noise lets the fit keep up with it. The noise grows
 # with the suspected share of drag, and reaches this scale at this share.
 _SUSPECT_SHARE, _SUSPECT_NOISE_SCALE = 0.25, 2.0
-# With this many passes it is the air that limits a fit, and a longer arc only risks a disturbance.
+# With this many passes the density error limits a fit, and a longer arc only risks a disturbance.
 _AMPLE_PASSES = 12
 _CHANGED = "The orbit has changed, so no part of the earlier one can be kept."
 DRAG_BEFORE_CHANGE = "the orbit before it changed"
 _AFTER_CHANGE = Choice(Rung.FULL, _CHANGED, True, _CHANGED)
-# With fewer passes, some orbit can be found for almost any data, so none far from the guess is.
+# With fewer passes, almost any data fits some orbit, so no orbit far from the guess is accepted.
 PASSES_TO_RECOVER = 4
-_FOUND_AGAIN = "The starting orbit did not match the measurements, and was found again."
-# How much to doubt the guess, how much more the density may vary, and what to say.
+_FOUND_AGAIN = "The starting orbit did not match the measurements, so a wider search was used."
+# Each recovery has the guess's prior sigmas, a scale for the density noise, and a warning.
 _RECOVERIES = [
     (CROSS_TAGGED, 1.0, _FOUND_AGAIN),
     (LOST, 1.0, _FOUND_AGAIN),
@@ -53,15 +53,16 @@ _RECOVERIES = [
 @dataclass(frozen=True)
 class Guess:
     estimate: OrbitEstimate
-    # It came from this satellite's own measurements up to its epoch, which must not count twice.
+    # A fitted guess came from this satellite's measurements up to its epoch, which must not count
+    # twice.
     fitted: bool = False
     drag_prior: DragPrior | None = None
-    # The fits of other satellites have lately blamed the stations with these names.
+    # The fits of other satellites have recently blamed the stations with these names.
     suspect_stations: frozenset[str] = frozenset()
 
     @property
     def has_left_drag_prior(self) -> bool:
-        """Whether an earlier fit has shown that the prior no longer holds, as after a tumble."""
+        """The result is True if an earlier fit has contradicted the prior, as after a tumble."""
         if not (self.fitted and self.drag_prior):
             return False
         sigma_m2_kg = np.hypot(self.drag_prior.sigma_m2_kg, self.estimate.drag_sigma_m2_kg)
@@ -106,7 +107,8 @@ def fit_orbit(
         if len(latest(tracking, span_s).passes) >= PASSES_TO_RECOVER:
             break
         span_s = longer_s
-        reason = reason.partition(" It was")[0] + " It was lengthened to have enough passes."
+        reason = reason.partition(" The span was")[0]
+        reason += " The span was lengthened to include enough passes."
     try:
         fit = fitter.fit(span_s, reason)
     except FitError as error:
@@ -115,7 +117,7 @@ def fit_orbit(
 
 
 def _suspicion(diagnosis: Diagnosis) -> float:
-    """How strongly the last passes suggest a change of drag, from 0 to 1."""
+    """Returns how strongly the last passes suggest a change of drag, from 0 to 1."""
     return 1.0 if diagnosis.lone_pass else min(diagnosis.suspected_drag_share / _SUSPECT_SHARE, 1.0)
 
 
@@ -151,18 +153,21 @@ class _Fitter:
             choice = _AFTER_CHANGE
         if choice.rung != Rung.FULL:
             warnings.append(
-                f"Only the {choice.rung} part of the orbit was fitted; the rest is the guess's."
+                f"Only the {choice.rung} part of the orbit was fitted; "
+                "the rest comes from the starting orbit."
             )
         try:
             orbit = restricted(result.orbit, choice)
             orbit.trajectory.states([arc.tt_s.min(), arc.tt_s.max()])
         except (PropagationError, OutsideSpanError):
-            raise FitError("With the unfitted elements as guessed, the orbit re-enters.") from None
+            raise FitError(
+                "The orbit re-enters if the unfitted elements keep their starting values."
+            ) from None
         share = diagnosis.suspected_drag_share
         return Fit(result, orbit, choice, span_s, span_reason, drag_prior, tuple(warnings), share)
 
     def longer_spans(self, span_s: float) -> list[float]:
-        """Doublings, each of which brings in more measurements."""
+        """Returns the doublings of the span that each add measurements."""
         spans_s, count = [], len(latest(self.tracking, span_s))
         while span_s < LONGEST_SPAN_S:
             span_s = min(2 * span_s, LONGEST_SPAN_S)
@@ -198,14 +203,14 @@ class _Fitter:
         whole = len(latest(self.tracking, span_s).passes)
         for shorter_s in (span_s / 2, span_s / 4):
             if PASSES_TO_RECOVER < len(latest(self.tracking, shorter_s).passes) < whole:
-                note = f"Only the last {shorter_s / HOUR_S:.0f} h would fit, and the "
-                note += f"covariance may be too small. With more: {error}"
+                note = f"Only the last {shorter_s / HOUR_S:.0f} h could be fitted, and the "
+                note += f"covariance may be too small. A longer span failed: {error}"
                 try:
                     fit = self.fit(shorter_s, note)
                 except FitError:
                     continue
-                doubt = f"{UNSETTLED}: the earlier passes could not be explained."
-                return replace(fit, warnings=(*fit.warnings, note, doubt))
+                warning = f"{UNSETTLED}: the earlier passes could not be explained."
+                return replace(fit, warnings=(*fit.warnings, note, warning))
         raise error
 
     def _diagnosis(self, arc: Tracking) -> Diagnosis:
@@ -234,14 +239,18 @@ class _Fitter:
             return self._checked(result, can_start_again=len(arc.passes) >= PASSES_TO_RECOVER)
         except FitError:
             has_passes = len(arc.passes) >= PASSES_TO_RECOVER
-            for doubt, scale, note in _RECOVERIES[
-                : None if has_passes else int(not self.guess.fitted)
-            ]:
+            if has_passes:
+                recoveries = _RECOVERIES
+            elif self.guess.fitted:
+                recoveries = []
+            else:
+                recoveries = _RECOVERIES[:1]
+            for sigmas, scale, note in recoveries:
                 with suppress(FitError, OutsideSpanError):
-                    lost = slide_along_track(loosened(prior, doubt), *given)
+                    lost = slide_along_track(loosened(prior, sigmas), *given)
                     result = solve_growing(replace(lost, density_noise_scale=scale), *given)
                     result, warnings = self._checked(
-                        result, can_start_again=has_passes and doubt != LOST
+                        result, can_start_again=has_passes and sigmas != LOST
                     )
                     return result, [*warnings, note]
             raise
@@ -249,7 +258,7 @@ class _Fitter:
     def _checked(
         self, result: BatchResult, can_start_again: bool = False
     ) -> tuple[BatchResult, list[str]]:
-        """With a faulty station, if there is one, freed."""
+        """Check the result. If a station seems faulty, refit with its place and clock free."""
         arc, orbit = result.tracking, result.orbit
         # A wrong guess must be ruled out first, or a station would be blamed for it.
         if can_start_again:
@@ -268,7 +277,7 @@ class _Fitter:
             return result, [*check(result), fault.describe(arc)]
 
     def _prior(self, arc: Tracking) -> tuple[OrbitEstimate, str]:
-        """The guess at the nearest instant of the arc, and where its drag comes from."""
+        """Returns the guess at the nearest instant of the arc, and where its drag comes from."""
         guess, first_tt_s = self.guess, arc.tt_s.min()
         estimate, origin = guess.estimate, "the starting orbit"
         is_independent = guess.fitted and estimate.epoch_tt_s < first_tt_s
@@ -282,10 +291,12 @@ class _Fitter:
         epoch_tt_s = float(np.clip(estimate.epoch_tt_s, arc.tt_s.min(), arc.tt_s.max()))
         if abs(epoch_tt_s - estimate.epoch_tt_s) > OLDEST_GUESS_S:
             raise FitError(
-                f"The starting orbit is of {iso_z(estimate.epoch_tt_s)}, more than "
-                f"{OLDEST_GUESS_S / DAY_S:.0f} days from the measurements. Give a nearer one."
+                f"The starting orbit's epoch, {iso_z(estimate.epoch_tt_s)}, is more than "
+                f"{OLDEST_GUESS_S / DAY_S:.0f} days from the measurements. Give a closer one."
             )
         try:
             return advance(estimate, self.environment, epoch_tt_s, self.attitude)
         except (OutsideSpanError, PropagationError) as error:
-            raise FitError(f"The starting orbit does not reach the measurements. {error}") from None
+            raise FitError(
+                f"The starting orbit cannot be propagated to the measurements. {error}"
+            ) from None

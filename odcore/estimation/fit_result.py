@@ -21,7 +21,7 @@ from odcore.estimation.tracking import Pass
 @dataclass(frozen=True)
 class Fit:
     batch: BatchResult
-    # The batch's orbit, restricted to the elements chosen.
+    # This orbit is the batch's, restricted to the chosen elements.
     orbit: FittedArc
     choice: Choice
     span_s: float
@@ -33,7 +33,7 @@ class Fit:
 
     @cached_property
     def estimate(self) -> OrbitEstimate:
-        """At the last measurement used."""
+        """The estimate's epoch is the time of the last measurement used."""
         [estimate] = self.orbit.estimates(
             self.batch.tracking.tt_s[self.batch.accepted].max(keepdims=True)
         )
@@ -51,7 +51,7 @@ class Fit:
 
     @property
     def passes_used(self) -> list[Pass]:
-        """The passes of which most measurements were accepted, oldest first."""
+        """Returns the passes of which most measurements were accepted, oldest first."""
         accepted = self.batch.accepted
         return [
             one
@@ -69,7 +69,7 @@ class Fit:
 
     @property
     def residual_rms_m(self) -> float:
-        """Of the ranges, or of the GPS coordinates if there are none."""
+        """The RMS is that of the ranges, or of the GPS coordinates if there are no ranges."""
         ranges = self.batch.accepted & self._is_range
         counted = ranges if ranges.any() else self.batch.accepted
         return float(np.sqrt(np.mean(self.batch.residuals_m[counted] ** 2)))
@@ -81,7 +81,7 @@ class Fit:
 
     @property
     def biases_m(self) -> dict[str, tuple[float, float]]:
-        """Each station's whole bias, and its sigma."""
+        """Returns each station's total bias, and its sigma."""
         orbit, tracking = self.batch.orbit, self.batch.tracking
         biases = {}
         for i in np.unique(tracking.sensor):
@@ -94,7 +94,7 @@ class Fit:
         return biases
 
     def summary(self) -> dict[str, Any]:
-        """Plain values, fit for JSON."""
+        """Returns plain values that can be stored as JSON."""
         estimate, choice = self.estimate, self.choice
         return {
             "iterations": self.batch.iterations,

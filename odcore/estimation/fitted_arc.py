@@ -17,7 +17,8 @@ _CORRECTION_STEP_S = 600.0
 @dataclass(frozen=True, eq=False)
 class FittedArc:
     arc: Arc
-    # Flown with `flown`. The last step, `change`, is too small to need flying.
+    # The trajectory was propagated with `flown`. The last step, `change`, is small enough to be
+    # added linearly.
     trajectory: Trajectory
     flown: Floats
     change: Floats
@@ -28,7 +29,7 @@ class FittedArc:
         return self.flown + self.change
 
     def states(self, tt_s: Floats) -> Floats:
-        """(n, 6) in EME2000."""
+        """Returns states (n, 6) in EME2000."""
         trajectory = self.trajectory
         span_s = trajectory.end_tt_s - trajectory.start_tt_s
         grid_tt_s = steps_over(trajectory.start_tt_s, span_s, _CORRECTION_STEP_S)
@@ -61,6 +62,6 @@ class FittedArc:
         return estimates
 
     def surprise(self, terms: slice) -> tuple[float, float]:
-        """How far these unknowns are from their priors: chi-square, and the value expected."""
+        """Returns the chi-square of these unknowns against their priors, and its expected value."""
         expected = np.sum(1 - np.diag(self.covariance)[terms])
         return float(np.sum(self.unknowns[terms] ** 2)), float(expected)

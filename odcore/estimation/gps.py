@@ -17,7 +17,7 @@ from odcore.estimation.estimate import OrbitEstimate
 from odcore.estimation.guess import START, TYPICAL_M2_KG, assume
 from odcore.estimation.tracking import Measure, Modelled, Tracking
 
-# A receiver's errors last for minutes, so closer fixes add confidence and no knowledge.
+# A receiver's errors last for minutes, so closer fixes would shrink the covariance falsely.
 CLOSEST_FIXES_S = 120.0
 _LONGEST_CHORD_S = 1200.0
 _TRIED_CHORDS = 5
@@ -36,7 +36,7 @@ class Fixes:
         return self._where((self.tt_s >= start_tt_s) & (self.tt_s <= end_tt_s))
 
     def thinned(self) -> "Fixes":
-        """The last fix of each two minutes, oldest first."""
+        """Returns the last fix of each two minutes, oldest first."""
         newest_first = np.argsort(-self.tt_s)
         bins = self.tt_s[newest_first] // CLOSEST_FIXES_S
         return self._where(newest_first[np.unique(bins, return_index=True)[1]])
@@ -73,7 +73,7 @@ class Receiver:
 
 
 def start_from_fixes(fixes: Fixes, environment: Environment, model: ForceModel) -> OrbitEstimate:
-    """An orbit through two of the newest fixes. The median of several shuts out wild ones."""
+    """Returns an orbit through two of the newest fixes. A median of several avoids outliers."""
     fixes = fixes.thinned()
     pairs = np.flatnonzero(np.diff(fixes.tt_s) <= _LONGEST_CHORD_S)[-_TRIED_CHORDS:]
     found = []
@@ -86,7 +86,10 @@ def start_from_fixes(fixes: Fixes, environment: Environment, model: ForceModel) 
         except (PropagationError, OutsideSpanError):
             continue
     if not found:
-        raise FitError("No two fixes within 20 minutes give an orbit to start from. Give a guess.")
+        raise FitError(
+            "No starting orbit could be made from two GPS fixes within 20 minutes of each other. "
+            "Give a guess."
+        )
     found.sort(key=lambda pair: semi_major_axis_m(pair[1]))
     tt_s, state = found[len(found) // 2]
     return assume(float(tt_s), state, Spacecraft(0.0, TYPICAL_M2_KG), START, model)
@@ -94,7 +97,7 @@ def start_from_fixes(fixes: Fixes, environment: Environment, model: ForceModel) 
 
 def _state_through(tt_s: Floats, ends_m: Floats, environment: Environment) -> Floats:
     elapsed_s = tt_s[1] - tt_s[0]
-    # Exact for a circular orbit, and refined by shooting.
+    # This velocity is exact for a circular orbit, and is then refined by shooting.
     rate = np.sqrt(EARTH_GM_M3_S2 / np.linalg.norm(ends_m[0]) ** 3)
     velocity = (ends_m[1] - np.cos(rate * elapsed_s) * ends_m[0]) * rate / np.sin(rate * elapsed_s)
     state, propagator = (

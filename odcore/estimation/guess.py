@@ -15,16 +15,16 @@ from odcore.astro.timescales import steps_over
 from odcore.estimation.estimate import DRAG, FIT_MODEL, OrbitEstimate
 from odcore.estimation.process_noise import DENSITY_SIGMAS
 
-# Most satellites lie within a factor of five of this, for drag and for solar pressure.
+# Most satellites are within a factor of five of this value, for drag and for solar pressure.
 TYPICAL_M2_KG = 0.01
 
 
 @dataclass(frozen=True)
 class PriorSigmas:
-    """Standard deviations."""
+    """The standard deviations that are assumed for a starting orbit."""
 
     semi_major_axis_m: float
-    # Of the radial swing that eccentricity causes, and of the cross-track swing.
+    # This sigma applies to the radial swing that eccentricity causes, and to the cross-track swing.
     shape_m: float
     along_track_m: float
     drag_share: float
@@ -50,12 +50,12 @@ class DragPrior:
         return cls(estimate.drag_m2_kg, sigma_m2_kg, "an earlier solution")
 
 
-# Another operator's fitted state, and a public TLE, as they usually turn out.
+# These sigmas are typical of another operator's fitted state, and of a public TLE.
 STATE_VECTOR = PriorSigmas(3.0, 150.0, 500.0, 0.3)
 TLE = PriorSigmas(15.0, 500.0, 1500.0, 1.0)
-# For starting a fit: wide enough to let the measurements decide.
+# The sigmas that start a fit are wide enough to let the measurements decide.
 START = PriorSigmas(500.0, 2e3, 20e3, 1.0)
-# For recovering from a start that belonged to another satellite of the same launch, or was worse.
+# These sigmas recover from a start that belonged to another satellite of the launch, or was worse.
 CROSS_TAGGED = PriorSigmas(700.0, 2e3, 1000e3, 1.0)
 LOST = PriorSigmas(5e3, 50e3, 1000e3, 2.0)
 
@@ -90,7 +90,7 @@ def with_drag_prior(estimate: OrbitEstimate, prior: DragPrior) -> OrbitEstimate:
 
 
 def loosened(estimate: OrbitEstimate, doubt: PriorSigmas) -> OrbitEstimate:
-    """For starting a fit to the very measurements that the estimate came from."""
+    """Widen the covariance, so that the estimate can start a fit to its own measurements."""
     loose = assume(
         estimate.epoch_tt_s, estimate.state_eme2000, estimate.spacecraft, doubt, estimate.model
     )
@@ -101,7 +101,7 @@ def loosened(estimate: OrbitEstimate, doubt: PriorSigmas) -> OrbitEstimate:
 
 
 def start_from_elements(elements: MeanElements, model: ForceModel = FIT_MODEL) -> OrbitEstimate:
-    """B* soaks up other errors and is often arbitrary, so it counts only if it shows high drag."""
+    """B* absorbs other errors and is often arbitrary, so it counts only if it shows high drag."""
     drag_m2_kg = elements.bstar_per_earth_radius * DRAG_M2_KG_PER_BSTAR
     spacecraft = Spacecraft(drag_m2_kg if drag_m2_kg > TYPICAL_M2_KG else 0.0, TYPICAL_M2_KG)
     state = elements.states_eme2000(np.array([elements.epoch_tt_s]))[0]
@@ -111,9 +111,9 @@ def start_from_elements(elements: MeanElements, model: ForceModel = FIT_MODEL) -
 def estimate_from_elements(
     elements: MeanElements, environment: Environment, model: ForceModel = FIT_MODEL
 ) -> OrbitEstimate:
-    """The numerical orbit that follows SGP4 for a day on each side of the epoch.
+    """Returns the numerical orbit that follows SGP4 for a day on each side of the epoch.
 
-    SGP4's state at one instant will not do: its semi-major axis is off by enough to drift
+    SGP4's state at one instant is not enough: the error of its semi-major axis causes a drift of
     kilometres a day.
     """
     start = start_from_elements(elements, model)

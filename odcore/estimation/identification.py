@@ -14,10 +14,11 @@ from odcore.astro.frames import rotate, teme_from_eme2000
 from odcore.astro.mean_elements import MeanElements, Sgp4Error
 from odcore.astro.timescales import J2000_JD, utc_from_tt
 
-# Further than this, a TLE is taken to be of something else.
+# A TLE that is further away than this is taken to belong to another object.
 FARTHEST_MATCH_M = 100e3
 _CANDIDATES = 5
-# Wide of anything that a match could differ by, and of osculating against mean values.
+# These gates are wider than any difference within a match, including that between osculating and
+# mean values.
 _INCLINATION_GATE_DEG = 2.0
 _MOTION_GATE_REV_DAY = 0.5
 _CLEAR_RATIO = 2.0
@@ -25,7 +26,7 @@ _CLEAR_RATIO = 2.0
 
 @dataclass(frozen=True)
 class Path:
-    """Where one of ours was, over about an orbit or more."""
+    """The states of one of our satellites, over about an orbit or more."""
 
     tt_s: Floats
     states_eme2000: Floats
@@ -33,12 +34,12 @@ class Path:
 
 @dataclass(frozen=True)
 class Match:
-    # Catalog numbers with their RMS distances, nearest first.
+    # The candidates are catalog numbers with their RMS distances, nearest first.
     candidates: list[tuple[int, float]]
-    # From the best one-to-one assignment, which need not be the nearest.
+    # The number comes from the best one-to-one assignment, and need not be the nearest.
     number: int | None
     rms_m: float | None
-    # Another TLE is nearly as close, so more time or data is needed to be sure.
+    # A match is ambiguous if another TLE is nearly as close. More time or data is then needed.
     ambiguous: bool
 
 
@@ -58,7 +59,7 @@ def identify(paths: Mapping[str, Path], catalog: Mapping[int, MeanElements]) -> 
         nearby = _nearby(path, numbers[near], [*map(satrecs, numbers[near].tolist())])
         ranked[name] = rank(path, {number: catalog[number] for number in nearby})
 
-    # Squared distances, so that a string of satellites is matched in its order along the orbit.
+    # The costs are squared distances, so that a string of satellites is matched in its order.
     columns = sorted(
         {n for pairs in ranked.values() for n, rms_m in pairs if rms_m < FARTHEST_MATCH_M}
     )
@@ -83,7 +84,7 @@ def identify(paths: Mapping[str, Path], catalog: Mapping[int, MeanElements]) -> 
 
 
 def rank(path: Path, catalog: Mapping[int, MeanElements]) -> list[tuple[int, float]]:
-    """Numbers and RMS distances, nearest first, without those that SGP4 cannot propagate."""
+    """Returns numbers and RMS distances, nearest first. TLEs on which SGP4 fails are left out."""
     ours_teme_m = rotate(teme_from_eme2000(path.tt_s), path.states_eme2000[:, :3])
     distances = []
     for number, elements in catalog.items():
@@ -96,7 +97,7 @@ def rank(path: Path, catalog: Mapping[int, MeanElements]) -> list[tuple[int, flo
 
 
 def _nearby(path: Path, numbers: Ints, satrecs: list[Satrec]) -> list[int]:
-    """From three times: each that could be a match, and the nearest few of the rest."""
+    """Returns each possible match and the nearest few others, judged at three times only."""
     if not satrecs:
         return []
     rows = [0, len(path.tt_s) // 2, -1]

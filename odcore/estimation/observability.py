@@ -17,7 +17,7 @@ from odcore.estimation.fitted_arc import FittedArc
 
 # A rung is taken if the measurements alone fix its elements as well as a public TLE does.
 DETERMINED_M = 2000.0
-# Drag is fitted if they shrink its prior uncertainty to this share.
+# Drag is fitted if the measurements shrink its prior uncertainty to this share.
 _DRAG_SHARE = 0.8
 
 
@@ -40,7 +40,7 @@ class Choice:
 
 
 def choose(orbit: FittedArc, rung: Rung | None = None, fit_drag: bool | None = None) -> Choice:
-    """From the covariance, unless told."""
+    """Choose from the covariance whatever the caller has not chosen."""
     rung_reason = drag_reason = "Chosen in the settings."
     if rung is None:
         rung, rung_reason = _choose_rung(orbit)
@@ -62,21 +62,22 @@ def _choose_rung(orbit: FittedArc) -> tuple[Rung, str]:
         sigma_m = np.sqrt(np.sum(1 / np.maximum(strengths, 1e-14)))
         how_well = f"to {sigma_m:,.0f} m" if sigma_m < 1e5 else "not at all"
         findings.append(f"the {_NAMES[rung]} {how_well}")
-        reason = f"The measurements alone fix {' and '.join(findings)}; "
+        reason = f"The measurements alone determine {' and '.join(findings)}; "
         reason += f"the limit is {DETERMINED_M:,.0f} m."
         if sigma_m <= DETERMINED_M:
             return rung, reason
         if _is_costly(orbit, lower):
-            return rung, f"{reason} But the guess is too poor to be kept in its place."
+            return rung, f"{reason} But the starting orbit is too inaccurate to be used instead."
     return Rung.ALONG_TRACK, reason
 
 
 def _is_costly(orbit: FittedArc, rung: Rung) -> bool:
-    """Whether leaving the other elements as guessed would throw away what the data does show."""
+    """Returns whether keeping the other elements as guessed would discard what the data shows."""
     dropped, posterior = _dropped(orbit, rung, True), orbit.covariance[:SIZE, :SIZE]
     lost = dropped @ (np.eye(SIZE) - posterior) @ dropped
     moved = dropped @ orbit.unknowns[:SIZE]
-    # The offsets a day on, when an error in the semi-major axis has become one along track.
+    # These rows give the offsets a day later, when a semi-major axis error has become an
+    # along-track one.
     later = orbit.arc.prior_rows[:6, :SIZE].copy()
     later[5] -= 1.5 * mean_motion_rad_s(orbit.arc.prior.state_eme2000) * DAY_S * later[0]
     cost_m2 = max(np.trace(later @ lost @ later.T), np.sum((later @ moved) ** 2))
@@ -84,14 +85,15 @@ def _is_costly(orbit: FittedArc, rung: Rung) -> bool:
 
 
 def _dropped(orbit: FittedArc, rung: Rung, fit_drag: bool) -> Floats:
-    """The projection of the first ten unknowns onto what is not fitted."""
-    fitted = [*_ELEMENTS[rung], *[DRAG] * fit_drag, *range(DRAG + 1, SIZE)]
+    """Returns the projection of the first ten unknowns onto what is not fitted."""
+    drag = [DRAG] if fit_drag else []
+    fitted = [*_ELEMENTS[rung], *drag, *range(DRAG + 1, SIZE)]
     basis = np.linalg.qr(orbit.arc.prior_rows[fitted, :SIZE].T).Q
     return np.eye(SIZE) - basis @ basis.T
 
 
 def restricted(orbit: FittedArc, choice: Choice) -> FittedArc:
-    """With the other elements back at their priors, and as uncertain as they were.
+    """Returns the orbit with the unfitted elements back at their prior values and uncertainty.
 
     They still follow the fitted ones as far as the prior ties them together: a guess that is a week
     old and found to be late must also be given a longer period.
@@ -101,7 +103,8 @@ def restricted(orbit: FittedArc, choice: Choice) -> FittedArc:
     arc, dropped = orbit.arc, _dropped(orbit, choice.rung, choice.fit_drag)
     unknowns, covariance = orbit.unknowns, orbit.covariance.copy()
     unknowns[:SIZE] -= dropped @ unknowns[:SIZE]
-    # What the fit would have moved them by is now an error too, independent of the rest.
+    # The correction that the unfitted elements did not get is now an error, independent of the
+    # rest.
     covariance[:SIZE, :SIZE] += dropped @ (np.eye(SIZE) - covariance[:SIZE, :SIZE]) @ dropped
     return FittedArc(
         arc, arc.fly(unknowns, orbit.trajectory), unknowns, np.zeros(arc.size), covariance

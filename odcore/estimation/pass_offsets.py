@@ -73,7 +73,7 @@ def pass_offsets(
 
 
 def _later(states: Floats, elapsed_s: Floats) -> Floats:
-    """Over a minute or two, this is within some tens of metres of the real path."""
+    """Advance the states on a circle, which is right to tens of metres for a minute or two."""
     positions_m, velocities_m_s = states[:, :3], states[:, 3:]
     rates_rad_s = np.sqrt(EARTH_GM_M3_S2 / np.linalg.norm(positions_m, axis=1) ** 3)[:, None]
     cosine, sine = (f(rates_rad_s * elapsed_s[:, None]) for f in (np.cos, np.sin))

@@ -9,7 +9,7 @@ from odcore.astro.frames import for_states, rotate, rtn_from_inertial
 from odcore.estimation.prediction import Prediction
 
 _AXES = ("radially", "along track", "across track")
-# Round-off in a matrix of correlations.
+# This slack allows for round-off in a matrix of correlations.
 _SLACK = 1e-9
 
 
@@ -21,7 +21,7 @@ class Jump:
 
 
 def covariance_problem(covariance: Floats) -> str:
-    """Blank if it is valid."""
+    """Returns what is wrong with the covariance, or an empty string if it is valid."""
     if not np.isfinite(covariance).all():
         return "is not finite"
     if (np.diag(covariance) <= 0).any():
@@ -34,7 +34,7 @@ def covariance_problem(covariance: Floats) -> str:
 
 
 def arc_gaps_m(states: Floats, other_states: Floats) -> Floats:
-    """(n, 3): how far the others are above, ahead and to the side.
+    """Returns how far the other states are above, ahead and to the side, with shape (n, 3).
 
     The gaps follow the arc, or else a large along-track gap would show as a radial one.
     """
@@ -44,9 +44,9 @@ def arc_gaps_m(states: Floats, other_states: Floats) -> Floats:
 
 
 def covering(prediction: Prediction, rival: Prediction) -> Prediction:
-    """The same states, with a covariance that holds the rival orbit and its errors too.
+    """Returns the prediction with a covariance that also covers the rival orbit and its errors.
 
-    Where the rival has re-entered, its last contribution stands.
+    After the rival has re-entered, its last contribution is used.
     """
     count = min(len(prediction.tt_s), len(rival.tt_s))
     states, rival_states = prediction.states_eme2000[:count], rival.states_eme2000[:count]
@@ -60,7 +60,7 @@ def covering(prediction: Prediction, rival: Prediction) -> Prediction:
 
 
 def worst_jump(old: Prediction, new: Prediction, least_m: float) -> Jump | None:
-    """The gap of the most sigmas, among those over `least_m` at the times that both cover."""
+    """Returns the gap of the most sigmas, among those over `least_m` at times that both cover."""
     count = min(len(old.tt_s), len(new.tt_s))
     gaps_m = abs(arc_gaps_m(old.states_eme2000[:count], new.states_eme2000[:count]))
     both = old.covariances_rtn[:count, :3, :3] + new.covariances_rtn[:count, :3, :3]

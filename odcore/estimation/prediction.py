@@ -23,7 +23,7 @@ from odcore.estimation.process_noise import (
 
 @dataclass(frozen=True)
 class Prediction:
-    """The times asked for, less any after re-entry."""
+    """States and covariances at the requested times, except any after re-entry."""
 
     tt_s: Floats
     states_eme2000: Floats  # (n, 6)
@@ -51,7 +51,7 @@ def predict(
 def likeliest_states(
     estimate: OrbitEstimate, environment: Environment, tt_s: Floats, attitude: Steps = CONSTANT
 ) -> Floats:
-    """As `predict` gives them, in half the time and with no covariance."""
+    """Returns the states that `predict` gives, in half the time and with no covariance."""
     return _Flight(
         estimate, environment, tt_s[0], tt_s[-1], attitude, partials=False
     ).trajectory.states(tt_s)
@@ -60,7 +60,7 @@ def likeliest_states(
 def advance(
     estimate: OrbitEstimate, environment: Environment, tt_s: float, attitude: Steps = CONSTANT
 ) -> OrbitEstimate:
-    """The same knowledge at another epoch, earlier or later."""
+    """Returns the estimate at another epoch, earlier or later."""
     flight = _Flight(estimate, environment, tt_s, tt_s, attitude)
     values = estimate.values.copy()
     values[:6] = flight.trajectory.states(tt_s)[0]
@@ -95,7 +95,7 @@ class _Flight:
         )
 
     def covariances(self, tt_s: Floats) -> Floats:
-        """(n, 10, 10) of the estimate's values at rising times."""
+        """Returns the covariances (n, 10, 10) of the estimate's values at increasing times."""
         result = np.empty((len(tt_s), SIZE, SIZE))
         later = tt_s >= self._estimate.epoch_tt_s
         if later.any():
@@ -105,7 +105,7 @@ class _Flight:
         return result
 
     def _sweep(self, tt_s: Floats, direction: int) -> Floats:
-        """Slot by slot away from the epoch, with state errors kept as errors of the epoch state."""
+        """Go slot by slot away from the epoch, keeping state errors as epoch state errors."""
         estimate, trajectory = self._estimate, self.trajectory
         slot_of_time = self.slots.index(tt_s)
         slots = np.arange(self._epoch_slot, slot_of_time[-1] + direction, direction)

@@ -14,27 +14,27 @@ from odcore.astro.space_weather import SLOT_S, SLOTS_A_DAY, SpaceWeather, slot_e
 from odcore.astro.timescales import steps_over
 from odcore.astro.trajectory import Trajectory
 
-# Two Gauss-Markov processes in the log of density, constant within each three-hour slot.
-# The fast one's size and memory were chosen by their likelihood on precise orbits, in quiet times.
-# The slow one's size is the likeliest for Swarm A's density of 2014 to 2019: benchmarks/density.py.
+# The log of density has two Gauss-Markov errors, each constant within a three-hour slot. The fast
+# one's size and memory were chosen by their likelihood on precise orbits, in quiet times. The slow
+# one's size is the likeliest for Swarm A's density of 2014 to 2019: benchmarks/density.py.
 DENSITY_SIGMAS = np.array([0.12, 0.14])
 _DENSITY_MEMORY_S = np.array([0.25, 4.0]) * DAY_S
 DENSITY_CARRY_OVER = np.exp(-SLOT_S / _DENSITY_MEMORY_S)
-# Both are larger where the indices are themselves a guess.
+# Both errors are larger where the space weather indices were not observed.
 _UNOBSERVED_SIGMAS = np.array([0.15, 0.25])
-# Assumed: above this ap, the model's error grows as its square root.
+# Above this ap, the model's error is assumed to grow as the square root of ap.
 _QUIET_AP = 15.0
-# Assumed: a forecast storm may come half a day earlier or later.
+# A forecast storm is assumed to come up to half a day earlier or later.
 _TIMING_SLOTS = 4
-# This is Kp 7, from which NOAA calls a storm strong.
+# This ap equals Kp 7, from which NOAA calls a storm strong.
 _STORM_AP = 132.0
 
-# From one-day fits of each poorer model to the full one, between 350 and 800 km.
+# These sizes come from one-day fits of each poorer model to the full one, between 350 and 800 km.
 _TRUNCATION_M = 2000.0
 _SUN_MOON_M = 6.0
-# EGM96's own error as at the surface, from fits to precise orbits at 450 km.
+# EGM96's own error, referred to the surface, comes from fits to precise orbits at 450 km.
 _FIELD_ERROR_M = 12.0
-# Assumed: ocean tides, Earth's radiation and the like.
+# This size is assumed for ocean tides, Earth's radiation and similar forces.
 _OTHER_FORCES_M = 1.5
 
 _QUADRATURE_STEP_S = 300.0
@@ -44,8 +44,8 @@ _QUADRATURE_STEP_S = 300.0
 class DensitySlots:
     """The three-hour slots that a span touches."""
 
-    edges_tt_s: Floats  # (n - 1,) between them
-    # (n, 2) the standard deviation of what each slot adds to the share carried over.
+    edges_tt_s: Floats  # (n - 1,) between the slots
+    # These sigmas (n, 2) are those of what each slot adds to the share carried over.
     innovation_sigmas: Floats
 
     @classmethod
@@ -66,7 +66,7 @@ class DensitySlots:
 
 
 def storm_factor(ap: Floats) -> Floats:
-    """How many times larger the density model's error is than in quiet times."""
+    """Returns how many times larger the density model's error is than in quiet times."""
     return np.sqrt(np.maximum(ap / _QUIET_AP, 1))
 
 
@@ -82,7 +82,7 @@ def storm_warnings(weather: SpaceWeather, tt_s: float) -> list[str]:
 
 
 def model_error_m(model: ForceModel, state: Floats) -> float:
-    """The typical position error that the omitted forces cause within a day."""
+    """Returns the typical position error that the omitted forces cause within a day."""
     ratio = GRAVITY_RADIUS_M / semi_major_axis_m(state)
     # Kaula's rule gives the size of each omitted degree.
     omitted = np.arange(max(model.gravity_degree, 1) + 1, 200.0)
@@ -94,19 +94,19 @@ def model_error_m(model: ForceModel, state: Floats) -> float:
 
 
 def periodic_error_covariance(model: ForceModel, state: Floats) -> Floats:
-    """(6, 6) for the part of the model's error that comes and goes and does not build up."""
+    """Returns the covariance (6, 6) of the model's periodic error, which does not accumulate."""
     sigma_m = model_error_m(model, state) / 2
     return np.diag(np.repeat([sigma_m, sigma_m * mean_motion_rad_s(state)], 3) ** 2)
 
 
 def force_noise(trajectory: Trajectory, model: ForceModel, tt_s: Floats) -> Floats:
-    """(n - 1, 6, 6): the covariance that omitted forces add between consecutive rising times.
+    """Returns the covariances (n - 1, 6, 6) that omitted forces add between increasing times.
 
-    They are taken as white noise, and their effect is mapped to the trajectory's epoch.
+    The forces are taken as white noise, and their effect is mapped to the trajectory's epoch.
     """
     epoch_state = trajectory.states(trajectory.epoch_tt_s)[0]
     error_m = model_error_m(model, epoch_state)
-    # Sized so that in a day they move the satellite by error_m across track and 3 error_m along it.
+    # In a day, this noise moves the satellite by error_m across track and 3 error_m along it.
     across = 2 * (mean_motion_rad_s(epoch_state) * error_m) ** 2 / DAY_S
     along = (3 * error_m) ** 2 / (3 * DAY_S**3)
 
@@ -121,8 +121,8 @@ def force_noise(trajectory: Trajectory, model: ForceModel, tt_s: Floats) -> Floa
 
 
 def coefficient_effects(partials: Floats) -> Floats:
-    """(n, 6, 2): the change of epoch state that would mimic a unit change of each coefficient.
+    """Returns the change of epoch state (n, 6, 2) that mimics a unit change of each coefficient.
 
-    The difference between two times is the effect of changing it only between them.
+    The difference between two times is the effect of changing a coefficient only between them.
     """
     return np.linalg.solve(partials[:, :, :6], partials[:, :, 6:]).astype(float, copy=False)

@@ -11,7 +11,7 @@ from odcore.astro.ground_station import GroundStation
 from odcore.estimation.tracking import Measure, Modelled
 
 # An uncalibrated station's delays are seldom known to much better than the noise of one range.
-# What changes from pass to pass, the atmosphere and the radios' temperature, is a good deal less.
+# What changes from pass to pass, the atmosphere and the radios' temperature, is much smaller.
 _BIAS_SHARE = 0.5
 _PASS_BIAS_SHARE = 0.1
 

@@ -17,12 +17,13 @@ FEWEST_SAMPLES = 10
 
 @dataclass(frozen=True)
 class Realism:
-    """At one prediction time."""
+    """The result of the test at one prediction time."""
 
     count: int
-    # What the sigmas would have to be multiplied by. From the median, so one outlier cannot set it.
+    # The sigmas would be right if multiplied by this scale. It comes from the median, so that one
+    # outlier cannot set it.
     scale: float
-    # Of the Cramer-von Mises test; None with too few samples.
+    # The p-value is that of the Cramer-von Mises test, or None with too few samples.
     p_value: float | None
 
     @property
@@ -31,7 +32,7 @@ class Realism:
 
 
 def squared_distances(errors_m: Floats, covariances_m2: Floats) -> Floats:
-    """Errors (n, k) and covariances (n, k, k)."""
+    """The errors have shape (n, k), and the covariances (n, k, k)."""
     return np.sum(errors_m * np.linalg.solve(covariances_m2, errors_m[:, :, None])[:, :, 0], axis=1)
 
 
@@ -46,6 +47,6 @@ def realism_of(squares: Floats, freedom: int) -> Realism:
 
 
 def verdict(results: list[Realism]) -> bool | None:
-    """Whether enough of the prediction times pass. None if none could be tested."""
+    """Returns whether enough of the prediction times pass, or None if none could be tested."""
     tested = [one.passes for one in results if one.p_value is not None]
     return bool(np.mean(tested) >= PASSING_SHARE) if tested else None

@@ -14,12 +14,12 @@ from odcore.estimation.tracking import Pass, Tracking
 _ORBITAL_SPEED_M_S = 7600.0
 # A lone pass that is nearer than this is more likely to show a real change than a wrong clock.
 _BELIEVED_M = 3e3
-# With fewer passes than these, a change of the orbit and a station's fault can pass for each other.
+# With fewer passes than these, a change of the orbit and a station's fault can be confused.
 _PASSES_AFTER_CHANGE, _PASSES_TO_BLAME = 8, 12
 
 
 def treated(arc: Tracking, diagnosis: Diagnosis) -> tuple[Tracking, list[str]]:
-    """The measurements to fit, and the warnings that say why the others are not."""
+    """Returns the measurements to fit, and warnings that say why the others are left out."""
     start_tt_s, warnings = diagnosis.changed_by_tt_s or -np.inf, []
     kept = [one for one in arc.passes if one.last_tt_s >= start_tt_s]
     ignored: list[Pass] = []
@@ -54,24 +54,24 @@ def treated(arc: Tracking, diagnosis: Diagnosis) -> tuple[Tracking, list[str]]:
 def unsettled(
     arc: Tracking, diagnosis: Diagnosis, blames_station: bool, attitude: Steps
 ) -> list[str]:
-    """A warning if the passes do not yet bear out the explanation that the fit has chosen."""
+    """Returns a warning if the passes do not yet confirm the explanation that the fit chose."""
     count = sum(arc.is_heeded[one.rows[0]] for one in arc.passes)
     if diagnosis.changed_by_tt_s and count < _PASSES_AFTER_CHANGE:
-        return [f"{UNSETTLED}: few passes have followed the change."]
-    # A window that is not flown passes for a smaller drag coefficient, which is wrong outside it.
+        return [f"{UNSETTLED}: there are only a few passes since the orbit changed."]
+    # A window that is not flown looks like a smaller drag coefficient, which is wrong outside it.
     if diagnosis.changed_by_tt_s and (attitude.at(arc.tt_s) != 1).any():
         return [f"{UNSETTLED}: the satellite may not have flown its attitude windows as commanded."]
     if blames_station and (diagnosis.changed_by_tt_s or count < _PASSES_TO_BLAME):
-        return [f"{UNSETTLED}: the station that it blames may not be the one at fault."]
+        return [f"{UNSETTLED}: the named station may not be the one at fault."]
     return []
 
 
 def prior_after(estimate: OrbitEstimate, diagnosis: Diagnosis) -> OrbitEstimate:
     """A small burn or a change of drag leaves the orbit's plane and shape nearly as they were."""
     furthest_m = diagnosis.furthest_m
-    doubt = PriorSigmas(max(500.0, furthest_m / 100), 400.0, max(20e3, furthest_m), 2.0)
-    prior = loosened(estimate, doubt)
-    # So short an arc cannot measure solar pressure, which would otherwise wander from fit to fit.
+    sigmas = PriorSigmas(max(500.0, furthest_m / 100), 400.0, max(20e3, furthest_m), 2.0)
+    prior = loosened(estimate, sigmas)
+    # Such a short arc cannot measure solar pressure, which would otherwise wander from fit to fit.
     prior.covariance[SOLAR_PRESSURE, SOLAR_PRESSURE] = TYPICAL_M2_KG**2
     return prior
 

@@ -18,7 +18,7 @@ _WILD_SPREAD_M = 300e3
 
 @dataclass(frozen=True)
 class RangeErrors:
-    """Besides each station's own noise."""
+    """The errors that are simulated in addition to each station's own noise."""
 
     station_bias_m: Sequence[float]
     pass_bias_sigma_m: float = 50.0
@@ -33,7 +33,7 @@ def simulate_ranges(
     orientation: EarthOrientation,
     random: np.random.Generator,
 ) -> Tracking:
-    """A range at each of these times from each station that sees the satellite above its mask."""
+    """Simulate a range at each time from each station that sees the satellite above its mask."""
     positions_itrf_m = rotate(itrf_from_eme2000(orientation, tt_s), trajectory.states(tt_s)[:, :3])
     in_view = [
         one.look(positions_itrf_m).elevation_deg > one.elevation_mask_deg for one in stations
@@ -71,6 +71,6 @@ def simulate_fixes(
     orientation: EarthOrientation,
     random: np.random.Generator,
 ) -> Floats:
-    """Earth-fixed GPS positions (n, 3)."""
+    """Returns Earth-fixed GPS positions (n, 3)."""
     positions_itrf_m = rotate(itrf_from_eme2000(orientation, tt_s), trajectory.states(tt_s)[:, :3])
     return positions_itrf_m + random.normal(0, sigma_m, positions_itrf_m.shape)

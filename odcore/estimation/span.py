@@ -23,7 +23,7 @@ _SAMPLES = 24
 def span_for_drag(
     estimate: OrbitEstimate, environment: Environment, tt_s: float
 ) -> tuple[float, str]:
-    """The span that suits this orbit in the atmosphere of that time, and why."""
+    """Returns the span that suits this orbit in the atmosphere of that time, and the reason."""
     a_m, swing_m = semi_major_axis_m(estimate.state_eme2000), _j2_swing_m(estimate.state_eme2000)
     orbits = NearbyOrbits(estimate.state_eme2000)
     phases_m = 2 * np.pi * a_m * np.arange(_SAMPLES) / _SAMPLES
@@ -40,17 +40,18 @@ def span_for_drag(
     height_m = np.linalg.norm(states[:, :3], axis=1).mean() - WGS84_RADIUS_M
     limits_s = _LOW_SPANS_S if height_m < _LOW_HEIGHT_M else (DAY_S, USUAL_SPAN_S)
     linear_s = np.sqrt(_LINEAR_DRIFT_M / (1.5 * drag_m_s2))
-    # In half days, so that it does not change from one hour to the next.
+    # The span is rounded to half days, so that it does not change from one hour to the next.
     span_s = float(np.clip(np.round(2 * linear_s / DAY_S) * DAY_S / 2, *limits_s))
     drift_km = 1.5 * drag_m_s2 * DAY_S**2 / 1e3
     return (
         span_s,
-        f"At {height_m / 1e3:.0f} km, drag moves it {drift_km:.2g} km along track in a day.",
+        f"At {height_m / 1e3:.0f} km, drag moves the satellite {drift_km:.2g} km "
+        "along track in a day.",
     )
 
 
 def _j2_swing_m(state: Floats) -> float:
-    """The osculating semi-major axis less the mean: up to 10 km, with the place in the orbit."""
+    """Returns the osculating minus the mean semi-major axis: up to 10 km, by place in the orbit."""
     pole = np.cross(state[:3], state[3:])
     sin2_inclination = 1 - pole[2] ** 2 / (pole @ pole)
     sin2_latitude = state[2] ** 2 / (state[:3] @ state[:3])
@@ -59,6 +60,6 @@ def _j2_swing_m(state: Floats) -> float:
 
 
 def latest(tracking: Tracking, span_s: float) -> Tracking:
-    """The whole passes that end within the span before the last measurement."""
+    """Returns the whole passes that end within the span before the last measurement."""
     start_tt_s = tracking.tt_s.max() - span_s
     return tracking.of_passes([one for one in tracking.passes if one.last_tt_s >= start_tt_s])

@@ -1,7 +1,7 @@
 """Finding a station whose clock or coordinates are wrong.
 
-Either moves the orbit by kilometres while the residuals hardly rise. So each station's place and
-clock are unknowns of every fit, held almost fixed, and how hard the data pull on them is a test.
+Either fault moves the orbit by kilometres while the residuals hardly rise. So each station's place
+and clock are almost fixed unknowns of every fit, and the test is how hard the data pulls on them.
 """
 
 from dataclasses import dataclass
@@ -13,12 +13,12 @@ from odcore.estimation.fitted_arc import FittedArc
 from odcore.estimation.process_noise import model_error_m
 from odcore.estimation.tracking import Tracking
 
-# Three Earth-fixed coordinates in metres, and the clock in seconds.
+# The sigmas are those of three Earth-fixed coordinates in metres, and of the clock in seconds.
 TRUSTED_SIGMAS = np.array([1.0, 1.0, 1.0, 1e-4])
 SUSPECT_SIGMAS = 1e4 * TRUSTED_SIGMAS
 # Chi-square with four degrees of freedom exceeds this once in 200,000 times.
 _SIGNIFICANT = 30.0
-# Less than this is the atmosphere, the survey of the site, or the force model.
+# A smaller offset may come from the atmosphere, the site's coordinates or the force model.
 _SMALLEST_M = 30.0
 _MODEL_ERRORS = 10.0
 _OTHER_PASSES = 3
@@ -41,12 +41,12 @@ class Fault:
 
 
 def likeliest_fault(orbit: FittedArc, tracking: Tracking) -> Fault | None:
-    """What freeing one station would gain, worked out from a fit that trusted them all."""
+    """Returns the fault that would best improve a fit that trusted all stations, if any would."""
     best, fault = _SIGNIFICANT, None
     prior = orbit.arc.prior
     smallest_m = max(_SMALLEST_M, _MODEL_ERRORS * model_error_m(prior.model, prior.state_eme2000))
     for sensor in np.unique(tracking.sensor):
-        # With nothing else to hold the orbit, a station's fault and the orbit's look alike.
+        # Without other stations' passes, a station's fault looks the same as an error of the orbit.
         if sum(one.sensor != sensor for one in tracking.passes) < _OTHER_PASSES:
             continue
         terms = orbit.arc.fault_terms(sensor)
@@ -63,5 +63,5 @@ def likeliest_fault(orbit: FittedArc, tracking: Tracking) -> Fault | None:
 
 
 def fitted_fault(orbit: FittedArc, sensor: int) -> Fault:
-    """Of a station that was freed."""
+    """Returns the fault of a station whose coordinates and clock were fitted."""
     return Fault(sensor, orbit.unknowns[orbit.arc.fault_terms(sensor)] * SUSPECT_SIGMAS)

@@ -19,7 +19,7 @@ _STAGES_S = (2 * HOUR_S, _LONGEST_SPAN_S)
 _POINTS = 300
 _TYPICAL_SIZES = np.array([1e-4, 1e-4, 1e-4, 1e-4, 1e-4, 1e-4, 1e-4])
 _FAILED_MISS_M = 1e8
-# Holds B* to this order of size where the ephemeris is too short or too high to show drag.
+# This pull keeps B* small where the ephemeris is too short or too high to show drag.
 _BSTAR_PULL_M = 1e4
 # Equinoctial elements are singular at 180 degrees, so an orbit near that is fitted as its mirror
 # image in the x-z plane.
@@ -30,7 +30,7 @@ _FLAT_DEG = 0.002
 
 
 def fit_mean_elements(tt_s: Floats, states_eme2000: Floats, epoch: datetime) -> MeanElements:
-    """`epoch` should be at or very near the first of these rising times."""
+    """`epoch` should be at or very near the first of these increasing times."""
     elapsed_s = tt_s - tt_s[0]
     first_state = rotate(for_states(teme_from_eme2000(tt_s[:1])), states_eme2000[:1])[0]
     normal = rtn_from_inertial(first_state)[2]

@@ -17,11 +17,12 @@ _LONGEST_PASS_S = 1500.0
 class Modelled(NamedTuple):
     values_m: Floats  # (n,)
     by_position: Floats  # (n, 3)
-    # (n, 4) by the sensor's Earth-fixed coordinates, and by how late its time tags are.
+    # These partials (n, 4) are by the sensor's Earth-fixed coordinates, and by its time tags'
+    # delay.
     by_fault: Floats
 
 
-# From states (n, 6) at the measurements' times.
+# A `Measure` takes the states (n, 6) at the measurements' times.
 Measure = Callable[[Floats], Modelled]
 
 
@@ -34,15 +35,15 @@ class Sensor(Protocol):
 
     @property
     def bias_m(self) -> float:
-        """A known offset, which the sensor's `Measure` already includes."""
+        """The bias is a known offset, which the sensor's `Measure` already includes."""
 
     @property
     def bias_sigma_m(self) -> float:
-        """Of a further offset that all its measurements share."""
+        """This sigma is that of a further offset, which all the sensor's measurements share."""
 
     @property
     def pass_bias_sigma_m(self) -> float:
-        """Of an offset that the measurements of one pass share."""
+        """This sigma is that of an offset which the measurements of one pass share."""
 
     def measure_at(self, tt_s: Floats, axis: Ints, orientation: EarthOrientation) -> Measure: ...
 
@@ -72,7 +73,7 @@ class Tracking:
     def of(
         cls, sensors: Sequence[Sensor], sensor: Ints, tt_s: Floats, value_m: Floats
     ) -> "Tracking":
-        """Single values, each with its sensor's noise."""
+        """Make a tracking of scalar measurements, each with its sensor's noise."""
         sigma_m = np.array([one.sigma_m for one in sensors])[sensor]
         return cls(tuple(sensors), sensor, tt_s, value_m, sigma_m, np.zeros_like(sensor))
 
@@ -99,7 +100,7 @@ class Tracking:
         return Tracking(self.sensors, *kept)
 
     def ignoring(self, passes: Sequence[Pass]) -> "Tracking":
-        """These passes get an infinite sigma, so that a fit shows them as rejected."""
+        """Give the passes an infinite sigma, so that a fit shows them as rejected."""
         sigma_m = self.sigma_m.copy()
         for one in passes:
             sigma_m[one.rows] = np.inf
@@ -114,7 +115,7 @@ class Tracking:
 
     @cached_property
     def passes(self) -> list[Pass]:
-        """Runs of one sensor's measurements, oldest first."""
+        """A pass is a run of one sensor's measurements. The oldest comes first."""
         passes = []
         for sensor in np.unique(self.sensor):
             rows = np.flatnonzero(self.sensor == sensor)

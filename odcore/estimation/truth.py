@@ -44,7 +44,7 @@ class _Piece:
 @dataclass(frozen=True)
 class Truth:
     pieces: Sequence[_Piece]
-    # Why any dense stretch could not be fitted.
+    # Each problem says why a dense stretch of fixes could not be fitted.
     problems: Sequence[str]
 
     def covers(self, tt_s: Floats) -> Flags:
@@ -53,7 +53,7 @@ class Truth:
         )
 
     def states(self, tt_s: Floats) -> Floats:
-        """(n, 6) in EME2000, blended from the fits on either side."""
+        """Returns states (n, 6) in EME2000, blended from the fits on either side."""
         if not self.covers(tt_s).all():
             raise OutsideSpanError("There is no GPS truth at some of these times.")
         states, total = np.zeros((len(tt_s), 6)), np.zeros(len(tt_s))
@@ -66,7 +66,7 @@ class Truth:
 
     @property
     def stretches(self) -> list[tuple[float, float]]:
-        """The spans that it covers without a break."""
+        """Returns the spans that the truth covers without a break."""
         spans: list[tuple[float, float]] = []
         for start, end in sorted(
             (one.fit.first_tt_s, one.fit.estimate.epoch_tt_s) for one in self.pieces
@@ -78,7 +78,7 @@ class Truth:
 
     @cached_property
     def sigma_m(self) -> float:
-        """Of each coordinate: the fits' own figure, with what the force model lacks."""
+        """Returns each coordinate's sigma, from the fits' covariance and the model's error."""
         estimates = [piece.fit.estimate for piece in self.pieces]
         variances = [
             one.position_sigma_m**2 / 3 + (model_error_m(one.model, one.state_eme2000) / 2) ** 2
@@ -88,7 +88,7 @@ class Truth:
 
     @property
     def overlap_rms_m(self) -> float | None:
-        """How far neighbouring fits are from each other."""
+        """Returns the RMS distance between neighbouring fits."""
         squares = []
         for earlier, later in pairwise(self.pieces):
             tt_s = np.arange(later.fit.first_tt_s, earlier.fit.estimate.epoch_tt_s, 600.0)
@@ -103,7 +103,7 @@ class PassBias:
     station: str
     tt_s: float
     count: int
-    # The whole bias, any that is already allowed for included.
+    # The bias is the total, including any part that is already calibrated.
     bias_m: float
     sigma_m: float
 
@@ -142,7 +142,7 @@ def truth_from(
 
 
 def pass_biases(truth: Truth, ranges: Tracking, environment: Environment) -> list[PassBias]:
-    """Each pass's mean range error, without its wild points."""
+    """Returns each pass's mean range error, without its outliers."""
     ranges = ranges.where(truth.covers(ranges.tt_s))
     if not len(ranges):
         return []
@@ -171,7 +171,7 @@ def pass_biases(truth: Truth, ranges: Tracking, environment: Environment) -> lis
 
 
 def pooled_bias(biases_m: Floats, sigmas_m: Floats) -> tuple[float, float]:
-    """A station's bias and its sigma, from its passes. A pass far from the median is left out."""
+    """Returns a station's bias and its sigma. A pass far from the median is left out."""
     kept = abs(biases_m - np.sort(biases_m)[len(biases_m) // 2]) <= 5 * sigmas_m
     weights = sigmas_m[kept] ** -2
     mean_m = np.average(biases_m[kept], weights=weights)

@@ -1,4 +1,4 @@
-"""A fit that starts from the satellite's last one follows a disturbance, and stays honest."""
+"""A fit that starts from the last one follows a disturbance, with a realistic covariance."""
 
 from dataclasses import replace
 from functools import cache
@@ -25,14 +25,14 @@ PRIOR = DragPrior.from_shape(DRAG_M2_KG)
 
 @cache
 def before():
-    """The flight, its ranges up to the onset, and the fit to those."""
+    """Returns the flight, its ranges up to the onset, and the fit to those ranges."""
     path = flight(500, 3.0)
     tracking = path.tracking.where(path.tracking.tt_s < ONSET_TT_S)
     return path, tracking, fit_orbit(tracking, path.guess(), bundled_environment()).estimate
 
 
 def disturbed(burn_m_s, drag_factor):
-    """The truth after the onset, and all the ranges."""
+    """Returns the truth after the onset, and all the ranges."""
     (path, earlier, _), environment = before(), bundled_environment()
     [state] = path.truth.states(ONSET_TT_S)
     state[3:] *= 1 + burn_m_s / np.linalg.norm(state[3:])
@@ -53,7 +53,7 @@ def refitted(tracking):
 
 
 def errors(fit, truth):
-    """The distance now, and the most sigmas now and a day later."""
+    """Returns the present error, and the larger of the errors in sigmas now and a day later."""
     tt_s = NOW_TT_S + np.array([0, 24 * HOUR_S])
     flown = predict(fit.estimate, bundled_environment(), tt_s)
     gaps = (truth.states(tt_s) - flown.states_eme2000)[:, :3, None]
@@ -78,8 +78,8 @@ def test_many_passes_do_not_settle_a_change_if_they_fall_in_an_attitude_window(d
     assert len(tracking.passes) > 12
     commanded = Steps(np.array([ONSET_TT_S - 12 * HOUR_S]), np.array([1.0, drag_factor]))
     change = Diagnosis(changed_by_tt_s=tracking.tt_s.min())
-    doubts = unsettled(tracking, change, blames_station=False, attitude=commanded)
-    assert ["may not have flown" in one for one in doubts] == [True] * (drag_factor > 1)
+    warnings = unsettled(tracking, change, blames_station=False, attitude=commanded)
+    assert ["may not have flown" in one for one in warnings] == ([True] if drag_factor > 1 else [])
     assert unsettled(tracking, Diagnosis(), blames_station=False, attitude=commanded) == []
 
 
@@ -87,7 +87,7 @@ def test_a_station_that_other_satellites_blame_needs_less_evidence():
     _, tracking = disturbed(0, 1)
     own = [one for one in tracking.passes if one.sensor == 0 and one.first_tt_s > ONSET_TT_S]
     late_s = np.zeros(len(tracking))
-    # This puts one pass 1.3 km along track, which is between three and five of its sigmas.
+    # This delay puts one pass 1.3 km along track, which is between three and five of its sigmas.
     late_s[own[0].rows] = 0.17
     mistimed = replace(tracking, tt_s=tracking.tt_s + late_s)
 

@@ -42,7 +42,7 @@ def test_wild_points_are_rejected_and_counted(environment, share):
     wild = random.random(len(flown.tracking)) < share
     tracking = shifted(flown.tracking, wild, random.uniform(10e3, 400e3, wild.sum()))
     fit = fit_orbit(tracking, flown.guess(), environment)
-    # Four sigmas take one good point in 16,000.
+    # A limit of four sigmas rejects one good point in 16,000.
     assert wild.sum() <= fit.rejected <= wild.sum() + 3
     assert next_day(fit, flown, environment)[1] < 12
 
@@ -77,7 +77,7 @@ def test_the_covariance_matches_the_errors_over_many_flights(environment):
     distances = [
         next_day(fit_orbit(f.tracking, f.guess(), environment), f, environment)[1] for f in flights
     ]
-    # Three is ideal. A factor of two in this is a factor of 1.4 in sigma.
+    # The ideal mean is three. A factor of two in the mean is a factor of 1.4 in sigma.
     assert 1.5 < np.mean(distances) < 6
     assert geometric_mean(distances) > 1
 

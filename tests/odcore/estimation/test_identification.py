@@ -40,7 +40,7 @@ def test_real_satellites_are_found_in_the_whole_catalog(data):
     sets = read_tles(read_document(data / "catalog/celestrak_2026-08-22/active.tle")).sets
     history = read_tles(read_document(data / "catalog/flock_4h_2026.3le")).sets
     catalog = {one.catalog_number: one.elements for one in sets}
-    # Each stands in for our own solution by an earlier TLE than the catalog's.
+    # An earlier TLE than the catalog's takes the place of each of our own solutions.
     earlier = {
         one.catalog_number: one.elements
         for one in sorted(history, key=lambda one: one.elements.epoch)

@@ -17,7 +17,7 @@ from validation.ranging import fit_and_score
 
 
 def last_passes(flown, count):
-    """The passes, and a guess dated at their start."""
+    """Returns the last passes, and a guess dated at their start."""
     tracking = flown.tracking.of_passes(flown.tracking.passes[-count:])
     return tracking, flown.guess(20e3, tracking.tt_s.min())
 
@@ -71,13 +71,13 @@ def test_the_in_plane_rung_keeps_the_guesss_plane(environment):
 
 def test_drag_is_judged_apart_from_the_state(environment):
     high, low = flight(900, days=1.0), flight(450, days=1.0)
-    held, fitted = (fit_orbit(one.tracking, one.guess(), environment) for one in (high, low))
-    assert (held.choice.rung, held.choice.fit_drag, fitted.choice.fit_drag) == (
+    fixed, fitted = (fit_orbit(one.tracking, one.guess(), environment) for one in (high, low))
+    assert (fixed.choice.rung, fixed.choice.fit_drag, fitted.choice.fit_drag) == (
         Rung.FULL,
         False,
         True,
     )
-    assert held.estimate.drag_m2_kg == pytest.approx(high.guess().estimate.drag_m2_kg, rel=0.01)
+    assert fixed.estimate.drag_m2_kg == pytest.approx(high.guess().estimate.drag_m2_kg, rel=0.01)
 
 
 @pytest.mark.parametrize(
@@ -88,7 +88,7 @@ def test_the_span_follows_the_drag_regime(environment, height_km, shortest, long
     fit = fit_orbit(flown.tracking, flown.guess(tt_s=NOW_TT_S - DAY_S), environment)
     assert shortest <= fit.summary()["span_days"] <= longest
     assert NOW_TT_S - fit.first_tt_s < (longest + 0.2) * DAY_S
-    assert "drag moves it" in fit.span_reason
+    assert "drag moves the satellite" in fit.span_reason
 
 
 def test_the_span_is_lengthened_when_the_covariance_is_poor(environment):
