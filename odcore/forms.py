@@ -15,7 +15,7 @@ from odcore.orbits.fitting import FitSettings
 
 
 def check_web_address(text: str) -> None:
-    """Raises ValueError."""
+    """Raises ValueError unless the text is a plain HTTP or HTTPS address."""
     url = urlsplit(text)
     is_plain = text.isascii() and text.isprintable() and " " not in text and not url.username
     if url.scheme not in ("http", "https") or not url.hostname or url.port == 0 or not is_plain:
@@ -23,7 +23,7 @@ def check_web_address(text: str) -> None:
 
 
 class InstantField(forms.CharField):
-    """TT seconds, from any spelling that the importers take."""
+    """A time in any form that the importers accept, as TT seconds."""
 
     def clean(self, value: Any) -> Any:
         try:
@@ -37,7 +37,7 @@ class UploadOptionsForm(forms.Form):
         label="TLEs with no hardware ids",
         required=False,
         choices=[
-            ("auto", "Outside catalog, unless all are of one object"),
+            ("auto", "Outside catalog, unless all are for one object"),
             ("catalog", "Outside catalog"),
             ("fleet", "Add every object to the fleet"),
         ],
@@ -45,7 +45,7 @@ class UploadOptionsForm(forms.Form):
     satellite = forms.CharField(
         label="Satellite of GPS fixes, or catalog number of an ephemeris",
         required=False,
-        help_text="If the file does not name it as we do, as in SP3.",
+        help_text="Needed if the file uses another name than ours, as SP3 files do.",
     )
     half_round_trip = forms.BooleanField(
         label="A TDM's ranges are half the round trip", required=False
@@ -72,7 +72,7 @@ class TrialForm(forms.Form):
     fit_drag = forms.NullBooleanField(
         label="Ballistic coefficient",
         required=False,
-        widget=forms.Select(choices=[(None, "Automatic"), (True, "Fit"), (False, "Hold")]),
+        widget=forms.Select(choices=[(None, "Automatic"), (True, "Fit"), (False, "Keep fixed")]),
     )
     measurements = forms.ChoiceField(
         choices=[("all", "Ranges and GPS"), ("ranges", "Ranges"), ("gps", "GPS")]
@@ -118,7 +118,10 @@ class PassForm(forms.Form):
 
 class PriorityForm(forms.Form):
     priority = forms.FloatField(
-        label="Ranging priority", min_value=0, max_value=100, help_text="1 is usual; 0 is never."
+        label="Ranging priority",
+        min_value=0,
+        max_value=100,
+        help_text="The default is 1. With 0, the satellite is never ranged.",
     )
 
 

@@ -25,7 +25,7 @@ class ReportSerializer(serializers.Serializer[Report]):
     kind = serializers.CharField()
     added = serializers.IntegerField()
     changed = serializers.IntegerField()
-    unchanged = serializers.IntegerField(help_text="Stored already")
+    unchanged = serializers.IntegerField(help_text="How many were already stored")
     notes = serializers.ListField(child=serializers.CharField())
 
 
@@ -34,7 +34,7 @@ def _takes_file(summary: str, description: str, parameter: OpenApiParameter) -> 
     return extend_schema_view(
         post=extend_schema(
             summary=summary,
-            description=f"{description} Sending it again is safe, and answers 200.",
+            description=f"{description} Sending the same file again is safe, and returns 200.",
             parameters=[parameter],
             request={"text/plain": OpenApiTypes.STR},
             responses=responses,
@@ -43,7 +43,7 @@ def _takes_file(summary: str, description: str, parameter: OpenApiParameter) -> 
 
 
 class _MeasurementsView(TokenView):
-    """Takes a file as the body, or as the form field `file`."""
+    """The base of the views that take a file as the body, or as the form field `file`."""
 
     def read(self, document: Document, token: ApiToken) -> Contents:
         raise NotImplementedError
@@ -75,7 +75,7 @@ class RangesView(_MeasurementsView):
 @_takes_file(
     "Send GPS fixes",
     "The body is a table of time,satellite,x_m,y_m,z_m in ITRF, or SP3.",
-    OpenApiParameter("satellite", str, description="Whose they are, if the file does not say"),
+    OpenApiParameter("satellite", str, description="The satellite, if the file does not name it"),
 )
 class FixesView(_MeasurementsView):
     def read(self, document: Document, token: ApiToken) -> Contents:

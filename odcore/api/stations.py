@@ -25,9 +25,11 @@ from odcore.web.api_parts import errors
 from odcore.web.http import TEXT
 from odcore.web.tokens import HasTokenOrIsStaff, TokenAuthentication, token_of
 
-# An address holds whole seconds, and a grazing pass may be shorter.
+# The time in a URL is in whole seconds, and a very low pass may last less than a second.
 _SLACK = timedelta(seconds=1)
-_FROM = OpenApiParameter("from", OpenApiTypes.DATETIME, description="Stands in for the present")
+_FROM = OpenApiParameter(
+    "from", OpenApiTypes.DATETIME, description="The start time; the default is now"
+)
 
 
 def _gives_plan(summary: str, description: str) -> Any:
@@ -94,7 +96,7 @@ class _PlanView(_StationView):
         schedule = Schedule.objects.filter(station=station, as_of__gt=start - HORIZON).first()
         # An empty list would tell the station that there is nothing to do.
         if schedule is None:
-            detail = "Nothing is planned for that time. Each publication plans the day after it."
+            detail = "Nothing is planned for that time. Each publication plans the next 24 hours."
             return Response({"detail": detail}, status.HTTP_503_SERVICE_UNAVAILABLE)
         return Response(
             {

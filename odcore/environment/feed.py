@@ -39,13 +39,13 @@ def refresh_environment(now: datetime) -> None:
         row = EnvironmentTable.objects.filter(kind=kind)
         forget_future_times(row, now, "requested_at", "failing_since")
         due = Q(requested_at=None) | Q(requested_at__lte=now - interval)
-        # Claimed by a conditional update, so that two workers never both ask.
+        # The request is claimed by a conditional update, so that two workers never both ask.
         if row.filter(due, halted=False).update(requested_at=now):
             _refresh(kind, read, now)
 
 
 def forget_future_times(rows: QuerySet[Any], now: datetime, *fields: str) -> None:
-    """Times that were written while the clock was ahead would hold a feed up until they came."""
+    """Clear times that were written while the clock was ahead, since they would delay a feed."""
     for field in fields:
         rows.filter(**{f"{field}__gt": now + CLOCK_SLACK}).update(**{field: None})
 
@@ -72,7 +72,7 @@ def _refresh(kind: EnvironmentTable.Kind, read: Callable[[Document], Daily], now
     if isinstance(failure, RefusedError):
         key, subject = f"{kind} {now}", f"{kind.label} is no longer fetched"
     elif isinstance(failure, OutboundError) and not earlier and _is_fresh(kind, now):
-        # One lost connection is not worth waking anyone for.
+        # A single lost connection needs no alert while the data is fresh.
         return
     else:
         key, subject = f"{kind} since {earlier or now}", f"{kind.label} could not be refreshed"
@@ -103,5 +103,5 @@ def download_from_celestrak(url: str) -> bytes:
 
 def feed_problem(url: str, error: Exception) -> str:
     if isinstance(error, RefusedError):
-        return f"{url}: {error}, so it will not be asked again until staff resume it"
+        return f"{url}: {error}, so no more requests are made until staff resume the feed"
     return str(error) if isinstance(error, InputError) else f"{url}: {error}"

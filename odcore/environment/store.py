@@ -21,13 +21,13 @@ def current_environment() -> Environment:
 
 
 def environment_versions() -> dict[str, str]:
-    """A hash for each table that is more than the bundled one."""
+    """Returns a hash for each table of which the database has its own data."""
     return dict(EnvironmentTable.objects.exclude(sha256="").values_list("kind", "sha256"))
 
 
 @transaction.atomic
 def store_table(table: Daily, note: Callable[[str], None] = lambda sentence: None) -> bool:
-    """Merge it into what is stored. Returns whether that changed any day."""
+    """Merge the table into what is stored. Returns whether that changed any day."""
     kind = kind_of(table)
     row = EnvironmentTable.objects.select_for_update().get_or_create(kind=kind)[0]
     stored: Any = unpack(kind, bytes(row.packed)) if row.sha256 else None

@@ -1,4 +1,4 @@
-"""Files into the database: all of them, or on any error none."""
+"""Importing files into the database. If any file has an error, none is imported."""
 
 import hashlib
 from collections.abc import Callable, Sequence

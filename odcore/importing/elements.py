@@ -38,8 +38,8 @@ def store_elements(roster: Roster, sets: ElementSets, sender: Sender, report: Re
                 if not created:
                     raise roster.document.error(
                         entry.line,
-                        f"object {number} has no hardware id, and its number is another "
-                        "satellite's; add the name line 0 <name> <hardware id>",
+                        f"object {number} has no hardware id, and its number is the id of "
+                        "another satellite; add the name line 0 <name> <hardware id>",
                     )
             own[by_number[number]].append(entry)
 
@@ -56,13 +56,14 @@ def store_elements(roster: Roster, sets: ElementSets, sender: Sender, report: Re
         )
         if sender.tles == "auto":
             report.notes.append(
-                "These have no hardware ids, so they went to the outside catalog. To add them to "
-                "the fleet, give name lines like 0 <name> <hardware id>, or use --add-satellites."
+                "These element sets have no hardware ids, so they went to the outside catalog. To "
+                "add them to the fleet, give name lines like 0 <name> <hardware id>, or use "
+                "--add-satellites."
             )
 
 
 def _store_outside(entries: list[ElementSet]) -> int:
-    """Returns how many were new. The first set of an object and epoch stands."""
+    """Returns how many sets were new. The first set for an object and epoch is kept."""
     before = OutsideElements.objects.count() if entries else 0
     rows = (
         OutsideElements(

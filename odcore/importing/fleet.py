@@ -17,7 +17,7 @@ from odcore.models import Design, Flock, Satellite, Station
 from odcore.orbits.identification import set_catalog_number
 from odcore.orbits.timeline import ClashError, add_window
 
-# The demo's own ids, by which its downloads are known if they come back as input.
+# The demo's ids have this form, so its downloads are recognised if they come back as input.
 SIMULATED_ID = re.compile(r"SIMULATED\d\d", re.IGNORECASE)
 
 
@@ -34,7 +34,7 @@ class Roster:
         return list(self._by_id.values())
 
     def matching(self, text: str) -> list[Satellite]:
-        """By hardware id or catalog number or, failing those, by COSPAR id or name."""
+        """Match by hardware id or catalog number or, if none matches, by COSPAR id or name."""
         found = [
             one
             for one in self._by_id.values()
@@ -67,7 +67,10 @@ class Roster:
         return added, True
 
     def check_numbers(self, lines: dict[int, int | None]) -> None:
-        """No catalog number may be held twice. `lines` gives the line of each satellite's key."""
+        """No two satellites may share a catalog number.
+
+        `lines` gives each satellite's line by key.
+        """
         holders: dict[int, Satellite] = {}
         for one in sorted(self.satellites, key=lambda one: one.pk in lines):
             if one.norad_id and (other := holders.setdefault(one.norad_id, one)) != one:

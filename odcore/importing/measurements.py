@@ -19,11 +19,11 @@ from odcore.importing.sender import Sender
 from odcore.models import CatalogNumberChange, GpsFix, Range, Satellite, Station
 from odcore.orbits.solutions import withdraw_fits
 
-# Further ahead than this is a mistake in the date, not in a station's clock.
+# A time further ahead than this is a mistake in the date, not in a station's clock.
 _FURTHEST_AHEAD = timedelta(days=1)
 # The same value, written with fewer digits or from an overlapping orbit file, is no conflict.
 _SAME_M = 0.5
-# Enough to take in the old copies of measurements whose times were corrected.
+# This margin includes the old copies of measurements whose times were corrected.
 _NEAR = "interval '1 minute'"
 
 
@@ -65,7 +65,9 @@ def store_ranges(document: Document, table: RangeTable, sender: Sender, report: 
 def store_fixes(document: Document, table: FixTable, sender: Sender, report: Report) -> None:
     satellite = sender.satellite
     if satellite and len(set(table.satellites)) > 1:
-        raise document.error(None, "holds several satellites, so it cannot all be given to one")
+        raise document.error(
+            None, "has fixes of several satellites, so they cannot be assigned to one"
+        )
     if not satellite and "" in table.satellites:
         line = table.lines[table.satellites.index("")]
         raise document.error(line, "names no satellite; add a satellite column, or say which it is")
@@ -73,7 +75,7 @@ def store_fixes(document: Document, table: FixTable, sender: Sender, report: Rep
         roster = Roster(document)
         named = roster.matching(own_name)
         if named and roster.find(None, satellite) not in named:
-            raise document.error(table.lines[0], f"is of {named[0]}, and not of {satellite}")
+            raise document.error(table.lines[0], f"has fixes of {named[0]}, and not of {satellite}")
     names = [satellite] * len(table.lines) if satellite else table.satellites
     keys = {"satellite_id": _satellite_keys(document, table, names)}
     values = dict(zip(("x_m", "y_m", "z_m"), table.positions_itrf_m.T.tolist(), strict=True))
@@ -92,7 +94,7 @@ def _copy(
     replace: bool,
     report: Report,
 ) -> None:
-    # The database has no name for 23:59:60, and the next second's would be 7 km wrong.
+    # The database cannot store 23:59:60, and using the next second would be 7 km wrong.
     in_leap = in_leap_second(table.tt_s)
     if in_leap.any():
         report.notes.append(f"Measurements made during a leap second, left out: {in_leap.sum()}.")
@@ -121,7 +123,7 @@ def _copy(
         cursor.execute("ANALYZE arriving")
         if replace:
             _remove_replaced(cursor, target, list(keys), list(values), report)
-        # In key order, so that two imports of the same rows cannot deadlock.
+        # Rows are inserted in key order, so that two imports of the same rows cannot deadlock.
         cursor.execute(
             f"INSERT INTO {target} ({names}) SELECT {names} FROM arriving "
             f"ORDER BY {key}, line ON CONFLICT DO NOTHING"
@@ -139,7 +141,7 @@ def _copy(
 def _remove_replaced(
     cursor: CursorWrapper, target: str, keys: list[str], values: list[str], report: Report
 ) -> None:
-    """Stored rows in the arriving span that do not arrive again, and the fits made from them."""
+    """Delete the span's stored rows that do not arrive again, and withdraw the fits to them."""
     same = " AND ".join(f"kept.{name} = span.{name}" for name in keys)
     again = " AND ".join(f"kept.{name} = arriving.{name}" for name in ["time", *keys, *values])
     cursor.execute(
@@ -151,9 +153,9 @@ def _remove_replaced(
     )
     for key, first, last, count in cursor.fetchall():
         satellite = Satellite.objects.get(pk=key)
-        fits = withdraw_fits(satellite, first, last, "Its measurements were replaced.")
+        fits = withdraw_fits(satellite, first, last, "The fit's measurements were replaced.")
         report.notes.append(
-            f"{satellite}: measurements removed, {count:,}; fits withdrawn, {fits}."
+            f"{satellite}: measurements removed: {count:,}; fits withdrawn: {fits}."
         )
 
 
@@ -173,7 +175,7 @@ def _satellite_keys(
                         table.lines[row],
                         f"{number} was the number of {change.satellite} until "
                         f"{change.created_at:%Y-%m-%d %H:%M} UTC, and is now that of {satellite}; "
-                        "name the satellite of earlier measurements by its hardware id",
+                        "for earlier measurements, name the satellite by its hardware id",
                     )
         return satellite.pk
 

@@ -11,10 +11,10 @@ from odcore.runtime.locks import lock_until_commit
 
 
 def make_partitions(model: type[models.Model], tt_s: Floats) -> None:
-    """In a short transaction of its own, because adding a partition blocks every reader."""
+    """Partitions get a short transaction of their own, because adding one blocks every reader."""
     if _missing_months(model._meta.db_table, tt_s):
         with transaction.atomic(), connection.schema_editor() as editor:
-            # Every import in progress shares this. Waiting for them first avoids a deadlock.
+            # Every running import shares this lock. Waiting for them first avoids a deadlock.
             lock_until_commit("partitions")
             for name, month in _missing_months(model._meta.db_table, tt_s).items():
                 editor.add_range_partition(  # type: ignore[attr-defined]

@@ -29,7 +29,8 @@ class Report:
         if errors:
             self.notes.append(f"Bad entries skipped: {len(errors):,}.")
         for error in errors[:_LISTED]:
-            self.notes.append(f"Skipped{f' line {error.line}' * bool(error.line)}: {error.problem}")
+            place = f" line {error.line}" if error.line else ""
+            self.notes.append(f"Skipped{place}: {error.problem}")
 
     @property
     def summary(self) -> str:

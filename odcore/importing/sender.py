@@ -10,13 +10,15 @@ class Sender:
 
     name: str
     simulated: bool = False
-    # Only this station's ranges are taken.
+    # If a station is set, only its ranges are accepted.
     station: Station | None = None
-    # What TLEs with no hardware ids are. With "auto" they join the fleet if all are of one object.
+    # This option says where TLEs with no hardware ids go. With "auto" they join the fleet if all
+    # are for one object.
     tles: Literal["auto", "fleet", "catalog"] = "auto"
-    # Whose GPS fixes these are, or the catalog number of an outside ephemeris.
+    # This text names the satellite of GPS fixes, or the catalog number of an outside ephemeris.
     satellite: str = ""
-    # A TDM's ranges are half the round trip.
+    # If this flag is set, a TDM's ranges are half the round trip.
     half_round_trip: bool = False
-    # Measurements replace all those stored for the same satellite, station and span of time.
+    # If this flag is set, measurements replace all those stored for the same satellite, station and
+    # span of time.
     replace: bool = False

@@ -38,7 +38,10 @@ def store_opm(roster: Roster, message: OrbitParameters, report: Report) -> None:
 
 
 def _store(satellite: Satellite, estimate: OrbitEstimate, sha256: str, report: Report) -> None:
-    """Unless it is the last word on its epoch already: importing it again undoes a correction."""
+    """Store the state, unless it is already the newest one for its epoch.
+
+    Importing an earlier state again therefore undoes a correction.
+    """
     values = Solution.columns_of(estimate)
     imported = satellite.solutions.filter(source=Solution.Source.STATE, data_end=values["data_end"])
     last = imported.order_by("id").last()

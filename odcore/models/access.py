@@ -7,7 +7,7 @@ from odcore.models.fleet import Station
 
 
 class ApiToken(models.Model):
-    """Lets a program do one kind of thing. Only a hash of the secret is kept."""
+    """A token that lets a program do one kind of thing. Only a hash of the secret is kept."""
 
     class Scope(models.TextChoices):
         MEASUREMENTS = "measurements", "send measurements, and fetch passes and schedules"
@@ -19,7 +19,7 @@ class ApiToken(models.Model):
     name = models.CharField(max_length=64)
     sha256 = models.CharField(max_length=64)
     scope = models.CharField(max_length=16, choices=Scope, default=Scope.MEASUREMENTS)
-    # If set, the token is good for this station's measurements alone.
+    # If a station is set, the token is valid only for that station's measurements.
     station = models.ForeignKey(Station, models.PROTECT, null=True, blank=True)
     created_at = models.DateTimeField(auto_now_add=True)
     revoked_at = models.DateTimeField(null=True, blank=True)

@@ -15,7 +15,7 @@ class Forecast(models.Model):
         Satellite, models.PROTECT, db_index=False, related_name="forecasts"
     )
     start = models.DateTimeField()
-    # Made by a replay, which knew the space weather that followed.
+    # A hindsight forecast was made by a replay, which knew the space weather that followed.
     hindsight = models.BooleanField()
     sigma_one_day_m = models.FloatField()
     packed = models.BinaryField()
@@ -40,7 +40,7 @@ class ReferencePoint(models.Model):
     kind = models.CharField(max_length=8, choices=Kind)
     time = models.DateTimeField()
     position_eme2000_m = ArrayField(models.FloatField())
-    # Along track for a solution; of each coordinate for GPS.
+    # The sigma is along track for a solution, and that of each coordinate for GPS.
     sigma_m = models.FloatField()
 
     class Meta:
@@ -55,7 +55,7 @@ class ReferencePoint(models.Model):
 
 
 class TruthRun(models.Model):
-    """The latest making of a satellite's GPS truth."""
+    """The latest computation of a satellite's GPS truth."""
 
     satellite = models.OneToOneField(
         Satellite, models.CASCADE, primary_key=True, related_name="truth_run"
@@ -88,7 +88,7 @@ class RealismReport(models.Model):
 
     kind = models.CharField(primary_key=True, max_length=8, choices=ReferencePoint.Kind)
     made_at = models.DateTimeField()
-    # None if there were too few predictions to test.
+    # The verdict is None if there were too few predictions to test.
     passes = models.BooleanField(null=True)
     leads = models.JSONField()
 

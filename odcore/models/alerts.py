@@ -22,14 +22,14 @@ class AlertChannel(models.Model):
 
 class Alert(models.Model):
     channel = models.ForeignKey(AlertChannel, models.CASCADE, db_index=False, related_name="alerts")
-    # Names the occasion, so that raising it again sends nothing.
+    # The key names the occasion, so that raising the same alert again sends nothing.
     key = models.TextField()
     topic = models.CharField(max_length=8, choices=Topic)
     subject = models.TextField()
     text = models.TextField()
     url = models.TextField()
     created_at = models.DateTimeField()
-    # None once it has been sent, or given up.
+    # The due time is None once the alert has been sent, or its retries have ended.
     due_at = models.DateTimeField(null=True, blank=True, db_index=True)
     failures = models.PositiveSmallIntegerField(default=0)
     problem = models.TextField(blank=True)

@@ -12,7 +12,7 @@ from odcore.astro.attitude import Mode, Window
 from odcore.astro.timescales import tt_from_datetime
 from odcore.models.fleet import Satellite
 
-# A range of one id, because the embedded PostgreSQL has no btree_gist to compare ids with.
+# The id is made a range, because the embedded PostgreSQL has no btree_gist to compare ids with.
 _SAME_SATELLITE = Func(
     "satellite", "satellite", Value("[]"), function="int8range", output_field=BigIntegerRangeField()
 )
@@ -32,12 +32,12 @@ class AttitudeWindow(models.Model):
     area_m2 = models.FloatField(
         null=True, blank=True, help_text="Facing the wind, if not the mode's own"
     )
-    # For a minimum-area attitude: x, y, z, w, from body axes to EME2000.
+    # A minimum-area attitude's quaternion is x, y, z, w, from body axes to EME2000.
     quaternion = ArrayField(models.FloatField(), null=True, blank=True)
     created_by = models.TextField()
     # Only a window that someone approved is ever sent to a satellite.
     approved_by = models.TextField(blank=True)
-    # The plan or event that it came from.
+    # The reference names the plan or event that the window came from.
     reference = models.TextField(blank=True)
 
     class Meta:

@@ -11,7 +11,7 @@ class AuditEntry(models.Model):
 
     at = models.DateTimeField()
     user = models.TextField()
-    # What it was done to, such as "Event 12".
+    # The subject names what was acted on, such as "Event 12".
     subject = models.TextField(db_index=True)
     action = models.TextField()
     detail = models.TextField(blank=True)

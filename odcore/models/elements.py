@@ -68,7 +68,7 @@ class Identification(models.Model):
     number = models.PositiveIntegerField(null=True, blank=True)
     rms_m = models.FloatField(null=True, blank=True)
     ambiguous = models.BooleanField()
-    # Nearest first, each with its `number`, `name`, `cospar_id` and `rms_m`.
+    # The candidates come nearest first, each with its `number`, `name`, `cospar_id` and `rms_m`.
     candidates = models.JSONField()
 
     def __str__(self) -> str:
@@ -92,7 +92,7 @@ class CatalogNumberChange(models.Model):
     old = models.PositiveIntegerField(null=True, blank=True)
     new = models.PositiveIntegerField(null=True, blank=True)
     changed_by = models.TextField()
-    # By staff, from an identification. A TLE with the old number does not undo it.
+    # Staff confirm a change from an identification. A TLE with the old number does not undo it.
     confirmed = models.BooleanField(default=False)
     created_at = models.DateTimeField(auto_now_add=True)
 

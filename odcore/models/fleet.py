@@ -54,21 +54,21 @@ class Design(models.Model):
 
 
 class Satellite(models.Model):
-    """Known by its hardware id, which unlike its catalog number never changes."""
+    """A satellite, known by its hardware id, which unlike its catalog number never changes."""
 
     hardware_id = models.CharField(max_length=24)
     name = models.CharField(max_length=MAX_NAME_LENGTH, blank=True)
     norad_id = models.PositiveIntegerField("catalog number", null=True, blank=True)
-    # Stands in a TLE where there is no catalog number, or one too large for it.
+    # A TLE uses this number if there is no catalog number, or if that is too large for the format.
     placeholder_number = models.PositiveIntegerField(blank=True)
     cospar_id = models.CharField(max_length=11, blank=True)
     flock = models.ForeignKey(
         Flock, models.PROTECT, null=True, blank=True, related_name="satellites"
     )
     design = models.ForeignKey(Design, models.PROTECT, null=True, blank=True)
-    # Its weight in the ranging schedule. With 0 it is never ranged.
+    # The priority is the satellite's weight in the ranging schedule. With 0 it is never ranged.
     priority = models.FloatField(default=1.0)
-    # Where its hourly fits differ from the default `FitSettings`.
+    # Only the settings that differ from the default `FitSettings` are stored.
     fit_settings = models.JSONField(default=dict, blank=True)
     # An inactive satellite keeps its data, and is neither fitted nor published.
     active = models.BooleanField(default=True)
@@ -81,7 +81,7 @@ class Satellite(models.Model):
                 condition=Q(hardware_id__regex=f"^{HARDWARE_ID}$"),
                 name="satellite_hardware_id_form",
             ),
-            # Deferred, so that two cross-tagged satellites can swap numbers.
+            # This constraint is deferred, so that two cross-tagged satellites can swap numbers.
             models.UniqueConstraint(
                 fields=["norad_id"],
                 name="satellite_norad_id_unique",
@@ -108,7 +108,7 @@ class Satellite(models.Model):
 
     @property
     def shape(self) -> Shape:
-        """One with no design is taken to be a Dove."""
+        """A satellite with no design is taken to be a Dove."""
         return self.design.shape if self.design else Shape()
 
     @property

@@ -7,7 +7,7 @@ from odcore.models.solutions import Solution
 
 
 class PredictedPass(models.Model):
-    """Replaced in every cycle."""
+    """A coming pass over a station. Every cycle replaces these rows."""
 
     satellite = models.ForeignKey(Satellite, models.CASCADE, related_name="passes")
     station = models.ForeignKey(Station, models.CASCADE, related_name="passes")
@@ -17,7 +17,8 @@ class PredictedPass(models.Model):
     set = models.DateTimeField()
     peak_elevation_deg = models.FloatField()
     pointing_error_deg = models.FloatField()
-    # For the scheduler: azimuths, then elevations, then ranges, at each slot edge from this one.
+    # The scheduler's track has azimuths, then elevations, then ranges, at each slot edge from
+    # `first_slot` on.
     first_slot = models.IntegerField()
     track = ArrayField(models.FloatField())
 
@@ -34,7 +35,7 @@ class PredictedPass(models.Model):
 
     @property
     def stamp(self) -> str:
-        """Any instant within a pass names it, so this outlasts the next cycle's small changes."""
+        """Any instant within a pass names it, so the stamp stays valid after later cycles."""
         return f"{self.peak:%Y%m%dT%H%M%S}Z"
 
 
@@ -43,7 +44,7 @@ class Schedule(models.Model):
 
     station = models.OneToOneField(Station, models.CASCADE, primary_key=True)
     as_of = models.DateTimeField()
-    # Each with its `start`, `end` and `satellite`.
+    # Each booking has a `start`, an `end` and a `satellite`.
     bookings = models.JSONField()
 
     def __str__(self) -> str:

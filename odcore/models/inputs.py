@@ -19,7 +19,7 @@ class DataMode(models.Model):
 
     @classmethod
     def claim(cls, simulated: bool) -> bool:
-        """Whether this database takes such data. An empty one takes either, for good."""
+        """Returns whether this database accepts such data. The first claim decides permanently."""
         mode = cls.objects.get_or_create(id=1, defaults={"simulated": simulated})[0]
         return mode.simulated == simulated
 
@@ -51,9 +51,9 @@ class EnvironmentTable(models.Model):
     requested_at = models.DateTimeField(null=True, blank=True)
     problem = models.TextField(blank=True)
     failing_since = models.DateTimeField(null=True, blank=True)
-    # The bad days of the newest file, one to a line.
+    # This text lists the bad days of the newest file, one on each line.
     left_out = models.TextField(blank=True, default="", db_default="")
-    # The provider refused a request, and is not asked again until a person says so.
+    # A feed is halted when its provider refuses a request, and stays so until staff resume it.
     halted = models.BooleanField(default=False)
 
     def __str__(self) -> str:

@@ -43,7 +43,7 @@ class ExcludedPass(models.Model):
     """Measurements that staff keep out of fits. They stay stored."""
 
     satellite = models.ForeignKey(Satellite, models.PROTECT, related_name="excluded_passes")
-    # None for GPS fixes.
+    # The station is None for GPS fixes.
     station = models.ForeignKey(Station, models.PROTECT, null=True, blank=True)
     start = models.DateTimeField()
     end = models.DateTimeField()

@@ -21,32 +21,33 @@ class Solution(models.Model):
         FIT = "fit", "fit to measurements"
         STATE = "state", "imported state vector"
         TLE = "tle", "imported TLE"
-        # Never published. Adopting one copies it as a fit.
+        # A trial fit is never published. Adopting one copies it as a fit.
         TRIAL = "trial", "trial fit"
 
     satellite = models.ForeignKey(
         Satellite, models.PROTECT, db_index=False, related_name="solutions"
     )
     source = models.CharField(max_length=8, choices=Source)
-    # Of the last measurement used, or of the imported orbit.
+    # The epoch is the time of the last measurement used, or of the imported orbit.
     epoch_tt_s = models.FloatField()
-    # Of the last measurement seen, used or not. No cycle as of an earlier time may know of this.
+    # The data ends at the last measurement seen, used or not. A cycle as of an earlier time must
+    # not see this solution.
     data_end = models.DateTimeField()
     values = ArrayField(models.FloatField(), help_text="As in OrbitEstimate")
     covariance = ArrayField(models.FloatField(), help_text="Row by row")
     density_noise_scale = models.FloatField(default=1.0)
     force_model = models.JSONField()
-    # Of everything that went in, so that the same work is not done twice.
+    # The hash covers all inputs, so that the same work is not done twice.
     input_sha256 = models.CharField(max_length=64)
-    # The versions and quality of the inputs, and for a fit its statistics.
+    # The details give the versions and quality of the inputs, and a fit's statistics.
     details = models.JSONField(default=dict)
     warnings = ArrayField(models.TextField(), default=list)
     adopted_by = models.TextField(blank=True)
-    # Why it no longer counts. Blank while it does.
+    # This text says why the solution no longer counts. It is blank while the solution counts.
     withdrawn = models.TextField(blank=True)
-    # Blank if it was not by a person.
+    # The name is blank unless a person withdrew the solution.
     withdrawn_by = models.TextField(blank=True)
-    # Why it waits for staff, and is not in force meanwhile.
+    # This text says why the solution waits for staff's review. A held solution is not in force.
     held = models.TextField(blank=True)
     released_by = models.TextField(blank=True)
     created_at = models.DateTimeField(auto_now_add=True)
@@ -101,7 +102,7 @@ class Solution(models.Model):
 
 
 class Residuals(models.Model):
-    """Of every measurement in a fit. Only those of a satellite's latest fits are kept."""
+    """The residuals of all of a fit's measurements. Only a satellite's latest fits keep them."""
 
     solution = models.OneToOneField(Solution, models.CASCADE, primary_key=True)
     packed = models.BinaryField()
@@ -124,7 +125,7 @@ class FitFailure(models.Model):
 
 
 class Trial(Work):
-    """A refit with other settings, which changes nothing until it is adopted."""
+    """A trial fit: a fit with other settings, which changes nothing until it is adopted."""
 
     satellite = models.ForeignKey(Satellite, models.PROTECT, related_name="trials")
     settings = models.JSONField()
@@ -135,7 +136,7 @@ class Trial(Work):
     solution = models.OneToOneField(
         Solution, models.PROTECT, null=True, blank=True, related_name="+"
     )
-    # What it is compared with: the solution in force when it was asked for.
+    # The trial fit is compared with this solution, which was in force when it was requested.
     baseline = models.ForeignKey(Solution, models.PROTECT, null=True, blank=True, related_name="+")
     adopted_at = models.DateTimeField(null=True, blank=True)
 

@@ -7,14 +7,14 @@ from odcore.estimation.tle_fit import fit_mean_elements, rms_miss_m
 from odcore.formats.tle import as_written, rounded_epoch
 
 _POOR_TLE_M = 3e3
-# In the last minutes before re-entry SGP4 follows nothing, and would only spoil the rest.
+# SGP4 cannot follow the last minutes before re-entry, and fitting them would spoil the rest.
 _STOPS_SHORT = 0.8
 
 
 def fit_tle(
     tt_s: Floats, states_eme2000: Floats, reenters: bool = False
 ) -> tuple[MeanElements, float]:
-    """Elements in a TLE's digits, and their RMS miss in metres over the first day."""
+    """Returns elements rounded as in a TLE, and their RMS error in metres over the first day."""
     count = int(len(tt_s) * _STOPS_SHORT) + 1 if reenters else len(tt_s)
     tt_s, states_eme2000 = tt_s[:count], states_eme2000[:count]
     epoch = rounded_epoch(datetime_from_tt(tt_s[0]))

@@ -51,7 +51,7 @@ _SUSPECT_FOR = timedelta(days=1)
 
 @dataclass(frozen=True)
 class FitSettings:
-    """None leaves a choice to the fit."""
+    """The settings of a fit. A value of None leaves that choice to the fit."""
 
     gravity_degree: int = FIT_MODEL.gravity_degree
     daily_ap: bool = False
@@ -63,7 +63,7 @@ class FitSettings:
 
     @property
     def changes(self) -> dict[str, Any]:
-        """Where these differ from the defaults."""
+        """Returns the settings that differ from the defaults."""
         defaults = asdict(FitSettings())
         return {name: value for name, value in asdict(self).items() if value != defaults[name]}
 
@@ -78,21 +78,26 @@ class FitSettings:
 
 
 def refit(satellite: Satellite, as_of: datetime) -> Solution | None:
-    """Fit what had been measured by `as_of`. None if there is nothing new; FitError if it fails."""
+    """Fit what had been measured by `as_of`.
+
+    Returns None if there is nothing new, and raises FitError if the fit fails.
+    """
     inputs = FitInputs.gather(satellite, as_of, FitSettings(**satellite.fit_settings))
     if inputs is None:
         return None
     last = last_solution(satellite, as_of, [Solution.Source.FIT])
     if last and last.input_sha256 == inputs.sha256:
         return None
-    # The same inputs would give the orbit that is being kept out.
+    # The same inputs would only repeat an orbit that is held, or that staff have withdrawn.
     kept_out = Q(held__gt="", withdrawn="") | Q(withdrawn_by__gt="")
     if satellite.solutions.filter(
         kept_out, data_end=inputs.data_end, input_sha256=inputs.sha256
     ).exists():
         return None
     if inputs.all_excluded:
-        withdraw_fits(satellite, inputs.start, inputs.data_end, "Its measurements were excluded.")
+        withdraw_fits(
+            satellite, inputs.start, inputs.data_end, "The fit's measurements were excluded."
+        )
     try:
         fit = inputs.fit()
     except FitError as error:
@@ -122,7 +127,7 @@ class FitInputs:
     def gather(
         cls, satellite: Satellite, as_of: datetime, settings: FitSettings
     ) -> "FitInputs | None":
-        """None if nothing has been measured lately."""
+        """The result is None if nothing has been measured recently."""
         data_end = last_measured(satellite, as_of - site_settings.DOVECOTE_OLDEST_SOLUTION, as_of)
         return None if data_end is None else cls(satellite, as_of, data_end, settings)
 
@@ -132,13 +137,13 @@ class FitInputs:
 
     @cached_property
     def sha256(self) -> str:
-        """The indices count: drag fitted under one forecast is wrong under another."""
+        """The hash covers space weather: drag fitted under one forecast is wrong under another."""
         slots = slots_over(tt_from_datetime(self.start), tt_from_datetime(self.data_end))
         indices = asdict(self._environment.weather.indices(slots)).values()
         attitude = attitude_of(self._satellite, self.start, self.data_end)
         design = self._satellite.design and self._satellite.design.shape
         described = (self._settings, self._settings.model, design, self._tracking.sensors)
-        # The end of a running window bears on no measurement. A refit when a plan moves it would
+        # The end of a running window affects no measurement. A refit when a plan moves it would
         # change the orbit on which that plan was reviewed.
         passed = int((attitude.edges_tt_s <= tt_from_datetime(self.data_end)).sum())
         flown = attitude.edges_tt_s[:passed], attitude.values[: passed + 1]
@@ -180,7 +185,10 @@ class FitInputs:
         return solution
 
     def _guesses(self) -> Iterator[Guess]:
-        """Best first. An orbit later than the cycle is used only if there is no other."""
+        """Yields the best guess first.
+
+        An orbit later than the cycle is used only if it is alone.
+        """
         satellite, model, drag_prior = self._satellite, self._settings.model, self._drag_prior()
         solution = None if self._settings.start_from_tle else last_solution(satellite, self._as_of)
         elements = last_elements(satellite, self._as_of)
@@ -201,7 +209,7 @@ class FitInputs:
         if solution:
             estimate = solution.estimate
             if estimate.model != model:
-                # Its covariance holds only for the forces that it was fitted with.
+                # A solution's covariance is valid only for the forces that it was fitted with.
                 estimate = loosened(replace(estimate, model=model), START)
             yield Guess(estimate, fitted=True, drag_prior=drag_prior)
             # A few passes that contradict our own fit must not overturn it by another route.
@@ -241,7 +249,7 @@ class FitInputs:
         )
 
     def _drag_prior(self) -> DragPrior | None:
-        """From a solution that ended before the usual arc begins, so that it shares no data."""
+        """An earlier solution is used only if it ended before the usual arc, and shares no data."""
         satellite, usual_start = self._satellite, self.data_end - timedelta(seconds=USUAL_SPAN_S)
         # A short arc soon leaves a tumble's start behind, but the drag from before it stays wrong.
         if satellite.solutions.filter(
@@ -255,7 +263,7 @@ class FitInputs:
             [DragPrior.from_shape(satellite.design.shape.drag_m2_kg)] if satellite.design else []
         )
         earlier = last_solution(satellite, usual_start)
-        # One that had to allow for unexplained drag was probably flown in another attitude.
+        # A solution that allowed for unexplained drag was probably flown in another attitude.
         if earlier and earlier.density_noise_scale == 1 and earlier.epoch > self.start:
             priors.append(DragPrior.from_earlier(earlier.estimate))
         return min(priors, key=lambda prior: prior.sigma_m2_kg, default=None)

@@ -17,7 +17,7 @@ from odcore.models import Identification, OutsideElements, Satellite
 from odcore.orbits.solutions import last_solution, states_of
 from odcore.runtime.locks import lock_until_commit
 
-# Older than this, a TLE or a solution has drifted too far to tell neighbours apart.
+# A TLE or a solution that is older than this has drifted too far to tell neighbours apart.
 OLDEST = timedelta(days=7)
 _KEEP_HISTORY = timedelta(days=30)
 _PATH_OFFSETS_S = np.linspace(-12 * HOUR_S, 0, 37)
@@ -70,7 +70,7 @@ def identify_fleet(as_of: datetime) -> None:
 
 
 def telling_identifications() -> QuerySet[Identification]:
-    """Those that found a match, or found none although the satellite's own number has a TLE."""
+    """Returns the identifications with a match, or with none although our number has a TLE."""
     own_tle = OutsideElements.objects.filter(
         catalog_number=OuterRef("satellite__norad_id"), epoch__gte=OuterRef("as_of") - OLDEST
     )
@@ -81,12 +81,14 @@ def telling_identifications() -> QuerySet[Identification]:
 def confirm_numbers(numbers: Mapping[int, int], user: str) -> list[Satellite]:
     """Give these satellites, by key, the numbers that staff were shown.
 
-    Returns any others that lose a number to them.
+    Returns any other satellites that lose their number as a result.
     """
     lock_until_commit("fleet")
     matches = Identification.objects.select_related("satellite").in_bulk(list(numbers))
     if {key: match.number for key, match in matches.items()} != dict(numbers):
-        raise ConfirmationError("The matches have changed since that page was shown. Look again.")
+        raise ConfirmationError(
+            "The matches have changed since the page was loaded. Review them again."
+        )
     losers = list(Satellite.objects.filter(norad_id__in=numbers.values()).exclude(pk__in=numbers))
     for satellite in losers:
         set_catalog_number(satellite, None, user, confirmed=True)

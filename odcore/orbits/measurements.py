@@ -16,7 +16,7 @@ from odcore.models import Satellite, Station
 
 
 def last_measured(satellite: Satellite, start: datetime, end: datetime) -> datetime | None:
-    """Excluded measurements count."""
+    """Returns the time of the last measurement in the span, even if it is excluded."""
     tables = (satellite.ranges, satellite.fixes)
     times = [
         rows.filter(time__range=(start, end)).aggregate(last=Max("time"))["last"] for rows in tables
@@ -47,7 +47,11 @@ def fixes_of(satellite: Satellite, start: datetime, end: datetime) -> Fixes:
 def _columns(
     table: str, names: list[str], satellite: Satellite, start: datetime, end: datetime
 ) -> list[Any]:
-    """Times, then these columns. As arrays, because an object a row would outlast the fit."""
+    """Returns the times, then the named columns.
+
+    They are fetched as arrays, because making an object for each row would take longer than the
+    fit.
+    """
     arrays = ", ".join(
         f"array_agg({name})" for name in ["extract(epoch FROM time - %s)::float8", *names]
     )

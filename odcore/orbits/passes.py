@@ -24,7 +24,7 @@ from odcore.orbits.solutions import predict_solution
 from odcore.runtime.locks import lock_until_commit
 
 HORIZON = timedelta(seconds=DAY_S)
-# Searched beyond both ends, so that a pass under way at either is whole.
+# The search goes this far beyond both ends, so that a pass in progress at either end is complete.
 _MARGIN_S = 1800.0
 _RANGING_MEMORY = timedelta(days=2)
 

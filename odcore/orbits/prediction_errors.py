@@ -21,10 +21,10 @@ from odcore.models import Forecast, OutsideElements, ReferencePoint, Satellite, 
 _HINDSIGHT_AFTER = timedelta(hours=6)
 _CONTRADICTION_SIGMAS = 4.0
 _TLE_REACH_S = 2 * DAY_S
-# Time, state, and position covariance.
+# Each row has a time, a state and a position covariance.
 _COLUMNS = 1 + 6 + 9
 
-# By TT rounded to a second: position, and sigma.
+# References map TT, rounded to a second, to a position and its sigma.
 References = dict[int, tuple[Floats, float]]
 
 
@@ -44,12 +44,12 @@ class Marks:
         return np.sqrt(np.einsum("nii->ni", self.covariances_rtn_m2))
 
     def row_at(self, tt_s: float) -> int | None:
-        """Of the first mark at or after that time."""
+        """Returns the row of the first mark at or after that time, or None."""
         row = int(np.searchsorted(self.tt_s, tt_s - 1))
         return row if row < len(self.tt_s) else None
 
     def against(self, references: References) -> tuple[Floats, Floats]:
-        """The prediction's error in RTN (n, 3), and the reference's sigma; NaN if it has none."""
+        """Returns the errors in RTN (n, 3) and the references' sigmas, or NaN where none exist."""
         found = [references.get(round(tt_s), (np.full(3, np.nan), np.nan)) for tt_s in self.tt_s]
         gaps_m = self.states_eme2000[:, :3] - np.reshape([one[0] for one in found], (-1, 3))
         return rotate(rtn_from_inertial(self.states_eme2000), gaps_m), np.array(
@@ -125,7 +125,7 @@ def references_of(satellite: Satellite, kind: str, start: datetime) -> Reference
 
 
 def tle_references(satellite: Satellite, tt_s: Floats) -> References:
-    """From the outside TLE whose epoch is nearest each time."""
+    """Returns references from the outside TLE whose epoch is nearest each time."""
     span = datetime_from_tt(tt_s[0] - _TLE_REACH_S), datetime_from_tt(tt_s[-1] + _TLE_REACH_S)
     rows = OutsideElements.objects.filter(catalog_number=satellite.norad_id or 0, epoch__range=span)
     sets = [row.elements for row in rows]

@@ -16,11 +16,11 @@ _KEPT_FITS = 5
 @dataclass(frozen=True)
 class ResidualTable:
     tt_s: Floats
-    # With the pass's own bias left in, so that a pass that is off as a whole shows.
+    # The residuals include each pass's own bias, so that an offset of a whole pass is visible.
     residuals_m: Floats
     accepted: Flags
     pass_index: Ints
-    # For each pass: its station's name, or "" for GPS.
+    # Each pass has its station's name here, or "" for GPS.
     stations: np.ndarray
 
 

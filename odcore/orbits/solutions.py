@@ -30,7 +30,7 @@ class NoOrbitError(Exception):
 
 
 def solution_to_publish(satellite: Satellite, as_of: datetime) -> Solution:
-    """The last good solution or, failing that, one made from a TLE. Raises NoOrbitError."""
+    """Returns the last good solution, or else one made from a TLE. Raises NoOrbitError."""
     oldest = as_of - settings.DOVECOTE_OLDEST_SOLUTION
     solution = last_solution(satellite, as_of)
     if solution and solution.epoch >= oldest:
@@ -41,10 +41,10 @@ def solution_to_publish(satellite: Satellite, as_of: datetime) -> Solution:
     epochs = [one.epoch for one in (solution, elements) if one]
     if epochs:
         raise NoOrbitError(
-            f"Its newest orbit, of {max(epochs):%Y-%m-%d}, is more than "
+            f"The satellite's newest orbit, from {max(epochs):%Y-%m-%d}, is more than "
             f"{settings.DOVECOTE_OLDEST_SOLUTION.days} days old."
         )
-    raise NoOrbitError(f"No orbit is known for it as of {as_of:%Y-%m-%d %H:%M:%S} UTC.")
+    raise NoOrbitError(f"No orbit is known for this satellite as of {as_of:%Y-%m-%d %H:%M:%S} UTC.")
 
 
 def last_solution(
@@ -54,13 +54,16 @@ def last_solution(
 
 
 def held_solution(satellite: Satellite, as_of: datetime) -> Solution | None:
-    """The satellite's newest solution, if that is held."""
+    """Returns the satellite's newest solution if that is held, and otherwise None."""
     newest = newest_of(_known(satellite, as_of, DETERMINED))
     return newest if newest and newest.held else None
 
 
 def newest_of(solutions: QuerySet[Solution]) -> Solution | None:
-    """A fit replaces the earlier fits, but measurements that it did not use outrank no state."""
+    """Returns the solution with the latest data.
+
+    Measurements that a fit rejected do not count against an imported state with a later epoch.
+    """
     ordered = solutions.order_by("data_end", "id")
     last = ordered.last()
     if last is None or last.source != Solution.Source.FIT or last.data_end - last.epoch < _SECOND:
@@ -74,7 +77,7 @@ def _known(satellite: Satellite, as_of: datetime, sources: Sequence[str]) -> Que
 
 
 def withdraw_fits(satellite: Satellite, start: datetime, end: datetime, reason: str) -> int:
-    """Those that saw any measurement of this span, which has turned out to be wrong."""
+    """Withdraw the fits that saw any measurement of this span, and return how many they are."""
     fits = satellite.solutions.filter(source=Solution.Source.FIT, withdrawn="", data_end__gte=start)
     firsts = {
         key: datetime.fromisoformat(first)
@@ -87,7 +90,7 @@ def withdraw_fits(satellite: Satellite, start: datetime, end: datetime, reason: 
 
 
 def forget_references(satellite: Satellite, doubted: QuerySet[Solution]) -> None:
-    """Past predictions must not be judged by these."""
+    """Delete these solutions' reference points, so that no prediction is judged by them."""
     fits = doubted.filter(source=Solution.Source.FIT)
     if spans := list(fits.values_list("details__first_measurement", "data_end")):
         firsts, lasts = zip(*spans, strict=True)
@@ -97,7 +100,7 @@ def forget_references(satellite: Satellite, doubted: QuerySet[Solution]) -> None
 
 
 def last_elements(satellite: Satellite, as_of: datetime) -> MeanElements | None:
-    """Our own, or the outside catalog's for its present number."""
+    """Returns the newest elements: our own, or the outside catalog's for the present number."""
     outside = OutsideElements.objects.filter(catalog_number=satellite.norad_id or 0)
     found = [
         rows.filter(epoch__lte=as_of).order_by("epoch", "id").last()
@@ -109,7 +112,7 @@ def last_elements(satellite: Satellite, as_of: datetime) -> MeanElements | None:
 
 
 def predict_solution(solution: Solution, tt_s: Floats) -> Prediction:
-    """With today's space weather and attitude timeline."""
+    """Predict with the current space weather and attitude timeline."""
     return predict(solution.estimate, current_environment(), tt_s, _attitude(solution, tt_s))
 
 
@@ -138,11 +141,13 @@ def _solution_from_elements(satellite: Satellite, elements: MeanElements) -> Sol
     sha256 = digest_of(FIT_MODEL, elements)
     if known := satellite.solutions.filter(input_sha256=sha256).first():
         if known.withdrawn:
-            raise NoOrbitError("Its only orbit is a TLE that has been withdrawn.")
+            raise NoOrbitError("The satellite's only orbit is a TLE that has been withdrawn.")
         return known
     try:
         estimate = estimate_from_elements(elements, current_environment())
     except (Sgp4Error, PropagationError) as error:
-        raise NoOrbitError(f"Its only orbit is a TLE that cannot be propagated. {error}") from None
+        raise NoOrbitError(
+            f"The satellite's only orbit is a TLE that cannot be propagated. {error}"
+        ) from None
     values = {"source": Solution.Source.TLE, **Solution.columns_of(estimate)}
     return satellite.solutions.get_or_create(input_sha256=sha256, defaults=values)[0]

@@ -25,15 +25,15 @@ def windows_of(satellite: Satellite, start: datetime, end: datetime) -> QuerySet
 
 
 def attitude_of(satellite: Satellite, start: datetime, end: datetime) -> Steps:
-    """The drag scale over a span."""
+    """Returns the drag scale over a span."""
     return satellite.shape.drag_scale(one.as_window() for one in windows_of(satellite, start, end))
 
 
 @transaction.atomic
 def add_window(satellite: Satellite, window: Window, author: str, replace: bool = False) -> bool:
-    """Returns False if it is there already. Raises ClashError if it overlaps another.
+    """Returns False if the window is already stored. Raises ClashError if it overlaps another.
 
-    `replace` removes those others instead, unless they are approved commands.
+    With `replace`, overlapping windows are removed instead, unless they are approved commands.
     """
     lock_timeline(satellite.pk)
     start, end = datetime_from_tt(window.start_tt_s), datetime_from_tt(window.end_tt_s)

@@ -20,7 +20,7 @@ class AdoptionError(Exception):
 
 
 def request_trial(satellite: Satellite, settings: FitSettings, user: str, now: datetime) -> Trial:
-    # As of the last measurement, so that a satellite whose data is old can be tried too.
+    # The fit is as of the last measurement, so that it also works for a satellite with old data.
     as_of = last_measured(satellite, UTC_ORIGIN.replace(year=1957), now) or now
     trial = satellite.trials.create(
         settings=settings.changes,
@@ -57,10 +57,10 @@ def adopt(trial_id: int, user: str, keep_settings: bool, now: datetime) -> Solut
     """Make the trial's orbit the satellite's solution, until its inputs next change."""
     trial = Trial.objects.select_for_update().get(pk=trial_id)
     satellite, result = trial.satellite, trial.solution
-    if result is None or trial.adopted_at:
-        raise AdoptionError(
-            "This trial has no result to adopt." if result is None else "It is already adopted."
-        )
+    if result is None:
+        raise AdoptionError("This trial fit has no result to adopt.")
+    if trial.adopted_at:
+        raise AdoptionError("This trial fit is already adopted.")
     current = last_solution(satellite, now)
     tried = FitInputs.gather(satellite, trial.as_of, FitSettings(**trial.settings))
     if (
@@ -68,7 +68,9 @@ def adopt(trial_id: int, user: str, keep_settings: bool, now: datetime) -> Solut
         or not tried
         or tried.sha256 != result.input_sha256
     ):
-        raise AdoptionError("Its inputs have changed, or a newer orbit is in force. Run it again.")
+        raise AdoptionError(
+            "The trial fit's inputs have changed, or a newer orbit is in force. Run it again."
+        )
 
     if keep_settings:
         satellite.fit_settings = {k: v for k, v in trial.settings.items() if k != "start_from_tle"}
@@ -79,7 +81,7 @@ def adopt(trial_id: int, user: str, keep_settings: bool, now: datetime) -> Solut
     residuals = Residuals.objects.filter(solution=result).first()
     adopted = Solution.objects.get(pk=result.pk)
     adopted.pk, adopted._state.adding = None, True
-    # With the hourly fit's hash, so that the next cycle sees nothing new and leaves it be.
+    # The copy gets the hourly fit's hash, so that the next cycle sees nothing new and keeps it.
     adopted.source, adopted.adopted_by, adopted.input_sha256 = (
         Solution.Source.FIT,
         user,

@@ -70,7 +70,7 @@ def update_truth(satellite: Satellite, as_of: datetime) -> None:
     ]
     with transaction.atomic():
         lock_until_commit(f"truth {satellite.pk}")
-        # Near the start of the span an earlier run had fixes on both sides, and its points stand.
+        # Near the span's start an earlier run had fixes on both sides, so its points are kept.
         satellite.reference_points.filter(
             kind=ReferencePoint.Kind.GPS, time__range=(start + timedelta(seconds=FIT_REACH_S), end)
         ).delete()
@@ -89,7 +89,7 @@ def update_truth(satellite: Satellite, as_of: datetime) -> None:
 
 
 def calibration_of(station: Station) -> Calibration | None:
-    """From the last 30 days for which there are samples."""
+    """The calibration uses the 30 days of samples that end with the newest one."""
     end = station.bias_samples.aggregate(last=Max("time"))["last"]
     if end is None:
         return None

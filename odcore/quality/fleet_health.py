@@ -18,7 +18,7 @@ class Health:
     solution: Solution | None
     sigma_one_day_m: float | None
     pointing_error_deg: float | None
-    # Worst first, each with its weight.
+    # The findings come worst first, each with its weight.
     findings: list[tuple[int, str]] = field(default_factory=list)
 
     @property
@@ -27,7 +27,7 @@ class Health:
 
 
 def latest_solutions() -> QuerySet[Solution]:
-    """Of each active satellite."""
+    """Returns the latest solution of each active satellite."""
     own = Solution.objects.filter(source__in=DETERMINED, withdrawn="", satellite=OuterRef("pk"))
     latest = Subquery(own.order_by("-data_end", "-id").values("pk")[:1])
     return Solution.objects.filter(pk__in=Satellite.objects.filter(active=True).values(key=latest))
@@ -84,7 +84,7 @@ def fleet_health(now: datetime) -> list[Health]:
 
 
 def is_outstanding(failure: FitFailure | None, solution: Solution | None) -> bool:
-    """Whether no solution has come since, and it was no replay of an earlier time."""
+    """Returns whether the failure is newer than the solution, and not from a replay of the past."""
     if failure is None or solution is None:
         return failure is not None
     return failure.created_at > solution.created_at and failure.as_of >= solution.data_end

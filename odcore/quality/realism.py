@@ -1,4 +1,4 @@
-"""The fleet-wide test of whether published covariances were honest."""
+"""The fleet-wide test of whether published covariances were realistic."""
 
 from collections import defaultdict
 from dataclasses import asdict
@@ -75,7 +75,7 @@ def spaced(starts: list[tuple[int, datetime]], spacing: timedelta) -> list[int]:
 
 
 def _square(forecast: Forecast, lead_h: int, kind: str, references: References) -> float | None:
-    """The squared Mahalanobis distance at the first mark that far ahead, if it can be judged."""
+    """Returns the squared Mahalanobis distance at the first mark that far ahead, or None."""
     marks = Marks.of(forecast)
     row = marks.row_at(tt_from_datetime(forecast.start) + lead_h * HOUR_S)
     if row is None or round(marks.tt_s[row]) not in references:
@@ -88,7 +88,7 @@ def _square(forecast: Forecast, lead_h: int, kind: str, references: References) 
                 errors_m[None, row], covariance[None] + sigmas_m[row] ** 2 * np.eye(3)
             )[0]
         )
-    # A later solution shares data with the prediction, so their variances subtract. Only along
-    # track is it enough better to judge by.
+    # A later solution shares data with the prediction, so their variances subtract. It is accurate
+    # enough to be a reference only along track.
     variance_m2 = covariance[1, 1] - sigmas_m[row] ** 2
     return float(errors_m[row, 1] ** 2 / variance_m2) if variance_m2 > sigmas_m[row] ** 2 else None

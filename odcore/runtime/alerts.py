@@ -15,15 +15,16 @@ _AT_ONCE = 20
 
 
 def raise_alert(topic: str, key: str, subject: str, text: str, path: str, now: datetime) -> None:
-    """It is stored with the caller's transaction, and sent afterwards."""
+    """The alert is stored in the caller's transaction, and sent after the commit."""
     channels = AlertChannel.objects.filter(topics__contains=[topic])
     channels = channels.exclude(pk__in=Alert.objects.filter(key=key).values("channel"))
     for channel in channels:
+        prefix = "[SIMULATED] " if DataMode.is_simulated() else ""
         alert = Alert(
             channel=channel,
             key=key,
             topic=topic,
-            subject="[SIMULATED] " * DataMode.is_simulated() + subject,
+            subject=prefix + subject,
             text=text,
             url=settings.DOVECOTE_SITE_URL + path,
             created_at=now,
@@ -39,22 +40,23 @@ def dispatch_alerts(now: datetime) -> None:
 
 
 def send_alerts(channel_id: int, now: datetime) -> None:
-    """In order, up to the first failure."""
+    """Send a channel's alerts in order, and stop at the first failure."""
     waiting = Alert.objects.filter(channel=channel_id, due_at__isnull=False).order_by("pk")
     due = waiting.filter(is_due(now))
-    with session_lock(f"alerts {channel_id}", wait=False) as held:
-        if not held:
+    with session_lock(f"alerts {channel_id}", wait=False) as is_locked:
+        if not is_locked:
             return
         for _ in range(_AT_ONCE):
             if (alert := due.first()) is None:
                 return
-            # Older ones need not wait out their retry, or stale news would come last.
+            # Older alerts are sent before their retry time, or else old news would come last.
             for older in waiting.filter(pk__lt=alert.pk)[:_AT_ONCE]:
                 if _problem_sending(older, now):
                     break
                 waiting.filter(pk=older.pk).update(problem="", due_at=None, sent_at=now)
             alert.problem = _problem_sending(alert, now)
-            alert.failures += bool(alert.problem)
+            if alert.problem:
+                alert.failures += 1
             alert.due_at = retry_time(alert.failures, now) if alert.problem else None
             alert.sent_at = None if alert.problem else now
             alert.save()

@@ -1,4 +1,4 @@
-"""Allowing for a clock that was ahead for a while, and has been put back."""
+"""Allowing for a clock that was ahead for a while, and has been corrected."""
 
 from datetime import datetime, timedelta
 
@@ -7,5 +7,5 @@ CLOCK_SLACK = timedelta(minutes=5)
 
 
 def is_ahead(moment: datetime, now: datetime) -> bool:
-    """Whether something that has already happened is dated in the future."""
+    """Returns whether something that has already happened is dated in the future."""
     return moment > now + CLOCK_SLACK

@@ -1,4 +1,4 @@
-"""PostgreSQL advisory locks, which hold across machines and die with their holder."""
+"""PostgreSQL advisory locks, which work across machines and end with their connection."""
 
 import zlib
 from collections.abc import Iterator
@@ -13,14 +13,14 @@ def lock_until_commit(name: str, shared: bool = False) -> None:
 
 @contextmanager
 def session_lock(name: str, wait: bool = True) -> Iterator[bool]:
-    """Held across transactions. Without `wait`, yields False if someone else has it."""
-    held = _call("pg_advisory_lock" if wait else "pg_try_advisory_lock", name) is not False
+    """The lock lasts across transactions. Without `wait`, yields False if the lock is taken."""
+    is_locked = _call("pg_advisory_lock" if wait else "pg_try_advisory_lock", name) is not False
     try:
-        yield held
+        yield is_locked
     finally:
         # If the connection has broken, the lock has gone with it.
         with suppress(Error):
-            if held:
+            if is_locked:
                 _call("pg_advisory_unlock", name)
 
 

@@ -13,7 +13,7 @@ from odcore.runtime.outbound import TIMEOUT_S, OutboundError, check_reachable, i
 
 
 def send_mail(to: str, subject: str, text: str, attachments: Sequence[tuple[str, str]] = ()) -> str:
-    """Attachments are names and texts. Returns where it went. Raises OutboundError."""
+    """Returns where the message went, or raises OutboundError. Attachments are (name, text)."""
     backend, place = _backend()
     # A line break in a name must not become a header.
     subject = " ".join(subject.split())

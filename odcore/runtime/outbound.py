@@ -22,7 +22,7 @@ _KEY_PREFIX = "whsec_"
 
 
 class OutboundError(Exception):
-    """The other side was not reached, or said no. The message is fit for staff."""
+    """The other server was not reached, or refused. The message can be shown to staff."""
 
 
 class RefusedError(OutboundError):
@@ -48,7 +48,7 @@ def is_allowed(url: str) -> bool:
 
 def check_reachable(host: str) -> None:
     if settings.DOVECOTE_OFFLINE and not is_loopback(host):
-        raise OutboundError("DOVECOTE_OFFLINE is set, so nothing leaves this machine")
+        raise OutboundError("DOVECOTE_OFFLINE is set, so other machines are not contacted")
 
 
 def fetch(
@@ -57,7 +57,10 @@ def fetch(
     headers: Mapping[str, str] | None = None,
     cookies: CookieJar | None = None,
 ) -> tuple[int, bytes]:
-    """A POST if there is a body. No redirect is followed; any status but 2xx is RefusedError."""
+    """Send a GET, or a POST if there is a body.
+
+    No redirect is followed, and any status but 2xx raises RefusedError.
+    """
     host = urlsplit(url).hostname or ""
     check_reachable(host)
     proxies = request.ProxyHandler({} if is_loopback(host) else None)
@@ -67,7 +70,7 @@ def fetch(
         with opener.open(query, timeout=TIMEOUT_S) as response:
             status, content = response.status, response.read(MAX_BYTES + 1)
             if response.length:
-                raise OutboundError("the download was cut short")
+                raise OutboundError("the download was incomplete")
             return status, content
     except HTTPError as error:
         raise RefusedError(error.code) from None
@@ -80,7 +83,7 @@ def new_signing_key() -> str:
 
 
 def post_signed(url: str, key: str, message_id: str, body: str, now: datetime) -> int:
-    """JSON, signed as the Standard Webhooks specification says. Returns the status."""
+    """Post JSON, signed as the Standard Webhooks specification says. Returns the status."""
     stamp = str(int(now.timestamp()))
     signed = f"{message_id}.{stamp}.{body}".encode()
     signature = hmac.digest(base64.b64decode(key.removeprefix(_KEY_PREFIX)), signed, "sha256")

@@ -16,7 +16,7 @@ from odcore.runtime.locks import session_lock
 logger = logging.getLogger(__name__)
 
 _UNEXPECTED = "An internal error occurred; the log has the details."
-INTERRUPTED = "It was interrupted again and again."
+INTERRUPTED = "The task was interrupted repeatedly, so it was not tried again."
 _MOST_ATTEMPTS = 2
 _RETRY_MINUTES = (1, 2, 4, 8, 15, 30, 60, 120, 240, 480)
 
@@ -40,7 +40,7 @@ def _send(task: str, calls: list[tuple[int, ...]]) -> None:
 
 
 def retry_time(failures: int, now: datetime) -> datetime | None:
-    """When to try another server again. None after some 16 hours."""
+    """Returns when to retry a request to another server, or None after about 16 hours."""
     if failures > len(_RETRY_MINUTES):
         return None
     return now + timedelta(minutes=_RETRY_MINUTES[failures - 1])
@@ -53,7 +53,7 @@ def is_due(now: datetime) -> models.Q:
 
 
 class _GivenUpError(Exception):
-    """Every `Outcome` expects it."""
+    """Work was interrupted too often. Every `Outcome` expects this error."""
 
 
 class Work(models.Model):
@@ -66,10 +66,13 @@ class Work(models.Model):
     @classmethod
     @contextmanager
     def claim(cls, key: int) -> Iterator[Self | None]:
-        """None if it is done or another worker is at it. Otherwise it is saved as done after."""
-        with session_lock(f"{cls._meta.label} {key}", wait=False) as held:
+        """Yields the row, and saves it as finished afterwards.
+
+        Yields None if the work is already finished, or if another worker has it.
+        """
+        with session_lock(f"{cls._meta.label} {key}", wait=False) as is_locked:
             waiting = cls._default_manager.filter(pk=key, finished_at=None)
-            if not held or not waiting.update(attempts=models.F("attempts") + 1):
+            if not is_locked or not waiting.update(attempts=models.F("attempts") + 1):
                 yield None
                 return
             work = waiting.get()
@@ -79,15 +82,15 @@ class Work(models.Model):
                 work.save()
 
     def give_up_if_interrupted(self) -> None:
-        """Inside an `Outcome`, so that work which kills its worker does not do so for ever."""
+        """Call this inside an `Outcome`, so that work which kills its worker is not repeated."""
         if self.attempts > _MOST_ATTEMPTS:
             raise _GivenUpError(INTERRUPTED)
 
 
 class Outcome:
-    """Turns a failure in its block into `problem`, so that one failure stops no other work.
+    """A context that turns a failure into `problem`, so that one failure stops no other work.
 
-    A lost database is raised instead: the work will be sent again.
+    A lost database connection is raised instead, because the work will be sent again.
     """
 
     def __init__(self, subject: str, *expected: type[Exception]) -> None:

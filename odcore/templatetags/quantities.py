@@ -51,7 +51,7 @@ def pc(probability: float | str | None) -> str:
 
 @register.filter
 def metres(length_m: float | str | None) -> str:
-    """A dash where there is no value."""
+    """The result is a dash if there is no value."""
     if length_m is None or isinstance(length_m, str):
         return "\u2013"
     if abs(length_m) >= 999.5:
@@ -61,12 +61,13 @@ def metres(length_m: float | str | None) -> str:
 
 @register.filter
 def years(span_years: float | None) -> str:
-    """None is longer than a lifetime is followed for."""
+    """None means that the lifetime is longer than the span that is computed."""
     if span_years is None:
         return f"over\u00a0{LONGEST_YEARS:.0f}\u00a0years"
     if span_years < 0.27:
         return duration(timedelta(days=365.25 * span_years))
-    return f"{span_years:.{int(span_years < 10)}f}\u00a0years"
+    decimals = 1 if span_years < 10 else 0
+    return f"{span_years:.{decimals}f}\u00a0years"
 
 
 @register.filter

@@ -43,11 +43,11 @@ def change_channel(request: HttpRequest, key: int) -> HttpResponse:
         key=f"test {now}",
         topic="site",
         subject="A test alert from Dovecote",
-        text="Nothing is wrong.",
+        text="This is only a test. No action is needed.",
         url=request.build_absolute_uri(reverse("alerts")),
         created_at=now,
         defaults={"due_at": now},
     )
     nudge("odcore.tasks.send_alerts", channel.pk)
-    messages.success(request, "A test is being sent. Reload this page for the result.")
+    messages.success(request, "A test alert is being sent. Reload this page for the result.")
     return redirect("alerts")

@@ -1,5 +1,6 @@
 """The plots on the staff pages."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -30,7 +31,7 @@ def residual_figure(table: ResidualTable, pass_index: int | None) -> Figure:
     )
     stations = table.stations[table.pass_index]
     limit_m = 1.15 * abs(table.residuals_m[table.accepted & shown]).max(initial=0) or 1e3
-    stride = -(-shown.sum() // _MOST_POINTS) or 1
+    stride = max(math.ceil(shown.sum() / _MOST_POINTS), 1)
 
     def points(rows: np.ndarray, name: str, **marker: Any) -> go.Scatter:
         values_m = table.residuals_m[rows]
@@ -52,9 +53,9 @@ def residual_figure(table: ResidualTable, pass_index: int | None) -> Figure:
         if len(rows := np.flatnonzero(shown & table.accepted & (stations == name)))
     ]
     if len(rejected := np.flatnonzero(shown & ~table.accepted)):
-        stride = -(-len(rejected) // _MOST_POINTS)
+        stride = math.ceil(len(rejected) / _MOST_POINTS)
         traces.append(points(rejected[::stride], "Rejected", size=6, symbol="x", color=GREY))
-    return chart(traces, "Observed less computed (m)", hovermode="closest", showlegend=True)
+    return chart(traces, "Observed minus computed (m)", hovermode="closest", showlegend=True)
 
 
 def history_figures(solutions: Sequence[Solution]) -> dict[str, Figure]:
@@ -105,7 +106,7 @@ def growth_figure(forecast: Forecast) -> Figure:
 def error_figures(
     forecast: Forecast, references: dict[str, References]
 ) -> list[tuple[str, Figure]]:
-    """For each axis, the prediction less each reference, over its own two-sigma band."""
+    """Plot the prediction minus each reference for each axis, over the two-sigma band."""
     marks = Marks.of(forecast)
     errors_m = {name: marks.against(points)[0] for name, points in references.items()}
     known = np.flatnonzero(np.isfinite([errors[:, 0] for errors in errors_m.values()]).any(axis=0))
@@ -144,7 +145,7 @@ def error_figures(
             (
                 title,
                 chart(
-                    [band, *lines], "Prediction less reference (m)", xaxis_title_text="Hours ahead"
+                    [band, *lines], "Prediction minus reference (m)", xaxis_title_text="Hours ahead"
                 ),
             )
         )

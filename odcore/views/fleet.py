@@ -69,7 +69,7 @@ def confirm(request: HttpRequest) -> HttpResponse:
     pairs = [re.fullmatch(r"(\d{1,9}):(\d{1,9})", text) for text in request.POST.getlist("confirm")]
     numbers = {int(pair[1]): int(pair[2]) for pair in pairs if pair}
     if not numbers:
-        messages.warning(request, "Tick the changes to confirm.")
+        messages.warning(request, "Select the changes to confirm.")
         return redirect("identification")
     try:
         losers = confirm_numbers(numbers, request.user.get_username())
@@ -80,5 +80,7 @@ def confirm(request: HttpRequest) -> HttpResponse:
             request, f"Catalog numbers changed: {len(numbers)}. The next cycle publishes them."
         )
         for satellite in losers:
-            messages.warning(request, f"{satellite} lost its number, and now has none.")
+            messages.warning(
+                request, f"{satellite} lost its number to another satellite, and now has none."
+            )
     return redirect("identification")

@@ -32,7 +32,7 @@ def upload(request: HttpRequest) -> HttpResponse:
 @require_POST
 def resume(request: HttpRequest) -> HttpResponse:
     resume_feeds()
-    messages.success(request, "The provider will be asked again within a minute.")
+    messages.success(request, "The feed will be fetched again within a minute.")
     return redirect("staff")
 
 
@@ -42,7 +42,7 @@ def _import_uploads(request: HttpRequest, form: UploadOptionsForm) -> str | None
     if not uploads:
         return "Choose one or more files."
     if not form.is_valid():
-        return "Check the options."
+        return "One of the import options is not valid. Check them and try again."
     sender = form.sender(request.user.get_username())
     try:
         documents = [decode(str(one.name), one.read(MAX_BYTES + 1)) for one in uploads]

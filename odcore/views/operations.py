@@ -52,8 +52,10 @@ def remove_window(request: HttpRequest, hardware_id: str, key: int) -> HttpRespo
     satellite = satellite_or_404(hardware_id)
     window = satellite.attitude_windows.filter(pk=key)
     if approved := window.exclude(approved_by="").first():
-        messages.error(request, f"It is a command. Cancel it from {approved.reference}.")
+        messages.error(
+            request, f"This window is an approved command. Cancel it from {approved.reference}."
+        )
     else:
         window.delete()
-        messages.success(request, "The window is removed.")
+        messages.success(request, "The window was removed.")
     return redirect("operations", satellite.hardware_id)

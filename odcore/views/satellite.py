@@ -51,7 +51,7 @@ def orbit(request: HttpRequest, hardware_id: str) -> HttpResponse:
         "failure": failures[0] if failures and is_outstanding(failures[0], solution) else None,
         "history": sorted(events, key=lambda event: event[0], reverse=True)[:_ROWS],
         "figures": figures.history_figures(fits[::-1]) if fits else None,
-        "growth": forecast and figures.growth_figure(forecast),
+        "growth": figures.growth_figure(forecast) if forecast else None,
     }
     return render(request, "odcore/orbit.html", context)
 
@@ -61,7 +61,7 @@ def orbit(request: HttpRequest, hardware_id: str) -> HttpResponse:
 def residuals(request: HttpRequest, hardware_id: str) -> HttpResponse:
     satellite = satellite_or_404(hardware_id)
     solution = last_solution(satellite, timezone.now(), [Solution.Source.FIT])
-    table = solution and residuals_of(solution)
+    table = residuals_of(solution) if solution else None
     exclusions = list(satellite.excluded_passes.select_related("station")[:50])
     context: dict[str, Any] = {
         "satellite": satellite,
@@ -104,7 +104,7 @@ def exclude_pass(request: HttpRequest, hardware_id: str) -> HttpResponse:
         end=datetime_from_tt(form.cleaned_data["end"]),
         defaults={"excluded_by": request.user.get_username()},
     )
-    messages.success(request, f"{excluded} is left out from the next fit on.")
+    messages.success(request, f"Future fits will exclude the pass of {excluded}.")
     return redirect("residuals", satellite.hardware_id)
 
 
@@ -113,7 +113,7 @@ def exclude_pass(request: HttpRequest, hardware_id: str) -> HttpResponse:
 def restore_pass(request: HttpRequest, hardware_id: str, key: int) -> HttpResponse:
     satellite = satellite_or_404(hardware_id)
     satellite.excluded_passes.filter(pk=key).delete()
-    messages.success(request, "The pass is used again from the next fit on.")
+    messages.success(request, "Future fits will use the pass again.")
     return redirect("residuals", satellite.hardware_id)
 
 
@@ -125,7 +125,7 @@ def predictions(request: HttpRequest, hardware_id: str) -> HttpResponse:
     key = request.GET.get("forecast", "")
     chosen = forecasts.filter(pk=int(key)).first() if key.isdecimal() and len(key) < 18 else None
     if chosen is None and (newest := forecasts.first()):
-        # The newest that has had two days to be checked.
+        # The default is the newest prediction that has had two days to be checked.
         chosen = (
             forecasts.filter(start__lte=newest.start - timedelta(days=2)).first()
             or forecasts.last()

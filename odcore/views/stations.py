@@ -41,7 +41,7 @@ def stations(request: HttpRequest) -> HttpResponse:
     return render(
         request,
         "odcore/stations.html",
-        {"rows": rows, "figure": calibrations and bias_figure(calibrations)},
+        {"rows": rows, "figure": bias_figure(calibrations) if calibrations else None},
     )
 
 
@@ -51,7 +51,9 @@ def calibrate(request: HttpRequest, station_id: int) -> HttpResponse:
     station = get_object_or_404(Station, pk=station_id)
     if apply_calibration(station):
         messages.success(
-            request, f"From the next cycle, fits allow for {station.bias_m:+,.0f} m at {station}."
+            request,
+            f"From the next cycle, fits correct for a bias "
+            f"of {station.bias_m:+,.0f} m at {station}.",
         )
     else:
         messages.error(request, f"{station} has too few passes with GPS truth.")

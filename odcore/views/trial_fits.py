@@ -64,9 +64,11 @@ def trial(request: HttpRequest, trial_id: int) -> HttpResponse:
     if found.solution:
         table = residuals_of(found.solution)
         context |= {
-            "solutions": [("In force", found.baseline), ("This trial", found.solution)],
-            "difference": found.baseline and _difference_figure(found.solution, found.baseline),
-            "residuals": table and residual_figure(table, None),
+            "solutions": [("In force", found.baseline), ("This trial fit", found.solution)],
+            "difference": (
+                _difference_figure(found.solution, found.baseline) if found.baseline else None
+            ),
+            "residuals": residual_figure(table, None) if table else None,
         }
     return render(request, "odcore/trial.html", context)
 
@@ -83,7 +85,8 @@ def adopt_trial(request: HttpRequest, trial_id: int) -> HttpResponse:
         messages.error(request, str(error))
         return redirect("trial", found.pk)
     messages.success(
-        request, "Adopted. The next cycle publishes it, unless its inputs have changed by then."
+        request,
+        "The trial fit is adopted. The next cycle publishes it, unless its inputs change first.",
     )
     return redirect("orbit", found.satellite.hardware_id)
 
@@ -107,4 +110,4 @@ def _difference_figure(solution: Solution, baseline: Solution) -> dict[str, Any]
         )
         for axis in (1, 0, 2)
     ]
-    return chart(traces, "Trial less orbit in force (m)")
+    return chart(traces, "Trial fit minus orbit in force (m)")

@@ -18,24 +18,24 @@ from odcore.formats.text import MAX_BYTES, Document, InputError, decode
 from odcore.formats.times import parse_time
 
 _MEANINGS = {
-    400: "The request is wrong. Each key names a field, and its value says what was expected.",
+    400: "The request is invalid. Each key names a field, and its value says what was expected.",
     401: "The token is missing, unknown or revoked.",
-    403: "The token is not for this.",
-    404: "There is no such thing. `detail` says more.",
+    403: "The token does not permit this request.",
+    404: "The resource was not found. `detail` gives the reason.",
     410: "The ephemeris has expired.",
     429: "Too many requests. `Retry-After` gives the wait in seconds.",
-    503: "There is no current answer, and an empty one would mislead.",
+    503: "No current result is available. Do not treat this as an empty result.",
 }
 
 
 def errors(*statuses: int) -> dict[int, OpenApiResponse]:
-    """For the schema."""
+    """Returns the schema's descriptions of these error statuses."""
     return {status: OpenApiResponse(OpenApiTypes.OBJECT, _MEANINGS[status]) for status in statuses}
 
 
 @extend_schema_field(OpenApiTypes.DATETIME)
 class InstantField(serializers.Field):
-    """TT seconds, from any spelling that the importers take."""
+    """A time in any form that the importers accept, as TT seconds."""
 
     def to_internal_value(self, data: Any) -> Any:
         try:
@@ -64,14 +64,14 @@ class Query(serializers.Serializer[None]):
         query = cls(data=request.query_params.dict())
         unknown = request.query_params.keys() - query.fields.keys() - {"format"}
         if strict and unknown:
-            known = f"Unknown. The parameters are {', '.join(query.fields)}."
+            known = f"Unknown parameter. The parameters are {', '.join(query.fields)}."
             raise serializers.ValidationError({name: [known] for name in unknown})
         query.is_valid(raise_exception=True)
         return query.validated_data
 
 
 class AddressThrottle(SimpleRateThrottle):
-    """By client address, and counted by each web process for itself."""
+    """A rate limit for each client address. Each web process keeps its own count."""
 
     scope, share = "read", 1.0
     cache = caches["throttle"]
@@ -96,7 +96,7 @@ def document_of(request: Request) -> Document:
     uploads = request.FILES.getlist("file")
     if len(uploads) != 1:
         problem = (
-            "a form needs a Content-Length"
+            "a form needs a Content-Length header"
             if is_chunked
             else "expected one file, in the form field 'file'"
         )

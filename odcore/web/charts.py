@@ -1,4 +1,4 @@
-"""Plotly figures as JSON for the page's script to draw. It supplies the theme's colours."""
+"""Plotly figures as JSON. The page's script draws them, and supplies the theme's colours."""
 
 import json
 from collections.abc import Sequence
@@ -7,7 +7,7 @@ from typing import Any
 import plotly.graph_objects as go
 from plotly.basedatatypes import BaseTraceType
 
-# Okabe and Ito's colours, which stay distinct with any colour vision and on either theme.
+# Okabe and Ito's colours stay distinct with any colour vision and on either theme.
 COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"]
 GREY = "#8895a3"
 

@@ -18,7 +18,7 @@ def refusal(reason: str, status: HTTPStatus = HTTPStatus.NOT_FOUND) -> HttpRespo
 
 
 def compressed_response(request: HttpRequest, gzipped: bytes, content_type: str) -> HttpResponse:
-    """Sent as it is to a client that takes gzip, and unpacked for any other."""
+    """Send the gzipped bytes to a client that accepts gzip, and unpack them for any other."""
     response = HttpResponse(content_type=content_type)
     if "gzip" in request.headers.get("Accept-Encoding", ""):
         response.content, response["Content-Encoding"] = gzipped, "gzip"
@@ -34,7 +34,7 @@ def attachment(text: str, name: str, content_type: str) -> HttpResponse:
 
 
 def whole_number(text: str | None) -> int:
-    """A key from a form or an address; 0, which is no row's, if it is not one."""
+    """Parse a key from a form or a URL. Invalid text gives 0, which is the key of no row."""
     return int(text) if text and text.isascii() and text.isdecimal() and len(text) < 18 else 0
 
 

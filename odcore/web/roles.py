@@ -15,7 +15,7 @@ View = Callable[..., HttpResponse]
 
 
 class Role(StrEnum):
-    """Each is a Django group, but for the administrator, who is a superuser and holds them all."""
+    """Each role is a Django group, except the administrator: a superuser, who has all roles."""
 
     VIEWER = "viewer"
     ANALYST = "analyst"
@@ -31,8 +31,8 @@ def roles_of(user: AbstractBaseUser | AnonymousUser) -> set[Role]:
     if user.is_superuser:
         return set(Role)
     groups = set(user.groups.values_list("name", flat=True))
-    held: set[Role] = {role for role in Role if role in groups and role != Role.ADMINISTRATOR}
-    return held | {Role.VIEWER} if held else held
+    granted: set[Role] = {role for role in Role if role in groups and role != Role.ADMINISTRATOR}
+    return granted | {Role.VIEWER} if granted else granted
 
 
 def set_roles(user: User, roles: Collection[Role]) -> None:
@@ -52,7 +52,7 @@ def requires(*roles: Role, to_read: Role = Role.VIEWER) -> Callable[[View], View
         def guarded(request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponse:
             needed = (to_read,) if request.method in ("GET", "HEAD") else roles
             if not roles_of(request.user).intersection(needed):
-                raise PermissionDenied(f"This needs the role of {' or '.join(needed)}.")
+                raise PermissionDenied(f"This action needs the role of {' or '.join(needed)}.")
             return view(request, *args, **kwargs)
 
         return guarded

@@ -19,7 +19,7 @@ from odcore.web.roles import roles_of
 
 
 class TokenAuthentication(BaseAuthentication):
-    """`Authorization: Token <secret>`, or `Bearer`."""
+    """Authentication by `Authorization: Token <secret>` or `Authorization: Bearer <secret>`."""
 
     def authenticate(self, request: Request) -> tuple[AnonymousUser, ApiToken] | None:
         scheme, _, secret = get_authorization_header(request).decode("latin-1").partition(" ")
@@ -41,9 +41,9 @@ class TokenScheme(OpenApiAuthenticationExtension):
 
 
 class HasToken(BasePermission):
-    """Of the view's `scope`, which is measurements unless it says otherwise."""
+    """The token must have the view's `scope`, which is measurements by default."""
 
-    message = "This token is for something else."
+    message = "This token's scope does not permit this request."
 
     def has_permission(self, request: Request, view: APIView) -> bool:
         token = token_of(request)
@@ -58,7 +58,7 @@ class HasTokenOrIsStaff(HasToken):
 
 
 class TokenThrottle(AddressThrottle):
-    """For a request that takes seconds."""
+    """A rate limit for each token, for requests that take seconds."""
 
     scope, share = "token", 0.02
 

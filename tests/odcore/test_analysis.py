@@ -47,8 +47,10 @@ def solution():
 @pytest.mark.slow
 def test_a_deployment_of_twenty_with_swapped_tles_is_untangled(admin_client, environment):
     random, truths = np.random.default_rng(0), deployment()
-    held = random.permutation(20)
-    fleet = "hardware_id,norad_id\n" + "".join(f"D{i:02d},{50000 + held[i]}\n" for i in range(20))
+    assigned = random.permutation(20)
+    fleet = "hardware_id,norad_id\n" + "".join(
+        f"D{i:02d},{50000 + assigned[i]}\n" for i in range(20)
+    )
     catalog = "".join(
         write_tle(ElementSet(50000 + i, outside_tle(truth, random.normal(0, 1500)), f"OBJECT {i}"))
         for i, truth in enumerate(truths)
@@ -78,15 +80,15 @@ def test_a_deployment_of_twenty_with_swapped_tles_is_untangled(admin_client, env
         return list(Satellite.objects.values_list("norad_id", flat=True))
 
     statuses = [one.status for one in Identification.objects.order_by("satellite__hardware_id")]
-    assert statuses == ["Agrees" if held[i] == i else "Cross-tagged" for i in range(20)]
-    assert numbers() == (50000 + held).tolist()
+    assert statuses == ["Agrees" if assigned[i] == i else "Cross-tagged" for i in range(20)]
+    assert numbers() == (50000 + assigned).tolist()
     ticked = re.findall(
         r'name="confirm" value="([\d:]+)"', admin_client.get("/staff/fleet/identification/").text
     )
     admin_client.post("/staff/fleet/identification/confirm/", {"confirm": ticked})
     assert numbers() == list(range(50000, 50020))
     assert Satellite.objects.filter(number_changes__changed_by="admin").count() == np.sum(
-        held != np.arange(20)
+        assigned != np.arange(20)
     )
 
 

@@ -1,4 +1,4 @@
-"""Wrong measurements that were fitted and published, and are then put right."""
+"""Wrong measurements that were fitted and published, and are then corrected."""
 
 from datetime import timedelta
 
@@ -56,7 +56,7 @@ def test_fixes_stamped_in_gps_time_are_replaced_along_with_all_that_came_of_them
     load("hardware_id\n0A01\n", fixes_csv(environment, late_s=18))
     assert error_m(cycle_at().jobs.get()) > 100e3
 
-    assert "fits withdrawn, 1" in load(fixes_csv(environment), replace=True)[0].notes[0]
+    assert "fits withdrawn: 1" in load(fixes_csv(environment), replace=True)[0].notes[0]
     assert error_m(cycle_at().jobs.get()) < 50
     assert max(reference_errors_m()) < 50
 
@@ -66,7 +66,7 @@ def test_fixes_stamped_in_gps_time_are_replaced_along_with_all_that_came_of_them
 
 def test_later_solutions_follow_a_corrected_station():
     load_one_satellite()
-    # Too confident, and all in the wrong place.
+    # Every station gets too small a sigma and a wrong position.
     for station in Station.objects.all():
         station.longitude_deg, station.sigma_m = station.longitude_deg + 0.03, 600
         station.save()
@@ -125,7 +125,7 @@ def test_gps_truth_follows_fixes_that_are_replaced_at_the_same_times(environment
 
 def test_fixes_that_name_one_satellite_cannot_be_given_to_another(environment):
     load("hardware_id\n0A01\n0A02\n")
-    with pytest.raises(InputError, match="is of 0A01, and not of 0A02"):
+    with pytest.raises(InputError, match="has fixes of 0A01, and not of 0A02"):
         load(fixes_csv(environment), satellite="0A02")
     load(fixes_csv(environment).replace("0A01", "L47"), satellite="0A02")
     assert {str(one.satellite) for one in GpsFix.objects.all()} == {"0A02"}

@@ -100,7 +100,7 @@ CUT_SHORT = (200, WEATHER_CSV, 500)
 
 
 def alerts_after_each(provider, answers, start=NOW):
-    """The count of alerts after each of these answers, which come three hours apart."""
+    """Returns the count of alerts after each of these answers, which come three hours apart."""
     AlertChannel.objects.create(destination="duty@example.org", topics=["site"])
     counts = []
     for place, answer in enumerate(answers):

@@ -54,12 +54,12 @@ def test_the_drag_from_before_a_recent_change_is_no_prior(first, monkeypatch, da
     ("blamed_by", "hours_ago", "suspects"),
     [("0505", 2, {"FAR WEST"}), ("0505", 30, set()), ("0505", -2, set()), ("0A01", 2, set())],
 )
-def test_a_station_is_suspect_if_another_satellite_has_lately_blamed_it(
+def test_a_station_is_suspect_if_another_satellite_has_recently_blamed_it(
     first, monkeypatch, blamed_by, hours_ago, suspects
 ):
     now = first.as_of + timedelta(days=2)
     warnings = [
-        "Earlier passes rejected whole: 2.",
+        "Earlier passes that were rejected: 2.",
         "FAR WEST disagrees with the orbit: it is off.",
     ]
     store_fit(blamed_by, now - timedelta(hours=hours_ago), warnings=warnings)
