@@ -1,1 +1,1 @@
-"""Time, frames, forces and trajectories. SI units throughout, and no Django."""
+"""Time, frames, forces and trajectories. This package uses SI units and does not import Django."""

@@ -9,21 +9,21 @@ from odcore.astro.space_weather import SLOTS_A_DAY, SpaceWeather
 from odcore.astro.timescales import UTC_ORIGIN_64, utc_from_tt
 
 _BOLTZMANN_J_K = 1.380649e-23
-# N2, O2, O, He, H, Ar and N, in pymsis' order.
+# The species are N2, O2, O, He, H, Ar and N, in pymsis' order.
 _SPECIES = slice(pymsis.Variable.N2, pymsis.Variable.N + 1)
 _SPECIES_MASS_KG = 1.66054e-27 * np.array([28.0, 32.0, 16.0, 4.0, 1.0, 40.0, 14.0])
-# The model still answers far out, but with hydrogen that drags on nothing.
+# Heights are capped here. Higher up, the model gives only hydrogen, whose drag is negligible.
 _CEILING_M = 5000e3
 
 
 class AtmosphereError(ArithmeticError):
-    """The model has no answer for these indices."""
+    """The atmosphere model gives no density for these space-weather indices."""
 
 
 def sample_atmosphere(
     weather: SpaceWeather, tt_s: Floats, slots: Ints, positions_itrf_m: Floats, daily_ap: bool
 ) -> tuple[Floats, Floats]:
-    """Density (kg/m3) and inverse scale height (1/m).
+    """Returns the density (kg/m3) and the inverse scale height (1/m).
 
     Each point uses the indices and the date of its three-hour slot, even if its time is a little
     outside it, so that the result is smooth across a slot's ends.

@@ -13,7 +13,7 @@ SHORTEST_WINDOW_S = 1e-3
 
 
 class Mode(StrEnum):
-    """Outside any window a satellite is in its low-drag attitude."""
+    """The attitude in a window. Outside any window a satellite is in its low-drag attitude."""
 
     HIGH_DRAG = "high_drag"
     MINIMUM_AREA = "minimum_area"
@@ -24,20 +24,21 @@ class Window:
     start_tt_s: float
     end_tt_s: float
     mode: Mode
-    # Facing the wind, if that is not the mode's own face.
+    # This area faces the airflow. None means the area of the mode's own face.
     area_m2: float | None = None
 
 
 @dataclass(frozen=True)
 class Shape:
-    """The defaults are the Dove's faces. Its mass and free time are assumed."""
+    """The default areas are a Dove's. The default mass and free share are assumptions."""
 
     mass_kg: float = 5.0
     drag_coefficient: float = 2.2
     low_drag_area_m2: float = 0.037
     high_drag_area_m2: float = 0.195
     minimum_area_m2: float = 0.02
-    # Of the time. For the rest it is imaging or downlinking, and shows its low-drag face.
+    # The satellite can keep a window's attitude for this share of the time. For the rest it is
+    # imaging or downlinking, and shows its low-drag face.
     free_share: float = 0.8
 
     @property
@@ -45,7 +46,7 @@ class Shape:
         return self.drag_coefficient * self.low_drag_area_m2 / self.mass_kg
 
     def drag_scale(self, windows: Iterable[Window]) -> Steps:
-        """Drag over that in the low-drag attitude. The windows must not overlap."""
+        """Returns drag as a multiple of that in the low-drag attitude. Windows must not overlap."""
         areas_m2 = {Mode.HIGH_DRAG: self.high_drag_area_m2, Mode.MINIMUM_AREA: self.minimum_area_m2}
         scale = CONSTANT
         for window in windows:

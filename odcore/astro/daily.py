@@ -1,4 +1,4 @@
-"""Tables with a row for each UTC day, which space weather and Earth orientation both are."""
+"""Tables with a row for each UTC day, as used for space weather and Earth orientation."""
 
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from odcore.astro.constants import DAY_S, Flags, Floats, Ints
 from odcore.astro.timescales import UTC_ORIGIN, utc_from_tt
 
-# So many bad days in a row are filled from the days on each side.
+# Up to this many bad days in a row are filled from the days on each side.
 _LONGEST_BRIDGE_DAYS = 5
 
 
@@ -28,7 +28,7 @@ class Quality(IntEnum):
 
 
 def day_of(tt_s: ArrayLike) -> Ints:
-    """UTC days since 2000-01-01."""
+    """Returns the number of UTC days since 2000-01-01."""
     return np.floor((utc_from_tt(tt_s) + 1e-6) / DAY_S).astype(np.int64)
 
 
@@ -41,13 +41,13 @@ class DailyTable:
     days: Ints  # (n,) rising; gaps are allowed
     values: Floats  # (n, columns)
     quality: Ints  # (n,)
-    # A sentence for each day that its file listed with a bad value.
+    # These sentences report the days that the file listed with a bad value.
     left_out: tuple[str, ...] = ()
-    # The last day that its file listed as observed, even if that day was left out.
+    # The file listed this day as its last observed one, even if the day was left out.
     observed_to_day: int | None = None
-    # When its file was issued, if the file says.
+    # The issue time is None if the file does not give one.
     issued_tt_s: float | None = None
-    # Every day that its file, or one merged into it, left out.
+    # These days were left out of this table's file, or of a file merged into it.
     left_out_days: tuple[int, ...] = ()
 
     @property
@@ -67,7 +67,7 @@ class DailyTable:
         return np.where(self.days[rows] == days, self.quality[rows], lacking)
 
     def is_bridged(self, days: Ints) -> Flags:
-        """Whether each day was left out, and lies in a short gap between two good days."""
+        """Returns whether each day was left out and lies in a short gap between two good days."""
         if not self.left_out_days:
             return np.zeros(len(days), dtype=bool)
         after = np.minimum(np.searchsorted(self.days, days), len(self.days) - 1)
@@ -85,7 +85,7 @@ class DailyTable:
         return Quality(self.quality_on(days).max())
 
     def is_older_than(self, other: Self) -> bool:
-        """By their last observations and then by their times of issue, where both are known."""
+        """Compares the last observed days, and then the issue times if both are known."""
         if self._edition_day != other._edition_day:
             return self._edition_day < other._edition_day
         if self.issued_tt_s is None or other.issued_tt_s is None:
@@ -93,9 +93,9 @@ class DailyTable:
         return self.issued_tt_s < other.issued_tt_s
 
     def merged_with(self, other: Self) -> Self:
-        """Each day from the table with the better quality, then from the newer table.
+        """Takes each day from the table with the better quality, or else from the newer table.
 
-        A full tie goes to `other`.
+        If the qualities and the ages are equal, the day comes from `other`.
         """
         newest_first = (self, other) if other.is_older_than(self) else (other, self)
         days = np.concatenate([table.days for table in newest_first])

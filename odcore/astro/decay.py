@@ -22,26 +22,26 @@ from odcore.astro.solar_cycle import YEAR_DAYS
 from odcore.astro.space_weather import Indices
 from odcore.astro.timescales import UTC_ORIGIN, UTC_ORIGIN_64
 
-# From UTC days since 2000.
+# Such a function takes UTC days since 2000.
 IndicesOn = Callable[[Ints], Indices]
 
 LONGEST_YEARS = 100.0
-# From here a satellite has hours left.
+# With a perigee this low, a satellite re-enters within hours.
 _LAST_PERIGEE_M = 140e3
 _POINTS = 24
 _ANOMALIES = 2 * np.pi * np.arange(_POINTS) / _POINTS
 # Each point takes its own time within a step, in an order unrelated to its place in the orbit.
 _SHARES = (np.arange(_POINTS) * 7 % _POINTS + 0.5) / _POINTS
 _LONGEST_STEP_DAYS = 90.0
-# A fifth of a scale height.
+# The fall in one step is limited to a fifth of a scale height.
 _LARGEST_FALL_M = 8e3
-# Greenwich sidereal angle at 2000-01-01T00:00 UTC.
+# This angle is Greenwich sidereal time at 2000-01-01T00:00 UTC.
 _GREENWICH_RAD = np.radians(99.9678)
 
 
 @dataclass(frozen=True)
 class MeanOrbit:
-    # UTC days since 2000.
+    # The time is in UTC days since 2000.
     day: float
     semi_major_axis_m: float
     eccentricity: float
@@ -75,7 +75,7 @@ class MeanOrbit:
 
     @property
     def turning_rad_day(self) -> tuple[float, float]:
-        """Of the node and of the perigee."""
+        """Returns the drift rates of the node and of the perigee."""
         rate = self.oblateness * self.mean_motion_rad_s * DAY_S
         cosine = np.cos(self.inclination_rad)
         return -rate * cosine, rate * (2.5 * cosine**2 - 0.5)
@@ -93,9 +93,9 @@ class MeanOrbit:
 
 
 def decay_rates(orbit: MeanOrbit, indices_on: IndicesOn, span_days: float = 1.0) -> Floats:
-    """Of the semi-major axis (m) and the eccentricity, a day, for Cd A/m of 1 m2/kg.
+    """Returns the change per day of the semi-major axis (m) and of the eccentricity.
 
-    They are means over a span that has the orbit's time at its middle.
+    The rates are for a Cd A/m of 1 m2/kg, averaged over a span centred on the orbit's time.
     """
     a_m, e, inclination = orbit.semi_major_axis_m, orbit.eccentricity, orbit.inclination_rad
     offsets_days = span_days * (_SHARES - 0.5)
@@ -103,7 +103,7 @@ def decay_rates(orbit: MeanOrbit, indices_on: IndicesOn, span_days: float = 1.0)
     dwell = 1 - e * np.cos(_ANOMALIES)
     true = np.arctan2(np.sqrt(1 - e**2) * np.sin(_ANOMALIES), np.cos(_ANOMALIES) - e)
     from_node = true + orbit.perigee_argument_rad + perigee_rate * offsets_days
-    # With J2's short-period terms, which lift a polar orbit by 5 km on average.
+    # The radius includes J2's short-period terms, which lift a polar orbit by 5 km on average.
     tilt = np.sin(inclination) ** 2
     lift = orbit.oblateness * (tilt * np.cos(2 * from_node) / 6 - (1 - 1.5 * tilt))
     radius_m = a_m * (dwell + lift)
@@ -127,7 +127,7 @@ def decay_rates(orbit: MeanOrbit, indices_on: IndicesOn, span_days: float = 1.0)
 
     speed_m_s = np.sqrt(EARTH_GM_M3_S2 * (2 / (a_m * dwell) - 1 / a_m))
     airspeed_m_s = speed_m_s - EARTH_SPIN_RAD_S * radius_m * np.cos(inclination)
-    # Gauss's equations for a force against the velocity.
+    # The rates follow from Gauss's equations for a force against the velocity.
     braking = dwell * density_kg_m3 * airspeed_m_s**2 * DAY_S
     axis_rates = braking * speed_m_s * a_m**2 / EARTH_GM_M3_S2
     return -np.mean([axis_rates, braking * (e + np.cos(true)) / speed_m_s], axis=1)
@@ -140,7 +140,7 @@ def decay(
     span_days: float,
     longest_step_days: float = _LONGEST_STEP_DAYS,
 ) -> Iterator[MeanOrbit]:
-    """The orbit after each step of the midpoint rule, until the span ends or it comes down."""
+    """Yields the orbit after each step of the midpoint rule, until the span ends or re-entry."""
     end_day, rates = orbit.day + span_days, drag_m2_kg * decay_rates(orbit, indices_on)
     while orbit.day < end_day - 1e-6 and orbit.perigee_m > _LAST_PERIGEE_M:
         fall_m_day = max(-rates[0], 1e-9)
@@ -151,6 +151,6 @@ def decay(
 
 
 def lifetime_years(orbit: MeanOrbit, drag_m2_kg: float, indices_on: IndicesOn) -> float | None:
-    """None if it is more than LONGEST_YEARS."""
+    """Returns the time until re-entry, or None if that is more than LONGEST_YEARS."""
     *_, last = orbit, *decay(orbit, drag_m2_kg, indices_on, LONGEST_YEARS * YEAR_DAYS)
     return (last.day - orbit.day) / YEAR_DAYS if last.perigee_m <= _LAST_PERIGEE_M else None

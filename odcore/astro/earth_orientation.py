@@ -17,16 +17,16 @@ class EarthOrientation(DailyTable):
     """Columns, at 0 h UTC: pole x and y ("), UT1 - UTC (s), dX and dY ("), TAI - UTC (s)."""
 
     def at(self, tt_s: Floats) -> Floats:
-        """(5, n): pole x, pole y, dX and dY in radians, and UT1 - TT in seconds.
+        """Returns (5, n): pole x, pole y, dX and dY in radians, and UT1 - TT in seconds.
 
-        Beyond the table its first or last row holds, and `quality_on` says so.
+        Outside the table the first or last row is used, and `quality_on` reports that.
         """
         node_tt_s, columns = self._continuous
         return np.array([np.interp(tt_s, node_tt_s, column) for column in columns])
 
     @cached_property
     def first_unknown_leap_day(self) -> int | None:
-        """The first day on which this table has a leap second that the installed list lacks."""
+        """Returns the first day with a leap second that the installed list lacks, or None."""
         differs = self.values[:, TAI_MINUS_UTC] > tai_minus_utc_s(self.days * DAY_S)
         return int(self.days[differs][0]) if differs.any() else None
 

@@ -11,7 +11,11 @@ def semi_major_axis_m(state: Floats) -> float:
 
 
 def is_earth_orbit(states: Floats) -> Flags:
-    """Above the ground, within the Earth's sphere of influence, and bound to it or nearly."""
+    """Returns whether each state is an Earth orbit.
+
+    Such a state is above the ground, inside the Earth's sphere of influence, and slower than escape
+    speed.
+    """
     radii_m, speeds_m_s = np.linalg.norm(states.reshape(-1, 2, 3), axis=2).T
     energies = speeds_m_s**2 * radii_m / EARTH_GM_M3_S2
     return (radii_m > 6.3e6) & (radii_m < 1e9) & (energies > 1e-3) & (energies < 2)
@@ -30,7 +34,11 @@ def _plane_axes(tilt_x: float, tilt_y: float) -> Floats:
 
 
 def equinoctial_from_state(state: Floats) -> Floats:
-    """a (m), the eccentricity vector, tan(i/2) (cos, sin) of the node, and mean longitude (rad)."""
+    """Returns the six equinoctial elements.
+
+    They are the semi-major axis (m), the eccentricity vector, tan(i/2) times the cosine and the
+    sine of the node, and the mean longitude (rad).
+    """
     position, velocity = state[:3], state[3:]
     distance = np.linalg.norm(position)
     a = semi_major_axis_m(state)
@@ -49,7 +57,7 @@ def equinoctial_from_state(state: Floats) -> Floats:
 
 
 def state_from_equinoctial(elements: Floats) -> Floats:
-    """NaN for elements that describe no ellipse."""
+    """The state is NaN if the elements do not describe an ellipse."""
     a, ex, ey, tilt_x, tilt_y, longitude = elements
     if a <= 0 or ex**2 + ey**2 >= 1:
         return np.full(6, np.nan)
@@ -87,7 +95,7 @@ class NearbyOrbits:
         return state_from_equinoctial(elements) @ self._to_local
 
     def jacobian(self, offsets_m: Floats) -> Floats:
-        """(6, 6) derivative of the state by the offsets."""
+        """Returns the (6, 6) derivative of the state with respect to the offsets."""
         nudge_m = 50.0
         differences = [
             self.state(offsets_m + nudge) - self.state(offsets_m - nudge)

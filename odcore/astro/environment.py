@@ -8,14 +8,14 @@ from odcore.astro.daily import Quality, date_of, day_of
 from odcore.astro.earth_orientation import EarthOrientation
 from odcore.astro.space_weather import SpaceWeather
 
-# Providers run a day or two behind. Older than this, a file has missed its updates.
+# Providers are a day or two late. A file that is older than these limits has missed its updates.
 WEATHER_STALE_DAYS = 3
 ORIENTATION_STALE_DAYS = 45
 
 
 @dataclass(frozen=True)
 class InputQuality:
-    """The worst quality met over a span, and warnings fit to print on a product."""
+    """The worst input quality over a span, and warnings that can be printed on a product."""
 
     space_weather: Quality
     earth_orientation: Quality

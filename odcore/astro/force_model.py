@@ -11,7 +11,7 @@ from odcore.astro.constants import Floats
 class ForceModel:
     gravity_degree: int = 36
     sun_moon: bool = True
-    # Raised by the Sun and Moon, so it has no effect without them.
+    # The Sun and Moon raise the tides, so this option has no effect without `sun_moon`.
     solid_tides: bool = False
     daily_ap: bool = False
 
@@ -30,7 +30,7 @@ class ForceModel:
 
 @dataclass(frozen=True, eq=False)
 class Steps:
-    """A factor that changes in steps: `values[i]` holds between edges i - 1 and i."""
+    """A scale that changes in steps: `values[i]` applies between edges i - 1 and i."""
 
     edges_tt_s: Floats = field(default_factory=lambda: np.empty(0))
     values: Floats = field(default_factory=lambda: np.ones(1))

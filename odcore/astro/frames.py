@@ -16,7 +16,7 @@ from odcore.astro.timescales import J2000_JD
 
 OUTPUT_FRAMES = ("EME2000", "GCRF", "ITRF", "TEME")
 _WGS84 = 1
-# Nutation bends so little in this time that a straight line between nodes is good to a centimetre.
+# Nutation is so smooth over this step that linear interpolation is accurate to a centimetre.
 _TEME_STEP_S = DAY_S / 8
 
 
@@ -29,14 +29,14 @@ def unrotate(matrices: Floats, vectors: Floats) -> Floats:
 
 
 def for_states(matrices: Floats) -> Floats:
-    """(..., 6, 6) that turns position and velocity alike, with no term for the frame's spin."""
+    """Returns (..., 6, 6) that rotate position and velocity, with no term for the frame's spin."""
     doubled = np.zeros((*matrices.shape[:-2], 6, 6))
     doubled[..., :3, :3] = doubled[..., 3:, 3:] = matrices
     return doubled
 
 
 def itrf_from_eme2000(orientation: EarthOrientation, tt_s: Floats) -> Floats:
-    """(n, 3, 3) rotation matrices."""
+    """Returns (n, 3, 3) rotation matrices."""
     tt_s = np.ascontiguousarray(tt_s, dtype=float)
     return earth_rotations(sky_table(orientation, tt_s.min(), tt_s.max()), tt_s)
 
@@ -52,7 +52,7 @@ def eme2000_states_from_itrf(
 def states_in_frame(
     frame: str, orientation: EarthOrientation, tt_s: Floats, states_eme2000: Floats
 ) -> Floats:
-    """One of OUTPUT_FRAMES. In ITRF the velocity is that seen from the turning Earth."""
+    """`frame` is one of OUTPUT_FRAMES. In ITRF the velocity is relative to the rotating Earth."""
     if frame == "ITRF":
         states = rotate(for_states(itrf_from_eme2000(orientation, tt_s)), states_eme2000)
         states[:, 3:] -= np.cross(_spin_rad_s(orientation, tt_s), states[:, :3])
@@ -73,23 +73,23 @@ def eme2000_states_from_gcrf(states_gcrf: Floats) -> Floats:
 
 
 def tod_from_eme2000(tt_s: Floats) -> Floats:
-    """(n, 3, 3) rotations to the true equator and equinox of date, by IAU 2006/2000A."""
+    """Returns (n, 3, 3) rotations to the true equator and equinox of date, by IAU 2006/2000A."""
     return erfa.pnm06a(J2000_JD, tt_s / DAY_S) @ EME2000_FROM_GCRF.T
 
 
 def mod_from_eme2000(tt_s: Floats) -> Floats:
-    """(n, 3, 3) rotations to the mean equator and equinox of date."""
+    """Returns (n, 3, 3) rotations to the mean equator and equinox of date."""
     return erfa.pmat06(J2000_JD, tt_s / DAY_S) @ EME2000_FROM_GCRF.T
 
 
 def itrf_from_efg(orientation: EarthOrientation, tt_s: Floats) -> Floats:
-    """(n, 3, 3) rotations from the Earth-fixed frame that leaves out polar motion."""
+    """Returns (n, 3, 3) rotations from the Earth-fixed frame that leaves out polar motion."""
     pole_x, pole_y = orientation.at(tt_s)[:2]
     return erfa.pom00(pole_x, pole_y, 0.0)
 
 
 def teme_from_eme2000(tt_s: Floats) -> Floats:
-    """(n, 3, 3) rotations into SGP4's frame, as Skyfield defines it for those who read our TLEs."""
+    """Returns (n, 3, 3) rotations into SGP4's frame, as Skyfield defines it for our TLEs' users."""
     position = tt_s / _TEME_STEP_S
     before = np.floor(position)
     nodes, index = np.unique(np.concatenate([before, before + 1]), return_inverse=True)
@@ -100,7 +100,7 @@ def teme_from_eme2000(tt_s: Floats) -> Floats:
 
 
 def rtn_from_inertial(states: Floats) -> Floats:
-    """(..., 3, 3) whose rows are the radial, transverse and orbit-normal directions."""
+    """Returns (..., 3, 3) whose rows are the radial, transverse and orbit-normal directions."""
     radial = states[..., :3] / np.linalg.norm(states[..., :3], axis=-1, keepdims=True)
     normal = np.cross(radial, states[..., 3:])
     normal /= np.linalg.norm(normal, axis=-1, keepdims=True)
@@ -112,7 +112,7 @@ def itrf_from_geodetic(latitude_deg: float, longitude_deg: float, height_m: floa
 
 
 def geodetic_from_itrf(positions_itrf_m: Floats) -> tuple[Floats, Floats, Floats]:
-    """WGS 84 latitude and longitude in degrees, and height in metres."""
+    """Returns the WGS 84 latitude and longitude in degrees, and the height in metres."""
     longitude, latitude, height_m = erfa.gc2gd(_WGS84, positions_itrf_m)
     return np.degrees(latitude), np.degrees(longitude), height_m
 

@@ -14,7 +14,7 @@ MAX_DEGREE = 70
 
 @cache
 def egm96_coefficients() -> Floats:
-    """(degree, order, 2): fully normalised C and S, with zero for the central term."""
+    """Returns fully normalised C and S as (degree, order, 2), with zero for the central term."""
     rows = np.loadtxt(Path(__file__).parent / "data" / "egm96.txt.gz")
     coefficients = np.zeros((MAX_DEGREE + 1, MAX_DEGREE + 1, 2))
     coefficients[rows[:, 0].astype(int), rows[:, 1].astype(int)] = rows[:, 2:]
@@ -23,7 +23,7 @@ def egm96_coefficients() -> Floats:
 
 @cache
 def egm96(degree: int) -> Geopotential:
-    """To this degree and order. Degrees 0 and 1 are a point mass."""
+    """Returns the field to this degree and order. Degrees 0 and 1 give a point mass."""
     if not 0 <= degree <= MAX_DEGREE:
         raise ValueError(f"The gravity degree must be from 0 to {MAX_DEGREE}, not {degree}.")
     coefficients = egm96_coefficients()
@@ -32,7 +32,7 @@ def egm96(degree: int) -> Geopotential:
     span = (above - m) * (above + m)
     first = np.sqrt((2 * above + 1) * (2 * above - 1) / span)
     second = np.sqrt((2 * above + 1) * (n + m) * (n - m) / (span * np.maximum(2 * n - 1, 1)))
-    slope = np.sqrt((n - m + 1) * (n + m) / np.where(m == 1, 2, 1)) * (m > 0)
+    slope = np.where(m > 0, np.sqrt((n - m + 1) * (n + m) / np.where(m == 1, 2, 1)), 0.0)
     terms = np.column_stack(
         [first, second, coefficients[n, m], slope[:, None] * coefficients[n, np.maximum(m - 1, 0)]]
     )

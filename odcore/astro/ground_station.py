@@ -10,7 +10,7 @@ from odcore.astro.frames import itrf_from_geodetic
 
 @dataclass(frozen=True)
 class Look:
-    """Geometric: without refraction or light time. Azimuth is clockwise from north."""
+    """Direction and range, without refraction or light time. Azimuth is clockwise from north."""
 
     azimuth_deg: Floats
     elevation_deg: Floats
@@ -18,7 +18,7 @@ class Look:
 
     @property
     def directions(self) -> Floats:
-        """(n, 3) unit vectors: east, north, up."""
+        """Returns (n, 3) unit vectors: east, north, up."""
         azimuth, elevation = np.radians(self.azimuth_deg), np.radians(self.elevation_deg)
         level = np.cos(elevation)
         return np.stack([level * np.sin(azimuth), level * np.cos(azimuth), np.sin(elevation)], -1)
@@ -30,11 +30,11 @@ class GroundStation:
     latitude_deg: float
     longitude_deg: float
     height_m: float
-    # The noise of one range.
+    # This sigma is the noise of one range.
     sigma_m: float
     elevation_mask_deg: float = 5.0
     slew_deg_s: float = 5.0
-    # What its ranges are known to be too long by, and how well. None means not calibrated.
+    # The station's ranges are too long by the bias. Its sigma is None if it is not calibrated.
     bias_m: float = 0.0
     bias_sigma_m: float | None = None
 

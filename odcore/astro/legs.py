@@ -1,7 +1,7 @@
 """One leg of a propagation: up to a day, integrated until it agrees with its own atmosphere.
 
-NRLMSISE-00 is fast only in bulk, so it stays out of the inner loop. It is sampled along the last
-attempt at the leg, and the integrator corrects those densities for the difference in height.
+NRLMSISE-00 is fast only in bulk, so it stays out of the inner loop. The model is sampled along the
+last attempt at the leg, and the integrator corrects those densities for the difference in height.
 """
 
 from dataclasses import dataclass
@@ -27,8 +27,8 @@ _FEWEST_STEPS = (LAGRANGE_POINTS - 1) * _SAMPLE_STRIDE - 2 * MARGIN
 _SHORTEST_SEGMENT_S = 0.5
 _RESAMPLE_DISTANCE_M = 200.0
 _MOST_ATTEMPTS = 6
-# Two attempts with no partials only find out where to sample: one with this little gravity and no
-# air, then one with air from this few nodes.
+# Two first attempts, without partials, only find where to sample the atmosphere. The first has
+# gravity to this degree and no air. The second has air sampled at this stride.
 _SCOUT_DEGREE, _ROUGH_STRIDE = 4, 16
 
 
@@ -40,7 +40,7 @@ class Air:
     sample_positions_m: Floats
 
 
-# By the bytes of a leg's node times.
+# The key is the bytes of a leg's node times.
 AirByLeg = dict[bytes, Air]
 
 
@@ -70,7 +70,7 @@ def integrate_leg(
     environment: Environment,
     known_air: AirByLeg,
 ) -> Leg | None:
-    """None if the leg is too long for air this thick, or ends in the ground."""
+    """Returns None if the leg is too long for such dense air, or if it ends in the ground."""
     grid = _plan_grid(
         start_tt_s, end_tt_s, longest_step_s, _breaks(start_tt_s, end_tt_s, model, spacecraft)
     )
@@ -161,7 +161,7 @@ def integrate_leg(
 def _breaks(
     start_tt_s: float, end_tt_s: float, model: ForceModel, spacecraft: Spacecraft
 ) -> Floats:
-    """Times at which drag jumps, which no polynomial can follow."""
+    """Returns the times at which drag jumps, because no polynomial can follow a jump."""
     if spacecraft.drag_m2_kg == 0:
         return np.empty(0)
     edges_tt_s = slot_edges(min(start_tt_s, end_tt_s), max(start_tt_s, end_tt_s))

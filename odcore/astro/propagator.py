@@ -17,7 +17,7 @@ _SHORTEST_LEG_S = 1.0
 
 
 class PropagationError(ValueError):
-    """The state is no orbit that this propagator can follow."""
+    """The state is not an orbit that this propagator can follow."""
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Propagator:
         partials: bool = False,
         near: Trajectory | None = None,
     ) -> Trajectory:
-        """Cover the epoch and the span, or as much as the satellite stays above 100 km.
+        """Covers the epoch and the span, or the part in which the satellite stays above 100 km.
 
         `near` is an earlier result of this propagator over the same span. Its densities are used
         again wherever the two stay close.
@@ -96,7 +96,7 @@ class Propagator:
             )
             if leg is None:
                 if length_s <= _SHORTEST_LEG_S:
-                    raise PropagationError("Drag is too strong for the orbit to be followed.")
+                    raise PropagationError("Drag is too strong for the orbit to be propagated.")
                 length_s /= 4
                 continue
             legs.append(leg)
@@ -137,12 +137,12 @@ def _longest_step_s(state: Floats, gravity_degree: int) -> float:
         return 5.0
     if perigee_m < 200e3 or eccentricity > 0.05:
         return 10.0
-    # The shortest waves of a high-degree field pass in 80 s, and low down they are strong.
+    # The shortest waves of a high-degree field pass in 80 s, and are strong at low altitude.
     return 20.0 if gravity_degree > 36 and perigee_m < 400e3 else 30.0
 
 
 def _last_above_reentry(leg: Leg) -> float:
-    """When the leg falls through the re-entry height, or else its end."""
+    """Returns the time when the leg falls through the re-entry height, or else the leg's end."""
     below = np.flatnonzero(leg.heights_m < REENTRY_HEIGHT_M)
     if not len(below):
         return float(leg.tt_s[-1])

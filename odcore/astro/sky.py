@@ -27,7 +27,7 @@ def sky_table(orientation: EarthOrientation, start_tt_s: float, end_tt_s: float)
 
 @lru_cache(maxsize=512)
 def _one_day(orientation: EarthOrientation, day: int) -> Floats:
-    """IERS Conventions 2010, chapter 5, without sub-daily tidal terms."""
+    """The rotation follows IERS Conventions 2010, chapter 5, without sub-daily tidal terms."""
     days = day + np.arange(_ROWS_A_DAY) / _ROWS_A_DAY
     pole_x, pole_y, offset_x, offset_y, ut1_minus_tt_s = orientation.at(days * DAY_S)
     x, y, s = erfa.xys06a(J2000_JD, days)

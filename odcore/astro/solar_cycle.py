@@ -9,11 +9,11 @@ from odcore.astro.daily import Quality
 from odcore.astro.space_weather import F107_MEAN, SLOTS_A_DAY, Indices, SpaceWeather
 
 YEAR_DAYS = 365.25
-# The minimum of December 2019, in days since 2000.
+# This day, counted from 2000, is the solar minimum of December 2019.
 _MINIMUM_DAY = 7290
 _CYCLE_DAYS = 11 * YEAR_DAYS
 _QUIET_F107_SFU = 68.0
-# This puts the peak 4.6 years into the cycle.
+# This skew puts the peak 4.6 years into the cycle.
 _SKEW = 0.8
 
 
@@ -30,7 +30,7 @@ class Sun:
         return _QUIET_F107_SFU + (self.peak_f107_sfu - _QUIET_F107_SFU) * rise
 
     def indices(self, weather: SpaceWeather, days: Ints) -> Indices:
-        """As observed where they were. Later, the last known level fades into this cycle."""
+        """Observed days keep their indices. Later, the last known level fades into this cycle."""
         last_day = weather.last_observed_day or 0
         level_sfu = np.interp(last_day, weather.days, weather.values[:, F107_MEAN])
         excess_sfu = level_sfu - self.flux_sfu(np.array([last_day]))
@@ -44,5 +44,5 @@ class Sun:
         return result
 
 
-# The strongest, the mean and the weakest of cycles 20 to 25 in CelesTrak's record.
+# The three levels are the strongest, mean and weakest of cycles 20 to 25 in CelesTrak's record.
 ACTIVE_SUN, MEAN_SUN, QUIET_SUN = Sun(213.0, 15.5), Sun(186.0, 12.4), Sun(146.0, 8.0)

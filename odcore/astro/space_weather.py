@@ -12,7 +12,7 @@ from odcore.astro.timescales import tt_from_utc, utc_from_tt
 SLOT_S = 3 * HOUR_S
 SLOTS_A_DAY = 8
 
-# Round long-term means, for days of which nothing is known.
+# These rounded long-term means are used for days of which nothing is known.
 TYPICAL_F107_SFU = 120.0
 TYPICAL_AP = 12.0
 # The 81-day mean is a better guess than the long-term one for about this long.
@@ -26,7 +26,7 @@ F107, F107_MEAN, AP_DAILY, AP_SLOTS = 0, 1, 2, slice(3, 11)
 
 
 def slot_of(tt_s: Floats | float) -> Ints:
-    """Three-hour intervals of UTC since 2000-01-01."""
+    """Returns the number of three-hour intervals of UTC since 2000-01-01."""
     return np.floor((utc_from_tt(tt_s) + 1e-6) / SLOT_S).astype(np.int64)
 
 
@@ -35,7 +35,7 @@ def slots_over(start_tt_s: float, end_tt_s: float) -> Ints:
 
 
 def slot_edges(start_tt_s: float, end_tt_s: float) -> Floats:
-    """The times between the slots that a span touches."""
+    """Returns the boundaries between the slots that a span touches."""
     return tt_from_utc(slots_over(start_tt_s, end_tt_s)[1:] * SLOT_S)
 
 
@@ -71,7 +71,7 @@ class SpaceWeather(DailyTable):
         return self.days.astype(float), np.ascontiguousarray(self.values[:, F107_MEAN])
 
     def _rows(self, days: Ints) -> Floats:
-        """A row for each day, filled from climatology where the table has none."""
+        """Returns a row for each day, filled from climatology where the table has none."""
         after = np.minimum(np.searchsorted(self.days, days), len(self.days) - 1)
         before = np.maximum(after - 1, 0)
         gap_days = np.minimum(abs(self.days[after] - days), abs(self.days[before] - days))
@@ -81,7 +81,8 @@ class SpaceWeather(DailyTable):
             mean_flux = np.interp(days[missing], *self._mean_flux_curve)
             memory = np.exp(-((gap_days[missing] / _FLUX_MEMORY_DAYS) ** 2))
             flux = TYPICAL_F107_SFU + memory * (mean_flux - TYPICAL_F107_SFU)
-            # Just past the end of daily values, the last one is the best guess, and fades.
+            # Just after the daily values end, the last one is the best guess. Its weight then
+            # fades.
             last = self.values[np.where(self.days[after] > days, before, after)[missing]]
             excess = np.where(
                 last[:, F107] > _RADIO_BURST_SFU, 0, last[:, F107] - last[:, F107_MEAN]
@@ -94,7 +95,7 @@ class SpaceWeather(DailyTable):
         return np.where(np.isnan(rows), TYPICAL_AP, rows)
 
     def _between(self, before: Ints, after: Ints, days: Ints) -> Floats:
-        """Rows on a straight line between two of the table's, with one ap for the whole day."""
+        """Returns rows interpolated linearly between two table rows, with one ap for each day."""
         ends = self.values[np.stack([before, after])]
         ends[..., F107] = np.where(
             ends[..., F107] > _RADIO_BURST_SFU, ends[..., F107_MEAN], ends[..., F107]

@@ -35,12 +35,12 @@ class TabulatedOrbit:
     def of(
         cls, tt_s: Floats, states_eme2000: Floats, covariances_rtn: Floats | None = None
     ) -> "TabulatedOrbit":
-        """One table, usable from end to end, with a covariance at each state or at none."""
+        """Returns a one-table orbit, usable throughout, with covariances at all states or none."""
         covariances = () if covariances_rtn is None else (tt_s, covariances_rtn)
         return cls([Table(tt_s, states_eme2000, tt_s[0], tt_s[-1], *covariances)])
 
     def states(self, tt_s: Floats) -> Floats:
-        """By interpolation, never across two tables or beyond one. An epoch may repeat."""
+        """Interpolates the states, never across two tables or outside one. An epoch may repeat."""
         states = self.states_where_known(tt_s)
         if (missing := np.isnan(states[:, 0])).any():
             if any(table.covers(tt_s[missing]).any() for table in self.tables):
@@ -49,7 +49,7 @@ class TabulatedOrbit:
         return states
 
     def states_where_known(self, tt_s: Floats) -> Floats:
-        """NaN elsewhere."""
+        """Returns the states, with NaN at times that cannot be interpolated."""
         states = np.full((len(tt_s), 6), np.nan)
         for table in self.tables:
             if (inside := table.covers(tt_s)).any():
@@ -57,7 +57,10 @@ class TabulatedOrbit:
         return states
 
     def covariances_rtn(self, tt_s: Floats) -> Floats:
-        """(n, 6, 6), or NaN where there is none. In RTN they are smooth enough for a line."""
+        """Returns (n, 6, 6), or NaN where there is no covariance.
+
+        In RTN, covariances are smooth enough for linear interpolation.
+        """
         result = np.full((len(tt_s), 6, 6), np.nan)
         for table in self.tables:
             known_tt_s, known = table.covariance_tt_s, table.covariances_rtn
@@ -74,7 +77,7 @@ class TabulatedOrbit:
 def _interpolate(table: Table, tt_s: Floats) -> Floats:
     count = min(OSCULATING_POINTS, len(table.tt_s))
     firsts = np.clip(np.searchsorted(table.tt_s, tt_s) - count // 2, 0, len(table.tt_s) - count)
-    # Always of one type and layout, so that it is compiled once.
+    # The arrays always have one type and layout, so that the kernel is compiled only once.
     known_tt_s, known, tt_s = (
         np.require(one, float, ["C", "W"]) for one in (table.tt_s, table.states_eme2000, tt_s)
     )

@@ -26,13 +26,13 @@ _ROUND_OFF_S = 4e-7
 
 @cache
 def _leap_table() -> tuple[Floats, Floats]:
-    """The UTC label at which each value of TAI - UTC begins, and that value."""
+    """Returns the UTC label at which each value of TAI - UTC begins, and that value."""
     mjd, tai_minus_utc = np.loadtxt(IERS_LEAP_SECOND_FILE, usecols=(0, 4), unpack=True)
     return (mjd - UTC_ORIGIN_MJD) * DAY_S, tai_minus_utc
 
 
 def tai_minus_utc_s(utc_s: ArrayLike) -> Floats:
-    """Leap seconds so far. Before 1972, when UTC had none, this is 1972's value."""
+    """Returns TAI - UTC. Before 1972, when UTC had no leap seconds, the result is 1972's value."""
     starts, offsets = _leap_table()
     return offsets[np.maximum(np.searchsorted(starts, utc_s, side="right") - 1, 0)]
 
@@ -63,7 +63,7 @@ def datetime_from_tt(tt_s: float) -> datetime:
 
 
 def iso_utc(tt_s: ArrayLike) -> list[str]:
-    """ISO 8601 labels in UTC with no zone letter: to the millisecond if that is exact for all."""
+    """Returns ISO 8601 labels in UTC with no zone letter, in milliseconds if all are exact."""
     tt_s = np.atleast_1d(np.asarray(tt_s, dtype=float))
     microseconds = np.rint(utc_from_tt(tt_s) * 1e6).astype(np.int64)
     moments = UTC_ORIGIN_64 + microseconds.astype("timedelta64[us]")
@@ -79,7 +79,8 @@ def iso_z(tt_s: float) -> str:
 
 
 def steps_over(start_tt_s: float, span_s: float, step_s: float) -> Floats:
-    """Rising times that include both ends. The span may be negative; the last step may be short."""
-    whole_steps = max(int(np.ceil((abs(span_s) - 1e-3) / step_s)), abs(span_s) > 2 * _ROUND_OFF_S)
+    """Returns rising times with both ends. The span may be negative, and the last step short."""
+    fewest_steps = 1 if abs(span_s) > 2 * _ROUND_OFF_S else 0
+    whole_steps = max(int(np.ceil((abs(span_s) - 1e-3) / step_s)), fewest_steps)
     offsets_s = np.append(np.arange(whole_steps) * step_s, abs(span_s))
     return np.sort(start_tt_s + np.sign(span_s) * offsets_s)

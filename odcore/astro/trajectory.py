@@ -23,7 +23,7 @@ class Ending(StrEnum):
 
 
 class OutsideSpanError(ValueError):
-    """A trajectory is never extrapolated."""
+    """A time is outside the span of a trajectory, which is never extrapolated."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,12 +41,15 @@ class Trajectory:
     air: AirByLeg = field(repr=False)
 
     def states(self, tt_s: ArrayLike) -> Floats:
-        """(n, 6) in EME2000."""
+        """Returns (n, 6) states in EME2000."""
         return self._interpolate(tt_s, 0, 3).reshape(-1, 6)
 
     def partials(self, tt_s: ArrayLike) -> Floats:
-        """(n, 6, 8): the state's derivative by the state at the epoch, then by the two coefficients
-        of `Spacecraft`."""
+        """Returns the (n, 6, 8) derivatives of the state.
+
+        They are with respect to the state at the epoch, then to the two coefficients of
+        `Spacecraft`.
+        """
         if self.nodes.shape[2] == 3:
             raise ValueError("This trajectory was propagated without partials.")
         columns = self._interpolate(tt_s, 3, self.nodes.shape[2]).reshape(-1, 2, PARTIAL_COLUMNS, 3)

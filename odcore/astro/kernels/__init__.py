@@ -21,7 +21,7 @@ def kernel(function: _Function) -> _Function:
 
 
 def inner_kernel(function: _Function) -> _Function:
-    """For one that makes no array. It is spared counting references to those it is given."""
+    """Compiles a function that creates no array, without reference counting for its arguments."""
     return _compiled(function, _nrt=False, forceinline=True)
 
 

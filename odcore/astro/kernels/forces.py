@@ -33,7 +33,7 @@ Vector = tuple[float, float, float]
 
 PARTIAL_COLUMNS = 8
 _BY_DRAG, _BY_SOLAR_PRESSURE = 21, 24
-# A node's air: the log of density at a reference height, that height, and 1 / scale height.
+# A node's air holds the log of density at a reference height, that height, and 1 / scale height.
 LOG_DENSITY, REFERENCE_HEIGHT, INVERSE_SCALE_HEIGHT = range(3)
 
 
@@ -63,7 +63,7 @@ def _scaled(a: Vector, factor: float) -> Vector:
 
 @inner_kernel
 def _plus(a: Vector, factor: float, b: Vector) -> Vector:
-    """a + factor * b."""
+    """Returns a + factor * b."""
     return a[0] + factor * b[0], a[1] + factor * b[1], a[2] + factor * b[2]
 
 
@@ -75,7 +75,7 @@ def _third_body(position: Vector, body: Vector, gm: float, solid_tides: bool) ->
     total = _scaled(to_body, gm / (near_squared * math.sqrt(near_squared)))
     total = _plus(total, -pull_on_earth, body)
     if solid_tides:
-        # The gradient of the degree-2 tidal potential of an elastic Earth.
+        # The tide is the gradient of the degree-2 tidal potential of an elastic Earth.
         r_squared, along = _dot(position, position), _dot(position, body)
         ratio_squared = GRAVITY_RADIUS_M * GRAVITY_RADIUS_M / r_squared
         tide = 1.5 * EARTH_LOVE_K2 * pull_on_earth * ratio_squared**2 * math.sqrt(ratio_squared)
@@ -86,7 +86,7 @@ def _third_body(position: Vector, body: Vector, gm: float, solid_tides: bool) ->
 
 @inner_kernel
 def _lit_integral(x: float) -> float:
-    """The integral of the share of a disc that shows when its centre is x radii above an edge."""
+    """Returns the integral of a disc's visible share, with its centre x radii above an edge."""
     if abs(x) >= 1:
         return max(x, 0.0)
     root = math.sqrt(1 - x * x)
@@ -95,9 +95,10 @@ def _lit_integral(x: float) -> float:
 
 @inner_kernel
 def sunlit_share(position: Vector, velocity: Vector, to_sun: Vector, step_s: float) -> float:
-    """The share of the Sun's disc that a spherical Earth leaves in view, averaged over a step.
+    """Returns the share of the Sun's disc that a spherical Earth leaves in view, over a step.
 
-    The penumbra is shorter than a step. Averaging gives the right impulse wherever it falls.
+    The penumbra is shorter than a step, so the share is averaged. The average gives the right
+    impulse wherever in the step the penumbra falls.
     """
     if _dot(position, to_sun) >= 0:
         return 1.0
@@ -192,7 +193,7 @@ def accelerate(
 
 
 def acceleration_at(forces: Forces, tt_s: float, state: Floats, density_kg_m3: float) -> Floats:
-    """One evaluation, for an integrator other than ours."""
+    """Evaluates the acceleration once, for an integrator other than ours."""
     sky, rotation, result = np.empty(SKY_COLUMNS), np.empty((3, 3)), np.empty(3)
     sky_at(forces.sky, tt_s, sky, rotation)
     air = (math.log(density_kg_m3) if density_kg_m3 else -math.inf, 0.0, 0.0)

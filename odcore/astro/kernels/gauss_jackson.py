@@ -1,9 +1,9 @@
 """A nine-point Gauss-Jackson integrator with one force evaluation a step.
 
-It carries the first and second sums of the accelerations. Position and velocity are those sums
-plus a weighted window of nine accelerations. The window trails while stepping; once the four later
-nodes exist it is centred, which is far more accurate. A segment therefore runs four nodes past both
-ends, and the next one starts from its last state without loss.
+The integrator carries the first and second sums of the accelerations. Position and velocity are
+those sums plus a weighted window of nine accelerations. The window trails while stepping; once the
+four later nodes exist it is centred, which is far more accurate. A segment therefore runs four
+nodes past both ends, and the next one starts from its last state without loss.
 """
 
 from fractions import Fraction
@@ -24,14 +24,14 @@ _PREDICTOR = _POINTS
 _RING = 15
 # Each round of the start-up gains about two digits.
 _START_ROUNDS = 7
-# Lower than this the integration is abandoned: the step is far too long for such air.
+# Below this height the integration is abandoned, because the step is far too long for such air.
 _FLOOR_M = 60e3
-# Higher than this, it has become unstable.
+# A height above this limit means that the integration has become unstable.
 _CEILING_M = 1e10
 
 
 def _weights() -> tuple[Floats, Floats]:
-    """Velocity and position weights at each node of the window and at the one after it.
+    """Returns velocity and position weights at each node of the window and at the one after it.
 
     By Euler-Maclaurin, the integrals exceed the sums by a series in the derivatives of the
     acceleration, which are taken from the polynomial through the window.
@@ -79,8 +79,8 @@ def _from_sums(
     node: int,
     nodes: Floats,
 ) -> None:
-    """Set a node's position and velocity. It is number `at` of the window that starts there."""
-    # Rows of one dimension, along which the compiler can use vector instructions.
+    """Sets the position and velocity of `node`, which is at place `at` in the given window."""
+    # The rows have one dimension, so that the compiler can use vector instructions.
     positions, velocities = nodes[0, node], nodes[1, node]
     firsts, seconds, rows = (
         first_sums[node & _RING],
@@ -118,7 +118,7 @@ def _start_sums(
     accelerations: Floats,
     first: int,
 ) -> None:
-    """The sums over a segment's first window that give the state `start` at its centre."""
+    """Sets the sums over a segment's first window so that its centre has the state `start`."""
     centre = first + MARGIN
     for k in range(accelerations.shape[1]):
         velocity = position = 0.0

@@ -9,13 +9,14 @@ from odcore.astro.kernels.lanes import WIDTH, lane, lanes, load
 
 
 class Geopotential(NamedTuple):
-    """Built by `odcore.astro.gravity`."""
+    """A gravity field's coefficients, as `odcore.astro.gravity` arranges them."""
 
     degree: int
     diagonal: Floats  # by degree, the derived Legendre function of equal degree and order
-    # (rows, 6, WIDTH): orders m side by side, in a row for each n - m. The six are the two factors
-    # that recur to degree n + 1, C and S, and the C and S of order m - 1 times the factor that
-    # differentiates their function. Beyond the field's degree they are zero.
+    # The shape is (rows, 6, WIDTH), with orders m side by side in a row for each n - m. The six
+    # terms are the two factors of the recursion to degree n + 1, C and S, and the C and S of order
+    # m - 1 times the factor that differentiates their function. Beyond the field's degree they are
+    # zero.
     terms: Floats
 
 
@@ -28,7 +29,7 @@ def _spread(value: float) -> Any:
 def harmonic_acceleration(
     field: Geopotential, x_m: float, y_m: float, z_m: float
 ) -> tuple[float, float, float]:
-    """In the Earth-fixed frame, without the central term."""
+    """Returns the acceleration in the Earth-fixed frame, without the central term."""
     inverse_r = 1 / math.sqrt(x_m * x_m + y_m * y_m + z_m * z_m)
     s, t, u = x_m * inverse_r, y_m * inverse_r, z_m * inverse_r
     ratio = GRAVITY_RADIUS_M * inverse_r

@@ -8,7 +8,7 @@ from odcore.astro.constants import EARTH_GM_M3_S2, EARTH_J2, GRAVITY_RADIUS_M, F
 from odcore.astro.kernels import inner_kernel, kernel
 
 LAGRANGE_POINTS = 6
-# With velocities, four states give degree 7: metres at a 15th of an orbit apart.
+# With velocities, four states give degree 7. The error is metres at steps of 1/15 of an orbit.
 OSCULATING_POINTS = 4
 # Steps count as even while the longest is no more than this many times the shortest.
 _EVEN_RATIO = 1.1
@@ -22,7 +22,7 @@ _SHORTEST_STEP_S = 1.0
 def hermite(
     nodes: Floats, before: Ints, elapsed_s: Floats, steps_s: Floats, first: int, last: int
 ) -> Floats:
-    """Quintic interpolation of columns first:last of `nodes` (3, n, width), after nodes `before`.
+    """Interpolates columns first:last of `nodes` (3, n, width) by quintics, after nodes `before`.
 
     Returns (times, 2, columns): values, then rates.
     """
@@ -62,7 +62,7 @@ def _is_even(tt_s: Floats, first: int, count: int) -> bool:
 
 @inner_kernel
 def _gravity_m_s2(x: float, y: float, z: float) -> tuple[float, float, float]:
-    """Of a point mass and J2."""
+    """Returns the acceleration from a point mass and J2."""
     squared = x * x + y * y + z * z
     central = -EARTH_GM_M3_S2 / (squared * math.sqrt(squared))
     j2 = 1.5 * EARTH_J2 * GRAVITY_RADIUS_M**2 / squared
@@ -98,10 +98,10 @@ def _coast(start: Floats, span_s: float, steps: int, state: Floats) -> None:
 def _bridge(
     before: Floats, after: Floats, step_s: float, elapsed_s: float, state: Floats, arrival: Floats
 ) -> None:
-    """Fill `state` from the two states around it. `arrival` is room to work in.
+    """Fills `state` from the two states around it. `arrival` is a work array.
 
-    It is a free flight from the first, plus a cubic for what that flight misses the second by.
-    No other state is used, so a burn or a jump in a neighbouring step does no harm.
+    The result is a free flight from the first state, plus a cubic that removes the flight's error
+    at the second. No other state is used, so a burn or a jump in a neighbouring step does no harm.
     """
     steps = int(step_s * _rate_rad_s(after) / _FLIGHT_STEP_RAD) + 1
     _coast(before, elapsed_s, steps, state)
@@ -126,12 +126,12 @@ def osculate(
     tt_s: Floats,
     longest_step_rad: float,
 ) -> Floats:
-    """Each time's state from the polynomial through `count` states from its row of `firsts`.
+    """Returns each time's state from a polynomial through `count` states from its row in `firsts`.
 
-    Where those are few or unevenly spaced, the polynomial would magnify any rounding or burn, so
-    the two states around the time serve alone.
+    Where those states are few or unevenly spaced, the polynomial would magnify any rounding or
+    burn, so only the two states around the time are used.
 
-    NaN where two of the states used are further apart along the orbit than the longest step.
+    The result is NaN where two of the states used are more than `longest_step_rad` apart.
     """
     result = np.empty((len(tt_s), 6))
     nodes_s, differences = np.empty(2 * count), np.empty((2 * count, 3))
@@ -148,7 +148,7 @@ def osculate(
                 result[i] = math.nan
             continue
 
-        # Newton's divided differences, with each node taken twice.
+        # The polynomial uses Newton's divided differences, with each node taken twice.
         for j in range(2 * count):
             nodes_s[j] = known_tt_s[first + j // 2] - tt_s[i]
             for k in range(3):
@@ -179,7 +179,7 @@ def osculate(
 
 @kernel
 def refine(samples: Floats, first_node: Ints, stride: int) -> Floats:
-    """Values at every node from `samples` at every `stride`-th, never reaching across segments."""
+    """Interpolates `samples`, given at every `stride`-th node, to all nodes of each segment."""
     result = np.zeros((first_node[-1], samples.shape[1]))
     weights = np.ones(((LAGRANGE_POINTS - 1) * stride + 1, LAGRANGE_POINTS))
     for offset in range(len(weights)):

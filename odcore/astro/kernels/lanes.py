@@ -75,7 +75,8 @@ _define(operator.iadd, "fadd")
 _define(operator.sub, "fsub")
 _define(operator.mul, "fmul")
 
-# From four floats; from a packed array at an index into its data; and one of the four.
+# `lanes` joins four floats, `load` reads four from a packed array at an index into its data, and
+# `lane` returns one of the four.
 lanes: Any = _lanes
 load: Any = _load
 lane: Any = _lane

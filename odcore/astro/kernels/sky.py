@@ -9,7 +9,7 @@ from odcore.astro.constants import DAY_S, Floats
 from odcore.astro.kernels import inner_kernel, kernel
 
 SKY_STEP_S = DAY_S / 8
-# A row: nine terms of the rotation from EME2000, then these.
+# A row holds the nine terms of the rotation from EME2000, and then the columns from POLE_X on.
 SPIN_AXIS, POLE_X, POLE_Y, UT1_MINUS_TT, SUN, MOON, SKY_COLUMNS = 6, 9, 10, 11, 12, 15, 18
 
 
@@ -37,7 +37,8 @@ def sky_at(table: SkyTable, tt_s: float, sky: Floats, itrf_from_eme2000: Floats)
             + w3 * rows[row + 2, k]
         )
 
-    # Earth rotation angle (IERS Conventions 2010, eq. 5.15), with whole days taken out first.
+    # The Earth rotation angle follows IERS Conventions 2010, eq. 5.15. Whole days are taken out
+    # first.
     whole_days = math.floor(tt_s / DAY_S)
     fraction = (tt_s - whole_days * DAY_S + sky[UT1_MINUS_TT]) / DAY_S
     turns = fraction + 0.7790572732640 + 0.00273781191135448 * (whole_days + fraction)
@@ -47,7 +48,7 @@ def sky_at(table: SkyTable, tt_s: float, sky: Floats, itrf_from_eme2000: Floats)
         first = cosine * sky[k] + sine * sky[3 + k]
         second = cosine * sky[3 + k] - sine * sky[k]
         third = sky[6 + k]
-        # Polar motion to first order, which is good to 0.1 mm.
+        # Polar motion is applied to first order, which is accurate to 0.1 mm.
         itrf_from_eme2000[0, k] = first + sky[POLE_X] * third
         itrf_from_eme2000[1, k] = second - sky[POLE_Y] * third
         itrf_from_eme2000[2, k] = third - sky[POLE_X] * first + sky[POLE_Y] * second

@@ -23,7 +23,7 @@ def test_lifetime_agrees_with_flying_the_orbit_down(environment, shape):
     tt_s = NOW_TT_S + np.arange(0, DAY_S / 2, 300.0)
     start = MeanOrbit.from_elements(fit_mean_elements(tt_s, flown.states(tt_s), NOW))
     years = lifetime_years(start, 0.02, partial(MEAN_SUN.indices, environment.weather))
-    # Far less than what the Sun's uncertainty adds.
+    # The tolerance is far less than the uncertainty from solar activity.
     assert years * YEAR_DAYS == pytest.approx(real_days, rel=0.1)
 
 

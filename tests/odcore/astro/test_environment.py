@@ -21,7 +21,8 @@ def test_indices_follow_the_nrlmsise_convention():
     table.values[:, 3:] = np.arange(32).reshape(4, 8)
     indices = table.indices(np.array([26]))
     assert indices.f107_sfu.tolist() == [103]
-    # The slot's own ap, the three before, then the means of slots 15 to 22 and 7 to 14.
+    # After the daily Ap come the slot's own ap, the three before it, and the means of slots 15 to
+    # 22 and 7 to 14.
     assert indices.ap.tolist() == [[5, 26, 25, 24, 23, 18.5, 10.5]]
 
 

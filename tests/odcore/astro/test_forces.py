@@ -27,7 +27,7 @@ def textbook_potential(position_m, degree):
     for n in range(2, degree + 1):
         for m in range(n + 1):
             norm = math.sqrt(
-                (2 - (m == 0)) * (2 * n + 1) * math.factorial(n - m) / math.factorial(n + m)
+                (1 if m == 0 else 2) * (2 * n + 1) * math.factorial(n - m) / math.factorial(n + m)
             )
             c, s = egm96_coefficients()[n, m]
             legendre = (-1) ** m * norm * lpmv(m, n, position_m[2] / r)
@@ -79,7 +79,8 @@ def test_sunlight_pushes_away_from_the_sun_and_not_in_shadow(environment):
     ("above_limb_deg", "share"), [(-0.3, 0), (0, 0.5), (0.1332, 0.8045), (0.3, 1)]
 )
 def test_the_penumbra_is_a_disc_behind_an_edge(above_limb_deg, share):
-    # The Sun's radius is 0.2665 degrees. Half a radius clear, a circular segment hides 19.55 %.
+    # The Sun's radius is 0.2665 degrees. With its centre half a radius above the edge, a circular
+    # segment hides 19.55 %.
     angle = math.asin(6378137 / 7e6) + math.radians(above_limb_deg)
     to_sun = (-1.496e11 * math.cos(angle), 1.496e11 * math.sin(angle), 0.0)
     assert sunlit_share((7e6, 0.0, 0.0), (0.0, 7500.0, 0.0), to_sun, 0.0) == pytest.approx(

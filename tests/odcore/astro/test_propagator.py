@@ -18,14 +18,15 @@ from odcore.formats.times import parse_time
 from validation.flights import NOW_TT_S, orbit
 
 DOVE = Spacecraft(0.025, 0.02)
-# Off the hour, and across the storm of 3 March 2024, when ap jumps from slot to slot.
+# The start is not on a whole hour. The span crosses the storm of 3 March 2024, when ap jumps from
+# slot to slot.
 START_TT_S = parse_time("2024-03-03T13:47:13.25")
 START_UTC_S = float(utc_from_tt(START_TT_S))
 HIGH_DRAG = Steps(START_TT_S + np.array([5000.0, 9017.0]), np.array([1, 5, 1.0]))
 
 
 def dop853(environment, model, spacecraft, state, span_s, events=None):
-    """SciPy's integrator, calling NRLMSISE-00 at every evaluation."""
+    """Propagates with SciPy's integrator, calling NRLMSISE-00 at every evaluation."""
     sky = sky_table(environment.orientation, START_TT_S, START_TT_S + span_s)
     forces = Forces(
         egm96(model.gravity_degree),
@@ -60,8 +61,8 @@ def dop853(environment, model, spacecraft, state, span_s, events=None):
         return place(elapsed_s, state)[2] - 100e3
 
     reenters.terminal = True
-    # Its error control misses the shadow's edge and the jumps in drag. With steps of 45 s they cost
-    # it half a metre, and with 5 s two centimetres.
+    # DOP853's error control misses the shadow's edge and the jumps in drag. The resulting error is
+    # half a metre with steps of 45 s, and two centimetres with 5 s.
     longest_step_s = 5.0 if spacecraft.solar_pressure_m2_kg or spacecraft.drag_m2_kg else 45.0
     return solve_ivp(
         rates,
@@ -102,7 +103,7 @@ def test_dense_output_agrees_with_dop853(environment, state, degree, spacecraft,
         ours.states(START_TT_S + elapsed_s)
         - dop853(environment, model, spacecraft, state, span_s).sol(elapsed_s).T
     )
-    # Well inside the metre to which the propagator is held over three days.
+    # The tolerance is well inside the propagator's requirement of one metre over three days.
     assert np.linalg.norm(errors[:, :3], axis=1).max() < 0.3
     assert np.linalg.norm(errors[:, 3:], axis=1).max() < 1e-3
 
@@ -154,7 +155,7 @@ def test_partials_agree_with_finite_differences(environment, days):
         expected = (fly(values + nudge).states(tt_s) - fly(values - nudge).states(tt_s))[0] / (
             2 * nudge[column]
         )
-        # They leave out gravity beyond J2, which Gauss-Newton forgives.
+        # The partials leave out gravity beyond J2, which Gauss-Newton tolerates.
         for part in (slice(0, 3), slice(3, 6)):
             assert np.linalg.norm(partials[part, column] - expected[part]) < 0.02 * np.linalg.norm(
                 expected[part]

@@ -18,7 +18,7 @@ BURN_S = 1200.0
 
 
 def fly(state, start_s, end_s):
-    """With no J2, so that the interpolation's own force model is not simply right."""
+    """The flight has no J2, so that it differs from the interpolation's own force model."""
 
     def rates(_, y):
         return np.append(y[3:], -3.986004415e14 * y[:3] / np.linalg.norm(y[:3]) ** 3)
