@@ -1,1 +1,1 @@
-"""One module a file format, over one text reader and one table reader. No Django."""
+"""File formats, over one text reader and one table reader. This package does not import Django."""

@@ -39,7 +39,7 @@ _MODES = {
 
 @dataclass(frozen=True)
 class WindowTable:
-    # Line, satellite and window.
+    # Each row holds the line number, the satellite and the window.
     rows: list[tuple[int, str, Window]]
 
 
@@ -85,12 +85,12 @@ def read_designs(document: Document) -> DesignTable:
     table.require(
         values["high_drag_area_m2"] >= values["low_drag_area_m2"],
         "high_drag_area_m2",
-        "the largest area",
+        "an area of at least low_drag_area_m2",
     )
     table.require(
         values["minimum_area_m2"] <= values["low_drag_area_m2"],
         "minimum_area_m2",
-        "the smallest area",
+        "an area of at most low_drag_area_m2",
     )
     rows = np.column_stack(list(values.values())).tolist()
     return DesignTable({name: Shape(*row) for name, row in zip(names, rows, strict=True)})

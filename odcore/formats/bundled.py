@@ -1,4 +1,4 @@
-"""The space weather and Earth orientation that serve with no network."""
+"""The bundled space weather and Earth orientation, which need no network."""
 
 from collections.abc import Iterable
 from functools import cache
@@ -24,7 +24,7 @@ def bundled_environment() -> Environment:
 
 
 def environment_with(tables: Iterable[SpaceWeather | EarthOrientation]) -> Environment:
-    """The bundled data, overlaid wherever these tables know better."""
+    """Returns the bundled data, overlaid by these tables wherever they are better or newer."""
     weather, orientation = bundled_environment().weather, bundled_environment().orientation
     for table in tables:
         if isinstance(table, SpaceWeather):

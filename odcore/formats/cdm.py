@@ -23,13 +23,14 @@ COVARIANCE_KEYS = {
     f"C{_AXES[row]}_{_AXES[column]}": (row, column) for row in range(6) for column in range(row + 1)
 }
 _METRES = {"m": 1.0, "km": 1e3}
-# In order of preference. The last is a tracking agency's default for the object's type.
+# The keys are in order of preference. The last is a tracking agency's default for the object's
+# type.
 _RADIUS_KEYS = ("HBR", "OPERATOR_HARD_BODY_RADIUS", "EXCLUSION_VOLUME_RADIUS")
 _IN_COMMENT = re.compile(r"[=\s]*([A-Za-z_\s]{3,30})=\s*([\d.eE+-]+\s*(?:\[\w+\])?)")
 _PROBABILITY = re.compile(r"\d{1,3}\.?\d*([eE](-\d{1,3}|\+?0+))?", re.ASCII)
 _BLANK = re.compile(r"(nan|null|n/a)?\s*(\[.*\])?", re.IGNORECASE)
 
-# Enough to find the header. The first two are in the public summary as well.
+# These columns are enough to find the header. The first two are in the public summary as well.
 _CSV_COLUMNS = (Column("TCA"), Column("SAT1_OBJECT_TYPE"), Column("SAT1_X"), Column("SAT2_X"))
 
 Pair = tuple[int, str, str]
@@ -47,11 +48,11 @@ class Party:
     manoeuvrable: bool | None
     frame: str
     state: Floats
-    # NaN where the message gives none.
+    # A term is NaN if the message does not give it.
     covariance_rtn: Floats
     radius_m: float | None = None
     area_m2: float | None = None
-    # The issuer did not calculate it.
+    # A default covariance is one that the issuer did not calculate.
     is_default_covariance: bool = False
 
     @property
@@ -66,18 +67,20 @@ class ConjunctionMessage:
     created_tt_s: float
     tca_tt_s: float
     parties: tuple[Party, Party]
-    # The issuer's.
+    # This Pc is the one that the issuer calculated.
     pc: float | None = None
     pc_method: str = ""
     combined_radius_m: float | None = None
-    # This message alone, as it came.
+    # The text is that of this message alone, as it was received.
     text: str = ""
 
     @property
     def radius_m(self) -> float | None:
-        """The two hard bodies' radii together, if the message states them. AREA_PC is no size."""
+        """Returns the combined hard-body radius, or None. AREA_PC is not used as a size."""
+        if self.combined_radius_m:
+            return self.combined_radius_m
         radii_m = [one.radius_m for one in self.parties]
-        return self.combined_radius_m or (sum(filter(None, radii_m)) if all(radii_m) else None)
+        return sum(filter(None, radii_m)) if all(radii_m) else None
 
 
 @dataclass(frozen=True)
@@ -93,7 +96,8 @@ def is_cdm_json(document: Document) -> bool:
 def read_cdm(document: Document) -> ConjunctionMessages:
     messages: list[list[Pair]] = []
     for pair in _xml_pairs(document) if is_xml(document) else _kvn_pairs(document):
-        messages += [[]] * (pair[1] == "CCSDS_CDM_VERS")
+        if pair[1] == "CCSDS_CDM_VERS":
+            messages.append([])
         if messages:
             messages[-1].append(pair)
     if not messages:
@@ -122,7 +126,7 @@ def is_cdm_csv(document: Document) -> bool:
 
 
 def read_cdm_csv(document: Document) -> ConjunctionMessages:
-    """Its headings are the keys of the JSON form."""
+    """The CSV headings are the keys of the JSON form."""
     header = find_header(document, _CSV_COLUMNS)
     keys = ["_".join(cell.upper().split()) for cell in header.cells] if header else []
     columns = [Column(key, units=PLAIN_NUMBER if _is_numeric(key) else {}) for key in keys if key]
@@ -198,15 +202,18 @@ def _json_pairs(record: Mapping[str, str]) -> Iterator[Pair]:
 
 
 def _as_kvn(pairs: Iterable[Pair]) -> str:
-    return "".join(
-        f"{key} {'= ' * (key != 'COMMENT')}{' '.join(value.split())}\n" for _, key, value in pairs
-    )
+    lines = []
+    for _, key, value in pairs:
+        separator = " " if key == "COMMENT" else " = "
+        lines.append(f"{key}{separator}{' '.join(value.split())}\n")
+    return "".join(lines)
 
 
 def _message(document: Document, pairs: Iterable[Pair], text: str) -> ConjunctionMessage:
     sections: list[dict[str, list[tuple[int, str]]]] = [{}]
     for number, key, value in pairs:
-        sections += [{}] * (key == "OBJECT")
+        if key == "OBJECT":
+            sections.append({})
         if key == "COMMENT":
             match = _IN_COMMENT.match(value)
             key, value = ("_".join(match[1].upper().split()), match[2]) if match else ("", "")
@@ -218,7 +225,7 @@ def _message(document: Document, pairs: Iterable[Pair], text: str) -> Conjunctio
     if len(objects) != 2:
         raise document.error(top.first_line, f"expected two objects, found {len(objects)}")
     objects.sort(key=lambda one: one.choice("OBJECT", ["OBJECT1", "OBJECT2"]))
-    # Version 2 may give several, of which the first is the nominal one.
+    # Version 2 may give several probabilities, of which the first is the nominal one.
     words = top.text("COLLISION_PROBABILITY", "").split()
     pc = float(words[0]) if words and _PROBABILITY.fullmatch(words[0]) else None
     return ConjunctionMessage(
@@ -244,7 +251,8 @@ def _party(keys: Keywords) -> Party:
     covariance = np.full((6, 6), np.nan)
     for key, (row, column) in COVARIANCE_KEYS.items():
         if key in keys:
-            # Real messages get the seconds in these tags wrong, so only the length is heeded.
+            # Real messages get the seconds in these unit tags wrong, so only the length unit is
+            # read.
             line, value = keys.one(key)
             digits, _, tag = value.partition("[")
             term = keys.document.number(line, key, digits) * (1e6 if "km" in tag.lower() else 1)

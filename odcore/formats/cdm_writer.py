@@ -38,7 +38,8 @@ def write_cdm(
         },
     }
     if message.pc is not None:
-        relative["COLLISION_PROBABILITY"] = f"{message.pc * (message.pc > 1e-99):.4e}"
+        pc = 0.0 if message.pc <= 1e-99 else message.pc
+        relative["COLLISION_PROBABILITY"] = f"{pc:.4e}"
         relative["COLLISION_PROBABILITY_METHOD"] = message.pc_method
     radius = [f"HBR = {message.combined_radius_m:.3f} [m]"] if message.combined_radius_m else []
     parts = ["CCSDS_CDM_VERS = 1.0\n", kvn_lines(header, comments), kvn_lines(relative, radius)]
@@ -64,7 +65,7 @@ def _object(place: int, party: Party, ephemeris_name: str, estimated: bool) -> s
         "REF_FRAME": "EME2000",
     }
     data = {
-        key: f"{digits % (value / 1e3)} [km{'/s' * ('DOT' in key)}]"
+        key: f"{digits % (value / 1e3)} [{'km/s' if 'DOT' in key else 'km'}]"
         for key, digits, value in zip(STATE_KEYS, STATE_DIGITS, party.state, strict=True)
     }
     for key, place_in_matrix in COVARIANCE_KEYS.items():

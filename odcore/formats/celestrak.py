@@ -16,7 +16,7 @@ _UPDATED = re.compile(r"^UPDATED\s+(\d{4}) (\w{3}) +(\d\d?) ([\d:]+)", re.MULTIL
 
 
 def issue_time(document: Document) -> float | None:
-    """Only the text files give one."""
+    """Returns the file's time of issue, or None. Only the text files give one."""
     with suppress(ValueError):
         if match := _UPDATED.search(document.text[:2000]):
             return parse_time(match.expand(r"\3 \2 \1 \4"))
@@ -24,7 +24,7 @@ def issue_time(document: Document) -> float | None:
 
 
 def sections_of(document: Document) -> Iterator[tuple[int, str, str]]:
-    """Line number, section name and text of each row between a BEGIN and its END."""
+    """Yields the line number, section name and text of each row between a BEGIN and its END."""
     section, count = None, 0
     for number, line in document.filled_lines():
         keyword, _, name = line.upper().partition(" ")
@@ -34,13 +34,13 @@ def sections_of(document: Document) -> Iterator[tuple[int, str, str]]:
             count += 1
             yield number, section, line
     if section:
-        raise document.error(len(document.lines), f"expected END {section}: the file is cut short")
+        raise document.error(len(document.lines), f"expected END {section}: the file is truncated")
     if not count:
         raise document.error(None, "expected rows between BEGIN OBSERVED and END OBSERVED")
 
 
 def days_in(table: Table, name: str) -> Ints:
-    """UTC days since 2000-01-01, each of which may appear once."""
+    """Returns UTC days since 2000-01-01. Each day may appear only once."""
     dates = [text if ":" in text else f"{text} 00:00:00" for text in table.texts(name)]
     days = day_of(times_in(table.document, table.lines, dates))
     repeated = np.ones(len(days), dtype=bool)
@@ -55,8 +55,10 @@ def qualities_in(
     qualities: Mapping[str, Quality],
     require: Callable[[Flags, str, str], None] | None = None,
 ) -> Ints:
-    """An unknown code refuses the table, unless `require` takes the fault. It is then -1."""
+    """An unknown code raises InputError. With `require`, it is reported there and gives -1."""
     quality = np.array([qualities.get(text.upper(), -1) for text in table.cells[name]])
     codes = " or ".join(code for code in qualities if len(code) <= 3)
-    (require or table.require)(quality >= 0, name, codes)
+    if require is None:
+        require = table.require
+    require(quality >= 0, name, codes)
     return quality

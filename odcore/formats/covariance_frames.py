@@ -11,9 +11,10 @@ from odcore.astro.frames import for_states, rotate, rtn_from_inertial
 from odcore.formats.reference_frames import known_frame, to_eme2000
 
 _RTN_NAMES = ("RTN", "RSW", "RIC", "QSW", "UVW")
-# These differ by far less than any covariance can show.
+# These frames differ by far less than any covariance can show.
 _INERTIAL_NAMES = ("EME2000", "J2000", "GCRF", "ICRF")
-# The order of the axes: along the velocity (0), outwards in the orbit's plane (1), its normal (2).
+# Each list orders the axes: along the velocity (0), outwards in the orbit's plane (1), and normal
+# to that plane (2).
 _VELOCITY_AXES = {"TNW": [0, 1, 2], "NTW": [1, 0, 2], "VNC": [0, 2, 1]}
 _ROTATING = "_ROTATING"
 
@@ -30,7 +31,7 @@ def in_rtn(
     orientation: EarthOrientation,
     frame_tt_s: float | None = None,
 ) -> Floats:
-    """(n, 6, 6). Where the velocity's terms are NaN, they are estimated from the position's."""
+    """Returns (n, 6, 6) in RTN. Velocity terms that are NaN are estimated from position terms."""
     lacks_velocity = np.isnan(matrices[:, 3, 3])
     matrices = np.nan_to_num(matrices)
     if frame not in _RTN_NAMES:
@@ -54,7 +55,7 @@ def _rtn_from(
     orientation: EarthOrientation,
     frame_tt_s: float | None,
 ) -> Floats:
-    """(n, 6, 6) that take a small change of state in `frame` to RTN."""
+    """Returns (n, 6, 6) matrices that take a small change of state in `frame` to RTN."""
     to_rtn = rtn_from_inertial(states)
     if frame in _INERTIAL_NAMES:
         return for_states(to_rtn)
@@ -86,7 +87,7 @@ def _rtn_from(
 
 
 def _with_velocity(positions_rtn_m2: Floats, states: Floats) -> Floats:
-    """As on a circular orbit, where an object that is ahead has already turned downwards."""
+    """Estimates velocity terms for a circular orbit, where an object ahead has turned downwards."""
     rate_rad_s = np.sqrt(EARTH_GM_M3_S2 / np.linalg.norm(states[:, :3], axis=1) ** 3)
     carry = np.tile(np.eye(6, 3), (len(states), 1, 1))
     carry[:, 3, 1] = carry[:, 4, 0] = -rate_rad_s

@@ -44,5 +44,5 @@ def unpack(kind: str, packed: bytes) -> Daily:
 
 
 def local_copy(home: Path, kind: str) -> Path:
-    """Where the site leaves a copy for the commands that use no database."""
+    """Returns the path where the site leaves a copy for the commands that use no database."""
     return home / "environment" / f"{kind}.npz"

@@ -21,7 +21,7 @@ _FEWEST_IN_WEEK = 4
 
 
 class DailyRows:
-    """Collects what is wrong with each row, and then gives the others."""
+    """A table's rows and the problems found in them, from which the good days are taken."""
 
     def __init__(self, table: Table, type_name: str, qualities: Mapping[str, Quality]) -> None:
         self._table, self._problems = table, dict[int, str]()
@@ -34,7 +34,7 @@ class DailyRows:
             self._problems.setdefault(row, f"expected {expected} for {name}, found {found}")
 
     def local_median(self, values: Floats) -> Floats:
-        """Over the week around each row's day. NaN where too few of those days have a value."""
+        """Returns the median of the week around each day, or NaN if too few days have a value."""
         places = self.days - self.days.min() - _WEEK[0]
         by_day = np.full(places.max() + _WEEK[-1] + 1, np.nan)
         by_day[places] = values

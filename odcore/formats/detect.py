@@ -148,7 +148,7 @@ def kind_of(contents: Contents) -> str:
 
 
 def is_tdm(document: Document) -> bool:
-    """For a file that should hold ranges."""
+    """Returns whether a file that is expected to hold ranges is a TDM."""
     return is_xml(document) or message_type(document) == "TDM"
 
 

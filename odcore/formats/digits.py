@@ -10,7 +10,7 @@ from odcore.astro.constants import Floats, Ints
 
 _LEAST_POWER = -80
 _EXACT = [Fraction(10) ** power for power in range(_LEAST_POWER, 100)]
-# Each power of ten, and what its nearest float lacks.
+# The tables hold each power of ten, and the rounding error of its nearest float.
 _POWERS = np.array([float(one) for one in _EXACT])
 _REMAINDERS = np.array([float(one - Fraction(float(one))) for one in _EXACT])
 _QUADS = np.array([f"{number:04d}" for number in range(10_000)], "S4")
@@ -19,7 +19,10 @@ _BLANK = 0
 
 
 def in_bulk(layout: str, labels: Sequence[str], values: Floats) -> str | None:
-    """For one %s and then any %.Nf and %.14e. None where Python must do it after all."""
+    """Formats a layout of one %s and then any %.Nf and %.14e.
+
+    The result is None if the caller must use Python's own formatting instead.
+    """
     sizes = abs(values)
     if len(values) < _FEWEST_ROWS or not ((sizes < 1e30) & ((sizes > 1e-60) | (sizes == 0))).all():
         return None
@@ -41,13 +44,14 @@ def in_bulk(layout: str, labels: Sequence[str], values: Floats) -> str | None:
 def _numbers(values: Floats, places: int, scientific: bool) -> list[np.ndarray] | None:
     sizes, count = abs(values), len(values)
     exponents = np.searchsorted(_POWERS, sizes, "right") - 1 + _LEAST_POWER
-    exponents *= scientific & (sizes > 0)
+    exponents = np.where(scientific & (sizes > 0), exponents, 0)
     if (whole := _rounded(sizes, places - exponents - _LEAST_POWER)) is None:
         return None
     sign, point = _signs(np.signbit(values), _BLANK), _constant(".", count)
     if not scientific:
         digits = _digits(whole)
-        digits[:, : -places - 1] *= whole[:, None] >= 10 ** np.arange(15, places, -1)
+        is_leading_zero = whole[:, None] < 10 ** np.arange(15, places, -1)
+        np.copyto(digits[:, : -places - 1], np.uint8(_BLANK), where=is_leading_zero)
         return [sign, digits[:, :-places], point, digits[:, -places:]]
     carried = whole == 10**15
     digits, exponents = _digits(np.where(carried, 10**14, whole)), exponents + carried
@@ -60,7 +64,7 @@ def _numbers(values: Floats, places: int, scientific: bool) -> list[np.ndarray] 
 
 
 def _rounded(sizes: Floats, powers: Ints) -> Ints | None:
-    """Each times its power of ten, with the product's own rounding error found as Dekker did."""
+    """Rounds each size times its power of ten. Dekker's method gives the product's own error."""
     factors = _POWERS[powers]
     product = sizes * factors
     (a, b), (c, d) = _halves(sizes), _halves(factors)
@@ -80,7 +84,7 @@ def _halves(values: Floats) -> tuple[Floats, Floats]:
 
 
 def _digits(whole: Ints) -> np.ndarray:
-    """(n, 16), with leading zeros."""
+    """Returns (n, 16) digit characters, with leading zeros."""
     halves = np.divmod(whole, 10**8)
     quads = [quad for half in halves for quad in np.divmod(half.astype(np.uint32), 10_000)]
     return np.column_stack([_QUADS.view(np.uint32)[quad] for quad in quads]).view(np.uint8)

@@ -21,9 +21,10 @@ from odcore.formats.daily_rows import DailyRows
 from odcore.formats.table import PLAIN_NUMBER, Column, Table, read_table
 from odcore.formats.text import Document
 
-# With the largest magnitude that each can have.
+# Each column is listed with the largest magnitude that it can have.
 _VALUES = {"X": 2.0, "Y": 2.0, "UT1-UTC": 1.0, "DX": 0.1, "DY": 0.1, "DAT": 100.0}
-# From the median of the week around a day, in arcseconds and seconds. Real days stay well within.
+# A value may differ this much from the median of the week around it, in arcseconds or seconds. Real
+# days stay well within these limits.
 _LARGEST_JUMPS = {"X": 0.1, "Y": 0.1, "UT1-UTC": 0.03}
 COLUMNS = (
     Column("DATE"),
@@ -72,7 +73,7 @@ def read_earth_orientation(document: Document) -> EarthOrientation:
 
 
 def read_iers_finals(path: Path) -> EarthOrientation:
-    """Bulletin A's columns of the installed finals2000A.all."""
+    """Reads Bulletin A's columns of the installed finals2000A.all."""
     lines = [line for line in path.read_bytes().splitlines() if line[57:58] in (b"I", b"P")]
 
     def column(start: int, end: int) -> Floats:

@@ -23,7 +23,7 @@ class ElementSet:
 @dataclass(frozen=True)
 class ElementSets:
     sets: list[ElementSet]
-    # Of a catalog, where one bad entry must not keep out the rest.
+    # Entries are skipped only in a catalog, where one bad entry must not keep out the rest.
     skipped: Sequence[InputError] = ()
 
     @classmethod

@@ -24,13 +24,15 @@ class OemSegment:
     tt_s: Floats
     states: Floats
     usable_tt_s: tuple[float, float]
-    # Time, frame and matrix, in metres and seconds. The velocity's terms are NaN if not given.
+    # Each entry holds a time, a frame and a matrix in metres and seconds. The velocity's terms are
+    # NaN if not given.
     covariances: list[tuple[float, str, Floats]]
-    # The catalog number, in a format that has a place for it.
+    # The designator is the catalog number, if the format has a place for it.
     designator: str = ""
-    # The time at which a frame of date is held still, if it is.
+    # A frame of date is fixed at this time, if the file gives one.
     frame_tt_s: float | None = None
-    # How the file marks it as a what-if, which the object may never fly. Blank if it does not.
+    # This text says how the file marks the segment as a what-if, which the object may never fly.
+    # The text is blank if there is no such mark.
     what_if: str = ""
 
     def overlap_s(self, other: "OemSegment") -> float:
@@ -40,14 +42,14 @@ class OemSegment:
 
 @dataclass(frozen=True)
 class OrbitEphemeris:
-    """It may hold several objects. All but `objects` is for the ephemeris of one."""
+    """An ephemeris of one or more objects. Every method but `objects` assumes a single object."""
 
     segments: list[OemSegment]
-    # Those of the header.
+    # The comments are those of the header.
     comments: Sequence[str] = ()
-    # The catalog number, in a format that has a place for it.
+    # The designator is the catalog number, if the format has a place for it.
     designator: str = ""
-    # The header's creation date.
+    # This time is the header's creation date.
     created_tt_s: float | None = None
 
     @property
@@ -56,11 +58,11 @@ class OrbitEphemeris:
 
     @property
     def what_if(self) -> str:
-        """How the file marks any part of it as a what-if. Blank if it does not."""
+        """Returns how the file marks any segment as a what-if, or a blank if it does not."""
         return next((one.what_if for one in self.segments if one.what_if), "")
 
     def objects(self) -> list["OrbitEphemeris"]:
-        """An ephemeris for each object, in the order of the file."""
+        """Returns an ephemeris for each object, in the order of the file."""
         groups: list[list[OemSegment]] = []
         for segment in self.segments:
             if own := next((one for one in groups if _is_same_object(segment, one)), None):
@@ -93,7 +95,7 @@ class OrbitEphemeris:
     def covariances_rtn(
         self, orbit: TabulatedOrbit, orientation: EarthOrientation | None = None
     ) -> tuple[Floats, Floats]:
-        """Times and (n, 6, 6). The bundled Earth orientation serves if none is given."""
+        """Returns times and (n, 6, 6) matrices. Earth orientation defaults to the bundled one."""
         orientation = orientation or bundled_environment().orientation
         parts = [_covariances_rtn(one, orbit, orientation) for one in self.segments]
         tt_s, matrices = map(np.concatenate, zip(*parts, strict=True))

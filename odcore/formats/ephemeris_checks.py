@@ -1,4 +1,4 @@
-"""What every reader of an ephemeris checks, and notes when it passes something over."""
+"""The checks that every ephemeris reader makes, and its notes on the parts that it ignores."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -20,7 +20,7 @@ _ROUNDING_S = 1.0
 def ordered_states(
     document: Document, lines: Sequence[int], times: Sequence[float], rows: Sequence[list[float]]
 ) -> tuple[Floats, Floats]:
-    """Times and states without exact repeats. Two states at one epoch are the sides of a burn."""
+    """Returns times and states without exact repeats. Two states at one epoch mark a burn."""
     tt_s, states, numbers = np.array(times), np.array(rows), np.array(lines)
     steps_s = np.diff(tt_s, prepend=-np.inf)
     if (steps_s < 0).any():
@@ -28,25 +28,25 @@ def ordered_states(
     repeats = (steps_s == 0) & (states == np.roll(states, 1, axis=0)).all(axis=1)
     document.note_lines("States left out as exact repeats", numbers[repeats].tolist())
     document.note_lines(
-        "Epochs with two different states, of which the second holds from then on",
+        "Epochs with two different states, of which the second is used from then on",
         numbers[(steps_s == 0) & ~repeats].tolist(),
     )
     return tt_s[~repeats], states[~repeats]
 
 
 def creation_time(document: Document, text: str) -> float | None:
-    """A bad date is no reason to refuse the states."""
+    """A bad date gives a note and None, because it is not a reason to refuse the states."""
     if not text:
         return None
     try:
         return parse_time(text)
     except ValueError:
-        document.note(f"The creation date {quoted(text)} is not a time, and is passed over.")
+        document.note(f"The creation date {quoted(text)} is not a time, and is ignored.")
         return None
 
 
 def note_early_end(document: Document, last_tt_s: float, stop: str, scale: str = "UTC") -> None:
-    """`stop` is the end that the header promises, which may be blank."""
+    """`stop` is the stop time that the header states, and may be blank."""
     try:
         stop_tt_s = parse_time(stop, scale)
     except ValueError:
@@ -54,12 +54,12 @@ def note_early_end(document: Document, last_tt_s: float, stop: str, scale: str =
     if stop_tt_s > last_tt_s + _ROUNDING_S:
         document.note(
             f"The states end at {iso_z(last_tt_s)}, before the stated stop time of "
-            f"{iso_z(stop_tt_s)}. The file may be cut short."
+            f"{iso_z(stop_tt_s)}. The file may be truncated."
         )
 
 
 def checked(document: Document, ephemeris: OrbitEphemeris) -> OrbitEphemeris:
-    """The same ephemeris, after noting the parts of it that nothing will use."""
+    """Returns the same ephemeris, after noting the parts of it that nothing will use."""
     for one in ephemeris.objects():
         _note_covariances(document, one.segments)
         if any(a.overlap_s(b) > _ROUNDING_S for a, b in combinations(one.segments, 2)):
@@ -84,5 +84,5 @@ def _note_covariances(document: Document, segments: Sequence[OemSegment]) -> Non
         document.note(f"Covariances left out because no states cover their time: {outside:,}.")
     if partial := sum(np.isnan(matrix[3, 3]) for matrix in given.values()):
         document.note(
-            f"Covariances of position alone, whose velocity terms are estimated: {partial:,}."
+            f"Position-only covariances, whose velocity terms are estimated: {partial:,}."
         )

@@ -29,14 +29,15 @@ COLUMNS = (
             f"{axis}_m",
             [axis, f"{axis}_ecef", f"{axis}_itrf", f"ecef_{axis}", f"ecef_pos_{axis}"],
             METRES,
-            # Receivers' own headings. Kilometres under them are refused as no position in orbit.
+            # Receivers use these headings with no unit. Values in kilometres fail the check for a
+            # position in orbit.
             aliases=[f"ecef_pos_{axis}", f"r_itrf_{axis}"],
         )
         for axis in "xyz"
     ),
     Column("sigma_m", ["sigma"], METRES, required=False),
     Column("frame", required=False),
-    # By the number of dimensions solved for, so that a full fix is 3 or more.
+    # The fix type is the number of dimensions solved for, so a full fix is 3 or more.
     Column("fix_type", ["navigation_state", "nav_state", "fix_mode"], required=False),
     Column("fix", ["valid", "fix_valid", "has_fix", "fix_quality", "fix_status"], required=False),
 )
@@ -48,7 +49,7 @@ _FEW_DIMENSIONS = re.compile(r"[12](\.0*)?")
 _WEEKS = (1024, 6260)
 _TAI_MINUS_GPS_S = 19.0
 _SAME_TIME_S = 0.5
-# A single-frequency receiver's own navigation solution.
+# This sigma is typical of a single-frequency receiver's own navigation solution.
 _USUAL_SIGMA_M = 10.0
 _EARTH_FIXED = re.compile(r"|ITRF.*|ECEF|WGS.?84", re.IGNORECASE)
 RADIUS_LIMITS_M = (WGS84_RADIUS_M, 1e8)
@@ -58,7 +59,7 @@ RADIUS_LIMITS_M = (WGS84_RADIUS_M, 1e8)
 class FixTable:
     lines: list[int]
     tt_s: Floats
-    # Blank where the file does not say.
+    # A satellite is blank where the file does not name one.
     satellites: list[str]
     positions_itrf_m: Floats
     sigma_m: Floats
@@ -107,7 +108,7 @@ def _matching(table: Table, name: str, pattern: re.Pattern[str]) -> Flags:
 
 
 def _times_by_week(table: Table) -> Floats:
-    """A time column beside them decides, unless it proves to be in GPS time without saying so."""
+    """A time column overrides the week and seconds, unless they show that it is in GPS time."""
     weeks, seconds_s = table.numbers(_WEEK.name), table.numbers(_SECONDS.name)
     if "time" not in table:
         is_week = (weeks % 1 == 0) & (weeks >= _WEEKS[0]) & (weeks < _WEEKS[1])

@@ -27,7 +27,7 @@ class Header:
 
     @property
     def metadata(self) -> dict[str, str]:
-        """For states in the frame and time scale that we publish in."""
+        """Returns the metadata for states in the frame and time scale that we publish in."""
         return {
             "OBJECT_NAME": self.object_name,
             "OBJECT_ID": self.object_id,
@@ -53,7 +53,7 @@ def xml_block(name: str, *parts: str) -> str:
 
 
 def xml_message(kind: str, header: str, metadata: str, data: str) -> str:
-    """Of version 2.0, with one segment and no declaration."""
+    """Returns a message of version 2.0, with one segment and no XML declaration."""
     segment = xml_block("segment", xml_block("metadata", metadata), xml_block("data", data))
     return (
         f'<{kind} id="CCSDS_{kind.upper()}_VERS" version="2.0">\n'

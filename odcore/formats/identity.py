@@ -6,7 +6,7 @@ from collections.abc import Collection
 from odcore.formats.text import Document, quoted
 
 MAX_NAME_LENGTH = 64
-# It appears in URLs, in file names and as the last word of a TLE's name line.
+# A hardware id appears in URLs, in file names and as the last word of a TLE's name line.
 HARDWARE_ID = r"[A-Za-z0-9][A-Za-z0-9_-]{0,23}"
 _COSPAR_ID = re.compile(r"\d{4}-\d{3}[A-Z]{1,3}", re.ASCII)
 
@@ -21,7 +21,7 @@ def hardware_id_in(document: Document, line: int | None, text: str) -> str:
 
 
 def name_in(document: Document, line: int | None, text: str) -> str:
-    """On one line and single-spaced, so that it cannot break the layout of a published file."""
+    """Returns the name single-spaced on one line, so it cannot break a published file's layout."""
     name = " ".join(text.split())
     if len(name) > MAX_NAME_LENGTH or not name.isprintable():
         raise document.error(
@@ -33,7 +33,7 @@ def name_in(document: Document, line: int | None, text: str) -> str:
 
 
 def catalog_number_of(text: str) -> int | None:
-    """The number that `text` spells, if it is one. Spreadsheets add the `.0`."""
+    """Returns the catalog number in `text`, or None. A spreadsheet may have added `.0` to it."""
     match = re.fullmatch(r"0*([1-9]\d{0,8})(\.0*)?", text, re.ASCII)
     return int(match[1]) if match else None
 
@@ -43,7 +43,7 @@ def is_cospar_id(text: str) -> bool:
 
 
 def refers_to(text: str, hardware_id: str, numbers: Collection[int | None]) -> bool:
-    """Whether `text` is this hardware id, in either letter case, or one of these numbers."""
+    """Returns whether `text` is this hardware id, in either letter case, or one of the numbers."""
     number = catalog_number_of(text)
     return text.upper() == hardware_id.upper() or (number is not None and number in numbers)
 

@@ -14,7 +14,7 @@ _VERSION = re.compile(r"CCSDS_O[PM]M_VERS")
 @dataclass(frozen=True)
 class Keywords:
     document: Document
-    # Each keyword's line numbers and values.
+    # Each keyword maps to its line numbers and values.
     entries: dict[str, list[tuple[int, str]]]
 
     def __contains__(self, key: str) -> bool:
@@ -44,7 +44,7 @@ class Keywords:
         return value.upper()
 
     def number(self, key: str, units: Mapping[str, float]) -> float:
-        """Times its unit's factor. With no unit tag, the first of `units` holds."""
+        """Returns the value times its unit's factor. The default unit is the first of `units`."""
         line, value = self.one(key)
         digits, _, tag = value.partition("[")
         unit = tag.rstrip("]").strip().lower() or next(iter(units))
@@ -55,7 +55,7 @@ class Keywords:
 
 
 def message_type(document: Document) -> str | None:
-    """OPM, OEM and so on, if this is a CCSDS message in KVN."""
+    """Returns the type (OPM, OEM and so on) of a CCSDS message in KVN, or None for other text."""
     match = re.search(
         r"^\s*CCSDS_(\w{3})_VERS\s*=", document.text[:5000], re.MULTILINE | re.IGNORECASE
     )
@@ -63,7 +63,7 @@ def message_type(document: Document) -> str | None:
 
 
 def read_keywords(document: Document) -> Keywords:
-    """Of one message that is keywords throughout. Unknown ones are kept and do no harm."""
+    """Reads one message that consists only of keywords. Unknown keywords are kept."""
     first, *others = read_messages(document)
     if others:
         raise document.error(others[0].first_line, "expected one message, found another")
@@ -71,7 +71,7 @@ def read_keywords(document: Document) -> Keywords:
 
 
 def read_messages(document: Document) -> list[Keywords]:
-    """Of a file that may hold several such messages, in KVN or in XML."""
+    """Reads a file of one or more messages that consist only of keywords, in KVN or in XML."""
     messages: list[dict[str, list[tuple[int, str]]]] = [{}]
     for number, key, value in _xml_pairs(document) if is_xml(document) else _pairs(document):
         if _VERSION.fullmatch(key) and any(map(_VERSION.fullmatch, messages[-1])):

@@ -46,7 +46,7 @@ def meme_file_name(header: Header, catalog_number: int, start_tt_s: float) -> st
 
 
 def _on_milliseconds(tt_s: Floats, states: Floats) -> tuple[Floats, Floats]:
-    """The format has no finer times, and half a millisecond is four metres."""
+    """Moves states to whole milliseconds, the format's resolution. Half of one is four metres."""
     # TT and UTC differ by whole milliseconds.
     shift_s = (tt_s.round(3) - tt_s)[:, None]
     position_m = states[:, :3]
@@ -55,5 +55,5 @@ def _on_milliseconds(tt_s: Floats, states: Floats) -> tuple[Floats, Floats]:
 
 
 def _stamp(epoch: str) -> str:
-    """YYYYDDDHHMMSS.sss, from the text so that a leap second keeps its name."""
+    """Returns YYYYDDDHHMMSS.sss, built from the text so that a leap second stays second 60."""
     return f"{date.fromisoformat(epoch[:10]):%Y%j}{epoch[11:].replace(':', '')}"

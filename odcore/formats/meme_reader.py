@@ -1,4 +1,4 @@
-"""The modified ITC ephemeris, read."""
+"""The reader of the modified ITC ephemeris."""
 
 import re
 
@@ -10,7 +10,7 @@ from odcore.formats.times import time_in
 
 _RECORD = re.compile(r"(\d{4}|\d\d)(\d{3})(\d\d)(\d\d)(\d\d(?:\.\d+)?)(\s+\S+){6}", re.ASCII)
 _FILE_NAME = re.compile(r"MEME_(\d{1,9})_([^_/]+)_[^/]*$", re.IGNORECASE)
-# In place of "operational", it marks a trajectory that is sent only to be screened.
+# "Special" in place of "operational" marks a trajectory that is sent only to be screened.
 _SPECIAL = re.compile(r"MEME_\d+_[^/]+_\d{7}_special_[^/]*$", re.IGNORECASE)
 _TIME = r"\s*:\s*(\d{4}-\d\d-\d\d[ T][\d:.]+)"
 

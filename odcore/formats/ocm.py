@@ -18,7 +18,7 @@ _UNKNOWN = "UNKNOWN"
 
 @dataclass(frozen=True)
 class Contact:
-    """The operator's. TraCSS copies these into the conjunction messages that it sends to others."""
+    """The operator's contact details, which TraCSS copies into the CDMs that it sends to others."""
 
     phone: str = ""
     email: str = ""
@@ -39,13 +39,14 @@ def write_ocm(
     states_eme2000: Floats,
     covariances_rtn: Floats | None = None,
 ) -> str:
-    """Needs FEWEST_STATES. The first and the last five lie outside the usable span."""
+    """At least FEWEST_STATES are needed. The first and last five are outside the usable span."""
     epochs = iso_utc(tt_s)
     start, stop = epochs[_MARGIN], epochs[-1 - _MARGIN]
     message_id = f"{catalog_number or header.object_id}_{header.created:%Y-%m-%dT%H:%M:%S.%f}"
+    cospar_id = header.object_id if is_cospar_id(header.object_id) else _UNKNOWN
     metadata = {
         "OBJECT_NAME": header.object_name,
-        "INTERNATIONAL_DESIGNATOR": header.object_id * is_cospar_id(header.object_id) or _UNKNOWN,
+        "INTERNATIONAL_DESIGNATOR": cospar_id,
         "OBJECT_DESIGNATOR": catalog_number or _UNKNOWN,
         "ORIGINATOR_PHONE": contact.phone or _UNKNOWN,
         "ORIGINATOR_EMAIL": contact.email or _UNKNOWN,

@@ -20,8 +20,8 @@ from odcore.formats.xml_text import is_xml, xml_events
 _XML_BLOCKS = {"metadata": "META", "traj": "TRAJ", "cov": "COV", "man": "MAN"}
 _UNITS = ("km",) * 3 + ("km/s",) * 3
 _COVARIANCE_SIZES = {"CARTPV": 6, "CARTP": 3, "CARTPVA": 9}
-# TraCSS's profile has the first and the standard the second. The basis is free text, so the
-# usual words for the same thing count too.
+# CANDIDATE is from TraCSS's profile, and SIMULATED is from the standard. The basis is free text, so
+# the usual words for the same thing count too.
 _WHAT_IF = re.compile(r"CANDIDATE|SIMULAT|HYPOTHETICAL|WHAT.?IF|SPECIAL")
 # A trajectory with such a basis holds no what-if burn, whatever manoeuvres the message lists.
 _REAL = ("OPERATIONAL", "DETERMINED", "TELEMETRY")
@@ -68,14 +68,14 @@ def _blocks(document: Document) -> list[_Block]:
         else:
             blocks[-1].rows.append((number, line))
     if is_open or not any(block.name == "META" for block in blocks):
-        raise document.error(len(document.lines), "the message is cut short")
+        raise document.error(len(document.lines), "the message is truncated")
     stray = [number for block in blocks[1:] if not block.name for number, _ in block.rows]
     document.note_lines("Lines left out because they are in no block", stray)
     return blocks
 
 
 def _segments(meta: Keywords, blocks: list[_Block]) -> list[OemSegment]:
-    """Of one message."""
+    """Returns the segments of one message."""
     document = meta.document
     trajectories, manoeuvres, matrices = (
         [block for block in blocks if block.name == name] for name in ("TRAJ", "MAN", "COV")
@@ -83,11 +83,11 @@ def _segments(meta: Keywords, blocks: list[_Block]) -> list[OemSegment]:
     if not trajectories:
         raise document.error(None, "this OCM holds no trajectory")
     document.note_lines(
-        "Manoeuvre blocks passed over, whose burns count only as far as the states include them",
+        "Manoeuvre blocks ignored (a burn counts only if the states already include it)",
         [block.keys.first_line for block in manoeuvres],
     )
-    trial_burn = next(filter(None, map(_what_if, manoeuvres)), "")
-    segments = [_segment(meta, block, trial_burn) for block in trajectories]
+    what_if_burn = next(filter(None, map(_what_if, manoeuvres)), "")
+    segments = [_segment(meta, block, what_if_burn) for block in trajectories]
     real = [one for one in segments if not one.what_if]
     kept = [one for one in segments if not one.what_if or not any(map(one.overlap_s, real))]
     if len(kept) < len(segments):
@@ -127,7 +127,7 @@ def _scale(meta: Keywords) -> str:
 
 
 def _time(meta: Keywords, line: int, text: str) -> float:
-    """An epoch, or seconds after EPOCH_TZERO."""
+    """Reads a time that is either an epoch or seconds after EPOCH_TZERO."""
     scale = _scale(meta)
     if ":" in text:
         return time_in(meta.document, line, text, scale)
@@ -140,7 +140,7 @@ def _time(meta: Keywords, line: int, text: str) -> float:
 def _rows(
     meta: Keywords, block: _Block, widths: tuple[int, ...], size: int = 6
 ) -> list[tuple[float, list[float]]]:
-    """`size` is how many elements of the state it is about."""
+    """`size` is the number of state elements that the block describes."""
     document, kind, expected = meta.document, block.name, ",".join(_UNITS[:size])
     units = re.sub(r"[\[\] ]", "", block.keys.text(f"{kind}_UNITS", expected)).lower()
     if not units.startswith(expected):
@@ -160,7 +160,7 @@ def _rows(
     return rows
 
 
-def _segment(meta: Keywords, block: _Block, trial_burn: str) -> OemSegment:
+def _segment(meta: Keywords, block: _Block, what_if_burn: str) -> OemSegment:
     keys, scale = block.keys, _scale(meta)
     if "CENTER_NAME" in keys:
         keys.choice("CENTER_NAME", ["EARTH"])
@@ -179,6 +179,7 @@ def _segment(meta: Keywords, block: _Block, trial_burn: str) -> OemSegment:
         for key, end in (("USEABLE_START_TIME", 0), ("USEABLE_STOP_TIME", -1))
     )
     note_early_end(meta.document, tt_s[-1], keys.text("USEABLE_STOP_TIME", ""), scale)
+    what_if = "" if _basis(block) in _REAL else (_what_if(block) or what_if_burn)
     return OemSegment(
         meta.text("OBJECT_NAME", UNKNOWN),
         meta.text("INTERNATIONAL_DESIGNATOR", UNKNOWN),
@@ -189,7 +190,7 @@ def _segment(meta: Keywords, block: _Block, trial_burn: str) -> OemSegment:
         [],
         meta.text("OBJECT_DESIGNATOR", ""),
         frame_epoch_in(keys, "TRAJ_FRAME_EPOCH", frame, scale),
-        "" if _basis(block) in _REAL else _what_if(block) or trial_burn,
+        what_if,
     )
 
 

@@ -50,19 +50,19 @@ def read_oem(document: Document) -> OrbitEphemeris:
             )
         elif block == _HEADER:
             raise document.error(number, f"expected META_START, found {quoted(line)}")
+        elif block == "COVARIANCE_START":
+            segments[-1].covariances.append((number, line))
         else:
-            (
-                segments[-1].covariances if block == "COVARIANCE_START" else segments[-1].states
-            ).append((number, line))
+            segments[-1].states.append((number, line))
     if block not in ("META_STOP", "COVARIANCE_STOP") or not segments:
-        raise document.error(len(document.lines), "the message is cut short")
+        raise document.error(len(document.lines), "the message is truncated")
     created_tt_s = min((one for one in dates_tt_s if one is not None), default=None)
     read = [_segment(document, lines) for lines in segments]
     return checked(document, OrbitEphemeris(read, comments, created_tt_s=created_tt_s))
 
 
 def _kvn_of_xml(document: Document) -> Iterator[tuple[int, str]]:
-    """The lines that the same message would have in KVN, under their numbers in the XML."""
+    """Yields the lines that the message would have in KVN, with their line numbers in the XML."""
     entries: dict[str, list[tuple[int, str]]] = {}
     for number, name, text in xml_events(document):
         row = Keywords(document, entries)

@@ -1,7 +1,5 @@
 """CCSDS orbit mean-elements messages, read from KVN, XML, or the providers' JSON and CSV."""
 
-from contextlib import suppress
-
 from odcore.astro.mean_elements import MeanElements
 from odcore.astro.timescales import datetime_from_tt
 from odcore.formats.element_set import ElementSet, ElementSets, check_elements
@@ -12,7 +10,7 @@ from odcore.formats.table import PLAIN_NUMBER, Column, read_table
 from odcore.formats.text import Document, InputError, quoted
 from odcore.formats.times import time_in
 
-# In the order of MeanElements.
+# The keys are in the order of the fields of MeanElements.
 ELEMENTS = {
     "MEAN_MOTION": "mean_motion_rev_day",
     "ECCENTRICITY": "eccentricity",
@@ -35,7 +33,7 @@ COLUMNS = (
     *(Column(key.lower(), units=PLAIN_NUMBER) for key in ELEMENTS),
     *(Column(key.lower(), required=False) for key in _TEXTS),
 )
-# What a unit tag may say. Any other key here is in degrees.
+# A unit tag must name the unit given here. The other elements are in degrees.
 _UNITS = {"MEAN_MOTION": "rev/day", "ECCENTRICITY": "n/a", "BSTAR": "1/er"}
 
 
@@ -62,10 +60,13 @@ def _from_message(message: Keywords) -> ElementSet | InputError:
 def read_omm_csv(document: Document, is_catalog: bool = False) -> ElementSets:
     table = read_table(document, COLUMNS, has_spare=True)
     columns = {name.upper(): cells for name, cells in table.cells.items()}
-    # Where a catalog's column will not read as a whole, its entries are read one by one.
+    # If a catalog's column cannot be read as a whole, its entries are read one by one.
     for key in ELEMENTS:
-        with suppress(*[InputError] * is_catalog):
+        try:
             columns[key] = list(map(repr, table.numbers(key.lower()).tolist()))
+        except InputError:
+            if not is_catalog:
+                raise
     results = (
         _attempt(document, {key: one[row] for key, one in columns.items() if one[row]}, line)
         for row, line in enumerate(table.lines)
@@ -111,7 +112,7 @@ def _element_set(document: Document, fields: dict[str, str], line: int | None = 
         number,
         elements,
         name_in(document, line, fields.get("OBJECT_NAME", "")),
-        hardware_id and hardware_id_in(document, line, hardware_id),
+        hardware_id_in(document, line, hardware_id) if hardware_id else "",
         fields["OBJECT_ID"] if is_cospar_id(fields.get("OBJECT_ID", "")) else "",
         line,
     )

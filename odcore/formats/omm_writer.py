@@ -24,7 +24,7 @@ _TLE_PARAMETERS = (
     "MEAN_MOTION_DOT",
     "MEAN_MOTION_DDOT",
 )
-# CelesTrak's columns in its order, and then ours.
+# CelesTrak's columns come first, in its order, and ours follow.
 _COLUMNS = (*_METADATA[:2], *_MEAN_ELEMENTS, *_TLE_PARAMETERS, HARDWARE_ID_KEY, "COMMENT")
 
 
@@ -58,14 +58,16 @@ def write_omm_csv(records: Iterable[Record]) -> str:
     writer = csv.DictWriter(text, _COLUMNS, extrasaction="ignore", lineterminator="\n")
     writer.writeheader()
     for record in records:
-        # A spreadsheet would run such a name as a formula.
         name = str(record["OBJECT_NAME"])
-        writer.writerow({**record, "OBJECT_NAME": "'" * name.startswith(tuple("=+-@")) + name})
+        # A spreadsheet would run such a name as a formula.
+        if name.startswith(("=", "+", "-", "@")):
+            name = f"'{name}"
+        writer.writerow({**record, "OBJECT_NAME": name})
     return text.getvalue()
 
 
 def write_omm_kvn(records: Iterable[Record]) -> str:
-    """One message after another, as CelesTrak serves them."""
+    """Writes one message after another, as CelesTrak serves them."""
     keys = (*_HEADER, *_METADATA, *_MEAN_ELEMENTS, *_TLE_PARAMETERS, HARDWARE_ID_KEY)
     return "\n".join(
         "CCSDS_OMM_VERS = 2.0\n" + kvn_lines(_part(one, keys), _comments(one)) for one in records
@@ -73,7 +75,7 @@ def write_omm_kvn(records: Iterable[Record]) -> str:
 
 
 def write_omm_xml(records: Iterable[Record], combined: bool = True) -> str:
-    """Inside an `ndm` element. One that is not `combined` is a single bare message."""
+    """`combined` puts the messages in an `ndm` element. Without it, give only one record."""
     messages = [_xml(record) for record in records]
     return XML_DECLARATION + (xml_block("ndm", *messages) if combined else "".join(messages))
 

@@ -24,11 +24,11 @@ class OrbitParameters:
     tt_s: float
     frame: str
     state: Floats
-    # None where the message lacks the mass, the area or the coefficient.
+    # Each value is None if the message lacks the mass, the area or the coefficient.
     drag_m2_kg: float | None
     solar_pressure_m2_kg: float | None
     manoeuvre_line: int | None
-    # The time at which a frame of date is held still, if it is.
+    # A frame of date is fixed at this time, if the message gives one.
     frame_tt_s: float | None = None
 
     @property
@@ -36,7 +36,7 @@ class OrbitParameters:
         return Spacecraft(self.drag_m2_kg or 0.0, self.solar_pressure_m2_kg or 0.0)
 
     def refuse_manoeuvres(self, document: Document) -> None:
-        """Flying the state without its burns would give a wrong orbit with no sign of it."""
+        """Propagating the state without its burns would give a wrong orbit with no warning."""
         if self.manoeuvre_line is not None:
             raise document.error(self.manoeuvre_line, "Dovecote does not model manoeuvres")
 

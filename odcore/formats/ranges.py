@@ -33,7 +33,7 @@ def read_ranges(document: Document) -> RangeTable:
 
 
 def read_ranges_json(document: Document) -> RangeTable:
-    """Records keyed by the table's column names. An error's line is the record's position."""
+    """The records' keys are the table's column names. An error's line is the record's position."""
     records = read_records(document, "ranges")
     names = [column.name for column in (*COLUMNS, TIME_SCALE)]
     cells = {name: [record.get(name.upper(), "") for record in records] for name in names}

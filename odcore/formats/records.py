@@ -10,7 +10,7 @@ def is_json(document: Document) -> bool:
 
 
 def read_records(document: Document, what: str) -> list[dict[str, str]]:
-    """Keys in upper case and values as text, without the nulls. One record may stand alone."""
+    """Returns records with upper-case keys, text values and no nulls. One record needs no list."""
     try:
         content = json.loads(document.text)
     except json.JSONDecodeError as error:

@@ -27,7 +27,7 @@ _OF_DATE = {"TEME": teme_from_eme2000, "TOD": tod_from_eme2000, "MOD": mod_from_
 
 
 def known_frame(name: str) -> str | None:
-    """The name that `to_eme2000` takes for this frame, if it takes any."""
+    """Returns the name that `to_eme2000` takes for this frame, or None if it is not supported."""
     name = _OTHER_NAMES.get(name.upper(), name.upper())
     return name if _FRAMES.fullmatch(name) else None
 
@@ -46,7 +46,7 @@ def frame_in(keywords: Keywords, key: str) -> str:
 
 
 def frame_epoch_in(keywords: Keywords, key: str, frame: str, scale: str) -> float | None:
-    """The time at which the message holds a frame of date still, if it does."""
+    """Returns the time at which the message fixes a frame of date, or None if it gives none."""
     if frame not in _OF_DATE or not keywords.text(key, ""):
         return None
     return time_in(keywords.document, *keywords.one(key), scale)

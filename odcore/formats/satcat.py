@@ -18,7 +18,7 @@ COLUMNS = (
     Column("owner", ["country"], required=False),
     Column("decay_date", ["decay"], required=False),
     Column("rcs", required=False),
-    # These are not read, but tell this table from an OMM's.
+    # These columns are not read, but they distinguish this table from an OMM's.
     *(Column(name, required=False) for name in ("apogee", "perigee", "period")),
 )
 OPERATOR_COLUMNS = (
@@ -29,7 +29,8 @@ OPERATOR_COLUMNS = (
     Column("manoeuvrable", ["maneuverable"], required=False),
 )
 _TYPES = {"PAY": "PAYLOAD", "R/B": "ROCKET BODY", "DEB": "DEBRIS"}
-# Operational, partly so, a backup, a spare, or on an extended mission; then dead or decayed.
+# The active codes mean operational, partly operational, backup, spare and extended mission. The
+# others mean non-operational and decayed.
 _ACTIVE = dict.fromkeys("+PBSX", True) | dict.fromkeys("-D", False)
 _YES_OR_NO = {"yes": True, "true": True, "no": False, "false": False, "": None}
 
@@ -57,7 +58,7 @@ class OperatorRow:
     name: str
     email: str
     phone: str
-    # Catalog numbers, or the beginnings of names.
+    # Each entry is a catalog number or the beginning of a name.
     object_names: list[str]
     manoeuvrable: bool | None
 
@@ -130,7 +131,7 @@ def _row(document: Document, line: int | None, record: Mapping[str, str]) -> Cat
     kind, cospar_id = _TYPES.get(kind, kind), record.get("object_id", "")
     if kind not in (*_TYPES.values(), "", "UNK", "UNKNOWN", "TBA", "OTHER"):
         raise document.error(
-            line, f"expected PAY, R/B, DEB or UNK for its type, found {quoted(kind)}"
+            line, f"expected PAY, R/B, DEB or UNK for OBJECT_TYPE, found {quoted(kind)}"
         )
     return CatalogRow(
         number,
@@ -139,7 +140,7 @@ def _row(document: Document, line: int | None, record: Mapping[str, str]) -> Cat
         kind if kind in _TYPES.values() else "",
         _ACTIVE.get(record.get("ops_status_code", "").upper()),
         name_in(document, line, record.get("owner", "")),
-        # A spreadsheet may have turned the date either way round, and only its presence matters.
+        # A spreadsheet may have swapped the day and month, and only the date's presence matters.
         bool(re.search(r"\d", record.get("decay_date", ""))),
         (document.number(line, "RCS", rcs) or None) if re.search(r"\d", rcs) else None,
     )

@@ -24,7 +24,8 @@ _TRUTH = {"": True, "yes": True, "true": True, "1": True, "no": False, "false": 
 class SatelliteRow:
     line: int
     hardware_id: str
-    # Only the cells that are filled, so that the other values stay as stored. A dash clears one.
+    # Only filled cells are included, so that the other values stay as stored. A dash clears a
+    # value.
     values: dict[str, str | float | None]
 
 

@@ -1,4 +1,4 @@
-"""Precise orbits in SP3, versions c and d, taken as GPS fixes. Velocities are passed over."""
+"""Precise orbits in SP3, versions c and d, taken as GPS fixes. Velocities are ignored."""
 
 import re
 
@@ -8,7 +8,7 @@ from odcore.formats.gps import NO_FIX, RADIUS_LIMITS_M, FixTable
 from odcore.formats.text import Document, quoted
 from odcore.formats.times import time_in
 
-# Far below what the force model can follow, so its exact value does not matter.
+# This sigma is far below the force model's error, so its exact value does not matter.
 _SIGMA_M = 0.1
 # Galileo and QZSS time keep step with GPS time.
 _SCALES = {"GPS": "GPS", "GAL": "GPS", "QZS": "GPS", "UTC": "UTC", "TAI": "TAI", "ccc": "GPS"}
@@ -43,7 +43,7 @@ def read_sp3(document: Document) -> FixTable:
                 raise document.error(
                     number, "expected an epoch line, then three coordinates of 14 characters"
                 )
-            # By column, because a negative value can touch the one before it.
+            # Coordinates are read by column, because a negative value can touch the one before it.
             position_m = [
                 1e3 * document.number(number, "a coordinate", line[i : i + 14]) for i in (4, 18, 32)
             ]
@@ -57,7 +57,7 @@ def read_sp3(document: Document) -> FixTable:
         elif line == "EOF":
             break
     else:
-        raise document.error(len(document.lines), "expected EOF: the file is cut short")
+        raise document.error(len(document.lines), "expected EOF: the file is truncated")
     if not rows:
         raise document.error(None, "expected positions, found none")
     document.note_lines(NO_FIX, missing)

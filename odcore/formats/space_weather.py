@@ -25,7 +25,7 @@ _TEXT_ENDS = (10, 15, 18, 46, 82, 86, 88, 92, 98, 100, 106, 112, 118, 124)
 _FLUX_SFU, _MEAN_SFU = (50, 3000), (50, 500)
 # No observed flux has been this many times below the median of the week around it.
 _FLUX_RATIO = 1.8
-# Nor has a mean been a tenth of this share from its own.
+# No 81-day mean has differed from its week's median by more than a tenth of this share.
 _MEAN_SHARE = 0.2
 _MEAN_DAYS = 81
 

@@ -25,7 +25,7 @@ def terms_line(count: int) -> str:
 
 
 def lower_triangles_km(covariances: Floats) -> Floats:
-    """(n, 21) from (n, 6, 6) in metres, row by row."""
+    """Returns (n, 21) in kilometres, row by row, from (n, 6, 6) in metres."""
     rows, columns = np.tril_indices(6)
     return covariances[:, rows, columns] / 1e6
 

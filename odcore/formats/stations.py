@@ -9,7 +9,7 @@ from odcore.formats.identity import name_in
 from odcore.formats.table import DEGREES, METRES, Column, read_table
 from odcore.formats.text import Document
 
-# Each with its lowest and highest value.
+# Each column is listed with its lowest and highest value.
 _NUMBERS = [
     (Column("latitude_deg", ["latitude", "lat"], DEGREES), -90, 90),
     (Column("longitude_deg", ["longitude", "lon"], DEGREES), -180, 360),
@@ -35,7 +35,7 @@ COLUMNS = (Column("name", ["station", "station_name"]), *(column for column, _, 
 @dataclass(frozen=True)
 class StationTable:
     stations: list[GroundStation]
-    # For each, the cells that are filled, so that the other values stay as stored.
+    # Only each station's filled cells are included, so that the other values stay as stored.
     given: list[dict[str, float]]
 
 

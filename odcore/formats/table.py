@@ -20,9 +20,9 @@ PLAIN_NUMBER = {"": 1.0}
 
 _DELIMITERS = ",;\t|"
 _TITLE_ROWS = 30
-# In characters. Space-Track's CDMs have some 250 columns.
+# This limit is in characters. Space-Track's CDMs have about 250 columns.
 _LONGEST_HEADER = 20_000
-# Those that are not supported are here to be refused by name.
+# Unsupported time scales are listed too, so that an error can name them.
 _SCALES_IN_HEADINGS = ("utc", "gmt", "gps", "gpst", "tai", "tt", "tdb", "ut1")
 _NOT_PLAIN = re.compile(r"[^0-9.eE+\- ]")
 _GROUPED = {
@@ -34,18 +34,18 @@ _GROUPED = {
 @dataclass(frozen=True)
 class Column:
     name: str
-    # Other headings for it. With `units`, every heading is one of these followed by a unit.
+    # The stems are the column's other headings. With `units`, each is followed by a unit.
     stems: Sequence[str] = ()
     units: Mapping[str, float] = field(default_factory=dict)
     required: bool = True
-    # Its heading may begin or end with a time scale, as in `Time (GPS)`.
+    # A time column's heading may begin or end with a time scale, as in `Time (GPS)`.
     is_time: bool = False
-    # Whole headings that name no unit, and are in this column's own.
+    # An alias is a whole heading that names no unit. Its values are in this column's own unit.
     aliases: Sequence[str] = ()
 
     @cached_property
     def scaled_headings(self) -> dict[str, str]:
-        """Each accepted heading that names a time scale, and that scale."""
+        """Maps each accepted heading that names a time scale to that scale."""
         stems = [_plain(stem) for stem in (self.name, *self.stems)] if self.is_time else []
         return {
             heading: scale
@@ -56,7 +56,7 @@ class Column:
 
     @cached_property
     def headings(self) -> dict[str, float]:
-        """Each accepted heading, and the factor that takes its values to this column's unit."""
+        """Maps each accepted heading to the factor that takes its values to this column's unit."""
         spelled = {
             _plain(stem + unit): factor
             for stem in self.stems
@@ -82,9 +82,9 @@ class Table:
     document: Document
     lines: list[int]
     cells: dict[str, list[str]]
-    # Of the numeric columns.
+    # Each numeric column has a factor that converts its unit.
     factors: dict[str, float]
-    # Of the time columns whose heading, or the table's title, names a time scale.
+    # A time column has a time scale here if its heading, or the table's title, names one.
     scales: dict[str, str] = field(default_factory=dict)
 
     def __contains__(self, name: str) -> bool:
@@ -108,7 +108,7 @@ class Table:
         return replace(self, lines=[self.lines[row] for row in rows], cells=cells)
 
     def numbers(self, name: str, required: bool = True) -> Floats:
-        """In the column's own unit. Where a value is not required, a blank is NaN."""
+        """Returns the values in the column's own unit. A blank is NaN if no value is required."""
         texts = self.texts(name, required)
         try:
             if self._decimal_mark != "." or _NOT_PLAIN.search("".join(texts)):
@@ -120,7 +120,7 @@ class Table:
         return values * self.factors.get(name, 1.0)
 
     def numbers_or_nan(self, name: str) -> Floats:
-        """NaN for every cell that is not a finite number."""
+        """Returns the values, with NaN for every cell that is not a finite number."""
         with suppress(InputError):
             return self.numbers(name, required=False)
         values = np.full(len(self.lines), np.nan)
@@ -130,7 +130,7 @@ class Table:
         return values * self.factors.get(name, 1.0)
 
     def with_decimal_points(self, name: str) -> list[str]:
-        """The cells as text, with any number spelled as a message would spell it."""
+        """Returns the cells as text, with each number written as a CCSDS message would write it."""
         pairs = zip(self.cells[name], self.numbers_or_nan(name).tolist(), strict=True)
         return [text if np.isnan(value) else repr(value) for text, value in pairs]
 
@@ -166,7 +166,7 @@ class Table:
 
     @cached_property
     def _decimal_mark(self) -> str:
-        """Decided once for the whole table, by the first number that can be read only one way."""
+        """The first number that can be read only one way decides the mark for the whole table."""
         columns = [self.cells[name] for name in self.factors]
         if not any("," in "".join(texts) for texts in columns):
             return "."
@@ -188,7 +188,10 @@ class Table:
 
 
 def find_header(document: Document, columns: Sequence[Column]) -> Header | None:
-    """The early row that names most of these columns, if it names at least two or all required."""
+    """Returns the row near the top that names the most of these columns.
+
+    The result is None unless that row names two of them, or as many as are required.
+    """
     best = None
     for number, line in enumerate(document.lines[:_TITLE_ROWS], 1):
         for delimiter in _DELIMITERS:
@@ -258,7 +261,7 @@ def read_table(document: Document, columns: Sequence[Column], has_spare: bool = 
 
 
 def _in_utc(column: Column, headings: list[str], places: list[int]) -> list[int]:
-    """Of several columns for one time, those in UTC, or else all of them."""
+    """Chooses among columns for one time: those in UTC, else those with no scale, else all."""
     scales = [column.scaled_headings.get(_plain(headings[place]), "") for place in places]
     for wanted in ("utc", ""):
         if wanted in scales:
@@ -293,5 +296,5 @@ def _plain(heading: str) -> str:
 
 
 def as_text(cell: str) -> str:
-    """For a CSV file that we write: a spreadsheet must not take a name for a formula."""
+    """Escapes a cell of a CSV file, so that a spreadsheet does not take a name for a formula."""
     return f"'{cell}" if cell.startswith(("=", "+", "-", "@", "\t", "\r")) else cell

@@ -1,6 +1,6 @@
 """Two-way ranges from CCSDS tracking data messages (503.0-B), in KVN or XML.
 
-Other kinds of observation are passed over, with a note. The standard leaves it to the two parties
+Other kinds of observation are ignored, with a note. The standard leaves it to the two parties
 whether a two-way RANGE is the round trip or half of it. The round trip is assumed.
 """
 
@@ -24,9 +24,9 @@ _SMALLEST_MODULUS_M = 2e7
 @dataclass
 class _Segment:
     metadata: dict[str, list[tuple[int, str]]] = field(default_factory=dict)
-    # Line, time and value.
+    # Each range holds its line number, time and value.
     ranges: list[tuple[int, str, str]] = field(default_factory=list)
-    # The keyword of each other observation.
+    # The list holds the keyword of each observation that is not a range.
     others: list[str] = field(default_factory=list)
 
 
@@ -71,7 +71,11 @@ def _ranges(
     unit = meta.choice("RANGE_UNITS", list(_METRES))
     unit_m = _METRES[unit]
     if 0 < meta.number("RANGE_MODULUS", {"": unit_m}) < _SMALLEST_MODULUS_M:
-        raise document.error(meta.one("RANGE_MODULUS")[0], "ambiguous ranges are not supported")
+        raise document.error(
+            meta.one("RANGE_MODULUS")[0],
+            "ambiguous ranges are not supported; expected a RANGE_MODULUS of 0, "
+            f"or of at least {_SMALLEST_MODULUS_M / 1e3:.0f} km",
+        )
 
     correction = 0.0
     if "CORRECTION_RANGE" in meta and meta.choice("CORRECTIONS_APPLIED", ["YES", "NO"]) == "NO":
@@ -85,24 +89,18 @@ def _ranges(
 
     rows = []
     for line, time, value in segment.ranges:
-        measured_m = (
-            (document.number(line, "RANGE", value) + correction) * unit_m * (1 + half_round_trip)
-        )
+        measured_m = (document.number(line, "RANGE", value) + correction) * unit_m
+        if half_round_trip:
+            measured_m *= 2
         range_m = (measured_m - LIGHT_SPEED_M_S * sum(delays_s.values())) / 2
         if not 0 < range_m < FARTHEST_M:
             found = f"{quoted(value)} {unit.lower()}"
             raise document.error(line, f"expected the range of an Earth satellite, found {found}")
-        # From the station's electronics to its antenna, at reception.
+        # The receive delay moves the time from the station's electronics to its antenna.
         tt_s = time_in(document, line, time, scale) - delays_s[f"RECEIVE_DELAY_{path[0]}"]
-        rows.append(
-            (
-                line,
-                tt_s + is_transmit_time * measured_m / LIGHT_SPEED_M_S,
-                station,
-                satellite,
-                range_m,
-            )
-        )
+        if is_transmit_time:
+            tt_s += measured_m / LIGHT_SPEED_M_S
+        rows.append((line, tt_s, station, satellite, range_m))
     return rows
 
 
@@ -114,7 +112,8 @@ def _kvn_segments(document: Document) -> list[_Segment]:
         key = key.upper()
         if key in ("META_START", "META_STOP", "DATA_START", "DATA_STOP"):
             block = key
-            segments += [_Segment()] * (key == "META_START")
+            if key == "META_START":
+                segments.append(_Segment())
         elif block == "META_START" and not key.startswith("COMMENT"):
             segments[-1].metadata.setdefault(key, []).append((number, value))
         elif key == "RANGE":
@@ -127,7 +126,7 @@ def _kvn_segments(document: Document) -> list[_Segment]:
         elif block == "DATA_START" and segments and value and not key.startswith("COMMENT"):
             segments[-1].others.append(key)
     if block != "DATA_STOP":
-        raise document.error(len(document.lines), "expected DATA_STOP: the file is cut short")
+        raise document.error(len(document.lines), "expected DATA_STOP: the file is truncated")
     return segments
 
 
@@ -137,7 +136,8 @@ def _xml_segments(document: Document) -> list[_Segment]:
     for number, name, text in xml_events(document):
         if name == "metadata":
             in_metadata = text is None
-            segments += [_Segment()] * in_metadata
+            if in_metadata:
+                segments.append(_Segment())
         elif name == "observation":
             epoch = ""
         elif text is None:

@@ -22,7 +22,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
-# What word processors and web pages put in place of a space, a minus sign or nothing.
+# Word processors and web pages put these characters in place of a space, a minus sign or nothing.
 _LOOKALIKES = {
     **dict.fromkeys(map(ord, "\u00a0\u2007\u2009\u202f"), " "),
     **dict.fromkeys(map(ord, "\ufeff\u200b")),
@@ -55,7 +55,7 @@ class InputError(ValueError):
 class Document:
     name: str
     text: str
-    # What its reader passed over or had to assume. Whoever has it read shows these to the user.
+    # The notes say what the reader ignored or had to assume. The caller shows them to the user.
     notes: list[str] = field(default_factory=list, compare=False, repr=False)
 
     @cached_property
@@ -63,7 +63,7 @@ class Document:
         return self.text.split("\n")
 
     def filled_lines(self) -> Iterator[tuple[int, str]]:
-        """Stripped lines with their numbers, without blank ones and `#` comments."""
+        """Yields stripped lines with their numbers, without blank lines and `#` comments."""
         for number, line in enumerate(self.lines, 1):
             if (stripped := line.strip()) and not stripped.startswith("#"):
                 yield number, stripped
@@ -86,7 +86,7 @@ class Document:
             self.note(f"{what}: {len(lines):,} ({place} {listed}{more}).")
 
     def number(self, line: int | None, what: str, text: str) -> float:
-        """A finite decimal number. Python's own `float` also takes `nan` and `1_0`."""
+        """Reads a finite decimal number. Python's own `float` would also take `nan` and `1_0`."""
         if not _NUMBER.fullmatch(text.strip()) or abs(float(text)) > 1e30:
             raise self.error(line, f"expected a number for {what}, found {quoted(text)}")
         return float(text)
@@ -103,7 +103,7 @@ def notes_to(listener: Callable[[str], None]) -> Iterator[None]:
 
 
 def quoted(text: str) -> str:
-    """A piece of input as it is shown in an error."""
+    """Returns a piece of input as it is shown in an error."""
     text = text.strip()
     return repr(text if len(text) <= 60 else text[:57] + "...") if text else "nothing"
 
@@ -121,7 +121,7 @@ def decode(name: str, data: bytes) -> Document:
         try:
             data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_BYTES + 1)
         except (OSError, EOFError, zlib.error):
-            raise InputError(name, None, "the gzip data is damaged or cut short") from None
+            raise InputError(name, None, "the gzip data is damaged or truncated") from None
     if len(data) > MAX_BYTES:
         raise InputError(name, None, f"is larger than {MAX_BYTES // 2**20} MiB; split it")
     if data.startswith(b"PK\x03\x04"):
@@ -148,9 +148,9 @@ def _legacy_text(name: str, data: bytes) -> str:
     if declared := _XML_ENCODING.match(data):
         with suppress(LookupError, UnicodeError):
             return data.decode(declared[1].decode())
-    if doubt := _NOT_WESTERN.search(data):
-        line = len(data[: doubt.end()].splitlines())
-        raise InputError(name, line, "its code page is unclear; save it as UTF-8")
+    if unexpected := _NOT_WESTERN.search(data):
+        line = len(data[: unexpected.end()].splitlines())
+        raise InputError(name, line, "the text encoding is not recognised; save the file as UTF-8")
     return data.decode("cp1252")
 
 

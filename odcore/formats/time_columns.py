@@ -19,7 +19,7 @@ _MENTIONED = re.compile(r"\b(GPS[ _-]?time|GPST|TAI|TT|TDB|UT1)\b", re.IGNORECAS
 
 
 def scale_in_titles(document: Document, header_line: int) -> str:
-    """What the lines above the header declare, as they spell it. Blank if they declare none."""
+    """Returns the time scale that the lines above the header declare, as written, or a blank."""
     titles = "\n".join(document.lines[: header_line - 1])
     if declared := _DECLARED.search(titles):
         return declared[1] or declared[2]
@@ -44,7 +44,9 @@ def times_on_scales(
         line = lines[by_row.index(name)]
         named = {_scale(document, line, one) for one in (name, for_all) if one}
         if len(named) > 1:
-            raise document.error(line, f"its time scale is {name}, but the heading names another")
+            raise document.error(
+                line, f"this row's time scale is {name}, but the heading names another"
+            )
         scales[name] = named.pop() if named else "UTC"
     if set(scales.values()) == {"UTC"}:
         return times_in(document, lines, texts)

@@ -1,4 +1,4 @@
-"""The usual spellings of an instant. Those that could mean two dates are refused."""
+"""The usual ways to write a time. A text that could mean two dates is refused."""
 
 import calendar
 import re
@@ -50,11 +50,11 @@ _PLAIN = re.compile(r"20\d\d-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d{1,6})?Z?", re.ASCI
 
 
 def parse_time(text: str, scale: str = "UTC", need_clock: bool = False) -> float:
-    """TT seconds since J2000. `scale` holds unless the text names its own."""
+    """Returns TT seconds since J2000. `scale` applies unless the text names its own time scale."""
     text = text.strip()
     match = next(filter(None, (pattern.fullmatch(text) for pattern in _PATTERNS)), None)
     if match is None:
-        hint = " (day and month could be either way round)" if re.match(r"\d\d?/", text) else ""
+        hint = " (the order of day and month is ambiguous)" if re.match(r"\d\d?/", text) else ""
         raise ValueError(f"expected a time like 2024-03-01T06:00:00Z, found {quoted(text)}{hint}")
     parts = match.groupdict()
     if need_clock and parts["hour"] is None:
@@ -62,7 +62,7 @@ def parse_time(text: str, scale: str = "UTC", need_clock: bool = False) -> float
     try:
         return _instant(parts, scale)
     except ValueError as error:
-        raise ValueError(f"{quoted(text)} is not a real time: {error}") from None
+        raise ValueError(f"{quoted(text)} is not a valid time: {error}") from None
 
 
 def time_in(document: Document, line: int | None, text: str, scale: str = "UTC") -> float:
@@ -73,12 +73,12 @@ def time_in(document: Document, line: int | None, text: str, scale: str = "UTC")
 
 
 def scale_named(text: str) -> str | None:
-    """One of TIME_SCALES, from any of its usual names."""
+    """Returns one of TIME_SCALES from any of its usual names, or None for an unknown name."""
     return _SCALE_NAMES.get(re.sub(r"[^A-Z0-9]|TIME$", "", text.strip().upper()))
 
 
 def names_another_scale(text: str, scale: str) -> bool:
-    """Whether this time ends in a time scale other than `scale`."""
+    """Returns whether this time ends in a time scale other than `scale`."""
     match = re.search(r"(Z|UTC|GMT|TAI|TT|GPS)$", text.strip().upper())
     return match is not None and scale_named(match[1]) != scale
 
@@ -90,7 +90,7 @@ def tt_from_gps_week(weeks: Floats, seconds_s: Floats) -> Floats:
 
 def times_in(document: Document, lines: Sequence[int], texts: Sequence[str]) -> Floats:
     if all(map(_PLAIN.fullmatch, texts)):
-        # A leap second or an impossible date goes the slow way, which knows about both.
+        # A leap second or an impossible date fails here, and the slower parser below handles it.
         with suppress(ValueError):
             moments = np.array([text.removesuffix("Z") for text in texts], dtype="datetime64[us]")
             return tt_from_utc((moments - UTC_ORIGIN_64).astype(np.int64) / 1e6)
@@ -103,7 +103,9 @@ def _instant(parts: dict[str, str], scale: str) -> float:
     if parts["half"]:
         if not 1 <= hour <= 12:
             raise ValueError("the hour must be from 1 to 12")
-        hour = hour % 12 + 12 * (parts["half"].upper() == "PM")
+        hour %= 12
+        if parts["half"].upper() == "PM":
+            hour += 12
     if hour > 23 or minute > 59 or second >= 61:
         raise ValueError("the time of day is out of range")
     zone_s = int(parts["zone_hour"] or 0) * 3600 + int(parts["zone_minute"] or 0) * 60
@@ -115,7 +117,7 @@ def _instant(parts: dict[str, str], scale: str) -> float:
     else:
         tt_s = float(tt_from_utc(minute_s)) + second
     if second >= 60 and (scale in _TT_AHEAD_S or not in_leap_second(tt_s)):
-        raise ValueError("there was no leap second then")
+        raise ValueError("there was no leap second at that time")
     return tt_s
 
 
@@ -124,8 +126,9 @@ def _date(parts: dict[str, str]) -> date:
     if year not in _YEARS:
         raise ValueError(f"the year must be from {_YEARS[0]} to {_YEARS[-1]}")
     if "yearday" in parts:
-        if not 1 <= int(parts["yearday"]) <= 365 + calendar.isleap(year):
-            raise ValueError("the day of the year is out of range")
+        days_in_year = 366 if calendar.isleap(year) else 365
+        if not 1 <= int(parts["yearday"]) <= days_in_year:
+            raise ValueError(f"the day of the year must be from 1 to {days_in_year}")
         return date(year, 1, 1) + timedelta(days=int(parts["yearday"]) - 1)
     month = parts["month"].lower()
     if not month.isdigit() and month[:3] not in _MONTH_NAMES:

@@ -16,10 +16,10 @@ from odcore.formats.identity import HARDWARE_ID, is_cospar_id, name_in
 from odcore.formats.text import Document, InputError, quoted
 
 MAX_ALPHA5_NUMBER = 339_999
-# The last digit of an epoch, 1e-8 days.
+# The last digit of an epoch is 1e-8 days.
 _EPOCH_TICK = timedelta(microseconds=864)
 
-# Matched by pattern and not by column, so that a line survives having its spaces collapsed.
+# Lines are matched by pattern and not by column, so that a line with collapsed spaces still reads.
 _NUMBER = r"(?P<number>[A-HJ-NP-Z]\d{4}|\d{1,5})"
 _POWER = r"[+-]?\d{5}[+\- ]\d"
 _ANGLE = r"\d{1,3}\.\d{4}"
@@ -34,7 +34,9 @@ _SECOND = re.compile(
     rf"\s+(?P<perigee>{_ANGLE})\s+(?P<anomaly>{_ANGLE})\s+(?P<motion>\d\d?\.\d{{8}})\s*\d{{1,6}}",
     re.ASCII,
 )
-_CHECKSUM_VALUES = bytes(int(chr(n)) if 48 <= n <= 57 else n == ord("-") for n in range(256))
+# In a checksum a digit counts as its value, a minus sign as 1, and any other character as 0.
+_CHECKSUM_TERMS = {str(digit): digit for digit in range(10)} | {"-": 1}
+_CHECKSUM_VALUES = bytes(_CHECKSUM_TERMS.get(chr(n), 0) for n in range(256))
 _LOOKS_LIKE_DATA = re.compile(r"[12]\s+[A-Z]?\d{1,5}[A-Z]?\s.*\d\.\d{4}")
 # The last word of `0 FLOCK 4H 7` or `0 ISS (ZARYA)` is part of the name.
 _LOOKS_LIKE_HARDWARE_ID = re.compile(r"[0-9A-F]{4}|[A-Z]\d+|(?=.*\d).{4,}", re.IGNORECASE)
@@ -51,7 +53,7 @@ def read_tles(document: Document, is_catalog: bool = False) -> ElementSets:
 
 
 def _entries(document: Document, titles: list[str]) -> Iterator[ElementSet | InputError]:
-    """`titles` gains the name line of each good one."""
+    """Yields each element set or its error, and adds each good set's name line to `titles`."""
     lines = [*document.filled_lines()]
     title, title_line, at, has_begun = "", 0, 0, False
     while at < len(lines):
@@ -65,7 +67,8 @@ def _entries(document: Document, titles: list[str]) -> Iterator[ElementSet | Inp
             continue
         second, has_begun = lines[at] if at < len(lines) else (number + 1, ""), True
         # If a line is missing, the next one belongs to another object.
-        at += line[0] == "1" and second[1][:2] == "2 "
+        if line[0] == "1" and second[1][:2] == "2 ":
+            at += 1
         try:
             name = name_in(document, title_line, title[2:] if title[:2] in ("0 ", "0\t") else title)
             yield _read_pair(document, (number, line), second, name)
@@ -78,7 +81,7 @@ def _entries(document: Document, titles: list[str]) -> Iterator[ElementSet | Inp
 
 
 def write_tle(entry: ElementSet) -> str:
-    """Three lines. The first is `0 <name> <hardware id>`."""
+    """Returns three lines. The first is `0 <name> <hardware id>`."""
     elements = as_written(entry.elements)
     epoch = elements.epoch
     day = (epoch - datetime(epoch.year, 1, 1, tzinfo=UTC)) / timedelta(days=1) + 1
@@ -98,7 +101,7 @@ def write_tle(entry: ElementSet) -> str:
 
 
 def as_written(elements: MeanElements) -> MeanElements:
-    """Rounded to a TLE's digits before formatting, so that no carry can spill out of a field."""
+    """Rounds to a TLE's digits before formatting, so that no carry can overflow a field."""
     return MeanElements(
         rounded_epoch(elements.epoch),
         round(elements.mean_motion_rev_day, 8),
@@ -112,7 +115,7 @@ def as_written(elements: MeanElements) -> MeanElements:
 
 
 def rounded_epoch(epoch: datetime) -> datetime:
-    """The nearest that a TLE can state. Fit at this, or the rounding costs metres."""
+    """Returns the nearest epoch that a TLE can state. Fit at it, or the rounding costs metres."""
     midnight = epoch.replace(hour=0, minute=0, second=0, microsecond=0)
     return midnight + round((epoch - midnight) / _EPOCH_TICK) * _EPOCH_TICK
 
@@ -128,7 +131,8 @@ def _read_pair(
         raise document.error(first[0], "these are SGP4-XP elements, which SGP4 would misread")
     year = _full_year(one["year"])
     whole_day, ticks = map(int, one["day"].split("."))
-    if not 0 <= whole_day <= 366 + calendar.isleap(year):
+    days_in_year = 366 if calendar.isleap(year) else 365
+    if not 0 <= whole_day <= days_in_year + 1:
         raise document.error(first[0], f"expected a day of the year, found {whole_day}")
     elements = MeanElements(
         datetime(year, 1, 1, tzinfo=UTC) + timedelta(days=whole_day - 1) + ticks * _EPOCH_TICK,
@@ -193,7 +197,7 @@ def _write_power(value: float) -> str:
 
 
 def redated(elements: MeanElements, time: datetime) -> MeanElements:
-    """The same SGP4 orbit with its epoch at this time. The elements must have no drag."""
+    """Returns the same SGP4 orbit with its epoch at this time. The elements must have no drag."""
     sgp4, epoch = elements.satrec(), rounded_epoch(time)
     minutes = (epoch - elements.epoch) / timedelta(minutes=1)
     return replace(

@@ -18,7 +18,7 @@ def xml_message_type(document: Document) -> str | None:
 
 
 def xml_events(document: Document) -> list[tuple[int, str, str | None]]:
-    """Line, name and text of each element as it closes; None for the text as it opens.
+    """Returns the line, name and text of each element as it closes, and with None as it opens.
 
     Units and the names of user-defined parameters are written as KVN writes them.
     """
@@ -34,7 +34,9 @@ def xml_events(document: Document) -> list[tuple[int, str, str | None]]:
         pieces.clear()
 
     def refuse(*declaration: object) -> None:
-        raise document.error(parser.CurrentLineNumber + skipped, "a DOCTYPE is not accepted")
+        raise document.error(
+            parser.CurrentLineNumber + skipped, "a DOCTYPE is not accepted; remove it"
+        )
 
     def start(name: str, attributes: dict[str, str]) -> None:
         opened.append(attributes)
@@ -50,7 +52,7 @@ def xml_events(document: Document) -> list[tuple[int, str, str | None]]:
 
     parser.StartElementHandler, parser.EndElementHandler = start, end
     parser.CharacterDataHandler = pieces.append
-    # Without one there are no entities to expand or to fetch.
+    # Without a DOCTYPE there are no entities to expand or to fetch.
     parser.StartDoctypeDeclHandler = refuse
     try:
         parser.Parse(text, True)

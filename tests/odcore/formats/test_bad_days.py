@@ -15,7 +15,7 @@ from odcore.formats.text import Document, InputError, decode, read_document
 
 @pytest.fixture(scope="module")
 def issued(data):
-    """The text of each file, by its time of issue."""
+    """Returns the text of each file, by its time of issue."""
     with tarfile.open(data / "live/weather_as_issued.tar.xz") as archive:
         return {
             one.name[3:-4]: decode(one.name, archive.extractfile(one).read()).text
@@ -36,7 +36,7 @@ def on(table, text):
 
 
 def with_field(text, when, start, value):
-    """A text file with other characters from this column of one day's row."""
+    """Returns the file's text with `value` written from column `start` of one day's row."""
     at = text.index(when.replace("-", " ")) + start
     return text[:at] + value + text[at + len(value) :]
 
@@ -51,7 +51,7 @@ def test_every_file_as_issued_is_read_and_only_bad_days_are_left_out(issued):
         "20241130": ["2024-11-29"],
         "20241201": ["2024-11-29", "2024-11-30"],
         "20241202": ["2024-11-29", "2024-11-30", "2024-12-01"],
-        # These forecast 73.9 sfu between days of about 170.
+        # These files forecast 73.9 sfu between days of about 170.
         **{f"202503{n}": ["2025-04-30"] for n in range(26, 32)},
     }
 
@@ -72,7 +72,8 @@ def test_a_day_that_is_left_out_is_filled_from_its_neighbours(issued):
 def test_a_bad_flux_is_taken_out_of_the_means(issued):
     weather = read(issued["20240519T0931"])
     near = abs(weather.days - day("2024-05-01")) <= 40
-    # Any sane value for the 81st day gives this to 0.3 sfu. The file's own mean is 2.3 lower.
+    # Any realistic value for the 81st day gives this mean to 0.3 sfu. The file's own mean is 2.3
+    # lower.
     assert near.sum() == 80
     expected_sfu = (weather.values[near, 0].sum() + 185) / 81
     assert on(weather, "2024-05-01")[1] == pytest.approx(expected_sfu, abs=0.3)
@@ -120,7 +121,7 @@ def test_nonsense_and_half_a_file_are_still_refused(issued):
     text = issued["20231222T0332"]
     with pytest.raises(InputError, match="bad days: 210 of 457"):
         read(re.sub(r"(?m)^(2023 .{107}).{6}", r"\1   0.0", text))
-    with pytest.raises(InputError, match="cut short"):
+    with pytest.raises(InputError, match="truncated"):
         read(text[: text.index("2023 12 01")])
 
 

@@ -49,7 +49,7 @@ def test_earth_orientation_in_both_layouts(text):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (EOP_TEXT.replace("END PREDICTED", ""), "cut short"),
+        (EOP_TEXT.replace("END PREDICTED", ""), "truncated"),
         (EOP_CSV.replace("-0.050", "-50.0"), "line 2: expected -1 to 1 for UT1-UTC"),
         (WEATHER_CSV.replace("150.0", ""), "line 2: expected a flux"),
         (WEATHER_CSV.replace("OBS,140", "XYZ,140"), "line 2: expected OBS or INT or PRD or PRM"),

@@ -15,7 +15,7 @@ def test_every_byte_is_pythons(form, most):
     powers = 10.0 ** np.arange(-40, most)
     near_powers = powers * (1 + 1.2e-16 * np.arange(-9, 10)[:, None])
     spread = random.uniform(-10, 10, 100_000) * random.choice(powers[powers < 1e8], 100_000)
-    # Decimal ties, which a float misses by a hair either way.
+    # These values are decimal ties, which a float misses very slightly in either direction.
     ties = [float(f"{n}5e{e}") for n in random.integers(10**14, 10**15, 500) for e in (-19, -24)]
     ties += [float(f"{n}5e{e}") for n in random.integers(10**6, 10**8, 500) for e in (-7, -10)]
     values = np.hstack([0.0, -0.0, near_powers.ravel(), spread, ties])[:, None]

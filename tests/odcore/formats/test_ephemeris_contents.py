@@ -1,4 +1,4 @@
-"""Frames, covariances and dates in ephemerides, and the notes on what is passed over."""
+"""Frames, covariances and dates in ephemerides, and the notes on what is ignored."""
 
 import re
 
@@ -10,7 +10,7 @@ from odcore.astro.timescales import iso_z
 from odcore.formats.detect import read_any
 from odcore.formats.text import Document, read_document
 
-# A circular orbit whose radial, transverse and normal axes are x, y and z.
+# This state is on a circular orbit whose radial, transverse and normal axes are x, y and z.
 STATE, RATE_RAD_S = "7000 0 0 0 7.546053 0", 7.546053 / 7000
 
 
@@ -28,7 +28,7 @@ def ocm(covariance="", frame="EME2000", state=STATE):
     return (
         "CCSDS_OCM_VERS = 3.0\nMETA_START\nTIME_SYSTEM = UTC\nEPOCH_TZERO = 2024-03-01T00:00:00\n"
         f"META_STOP\nTRAJ_START\nTRAJ_REF_FRAME = {frame}\n0 {state}\nTRAJ_STOP\n"
-    ) + (covariance and f"COV_START\n{covariance}\nCOV_STOP\n")
+    ) + (f"COV_START\n{covariance}\nCOV_STOP\n" if covariance else "")
 
 
 def diagonal(*sigmas_m):
@@ -63,7 +63,7 @@ def test_a_covariance_of_position_alone_is_used(environment, frame, given_m):
     )
     [sigmas] = sigmas_of(text, environment)
     assert sigmas[:3] == pytest.approx([10, 200, 20], abs=1e-3)
-    # Screening passes over a covariance with a zero on its diagonal.
+    # Screening ignores a covariance with a zero on its diagonal.
     assert ((sigmas[3:] > 0) & (sigmas[3:] < 0.3)).all()
     assert "velocity terms are estimated" in read(text)[1]
 
@@ -139,11 +139,11 @@ def test_joined_ocms_are_of_their_own_objects(case):
     ("old", "new", "note"),
     [
         ("RSW_INERTIAL", "SEZ_INERTIAL", "their frame 'SEZ' is not supported: 121"),
-        ("", "", "Manoeuvre blocks passed over"),
+        ("", "", "Manoeuvre blocks ignored"),
         ("TIME_SYSTEM = UTC", "", "taken as UTC"),
         ("CREATION_DATE = 2024", "CREATION_DATE = x", "is not a time"),
         ("COV_STOP", "COV_STOP\nUSER_START\nUSER_DEFINED_HBR = 3\nUSER_STOP", "USER_DEFINED_HBR"),
-        ("TRAJ_TYPE", "USEABLE_STOP_TIME = 2024-03-02T00:00:00\nTRAJ_TYPE", "may be cut short"),
+        ("TRAJ_TYPE", "USEABLE_STOP_TIME = 2024-03-02T00:00:00\nTRAJ_TYPE", "may be truncated"),
     ],
 )
 def test_what_an_ocm_loses_is_noted(case, old, new, note):

@@ -31,7 +31,7 @@ from tests.support.fleet import states_text
 from validation.flights import NOW, NOW_TT_S, STATIONS_CSV, orbit
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=150)
-# Each is a word of the file that stands for what Dovecote does not support.
+# Each key is a word in the listed files that names something Dovecote does not support.
 REFUSED = {
     "MARS BARYCENTER": "OEMExample1.txt OEMExample3.txt OEMExample3.xml "
     "oem_g11.kvn oem_g12.kvn oem_g13.kvn oem_g14.xml",

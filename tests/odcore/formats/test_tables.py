@@ -62,10 +62,10 @@ STATIONS = "name,latitude_deg,longitude_deg,height_m,sigma_m\n"
         (CLEAN.replace("987654.25", ""), "line 3: expected a value for range_m"),
         (CLEAN.replace("987654.25", "987654,25"), "line 3: expected 4 values, found 5"),
         (CLEAN.replace(",987654.25", ""), "line 3: expected 4 values, found 3"),
-        (CLEAN.replace("03-01T06:00:03", "04-31T06:00:03"), "line 3: .* is not a real time"),
+        (CLEAN.replace("03-01T06:00:03", "04-31T06:00:03"), "line 3: .* is not a valid time"),
         (
             CLEAN.replace("2024-03-01T06:00:03Z", "01/03/2024 06:00:03"),
-            "line 3: .* either way round",
+            "line 3: .* order of day and month is ambiguous",
         ),
         (CLEAN.replace("T06:00:03Z", ""), "line 3: expected a date with a time of day"),
         (CLEAN.replace("range_m", "range"), "line 1: no column range_m"),
@@ -78,13 +78,16 @@ STATIONS = "name,latitude_deg,longitude_deg,height_m,sigma_m\n"
         ("hardware_id,name\n../x,Dove\n", "line 2: expected a hardware id"),
         ("hardware_id,norad_id\nA1,5\nA2,5\n", "line 3: catalog number 5 is already on line 2"),
         ("hardware_id,norad_id\nA1,81285\n", "line 2: 81285 is a placeholder"),
-        (CLEAN.replace("Tromsø", "Щёлково").encode("cp1251"), "line 2: its code page is unclear"),
-        (CLEAN.encode() + b"\xeb", "line 2: its code page is unclear"),
+        (
+            CLEAN.replace("Tromsø", "Щёлково").encode("cp1251"),
+            "line 2: the text encoding is not recognised",
+        ),
+        (CLEAN.encode() + b"\xeb", "line 2: the text encoding is not recognised"),
         (STATIONS + "A,0,0,0,1\nTotal,0,0,0,1\n", "line 3: this is a row of totals"),
         ("", "is empty"),
         ("Dear colleague,\n", "line 1: expected a table of"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "binary"),
-        (gzip.compress(CLEAN.encode(), mtime=0)[:-20], "cut short"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-20], "truncated"),
     ],
     ids=lambda value: repr(value)[-30:],
 )
@@ -127,5 +130,5 @@ def test_a_date_with_slashes_is_read_if_it_has_one_meaning():
     "text", ["2023-366T00:00:00", "2024-03-01T24:10:00", "2024-03-01T23:59:60", "0024-03-01"]
 )
 def test_times_that_never_were(text):
-    with pytest.raises(ValueError, match="not a real time"):
+    with pytest.raises(ValueError, match="not a valid time"):
         parse_time(text)

@@ -74,7 +74,7 @@ def test_a_tdm_may_hold_half_the_round_trip():
         (kvn(RANGE_UNITS="RU"), "expected KM or S for RANGE_UNITS"),
         (kvn(RANGE_MODULUS=1000), "ambiguous"),
         (kvn(CORRECTION_RANGE=1), "expected CORRECTIONS_APPLIED"),
-        (kvn().replace("DATA_STOP", ""), "cut short"),
+        (kvn().replace("DATA_STOP", ""), "truncated"),
         (kvn().replace("RANGE =", "DOPPLER ="), "expected RANGE observations"),
         (xml()[:-10], "expected XML"),
         (xml().replace("<tdm>", '<!DOCTYPE tdm [<!ENTITY a "b">]>\n<tdm>'), "line 2: a DOCTYPE"),
@@ -97,7 +97,7 @@ def test_every_sample_tdm_is_read_or_refused_for_its_real_reason(data):
     outcomes = {}
     for path in (data / "formats/tdm").iterdir():
         try:
-            outcomes[path.name] = len(read_any(read_document(path)).tt_s) and "read"
+            outcomes[path.name] = "read" if len(read_any(read_document(path)).tt_s) else "empty"
         except InputError as error:
             outcomes[path.name] = next(
                 word for word in ("'RU'", "two-way", "Earth satellite", "") if word in error.problem
@@ -115,7 +115,7 @@ def test_every_sample_tdm_is_read_or_refused_for_its_real_reason(data):
             "'RU'",
         ),
         **dict.fromkeys(["tdm_e6.kvn", "TDMExample6.xml"], "two-way"),
-        # It labels 40,016 km as seconds.
+        # This file labels 40,016 km as seconds.
         "TDMExample8.xml": "Earth satellite",
     }
 
@@ -143,7 +143,7 @@ WINDOWS = "satellite,start,end,mode\nA1,2024-03-01T00:00,2024-03-01T06:00,High d
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (SP3.replace("EOF", ""), "cut short"),
+        (SP3.replace("EOF", ""), "truncated"),
         (SP3.replace("cc GPS", "cc GLO"), "line 2: expected GPS, UTC or TAI"),
         (SP3.replace("IGS20", "J2000"), "line 1: expected an Earth-fixed frame"),
         (FIXES.replace("_km", "_m"), "line 2: expected a position in orbit"),
