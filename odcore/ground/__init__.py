@@ -1,1 +1,1 @@
-"""Passes, antenna pointing and the ranging schedule. No Django."""
+"""Passes, antenna pointing and the ranging schedule. This package does not import Django."""

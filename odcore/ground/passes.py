@@ -11,7 +11,7 @@ from odcore.astro.frames import itrf_from_eme2000, rotate
 from odcore.astro.ground_station import GroundStation, Look
 from odcore.astro.timescales import steps_over
 
-# From times (n,) to EME2000 states (n, 6).
+# An orbit maps times (n,) to EME2000 states (n, 6).
 Orbit = Callable[[Floats], Floats]
 
 # Elevation has one peak an orbit, so every peak shows on this grid, even if its pass does not.
@@ -26,7 +26,7 @@ class StationPass:
     peak_tt_s: float
     set_tt_s: float
     peak_elevation_deg: float
-    # It was under way at the start of the search, or still is at the end.
+    # The pass was in progress at the start of the search, or still is at its end.
     cut_short: bool
 
     def times(self, step_s: float) -> Floats:

@@ -1,4 +1,4 @@
-"""What an antenna needs for one pass, and how far off it may be."""
+"""What an antenna needs for one pass, and how large its pointing error may be."""
 
 import re
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ from odcore.estimation.tle_fit import fit_mean_elements
 from odcore.formats.tle import as_written, rounded_epoch
 from odcore.ground.passes import Orbit, StationPass, look_at
 
-# The paper's limit for its X-band link.
+# This limit is the paper's, for its X-band link.
 POINTING_LIMIT_DEG = 0.2
 # The pointing error given is exceeded in about one pass of twenty.
 _SIGMAS = 2.0
@@ -43,7 +43,7 @@ class Uncertainty:
 def pointing_error_deg(
     one: StationPass, orbit: Orbit, uncertainty: Uncertainty, orientation: EarthOrientation
 ) -> float:
-    """Two sigmas of the position error across the line of sight, where that angle is largest."""
+    """Returns the largest two-sigma angle of the position error across the line of sight."""
     tt_s = np.append(one.times(_CHECK_STEP_S), one.peak_tt_s)
     states = orbit(tt_s)
     station_m = unrotate(itrf_from_eme2000(orientation, tt_s), one.station.position_itrf_m)
@@ -58,7 +58,7 @@ def pointing_error_deg(
 
 
 def pass_elements(one: StationPass, orbit: Orbit) -> MeanElements:
-    """A TLE for this pass alone. Away from it, it is worse than the catalog's."""
+    """Returns a TLE for this pass alone. Outside the pass it is worse than the catalog's TLE."""
     tt_s = one.times(min(_TLE_STEP_S, max((one.set_tt_s - one.rise_tt_s) / 4, 1e-3)))
     return as_written(
         fit_mean_elements(tt_s, orbit(tt_s), rounded_epoch(datetime_from_tt(tt_s[0])))
@@ -80,7 +80,7 @@ def tle_error_deg(
 
 
 def azimuth_elevation_csv(one: StationPass, orbit: Orbit, orientation: EarthOrientation) -> str:
-    """A row for each whole second of UTC."""
+    """Returns a CSV file with a row for each whole second of UTC."""
     first_tt_s = float(tt_from_utc(np.ceil(utc_from_tt(one.rise_tt_s))))
     tt_s = first_tt_s + np.arange(np.floor(one.set_tt_s - first_tt_s) + 1)
     tt_s = tt_s if len(tt_s) else np.array([one.peak_tt_s])

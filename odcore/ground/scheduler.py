@@ -1,8 +1,8 @@
 """The paper's ranging scheduler: which satellite each station interrogates, slot by slot.
 
 Each station takes the satellite in view with the highest product of five factors: the operator's
-priority, how little it has been ranged lately, and the share of ranges that range, elevation and
-the antenna's slew will let through.
+priority, how little the satellite has been ranged recently, and the share of ranges that range,
+elevation and the antenna's slew will let through.
 """
 
 from collections import defaultdict
@@ -17,11 +17,12 @@ from odcore.astro.timescales import tt_from_utc, utc_from_tt
 from odcore.ground.passes import StationPass
 
 SLOT_S = 30.0
-# Beyond this the signal falls off, and below this elevation multipath sets in.
+# The signal weakens beyond this range, and multipath begins below this elevation.
 _STRONG_RANGE_M = 1500e3
 _CLEAR_ELEVATION_DEG = 10.0
-# Ranges crowd a satellite three ways: ranges minutes apart see the same geometry, those of one
-# station see the same part of the orbit, and any at all make it less needy than the others.
+# Earlier ranges lower the value of new ones in three ways. Ranges minutes apart see the same
+# geometry, ranges from one station see the same part of the orbit, and a satellite with any ranges
+# needs more of them less than other satellites do.
 _MEMORY_S = np.array([120.0, 12 * HOUR_S, 12 * HOUR_S])
 _CROWDING = np.array([1.0, 0.1, 0.1])
 
@@ -40,7 +41,7 @@ class Track:
 class Booking:
     station: str
     satellite: str
-    # After the antenna has slewed.
+    # A booking starts after the antenna has slewed.
     start_tt_s: float
     end_tt_s: float
 
@@ -65,13 +66,13 @@ def slot_edges_of(one: StationPass) -> Ints:
 
 
 def link_share(look: Look) -> Floats:
-    """The share of interrogations that are expected to be answered."""
+    """Returns the share of interrogations that are expected to be answered."""
     by_range = np.minimum(_STRONG_RANGE_M / look.range_m, 1.0)
     return by_range * np.clip(0.5 + look.elevation_deg / (2 * _CLEAR_ELEVATION_DEG), 0.5, 1.0)
 
 
 def slew_s(station: GroundStation, start_deg: Floats, end_deg: Floats) -> float:
-    """Between two (azimuth, elevation) pairs. Both axes turn at once."""
+    """Returns the time to slew between two (azimuth, elevation) pairs. Both axes turn at once."""
     turn_deg = abs((end_deg[0] - start_deg[0] + 180) % 360 - 180)
     return float(max(turn_deg, abs(end_deg[1] - start_deg[1])) / station.slew_deg_s)
 
@@ -83,9 +84,10 @@ def schedule(
     past: Iterable[PastRanging],
     start_tt_s: float,
 ) -> list[Booking]:
-    """From the slot that holds `start_tt_s`. `past` has one entry for each slot that gave ranges.
+    """Returns bookings from the slot that contains `start_tt_s` onwards.
 
-    A satellite is booked by one station at a time, and one of priority 0 never.
+    `past` has one entry for each slot that gave ranges. A satellite is booked by one station at a
+    time. A satellite of priority 0 is never booked.
     """
     by_name = {station.name: station for station in stations}
     in_view: dict[int, list[tuple[Track, Floats, Floats, float]]] = defaultdict(list)
@@ -98,7 +100,7 @@ def schedule(
         crowding.add(one.satellite, one.station, one.tt_s, 1.0)
 
     bookings: list[Booking] = []
-    # Where each antenna points, and since when it has been free to move.
+    # Each entry says where an antenna points, and since when it has been free to move.
     antennas: dict[str, tuple[Floats, float]] = {}
     for slot in sorted(slot for slot in in_view if slot >= slot_at(start_tt_s)):
         now_tt_s, offers = float(slot_start(slot)), []
@@ -149,7 +151,7 @@ class _Crowding:
             self._counts[key] = self._count(key, tt_s) + slots, tt_s
 
     def need(self, satellite: str, station: str, tt_s: float) -> float:
-        """Variance falls as one over the count, so one more slot gains one over its square."""
+        """Variance falls as 1 / count, so the gain from one more slot is 1 / count squared."""
         counts = [self._count(key, tt_s) for key in _keys(satellite, station)]
         return float((1 + _CROWDING @ counts) ** -2)
 
@@ -163,7 +165,7 @@ def _keys(satellite: str, station: str) -> list[tuple[int, str, str]]:
 
 
 def _joined(bookings: list[Booking]) -> list[Booking]:
-    """Slots that follow on with one satellite become one booking."""
+    """Joins a station's consecutive slots with one satellite into one booking."""
     joined: list[Booking] = []
     for booking in sorted(bookings, key=lambda one: (one.station, one.start_tt_s)):
         last = joined[-1] if joined else None
