@@ -19,7 +19,9 @@ from odcore.web.tokens import HasTokenOrIsStaff, TokenAuthentication, TokenView
 
 
 class CommandsQuery(Query):
-    since = MomentField(required=False, help_text="Those that end after this; by default, now")
+    since = MomentField(
+        required=False, help_text="List the commands that end after this time. The default is now."
+    )
     notation = serializers.ChoiceField(["json", "csv", "ics"], default="json")
 
 
@@ -35,7 +37,7 @@ class CommandSerializer(serializers.Serializer[dict[str, Any]]):
 
 
 class CommandScheduleSerializer(serializers.Serializer[dict[str, Any]]):
-    version = serializers.CharField(help_text="It changes whenever the list does")
+    version = serializers.CharField(help_text="The version changes whenever the list changes")
     simulated = serializers.BooleanField()
     quaternion_convention = serializers.CharField()
     results = CommandSerializer(many=True)
@@ -48,7 +50,10 @@ class CommandsView(TokenView):
 
     @extend_schema(
         summary="The command schedule",
-        description="Every approved window and attitude. What it no longer lists is cancelled.",
+        description=(
+            "Lists every approved window and attitude. A command that is no longer listed has "
+            "been cancelled."
+        ),
         parameters=[CommandsQuery],
         responses={
             (200, "application/json"): CommandScheduleSerializer,

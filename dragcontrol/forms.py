@@ -24,7 +24,7 @@ class _SlotsField(forms.CharField):
             slots_deg = [math.nan]
         if not all(map(math.isfinite, slots_deg)) or len(set(slots_deg)) < len(slots_deg):
             raise forms.ValidationError(
-                "Expected different angles with spaces between, as in 0 2 120.5."
+                "Expected different angles, separated by spaces. For example: 0 2 120.5"
             )
         return slots_deg
 
@@ -44,39 +44,48 @@ class _BlackoutsField(forms.CharField):
                 raise forms.ValidationError(str(error)) from None
             if len(spans[-1]) != 2 or spans[-1][0] >= spans[-1][1]:
                 raise forms.ValidationError(
-                    f"Expected a start, the word to, and a later end: {line}"
+                    f"Expected 'START to END', with the end after the start. Found: {line}"
                 )
         return spans
 
 
 class FormationForm(forms.ModelForm):
     patience_percent = forms.FloatField(
-        label="Later finish (%)", min_value=0, max_value=500, help_text="To lose less altitude."
+        label="Later finish (%)",
+        min_value=0,
+        max_value=500,
+        help_text="A later finish loses less altitude.",
     )
     dead_band_deg = forms.FloatField(label="Dead band (°)", min_value=0.01, max_value=30)
-    shortest_minutes = forms.FloatField(label="Least window (min)", min_value=1, max_value=2880)
+    shortest_minutes = forms.FloatField(label="Shortest window (min)", min_value=1, max_value=2880)
     replan_hours = forms.FloatField(
-        label="Plan again every (h)", min_value=0, max_value=2000, help_text="0 is never."
+        label="Plan again every (h)",
+        min_value=0,
+        max_value=2000,
+        help_text="Enter 0 to turn automatic planning off.",
     )
     swath_km = forms.FloatField(label="Swath (km)", min_value=0.1, max_value=5000)
     slots_deg = _SlotsField(
         label="Slots (°)",
         required=False,
         max_length=20_000,
-        help_text="Leave it empty for equal slots.",
+        help_text="Leave this field empty for equally spaced slots.",
     )
     blackouts = _BlackoutsField(
         required=False,
         max_length=20_000,
         widget=forms.Textarea({"rows": 2}),
-        help_text="No high drag. One a line, in UTC: 2030-01-05 06:00 to 2030-01-06.",
+        help_text=(
+            "Periods in which high drag is not allowed. Enter one on each line, in UTC. "
+            "For example: 2030-01-05 06:00 to 2030-01-06"
+        ),
     )
     unable = forms.ModelMultipleChoiceField(
         Satellite.objects.none(),
         label="Cannot manoeuvre",
         required=False,
         widget=forms.CheckboxSelectMultiple,
-        help_text="These drift, and the slots are shared among the rest.",
+        help_text="The selected satellites drift freely, and only the others get slots.",
     )
 
     class Meta:
@@ -99,7 +108,7 @@ class FormationForm(forms.ModelForm):
 
     def clean_replan_hours(self) -> float:
         if 0 < self.cleaned_data["replan_hours"] < 1:
-            raise forms.ValidationError("Expected 0, or an hour or more.")
+            raise forms.ValidationError("Expected 0, or at least 1 hour.")
         return self.cleaned_data["replan_hours"]
 
 
@@ -112,11 +121,14 @@ class ProposalForm(forms.Form):
     as_of = _MomentField(
         label="As of (UTC)",
         required=False,
-        help_text="Empty for now. A past time makes a study, which cannot be approved.",
+        help_text=(
+            "Leave this field empty to plan from now. A past time makes a study, which cannot be "
+            "approved."
+        ),
     )
     reassign = forms.BooleanField(label="Assign the slots again", required=False)
 
 
 class FlownForm(forms.Form):
-    start = _MomentField(label="It began (UTC)")
-    end = _MomentField(label="It ended (UTC)")
+    start = _MomentField(label="Actual start (UTC)")
+    end = _MomentField(label="Actual end (UTC)")

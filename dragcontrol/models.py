@@ -10,7 +10,7 @@ from odcore.astro.timescales import datetime_from_tt
 from odcore.models import AttitudeWindow, Flock, Satellite
 from odcore.runtime.work import Work
 
-# How the attitude timeline names the plans whose windows a later plan replaces.
+# A phasing plan's windows have a reference that starts with this word. Later plans replace them.
 PHASING = "Plan"
 OLDEST_PLAN = timedelta(days=1)
 
@@ -28,15 +28,15 @@ class Formation(models.Model):
             (Method.LEADER.value, "The paper's leader method"),
         ],
     )
-    # With none, they are equal.
+    # An empty list means equally spaced slots.
     slots_deg = ArrayField(models.FloatField(), default=list, blank=True)
     patience_percent = models.FloatField(default=0.0)
     dead_band_deg = models.FloatField(default=Policy.dead_band_deg)
     shortest_minutes = models.FloatField(default=10.0)
     swath_km = models.FloatField(default=25.0)
-    # With 0, only people propose plans.
+    # If the interval is 0, only people propose plans.
     replan_hours = models.FloatField(default=24.0)
-    # Pairs of times in TT seconds.
+    # Each blackout is a start and an end in TT seconds.
     blackouts = models.JSONField(default=list, blank=True)
     unable = models.ManyToManyField(Satellite, blank=True, related_name="+")
 
@@ -66,36 +66,37 @@ class Plan(Work):
         APPROVED = "approved", "Approved"
         REPLACED = "replaced", "Approved, then replaced"
         LAPSED = "lapsed", "Can no longer be approved"
-        # Only an avoidance takes these two. A phasing plan stays in force, and is planned again.
+        # Only an avoidance takes the next two states. A phasing plan stays in force until the flock
+        # is planned again.
         CHANGED = "changed", "Approved, then changed"
         CANCELLED = "cancelled", "Approved, then cancelled"
 
     flock = models.ForeignKey(Flock, models.PROTECT, null=True, blank=True, related_name="plans")
     event = models.ForeignKey(Event, models.PROTECT, null=True, blank=True, related_name="plans")
     state = models.CharField(max_length=10, choices=State, default=State.RUNNING)
-    # Blank if it was by the schedule.
+    # The proposer is blank if the schedule proposed the plan.
     proposed_by = models.TextField(blank=True)
     created_at = models.DateTimeField()
     as_of = models.DateTimeField()
     reassign = models.BooleanField(default=False)
-    # While it runs, how far it is. If it ends with no windows to approve, why.
+    # This text is the progress of a running plan, or the reason why there is nothing to approve.
     progress = models.TextField(blank=True)
-    # Earlier plans' windows stand until then.
+    # Earlier plans' windows stay in force until the cutover.
     cutover = models.DateTimeField(null=True, blank=True)
     finish = models.DateTimeField(null=True, blank=True)
-    # For the first thing that it changes.
+    # The plan's first change must be uploaded by this time.
     upload_by = models.DateTimeField(null=True, blank=True)
-    # Each is a satellite's key, and a start and an end in TT seconds.
+    # Each window is a satellite's key, and a start and an end in TT seconds.
     windows = models.JSONField(default=list)
-    # By hardware id.
+    # The slots are keyed by hardware id.
     slots_deg = models.JSONField(default=dict)
-    # The custom slots that it was asked for.
+    # The pattern is the formation's custom slots at the time of planning.
     pattern_deg = ArrayField(models.FloatField(), default=list)
-    # The planner's model of the flock, as `FlockState.stored`.
+    # This field holds the flock state, as `FlockState.stored` returns it.
     survey = models.JSONField(default=dict)
-    # What the approver is shown.
+    # The review is what the approver is shown.
     review = models.JSONField(default=dict)
-    # Of the settings, the satellites and their timelines.
+    # The digest covers the settings, the satellites and their timelines.
     inputs_sha256 = models.CharField(max_length=64, blank=True)
     decided_by = models.TextField(blank=True)
     decided_at = models.DateTimeField(null=True, blank=True)
@@ -118,7 +119,7 @@ class Plan(Work):
         ]
 
     def __str__(self) -> str:
-        # Windows and audit entries store this as their reference, so it cannot be reworded.
+        # Windows and audit entries store this text as a reference, so it cannot be reworded.
         return f"{'Avoidance' if self.event_id else PHASING} {self.pk}"
 
     @classmethod
@@ -127,7 +128,7 @@ class Plan(Work):
 
     @classmethod
     def named(cls, reference: str) -> list["Plan"]:
-        """The plan that a window's reference names, in a list that is empty if it names none."""
+        """Returns a list of the one plan that a window's reference names, or an empty list."""
         key = reference.rpartition(" ")[2]
         found = cls.objects.filter(pk=int(key)) if key.isdecimal() else []
         return [one for one in found if str(one) == reference]
@@ -138,14 +139,15 @@ class Plan(Work):
 
     @property
     def satellites(self) -> models.QuerySet[Satellite]:
-        """Those whose timelines it may change."""
+        """Returns the satellites whose timelines the plan may change."""
         chosen = Q(pk=self.event.satellite_id) if self.event else Q(flock=self.flock_id)
-        if old := self.flock and Plan.in_force(self.flock):
-            # One that has left the flock loses its windows too.
-            held = AttitudeWindow.objects.filter(
+        old = Plan.in_force(self.flock) if self.flock else None
+        if old:
+            # A satellite that has left the flock loses its windows too.
+            booked = AttitudeWindow.objects.filter(
                 reference=str(old), end__gt=self.cutover or self.as_of
             )
-            chosen |= Q(pk__in=held.values("satellite"))
+            chosen |= Q(pk__in=booked.values("satellite"))
         return Satellite.objects.filter(chosen).select_related("design")
 
     @property

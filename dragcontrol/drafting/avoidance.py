@@ -23,26 +23,29 @@ _FURTHEST_DAYS = 14
 def avoidance_windows(
     plan: Plan, survey: FlockState, rules: Rules, timelines: Timelines
 ) -> list[Window]:
-    """Fills in the plan's part of the review."""
+    """Returns the windows that avoid the plan's event, and adds their effect to `plan.review`."""
     assert plan.event is not None
     latest, target_pc = plan.event.governing, settings.DOVECOTE_TARGET_PC
     if latest is None or latest.pc < target_pc:
         plan.state = Plan.State.NOT_NEEDED
-        plan.progress = f"Pc is below the target of {target_pc:.0e} already."
+        plan.progress = f"Pc is already below the target of {target_pc:.0e}."
         return []
     if not 0.01 < (tca_day := plan.day_of(latest.tca)) < _FURTHEST_DAYS:
-        raise NoPlanError(f"Drag cannot do it in time, or it is over {_FURTHEST_DAYS} days away.")
+        raise NoPlanError(
+            "No avoidance can be planned: the closest approach is too soon, or it is more than "
+            f"{_FURTHEST_DAYS} days away."
+        )
     for satellite in filter(None, (plan.event.satellite, plan.event.other_satellite)):
         if held_solution(satellite, plan.as_of):
             raise NoPlanError(
-                f"A newer orbit of {satellite} is held, so no window can be trusted to help. "
-                "Ask an analyst to release or withdraw it, and then plan again."
+                f"A newer orbit of {satellite} is held for review, so the effect of a window is "
+                "not known. Ask an analyst to release or withdraw that orbit, and then plan again."
             )
     solution, shape = Solution.objects.get(pk=survey.solution_ids[0]), plan.event.satellite.shape
     in_force = Course.in_force(solution, latest.tca, latest.tca)
     sources = Sources(plan.event, in_force)
     if not (before := sources.under(in_force)).ours:
-        raise NoPlanError("Our orbit could not be put into any source of this event.")
+        raise NoPlanError("No source of this event could be assessed with our own orbit.")
     if before.worst_pc < target_pc:
         plan.state = Plan.State.NOT_NEEDED
         plan.progress = (
@@ -72,7 +75,10 @@ def avoidance_windows(
     except NoPlanError as error:
         booked = survey.windows(timelines.kept_high_drag)
         if any(max(one.start_day, rules.lead_days) < min(one.end_day, tca_day) for one in booked):
-            hint = "It has high drag booked before then. Cancelling that would move it too."
+            hint = (
+                "The satellite already has high drag booked before the closest approach. "
+                "Cancelling that high drag would also move it."
+            )
             raise NoPlanError(f"{error} {hint}") from None
         raise
     after = outlook_of(found.spans)

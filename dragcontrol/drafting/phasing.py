@@ -35,9 +35,10 @@ def phasing_windows(
         slots_deg = np.array([old.slots_deg[name] for name in survey.hardware_ids])
         in_force = Schedule(plan.day_of(old.finish), slots_deg, survey.windows(timelines.dropped))
         if not plan.proposed_by and still_serves(ring, rules, policy, in_force):
-            plan.state, plan.progress = Plan.State.NOT_NEEDED, f"{old} still keeps the dead band."
+            plan.state = Plan.State.NOT_NEEDED
+            plan.progress = f"{old} still keeps the flock within the dead band."
             return []
-        # A person's plan may change the patience, so it is not held to the finish in force.
+        # A person's plan may change the patience, so it need not keep the finish in force.
         if plan.proposed_by and old.review.get("patience") != rules.patience:
             in_force = replace(
                 in_force, finish_day=next_schedule(ring, rules, policy, None).finish_day
@@ -62,15 +63,15 @@ def phasing_windows(
 
 
 def _around_kept(
-    survey: FlockState, rules: Rules, timelines: Timelines, solve: Callable[[Rules], Schedule]
+    flock_state: FlockState, rules: Rules, timelines: Timelines, solve: Callable[[Rules], Schedule]
 ) -> Schedule:
     """High drag that is booked already cannot be flown twice, so a clash becomes a blackout."""
-    kept = set(survey.windows(timelines.kept_high_drag))
+    kept = set(flock_state.windows(timelines.kept_high_drag))
     while True:
         try:
             schedule = solve(rules)
         except NoPlanError as error:
-            raise NoPlanError(" ".join([str(error), *survey.warnings])) from None
+            raise NoPlanError(" ".join([str(error), *flock_state.warnings])) from None
         clashes = {
             one
             for one in kept

@@ -20,7 +20,7 @@ from odcore.astro.trajectory import OutsideSpanError
 from odcore.models import AttitudeWindow, Satellite, Solution
 from odcore.orbits.solutions import NoOrbitError, solution_to_publish
 
-# A row says what becomes of one event. It is stored in a plan's review.
+# A row describes the change to one event. Rows are stored in a plan's review.
 Row = dict[str, Any]
 # A rise by this factor needs the approver's attention even below the Act level.
 _NOTABLE_RISE = 2.0
@@ -36,9 +36,9 @@ def outlook_under(plan: Plan, event: Event, solution: Solution, timelines: Timel
 def changed_events(
     plan: Plan, solutions: Iterable[Solution], timelines: Timelines, among: QuerySet[Event]
 ) -> tuple[list[Row], list[str]]:
-    """The result is a row for each event that changes, and warnings about any not assessed.
+    """Returns a row for each event that changes, and warnings about events not assessed.
 
-    A CDM's object may be in no catalog, so screening alone would not show what becomes of it.
+    A CDM's object may be in no catalog, so screening alone would not show the change to its event.
     """
     firsts, rows, warnings = first_changes(plan, timelines), [], []
     # An avoidance's own event has its own place in the review.
@@ -59,7 +59,7 @@ def changed_events(
 def changes_without(
     window: AttitudeWindow, since: datetime, now: datetime
 ) -> tuple[list[Row], list[str]]:
-    """Returns what cancelling a window from that time on would do, and any doubt about that."""
+    """Returns the events that cancelling a window from `since` would change, and any warnings."""
     satellite, cut = window.satellite, window.as_window()
     avoided = [one.event_id for one in Plan.named(window.reference)]
     events = Event.objects.filter(
@@ -79,7 +79,7 @@ def changes_without(
 
 
 def is_alarming(row: Row) -> bool:
-    """Whether the risk rises to the Act level, or by much to above the target of an avoidance."""
+    """Returns whether the risk rises to the Act level, or rises much to above the target Pc."""
     pairs = [(row["pc_before"], row["pc"]), (row.get("issuer_pc_before"), row.get("issuer_pc"))]
     return any(
         (after > before and Level.of(after) == Level.ACT)

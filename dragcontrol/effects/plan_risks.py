@@ -29,7 +29,7 @@ from ephemerides.publication.predicting import SPAN_S
 from odcore.models import Import, Solution
 
 _LISTED = 100
-# Published ephemerides began earlier than a plan, and so end a little earlier.
+# Published ephemerides begin before a plan does, so they also end a little earlier.
 _SHORTER = timedelta(hours=3)
 
 
@@ -40,7 +40,10 @@ def risks_of(
     orbits: list[OwnOrbit],
     report: Callable[[str], None],
 ) -> dict[str, Any]:
-    """`orbits` are of the satellites that it moves within seven days, as it would move them."""
+    """Returns the part of a plan's review that is about conjunctions.
+
+    `orbits` are the planned orbits of the satellites that the plan moves within seven days.
+    """
     last_import = _last_outside_import()
     reports, warnings, counts = _screened(plan, orbits, report) if orbits else ([], [], {})
     solutions = Solution.objects.filter(pk__in=survey.solution_ids).select_related("satellite")
@@ -54,7 +57,7 @@ def risks_of(
         event = _event_of(one)
         if event is None or event.governing is None or event.level < level:
             fresh.append(row)
-        # Either of two of ours may move, so only screening shows what becomes of their event.
+        # Either of our two satellites may move, so only screening shows how their event changes.
         elif one.other_satellite:
             known.append(row | {"event": event.pk, "pc_before": _our_pc(event)})
     acting = Event.objects.filter(level=Level.ACT, tca__gt=plan.cutover)
@@ -70,7 +73,7 @@ def risks_of(
 
 
 def is_screening_behind(plan: Plan) -> bool:
-    """Whether outside orbits have arrived since the plan's orbits were last screened."""
+    """Returns whether outside orbits have arrived since the plan's orbits were last screened."""
     review = plan.review
     return bool(review["screened"]) and review.get("last_import", 0) < _last_outside_import()
 
@@ -83,12 +86,12 @@ def _last_outside_import() -> int:
 def _screened(
     plan: Plan, orbits: list[OwnOrbit], report: Callable[[str], None]
 ) -> tuple[list[Report], list[str], dict[str, int]]:
-    """With the warnings about it, and how much it covered."""
+    """Returns the close approaches, the coverage warnings, and counts of what was screened."""
     start, end = plan.as_of, plan.as_of + timedelta(seconds=SPAN_S)
     numbers = set[int]()
     rest, warnings = (
         [],
-        ["Nothing is published, so it was not screened against our other satellites."],
+        ["Nothing is published, so the plan was not screened against our other satellites."],
     )
     if publication := Publication.current():
         own = own_tles(publication, publication.as_of)
@@ -111,7 +114,10 @@ def _screened(
     )
     last = f"{end - _SHORTER:%Y-%m-%d %H:%M}"
     if short := [gap["name"] for gap in found.own_gaps if gap["from"] < last]:
-        warnings.append(f"It was not wholly screened against our own {', '.join(short[:10])}.")
+        names = ", ".join(short[:10])
+        warnings.append(
+            f"The plan was not fully screened against these of our satellites: {names}."
+        )
     warnings += uncertainty_warnings(found.too_uncertain)
     object_count, median_epoch = catalog_extent(outside, start)
     warnings += catalog_warnings(object_count, median_epoch, len(found.gaps), start)

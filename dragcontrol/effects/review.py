@@ -27,7 +27,7 @@ from odcore.estimation.prediction import predict
 from odcore.models import AttitudeWindow, Solution
 from odcore.orbits.solutions import states_of
 
-# Soon enough to lie inside the ephemeris that is published on approval.
+# The shift is reported at this time, which lies inside the ephemeris published on approval.
 _SHIFT_AFTER = timedelta(days=5)
 
 
@@ -74,22 +74,22 @@ def review_of(
 
 
 def screened_risks(
-    plan: Plan, survey: FlockState, timelines: Timelines, report: Callable[[str], None]
+    plan: Plan, flock_state: FlockState, timelines: Timelines, report: Callable[[str], None]
 ) -> tuple[dict[str, Any], dict[int, float]]:
-    """The result is the review's part on conjunctions, and how far each satellite is moved."""
+    """Returns the review's part on conjunctions, and how far the plan moves each satellite."""
     horizon, shift_tt_s = (
-        datetime_from_tt(survey.tt_s + SPAN_S),
+        datetime_from_tt(flock_state.tt_s + SPAN_S),
         tt_from_datetime(_shift_time(plan)),
     )
     moved = {key for key, first in first_changes(plan, timelines).items() if first < horizon}
-    orbits, shifts_m, solutions = [], {}, Solution.objects.in_bulk(survey.solution_ids)
+    orbits, shifts_m, solutions = [], {}, Solution.objects.in_bulk(flock_state.solution_ids)
     for done, solution in enumerate(one for one in solutions.values() if one.satellite_id in moved):
         report(f"Propagating satellite {done + 1} of {len(moved)}")
         orbit, shifts_m[solution.satellite_id] = _flown(
-            plan, solution, survey, timelines, shift_tt_s
+            plan, solution, flock_state, timelines, shift_tt_s
         )
         orbits.append(orbit)
-    risks = risks_of(plan, survey, timelines, orbits, report)
+    risks = risks_of(plan, flock_state, timelines, orbits, report)
     if left_out := plan.satellites.filter(pk__in=moved - shifts_m.keys()):
         risks["doubts"].append(
             "Satellites that are left out lose their windows, and their new orbits were not "
@@ -103,10 +103,10 @@ def _shift_time(plan: Plan) -> datetime:
 
 
 def _flown(
-    plan: Plan, solution: Solution, survey: FlockState, timelines: Timelines, shift_tt_s: float
+    plan: Plan, solution: Solution, flock_state: FlockState, timelines: Timelines, shift_tt_s: float
 ) -> tuple[OwnOrbit, float]:
-    """Its orbit under the plan, and how far along track that puts it from its present course."""
-    satellite, tt_s = solution.satellite, steps_over(survey.tt_s, SPAN_S, STEP_S)
+    """Returns the satellite's orbit under the plan, and its along-track shift due to the plan."""
+    satellite, tt_s = solution.satellite, steps_over(flock_state.tt_s, SPAN_S, STEP_S)
     windows = timelines.flown_with(plan, solution, plan.windows)
     planned = predict(
         solution.estimate, current_environment(), tt_s, satellite.shape.drag_scale(windows)
@@ -127,12 +127,12 @@ def _unpacked(tt_s: Floats, packed: bytes) -> TabulatedOrbit:
 
 
 def _clashes(plan: Plan, wanted: list[Booking]) -> list[str]:
-    held = AttitudeWindow.objects.filter(
+    attitudes = AttitudeWindow.objects.filter(
         satellite__in=plan.satellites, end__gt=plan.as_of, mode=Mode.MINIMUM_AREA
     )
     return [
-        f"{one.satellite} holds {one}{f' for {one.reference}' * bool(one.reference)}."
-        for one in held
+        _clash_text(one)
+        for one in attitudes
         if any(
             key == one.satellite_id
             and datetime_from_tt(a) < one.end
@@ -140,3 +140,8 @@ def _clashes(plan: Plan, wanted: list[Booking]) -> list[str]:
             for key, a, b in wanted
         )
     ]
+
+
+def _clash_text(attitude: AttitudeWindow) -> str:
+    purpose = f" for {attitude.reference}" if attitude.reference else ""
+    return f"{attitude.satellite} holds {attitude}{purpose}."

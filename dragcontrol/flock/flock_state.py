@@ -1,4 +1,4 @@
-"""From the satellites' orbit solutions to the ring that the planners work on."""
+"""Conversion of the satellites' orbit solutions to the ring that the planners work on."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass
@@ -23,7 +23,7 @@ from odcore.models import Satellite, Solution
 from odcore.orbits.solutions import DETERMINED, NoOrbitError, solution_to_publish
 from odcore.orbits.timeline import attitude_of
 
-# A satellite's key, and a start and an end in TT seconds.
+# A booking is a satellite's key, and a start and an end in TT seconds.
 Booking = tuple[int, float, float]
 
 _DRAG_MEMORY = timedelta(days=7)
@@ -43,12 +43,12 @@ class FlockState:
     positions_eme2000_m: list[list[float]]
     ring: Ring
     orbit: MeanOrbit
-    # Of the flock's fitted drag over its design's.
+    # The correction is the flock's fitted drag divided by the drag of its design.
     correction: float
     warnings: list[str]
 
     def windows(self, bookings: Iterable[Sequence[Any]]) -> list[Window]:
-        """From this time on, for the satellites that are here."""
+        """Converts this flock's bookings to windows, without any part before the state's epoch."""
         rows = {key: row for row, key in enumerate(self.keys)}
         return [
             Window(rows[key], max(start - self.tt_s, 0) / DAY_S, (end - self.tt_s) / DAY_S)
@@ -57,7 +57,7 @@ class FlockState:
         ]
 
     def booking(self, window: Window) -> Booking:
-        """To whole seconds, as it is commanded."""
+        """Converts a window to a booking, rounded to whole seconds as commands are."""
         row, *days = window
         start, end = (self.tt_s + round(day * DAY_S) for day in days)
         return self.keys[row], start, end
@@ -113,7 +113,7 @@ def flock_state_of(satellites: Iterable[Satellite], as_of: datetime, duty: float
     extra = factors * [extra_drag_m2_kg(one.shape) for one in found]
 
     remarks: dict[str, Any] = {
-        "have no believable fitted drag, so the design's is used": ~believed,
+        "have no plausible fitted drag, so their drag is estimated from the design": ~believed,
         f"have orbits more than {_OLD_ORBIT.days} days old": [
             as_of - one.epoch > _OLD_ORBIT for one in solutions
         ],
@@ -128,7 +128,8 @@ def flock_state_of(satellites: Iterable[Satellite], as_of: datetime, duty: float
     ]
     warnings += [
         f"{one} is {(motion.orbit.altitude_m - orbit.altitude_m) / 1e3:+,.0f} km from the flock's "
-        "height, and all must sink to the lowest. Mark it as unable to leave it out."
+        "altitude, and all satellites must descend to the lowest one. To leave it out, select it "
+        "under 'Cannot manoeuvre' in the flock's settings."
         for one, motion in zip(found, motions, strict=True)
         if abs(motion.orbit.altitude_m - orbit.altitude_m) > _ONE_HEIGHT_M
     ][:5]

@@ -16,7 +16,7 @@ from odcore.models import Flock, StoredElements
 
 _REACH = timedelta(days=270)
 _SAMPLES = 46
-# An angle is carried no further than this from the nearest elements.
+# An angle is extrapolated no further than this from the nearest elements.
 _CARRIED_DAYS = 5.0
 _COLUMNS = ("epoch", "mean_motion_rev_day", "mean_anomaly_deg", "perigee_argument_deg")
 
@@ -24,10 +24,11 @@ _COLUMNS = ("epoch", "mean_motion_rev_day", "mean_anomaly_deg", "perigee_argumen
 @dataclass(frozen=True)
 class Drift:
     end: datetime
-    # Up to 0, which is the end.
+    # The days count from `end`, so the last one is 0.
     days: Floats
     hardware_ids: list[str]
-    # (satellites, days) ahead of the first of them, not wrapped; NaN where it is not known.
+    # The angles are (satellites, days), ahead of the first satellite and not wrapped. An unknown
+    # angle is NaN.
     angles_deg: Floats
     orbit: MeanOrbit
 
@@ -74,7 +75,7 @@ def drift_of(flock: Flock, now: datetime) -> Drift | None:
         for key, name in members.items()
         if (own := owners == key).any()
     }
-    # The one that is known for longest is the reference.
+    # The reference is the satellite whose angle is known for the longest time.
     names = sorted(
         found, key=lambda name: (np.isnan(found[name][-1]), np.isnan(found[name]).sum(), name)
     )
@@ -86,7 +87,7 @@ def _angles_deg(
     days: Floats, known_days: Floats, angles_deg: Floats, rates_deg_day: Floats
 ) -> Floats:
     known_days, rows = np.unique(known_days, return_index=True)
-    # Between two epochs it has gone round as often as their mean rate says.
+    # The mean of the rates at two epochs gives the number of whole revolutions between them.
     rates_deg_day, angles_deg = rates_deg_day[rows], angles_deg[rows]
     moves_deg = np.diff(known_days) * (rates_deg_day[1:] + rates_deg_day[:-1]) / 2
     moves_deg += wrapped_deg(np.diff(angles_deg) - moves_deg)

@@ -19,9 +19,9 @@ _TOO_LATE_S = 1200.0
 
 @dataclass(frozen=True)
 class Timelines:
-    # By satellite: the windows that stay.
+    # `kept` has the windows that stay, by satellite key.
     kept: dict[int, list[Window]]
-    # The parts of earlier plans' windows that go.
+    # `dropped` has the parts of earlier plans' windows that the plan removes.
     dropped: list[Booking]
 
     @classmethod
@@ -55,7 +55,7 @@ class Timelines:
     def flown_with(
         self, plan: Plan, solution: Solution, bookings: Iterable[Booking]
     ) -> list[Window]:
-        """All the windows of one satellite from its solution on, if these are booked."""
+        """Returns one satellite's windows from its solution's epoch on, with `bookings` added."""
         satellite = solution.satellite
         past = satellite.attitude_windows.filter(end__gt=solution.epoch, end__lte=plan.as_of)
         return [
@@ -88,7 +88,7 @@ def without(bookings: Iterable[Booking], others: Iterable[Booking]) -> list[Book
 
 
 def first_changes(plan: Plan, timelines: Timelines | None = None) -> dict[int, datetime]:
-    """For each satellite whose timeline the plan changes, when it first does."""
+    """Returns the time of the plan's first change to each timeline that it changes."""
     dropped = (timelines or Timelines.before(plan)).dropped
     changes = without(plan.windows, dropped) + without(dropped, plan.windows)
     latest_first = sorted(changes, key=lambda one: -one[1])
@@ -96,21 +96,21 @@ def first_changes(plan: Plan, timelines: Timelines | None = None) -> dict[int, d
 
 
 def is_booked_as_planned(plan: Plan) -> bool:
-    """Whether the timeline holds an approved plan's windows, to the second."""
+    """Returns whether the timeline has an approved plan's windows, to the second."""
     booked = [_booking(one) for one in AttitudeWindow.objects.filter(reference=str(plan))]
     changes = without(plan.windows, booked) + without(booked, plan.windows)
     return all(end - start <= 1 for _, start, end in changes)
 
 
 def high_drag_before_approach(plan: Plan) -> list[Booking]:
-    """All the high drag of an avoidance's satellite, from the proposal to the closest approach."""
+    """Returns the high drag of an avoidance's satellite, from proposal to closest approach."""
     first, last = tt_from_datetime(plan.as_of), tt_from_datetime(plan.finish or plan.as_of)
     booked = map(_booking, _coming(plan).filter(mode=Mode.HIGH_DRAG))
     return [(key, max(a, first), min(b, last)) for key, a, b in booked if a < last]
 
 
 def keeps_its_course(plan: Plan) -> bool:
-    """Whether an approved avoidance's satellite still has the high drag that it had then."""
+    """Returns whether an avoidance's satellite still has the high drag that it had at approval."""
     if (approved := plan.review["avoidance"].get("high_drag")) is None:
         return is_booked_as_planned(plan)
     booked = high_drag_before_approach(plan)
@@ -121,13 +121,16 @@ def keeps_its_course(plan: Plan) -> bool:
 
 
 def replaced_by(plan: Plan) -> QuerySet[AttitudeWindow]:
-    """An avoidance replaces nothing, and nothing replaces it."""
+    """Returns the windows that the plan replaces.
+
+    An avoidance neither replaces other windows nor is replaced.
+    """
     rows = _coming(plan).filter(reference__startswith=f"{PHASING} ", end__gt=plan.cutover)
     return rows.none() if plan.event_id else rows
 
 
 def inputs_digest(plan: Plan) -> str:
-    """It changes with anything but the orbits that the plan rests on."""
+    """Returns a digest that changes when any input of the plan changes, except the orbits."""
     if plan.event:
         return _avoidance_digest(plan, plan.event.satellite)
     satellites = [(one.pk, one.flock_id, one.active, one.shape) for one in plan.satellites]

@@ -15,14 +15,14 @@ from odcore.astro.space_weather import SLOTS_A_DAY, Indices, SpaceWeather
 
 Span = tuple[float, float]
 
-# Below this, drag changes too fast within a step for a plan to mean anything.
+# Below this altitude, drag changes too fast within a step for a plan to be reliable.
 _LOWEST_M = 250e3
 _LARGEST_FALL_M = 4e3
 
 
 @dataclass(frozen=True, eq=False)
 class Acceleration:
-    """Along the orbit. It is constant between edges, and nothing outside them."""
+    """An acceleration along the orbit that is constant between edges, and zero outside them."""
 
     edges_days: Floats
     values_deg_day2: Floats
@@ -39,7 +39,7 @@ class Acceleration:
         return replace(self, values_deg_day2=factor * self.values_deg_day2)
 
     def without(self, spans: Iterable[Span], shortest_days: float = 0.0) -> Self:
-        """Nor in any stretch between them that is shorter than `shortest_days`."""
+        """Returns a copy that is zero in `spans`, and in stretches shorter than `shortest_days`."""
         spans = list(spans)
         edges = np.union1d(self.edges_days, np.clip(np.ravel(spans), 0, self.end_day))
         middles = (edges[1:] + edges[:-1]) / 2
@@ -53,28 +53,28 @@ class Acceleration:
 
     @cached_property
     def stretches(self) -> list[Span]:
-        """In which it acts."""
+        """Returns the spans in which the acceleration is above zero."""
         changes = np.flatnonzero(np.diff(self.values_deg_day2 > 0, prepend=False, append=False))
         return [(start, end) for start, end in self.edges_days[changes].reshape(-1, 2).tolist()]
 
     def impulse(self, days: ArrayLike) -> Floats:
-        """The rate, in degrees a day, that it has added by then."""
+        """Returns the rate, in degrees a day, that the acceleration has added by `days`."""
         return np.interp(np.asarray(days), self.edges_days, self._impulses)
 
     def day_of(self, impulse: Floats) -> Floats:
-        """The inverse of `impulse`."""
+        """Returns the day on which the given impulse is reached, so it inverts `self.impulse`."""
         piece = self._piece(impulse)
         days = (impulse - self._impulses[piece]) / self.values_deg_day2[piece]
         return self.edges_days[piece] + days
 
     def moment(self, impulse: Floats) -> Floats:
-        """The sum, over that much impulse, of the day on which each part of it is given."""
+        """Returns the integral, over that much impulse, of the day on which each part is given."""
         piece = self._piece(impulse)
         middle_days = (self.edges_days[piece] + self.day_of(impulse)) / 2
         return self._moments[piece] + (impulse - self._impulses[piece]) * middle_days
 
     def effect(self, start: ArrayLike, end: ArrayLike, days: ArrayLike) -> tuple[Floats, Floats]:
-        """The angle and the rate that acting from `start` to `end` has added by `days`."""
+        """Returns the angle and the rate that acting from `start` to `end` has added by `days`."""
         first, last = (self.impulse(np.minimum(edge, days)) for edge in (start, end))
         if not self.values_deg_day2.any():
             return 0 * (last - first), 0 * (last - first)
@@ -100,25 +100,28 @@ def daily_indices(weather: SpaceWeather) -> IndicesOn:
 
 
 def extra_drag_m2_kg(shape: Shape) -> float:
-    """What a high-drag window adds, on average over the time that it is free to."""
+    """Returns the Cd A/m that a high-drag window adds, averaged over the whole window.
+
+    The satellite can hold the attitude for only `shape.free_share` of the time.
+    """
     return (
         shape.drag_m2_kg * shape.free_share * (shape.high_drag_area_m2 / shape.low_drag_area_m2 - 1)
     )
 
 
 def fall_m_per_deg_day(orbit: MeanOrbit) -> float:
-    """The altitude that a satellite gives up to go a degree a day faster."""
+    """Returns the altitude that a satellite loses to go one degree a day faster."""
     return 2 / 3 * orbit.semi_major_axis_m / np.degrees(orbit.mean_motion_rad_s * DAY_S)
 
 
 def forecast(
     orbit: MeanOrbit, indices_on: IndicesOn, drag_m2_kg: float, days: float
 ) -> Acceleration:
-    """For a Cd A/m of 1 m2/kg, while the flock comes down as one of `drag_m2_kg` does."""
+    """Returns the acceleration for a Cd A/m of 1 m2/kg, on an orbit that decays by `drag_m2_kg`."""
     values: list[float] = []
     edges, rates = [0.0], decay_rates(orbit, indices_on)
     while edges[-1] < days and (orbit.perigee_m > _LOWEST_M or not values):
-        # Whole days, which average out the Earth's turning.
+        # Steps are whole days, which average out the Earth's rotation.
         step = max(min(edges[-1] // 8, _LARGEST_FALL_M // max(-drag_m2_kg * rates[0], 1.0)), 1.0)
         middle = orbit.after(step / 2, drag_m2_kg * rates)
         rates = decay_rates(middle, indices_on, step)
@@ -129,7 +132,10 @@ def forecast(
 
 
 def steady_authority_km_day2(height_m: float, flux_sfu: float, ap: float, shape: Shape) -> float:
-    """Over a year, in a circular polar orbit whose mean height above the ellipsoid is given."""
+    """Returns a year's mean authority in a circular polar orbit.
+
+    `height_m` is the mean height above the ellipsoid.
+    """
     orbit = MeanOrbit(0, WGS84_RADIUS_M + height_m, 0, np.pi / 2, 0, 0)
     # The ground falls away towards the poles, and J2 lifts the orbit above its semi-major axis.
     extra_m = (WGS84_RADIUS_M * WGS84_FLATTENING + orbit.semi_major_axis_m * orbit.oblateness) / 2

@@ -24,21 +24,24 @@ _SHARES = np.geomspace(2e-3, 1, 28)
 class Avoidance:
     spans: list[Span]
     pc: float
-    # A window from then to the closest approach still just does it.
+    # A window from this day to the closest approach still just reaches the target Pc.
     last_start_day: float
     shift_m: float
     gain_deg_day: float
 
 
 def authority_along(trajectory: Trajectory, tt_s: Floats) -> Acceleration:
-    """For 1 m2/kg, by what drag at each time does to the last. A short window needs this, since
-    the air is twice as thick on one side of an orbit as on the other."""
+    """Returns the authority for 1 m2/kg, from the effect of drag at each time on the last position.
+
+    A short window needs this detail, because the air is twice as dense on one side of an orbit as
+    on the other.
+    """
     partials, [state] = trajectory.partials(tt_s), trajectory.states(tt_s[-1])
     along = rtn_from_inertial(state)[1] @ partials[-1, :3, :6] / np.linalg.norm(state[:3])
     angles_deg = np.degrees(np.diff(coefficient_effects(partials)[:, :, 0] @ along))
     days = (tt_s - tt_s[0]) / DAY_S
     left_days = days[-1] - (days[1:] + days[:-1]) / 2
-    # In the last fifth of an orbit drag holds a satellite back, which is no use.
+    # In the last fifth of an orbit, drag moves a satellite backwards, so that time is not used.
     return Acceleration(days, np.maximum(angles_deg / left_days / np.diff(days), 1e-12))
 
 
@@ -51,14 +54,17 @@ def avoid(
     others: Sequence[Encounter] = (),
     flown_pc: Callable[[list[Span]], float] | None = None,
 ) -> Avoidance:
-    """`usable` is this satellite's own authority. The earliest window is the cheapest.
+    """Returns the shortest avoidance that starts at once, since the earliest is the cheapest.
 
-    `others` are further sources' views of the encounter, which must reach the target too.
-    `flown_pc` judges some windows with the full force model, and then has the last word.
+    `usable` is this satellite's own authority. `others` are the same encounter from other sources,
+    and must reach the target too. `flown_pc` assesses windows with the full force model. If it is
+    given, its result decides.
     """
     first_day = usable.stretches[0][0] if usable.stretches else tca_day
     if (longest_days := tca_day - first_day) < max(shortest_days, 1e-6):
-        raise NoPlanError("Drag cannot do it in time: no window could start before the approach.")
+        raise NoPlanError(
+            "Drag cannot avoid the conjunction in time: no window fits before the closest approach."
+        )
 
     def effect(start: float, days: float) -> tuple[float, float]:
         angle_deg, gain_deg_day = usable.effect(start, start + days, tca_day)
@@ -72,7 +78,7 @@ def avoid(
         return [(a, min(b, first_day + days)) for a, b in usable.stretches if a < first_day + days]
 
     def shortest(suffices: Callable[[float], bool], least_days: float) -> float | None:
-        """By a scan first, because moving can make it worse before it gets better."""
+        """Scans before it bisects, because a small move can raise the Pc."""
         tried = np.unique(np.maximum(longest_days * _SHARES, least_days)).tolist()
         if (at := next((at for at, days in enumerate(tried) if suffices(days)), None)) is None:
             return None
@@ -94,8 +100,9 @@ def avoid(
     if days is None:
         shift_m = np.radians(effect(first_day, longest_days)[0]) * radius_m
         raise NoPlanError(
-            f"Drag cannot do it in time. High drag all the way moves it {shift_m:,.0f} m, and "
-            f"leaves a Pc of {final_pc(longest_days):.1e}. The target is {target_pc:.0e}."
+            "Drag cannot avoid the conjunction in time. High drag until the closest approach "
+            f"moves the satellite {shift_m:,.0f} m and leaves a Pc of "
+            f"{final_pc(longest_days):.1e}. The target is {target_pc:.0e}."
         )
     late_days = shortest(lambda days: pc(tca_day - days, days) < target_pc, shortest_days)
     angle_deg, gain_deg_day = effect(first_day, days)

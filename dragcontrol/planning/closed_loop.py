@@ -36,13 +36,13 @@ _MEMORY_DAYS = 81
 
 @dataclass(frozen=True)
 class Errors:
-    # True density over the model's.
+    # This scale is the true density divided by the model's.
     density: float = 0.7
-    # The planner has no forecast, and takes the space weather of the last 81 days to go on.
+    # If this flag is set, the planner assumes that the last 81 days' mean space weather continues.
     no_forecast: bool = False
-    # One sigma between satellites.
+    # The satellites' true drag differs by this relative sigma.
     drag: float = 0.05
-    # One sigma of each day's fit.
+    # Each day's fitted drag has this relative sigma.
     fitted_drag: float = 0.03
     along_m: float = 100.0
     semi_major_axis_m: float = 2.0
@@ -53,7 +53,7 @@ class Errors:
 @dataclass
 class Flown:
     slots_deg: Floats
-    # For each day.
+    # The angles and the altitudes have one entry for each day.
     angles_deg: list[Floats] = field(default_factory=list)
     altitudes_m: list[float] = field(default_factory=list)
     windows: list[Window] = field(default_factory=list)
@@ -65,7 +65,7 @@ class Flown:
         return np.sqrt((errors_deg**2).mean(axis=0))
 
     def settled_day(self, within_deg: float) -> int | None:
-        """The first of three days running on which the RMS slot error is within this."""
+        """Returns the first of three consecutive days with an RMS slot error below `within_deg`."""
         inside = np.convolve(self.rms_errors_deg < within_deg, np.ones(3), "valid") == 3
         return int(inside.argmax()) if inside.any() else None
 
@@ -84,7 +84,7 @@ class Simulation:
         self._fitted: deque[Floats] = deque(maxlen=7)
 
     def true_ring(self) -> Ring:
-        """As a planner that knew everything would have it."""
+        """Returns the ring that a planner with perfect knowledge would have."""
         weather = daily_indices(self.propagator.environment.weather)
         return _ring(
             self._motions(self.states_eme2000),
@@ -101,7 +101,7 @@ class Simulation:
         hold_days: int,
         within_deg: float,
     ) -> Flown:
-        """Until the slots have been held for `hold_days`. The lead time is a day."""
+        """Flies until `hold_days` after the flock has settled. The lead time is one day."""
         rules, flown = replace(rules, lead_days=1.0), Flown(np.empty(0))
         in_force: Schedule | None = None
         today: list[Window] = []

@@ -17,10 +17,10 @@ from dragcontrol.planning.ring import (
 from dragcontrol.planning.windows import place_windows, with_pauses
 from odcore.astro.constants import Floats
 
-# A satellite that is less than this beyond its slot is brought back, and not sent round again.
+# A satellite less than this angle past its slot is brought back, and not sent round again.
 _JUST_PAST_DEG = 45.0
 _NEVER_DAYS = 1e9
-# As shares of the time to the finish.
+# The delays are shares of the time to the finish.
 _DELAYS, _LONGEST_DELAY = np.geomspace(0.01, 1, 20), 0.2
 _LADDER_DAYS = np.geomspace(0.02, 200, 41)
 
@@ -58,7 +58,7 @@ class _Draft:
 def plan_leader(
     ring: Ring, rules: Rules, slots_deg: Floats | None = None, disperse: bool = True
 ) -> Schedule:
-    """`slots_deg` are each satellite's own, to be kept.
+    """Returns the leader method's schedule. If `slots_deg` is given, each satellite keeps its slot.
 
     With `disperse`, the satellites first get staggered windows if that brings the finish nearer.
     """
@@ -76,8 +76,8 @@ def plan_leader(
     schedule = aimed_at(0.0)
     if not ring.low_drag.any():
         return schedule
-    # The paper takes all to have the same low drag. Differences can be allowed for at one day only,
-    # so that day is put off until the windows are over by then.
+    # The paper assumes that all satellites have the same low drag. Differences can be allowed for
+    # on one day only, so that day is postponed until all windows end before it.
     day = schedule.finish_day
     for delay in _DELAYS:
         if (schedule := aimed_at(day)).finish_day <= day:
@@ -87,7 +87,7 @@ def plan_leader(
 
 
 def _as_at(ring: Ring, day: float) -> Ring:
-    """A ring with no differences in low drag, whose angles and rates on that day are the same."""
+    """Returns a ring with no differences in low drag, and the same angles and rates on `day`."""
     angles_deg, rates = (one[:, 0] for one in ring.fly([], day))
     return replace(
         ring, angles_deg=angles_deg - rates * day, rates_deg_day=rates, low_drag=0 * ring.low_drag
@@ -118,23 +118,26 @@ def _follow(
     kept_deg: Floats | None,
     boost_deg_day: float = 0.0,
 ) -> _Draft | None:
-    """With a boost, all end that much faster than the fastest, and the furthest behind leads."""
+    """Returns a draft in which every satellite matches the leader's rate, or None if none fits.
+
+    With a boost, all end that much faster than the fastest, and the one furthest behind leads.
+    """
     leader = int(ring.rates_deg_day.argmax())
     gains = ring.rates_deg_day[leader] + boost_deg_day - ring.rates_deg_day
     impulses, whole = gains / ring.extra_drag, usable.impulse(usable.end_day)
     if impulses.max() > whole:
         return None
-    # Slots are chosen to leave the reserve in hand. Plans that keep them may use it up.
+    # New slots are chosen so that the reserve stays unused. Plans that keep their slots may use it.
     needed = impulses if kept_deg is not None else impulses / (1 - rules.reserve)
     drifts, soonest_days = (
         np.maximum(gains, 1e-300),
         usable.moment(needed) / np.maximum(needed, 1e-300),
     )
-    # Where each would come to rest among the others, if its window began at once.
+    # Each satellite would come to rest at this relative angle if its window began at once.
     rests_deg = ring.angles_deg - gains * soonest_days
 
     def waits_days(offsets_deg: Floats, past_deg: float) -> Floats:
-        """For offsets (satellites, choices) ahead of the slot."""
+        """Returns the waits for offsets ahead of the slot, which are (satellites, choices)."""
         ahead_deg = np.maximum((offsets_deg + past_deg) % 360 - past_deg, 0)
         ahead_deg[(ahead_deg <= past_deg) & (gains * _LADDER_DAYS[-1] < past_deg)[:, None]] = 0
         return np.minimum(ahead_deg, _NEVER_DAYS * drifts[:, None]) / drifts[:, None]

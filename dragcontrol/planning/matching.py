@@ -10,11 +10,11 @@ _ROUND_OFF_DEG = 1e-7
 
 
 def free_rotation_deg(starts_deg: Floats, widths_deg: Floats, slots_deg: Floats) -> float | None:
-    """A turn of the slots for which there is a perfect matching, if there is any.
+    """Returns a turn of the slots that has a perfect matching, or None if there is no such turn.
 
-    By Hall's theorem there is one if no stretch of the ring holds more whole arcs than slots. A
-    turn that works can be wound back until a slot meets an arc's start, so only those are tried.
-    Each that fails shows a crowded stretch, which rules out most of the others.
+    By Hall's theorem a matching exists if no stretch of the ring holds more whole arcs than slots.
+    A turn that works can be reduced until a slot meets an arc's start, so only such turns are
+    tried. Each turn that fails shows a crowded stretch, which rules out most of the others.
     """
     starts_deg, widths_deg = starts_deg[widths_deg < 360] % 360, widths_deg[widths_deg < 360]
     if not (count := len(starts_deg)):
@@ -47,7 +47,7 @@ def free_rotation_deg(starts_deg: Floats, widths_deg: Floats, slots_deg: Floats)
 
 
 def assign(starts_deg: Floats, widths_deg: Floats, slots_deg: Floats) -> Ints:
-    """Each satellite's slot, as near the middle of its arc as the others allow."""
+    """Returns each satellite's slot, as near the middle of its arc as the others allow."""
     off_deg = abs(wrapped_deg(slots_deg - (starts_deg + widths_deg / 2)[:, None]))
     shares = off_deg / (widths_deg[:, None] / 2 + 10 * _ROUND_OFF_DEG)
     return scipy.optimize.linear_sum_assignment(np.where(shares > 1, 1e6, shares**2))[1]
@@ -56,13 +56,13 @@ def assign(starts_deg: Floats, widths_deg: Floats, slots_deg: Floats) -> Ints:
 def kept_rotations_deg(
     starts_deg: Floats, widths_deg: Floats, slots_deg: Floats
 ) -> tuple[Floats, Floats]:
-    """The ends of the widest range of turns that put each satellite's own slot within its arc.
+    """Returns the ends of the widest range of turns that keep each satellite's slot in its arc.
 
-    The arcs are (cases, satellites). Where no turn does, the first end is beyond the second.
+    The arcs are (cases, satellites). If no turn does so, the first end is beyond the second.
     """
     cases, starts_deg = np.arange(len(starts_deg)), starts_deg - slots_deg
     origins_deg = starts_deg[cases, widths_deg.argmin(axis=1)]
-    # What each arc rules out, in order around the ring.
+    # Each arc rules out a range of turns. The ranges are sorted around the ring.
     firsts_deg = (starts_deg + widths_deg - origins_deg[:, None]) % 360
     order = cases[:, None], firsts_deg.argsort(axis=1)
     firsts_deg, lasts_deg = firsts_deg[order], (firsts_deg + 360 - widths_deg)[order]

@@ -16,13 +16,13 @@ from odcore.astro.timescales import utc_from_tt
 
 _HORIZON_DAYS = 1500.0
 _DAYS = np.linspace(-1, 1, 385)
-# A taper, so that part of a revolution at either end does not count.
+# The weights taper, so that a partial revolution at either end does not bias the mean.
 _WEIGHTS = np.cos(np.pi * _DAYS / 2) ** 2
 
 
 @dataclass(frozen=True)
 class MeanMotion:
-    # From the ascending node.
+    # The angle is measured from the ascending node.
     angle_deg: float
     rate_deg_day: float
     orbit: MeanOrbit
@@ -31,7 +31,7 @@ class MeanMotion:
 def mean_motion_of(
     tt_s: float, state_eme2000: Floats, model: ForceModel, environment: Environment
 ) -> MeanMotion:
-    """From the path that the state would take without drag, for a day each way."""
+    """Averages the path that the state would take without drag, for a day in each direction."""
     times_tt_s, gravity = tt_s + DAY_S * _DAYS, replace(model, sun_moon=False)
     flown = Propagator(gravity, environment).propagate(
         tt_s, state_eme2000, Spacecraft(), times_tt_s[0], times_tt_s[-1]
@@ -73,7 +73,7 @@ def ring_of(
     air = forecast(
         middle.orbit, indices_on, float(np.median(low_m2_kg + duty * extra_m2_kg)), _HORIZON_DAYS
     )
-    # Those that are lower meet thicker air.
+    # Lower satellites meet denser air.
     falls_m = np.array([middle.orbit.altitude_m - one.orbit.altitude_m for one in motions])
     lower = replace(middle.orbit, semi_major_axis_m=middle.orbit.semi_major_axis_m - 1e3)
     per_km = decay_rates(lower, indices_on)[0] / decay_rates(middle.orbit, indices_on)[0]

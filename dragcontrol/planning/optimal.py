@@ -17,10 +17,10 @@ from dragcontrol.planning.window_repair import repaired_windows
 from dragcontrol.planning.windows import place_windows, with_pauses
 from odcore.astro.constants import Floats
 
-# Places between the least and the greatest final rate, closer together at the cheap end.
+# A place lies between the least and the greatest final rate. They are closer at the cheap end.
 _PLACES = np.linspace(0, 1, 241) ** 1.5
 _PRECISION = 2e-4
-# Of the reserve. With less than this left, the finish is put back.
+# If less than this share of the reserve is left, the finish is postponed.
 _LEAST_LEFT = 0.15
 
 
@@ -29,12 +29,12 @@ class _Problem:
     ring: Ring
     rules: Rules
     usable: Acceleration
-    # In order around the ring or, if they are kept, each satellite's own.
+    # The slots are in order around the ring or, if they are kept, in the order of the satellites.
     slots_deg: Floats
     is_kept: bool
 
     def rates(self, day: float, places: Floats) -> Floats:
-        """Empty if the rates cannot be made equal by then."""
+        """Returns the final rate at each place, or no rates if none is reachable by `day`."""
         coasting, extra = self.ring.fly([], day)[1][:, 0], self.ring.extra_drag
         strongest = self.usable.values_deg_day2[self.usable.edges_days[:-1] < day].max(initial=0)
         least = (coasting + extra * strongest * self.rules.shortest_days).max()
@@ -42,7 +42,7 @@ class _Problem:
         return least + (most - least) * places if most >= least else np.empty(0)
 
     def arcs(self, day: float, rates: Floats) -> tuple[Floats, Floats]:
-        """The start and the width of what each satellite can reach, as (rates, satellites)."""
+        """Returns the start and the width of each reachable arc, as (rates, satellites)."""
         angles_deg, coasting = (one[:, 0] for one in self.ring.fly([], day))
         extra, moment, whole = self.ring.extra_drag, self.usable.moment, self.usable.impulse(day)
         impulses = (rates[:, None] - coasting) / extra
@@ -52,7 +52,7 @@ class _Problem:
         return starts_deg, widths_deg + 2 * self.rules.tolerance_deg
 
     def first_fit(self, day: float, places: Floats) -> int | None:
-        """The first of these places at which the slots can be reached."""
+        """Returns the index of the first place at which the slots can be reached, or None."""
         if not len(rates := self.rates(day, places)):
             return None
         arcs = self.arcs(day, rates)
@@ -72,7 +72,7 @@ class _Problem:
 def plan_optimal(
     ring: Ring, rules: Rules, in_force: Schedule | None = None, not_before_day: float = 0.0
 ) -> Schedule:
-    """The slots of `in_force` are kept, and its finish is put back only if the reserve runs out."""
+    """Keeps the slots of `in_force`, and postpones its finish only if the reserve runs out."""
     slots_deg = in_force.slots_deg if in_force else rules.slots_for(len(ring))
     full = _Problem(ring, rules, rules.usable(ring.air), slots_deg, in_force is not None)
     problem, last_day = full.derated(rules.reserve), ring.air.end_day
@@ -87,7 +87,8 @@ def plan_optimal(
     if rate is None or (rules.patience and not in_force):
         day, place = _earliest(problem)
         rate = problem.rates(day, np.array([place]))[0]
-        later = min(max(day * (1 + rules.patience * (not in_force)), not_before_day), last_day)
+        patience = 0.0 if in_force else rules.patience
+        later = min(max(day * (1 + patience), not_before_day), last_day)
         if (cheaper := _least_rate(problem, later)) is not None:
             day, rate = later, cheaper
     under_way = [
@@ -99,7 +100,7 @@ def plan_optimal(
 
 
 def _most_reserve(full: _Problem, day: float) -> float:
-    """That still finishes by then. Failing that, the least that is worth keeping."""
+    """Returns the largest reserve that finishes by `day`, or else the least worth keeping."""
     low, high = _LEAST_LEFT * full.rules.reserve, full.rules.reserve
     if full.derated(high).first_fit(day, _PLACES) is not None:
         return high
@@ -111,7 +112,10 @@ def _most_reserve(full: _Problem, day: float) -> float:
 
 
 def _earliest(problem: _Problem) -> tuple[float, float]:
-    """The finish, and the place among the rates. Whatever is reached can be held, so it bisects."""
+    """Returns the earliest finish, and its place among the rates.
+
+    Bisection works because a formation that is reached on one day can be kept on any later day.
+    """
     day, random = (
         min(problem.usable.stretches[0][0] + 1, problem.usable.end_day),
         np.random.default_rng(0),
@@ -143,7 +147,7 @@ def _earliest(problem: _Problem) -> tuple[float, float]:
 
 
 def _least_rate(problem: _Problem, day: float) -> float | None:
-    """That which costs the least altitude."""
+    """Returns the lowest final rate that reaches the slots, since it costs the least altitude."""
     if (at := problem.first_fit(day, _PLACES)) is None:
         return None
     finer = np.linspace(_PLACES[max(at - 1, 0)], _PLACES[at], 17)
@@ -154,7 +158,7 @@ def _least_rate(problem: _Problem, day: float) -> float | None:
 def _schedule(
     full: _Problem, solved: _Problem, day: float, rate: float, under_way: Collection[int]
 ) -> Schedule:
-    """The windows are for the whole authority. The reserve is a pause in each, to be closed up."""
+    """The windows use the whole authority. The reserve is a pause that a later plan can shorten."""
     slots_deg, ring = solved.slots_deg, full.ring
     [starts_deg], [widths_deg] = arcs = solved.arcs(day, np.array([rate]))
     if solved.is_kept:

@@ -12,7 +12,7 @@ from odcore.astro.constants import Floats, Ints
 
 
 class NoPlanError(Exception):
-    """The message is for the planner."""
+    """No plan is possible. The message is shown to the person who asked for one."""
 
 
 class Window(NamedTuple):
@@ -40,7 +40,7 @@ class Ring:
         return type(self)(first, second, third, fourth, self.air)
 
     def fly(self, windows: Sequence[Window], days: ArrayLike) -> tuple[Floats, Floats]:
-        """Angles, which are not wrapped, and rates; each (satellites, days)."""
+        """Returns the angles, which are not wrapped, and the rates. Each is (satellites, days)."""
         days = np.atleast_1d(days)
         angle, rate = self.air.effect(0, np.inf, days)
         angles = self.angles_deg[:, None] + np.outer(self.rates_deg_day, days)
@@ -57,7 +57,7 @@ class Ring:
         return (self.fly(windows, self.air.end_day)[1] - self.fly([], self.air.end_day)[1])[:, 0]
 
     def after(self, windows: Sequence[Window]) -> Self:
-        """A ring that moves as this one does once these windows are over."""
+        """Returns a ring that coasts as this one does after `windows` have ended."""
         day = max((one.end_day for one in windows), default=0.0)
         angles, rates = np.subtract(self.fly(windows, day), self.fly([], day))[..., 0]
         return replace(
@@ -69,14 +69,14 @@ class Ring:
 
 @dataclass(frozen=True)
 class Rules:
-    # With none, they are equal. There must be one for each satellite, or more.
+    # No slots means equal spacing. Otherwise there must be at least one for each satellite.
     slots_deg: Sequence[float] = ()
     blackouts: Sequence[Span] = ()
     lead_days: float = 0.0
     shortest_days: float = 0.0
     # A satellite may end this far from its slot.
     tolerance_deg: float = 0.0
-    # The share of the authority that the finish does not count on.
+    # The reserve is the share of the authority that the planned finish does not rely on.
     reserve: float = 0.0
     # The finish may be later than the earliest by this share, to lose less altitude.
     patience: float = 0.0
@@ -84,7 +84,8 @@ class Rules:
     def slots_for(self, count: int) -> Floats:
         if 0 < len(self.slots_deg) < count:
             raise NoPlanError(
-                f"There are {count} satellites, and only {len(self.slots_deg)} slots."
+                f"There are {count} satellites, but only {len(self.slots_deg)} slots. "
+                "Give at least one slot for each satellite."
             )
         return (
             np.sort(np.mod(self.slots_deg, 360.0))
@@ -102,7 +103,7 @@ class Rules:
 @dataclass(frozen=True, eq=False)
 class Schedule:
     finish_day: float
-    # Each satellite's.
+    # The slots are in the order of the satellites.
     slots_deg: Floats
     windows: list[Window] = field(default_factory=list)
 
@@ -112,7 +113,7 @@ def wrapped_deg(angles_deg: ArrayLike) -> Floats:
 
 
 def slot_errors_deg(angles_deg: Floats, slots_deg: Floats) -> Floats:
-    """For angles (satellites, times), with the slots turned as a whole to fit at each time."""
+    """Returns the errors of angles (satellites, times), with the slots turned to fit each time."""
     offsets_deg = angles_deg - slots_deg[:, None]
     middle_deg = np.angle(np.exp(1j * np.radians(offsets_deg)).sum(axis=0), deg=True)
     errors_deg = wrapped_deg(offsets_deg - middle_deg)

@@ -17,7 +17,7 @@ _MOST_SATELLITES = 2000
 
 @dataclass(frozen=True)
 class Scenario:
-    # Of those that can manoeuvre, as they were given.
+    # `ids` lists the satellites that can manoeuvre, with their ids as the file gives them.
     ids: list[str | int]
     ring: Ring
     rules: Rules
@@ -43,7 +43,9 @@ def read_scenario(document: Document) -> Scenario:
     except json.JSONDecodeError as error:
         raise document.error(error.lineno, f"expected JSON: {error.msg}") from None
     except (RecursionError, ValueError):
-        raise document.error(None, "expected JSON of ordinary depth and size") from None
+        raise document.error(
+            None, "the JSON is nested too deeply, or has a number that is too long"
+        ) from None
     need(isinstance(given, dict), "an object with authority_deg_day2 and satellites", given)
     authority = number(given.get("authority_deg_day2"), "authority_deg_day2", 1e-6)
     satellites, seen = listed("satellites"), set()

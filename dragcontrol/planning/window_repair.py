@@ -1,4 +1,4 @@
-"""Putting right the windows that blackouts and the shortest window have cut out of shape."""
+"""Window repair: correcting windows that blackouts and the minimum length have distorted."""
 
 from itertools import product
 
@@ -9,7 +9,7 @@ from dragcontrol.planning.authority import Acceleration, Span
 from dragcontrol.planning.ring import Window
 from odcore.astro.constants import Floats
 
-# Of the rate and of the final angle, well inside what a plan promises.
+# These tolerances on the rate and the final angle are well inside what a plan promises.
 _WITHIN_DEG_DAY, _WITHIN_DEG = 1e-5, 1e-3
 
 
@@ -45,7 +45,7 @@ class _Repairer:
         self._shortest_days, self._end_day = shortest_days, end_day
 
     def best(self, spans: list[Span], rooms: list[Span]) -> list[Span]:
-        """Tries one stretch more or fewer at each end, with the outer windows set free."""
+        """Tries one stretch more or fewer at each end, and refits the outer windows."""
         starts = [start for start, _ in rooms]
         used = [max(int(np.searchsorted(starts, (a + b) / 2)) - 1, 0) for a, b in spans]
         least = abs(self._misses(spans)).max()
@@ -69,7 +69,7 @@ class _Repairer:
             ends = starts + self._shortest_days + longer * spare_days
             return sorted([*zip(starts.tolist(), ends.tolist(), strict=True), *rooms[2:-2]])
 
-        # In like units, or the search creeps along the valley of the rate.
+        # Both misses are scaled to degrees. Otherwise the search converges very slowly.
         scale = np.array([_WITHIN_DEG, _WITHIN_DEG_DAY * self._end_day])
         found = scipy.optimize.least_squares(
             lambda shares: self._misses(placed(shares)) * scale,

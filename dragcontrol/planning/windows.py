@@ -1,4 +1,4 @@
-"""From each satellite's impulse, and when it should act on average, to windows to fly."""
+"""Conversion of each satellite's impulse, and the mean day of that impulse, to windows."""
 
 from collections import defaultdict
 from collections.abc import Callable, Collection
@@ -9,16 +9,16 @@ from dragcontrol.planning.authority import Acceleration, Span
 from dragcontrol.planning.ring import Rules, Window
 from odcore.astro.constants import Flags, Floats
 
-# A pause in a shorter window would add a command and guard against next to nothing.
+# A pause in a window shorter than this would add a command and give almost no reserve.
 _WORTH_A_PAUSE_DAYS = 1.0
-# As a share of the window.
+# A pause counts as short below this share of its window.
 _SHORT_PAUSE = 0.06
 
 
 def place_windows(
     usable: Acceleration, impulses: Floats, middle_days: Floats, rules: Rules, end_day: float
 ) -> list[Window]:
-    """One for each satellite, but cut around blackouts."""
+    """Returns one window for each satellite, split where it meets a blackout."""
     firsts = _bisect(
         lambda first: (
             usable.moment(first + impulses) - usable.moment(first) > middle_days * impulses
@@ -39,7 +39,7 @@ def with_pauses(
     rules: Rules,
     under_way: Collection[int],
 ) -> list[Window]:
-    """Each satellite's windows in two parts, at the ends of its `spread`, with the same effect."""
+    """Splits each satellite's windows in two, at the ends of its `spread`, with the same effect."""
     own, outer = defaultdict[int, list[Span]](list), defaultdict[int, list[Span]](list)
     for found, listed in ((own, windows), (outer, spread)):
         for row, start, end in listed:
@@ -52,7 +52,7 @@ def with_pauses(
     moments = np.array([np.diff(usable.moment(one)).sum() for one in edges])
     firsts = usable.impulse([outer[row][0][0] for row in rows])
     lasts = usable.impulse([outer[row][-1][1] for row in rows])
-    # A window that is under way is not broken off for a short pause.
+    # A window that is under way is not interrupted for a short pause.
     firsts[np.isin(rows, list(under_way)) & (firsts < _SHORT_PAUSE * (lasts - firsts))] = 0
 
     def is_early(early: Floats) -> Flags:
@@ -85,7 +85,7 @@ def _spans(usable: Acceleration, first: float, impulse: float, rules: Rules) -> 
         cut = ((max(start, a), min(end, b)) for a, b in usable.stretches)
         return [(a, b) for a, b in cut if b - a > 1e-8]
 
-    # A sliver beside a blackout goes to the window's other end, which keeps the rate right.
+    # A short piece beside a blackout moves to the window's other end, which keeps the rate right.
     for end, direction in ((0, 1), (-1, -1)):
         if len(found := pieces()) > 1 and np.ptp(found[end]) < rules.shortest_days:
             first = max(first + direction * np.ptp(usable.impulse(found[end])), 0)

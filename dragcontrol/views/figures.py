@@ -36,11 +36,11 @@ def flock_figures(drift: Drift, slots_deg: Mapping[str, float]) -> dict[str, Fig
         ),
     }
     names, angles_deg = drift.latest
-    if held := [row for row, name in enumerate(names) if name in slots_deg]:
+    if slotted := [row for row, name in enumerate(names) if name in slots_deg]:
         errors_deg = slot_errors_deg(
-            angles_deg[held, None], np.array([slots_deg[names[row]] for row in held])
+            angles_deg[slotted, None], np.array([slots_deg[names[row]] for row in slotted])
         )
-        bars = go.Bar(x=[names[row] for row in held], y=errors_deg[:, 0].round(3).tolist())
+        bars = go.Bar(x=[names[row] for row in slotted], y=errors_deg[:, 0].round(3).tolist())
         found["errors"] = chart(
             [bars], "Ahead of its slot (°)", xaxis={"title": "", "type": "category"}
         )
@@ -141,7 +141,7 @@ def plan_figures(plan: Plan, survey: FlockState, swath_km: float) -> dict[str, F
 def _paths(
     days: Floats, angles_deg: Floats, name: str, colour: str, width: float = 1.2
 ) -> go.Scatter:
-    """One line for each row, broken where it wraps."""
+    """Returns one line for each row, with a break wherever the angle wraps."""
     x, y = (
         np.pad(one, ((0, 0), (0, 1)), constant_values=np.nan).ravel()
         for one in (days, (angles_deg + 5) % 360 - 5)

@@ -52,7 +52,7 @@ def flock(request: HttpRequest, flock_id: int) -> HttpResponse:
             return redirect(
                 "plan", propose(found, request.user.get_username(), now, **form.cleaned_data).pk
             )
-        form.add_error("as_of", "Expected a time that is past.")
+        form.add_error("as_of", "Expected a time in the past.")
     drift, settings, in_force = drift_of(found, now), Formation.of(found), Plan.in_force(found)
     context = {
         "flock": found,
@@ -64,7 +64,8 @@ def flock(request: HttpRequest, flock_id: int) -> HttpResponse:
     if drift:
         seen = coverage(drift.latest[1][:, None], drift.orbit, settings.swath_km)
         is_old = now - drift.end > timedelta(days=7)
-        form.initial["as_of"] = f"{drift.end + timedelta(minutes=1):%Y-%m-%d %H:%M}" * is_old
+        last_known = drift.end + timedelta(minutes=1)
+        form.initial["as_of"] = f"{last_known:%Y-%m-%d %H:%M}" if is_old else ""
         context |= {
             "drift": drift,
             "is_old": is_old,
@@ -97,7 +98,7 @@ def formation(request: HttpRequest, flock_id: int) -> HttpResponse:
             timezone.now(),
             detail,
         )
-        messages.success(request, "Saved. The next plan follows these settings.")
+        messages.success(request, "The settings are saved. The next plan will use them.")
         return redirect("flock", flock_id)
     context = {
         "flock": settings.flock,

@@ -27,15 +27,16 @@ def plan(request: HttpRequest, plan_id: int) -> HttpResponse:
     found = get_object_or_404(Plan, pk=plan_id)
     context: dict[str, Any] = {"plan": found, "trail": AuditEntry.about(found)}
     if "satellites" in found.review:
-        survey = FlockState.restored(found.survey)
+        flock_state = FlockState.restored(found.survey)
+        ring, charts = flock_state.ring, None
+        if found.flock:
+            charts = figures.plan_figures(found, flock_state, Formation.of(found.flock).swath_km)
         context |= {
             "review": found.review,
-            "survey": survey,
-            "authority_deg_day2": survey.ring.air.values_deg_day2[0]
-            * survey.ring.extra_drag.mean(),
+            "flock_state": flock_state,
+            "authority_deg_day2": ring.air.values_deg_day2[0] * ring.extra_drag.mean(),
             "rows": [(one, found.slots_deg.get(one["id"])) for one in found.review["satellites"]],
-            "figures": found.flock
-            and figures.plan_figures(found, survey, Formation.of(found.flock).swath_km),
+            "figures": charts,
         }
     if found.state == Plan.State.PROPOSED:
         now = timezone.now()
@@ -62,11 +63,15 @@ def decide(request: HttpRequest, plan_id: int) -> HttpResponse:
         if request.POST.get("do") == "approve":
             screened = str(found.review.get("last_import", ""))
             if request.POST.get("screened", screened) != screened:
-                raise approval.DecisionError("It has been screened again meanwhile. Look again.")
+                raise approval.DecisionError(
+                    "The plan was screened again after you opened this page. Check the new "
+                    "results, and then decide."
+                )
             approval.approve(plan_id, user, now, "acknowledged" in request.POST)
             messages.success(
                 request,
-                "Approved. It is in the command schedule, and new orbits are being published.",
+                "The plan is approved. Its windows are in the command schedule, and new orbits "
+                "are being published.",
             )
         else:
             approval.reject(

@@ -53,6 +53,9 @@ def window(request: HttpRequest, key: int) -> HttpResponse:
         messages.error(request, str(error))
         return redirect("commanded-window", key)
     left = AttitudeWindow.objects.filter(pk=key).first()
-    outcome = f"now holds {left}" if left else "and the command schedule no longer hold any of it"
-    messages.success(request, f"The timeline {outcome}. A new orbit is being published.")
+    if left:
+        outcome = f"The timeline now has {left}."
+    else:
+        outcome = "The window is removed from the timeline and from the command schedule."
+    messages.success(request, f"{outcome} A new orbit is being published.")
     return redirect("command-schedule")

@@ -20,7 +20,7 @@ __all__ = ["DecisionError", "approve", "needs_acknowledging", "obstacles", "reje
 
 
 class DecisionError(Exception):
-    """The message is for the approver."""
+    """A decision was refused. The message is shown to the approver."""
 
 
 @transaction.atomic
@@ -34,7 +34,7 @@ def approve(plan_id: int, user: str, now: datetime, acknowledged: bool = False) 
     if reasons := obstacles(plan, now) or obstacles_in_flight(plan, now):
         raise DecisionError(" ".join([*reasons, "Propose a new plan."]))
     if needs_acknowledging(plan, now) and not acknowledged:
-        raise DecisionError("Its screening has warnings. Confirm that you have seen them.")
+        raise DecisionError("The plan's review has warnings. Confirm that you have seen them.")
 
     changed = {
         *replaced_by(plan).values_list("satellite", flat=True),
@@ -54,14 +54,15 @@ def approve(plan_id: int, user: str, now: datetime, acknowledged: bool = False) 
         )
         for key, start, end in plan.windows
     )
-    if old := plan.flock and Plan.in_force(plan.flock):
+    old = Plan.in_force(plan.flock) if plan.flock else None
+    if old:
         Plan.objects.filter(pk=old.pk).update(state=Plan.State.REPLACED)
         AuditEntry.write(old, user, f"Replaced by {str(plan).lower()}", now)
     if plan.event:
         AuditEntry.write(plan.event, user, f"Approved {str(plan).lower()}", now)
     if plan.event:
         plan.review["avoidance"]["high_drag"] = high_drag_before_approach(plan)
-    remark = "Its warnings were acknowledged." if acknowledged else ""
+    remark = "The approver acknowledged the warnings." if acknowledged else ""
     _decide(plan, Plan.State.APPROVED, user, now, remark)
     announce_obstacles(now, f"{plan} was approved.")
     revise_avoidances(user, now)
@@ -71,7 +72,7 @@ def approve(plan_id: int, user: str, now: datetime, acknowledged: bool = False) 
 @transaction.atomic
 def reject(plan_id: int, user: str, now: datetime, reason: str) -> None:
     if not reason.strip():
-        raise DecisionError("Give a reason for rejecting it.")
+        raise DecisionError("Give a reason for rejecting the plan.")
     _decide(_undecided(plan_id, user), Plan.State.REJECTED, user, now, reason)
 
 
@@ -81,7 +82,7 @@ def _undecided(plan_id: int, user: str) -> Plan:
     if plan.state != Plan.State.PROPOSED:
         state = plan.get_state_display().lower()
         raise DecisionError(
-            f"It does not await a decision, because its state is '{state}'. {plan.progress}".strip()
+            f"The plan cannot be decided, because its state is '{state}'. {plan.progress}".strip()
         )
     if plan.proposed_by == user:
         raise DecisionError("You proposed this plan, so someone else must decide it.")

@@ -1,4 +1,4 @@
-"""Who stands behind a plan, and so cannot be the second person who approves it."""
+"""The authors of a plan, who cannot be the second person who approves it."""
 
 from django.contrib.auth.models import User
 
@@ -11,9 +11,10 @@ _MEMBERSHIP = ("satellites", "element_sets")
 
 
 def authors_of(plan: Plan) -> set[str]:
-    """The proposer or, for a plan of the schedule, whoever has since changed what it aims at.
+    """Returns the proposer or, for a scheduled plan, whoever has changed the flock's goal.
 
-    The schedule only carries on the plan in force, on which two people agreed.
+    The schedule only continues the plan in force, on which two people agreed, so only changes since
+    that plan count.
     """
     if plan.proposed_by or plan.flock is None:
         return {plan.proposed_by}
@@ -30,7 +31,7 @@ def authors_of(plan: Plan) -> set[str]:
 
 
 def why_not_by(plan: Plan, user: str) -> str:
-    """Why this user cannot approve the plan. It is blank if they can."""
+    """Returns why this user cannot approve the plan, or a blank text if they can."""
     if plan.proposed_by == user:
         return "You proposed this plan, so someone else must decide it."
     if user in (authors := authors_of(plan)):
@@ -38,7 +39,7 @@ def why_not_by(plan: Plan, user: str) -> str:
             "The schedule made this plan after you changed the flock's settings or its satellites, "
             "so someone else must approve it."
         )
-    old = None if plan.proposed_by else plan.flock and Plan.in_force(plan.flock)
+    old = Plan.in_force(plan.flock) if plan.flock and not plan.proposed_by else None
     is_unsigned = old and not authors and old.pattern_deg != plan.pattern_deg
     # An import from the command line names no account.
     if is_unsigned or (old and User.objects.filter(username__in=authors).count() < len(authors)):

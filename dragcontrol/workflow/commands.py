@@ -62,13 +62,13 @@ def as_icalendar(schedule: dict[str, Any], now: datetime) -> str:
     for one in schedule["results"]:
         entry = Event(uid=f"window-{one['id']}@{settings.DOVECOTE_ORIGINATOR}")
         summary = f"{one['satellite']}: {one['mode'].replace('_', ' ')}"
-        entry.add("summary", "[SIMULATED] " * schedule["simulated"] + summary)
+        entry.add("summary", f"[SIMULATED] {summary}" if schedule["simulated"] else summary)
         entry.add("dtstamp", now)
         entry.add("dtstart", datetime.fromisoformat(one["start"]))
         entry.add("dtend", datetime.fromisoformat(one["end"]))
-        attitude = f" Quaternion {one['quaternion']}. {QUATERNION_CONVENTION}" * bool(
-            one["quaternion"]
-        )
-        entry.add("description", f"{one['reference']}, approved by {one['approved_by']}.{attitude}")
+        description = f"{one['reference']}, approved by {one['approved_by']}."
+        if one["quaternion"]:
+            description += f" Quaternion {one['quaternion']}. {QUATERNION_CONVENTION}"
+        entry.add("description", description)
         calendar.add_component(entry)
     return calendar.to_ical().decode()

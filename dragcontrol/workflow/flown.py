@@ -13,24 +13,28 @@ from odcore.orbits.timeline import lock_timeline, windows_of
 
 
 class WindowError(Exception):
-    """The message is for staff."""
+    """A change to a window was refused. The message is shown to staff."""
 
 
 def soonest_change(now: datetime) -> datetime:
-    """The first moment for which a command can still reach a satellite."""
+    """Returns the first moment for which a command can still reach a satellite."""
     return (now + settings.DOVECOTE_COMMAND_LEAD).replace(microsecond=0)
 
 
 @transaction.atomic
 def cancel_window(key: int, user: str, now: datetime) -> None:
-    """As much of it as the satellite can still be told to leave out."""
+    """Cancels the part of a window for which a command can still reach the satellite."""
     window, soonest = _locked(key), soonest_change(now)
     if window.end <= soonest:
         raise WindowError(
-            "It is too late to tell the satellite. Afterwards, report what was flown."
+            "It is too late to send a cancellation to the satellite. After the window has ended, "
+            "report what was flown."
         )
     if AcceptedAttitude.objects.filter(window=window).exists():
-        raise WindowError(f"A responder cancels it from {window.reference.lower()}.")
+        raise WindowError(
+            "This window is an accepted attitude. A responder must cancel it on the page of "
+            f"{window.reference.lower()}."
+        )
     _change(
         window, (window.start, soonest) if window.start < soonest else None, "Cancelled", user, now
     )
@@ -40,18 +44,19 @@ def cancel_window(key: int, user: str, now: datetime) -> None:
 def report_flown(
     key: int, span: tuple[datetime, datetime] | None, user: str, now: datetime
 ) -> None:
-    """None says that the satellite is not flying it, so all of it goes, even what is to come.
+    """Records the span that was really flown.
 
-    For a window that will begin late, give a span from then to its end.
+    A span of None means that the satellite is not flying the window, so all of it is removed, even
+    its future part. For a window that began late, give a span from then to its end.
     """
     window = _locked(key)
     if window.start > now:
-        raise WindowError("It has not begun. Cancel it if it is not to be flown.")
+        raise WindowError("The window has not begun. If it should not be flown, cancel it.")
     if span and not _changes_only_the_past(window, *span, now):
         raise WindowError(
-            "Expected a start before its end, and changes only to times that are past."
+            "The start must be before the end, and a report can change only times in the past."
         )
-    if other := span and windows_of(window.satellite, *span).exclude(pk=key).first():
+    if span and (other := windows_of(window.satellite, *span).exclude(pk=key).first()):
         raise WindowError(f"{window.satellite} already has {other}.")
     _change(window, span, "Reported what was flown of", user, now)
 
@@ -59,7 +64,7 @@ def report_flown(
 def _changes_only_the_past(
     window: AttitudeWindow, start: datetime, end: datetime, now: datetime
 ) -> bool:
-    """Or else a report would be a way to command a window that no one approved."""
+    """Without this check, a report could command a window that no one approved."""
     return start < end and start <= now and (end <= now or end == window.end)
 
 
@@ -79,7 +84,7 @@ def _change(
     user: str,
     now: datetime,
 ) -> None:
-    detail = f"It was {window}. "
+    detail = f"The window was {window}. "
     if span:
         window.start, window.end = span
         window.save()

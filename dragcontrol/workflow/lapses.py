@@ -15,11 +15,14 @@ from odcore.runtime.locks import lock_until_commit
 from odcore.runtime.work import Outcome
 
 _BLOCKED = "Cannot be approved"
-_NO_PROMISE = "The Pc that it promised no longer holds."
+_NO_PROMISE = "The Pc that this avoidance predicted is no longer valid."
 
 
 def announce_obstacles(now: datetime, cause: str = "") -> None:
-    """Say so once for each proposal. One whose inputs have changed lapses for good."""
+    """Tells staff once about each blocked proposal.
+
+    A proposal whose inputs have changed lapses permanently.
+    """
     for key in Plan.objects.filter(state=Plan.State.PROPOSED).values_list("pk", flat=True):
         with Outcome(f"The check of plan {key}"), transaction.atomic():
             lock_until_commit("plans")

@@ -22,8 +22,8 @@ from odcore.models import AttitudeWindow, Solution
 from odcore.orbits.solutions import NoOrbitError, solution_to_publish, states_of
 from odcore.runtime.clock import is_ahead
 
-# The screening that the approver saw no longer holds for an orbit that has moved so far, at the
-# plan's epoch or a day later.
+# The screening that the approver saw is no longer valid if an orbit has moved by more than these
+# distances, at the plan's epoch and a day later.
 _MOVED_M = (10e3, 30e3)
 _PC_FACTOR = 3.0
 # Newer data may leave an avoidance this far above its target.
@@ -32,40 +32,45 @@ INPUTS_CHANGED = "The settings, the satellites or their timelines have changed."
 
 
 def obstacles(plan: Plan, now: datetime) -> list[str]:
-    """Why a proposed plan cannot be approved now. These checks are quick enough for a page."""
+    """Returns why a proposed plan cannot be approved now.
+
+    The checks are quick enough for a page.
+    """
     assert plan.upload_by is not None
     solutions = Solution.objects.filter(pk__in=plan.survey["solution_ids"])
     held = ", ".join(one.entry.hardware_id for one in _trust(plan, now) if HELD in one.labels)
-    is_late = now > plan.upload_by
+    is_late, deadline = now > plan.upload_by, f"{plan.upload_by:%Y-%m-%d %H:%M} UTC"
     found = {
-        f"Its first change had to be uploaded by {plan.upload_by:%Y-%m-%d %H:%M} UTC.": is_late,
-        "It is more than a day old.": now > plan.as_of + OLDEST_PLAN,
-        "It was made while the clock was ahead.": is_ahead(plan.created_at, now),
+        f"The plan's first change had to be uploaded by {deadline}.": is_late,
+        "The plan is more than a day old.": now > plan.as_of + OLDEST_PLAN,
+        "The plan was made while the site's clock was ahead.": is_ahead(plan.created_at, now),
         INPUTS_CHANGED: inputs_digest(plan) != plan.inputs_sha256 or _overlaps(plan),
-        "An orbit that it rests on has been withdrawn.": solutions.exclude(withdrawn="").exists(),
-        f"A newer orbit is held for {held}, so the one that it rests on may be wrong.": held,
+        "An orbit that the plan uses has been withdrawn.": solutions.exclude(withdrawn="").exists(),
+        f"A newer orbit is held for {held}, so the orbit that the plan uses may be wrong.": held,
         "Newer data has changed the conjunction.": _risk_changed(plan),
-        "A satellite that it moves has a new conjunction to act on.": _grew_graver(plan),
+        "A satellite that the plan moves has a new conjunction at Act level.": _grew_graver(plan),
     }
     return [text for text, holds in found.items() if holds]
 
 
 def obstacles_in_flight(plan: Plan, now: datetime) -> list[str]:
-    """These checks propagate the newest orbits, so they are left to the approval itself."""
-    survey, newest, names = FlockState.restored(plan.survey), [], []
-    for row, key in enumerate(survey.solution_ids):
+    """Propagates the newest orbits to find obstacles. This is slow, so only approval does it."""
+    flock_state, newest, names = FlockState.restored(plan.survey), [], []
+    for row, key in enumerate(flock_state.solution_ids):
         old = Solution.objects.select_related("satellite__design").get(pk=key)
-        if new := _unless_moved(old, survey, row, now):
+        if new := _unless_moved(old, flock_state, row, now):
             newest.append(new)
         else:
-            names.append(survey.hardware_ids[row])
-    return [
-        f"A newer orbit of {name} is far from the one that it rests on." for name in names[:3]
-    ] or _broken_promises(plan, newest)
+            names.append(flock_state.hardware_ids[row])
+    if names:
+        return [
+            f"A newer orbit of {name} is far from the one that the plan uses." for name in names[:3]
+        ]
+    return _broken_promises(plan, newest)
 
 
 def later_warnings(plan: Plan, now: datetime) -> list[str]:
-    """What has come to be doubted since the plan's review."""
+    """Returns the coverage warnings that have arisen since the plan's review."""
     warnings = [
         text
         for text in fault_sentences(_trust(plan, now))
@@ -80,7 +85,7 @@ def later_warnings(plan: Plan, now: datetime) -> list[str]:
 
 
 def voided_by(plan: Plan) -> list[Plan]:
-    """The other proposals that could no longer be approved once this one is."""
+    """Returns the other proposals that can no longer be approved once this plan is approved."""
     firsts = first_changes(plan)
     waiting = Plan.objects.filter(state=Plan.State.PROPOSED).exclude(
         flock=plan.flock, event=plan.event
@@ -107,7 +112,7 @@ def needs_acknowledging(plan: Plan, now: datetime | None = None) -> bool:
 
 
 def _trust(plan: Plan, now: datetime) -> list[Trust]:
-    """These are the satellites that it rests on, that it moves, or that it avoids."""
+    """Returns the trust in each satellite that the plan uses, moves or avoids."""
     publication, keys = Publication.current(), {*plan.survey["keys"], *first_changes(plan)}
     if plan.event:
         keys.add(plan.event.other_satellite_id)
@@ -116,7 +121,7 @@ def _trust(plan: Plan, now: datetime) -> list[Trust]:
 
 
 def _is_part_of(sentence: str, other: str) -> bool:
-    """Each is a fault, then "for", then a list of satellites."""
+    """Each sentence is a fault, then " for ", then a list of satellites."""
     (fault, _, names), (other_fault, _, other_names) = (
         text.rstrip(".").rpartition(" for ") for text in (sentence, other)
     )
@@ -145,7 +150,7 @@ def _risk_changed(plan: Plan) -> bool:
 
 
 def _grew_graver(plan: Plan) -> bool:
-    """Whether a satellite that it moves has an event to act on that the review did not know."""
+    """Returns whether a satellite that the plan moves has an Act event that the review lacked."""
     events = Event.objects.filter(level=Level.ACT, tca__gt=plan.cutover).exclude(
         pk__in=plan.review.get("act_events", [])
     )
@@ -158,14 +163,16 @@ def _grew_graver(plan: Plan) -> bool:
     )
 
 
-def _unless_moved(old: Solution, survey: FlockState, row: int, now: datetime) -> Solution | None:
-    """The satellite's newest solution, or None if that is far from the plan's."""
+def _unless_moved(
+    old: Solution, flock_state: FlockState, row: int, now: datetime
+) -> Solution | None:
+    """Returns the satellite's newest solution, or None if that is far from the plan's."""
     try:
         if (new := solution_to_publish(old.satellite, now)) == old:
             return old
-        # A day later, a changed rate shows too.
-        tt_s = survey.tt_s + np.array([0, DAY_S])
-        before_m = [survey.positions_eme2000_m[row], states_of(old, tt_s)[1, :3]]
+        # The comparison a day later also reveals a changed rate.
+        tt_s = flock_state.tt_s + np.array([0, DAY_S])
+        before_m = [flock_state.positions_eme2000_m[row], states_of(old, tt_s)[1, :3]]
         gaps_m = np.linalg.norm(states_of(new, tt_s)[:, :3] - np.array(before_m), axis=1)
     except (NoOrbitError, PropagationError, OutsideSpanError):
         return None
@@ -181,7 +188,7 @@ def _broken_promises(plan: Plan, solutions: list[Solution]) -> list[str]:
         except (PropagationError, OutsideSpanError) as error:
             return [f"The newest orbit does not reach the conjunction. {error}"]
         if pc > _TARGET_SLACK * settings.DOVECOTE_TARGET_PC:
-            found.append(f"With the newest data it leaves a Pc of {pc:.1e}.")
+            found.append(f"With the newest data, the plan leaves a Pc of {pc:.1e}.")
     shown = {
         one["event"]: _worst_pc(one) for one in plan.review["known_events"] if is_alarming(one)
     }
@@ -189,7 +196,7 @@ def _broken_promises(plan: Plan, solutions: list[Solution]) -> list[str]:
     rows, warnings = changed_events(plan, solutions, timelines, reported)
     found += [text for text in warnings if text not in plan.review["doubts"]]
     return found + [
-        f"With the newest data it raises the risk to {one['title']}."
+        f"With the newest data, the plan raises the risk of the conjunction between {one['title']}."
         for one in rows
         if is_alarming(one) and _worst_pc(one) > _PC_FACTOR * shown.get(one["event"], 0)
     ]

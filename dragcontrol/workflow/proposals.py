@@ -43,7 +43,7 @@ def propose(
     as_of: datetime | None = None,
     reassign: bool = False,
 ) -> Plan:
-    """With `as_of` it is a study, which cannot be approved."""
+    """Starts a plan. With a past `as_of`, the plan is a study, which cannot be approved."""
     plan = aim.plans.create(
         proposed_by=user,
         created_at=now,
@@ -59,7 +59,7 @@ def propose(
 
 @transaction.atomic
 def keep_stations(now: datetime) -> None:
-    """Look again at each flock that has a plan in force, and send on any work that was lost."""
+    """Replans each flock that has a plan in force when it is due, and resends any lost work."""
     lock_until_commit("plan schedule")
     announce_obstacles(now)
     revise_avoidances(SYSTEM, now)
@@ -127,23 +127,25 @@ def _make(plan: Plan, report: Callable[[str], None]) -> None:
     if old and old.finish:
         days = sum(end - start for _, start, end in timelines.dropped) / DAY_S
         duty = expected_duty(days / len(able), plan.day_of(old.finish))
-    survey = flock_state_of(able, plan.as_of, 0.0 if plan.event else duty)
-    plan.survey = survey.stored
-    if plan.flock and len(survey.keys) < 2:
-        raise NoPlanError(f"Fewer than two satellites have a usable orbit. {survey.warnings[0]}")
+    flock_state = flock_state_of(able, plan.as_of, 0.0 if plan.event else duty)
+    plan.survey = flock_state.stored
+    if plan.flock and len(flock_state.keys) < 2:
+        raise NoPlanError(
+            f"Fewer than two satellites have a usable orbit. {flock_state.warnings[0]}"
+        )
     windows = (
-        avoidance_windows(plan, survey, rules, timelines)
+        avoidance_windows(plan, flock_state, rules, timelines)
         if plan.event
-        else phasing_windows(plan, survey, rules, timelines, formation, old)
+        else phasing_windows(plan, flock_state, rules, timelines, formation, old)
     )
     if plan.state == Plan.State.NOT_NEEDED:
         return
 
-    wanted = [survey.booking(one) for one in windows]
+    wanted = [flock_state.booking(one) for one in windows]
     plan.windows = timelines.around_kept(wanted, 60 * formation.shortest_minutes)
     first = min(first_changes(plan, timelines).values(), default=plan.cutover)
     plan.upload_by = first - settings.DOVECOTE_COMMAND_LEAD
-    plan.review |= review_of(plan, survey, timelines, wanted, report)
+    plan.review |= review_of(plan, flock_state, timelines, wanted, report)
     is_past = plan.created_at - plan.as_of > timedelta(seconds=1)
     plan.state, plan.progress = Plan.State.STUDY if is_past else Plan.State.PROPOSED, ""
 
@@ -163,7 +165,7 @@ def _announce(plan: Plan, now: datetime) -> None:
         for other in same.filter(pk__lt=plan.pk):
             AuditEntry.write(other, SYSTEM, f"Superseded by {str(plan).lower()}", now)
         same.filter(pk__lt=plan.pk).update(state=Plan.State.SUPERSEDED)
-        text = f"It must be decided by {plan.decide_by:%Y-%m-%d %H:%M} UTC."
+        text = f"The plan must be approved or rejected by {plan.decide_by:%Y-%m-%d %H:%M} UTC."
         raise_alert(
             Topic.PLANS, str(plan), f"{plan} for {plan.aim} awaits approval", text, path, now
         )
@@ -177,6 +179,6 @@ def _announce(plan: Plan, now: datetime) -> None:
             now,
         )
     AuditEntry.write(plan, SYSTEM, plan.get_state_display(), now, plan.progress)
-    # Here, and not as the claim ends, when someone may already have decided it.
+    # The end is saved here, because by the end of the claim someone may have decided the plan.
     plan.finished_at = now
     plan.save()

@@ -21,16 +21,16 @@ def request_rescreenings(now: datetime) -> None:
 
 
 def screen_again(plan_id: int) -> None:
-    """If it fails, the plan's page goes on saying that its screening is behind."""
+    """If the screening fails, the plan's page still says that newer outside orbits have arrived."""
     waiting = Plan.objects.filter(pk=plan_id, state=Plan.State.PROPOSED)
-    with session_lock(f"rescreening {plan_id}", wait=False) as held:
-        plan = waiting.first() if held else None
+    with session_lock(f"rescreening {plan_id}", wait=False) as is_locked:
+        plan = waiting.first() if is_locked else None
         if not plan or not is_screening_behind(plan) or inputs_digest(plan) != plan.inputs_sha256:
             return
         with Outcome(f"The screening of {plan}", NoPlanError):
-            survey, timelines = FlockState.restored(plan.survey), Timelines.before(plan)
-            risks, _ = screened_risks(plan, survey, timelines, lambda progress: None)
-            # An event that has reached the Act level since the proposal still stops it.
+            flock_state, timelines = FlockState.restored(plan.survey), Timelines.before(plan)
+            risks, _ = screened_risks(plan, flock_state, timelines, lambda progress: None)
+            # An event that has reached the Act level since the proposal must still block approval.
             del risks["act_events"]
             with transaction.atomic():
                 lock_until_commit("plans")

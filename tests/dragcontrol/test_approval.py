@@ -176,7 +176,7 @@ def test_the_approver_sees_a_new_conjunction_and_a_clash(plan, admin_client):
     approve(planned().pk, "ann", NOW)
     finish(start_amendment(NOW))
     cycle_at(NOW)
-    # Aimed at where the plan takes it, which is then undone.
+    # The intruder is aimed at the planned path, and the plan's windows are then removed.
     text = Intruder(hours=40, radius_m=5, name="BIG R/B").oem()
     AttitudeWindow.objects.all().delete()
     load(text, "satellite,start,end,mode\n0A01,2024-03-07T00:00Z,2024-03-07T00:02Z,minimum_area\n")
@@ -186,8 +186,12 @@ def test_the_approver_sees_a_new_conjunction_and_a_clash(plan, admin_client):
     assert "new conjunction" in page
     assert "0A01 holds minimum area from 2024-03-07 00:00:00" in page
     approve(again.pk, "ann", NOW, acknowledged=True)
-    before, held, after = satellite.attitude_windows.all()[:3]
-    assert (before.end, held.mode, held.end) == (held.start, "minimum_area", after.start)
+    before, attitude, after = satellite.attitude_windows.all()[:3]
+    assert (before.end, attitude.mode, attitude.end) == (
+        attitude.start,
+        "minimum_area",
+        after.start,
+    )
 
 
 def test_a_plan_with_no_catalog_is_not_approved_unawares(plan):
@@ -203,7 +207,7 @@ def test_cancelling_and_reporting_change_only_what_they_may(plan):
     start, now = window.start, window.start + 5 * HOUR
     with pytest.raises(WindowError, match="has not begun"):
         report_flown(window.pk, None, "pat", NOW)
-    with pytest.raises(WindowError, match="only to times that are past"):
+    with pytest.raises(WindowError, match="only times in the past"):
         report_flown(window.pk, (start, window.end + HOUR), "pat", now)
     report_flown(window.pk, (start + HOUR, window.end), "pat", now)
     cancel_window(window.pk, "pat", now)
@@ -222,13 +226,13 @@ def test_avoidance_from_the_event_page_lowers_the_risk_and_outlasts_a_new_plan(p
         Intruder(hours=7.5, number=30003).cdm(),
     )
     event, soon = Event.objects.exclude(other_number=None).order_by("-tca")
-    assert "cannot do it in time" in planned(soon).progress
+    assert "cannot avoid the conjunction in time" in planned(soon).progress
     assert (
         "Plan a drag avoidance" in admin_client.get(f"/staff/conjunctions/events/{event.pk}/").text
     )
     path = admin_client.post(f"/staff/drag/events/{event.pk}/avoid/").url
     run_plan(event.plans.get().pk)
-    assert "Last moment to start" in admin_client.get(path).text
+    assert "Latest possible start" in admin_client.get(path).text
     approve(event.plans.get().pk, "ann", NOW + HOUR / 2, acknowledged=True)
     finish(start_amendment(NOW + HOUR))
     before, after = event.assessments.filter(source="cdm+ours").order_by("pk")
@@ -356,7 +360,7 @@ def test_the_approver_sees_what_becomes_of_a_conjunction_within_the_fleet(meetin
     assert row["title"].endswith("0B01")
 
 
-def test_a_stale_catalog_is_a_doubt_in_a_plans_screening(plan):
+def test_a_stale_catalog_is_a_coverage_warning_in_a_plans_screening(plan):
     assert plan.review["doubts"] == []
     OutsideElements.objects.update(epoch=NOW - timedelta(days=20))
     assert "catalog is stale" in " ".join(planned().review["doubts"])

@@ -107,7 +107,7 @@ def test_a_waiting_plan_is_screened_against_an_ephemeris_that_arrives_later(plan
         approve(waiting.pk, "ann", NOW)
     tasks.screen_plan_again(waiting.pk)
     page = admin_client.post(f"/staff/drag/plans/{waiting.pk}/decide/", seen, follow=True).text
-    assert ("screened again meanwhile" in page, "OLD DEB" in page) == (True, True)
+    assert ("screened again after you opened" in page, "OLD DEB" in page) == (True, True)
     assert "Newer outside orbits" not in page
 
 
@@ -195,9 +195,12 @@ def test_a_running_window_that_was_not_flown_leaves_the_public_orbit_whole(
     clock(window.start + HOUR)
     path = f"/staff/drag/schedule/{window.pk}/"
     assert "removes the whole window" in admin_client.get(path).text
-    assert "no longer hold" in admin_client.post(path, {"do": "not flown"}, follow=True).text
+    assert (
+        "is removed from the timeline"
+        in admin_client.post(path, {"do": "not flown"}, follow=True).text
+    )
     assert not AttitudeWindow.objects.filter(pk=window.pk).exists()
-    assert "no longer hold" in admin_client.get(f"/staff/drag/plans/{plan.pk}/").text
+    assert "no longer valid" in admin_client.get(f"/staff/drag/plans/{plan.pk}/").text
 
 
 def test_a_held_orbit_stands_in_the_way_of_approval(plan):
@@ -210,7 +213,7 @@ def test_a_held_orbit_stands_in_the_way_of_approval(plan):
         approve(plan.pk, "ann", NOW + HOUR, acknowledged=True)
 
 
-def test_a_doubt_that_arises_after_the_review_must_be_acknowledged(plan):
+def test_a_warning_that_arises_after_the_review_must_be_acknowledged(plan):
     published().entries.update(fit_problem="It did not converge.")
     with pytest.raises(DecisionError, match="Confirm"):
         approve(plan.pk, "ann", NOW)

@@ -115,14 +115,14 @@ def test_avoidance_is_the_cheapest_window_that_meets_the_target():
 
 
 def test_the_manoeuvres_own_uncertainty_asks_for_more(monkeypatch):
-    doubtful = avoid(crossing(), AIR, 2.0, 3e-6, 0.001)
+    with_error = avoid(crossing(), AIR, 2.0, 3e-6, 0.001)
     monkeypatch.setattr("conjunctions.analysis.displacement.MANOEUVRE_ERROR", 0)
-    assert avoid(crossing(), AIR, 2.0, 3e-6, 0.001).shift_m < 0.9 * doubtful.shift_m
+    assert avoid(crossing(), AIR, 2.0, 3e-6, 0.001).shift_m < 0.9 * with_error.shift_m
 
 
 @pytest.mark.parametrize("lead_days", [1.9, 2.5])
 def test_avoidance_says_when_it_is_too_late(lead_days):
-    with pytest.raises(NoPlanError, match="cannot do it in time"):
+    with pytest.raises(NoPlanError, match="cannot avoid the conjunction in time"):
         avoid(crossing(), AIR.without([(0, lead_days)]), 2.0, 3e-6, 0.001)
 
 

@@ -29,14 +29,15 @@ def scattered(count, seed=0, air=AIR):
 
 
 def flown(ring, schedule):
-    """By small steps, sharing nothing with the planner. Gives the gaps in order, and the rates."""
+    """Returns the sorted gaps and the rates, by small steps that share no code with the planner."""
     edges = [ring.air.edges_days.clip(max=schedule.finish_day), *(w[1:] for w in schedule.windows)]
     edges = np.unique(np.hstack(edges))
     angles, rates = ring.angles_deg.copy(), ring.rates_deg_day.copy()
     for day, step in zip(edges, np.diff(edges), strict=False):
         drag = ring.low_drag.copy()
         for row, start, end in schedule.windows:
-            drag[row] += ring.extra_drag[row] * (start < day + step / 2 < end)
+            if start < day + step / 2 < end:
+                drag[row] += ring.extra_drag[row]
         push = (
             drag * ring.air.values_deg_day2[np.searchsorted(ring.air.edges_days, day, "right") - 1]
         )
@@ -78,7 +79,7 @@ def test_every_reference_scenario(data):
 
 
 def can_reach(ring, day, steps=60):
-    """By linear programming over any throttled control, for each order of slots and each lap."""
+    """Solves a linear program over any throttled control, for each order of slots and each lap."""
     count, step = len(ring), day / steps
     pushes = 0.1 * step * np.array([np.ones(steps), day - step * (np.arange(steps) + 0.5)])
     matrix = np.kron(np.eye(count)[1:] - np.eye(count)[0], pushes)
@@ -174,12 +175,12 @@ def test_slots_stay_put_and_noise_causes_no_windows():
         np.arange(20) * 18.0,
     )
     random.shuffle(slots_deg)
-    held = Schedule(-5, slots_deg)
+    in_force = Schedule(-5, slots_deg)
     noisy = ring_of(slots_deg + random.normal(77, 0.01, 20), random.normal(0, 0.004, 20))
-    assert still_serves(noisy, rules, Policy(), held)
+    assert still_serves(noisy, rules, Policy(), in_force)
     drifting = replace(noisy, rates_deg_day=noisy.rates_deg_day + 0.05 * (slots_deg == 90))
-    assert not still_serves(drifting, rules, Policy(), held)
-    schedule = next_schedule(drifting, rules, Policy(), held)
+    assert not still_serves(drifting, rules, Policy(), in_force)
+    schedule = next_schedule(drifting, rules, Policy(), in_force)
     assert (schedule.slots_deg == slots_deg).all()
     check_even(drifting, schedule, 0.06)
 
@@ -212,7 +213,7 @@ def test_one_that_cannot_manoeuvre_gets_no_window_and_no_slot(tmp_path):
     (tmp_path / "in").write_text(json.dumps({"authority_deg_day2": 0.2, "satellites": satellites}))
     answer = json.loads(run("phase", tmp_path / "in").stdout)
     assert (answer["left_out"], sorted(answer["slots_deg"].values())) == ([0], [0, 180])
-    # Each accelerates for half the time: 180 = a T^2 / 4.
+    # Each satellite accelerates for half the time: 180 = a T^2 / 4.
     assert answer["duration_days"] == pytest.approx(60, rel=1e-3)
 
 
