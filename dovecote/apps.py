@@ -7,5 +7,5 @@ class DovecoteConfig(AppConfig):
     name = "dovecote"
 
     def ready(self) -> None:
-        # Here and not in __init__, so that the file commands never load Celery.
+        # Celery is imported here and not in __init__, so that the file commands never load it.
         import_module("dovecote.celery_app")

@@ -32,7 +32,7 @@ def secret_key(home: Path) -> str:
     path = home / "secret_key"
     if not path.exists():
         make_home(home)
-        # Linked into place, so that two processes starting together end up with one whole key.
+        # The key is linked into place, so that two processes that start together get one whole key.
         draft = home / "run" / f"secret_key.{os.getpid()}"
         draft.touch(mode=0o600)
         draft.write_text(secrets.token_urlsafe(50))
@@ -46,7 +46,7 @@ def secret_key(home: Path) -> str:
 
 
 def socket_folder(home: Path) -> Path:
-    """Where clients find the embedded database: its own folder, or a short link to it.
+    """Returns the embedded database's socket folder, or a short link to that folder.
 
     A socket's path is limited to about 100 bytes, and the broker cannot quote one.
     """
@@ -57,7 +57,10 @@ def socket_folder(home: Path) -> Path:
 
 
 def make_scratch_folder() -> Path:
-    """This user's folder for links and program copies that cannot be under the home. No data."""
+    """Returns this user's folder for links and program copies that cannot be under the home.
+
+    The folder holds no data.
+    """
     folder = _scratch_path()
     folder.mkdir(exist_ok=True)
     status = folder.lstat()

@@ -11,18 +11,19 @@ from odcore.runtime.work import Work
 class Cycle(models.Model):
     """One run of fit and publish, and of the chores that follow."""
 
-    # Nothing measured after this is used.
+    # The cycle uses nothing that was measured after this time.
     as_of = models.DateTimeField()
-    # The hour that it is the scheduled cycle of. One that a person started has none.
+    # The slot is the hour of a scheduled cycle. Any other cycle has no slot.
     slot = models.DateTimeField(null=True, blank=True)
     started_at = models.DateTimeField()
-    # When a task was last sent or finished. If that is long ago, messages were lost.
+    # A task was last sent or finished at this time. If that is long ago, messages were lost.
     active_at = models.DateTimeField()
-    # Of the chores that have been sent.
+    # The chores of this rank are the latest that have been sent to the workers.
     chore_rank = models.PositiveSmallIntegerField(null=True, blank=True)
     finished_at = models.DateTimeField(null=True, blank=True)
     publication = models.OneToOneField(Publication, models.PROTECT, null=True, blank=True)
-    # If set, most satellites are carried over from that one, and `note` says why the rest are not.
+    # An amendment carries most satellites over from this publication, and `note` says why the rest
+    # are published again.
     amends = models.ForeignKey(Publication, models.PROTECT, null=True, blank=True, related_name="+")
     note = models.TextField(blank=True)
 
@@ -33,7 +34,7 @@ class Cycle(models.Model):
         return f"Cycle {self.pk}"
 
     def abandon(self, now: datetime) -> None:
-        """End it where it is, so that no worker takes up the rest of its work."""
+        """Ends the cycle at once, so that no worker takes up the rest of its work."""
         Cycle.objects.filter(pk=self.pk).update(finished_at=now)
         self.jobs.filter(finished_at=None).update(finished_at=now)
         self.chores.filter(finished_at=None).update(finished_at=now)
@@ -63,14 +64,14 @@ class Job(Work):
 
 
 class Chore(Work):
-    """Work after a publication, which it therefore cannot hold up."""
+    """A follow-up task, which runs after a publication and so cannot delay it."""
 
     cycle = models.ForeignKey(Cycle, models.CASCADE, related_name="chores")
     name = models.CharField(max_length=32)
-    # One waits for all of a lower rank.
+    # A chore waits for all chores of a lower rank.
     rank = models.PositiveSmallIntegerField()
     satellite = models.ForeignKey(Satellite, models.PROTECT, null=True, blank=True)
-    # Of a screening.
+    # Only a screening chore has a part, which is the id of its ScreeningPart.
     part_id = models.BigIntegerField(null=True, blank=True)
     problem = models.TextField(blank=True)
 
@@ -82,7 +83,7 @@ class DemoTruth(models.Model):
     """Where a simulated satellite really is. The fit never sees this."""
 
     satellite = models.OneToOneField(Satellite, models.PROTECT, primary_key=True)
-    # Its ranges have been simulated up to here.
+    # The satellite's ranges have been simulated up to this time.
     epoch = models.DateTimeField()
     state_eme2000 = ArrayField(models.FloatField())
     drag_m2_kg = models.FloatField()
@@ -92,7 +93,7 @@ class DemoTruth(models.Model):
 
 
 class LoginAttempt(models.Model):
-    """One that failed, or is still being checked."""
+    """A login attempt that failed, or is still being checked."""
 
     username = models.TextField()
     address = models.TextField()
@@ -105,7 +106,7 @@ class LoginAttempt(models.Model):
 class SecondFactor(models.Model):
     user = models.OneToOneField("auth.User", models.CASCADE, primary_key=True)
     secret = models.TextField()
-    # The half minute of the last code that was used.
+    # The last code that was used belongs to this 30-second step.
     last_step = models.BigIntegerField()
 
     def __str__(self) -> str:

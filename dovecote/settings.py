@@ -39,10 +39,10 @@ def _words(name: str, default: str = "") -> list[str]:
 
 
 def _sizes(name: str, default: str) -> list[float]:
-    """Three, or one that stands for all three."""
+    """Returns three sizes. The variable gives three, or one that stands for all three."""
     sizes = [_number(name, word) for word in _words(name) or [default]]
     if len(sizes) not in (1, 3) or max(sizes) > 500:
-        raise SetupError(f"Expected one size or three for {name}, of at most 500.")
+        raise SetupError(f"Expected one or three sizes for {name}, each at most 500.")
     return (sizes * 3)[:3]
 
 
@@ -220,7 +220,7 @@ CORS_ALLOW_ALL_ORIGINS = True
 CORS_ALLOW_METHODS = ["GET", "HEAD", "OPTIONS"]
 CORS_ALLOW_HEADERS = ["accept", "if-modified-since", "if-none-match"]
 CORS_EXPOSE_HEADERS = ["Content-Disposition", "Content-Location", "ETag", "Retry-After"]
-# The public API, the history, and the files at the top.
+# Other origins may read the public API, the history, and the files at the site's root.
 CORS_URLS_REGEX = r"/((api/v1/(satellites|publications|schema)|publications|NORAD)/.*|[^/]+)$"
 
 STATIC_URL = "/static/"
@@ -240,13 +240,13 @@ LOGGING = {
     "formatters": {"plain": {"format": "%(asctime)s %(levelname)s %(name)s: %(message)s"}},
     "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": "plain"}},
     "root": {"handlers": ["stderr"], "level": "WARNING"},
-    # Otherwise every 404, and every 503 of /healthz, would be a line on the terminal.
+    # Without this filter, every 404 and every 503 of /healthz would be a line on the terminal.
     "filters": {
         "crashes": {"()": "django.utils.log.CallbackFilter", "callback": lambda r: r.exc_info}
     },
     "loggers": {
         "django.request": {"level": "ERROR", "filters": ["crashes"]},
-        # Its failures go to the delivery log.
+        # Paramiko's failures are recorded in the delivery log.
         "paramiko": {"level": "CRITICAL"},
     },
 }

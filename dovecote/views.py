@@ -63,7 +63,7 @@ def healthz(request: HttpRequest) -> HttpResponse:
 @require_safe
 @cache_control(public=True, max_age=365 * 86400, immutable=True)
 def plotly_script(request: HttpRequest, release: str) -> HttpResponse:
-    """From the installed wheel. `release` is in the address so that an upgrade is fetched anew."""
+    """Serves Plotly from its wheel. `release` is in the URL so that browsers fetch an upgrade."""
     return compressed_response(request, _compressed_plotly(), "text/javascript; charset=utf-8")
 
 

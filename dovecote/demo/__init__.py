@@ -18,10 +18,10 @@ _REPLAYED_HOURS_AGO = (48, 24, 36, 12)
 
 
 def seed_demo(now: datetime, progress: Callable[[str], None]) -> None:
-    """Create the flock if it is not there, and bring its measurements up to `now`."""
+    """Creates the flock if it does not exist, and brings its measurements up to `now`."""
     if not DataMode.claim(simulated=True):
         raise SetupError(
-            "This database holds real data, and the demo's is never mixed with it. "
+            "This database holds real data, and simulated data is never mixed with it. "
             "Leave out --demo, or set DOVECOTE_HOME to another folder."
         )
     with session_lock("demo"):
@@ -32,7 +32,7 @@ def seed_demo(now: datetime, progress: Callable[[str], None]) -> None:
 
 @transaction.atomic
 def replay_history(now: datetime) -> None:
-    """Once, so that the pages about past predictions have some to show."""
+    """Replays past cycles once, so that the pages about past predictions have data to show."""
     if not Cycle.objects.filter(
         as_of__lt=now - timedelta(hours=max(_REPLAYED_HOURS_AGO) - 1)
     ).exists():
@@ -42,8 +42,8 @@ def replay_history(now: datetime) -> None:
 
 def advance_demo(now: datetime) -> None:
     """Does nothing in a database of real data, which has no truth to advance."""
-    with session_lock("demo", wait=False) as held:
-        if held:
+    with session_lock("demo", wait=False) as is_locked:
+        if is_locked:
             _advance_all(now, lambda message: None)
 
 

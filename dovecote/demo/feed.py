@@ -101,7 +101,7 @@ def advance(truth: DemoTruth, now: datetime) -> None:
 def _rough_elements(
     truth: DemoTruth, trajectory: Trajectory, tt_s: float, random: np.random.Generator
 ) -> MeanElements:
-    """As a tracking agency might give them: a kilometre or two off."""
+    """Returns elements like a tracking agency's, which are a kilometre or two off."""
     epoch, state = rounded_epoch(datetime_from_tt(tt_s)), trajectory.states(tt_s)[0]
     times = tt_s + np.arange(0, DAY_S / 2, 300.0)
     ahead = Propagator(ForceModel(12), current_environment()).propagate(

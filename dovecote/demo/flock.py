@@ -39,13 +39,13 @@ _DESIGNS = (
 )
 _HEIGHT_M, _INCLINATION_DEG = 510e3, 97.4
 _SOLAR_PRESSURE_M2_KG = 0.02
-# Periods in days, and amplitudes, of the true density's wander about the model.
+# Each pair is the period in days and the amplitude of a wave in the true density.
 _DENSITY_WAVES = np.array([(0.45, 0.1), (1.3, 0.16), (3.7, 0.16), (11.0, 0.16)])
 _DENSITY_STEP_S = 3600.0
 _HOUR = timedelta(hours=1)
-# The numbers that we hold at first: two are swapped, and the last is not known yet.
-_HELD_AS = {4: 5, 5: 4, 12: None}
-# Place, and hours from the present.
+# The site starts with wrong catalog numbers: two are swapped, and the last is not known yet.
+_NUMBERED_AS = {4: 5, 5: 4, 12: None}
+# Each window is a satellite's place, and a start and an end in hours from the present.
 _HIGH_DRAG = ((7, -40, -22), (7, 20, 38), (9, -10, 14))
 
 
@@ -91,7 +91,7 @@ def create_flock(start: datetime, now: datetime) -> None:
     random = np.random.default_rng(SEED)
     tilt = np.tan(np.radians(_INCLINATION_DEG) / 2)
     first = state_from_equinoctial(np.array([WGS84_RADIUS_M + _HEIGHT_M, 0, 1e-3, tilt, 0, 0]))
-    # Strung out along one path, as a flock is some weeks after its release.
+    # The satellites are spread along one path, as a flock is some weeks after its release.
     tt_s = tt_from_datetime(start)
     lead = Propagator(TRUTH_MODEL, current_environment()).propagate(
         tt_s, first, Spacecraft(), tt_s, tt_s + 3600
@@ -118,8 +118,8 @@ def _stations() -> list[str]:
 def _satellites() -> list[str]:
     rows = ["hardware_id,name,norad_id,flock,design"]
     for place in PLACES:
-        held = _HELD_AS.get(place, place)
-        number = true_number(held) if held else ""
+        numbered_as = _NUMBERED_AS.get(place, place)
+        number = true_number(numbered_as) if numbered_as else ""
         rows.append(
             f"{hardware_id(place)},SIMULATED DOVE {place},{number},Simulated flock,Simulated Dove"
         )

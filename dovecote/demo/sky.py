@@ -30,7 +30,7 @@ from odcore.models import OutsideElements, Satellite
 
 _RENEWED_AFTER = timedelta(days=1)
 _CROWD, _FIRST_OF_CROWD, _FIRST_PLANTED = 600, 60_000, 61_000
-# Mean altitude (km), its spread, and the share of the crowd.
+# Each band is a mean altitude in km, its spread, and its share of the crowd.
 _BANDS = np.array([(430, 50, 0.07), (550, 15, 0.35), (800, 110, 0.48), (1400, 60, 0.1)])
 _OPERATORS = """operator,email,objects,manoeuvrable
 Simulated Relays,orbits@relays.example,SIMULATED RELAY,yes
@@ -43,7 +43,7 @@ class _Planted:
     name: str
     object_type: str
     radius_m: float
-    # Which of ours it meets, when, and how.
+    # The next fields say which of our satellites the object meets, when, and how.
     place: int
     hours: float
     crossing_deg: float
@@ -62,7 +62,7 @@ _PLANTED = (
 
 
 def populate_sky(now: datetime) -> None:
-    """Once a day, so that there is always something in the queue."""
+    """Renews the outside objects once a day, so that the conjunction queue is never empty."""
     crowd = OutsideElements.objects.filter(catalog_number=_FIRST_OF_CROWD)
     if crowd.filter(epoch__gt=now - _RENEWED_AFTER).exists():
         return
@@ -91,15 +91,16 @@ def _crowd(now: datetime) -> str:
     random, sets = np.random.default_rng([SEED, 0]), []
     for number in range(_FIRST_OF_CROWD, _FIRST_OF_CROWD + _CROWD):
         height_km, spread_km, _ = _BANDS[random.choice(len(_BANDS), p=_BANDS[:, 2])]
-        # The last is about to come down, and so cannot be wholly screened.
+        # The last object is about to re-enter, so it cannot be fully screened.
         is_falling = number == _FIRST_OF_CROWD + _CROWD - 1
         a_m = WGS84_RADIUS_M + 1e3 * (
             190 if is_falling else max(random.normal(height_km, spread_km), 380)
         )
+        eccentricity = random.exponential(0.0015)
         elements = MeanElements(
             rounded_epoch(now),
             np.sqrt(EARTH_GM_M3_S2 / a_m**3) * DAY_S / (2 * np.pi),
-            random.exponential(0.0015) * (not is_falling),
+            0.0 if is_falling else eccentricity,
             random.choice([53.0, 74.0, 82.5, 98.0]),
             random.uniform(0, 360),
             random.uniform(0, 360),
@@ -140,14 +141,14 @@ def _plant(one: _Planted, number: int, truth: DemoTruth, now: datetime) -> dict[
         header = Header(one.name, str(number), "SIMULATED RELAYS", now, [_NOTICE])
         texts["ephemeris"] = write_oem(header, tt_s, states, covariances)
     if one.sends == "cdm":
-        for hours_ago, doubt in ((16, 2.5), (8, 1.6), (0.5, 1.0)):
+        for hours_ago, sigma_scale in ((16, 2.5), (8, 1.6), (0.5, 1.0)):
             parties = (
-                _party(truth.satellite, ours, doubt),
+                _party(truth.satellite, ours, sigma_scale),
                 replace(
                     _party(
                         truth.satellite,
-                        theirs + np.append(25 * (doubt - 1) * up, np.zeros(3)),
-                        doubt,
+                        theirs + np.append(25 * (sigma_scale - 1) * up, np.zeros(3)),
+                        sigma_scale,
                     ),
                     designator=str(number),
                     name=one.name,
@@ -164,11 +165,11 @@ def _plant(one: _Planted, number: int, truth: DemoTruth, now: datetime) -> dict[
 
 
 def _dated_back(elements: MeanElements, now: datetime) -> MeanElements:
-    """The same SGP4 orbit, with its epoch at the present."""
+    """Returns the same SGP4 orbit, with its epoch at the present."""
     return redated(replace(elements, bstar_per_earth_radius=0.0), now)
 
 
-def _party(satellite: Satellite, state: Floats, doubt: float) -> Party:
-    covariance = covariance_rtn(state, doubt * np.array([8.0, 120.0, 10.0]))
+def _party(satellite: Satellite, state: Floats, sigma_scale: float) -> Party:
+    covariance = covariance_rtn(state, sigma_scale * np.array([8.0, 120.0, 10.0]))
     names = str(satellite.norad_id), satellite.display_name, "", "PAYLOAD", "", "", ""
     return Party(*names, False, "EME2000", state, covariance, 0.2)

@@ -12,7 +12,10 @@ from dovecote.launcher.postgres import program
 
 
 def back_up(path: Path) -> None:
-    """Of one instant, while the site runs. Queued tasks are left out: the rows say what is due."""
+    """Dumps a consistent snapshot while the site runs.
+
+    Queued tasks are left out, because the rows say what is due.
+    """
     draft = path.with_name(f".{path.name}.{os.getpid()}")
     try:
         draft.touch(mode=0o600)
@@ -33,10 +36,10 @@ def back_up(path: Path) -> None:
 
 
 def restore(path: Path) -> None:
-    """All or nothing, and never over anything."""
+    """Restores the whole backup or nothing, and only into an empty database."""
     if connection.introspection.table_names():
         raise SetupError(
-            "This database is not empty, and nothing is ever restored over one. "
+            "This database is not empty, and a backup is restored only into an empty one. "
             "Set DOVECOTE_HOME to a new folder, or DATABASE_URL to a new database."
         )
     _run("pg_restore", "--single-transaction", "--no-owner", "--no-acl", "--", str(path))
@@ -45,7 +48,7 @@ def restore(path: Path) -> None:
 def _run(name: str, *arguments: str) -> None:
     given = connection.get_connection_params()
     parts = {key: str(value) for key, value in given.items() if isinstance(value, str | int)}
-    # Not on the command line, which other users can read.
+    # The password is kept off the command line, which other users can read.
     secret = {"PGPASSWORD": parts.pop("password")} if "password" in parts else {}
     command = [
         str(program(name)),

@@ -1,4 +1,4 @@
-"""A command's hold on the embedded database and on the services that it starts.
+"""A command's lease on the embedded database and on the services that it starts.
 
 Commands share one database server: the first starts it and the last to leave stops it. A small
 watchdog process waits for each command's end, so that even kill -9 leaves nothing running.

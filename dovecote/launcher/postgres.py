@@ -39,7 +39,7 @@ _OPTIONS = {
 
 
 def ensure_running(home: Path) -> None:
-    """The caller holds the start lock."""
+    """The caller must hold the start lock."""
     folder = home / "postgres"
     _make_folders(folder)
     _link_socket(home)
@@ -123,7 +123,7 @@ def _link_socket(home: Path) -> None:
 
 
 def _create_cluster(home: Path) -> None:
-    """Under another name until it is whole, so that an interruption leaves nothing half made."""
+    """Builds the cluster under another name, so that an interruption leaves no partial cluster."""
     unfinished = home / "postgres" / f"unfinished-{os.getpid()}"
     for earlier in unfinished.parent.glob("unfinished-*"):
         shutil.rmtree(earlier, ignore_errors=True)
@@ -147,7 +147,7 @@ def _wait_until_ready(home: Path, server: subprocess.Popen[bytes] | None) -> Non
                 return
         except psycopg.OperationalError:
             if server is None and find_server(home) is None:
-                # The one that we found was on its way out.
+                # The server that was found earlier was shutting down.
                 return ensure_running(home)
             if (server and server.poll() is not None) or time.monotonic() > deadline:
                 raise _failure(home, "did not start") from None
@@ -156,7 +156,7 @@ def _wait_until_ready(home: Path, server: subprocess.Popen[bytes] | None) -> Non
 
 @contextmanager
 def _as_owner(home: Path) -> Iterator[tuple[str, dict[str, Any]]]:
-    """The path by which PostgreSQL's user reaches its folder, and how to start it as that user."""
+    """Yields the path by which PostgreSQL's user reaches its folder, and the Popen settings."""
     folder = home / "postgres"
     descriptor = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
     try:
@@ -174,7 +174,8 @@ def _as_owner(home: Path) -> Iterator[tuple[str, dict[str, Any]]]:
             if owner := _unprivileged_user():
                 settings |= {"user": owner.pw_uid, "group": owner.pw_gid, "extra_groups": []}
                 if not _open_to_all(folder.parent):
-                    # Handing over the open folder spares us opening up the folders above it.
+                    # Passing the open folder avoids loosening the permissions of the folders above
+                    # it.
                     reach, settings["pass_fds"] = f"/proc/self/fd/{descriptor}", [descriptor]
             yield reach, settings
     finally:

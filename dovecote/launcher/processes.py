@@ -1,6 +1,6 @@
 """Finding and ending the processes that a command started, even after it has died.
 
-Each carries its owner's name in its environment, and passes it on to its own children.
+Each process carries its owner's name in its environment, and passes it on to its own children.
 """
 
 import os
@@ -12,17 +12,17 @@ from contextlib import suppress
 import psutil
 
 OWNER_VARIABLE = "DOVECOTE_STARTED_BY"
-# Short, because every task can be cut off and run again.
+# The grace period is short, because every task can be interrupted and run again.
 _GRACE_S = 3.0
 
 
 def owner_name(home: os.PathLike[str], pid: int) -> str:
-    # With its start time, which tells it from a later process that is given the same number.
+    # The start time distinguishes the owner from a later process with the same pid.
     return f"{pid}:{psutil.Process(pid).create_time():.0f}:{os.fspath(home)}"
 
 
 def stop_owned(owner: str) -> None:
-    """Ask the services to stop, which they pass on to their children; then insist."""
+    """Asks the services to stop, which they pass on to their children, then kills what is left."""
     processes = _marked(lambda name: name == owner)
     pids = {process.pid for process in processes}
     for process in processes:
@@ -34,7 +34,7 @@ def stop_owned(owner: str) -> None:
 
 
 def kill_orphans(home: os.PathLike[str]) -> None:
-    """Those of this home whose owner is dead."""
+    """Kills the processes of this home whose owner is dead."""
 
     def is_orphan(name: str) -> bool:
         pid, started, folder = name.split(":", 2)
@@ -50,7 +50,7 @@ def kill_orphans(home: os.PathLike[str]) -> None:
 
 
 def kill_session(leader_pid: int) -> None:
-    """The children that a dead service left behind."""
+    """Kills the children that a dead service left behind."""
     with suppress(ProcessLookupError, PermissionError):
         os.killpg(leader_pid, signal.SIGKILL)
 

@@ -22,7 +22,7 @@ def prepare_database(progress: Callable[[str], None]) -> None:
             app in ours and (app, name) not in known
             for app, name in executor.loader.applied_migrations
         ):
-            raise SetupError("This database is from a newer release of Dovecote. Upgrade first.")
+            raise SetupError("This database is from a newer release of Dovecote. Upgrade Dovecote.")
         if executor.migration_plan(executor.loader.graph.leaf_nodes()):
             progress("Preparing the database")
             call_command("migrate", verbosity=0, skip_checks=True)

@@ -21,7 +21,7 @@ _QUICK_EXIT_S = 20
 
 
 class Service:
-    """Started at once. Its owner's lifetime stops it."""
+    """A child process that starts at once, and is stopped when its owner's lease ends."""
 
     def __init__(self, name: str, module: Sequence[str], pass_fds: Sequence[int] = ()) -> None:
         self._name, self._module, self._pass_fds = name, module, pass_fds

@@ -13,7 +13,10 @@ def wait_for_cycle(
     meanwhile: Callable[[], None],
     chores: bool = True,
 ) -> None:
-    """Until it has finished or, without `chores`, published. `meanwhile` keeps a worker going."""
+    """Waits until the cycle has finished or, if `chores` is false, until it has published.
+
+    `meanwhile` is called repeatedly, to keep a worker running.
+    """
     total, reported, reported_at = cycle.jobs.count(), 0, 0.0
     while True:
         cycle.refresh_from_db()

@@ -6,7 +6,7 @@ from dovecote.launcher.schema import prepare_database
 
 
 class SiteCommand(BaseCommand):
-    """Works on a new, empty home too."""
+    """A command that also works on a new, empty home."""
 
     prepares_database = True
     requires_system_checks: list[str] = []

@@ -21,9 +21,10 @@ from odcore.quality.calibration import update_truth
 from odcore.quality.realism import check_realism
 from odcore.runtime.alerts import raise_alert
 
-# These replace what stations and staff work from, which a replay of the past must not do.
+# These chores replace what stations and staff work from, which a replay must not do.
 _CURRENT_ONLY = ("passes", "schedule", "identification", "lifetime", "census", "CDM assessment")
-# If one of these fails, a conjunction may go unnoticed. A failed part is in the summary's alert.
+# If one of these chores fails, a conjunction may go unnoticed. The summary's own alert reports a
+# screening part that failed.
 _VITAL = ("identification", "CDM assessment", "screening summary")
 
 
@@ -43,11 +44,13 @@ def plan_chores(cycle: Cycle) -> None:
     # An amendment leaves the other satellites' orbits, and so their chores, as they were.
     if cycle.amends:
         jobs = jobs.exclude(ephemeris__entries__publication=cycle.amends)
+    summary = whole("screening summary") if is_current else []
     ranks = [
         # Screening has to know which TLEs are of our own satellites.
         whole("identification", "CDM assessment"),
         [Chore(name="screening", part_id=part.pk) for part in parts],
-        whole(*["screening summary"] * is_current, "manifest")
+        summary
+        + whole("manifest")
         + each("passes", jobs if Station.objects.exists() else jobs.none())
         + each(
             "GPS truth", jobs.filter(Exists(GpsFix.objects.filter(satellite=OuterRef("satellite"))))
@@ -100,7 +103,7 @@ def do_chore(chore: Chore) -> None:
 
 
 def alert_if_vital(chore: Chore, now: datetime) -> None:
-    """For one that has failed. Once a day for each kind."""
+    """Alerts staff that a vital chore has failed, at most once a day for each kind of chore."""
     if chore.name in _VITAL:
         key, subject = f"{chore.name} {now:%Y-%m-%d}", f"The {chore.name} failed"
         raise_alert(Topic.SITE, key, subject, chore.problem, reverse("staff"), now)

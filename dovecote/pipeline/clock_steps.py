@@ -1,4 +1,4 @@
-"""Recovering when the clock has been put back, so that earlier cycles are dated in the future."""
+"""Recovering when the clock has been set back, so that earlier cycles are dated in the future."""
 
 from datetime import datetime
 
@@ -14,7 +14,7 @@ from odcore.runtime.clock import CLOCK_SLACK, is_ahead
 
 
 def clock_was_ahead(now: datetime) -> bool:
-    """Whether the latest cycle ran under a clock that was ahead of the present one, wrongly."""
+    """Returns whether the latest cycle ran under a clock that was wrongly ahead of this one."""
     latest = Cycle.objects.order_by("pk").last()
     return bool(latest and is_ahead(latest.started_at, now) and not clock_is_behind(now))
 
@@ -29,7 +29,7 @@ def clock_is_behind(now: datetime) -> bool:
 
 
 def abandon_future_cycles(now: datetime) -> None:
-    """Their hours become free again, and whatever they have not finished is left undone."""
+    """Frees the slots of cycles dated in the future, and leaves their unfinished work undone."""
     future = Cycle.objects.filter(started_at__gt=now + CLOCK_SLACK)
     future.update(slot=None)
     for cycle in future.filter(finished_at=None):
@@ -37,7 +37,10 @@ def abandon_future_cycles(now: datetime) -> None:
 
 
 def set_aside_future_publications(cycle: Cycle) -> None:
-    """They would otherwise stay current until their time came. Their files remain as they were."""
+    """Sets aside publications dated in the future, which would stay current until their time.
+
+    Their files remain as they were.
+    """
     now = cycle.started_at
     if cycle.amends_id or cycle.as_of < now - CLOCK_SLACK:
         return

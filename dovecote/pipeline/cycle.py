@@ -36,7 +36,7 @@ from odcore.runtime.locks import lock_until_commit
 from odcore.runtime.work import INTERRUPTED, Outcome, nudge_each
 
 STALLED_AFTER = timedelta(seconds=30)
-# A job that keeps killing its worker first goes without its fit, and then without its satellite.
+# A job that keeps killing its worker first skips its fit, and then leaves its satellite out.
 _ATTEMPTS_WITH_FIT = 2
 _ATTEMPTS = 4
 
@@ -56,7 +56,7 @@ def start_cycle(
 
 @transaction.atomic
 def start_scheduled_cycle(now: datetime) -> Cycle:
-    """This hour's cycle, which is started if it has not been."""
+    """Returns this hour's cycle, and starts it if it has not been started."""
     slot = now - (now - UTC_ORIGIN) % settings.DOVECOTE_CYCLE
     lock_until_commit("cycle schedule")
     if clock_was_ahead(now):
@@ -68,7 +68,7 @@ def start_scheduled_cycle(now: datetime) -> Cycle:
 
 @transaction.atomic
 def start_amendment(now: datetime) -> Cycle | None:
-    """Publish again the satellites that were asked for, and any whose solution is withdrawn."""
+    """Publishes again the requested satellites, and any whose solution is withdrawn."""
     lock_until_commit("cycle schedule")
     current = Publication.current()
     # A cycle under way may have read the old data, and would then overtake the amendment.
@@ -114,7 +114,7 @@ def _carried_over(cycle: Cycle, entry: Entry) -> Job:
 
 
 def resume_stalled_cycles(now: datetime) -> None:
-    """A cycle that cannot go on holds up no other, and is given up when the next one is due."""
+    """A cycle that cannot continue delays no other, and is abandoned when the next one is due."""
     is_quiet = Q(active_at__lt=now - STALLED_AFTER) | Q(active_at__gt=now + CLOCK_SLACK)
     stalled = Cycle.objects.filter(is_quiet, finished_at=None)
     for cycle in stalled:
@@ -152,7 +152,7 @@ def run_chore(chore_id: int) -> None:
 
 @transaction.atomic
 def _move_on(cycle_id: int, now: datetime, resend: bool = False) -> None:
-    """Send the work that is due, publish once every job has ended, and finish after the chores."""
+    """Sends the work that is due, publishes when every job has ended, and ends after the chores."""
     cycle = Cycle.objects.select_for_update().get(pk=cycle_id)
     if cycle.finished_at:
         return
@@ -166,7 +166,7 @@ def _move_on(cycle_id: int, now: datetime, resend: bool = False) -> None:
 
 
 def _send_jobs(cycle: Cycle, resend: bool) -> bool:
-    """Returns whether any is unfinished. One whose solution has been withdrawn starts again."""
+    """Returns whether any job is unfinished. A job whose solution is withdrawn starts again."""
     withdrawn = cycle.jobs.filter(ephemeris__solution__withdrawn__gt="")
     reopened = withdrawn.update(finished_at=None, ephemeris=None, attempts=0)
     due = cycle.jobs.filter(finished_at=None)
@@ -176,7 +176,7 @@ def _send_jobs(cycle: Cycle, resend: bool) -> bool:
 
 
 def _send_chores(cycle: Cycle, resend: bool) -> bool:
-    """Returns whether any is unfinished. A rank is sent when the one before it has ended."""
+    """Returns whether any chore is unfinished. A rank is sent when the one before it has ended."""
     waiting = cycle.chores.filter(finished_at=None)
     rank = waiting.aggregate(rank=Min("rank"))["rank"]
     if rank is not None and (resend or rank != cycle.chore_rank):
@@ -191,8 +191,8 @@ def _publish(cycle: Cycle, now: datetime) -> None:
     submissions = [
         Submission(j.satellite, j.ephemeris, j.withheld, j.fit_problem, j.held) for j in jobs
     ]
-    # An empty catalog would tell its readers that the sky is clear. A stale one says it is stale.
-    # But a withdrawn orbit has to go, even if it is the last.
+    # An empty catalog would suggest that there are no satellites, while a stale one says that it is
+    # stale. But a withdrawn orbit must be removed, even if it is the last one.
     if cycle.amends_id or any(submission.ephemeris for submission in submissions):
         set_aside_future_publications(cycle)
         cycle.publication = publish(submissions, cycle.as_of, now, cycle.note)

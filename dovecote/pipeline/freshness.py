@@ -19,9 +19,9 @@ from odcore.models import Import, Solution
 class Stage:
     name: str
     label: str
-    # None if it has never happened.
+    # The time is None if the stage has never happened.
     at: datetime | None
-    # None where any age is in order.
+    # The limit is None if any age is acceptable.
     limit: timedelta | None
 
     def age_s(self, now: datetime) -> float | None:

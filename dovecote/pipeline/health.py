@@ -33,7 +33,7 @@ def health_problems(now: datetime) -> list[str]:
 
 
 def health_warnings(now: datetime) -> list[str]:
-    """What is amiss although the catalog may be fresh. These fail no health check."""
+    """Returns problems that can exist while the catalog is fresh. They fail no health check."""
     if (publication := Publication.current()) is None:
         return []
     warnings = fault_sentences(fleet_trust(publication, now))
@@ -43,7 +43,7 @@ def health_warnings(now: datetime) -> list[str]:
 
 
 def alert_if_missed(now: datetime) -> None:
-    """Once for each publication that has had no successor in time."""
+    """Alerts staff once for each publication that was not followed by another in time."""
     publication = Publication.current()
     if publication:
         # An amendment brings nothing newer, so it does not start the clock again.

@@ -32,8 +32,8 @@ class MetricsView(TokenView):
         ages, late = (
             Gauge(f"dovecote_stage_{name}", text, ["stage"], registry=registry)
             for name, text in (
-                ("age_seconds", "Infinite if it never happened"),
-                ("late", "1 if it is too old"),
+                ("age_seconds", "Age of the stage; infinite if the stage has never happened"),
+                ("late", "1 if the stage is older than its limit"),
             )
         )
         for stage in stages():

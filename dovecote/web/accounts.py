@@ -35,7 +35,10 @@ _CODE = forms.TextInput({"autocomplete": "one-time-code", "inputmode": "numeric"
 
 @transaction.atomic
 def note_attempt(request: Any, username: str, now: datetime) -> LoginAttempt:
-    """Before the check, so that guesses made at once all count. The caller deletes a good one."""
+    """Records an attempt before it is checked, so that simultaneous guesses all count.
+
+    The caller deletes the attempt if it succeeds.
+    """
     lock_until_commit("logins")
     address = BaseThrottle().get_ident(request) or ""
     LoginAttempt.objects.filter(at__lt=now - _MEMORY).delete()
@@ -55,7 +58,10 @@ def note_attempt(request: Any, username: str, now: datetime) -> LoginAttempt:
 
 
 def step_of(secret: str, code: str, now: datetime) -> int | None:
-    """The half minute whose code this is, allowing for a clock that is one out."""
+    """Returns the 30-second step that the code belongs to, or None.
+
+    The user's clock may be one step ahead or behind.
+    """
     totp, code = pyotp.TOTP(secret), code.replace(" ", "")
     steps = (int(now.timestamp()) // totp.interval + offset for offset in (-1, 0, 1))
     return next(
@@ -69,7 +75,7 @@ def step_of(secret: str, code: str, now: datetime) -> int | None:
 
 
 def use_code(factor: SecondFactor, code: str, now: datetime) -> bool:
-    """Each is good once."""
+    """Returns whether the code is valid. Each code is accepted only once."""
     step = step_of(factor.secret, code, now) or 0
     return bool(
         SecondFactor.objects.filter(pk=factor.pk, last_step__lt=step).update(last_step=step)
@@ -81,7 +87,7 @@ class LoginForm(AuthenticationForm):
         required=False,
         max_length=16,
         widget=_CODE,
-        help_text="From your authenticator, if you use one.",
+        help_text="Enter the code from your authenticator app, if you use one.",
     )
 
     def clean(self) -> dict[str, Any]:
@@ -139,7 +145,7 @@ class SecondFactorForm(forms.Form):
 @requires(Role.VIEWER)
 @require_http_methods(["GET", "HEAD", "POST"])
 def second_factor(request: HttpRequest) -> HttpResponse:
-    """Turns it on if it is off, and off if it is on."""
+    """Turns two-step login on if it is off, and off if it is on."""
     user, now = request.user, timezone.now()
     assert isinstance(user, User)
     factor = SecondFactor.objects.filter(user=user).first()

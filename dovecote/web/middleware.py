@@ -26,12 +26,15 @@ _FORM_BYTES = 2**20
 
 def guard(handle: Handler) -> Handler:
     def guarded(request: HttpRequest) -> HttpResponse:
-        # Before the check for forgery, which would first store a stranger's whole upload.
+        # The size is checked before the CSRF check, which would first store the whole upload.
         if (size := whole_number(request.META.get("CONTENT_LENGTH"))) > _FORM_BYTES:
             may_upload = request.path.startswith("/api/") or request.user.is_authenticated
             limit = MAX_BYTES if may_upload else 0
             if size > limit + _FORM_BYTES:
-                reason = "It is too large. Split it." if limit else "Log in before you upload."
+                if limit:
+                    reason = "The upload is too large. Split it into smaller files."
+                else:
+                    reason = "Log in before you upload."
                 return refusal(reason, HTTPStatus.REQUEST_ENTITY_TOO_LARGE)
         response = handle(request)
         response.headers.setdefault("Content-Security-Policy", _POLICY)
@@ -49,7 +52,7 @@ class Unavailable(MiddlewareMixin):
         if not isinstance(error, OperationalError | InterfaceError | InternalError | unwrapped):
             return None
         logger.error("The database failed: %s", error)
-        reason = "The database does not answer. Try again in a minute: sending twice is safe."
+        reason = "The database does not answer. Try again in a minute. It is safe to send again."
         response = refusal(reason, HTTPStatus.SERVICE_UNAVAILABLE)
         response["Retry-After"] = "60"
         return response

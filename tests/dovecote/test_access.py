@@ -30,7 +30,7 @@ ADMIN = {"administrator"}
 STAFF = {*map(str, Role)}
 LOGGED_IN = STAFF | {"no role"}
 ANYONE = LOGGED_IN | {"anonymous", *ApiToken.Scope.values}
-# Each view, who may read it, and who may do more. A view that only shows things has None.
+# Each view maps to who may read it and who may change things. A read-only view has None.
 ROUTES = {
     name: rule
     for names, rule in {

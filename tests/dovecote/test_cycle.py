@@ -143,7 +143,7 @@ def test_there_is_one_scheduled_cycle_an_hour():
     assert list(Cycle.objects.order_by("slot").values_list("slot", flat=True)) == [NOW, NOW + HOUR]
 
 
-def test_an_orbit_too_old_is_withheld_and_an_empty_catalog_is_never_published():
+def test_an_orbit_too_old_is_not_published_and_an_empty_catalog_is_never_published():
     load(state_line("A1", 600))
     first = cycle_at().publication
     late = cycle_at(NOW + timedelta(days=31))

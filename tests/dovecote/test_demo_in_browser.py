@@ -18,27 +18,27 @@ from tests.support.readers import read_oem
 from tests.support.site import CHECKOUT, PATIENCE_S, Site, eventually, install_wheel, pip_install
 from validation.flights import STATIONS_CSV
 
-# One demo serves them all.
+# All tests in this module share one demo.
 pytestmark = pytest.mark.xdist_group("demo")
-# Only guards against hanging: a busy machine takes many seconds to draw a chart.
+# This timeout only guards against hanging: a busy machine takes many seconds to draw a chart.
 _WAIT_MS = 90_000
 expect.set_options(timeout=_WAIT_MS)
 
 
 @pytest.fixture(scope="module")
 def demo(tmp_path_factory):
-    """From a wheel and outside the checkout, so that any file left out of the wheel is missed."""
+    """Runs the demo from a wheel outside the checkout, so that a missing file is noticed."""
     folder = tmp_path_factory.mktemp("demo")
     with Site(folder / "a home") as site:
         site.env["PYTHONPATH"] = str(install_wheel(folder))
-        # So that no scheduled cycle changes the pages under the tests, whatever the hour.
+        # The interval is long, so that no scheduled cycle changes the pages during the tests.
         site.up("--demo", DOVECOTE_CYCLE_SECONDS="999999", DOVECOTE_API_PER_MINUTE="999999")
         yield site
 
 
 @pytest.fixture
 def new_page(browser, demo):
-    """Its pages fail the test on a console error or a request to another host."""
+    """Opens pages that fail the test on a console error or a request to another host."""
     pages, problems = [], []
 
     def opened(width=1280):
@@ -73,7 +73,7 @@ def page(new_page, request):
 
 def check_page(page):
     expect(page.get_by_text("Simulated data.")).to_be_visible()
-    # Until then the styles may not have been applied.
+    # The styles may not be applied until the page has loaded.
     page.wait_for_load_state()
     assert page.evaluate("document.documentElement.scrollWidth <= innerWidth"), page.url
     found = Axe().run(page, options={"resultTypes": ["violations"]}).response["violations"]
@@ -212,7 +212,7 @@ def test_staff_withdraw_a_solution_and_a_subscriber_gets_the_new_publication(new
 def test_schemathesis_finds_no_fault_in_the_api(demo, tmp_path):
     token = demo.run("token", "create", "fuzz").stdout.strip()
     slug = json.loads(demo.text("/manifest.json"))["publication"]
-    # Left to itself it would guess no name that exists, and see little but 404.
+    # Without these lists, Schemathesis would guess no name that exists, and get mostly 404.
     (tmp_path / "schemathesis.toml").write_text(
         "[dictionaries]\n"
         "satellites.values = ['SIMULATED01', '69902']\n"
@@ -239,7 +239,7 @@ def test_a_responder_accepts_one_attitude_and_sends_one_message(new_page, demo):
     page = new_page()
     log_in(page, demo)
     page.get_by_role("link", name="Conjunctions", exact=True).click()
-    expect(page.get_by_text("no all clear")).to_have_count(0)
+    expect(page.get_by_text("Screening is incomplete")).to_have_count(0)
     page.get_by_role("link", name="and SIMULATED DEB 1").click()
     expect(page.get_by_role("heading", name="Response: minimum-area attitude")).to_be_visible()
     expect(page.locator(".chart:has(.scatterlayer .trace)")).to_have_count(3)
@@ -294,7 +294,7 @@ def test_one_proposes_another_approves_and_the_public_orbit_moves(new_page, demo
     for box in approver.get_by_label("I have seen").all():
         box.check()
     approver.get_by_role("button", name="Approve", exact=True).click()
-    expect(approver.get_by_text("It is in the command schedule")).to_be_visible()
+    expect(approver.get_by_text("Its windows are in the command schedule")).to_be_visible()
     approver.goto("/staff/drag/schedule/")
     check_page(approver)
     eventually(lambda: not demo.count("ephemerides_amendment"), "the amendment to start")

@@ -39,7 +39,7 @@ def site(django_db_setup, tmp_path_factory):
         unavailable("redis-server is not on PATH")
     folder = tmp_path_factory.mktemp("machines")
     with outside_database("machines") as url, Machines(folder, url) as site:
-        # Dated by the clock, as live cycles are. Nothing that is checked depends on the date.
+        # The states use the real clock, as live cycles do. No check depends on the date.
         tt_s = tt_from_datetime(datetime.now(UTC)) - 600
         states = "".join(states_text(f"A{n}", tt_s, orbit(550 + 20 * n)) for n in range(FLEET))
         (folder / "states").write_text(states)
@@ -48,7 +48,7 @@ def site(django_db_setup, tmp_path_factory):
         site.token = {"Authorization": "Token " + site.run("token", "create", "any").stdout.strip()}
         for name in ("redis", "web", "worker 1", "worker 2"):
             site.start(name)
-        # It then asks what is due every 4 s, while the workers still start a cycle only rarely.
+        # The scheduler then asks what is due every 4 s, but the workers rarely start a cycle.
         site.start("scheduler", DOVECOTE_CYCLE_SECONDS="4")
         eventually(lambda: site.count("dovecote_cycle") and not site.count(UNFINISHED), "a cycle")
         yield site
@@ -57,7 +57,7 @@ def site(django_db_setup, tmp_path_factory):
 
 
 def send_range(site):
-    """Old, so that no fit takes it up."""
+    """Sends a range that is too old for any fit to use."""
     text = (
         f"time,station,satellite,range_m\n2020-01-01T00:00:{next(_seconds):02d}Z,NORTH,A0,900000\n"
     )
@@ -71,7 +71,7 @@ def start_cycles(site, number=1):
 
 @contextmanager
 def recovering(site):
-    """Meanwhile a reader checks each publication against its sums. Afterwards all must be done."""
+    """Checks publications against their sums during the block, and that all work ends after it."""
     seen, stop = [], threading.Event()
 
     def read():

@@ -86,7 +86,7 @@ def test_an_alert_raised_under_a_clock_that_was_ahead_is_still_sent(channel, mon
     assert sent == ["News"]
 
 
-def test_one_satellites_entry_that_crashes_withholds_only_that_satellite(first, monkeypatch):
+def test_one_satellites_entry_that_crashes_leaves_out_only_that_satellite(first, monkeypatch):
     real = publishing.write_tle
     monkeypatch.setattr(
         publishing, "write_tle", lambda one: 1 / 0 if one.hardware_id == "0A01" else real(one)

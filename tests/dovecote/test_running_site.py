@@ -24,7 +24,7 @@ from validation.flights import STATIONS_CSV, flight, orbit
 
 
 def import_fresh_states(site, count=1):
-    """Dated by the clock, as live cycles are. Nothing that is checked depends on the date."""
+    """Imports states dated by the real clock, as live cycles are. No check depends on the date."""
     tt_s = tt_from_datetime(datetime.now(UTC)) - 600
     path = site.home.with_name("fleet.states")
     path.write_text(
@@ -71,7 +71,7 @@ def test_starlette_from_import_to_download(site, data, tmp_path):
 def test_planets_fleet_imports_and_publishes_with_the_site_down(site, data, tmp_path):
     files = [data / "planet/planet_20170513.states", data / "planet/planet_mc_20170513.tle"]
     assert "145 added" in site.run("import", *files).stdout
-    # All 145 take minutes to predict and render. `benchmarks.tles` flies them all.
+    # All 145 satellites take minutes to predict and render. `benchmarks.tles` flies them all.
     names = [*parse_planet_states(files[0].read_text())]
     chosen = {*names[::12], "0E20"}
     rows = (f"{name},{'yes' if name in chosen else 'no'}" for name in names)

@@ -10,7 +10,7 @@ from dovecote.management.base import SiteCommand
 
 
 class Command(SiteCommand):
-    help = "Write the whole database to one file. It holds secrets, so keep it private."
+    help = "Write the whole database to one file. The file holds secrets, so keep it private."
     # A backup before an upgrade must be of the database as it was.
     prepares_database = False
 
@@ -21,4 +21,4 @@ class Command(SiteCommand):
         if not connection.introspection.table_names():
             raise CommandError("This database is empty. Check DOVECOTE_HOME and DATABASE_URL.")
         back_up(file)
-        self.stdout.write(f"Wrote {file}, of {file.stat().st_size / 1e6:,.1f} MB.")
+        self.stdout.write(f"Wrote {file} ({file.stat().st_size / 1e6:,.1f} MB).")

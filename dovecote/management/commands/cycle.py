@@ -26,7 +26,7 @@ class Command(SiteCommand):
 
     def add_arguments(self, parser: ArgumentParser) -> None:
         parser.add_argument(
-            "--as-of", type=instant, metavar="TIME", help="use only what had been measured by then"
+            "--as-of", type=instant, metavar="TIME", help="use only measurements up to this time"
         )
 
     def handle(self, *args: Any, as_of: float | None, **options: Any) -> None:
@@ -39,7 +39,7 @@ class Command(SiteCommand):
         self._report(cycle)
 
     def _keep_a_worker(self) -> None:
-        """The running site's will do. Otherwise this command has one of its own."""
+        """Uses the running site's worker, or starts one for this command if the site is down."""
         if self._worker:
             self._worker.keep_alive()
             return
@@ -58,7 +58,9 @@ class Command(SiteCommand):
             for warning in job.ephemeris.solution.warnings if job.ephemeris else ():
                 self.progress(f"{job.satellite}: {warning}")
             if job.held:
-                self.progress(f"{job.satellite}: the newest solution is held for staff. {job.held}")
+                self.progress(
+                    f"{job.satellite}: the newest solution is held for review. {job.held}"
+                )
             if job.withheld:
                 self.progress(f"{job.satellite}: not published. {job.withheld}")
         for chore in cycle.chores.exclude(problem=""):
@@ -79,10 +81,10 @@ class Command(SiteCommand):
         if screening := Screening.objects.filter(publication=cycle.publication).first():
             self.stdout.write(
                 f"Screened against {screening.object_count:,} objects. Close approaches: "
-                f"{screening.approach_count:,}. Not wholly screened: {screening.gap_count:,}."
+                f"{screening.approach_count:,}. Not fully screened: {screening.gap_count:,}."
             )
             for problem in screening.problems:
-                self.progress(f"The screening is no all clear. {problem}")
+                self.progress(f"The screening may have missed conjunctions. {problem}")
         current = Publication.current()
         if current and current != cycle.publication:
             self.progress(

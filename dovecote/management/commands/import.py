@@ -16,18 +16,21 @@ class Command(SiteCommand):
     def add_arguments(self, parser: ArgumentParser) -> None:
         parser.add_argument("files", nargs="+", metavar="FILE")
         parser.add_argument(
-            "--satellite", default="", metavar="ID", help="whose GPS fixes or ephemeris this is"
+            "--satellite",
+            default="",
+            metavar="ID",
+            help="the satellite that the GPS fixes or the ephemeris belong to",
         )
         parser.add_argument(
             "--replace",
             action="store_true",
-            help="these take the place of the measurements or windows stored for their span",
+            help="replace the stored measurements or windows in the time span of these files",
         )
         add_tdm_option(parser)
         tles = parser.add_mutually_exclusive_group()
         for flag, kind, meaning in (
-            ("--add-satellites", "fleet", "every object of a TLE file joins the fleet"),
-            ("--catalog", "catalog", "TLEs go to the outside catalog, and none joins the fleet"),
+            ("--add-satellites", "fleet", "add every object of a TLE file to the fleet"),
+            ("--catalog", "catalog", "add TLEs to the outside catalog only, never to the fleet"),
         ):
             tles.add_argument(
                 flag, dest="tles", action="store_const", const=kind, default="auto", help=meaning

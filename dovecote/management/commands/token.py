@@ -13,9 +13,9 @@ class Command(SiteCommand):
 
     def add_arguments(self, parser: ArgumentParser) -> None:
         actions = parser.add_subparsers(dest="action", required=True)
-        create = actions.add_parser("create", help="print a new token's secret")
+        create = actions.add_parser("create", help="create a token and print its secret")
         create.add_argument("name")
-        create.add_argument("--station", help="take only this station's ranges")
+        create.add_argument("--station", help="accept only this station's ranges")
         create.add_argument(
             "--scope",
             choices=ApiToken.Scope.values,
@@ -45,7 +45,7 @@ class Command(SiteCommand):
         if not 0 < len(name) <= 64:
             raise CommandError("Expected a name of 1 to 64 characters.")
         if station_name is not None and scope != ApiToken.Scope.MEASUREMENTS:
-            raise CommandError("--station goes only with the scope measurements.")
+            raise CommandError("--station can be used only with --scope measurements.")
         station = Station.objects.filter(name__iexact=station_name or "").first()
         if station_name is not None and station is None:
             raise CommandError(f"No station is named {station_name!r}.")

@@ -29,7 +29,9 @@ class Command(SiteCommand):
 
     def add_arguments(self, parser: ArgumentParser) -> None:
         parser.add_argument("--demo", action="store_true", help="fly a simulated flock")
-        parser.add_argument("--port", type=int, default=8000, help="0 takes a free one (8000)")
+        parser.add_argument(
+            "--port", type=int, default=8000, help="the port; 0 picks a free one (default 8000)"
+        )
 
     def handle(self, *args: Any, demo: bool, port: int, **options: Any) -> None:
         if DataMode.is_simulated() and not demo:
@@ -50,7 +52,7 @@ class Command(SiteCommand):
         # `make` does not pass on its own death, and the site must not outlive `make run`.
         make_pid = os.getppid() if "MAKELEVEL" in os.environ else None
         address = f"http://{_HOST}:{listener.getsockname()[1]}"
-        # The worker puts it in the links that it sends, unless the site has a public name.
+        # The worker puts this address in its links, unless the site has a public name.
         os.environ["DOVECOTE_LOCAL_URL"] = address
         self.progress("Starting the web server and the worker")
         running = [services.start_web_server(listener), services.start_worker()]
@@ -74,7 +76,7 @@ class Command(SiteCommand):
             wait_for_cycle(cycle, self.progress, supervise, chores=False)
         self._announce(f"{address}/", demo)
         if demo:
-            # Or the screening would wait behind the replays.
+            # Without this wait, the first screening would be queued behind the replays.
             wait_for_cycle(cycle, lambda message: None, supervise)
             replay_history(timezone.now())
         connections.close_all()
@@ -104,11 +106,11 @@ class Command(SiteCommand):
 
 
 def _lock_soon(lock: IO[str]) -> bool:
-    """A site that was killed a moment ago may still be letting go."""
+    """Retries briefly, because a site that was just killed may not have released its lock yet."""
     deadline = time.monotonic() + 2
-    while not (held := try_lock(lock)) and time.monotonic() < deadline:
+    while not (is_locked := try_lock(lock)) and time.monotonic() < deadline:
         time.sleep(0.1)
-    return held
+    return is_locked
 
 
 def _listen(port: int) -> socket.socket:
@@ -116,4 +118,4 @@ def _listen(port: int) -> socket.socket:
         return socket.create_server((_HOST, port), backlog=1024)
     except (OSError, OverflowError) as error:
         reason = os.strerror(error.errno or 0) if isinstance(error, OSError) else "no such port"
-        raise SetupError(f"Cannot listen on port {port}: {reason}. Choose another.") from None
+        raise SetupError(f"Cannot listen on port {port}: {reason}. Choose another port.") from None

@@ -20,14 +20,16 @@ class Command(SiteCommand):
     def add_arguments(self, parser: ArgumentParser) -> None:
         actions = parser.add_subparsers(dest="action", required=True)
         for name, text in (
-            ("add", "print a new account's password"),
+            ("add", "create an account and print its password"),
             ("roles", "replace an account's roles"),
         ):
             action = actions.add_parser(name, help=text)
             action.add_argument("name")
             action.add_argument("roles", nargs="+", choices=[*map(str, Role)])
         actions.add_parser("disable", help="take away every role").add_argument("name")
-        actions.add_parser("reset-totp", help="turn off its two-step login").add_argument("name")
+        actions.add_parser("reset-totp", help="turn off an account's two-step login").add_argument(
+            "name"
+        )
         actions.add_parser("list")
 
     @transaction.atomic
