@@ -29,7 +29,7 @@ JOIN ephemerides_publication published ON published.id = cycle.publication_id
 JOIN conjunctions_screening screened ON screened.publication_id = published.id"""
 _SIZES = """SELECT relname, pg_total_relation_size(oid) FROM pg_class
 WHERE relkind = 'r' AND relnamespace = 'public'::regnamespace"""
-# These are replaced each hour, or are measurements.
+# These tables are replaced each hour, or hold measurements.
 _NOT_KEPT = re.compile(
     "odcore_(range|gpsfix|residuals|predictedpass|schedule|identification)|ephemerides_ephemerisarrays|conjunctions_screeningpart"
 )
@@ -39,7 +39,7 @@ _FILES = ("catalog.tle", "S0000_oem.txt")
 @dataclass(frozen=True)
 class CycleTimes:
     published_s: float
-    # After publication.
+    # The screening time counts from the publication.
     screened_s: float
     whole_s: float
     largest_process_mb: float
@@ -87,7 +87,7 @@ def sizes(site: Site) -> dict[str, int]:
 
 @contextmanager
 def whitenoise(site: Site, folder: Path) -> Iterator[str]:
-    """Alone, with no Django, in a gunicorn like the site's."""
+    """Serves the same files by WhiteNoise alone, with no Django, in a gunicorn like the site's."""
     (folder / "files").mkdir()
     opener = request.build_opener(request.ProxyHandler({}))
     for name in _FILES:
@@ -143,7 +143,7 @@ def measure(count: int, with_downloads: bool) -> FleetFigures:
 
         def add_an_hour(path: Path) -> None:
             site.run("import", path)
-            # A station sees few satellites in an hour. This has every one fitted again.
+            # A station sees few satellites in an hour. A changed sigma makes all of them refit.
             site.rows("UPDATE odcore_station SET sigma_m = sigma_m + 1")
 
         add_an_hour(hour)
@@ -166,7 +166,8 @@ def main() -> None:
     print(base, file=sys.stderr)
     fleets = [base, *(measure(count, with_downloads=False) for count in counts[1:])]
     print(
-        "| Satellites | Cycle | Published | Then screened | All chores | Largest process | Fits |"
+        "| Satellites | Cycle | Published | Then screened | All follow-up tasks | Largest process "
+        "| Fits |"
     )
     print("|--:|---|--:|--:|--:|--:|--:|")
     for one in fleets:
@@ -177,7 +178,8 @@ def main() -> None:
         screened = (ours.published_s + ours.screened_s) / (theirs.published_s + theirs.screened_s)
         print(
             f"\nAn hour later, {one.count:,} satellites take {screened:.1f} times as long to "
-            f"publish and screen, and {ours.whole_s / theirs.whole_s:.1f} times with all chores."
+            f"publish and screen, and {ours.whole_s / theirs.whole_s:.1f} times with all follow-up "
+            "tasks."
         )
     print(
         "\n| Satellites | Importing a day's ranges | Kept a day | Working set |\n|--:|--:|--:|--:|"

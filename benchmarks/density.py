@@ -28,7 +28,7 @@ _FLUX_BANDS_SFU = [(0, 85), (85, 115), (115, 400)]
 
 
 def log_ratios(weather: SpaceWeather) -> tuple[Ints, Floats]:
-    """The three-hour slots, and the log of measured over modelled density. It is NaN in gaps."""
+    """Returns the three-hour slots, and the log of measured over modelled density (NaN in gaps)."""
     with gzip.open(DATA / "live/density/swarm_a_orbit_mean_density.csv.gz", "rt") as file:
         times, values = zip(*(line.strip().split(",") for line in list(file)[1:]), strict=True)
     utc_s = (np.array(times, "datetime64[s]") - UTC_ORIGIN_64) / np.timedelta64(1, "s")
@@ -44,7 +44,7 @@ def log_ratios(weather: SpaceWeather) -> tuple[Ints, Floats]:
 
 
 def misfit(sigmas: Floats, ratios: Floats, ap: Floats) -> float:
-    """Twice the negative log likelihood of the ratios, from a Kalman filter."""
+    """Returns twice the negative log likelihood of the ratios, from a Kalman filter."""
     mean, covariance, total = np.zeros(3), np.eye(3), 0.0
     fading, quiet = np.outer(_CARRY_OVER, _CARRY_OVER), sigmas**2 * (1 - DENSITY_CARRY_OVER**2)
     for ratio, factor in zip(ratios, storm_factor(ap), strict=True):

@@ -26,7 +26,7 @@ def _java(name: str) -> Any:
 
 
 def _start_orekit() -> None:
-    """With the little data that parsing needs: the last leap second, and an Earth."""
+    """Starts Orekit with the little data that parsing needs: the last leap second and an Earth."""
     orekit_jpype.initVM()
     context = _java("data.DataContext").getDefault()
     day = _java("time.DateComponents")(2017, 1, 1)
@@ -49,7 +49,7 @@ def _start_orekit() -> None:
 
 
 def _row(coordinates: Any) -> list[float]:
-    """TT seconds and the state."""
+    """Returns the time in TT seconds, followed by the state."""
     tt_s = coordinates.getDate().durationFrom(_java("time.AbsoluteDate").J2000_EPOCH)
     return [tt_s, *coordinates.getPosition().toArray(), *coordinates.getVelocity().toArray()]
 
@@ -106,7 +106,7 @@ def main() -> None:
                 continue
             rows, matrix = _rows_and_last_covariance(to, message)
             table, count = np.array(rows), len(rows)
-            # A slip in time counts as the distance flown in it.
+            # An error in time counts as the distance flown in it.
             gap_m = abs(table[:, 1:] - ours.states[:count]).max()
             gap_m += 7600 * abs(table[:, 0] - ours.tt_s[:count]).max()
             expected = ours.covariances[count - 1][2]

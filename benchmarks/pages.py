@@ -111,7 +111,7 @@ def publish(folder: Path) -> None:
     for chore in cycle.chores.order_by("rank"):
         run_chore(chore.pk)
     Event.objects.update(level=1)
-    # So that no list is empty, which would spare the small fleet some queries.
+    # One event is made past, because an empty list would save the small fleet some queries.
     Event.objects.filter(pk=Event.objects.latest("pk").pk).update(tca=START - timedelta(days=1))
 
 

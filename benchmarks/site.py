@@ -73,7 +73,10 @@ def running_site() -> Iterator[Site]:
 
 
 def write_fleet(folder: Path, count: int, days: int = 4) -> list[Path]:
-    """Planes of 105 from 475 km up. After the fleet's files come ranges by day, then by hour."""
+    """Writes a fleet in planes of 105 satellites, from 475 km up.
+
+    The paths are of the stations, the fleet, each day's ranges, and then two more hours' ranges.
+    """
     end_tt_s, environment = tt_from_datetime(START), bundled_environment()
     edges_tt_s = end_tt_s + np.append(np.arange(-days, 1) * DAY_S, [3600, 7200])
     paths = [
@@ -93,7 +96,7 @@ def write_fleet(folder: Path, count: int, days: int = 4) -> list[Path]:
             *edges_tt_s[[0, -1]],
         )
         tt_s = np.arange(edges_tt_s[0] + 1, edges_tt_s[-1] - 1, 1.4)
-        # Only near the passes, which is all that is kept.
+        # Dense ranges are simulated only near the passes, since no others are kept.
         coarse = simulate_ranges(
             truth, STATIONS, tt_s[::30], RangeErrors(BIASES_M), environment.orientation, random
         ).tt_s

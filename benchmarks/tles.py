@@ -35,7 +35,7 @@ def reference_error_m() -> float:
 
 
 def planet_errors_m() -> list[float]:
-    """Against our own propagation of each state."""
+    """Returns each TLE's RMS error against our own propagation of its state."""
     errors_m, states = [], read_states(read_document(PLANET)).states
     for state, elements in zip(states, converted(PLANET), strict=True):
         tt_s = steps_over(state.tt_s, DAY_S, 300.0)

@@ -14,7 +14,7 @@ TARGET = Path(__file__).parent.parent / "ephemerides" / "data" / "coastlines.txt
 
 
 def coastlines(topology: Path) -> list[str]:
-    """Each is longitudes and latitudes in turn, and none crosses the date line."""
+    """Returns lines of alternating longitudes and latitudes. No line crosses the date line."""
     content = json.loads(topology.read_text())
     scale, origin = content["transform"]["scale"], content["transform"]["translate"]
     lines = []

@@ -1,6 +1,6 @@
 """What the attitude timeline is worth: a simulated Dove at 400 km, with and without it.
 
-It flies one high-drag window inside the fitted day and one inside the predicted day. The true
+The Dove flies one high-drag window in the fitted day and one in the predicted day. The true
 density wanders by 15 %, and the windows add up to 10 % more or less drag than stated.
 """
 
@@ -22,7 +22,7 @@ WINDOWS = [
 
 
 def errors_m(seed: int) -> list[float]:
-    """The 24-hour RMS error with the timeline, and without."""
+    """Returns the 24-hour RMS error with the timeline, and without it."""
     stated = Shape()
     real = Shape(free_share=stated.free_share * np.random.default_rng(seed).uniform(0.9, 1.1))
     flown, environment, errors = (

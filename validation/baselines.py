@@ -42,9 +42,9 @@ def as_forecast(environment: Environment, epoch_tt_s: float) -> Environment:
 
 
 def papers_prediction_m(case: RangingCase, fit: Fit, environment: Environment) -> Floats:
-    """Algorithm 1 as printed: 10x10, drag with one coefficient, and no biases.
+    """Predicts by Algorithm 1 as printed: 10x10, drag with one coefficient, and no biases.
 
-    It is given our fit's starting point and its wild points removed.
+    The algorithm starts from our fit's solution, and gets only the ranges that our fit accepted.
     """
     tracking = fit.batch.tracking.where(fit.batch.accepted)
     propagator = Propagator(ForceModel(10, sun_moon=False, daily_ap=True), environment)
@@ -64,7 +64,7 @@ def papers_prediction_m(case: RangingCase, fit: Fit, environment: Environment) -
 
 
 def public_tle(case: RangingCase) -> MeanElements | None:
-    """The latest before the epoch that the data holds. The other cases' guesses are made up."""
+    """Returns the last real TLE before the epoch, or None if the case's guess is made up."""
     if case.name.startswith("starlette"):
         return case.guess
     if case.name.startswith("sentinel3a"):

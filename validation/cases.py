@@ -45,7 +45,7 @@ def ranging_folders() -> list[Path]:
 
 
 def read_truth(folder: Path) -> tuple[list[str], Floats]:
-    """UTC labels and EME2000 positions in metres."""
+    """Returns UTC labels and EME2000 positions in metres."""
     rows = np.loadtxt(folder / "truth.csv", delimiter=",", skiprows=1, dtype=str)
     return rows[:, 0].tolist(), rows[:, 1:].astype(float)
 
@@ -77,7 +77,7 @@ def geometric_mean(values: list[float]) -> float:
 
 
 def score(prediction: Prediction, truth_eme2000_m: Floats) -> tuple[float, float]:
-    """RMS position error, and its mean squared Mahalanobis distance, which should be near 3."""
+    """Returns the RMS position error and its mean squared Mahalanobis distance (ideally 3)."""
     states = prediction.states_eme2000
     errors_m = rotate(rtn_from_inertial(states), states[:, :3] - truth_eme2000_m)
     weighted = np.linalg.solve(prediction.covariances_rtn[:, :3, :3], errors_m[:, :, None])[:, :, 0]

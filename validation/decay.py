@@ -17,7 +17,7 @@ from validation.cases import DATA, reference_environment
 class Comparison:
     drag_m2_kg: float
     real_fall_m_day: float
-    # Predicted over real, by the space weather that was used.
+    # Each ratio is the predicted fall over the real one, keyed by the space weather used.
     ratios: dict[str, float]
 
 
@@ -37,7 +37,7 @@ def compare(history: list[MeanOrbit]) -> Comparison:
 
     known = (weather.days < middle.day) & (weather.quality == Quality.OBSERVED)
     values = weather.values[known]
-    # The centred mean of the last days would know of the future.
+    # The centred mean of the last days would include future values.
     values[-1, 1] = values[-81:, 0].mean()
     past = SpaceWeather(weather.days[known], values, weather.quality[known])
     suns = {"active": ACTIVE_SUN, "mean": MEAN_SUN, "quiet": QUIET_SUN}

@@ -96,7 +96,7 @@ def flight(
     wild_share: float = 0.01,
     attitude: Steps = CONSTANT,
 ) -> Flight:
-    """Ranges up to NOW, and the truth for a day more. The density wanders by about 15 %."""
+    """Simulates ranges up to NOW, and the truth for a day more. Density varies by about 15 %."""
     random, environment = np.random.default_rng(seed), bundled_environment()
     start_tt_s, end_tt_s = NOW_TT_S - days * DAY_S, NOW_TT_S + DAY_S
     edges_tt_s = np.arange(start_tt_s, end_tt_s, 7200.0)

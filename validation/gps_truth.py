@@ -17,7 +17,7 @@ FILES = {
 
 
 def truth_error(path: Path, environment: Environment) -> tuple[float, float]:
-    """The share of the file's points that are compared, and their RMS error in metres."""
+    """Returns the share of the file's points that are compared, and their RMS error in metres."""
     table = read_sp3(read_document(path))
     given = (table.tt_s - table.tt_s[0]).round() % 600 == 0
     fixes = Fixes(table.tt_s[given], table.positions_itrf_m[given], table.sigma_m[given])

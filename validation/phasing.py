@@ -31,7 +31,7 @@ class Case:
     errors: Errors = field(default_factory=Errors)
 
     def simulation(self, seed: int = 0) -> Simulation:
-        """Released together, with up to 1 m/s along track either way."""
+        """Returns a simulation of satellites released together, at up to ±1 m/s along track."""
         states = np.tile(orbit(self.height_km - 8), (self.count, 1))
         pushes_m_s = np.random.default_rng([seed, 1]).uniform(-1, 1, (self.count, 1))
         states[:, 3:] *= 1 + pushes_m_s / np.linalg.norm(states[0, 3:])

@@ -42,11 +42,11 @@ def skyfield_look(tle: str, station: GroundStation, tt_s: Floats) -> Look:
 
 
 def pass_tle_errors_deg(state_eme2000: Floats, environment: Environment) -> list[float]:
-    """The largest in each of a day's passes."""
+    """Returns the largest pointing error in each of a day's passes."""
     span, orientation = (NOW_TT_S, NOW_TT_S + DAY_S), environment.orientation
     propagator = Propagator(ForceModel(70), environment)
     states = propagator.propagate(NOW_TT_S, state_eme2000, Spacecraft(0.03), *span).states
-    # With a station right under the track, where an error is largest in angle.
+    # One more station is put right under the track, where an error gives the largest angle.
     overhead_tt_s = np.array([NOW_TT_S + 5000])
     [under_m] = rotate(itrf_from_eme2000(orientation, overhead_tt_s), states(overhead_tt_s)[:, :3])
     latitude, longitude, _ = geodetic_from_itrf(under_m)

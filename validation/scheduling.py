@@ -38,7 +38,7 @@ _COUNT = 105
 _START_TT_S = parse_time("2024-02-01T00:00:00")
 _END_TT_S = _START_TT_S + 1.5 * DAY_S
 _JUDGED_TT_S = _END_TT_S + np.arange(0, 6 * HOUR_S, 300.0)
-# The same for truth and fit, so that only the ranges decide the error.
+# The truth and the fit share this model, so that only the ranges decide the error.
 _MODEL = ForceModel(gravity_degree=36)
 _DRAG_M2_KG = 0.016
 _RANGE_EVERY_S = 0.75
@@ -94,7 +94,7 @@ def fly_flock(spread_deg: float) -> tuple[dict[str, Trajectory], list[Track]]:
 
 
 def errors_m(truths: dict[str, Trajectory], bookings: list[Booking]) -> list[float]:
-    """For each satellite. One whose fit fails is left with its guess."""
+    """Returns each satellite's RMS error. A satellite whose fit fails keeps its starting orbit."""
     environment, own = bundled_environment(), defaultdict(list)
     for booking in bookings:
         own[booking.satellite].append(booking)

@@ -22,7 +22,7 @@ class Event:
 
 
 def write_subset(catalog: Path, words: tuple[str, ...], target: Path) -> Path:
-    """The objects whose name lines hold any of these."""
+    """Writes the objects whose name lines contain any of `words`."""
     lines = catalog.read_text().splitlines(keepends=True)
     starts = [at for at in range(0, len(lines), 3) if any(word in lines[at] for word in words)]
     target.write_text("".join("".join(lines[at : at + 3]) for at in starts))
@@ -48,12 +48,15 @@ def screened(fleet: Path, catalog: Path, start: str, days: float, km: float) -> 
 
 
 def worst_errors(found: list[Event], expected: list[Event]) -> tuple[float, float]:
-    """In distance, and above 100 m/s in time. Raises ValueError if a pair is missing."""
+    """Returns the worst errors in miss distance and, for speeds above 100 m/s, in time.
+
+    Raises ValueError if a pair is missing.
+    """
     errors = []
     for one in expected:
         same = (other for other in found if other.pair == one.pair)
         match = min(same, key=lambda other: abs(other.tca_tt_s - one.tca_tt_s))
-        late_s = abs(match.tca_tt_s - one.tca_tt_s) * (one.speed_m_s > 100)
+        late_s = abs(match.tca_tt_s - one.tca_tt_s) if one.speed_m_s > 100 else 0.0
         errors.append((abs(match.miss_m - one.miss_m), late_s))
     return max(error[0] for error in errors), max(error[1] for error in errors)
 

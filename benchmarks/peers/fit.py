@@ -54,7 +54,7 @@ def _load_data(folder: Path) -> None:
 
 
 def by_orekit(tracking: Tracking, guess: OrbitEstimate) -> Any:
-    """With station biases and the drag coefficient. Returns the fitted propagator."""
+    """Fits the orbit, station biases and the drag coefficient. Returns the fitted propagator."""
     frames, bodies, vector = (
         _java("frames.FramesFactory"),
         _java("bodies.CelestialBodyFactory"),
@@ -68,7 +68,7 @@ def by_orekit(tracking: Tracking, guess: OrbitEstimate) -> Any:
     orbit = _java("orbits.EquinoctialOrbit")(
         state, frames.getEME2000(), _date(guess.epoch_tt_s), EARTH_GM_M3_S2
     )
-    # With steps longer than 60 s its predictions are off by hundreds of metres.
+    # With steps longer than 60 s Orekit's predictions are off by hundreds of metres.
     integrator = _java("propagation.conversion.DormandPrince853IntegratorBuilder")(0.001, 60.0, 1.0)
     builder = _java("propagation.conversion.NumericalPropagatorBuilder")(
         orbit, integrator, _java("orbits.PositionAngleType").MEAN, 10.0

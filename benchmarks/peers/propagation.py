@@ -77,7 +77,7 @@ def compare(folder: Path) -> None:
         (True, "Three days with partials", 10),
         (False, "The same, state only", 3),
     ):
-        # Its Gauss-Jackson has no partials.
+        # satkit's Gauss-Jackson has no partials.
         jobs = {
             name: partial(theirs, partials, options)
             for name, options in choices.items()
@@ -88,7 +88,7 @@ def compare(folder: Path) -> None:
         good = sorted(
             (name for name in jobs if errors_m[name] < _GOOD_M), key=lambda n: tried[n][0]
         )
-        # In turns, so that a busy spell on the machine slows both.
+        # The programs run in turns, so that a busy period on the machine slows both.
         rivals = [partial(ours, partials), *(jobs[name] for name in good[:_RIVALS])]
         our_s, *times_s = np.min(
             [[timed(one, 2)[0] for one in rivals] for _ in range(_TURNS)], axis=0

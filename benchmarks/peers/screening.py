@@ -44,7 +44,7 @@ def theirs(days: float, step_minutes: float) -> list[Event]:
     flock = {
         from_alpha5(lines[3 * n + 1][2:7]) for n, name in enumerate(lines[::3]) if "FLOCK" in name
     }
-    # Its columns are not in the file's order.
+    # astroz's columns are not in the file's order.
     rows = [row for row, number in enumerate(catalog.satnums) if number in flock]
     options: dict[str, Any] = {"target": rows, "start_time": datetime.fromisoformat(START)}
     found = astroz.screen(catalog, 1440 * days, threshold=5.0, step=step_minutes, **options)
@@ -64,7 +64,7 @@ def count_of(expected: list[Event], found: list[Event]) -> int:
 
 def main() -> None:
     ours(0.01)
-    # Its quickest step, by a tenth of a day.
+    # astroz gets its fastest step, which is found by timing a tenth of a day.
     step_minutes = min((0.5, 1, 2, 3), key=lambda step: timed(partial(theirs, 0.1, step))[0])
     (our_s, our_events), (their_s, their_events) = (
         timed(partial(ours, _DAYS)),
