@@ -61,7 +61,7 @@ def test_an_accepted_attitude_enters_the_timeline_and_newer_data_can_outdate_it(
     assert window.start < event.tca < window.end
     assert (window.approved_by, Amendment.objects.count()) == ("admin", 1)
     remove = f"/staff/satellites/0A01/operations/remove/{window.pk}/"
-    assert "It is a command" in admin_client.post(remove, follow=True).text
+    assert "This window is an approved command" in admin_client.post(remove, follow=True).text
     assert AttitudeWindow.objects.exists()
 
     moved = event_of(Intruder(hours=12.05), hours_ago=1)
