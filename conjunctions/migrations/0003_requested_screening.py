@@ -4,8 +4,12 @@ from django.db import migrations
 class Migration(migrations.Migration):
     dependencies = [("conjunctions", "0002_radius_sources")]
 
-    # The table's name is fixed first, so that only the class is renamed.
+    # Only the class is renamed. Its table and every stored row stay as they are.
     operations = [
-        migrations.AlterModelTable("TrialScreening", "conjunctions_trialscreening"),
-        migrations.RenameModel("TrialScreening", "RequestedScreening"),
+        migrations.SeparateDatabaseAndState(
+            state_operations=[
+                migrations.AlterModelTable("TrialScreening", "conjunctions_trialscreening"),
+                migrations.RenameModel("TrialScreening", "RequestedScreening"),
+            ]
+        )
     ]
