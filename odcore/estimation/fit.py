@@ -147,7 +147,8 @@ class _Fitter:
         warnings = findings + warnings
         if self.guess.fitted:
             blames_station = any(DISAGREES in one for one in warnings)
-            warnings += unsettled(arc, diagnosis, blames_station, self.attitude)
+            was_lost = any(note in warnings for _, _, note in _RECOVERIES)
+            warnings += unsettled(arc, diagnosis, blames_station, self.attitude, was_lost)
         choice = choose(result.orbit, rung, fit_drag)
         if diagnosis.changed_by_tt_s and rung is None and fit_drag is None:
             choice = _AFTER_CHANGE
@@ -248,6 +249,7 @@ class _Fitter:
             for sigmas, scale, note in recoveries:
                 with suppress(FitError, OutsideSpanError):
                     lost = slide_along_track(loosened(prior, sigmas), *given)
+                    scale = max(scale, min(prior.density_noise_scale, _SUSPECT_NOISE_SCALE))
                     result = solve_growing(replace(lost, density_noise_scale=scale), *given)
                     result, warnings = self._checked(
                         result, can_start_again=has_passes and sigmas != LOST

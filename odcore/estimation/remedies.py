@@ -16,6 +16,7 @@ _ORBITAL_SPEED_M_S = 7600.0
 _BELIEVED_M = 3e3
 # With fewer passes than these, a change of the orbit and a station's fault can be confused.
 _PASSES_AFTER_CHANGE, _PASSES_TO_BLAME = 8, 12
+UNEXPLAINED = f"{UNSETTLED}: the last orbit no longer fits, and the cause is not known."
 
 
 def treated(arc: Tracking, diagnosis: Diagnosis) -> tuple[Tracking, list[str]]:
@@ -52,7 +53,11 @@ def treated(arc: Tracking, diagnosis: Diagnosis) -> tuple[Tracking, list[str]]:
 
 
 def unsettled(
-    arc: Tracking, diagnosis: Diagnosis, blames_station: bool, attitude: Steps
+    arc: Tracking,
+    diagnosis: Diagnosis,
+    blames_station: bool,
+    attitude: Steps,
+    was_lost: bool = False,
 ) -> list[str]:
     """Returns a warning if the passes do not yet confirm the explanation that the fit chose."""
     count = sum(arc.is_heeded[one.rows[0]] for one in arc.passes)
@@ -63,7 +68,7 @@ def unsettled(
         return [f"{UNSETTLED}: the satellite may not have flown its attitude windows as commanded."]
     if blames_station and (diagnosis.changed_by_tt_s or count < _PASSES_TO_BLAME):
         return [f"{UNSETTLED}: the named station may not be the one at fault."]
-    return []
+    return [UNEXPLAINED] if was_lost else []
 
 
 def prior_after(estimate: OrbitEstimate, diagnosis: Diagnosis) -> OrbitEstimate:

@@ -34,6 +34,7 @@ from odcore.estimation.gps import start_from_fixes
 from odcore.estimation.guess import START, DragPrior, loosened, start_from_elements
 from odcore.estimation.observability import Rung
 from odcore.estimation.plausibility import covariance_problem
+from odcore.estimation.remedies import UNEXPLAINED
 from odcore.estimation.span import LONGEST_SPAN_S, USUAL_SPAN_S
 from odcore.estimation.station_faults import DISAGREES
 from odcore.estimation.tracking import Tracking
@@ -152,15 +153,21 @@ class FitInputs:
     def fit(self) -> Fit:
         reach = timedelta(seconds=OLDEST_GUESS_S)
         attitude = attitude_of(self._satellite, self.start - reach, self.data_end + reach)
-        errors, suspects = [], self._suspect_stations()
+        errors, suspects, own_fit_failed = [], self._suspect_stations(), False
         for start in self._guesses():
             guess = replace(start, suspect_stations=suspects)
             try:
-                return fit_orbit(
+                fit = fit_orbit(
                     self._tracking, guess, self._environment, attitude, self._settings.overrides
                 )
             except FitError as error:
                 errors.append(error)
+                own_fit_failed |= guess.fitted
+                continue
+            # A fit from any other start makes no diagnosis, so it would hide the disturbance.
+            if own_fit_failed and not guess.fitted:
+                return replace(fit, warnings=(*fit.warnings, UNEXPLAINED))
+            return fit
         raise (
             errors[0]
             if errors

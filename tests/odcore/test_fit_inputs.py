@@ -5,9 +5,12 @@ from datetime import timedelta
 import pytest
 
 from odcore.astro.attitude import Mode
-from odcore.estimation.fit import DRAG_BEFORE_CHANGE
+from odcore.estimation.batch import FitError
+from odcore.estimation.fit import DRAG_BEFORE_CHANGE, fit_orbit
 from odcore.models import AttitudeWindow, Satellite, Solution
-from odcore.orbits.fitting import FitInputs, FitSettings
+from odcore.orbits.fitting import FitInputs, FitSettings, refit
+from tests.support.fleet import load_one_satellite
+from validation.flights import NOW
 
 
 @pytest.mark.parametrize(("new_end_hours", "is_same"), [(18, True), (-1, False)])
@@ -64,3 +67,18 @@ def test_a_station_is_suspect_if_another_satellite_has_recently_blamed_it(
     ]
     store_fit(blamed_by, now - timedelta(hours=hours_ago), warnings=warnings)
     assert guess_given_to_the_fit(monkeypatch, now).suspect_stations == suspects
+
+
+def test_a_fit_from_a_tle_is_unsettled_if_the_one_from_our_own_orbit_failed(db, monkeypatch):
+    load_one_satellite()
+    satellite = Satellite.objects.get()
+    assert refit(satellite, NOW - timedelta(hours=12)).warnings == []
+
+    def fails_from_our_own_orbit(tracking, guess, *rest):
+        if guess.fitted:
+            raise FitError("It does not converge.")
+        return fit_orbit(tracking, guess, *rest)
+
+    monkeypatch.setattr("odcore.orbits.fitting.fit_orbit", fails_from_our_own_orbit)
+    [warning] = refit(satellite, NOW).warnings
+    assert warning.startswith("The fit is unsettled")

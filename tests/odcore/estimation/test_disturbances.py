@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 import pytest
 
+from odcore.astro.elements import NearbyOrbits
 from odcore.astro.force_model import ForceModel, Spacecraft, Steps
 from odcore.astro.frames import rtn_from_inertial
 from odcore.astro.propagator import Propagator
@@ -99,6 +100,18 @@ def test_a_station_that_other_satellites_blame_needs_less_evidence():
     assert blamed(mistimed, "WEST") == []
     assert blamed(mistimed, "NORTH") == ["NORTH"]
     assert blamed(tracking, "NORTH") == []
+
+
+@pytest.mark.parametrize("is_own_fit", [True, False])
+def test_a_fit_is_unsettled_if_its_own_last_orbit_had_to_be_searched_for(is_own_fit):
+    _, tracking, estimate = before()
+    # A wrong plane is none of the disturbances that a fit can diagnose.
+    values = estimate.values.copy()
+    values[:6] = NearbyOrbits(values[:6]).state(np.array([0, 0, 0, 30e3, 30e3, 0]))
+    guess = Guess(replace(estimate, values=values), is_own_fit, PRIOR)
+    warnings = fit_orbit(tracking, guess, bundled_environment()).warnings
+    assert any("a wider search was used" in one for one in warnings)
+    assert any(one.startswith("The fit is unsettled") for one in warnings) == is_own_fit
 
 
 def test_an_undisturbed_flight_keeps_its_whole_arc():
