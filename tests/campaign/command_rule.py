@@ -80,7 +80,7 @@ class CommandRule:
 
 
 def our_pcs(since):
-    """By coming event, the highest Pc of its current assessments with a public ephemeris."""
+    """Returns each coming event's highest Pc among its assessments with a public ephemeris."""
     public = set(Publication.current().ephemerides.values_list("pk", flat=True))
     events = Event.objects.filter(tca__gt=since)
     current, pcs = current_assessments(events), {}

@@ -8,7 +8,7 @@ from odcore.astro.timescales import datetime_from_tt
 
 
 def check_cycle(last_key, tt_s, tally):
-    """Of the cycle that was due now. `last_key` is that of the last cycle before it."""
+    """Checks the cycle that was due now. `last_key` is the key of the cycle before it."""
     cycle = Cycle.objects.filter(pk__gt=last_key, amends=None).order_by("pk").last()
     problem = _problem(cycle, datetime_from_tt(tt_s))
     tally.count("Rule 4, cycles", "broken" if problem else "published and screened")

@@ -61,7 +61,7 @@ class Claim:
 
 
 def error_of(state, covariance_rtn, true_state):
-    """In metres, and in sigmas along the arc or in plain RTN, whichever is fewer."""
+    """Returns the error in metres, and in sigmas along the arc or in RTN, whichever is fewer."""
     if np.isnan(state).any():
         return np.inf, np.inf
     radius_m = np.linalg.norm(state[:3])

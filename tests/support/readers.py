@@ -22,7 +22,7 @@ def read_oem(path):
 
 
 def sgp4_positions_m(satrec, labels):
-    """In GCRS, by astropy. EME2000 is under a metre from it."""
+    """Astropy gives the positions in GCRS, which is under a metre from EME2000."""
     times = Time([label.removesuffix("Z") for label in labels], scale="utc")
     codes, teme_km, _ = satrec.sgp4_array(times.jd1, times.jd2)
     assert not codes.any()

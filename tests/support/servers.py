@@ -61,7 +61,7 @@ class Sftp:
 
 @contextmanager
 def sftp_server(folder):
-    """By asyncssh, which shares no code with our client. The password is `open sesame`."""
+    """The server is asyncssh, which shares no code with our client. Its password is `open sesame`."""
     host_key, client_key = (asyncssh.generate_private_key("ssh-ed25519") for _ in range(2))
     tried, loop = [], asyncio.new_event_loop()
 

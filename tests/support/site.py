@@ -24,7 +24,7 @@ from dovecote.launcher.processes import OWNER_VARIABLE, is_alive
 
 COMMAND = [str(Path(sys.executable).with_name("dovecote"))]
 CHECKOUT = Path(__file__).parents[2]
-# Only a guard against hanging. No test measures speed.
+# This limit only guards against hanging. No test measures speed.
 PATIENCE_S = 300
 
 
@@ -37,7 +37,7 @@ def eventually(condition, what):
 
 
 def _in_this_process(arguments):
-    """Saves a second of imports."""
+    """Running a file command in this process saves a second of imports."""
     out, err, status = io.StringIO(), io.StringIO(), 0
     with redirect_stdout(out), redirect_stderr(err):
         try:
@@ -79,12 +79,12 @@ class Site:
         return run(*arguments, env=self.env, check=check)
 
     def query(self, expression):
-        """The value of an expression over the site's models."""
+        """Returns the value of an expression over the site's models."""
         code = f"import json; print(json.dumps({expression}, default=str))"
         return json.loads(self.run("shell", "--verbosity=0", "--command", code).stdout)
 
     def count(self, rows):
-        """Of a running site. Far quicker than `query`, and so fit for polling."""
+        """Counts rows of a running site. It is far quicker than `query`, and so suits polling."""
         place = str(socket_folder(self.home))
         with psycopg.connect(host=place, port=5432, user="dovecote", dbname="dovecote") as db:
             return db.execute(f"SELECT count(*) FROM {rows}").fetchone()[0]
@@ -115,7 +115,7 @@ class Site:
         return self._log.read_text()
 
     def get(self, path, data=None, headers=None):
-        """The status and the text."""
+        """Returns the status and the text."""
         opener = request.build_opener(request.ProxyHandler({}))
         try:
             with opener.open(request.Request(self.address + path, data, headers or {})) as response:
@@ -129,7 +129,7 @@ class Site:
         return text
 
     def processes(self):
-        """The launcher and all that it started."""
+        """Returns the launcher and all that it started."""
         launcher = psutil.Process(self.launcher.pid)
         return [launcher, *launcher.children(recursive=True)]
 
@@ -146,14 +146,14 @@ class Site:
 
 
 def pip_install(source, target):
-    """Without its dependencies, which the tests' own Python has."""
+    """Installs a package without its dependencies, which the tests' own Python has."""
     options = ["--quiet", "--no-index", "--no-deps", "--no-build-isolation", f"--target={target}"]
     subprocess.run([sys.executable, "-m", "pip", "install", *options, source], check=True)
     return target
 
 
 def install_wheel(folder):
-    """Built from a copy, so that the checkout stays clean."""
+    """The wheel is built from a copy, so that the checkout stays clean."""
     unwanted = shutil.ignore_patterns(".*", "__pycache__", "*.egg-info", "build")
     source = shutil.copytree(CHECKOUT, folder / "source", ignore=unwanted)
     options = ["--quiet", "--no-index", "--no-deps", "--no-build-isolation", "-w", folder]
