@@ -30,12 +30,12 @@ class Air:
         self.scale = Steps(self._tt_s.min() + _ORBIT_S * np.arange(1, len(ratios)), ratios)
 
     def density_kg_m3(self, start_tt_s, end_tt_s):
-        """The mean that Swarm measured over a span, and the orbit before it."""
+        """Returns the mean density that Swarm measured over a span and the orbit before it."""
         rows = (self._tt_s >= start_tt_s - _ORBIT_S) & (self._tt_s <= end_tt_s)
         return float(self._measured_kg_m3[rows].mean())
 
     def surprise(self, forecast, measured_tt_s, tt_s):
-        """The true density over a forecast's since a measurement, against the day before it.
+        """Returns how much the ratio of true to forecast density has changed since a measurement.
 
         A fit absorbs a steady ratio, so only a change of the ratio can mislead it.
         """

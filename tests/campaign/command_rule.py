@@ -42,7 +42,7 @@ class CommandRule:
                 self._tally.violation(tt_s, "3 (two people)", row["satellite"], text)
 
     def check_plan(self, plan, pcs_before, was_acknowledged, tt_s):
-        """After the amendment that follows its approval, with `pcs_before` from `our_pcs`."""
+        """Call this after the plan's amendment is published, with `pcs_before` from `our_pcs`."""
         pcs, review = our_pcs(plan.as_of), plan.review
         promises = [("known event", row["event"], row["pc"]) for row in review["known_events"]]
         if plan.event_id:

@@ -21,7 +21,7 @@ class Knowledge:
 
 
 def excuse(dove, air, known, tt_s):
-    """The kind of true change between the last measurement and this time, or else a blank."""
+    """Returns the kind of true change between the last measurement and this time, if any."""
     for change in dove.changes():
         is_news = change.decided_tt_s is None or change.decided_tt_s > known.tt_s
         if is_news and known.measured_tt_s < change.tt_s < tt_s:

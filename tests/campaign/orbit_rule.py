@@ -48,7 +48,7 @@ class Claim:
             tt_s,
             states,
             covariances,
-            # An orbit that is withheld, with the reason, misleads nobody.
+            # A satellite that is not published, with the reason given, misleads nobody.
             any(WARNING_WORDS in one for one in warnings) or bool(entry.withheld),
             bool(entry.held),
             "; ".join(f"{name}: {text}" for name, text in said.items() if text) or "nothing",
@@ -194,7 +194,7 @@ class RecoveryRule:
 
 
 def deadline_tt_s(good_passes_tt_s):
-    """Twelve hours from the first good pass if they hold four, or else from the fourth."""
+    """The 12 hours count from the first good pass if they contain four, or else from the fourth."""
     if len(good_passes_tt_s) < RECOVERY_PASSES:
         return np.inf
     first_tt_s, fourth_tt_s = good_passes_tt_s[0], good_passes_tt_s[RECOVERY_PASSES - 1]

@@ -64,7 +64,7 @@ class Outside:
                     self._send_ephemeris(one, now_tt_s)
 
     def plant_late_cdm(self, planting, planned, as_issuer_thinks, now_tt_s):
-        """On a path that is not commanded yet, by an issuer who knows nothing of our plans."""
+        """Plants a CDM on a path that is not yet commanded. Its issuer knows none of our plans."""
         one = self._plant(planting, planned, now_tt_s)
         one.due_tt_s = [tt_s for tt_s in one.due_tt_s if tt_s > now_tt_s + DAY_S]
         self._send_cdm(one, as_issuer_thinks, now_tt_s, now_tt_s)
@@ -99,7 +99,7 @@ class Outside:
         return one
 
     def _send_catalog(self, now_tt_s):
-        """All of it twice a day, and a new object at once."""
+        """The whole catalog is sent twice a day, and a new object is sent at once."""
         epoch_tt_s, sets = now_tt_s - _TLE_AGE_S, {}
         is_due = now_tt_s - self._catalog_tt_s > _TLE_EVERY_S - 1
         if is_due:

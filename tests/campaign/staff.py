@@ -102,7 +102,7 @@ class Staff:
         return True
 
     def _has_lasted(self, keys, kind, span_s):
-        """Those of these keys that have been there at every look for this long."""
+        """Returns the keys that have been present at every look for this long."""
         old, now_tt_s = self._first_seen.get(kind, {}), self._site.tt_s
         self._first_seen[kind] = {key: old.get(key, now_tt_s) for key in keys}
         return [key for key, tt_s in self._first_seen[kind].items() if now_tt_s - tt_s >= span_s]

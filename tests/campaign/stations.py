@@ -29,7 +29,7 @@ class Pass:
 
 
 class Stations:
-    """They range every second pass of a satellite, and send each as it ends."""
+    """The stations range every second pass of a satellite, and send each as it ends."""
 
     def __init__(self, script, doves, orientation):
         self._script, self._doves, self._orientation = script, doves, orientation

@@ -6,7 +6,7 @@ from tests.campaign.script import when
 
 
 class FirstViolationError(Exception):
-    """It ends a campaign that was asked to stop at its first violation."""
+    """This error ends a campaign that was asked to stop at its first violation."""
 
 
 class Tally:

@@ -46,7 +46,7 @@ class Command:
 
 
 class Dove:
-    """It is flown a day at a time when asked for, and again only from where something changes."""
+    """A Dove is flown a day at a time on demand, and again only from where something changes."""
 
     def __init__(self, name, state_eme2000, drag_m2_kg, script, air):
         self.name, self._first_state, self._drag_m2_kg = name, state_eme2000, drag_m2_kg
@@ -107,7 +107,7 @@ class Dove:
         return found + self._decisions
 
     def _drag_change(self, kind, tt_s):
-        """There is none unless the true drag's excess over the commanded drag steps here."""
+        """Returns a change only if the difference of true and commanded drag steps at this time."""
         sides_tt_s, commanded = tt_s + np.array([-0.5, 0.5]), self._attitude(as_commanded=True)
         before, after = self._attitude().at(sides_tt_s) - commanded.at(sides_tt_s)
         step_m2_kg = (after - before) * self._drag_m2_kg

@@ -29,7 +29,7 @@ def published(hardware_id="0A01"):
 
 @dataclass(frozen=True)
 class Intruder:
-    """It passes straight above its target, which in a CDM is always DOVE 1."""
+    """An intruder passes straight above its target, which in a CDM is always DOVE 1."""
 
     hours: float = 12.0
     above_m: float = 10.0

@@ -12,7 +12,7 @@ iers.conf.auto_max_age = None
 
 
 def read_oem(path):
-    """UTC labels, states (m, m/s) and covariances."""
+    """Returns UTC labels, states (m, m/s) and covariances."""
     [segment] = OrbitEphemerisMessage.open(path)
     assert (segment.metadata["REF_FRAME"], segment.metadata["TIME_SYSTEM"]) == ("EME2000", "UTC")
     states = list(segment.states)
@@ -45,6 +45,6 @@ def read_meme(text):
 
 
 def symmetric(lower_triangles):
-    """Row by row, as CCSDS orders them."""
+    """The terms are read row by row, as CCSDS orders them."""
     places = [[max(i, j) * (max(i, j) + 1) // 2 + min(i, j) for j in range(6)] for i in range(6)]
     return np.asarray(lower_triangles)[..., places]

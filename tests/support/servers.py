@@ -61,7 +61,7 @@ class Sftp:
 
 @contextmanager
 def sftp_server(folder):
-    """The server is asyncssh, which shares no code with our client. Its password is `open sesame`."""
+    """The server is asyncssh, which shares no code with our client. Log in with `open sesame`."""
     host_key, client_key = (asyncssh.generate_private_key("ssh-ed25519") for _ in range(2))
     tried, loop = [], asyncio.new_event_loop()
 
@@ -103,7 +103,7 @@ def sftp_server(folder):
 
 @contextmanager
 def mail_server():
-    """Gives its address, and the list that it puts each message in."""
+    """Yields the server's address, and the list that receives each message."""
     messages = []
 
     class Handler(Message):

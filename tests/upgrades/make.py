@@ -12,7 +12,7 @@ from pathlib import Path
 import django
 
 FILES = ["catalog.tle", "catalog.states", "catalog.omm.json", "0A01_oem.txt", "0A01_ocm.txt"]
-# Run by `dovecote shell`, in the release that made the dump and in each later one.
+# This is run by `dovecote shell`, in the release that made the dump and in each later one.
 SUMS = f"""{{name: __import__("hashlib").sha256(
     __import__("django.test").test.Client(SERVER_NAME="localhost").get("/" + name).content
 ).hexdigest() for name in {FILES}}}"""
