@@ -12,26 +12,27 @@ from dovecote.launcher.tuning import tune_process
 
 _USAGE = """usage: dovecote COMMAND [OPTIONS]
 
-On files, with no database:
-  propagate   propagate an OPM state and write an OEM
-  fit         fit an orbit to ranges or GPS and write its prediction
-  truth       make a truth ephemeris from GPS, and measure station biases against it
-  passes      list passes over stations and write their pointing files
-  convert     write an orbit in another format, fitting a TLE if need be
-  screen      list close approaches between a fleet and a catalog
-  assess      give the probability of collision of conjunction data messages
-  phase       plan high-drag windows that space a flock evenly
-  inspect     print what Dovecote reads from a file, as JSON
+These commands work on files, and need no database:
+  propagate   Propagate the state in an OPM, and write an OEM.
+  fit         Fit an orbit to ranges or GPS fixes, and write its prediction.
+  truth       Make a truth ephemeris from GPS fixes, and measure station biases against it.
+  passes      List the passes over stations, and write their pointing files.
+  convert     Write an orbit in another format. A TLE is fitted if necessary.
+  screen      List the close approaches between a fleet and a catalog.
+  assess      Give the probability of collision of conjunction data messages.
+  phase       Plan high-drag windows that space a flock evenly.
+  inspect     Print what Dovecote reads from a file, as JSON.
+  sample      Write simulated files with which you can try the other commands.
 
-On the site, whether or not it is running:
-  up          run the database, web server, worker and scheduler
-  import      import measurements, the fleet, orbits, attitude or environment data
-  cycle       fit, publish and screen now
-  user        add staff accounts and give them roles
-  token       create, list or revoke API tokens
-  backup      write the whole database to one file
-  restore     fill an empty database from such a file
-  prepare     create or upgrade the database's tables
+These commands work on the site, whether or not it is running:
+  up          Run the database, the web server, the worker and the scheduler.
+  import      Import measurements, the fleet, orbits, attitude or environment data.
+  cycle       Fit, publish and screen now.
+  user        Add staff accounts, and give them roles.
+  token       Create, list or revoke API tokens.
+  backup      Write the whole database to one file.
+  restore     Fill an empty database from a backup.
+  prepare     Create or upgrade the database's tables.
 
 `dovecote COMMAND --help` gives a command's options. Django's own commands work too, such as
 createsuperuser and changepassword; `dovecote help --commands` lists them all.
@@ -48,8 +49,8 @@ def main() -> None:
     if arguments == ["--version"]:
         print(version("dovecote"))
         return
-    # As with Ctrl-C, so that what has been started is stopped. A shell's background job begins
-    # with SIGINT ignored, so that one is set too.
+    # SIGTERM acts as Ctrl-C does, so that the command stops the processes that it has started.
+    # SIGINT is set too, because a shell starts a background job with that signal ignored.
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.default_int_handler)
     try:
@@ -63,7 +64,8 @@ def main() -> None:
     except KeyboardInterrupt:
         sys.exit(128 + signal.SIGINT)
     except BrokenPipeError:
-        # The reader has had enough, as `head` does. Python would complain again on its way out.
+        # The reader has closed the pipe, as `head` does. Standard output now goes to the null
+        # device, or Python would report the same error when it flushes at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
@@ -77,8 +79,9 @@ def _run_site_command(arguments: list[str]) -> None:
 
     django.setup()
     name = arguments[0]
+    asks_for_help = "-h" in arguments or "--help" in arguments
     with ExitStack() as stack:
-        if name in get_commands().keys() - _NO_DATABASE and not {"-h", "--help"} & set(arguments):
+        if name in get_commands() and name not in _NO_DATABASE and not asks_for_help:
             stack.enter_context(lease_services(home_folder()))
             stack.callback(connections.close_all)
         try:

@@ -38,6 +38,9 @@ ALIASES = {
     "dovecote.chores": "dovecote.pipeline.chores",
     "dovecote.context": "dovecote.web.context",
     "dovecote.cycle": "dovecote.pipeline.cycle",
+    "dovecote.file_commands.measurements": "dovecote.api.measurements",
+    "dovecote.file_commands.orbits": "dovecote.api.file_orbits",
+    "dovecote.file_commands.sampling": "dovecote.api.sampling",
     "dovecote.health": "dovecote.pipeline.health",
     "dovecote.launcher.lifetime": "dovecote.launcher.lease",
     "dovecote.metrics": "dovecote.pipeline.metrics",
@@ -121,6 +124,19 @@ ALIASES = {
     "conjunctions.screening.coverage:screening_doubts": "coverage_warnings",
     "conjunctions.screening.on_request:TrialError": "ScreeningRequestError",
     "conjunctions.screening.on_request:screen_trial": "screen_on_request",
+    "dovecote.api.measurements:add_measurement_options": (
+        "dovecote.file_commands.options:add_measurement_options"
+    ),
+    "dovecote.api.measurements:read_measured": "dovecote.file_commands.released:read_measured",
+    "dovecote.api.sampling:sample": "dovecote.file_commands.released:sample",
+    "dovecote.file_commands.options:output_times": "dovecote.file_commands.released:output_times",
+    "dovecote.file_commands.output:message_header": (
+        "dovecote.file_commands.released:message_header"
+    ),
+    "dovecote.file_commands.output:warnings_of": "dovecote.api.reporting:warnings_of",
+    "dovecote.file_commands.output:write_file": "dovecote.api.writing:write_file",
+    "dovecote.file_commands.screen:Named": "dovecote.file_commands.released:Named",
+    "dovecote.file_commands:CommandFailedError": "dovecote.api.errors:DovecoteError",
     "dovecote.launcher.lease:hold_lifetime": "lease_services",
     "dragcontrol.flock.flock_state:Survey": "FlockState",
     "dragcontrol.flock.flock_state:survey_of": "flock_state_of",

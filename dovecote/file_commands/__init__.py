@@ -1,8 +1,14 @@
-"""Commands that work on files alone: no database, no server, no network and no Django."""
+"""The commands that work on files alone, with no database, server, network or Django.
+
+Each command parses its options, calls `dovecote.api`, and prints the result.
+"""
 
 import argparse
 import sys
 from importlib import import_module
+
+from dovecote.api.errors import DovecoteError
+from dovecote.file_commands.output import warn, with_option_names
 
 FILE_COMMANDS = (
     "propagate",
@@ -14,33 +20,17 @@ FILE_COMMANDS = (
     "screen",
     "assess",
     "phase",
+    "sample",
 )
 
 
-class CommandFailedError(Exception):
-    """The message is for the user."""
-
-
 def run_file_command(name: str, arguments: list[str]) -> None:
-    from dovecote.file_commands.output import warn
-    from odcore.astro.atmosphere import AtmosphereError
-    from odcore.astro.mean_elements import Sgp4Error
-    from odcore.astro.propagator import PropagationError
-    from odcore.astro.trajectory import OutsideSpanError
-    from odcore.formats.text import InputError, notes_to
-
+    """Run one command. If it fails, exit with a message and without a traceback."""
     module = import_module(f"{__name__}.{name}")
     parser = argparse.ArgumentParser(prog=f"dovecote {name}", description=module.__doc__)
     module.add_arguments(parser)
     try:
-        with notes_to(lambda note: warn([note])):
-            module.run(parser.parse_args(arguments))
-    except (
-        CommandFailedError,
-        InputError,
-        AtmosphereError,
-        OutsideSpanError,
-        PropagationError,
-        Sgp4Error,
-    ) as error:
-        sys.exit(f"dovecote {name}: {error}")
+        module.run(parser.parse_args(arguments))
+    except DovecoteError as error:
+        warn(error.warnings)
+        sys.exit(f"dovecote {name}: {with_option_names(str(error))}")

@@ -1,56 +1,30 @@
-"""Options that several commands share."""
+"""The options that several commands share."""
 
 import math
-import os
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Callable
-from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
-from dovecote.file_commands import CommandFailedError
-from dovecote.home import home_folder
-from odcore.astro.constants import HOUR_S, Floats
-from odcore.astro.environment import Environment
+from dovecote.api.arguments import MOST_HOURS
+from dovecote.api.environment import Environment, load_environment
 from odcore.astro.gravity import MAX_DEGREE
-from odcore.astro.timescales import steps_over
-from odcore.formats.bundled import environment_with
-from odcore.formats.daily_pack import TYPES, local_copy, unpack
-from odcore.formats.earth_orientation import read_earth_orientation
-from odcore.formats.space_weather import read_space_weather
-from odcore.formats.text import read_document
 from odcore.formats.times import parse_time
 
-MOST_HOURS = 24 * 366
-_MOST_STATES = 2_000_000
+ORBIT_HELP = "The file holds TLEs, OMMs, an OPM, a state table or an ephemeris."
 
 
 def instant(text: str) -> float:
+    """Return the time in an option as TT seconds since J2000."""
     try:
         return parse_time(text)
     except ValueError as error:
         raise ArgumentTypeError(str(error)) from None
 
 
-def add_gravity_option(parser: ArgumentParser, lowest: int, default: int) -> None:
-    def degree(text: str) -> int:
-        if not text.isdecimal() or not lowest <= int(text) <= MAX_DEGREE:
-            raise ArgumentTypeError(
-                f"expected a degree from {lowest} to {MAX_DEGREE}, found {text!r}"
-            )
-        return int(text)
-
-    parser.add_argument(
-        "--gravity", type=degree, default=default, metavar="N", help=f"EGM96 degree ({default})"
-    )
-
-
-def add_tdm_option(parser: ArgumentParser) -> None:
-    parser.add_argument(
-        "--half-round-trip", action="store_true", help="a TDM's ranges are halved already"
-    )
-
-
 def number_between(lowest: float, highest: float) -> Callable[[str], float]:
+    """Return an option type that accepts the numbers in this range, with both ends."""
+
     def convert(text: str) -> float:
         try:
             value = float(text)
@@ -63,12 +37,72 @@ def number_between(lowest: float, highest: float) -> Callable[[str], float]:
     return convert
 
 
-def add_ephemeris_options(parser: ArgumentParser, backwards: bool) -> None:
+def add_gravity_option(parser: ArgumentParser, lowest: int, default: int) -> None:
+    def degree(text: str) -> int:
+        if not text.isdecimal() or not lowest <= int(text) <= MAX_DEGREE:
+            raise ArgumentTypeError(
+                f"expected a degree from {lowest} to {MAX_DEGREE}, found {text!r}"
+            )
+        return int(text)
+
     parser.add_argument(
-        "--hours",
-        type=number_between(-MOST_HOURS * backwards, MOST_HOURS),
-        required=True,
-        help="the span" + ("; negative goes back in time" if backwards else ""),
+        "--gravity",
+        type=degree,
+        default=default,
+        metavar="N",
+        help=f"Use the EGM96 gravity field up to this degree. The default is {default}.",
+    )
+
+
+def add_tdm_option(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--half-round-trip",
+        action="store_true",
+        help="The ranges in a TDM are already half of the round trip.",
+    )
+
+
+def add_measurement_options(parser: ArgumentParser, gps_required: bool = False) -> None:
+    parser.add_argument("--ranges", metavar="FILE", help="Read ranges from this table or TDM.")
+    parser.add_argument(
+        "--stations", metavar="FILE", help="Read the stations of --ranges from this table."
+    )
+    parser.add_argument(
+        "--gps",
+        metavar="FILE",
+        nargs="+",
+        action="extend",
+        required=gps_required,
+        help="Read GPS fixes from these tables or SP3 files.",
+    )
+    parser.add_argument(
+        "--satellite", metavar="ID", help="Choose this satellite if the files hold several."
+    )
+    parser.add_argument(
+        "--attitude",
+        metavar="FILE",
+        help="Read high-drag and minimum-area windows from this table.",
+    )
+    parser.add_argument(
+        "--design",
+        metavar="FILE",
+        help="Read the satellite's mass and areas from this table. The default areas are a Dove's.",
+    )
+    add_tdm_option(parser)
+
+
+def measurement_arguments(options: Namespace) -> dict[str, Any]:
+    """Return the options of `add_measurement_options` as arguments for the library."""
+    names = ("ranges", "stations", "gps", "satellite", "attitude", "design", "half_round_trip")
+    return {name: getattr(options, name, None) for name in names}
+
+
+def add_ephemeris_options(parser: ArgumentParser, backwards: bool) -> None:
+    fewest_hours, meaning = 0, "The ephemeris covers this many hours."
+    if backwards:
+        fewest_hours, meaning = -MOST_HOURS, f"{meaning} A negative number goes back in time."
+    parser.add_argument(
+        "--hours", type=number_between(fewest_hours, MOST_HOURS), required=True, help=meaning
     )
     add_output_options(parser, shortest_step_s=0.01)
 
@@ -78,35 +112,23 @@ def add_output_options(parser: ArgumentParser, shortest_step_s: float) -> None:
         "--step",
         type=number_between(shortest_step_s, 1e6),
         default=60.0,
-        help="seconds between states (60)",
+        help="The states are this many seconds apart. The default is 60.",
     )
-    parser.add_argument("--out", type=Path, required=True, metavar="X.oem")
+    parser.add_argument(
+        "--out", type=Path, required=True, metavar="X.oem", help="Write the OEM to this file."
+    )
     add_environment_options(parser)
 
 
 def add_environment_options(parser: ArgumentParser) -> None:
-    parser.add_argument("--space-weather", metavar="FILE", help="CelesTrak's, used alone")
-    parser.add_argument("--eop", metavar="FILE", help="CelesTrak's Earth orientation, used alone")
-
-
-def output_times(start_tt_s: float, options: Namespace) -> Floats:
-    if abs(options.hours) * HOUR_S / options.step > _MOST_STATES:
-        raise CommandFailedError(f"--hours and --step ask for more than {_MOST_STATES:,} states.")
-    return steps_over(start_tt_s, options.hours * HOUR_S, options.step)
+    parser.add_argument(
+        "--space-weather", metavar="FILE", help="Use only this CelesTrak file for space weather."
+    )
+    parser.add_argument(
+        "--eop", metavar="FILE", help="Use only this CelesTrak file for Earth orientation."
+    )
 
 
 def environment_of(options: Namespace) -> Environment:
-    """The files given; otherwise the newest that the site has stored, over the bundled data."""
-    copies = {kind: local_copy(home_folder(), kind) for kind in TYPES}
-    environment = environment_with(
-        unpack(kind, path.read_bytes()) for kind, path in copies.items() if os.access(path, os.R_OK)
-    )
-    if options.space_weather:
-        environment = replace(
-            environment, weather=read_space_weather(read_document(options.space_weather))
-        )
-    if options.eop:
-        environment = replace(
-            environment, orientation=read_earth_orientation(read_document(options.eop))
-        )
-    return environment
+    """Load the environment that the options of `add_environment_options` ask for."""
+    return load_environment(space_weather=options.space_weather, earth_orientation=options.eop)

@@ -36,9 +36,10 @@ def test_propagate_stays_within_a_metre_of_orekit_for_three_days(data, tmp_path,
     folder, out = data / "propagation", tmp_path / "out.oem"
     case = json.loads((folder / "cases.json").read_text())["cases"][index]
     flags = ["--no-srp", "--daily-ap", "--space-weather", data / "environment/SW-All.csv"]
-    flags += ["--no-drag"] * (not case["cd_a_over_m_m2_kg"]) + ["--no-sun-moon"] * (
-        not case["sun_moon"]
-    )
+    if not case["cd_a_over_m_m2_kg"]:
+        flags.append("--no-drag")
+    if not case["sun_moon"]:
+        flags.append("--no-sun-moon")
     run(
         "propagate",
         folder / f"{case['name']}.opm",
@@ -110,6 +111,7 @@ def test_propagate_reports_reentry(tmp_path):
     ("extra", "options", "message"),
     [
         ("", [], "drag needs MASS"),
+        ("", [], "or give --no-drag"),
         (
             "MAN_EPOCH_IGNITION = 2024-03-01T07:00:00\n",
             ["--no-drag"],

@@ -1,69 +1,71 @@
 """One satellite's measurements and attitude, from files that may hold a whole fleet's."""
 
-from argparse import ArgumentParser, Namespace
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from dovecote.file_commands import CommandFailedError
-from dovecote.file_commands.options import add_tdm_option
+from dovecote.api.arguments import FilePath, document_of, one_or_many
+from dovecote.api.errors import InputError
 from odcore.astro.attitude import Shape
 from odcore.astro.force_model import CONSTANT, Steps
 from odcore.estimation.gps import Fixes
 from odcore.estimation.ranging import Ranging
 from odcore.estimation.tracking import Tracking
 from odcore.formats.attitude import read_designs, read_windows
-from odcore.formats.detect import read_fixes_in_any_form, read_ranges_in_any_form
+from odcore.formats.detect import is_tdm, read_fixes_in_any_form, read_ranges_in_any_form
 from odcore.formats.identity import same_satellite
 from odcore.formats.sp3 import is_sp3
 from odcore.formats.stations import read_stations
-from odcore.formats.text import Document, quoted, read_document
+from odcore.formats.text import Document, quoted
 
 
 @dataclass(frozen=True)
 class Measured:
-    # As the files name it. Blank if they do not.
+    # This is the satellite's name in the files. It is blank if they give none.
     subject: str
     ranges: Tracking
     fixes: Fixes
     attitude: Steps
     shape: Shape | None
     warnings: list[str]
+    is_from_tdm: bool = False
 
 
-def add_measurement_options(parser: ArgumentParser, gps_required: bool = False) -> None:
-    parser.add_argument("--ranges", metavar="FILE", help="a table or a TDM")
-    parser.add_argument("--stations", metavar="FILE", help="needed with --ranges")
-    parser.add_argument(
-        "--gps",
-        metavar="FILE",
-        nargs="+",
-        action="extend",
-        required=gps_required,
-        help="tables or SP3",
-    )
-    parser.add_argument("--satellite", metavar="ID", help="which, if the files hold several")
-    parser.add_argument("--attitude", metavar="FILE", help="high-drag and minimum-area windows")
-    parser.add_argument("--design", metavar="FILE", help="its mass and areas (a Dove's areas)")
-    add_tdm_option(parser)
+@dataclass(frozen=True, kw_only=True)
+class MeasurementFiles:
+    """The arguments of `fit` that say where the measurements are, and how to read them."""
+
+    ranges: FilePath | None
+    stations: FilePath | None
+    gps: FilePath | Sequence[FilePath] | None
+    satellite: str | int | None
+    attitude: FilePath | None
+    design: FilePath | None
+    half_round_trip: bool
 
 
-def read_measured(options: Namespace, known_as: Collection[str] = ()) -> Measured:
-    """`known_as` may pick the satellite out where the options do not."""
-    if not options.ranges and not options.gps:
-        raise CommandFailedError("Give --ranges, --gps or both.")
-    if options.ranges and not options.stations:
-        raise CommandFailedError("--ranges needs --stations.")
-    subject, ranges = options.satellite or "", Tracking.empty()
-    if options.ranges:
-        subject, ranges = _ranges(options, known_as)
+def read_measurements(files: MeasurementFiles, known_as: Collection[str] = ()) -> Measured:
+    """Read the files. The ids in `known_as` choose the satellite if `files` names none."""
+    if not files.ranges and not files.gps:
+        raise InputError("Give `ranges`, `gps` or both.")
+    if files.ranges and not files.stations:
+        raise InputError("`ranges` needs `stations`.")
+    subject, ranges, is_from_tdm = str(files.satellite or ""), Tracking.empty(), False
+    if files.ranges:
+        stations, document = (
+            document_of("stations", files.stations),
+            document_of("ranges", files.ranges),
+        )
+        subject, ranges = _ranges(document, stations, subject, known_as, files.half_round_trip)
+        is_from_tdm = is_tdm(document)
 
     parts = [(np.empty(0), np.empty((0, 3)), np.empty(0))]
-    for document in map(read_document, options.gps or []):
+    for path in one_or_many(files.gps or []):
+        document = document_of("gps", path)
         table = read_fixes_in_any_form(document)
         names = table.satellites
-        # SP3 has its own names for satellites, so one alone in its file is taken as ours.
+        # SP3 has its own names for satellites, so the only satellite in a file is taken as ours.
         if len(set(names)) == 1 and (is_sp3(document) or not names[0]):
             own, subject = names[0], subject or next(iter(known_as), names[0])
         else:
@@ -76,35 +78,39 @@ def read_measured(options: Namespace, known_as: Collection[str] = ()) -> Measure
     fixes = Fixes(*map(np.concatenate, zip(*parts, strict=True)))
 
     shape, attitude, warnings = None, CONSTANT, []
-    if options.design:
-        shape, *others = read_designs(document := read_document(options.design)).shapes.values()
+    if files.design:
+        document = document_of("design", files.design)
+        shape, *others = read_designs(document).shapes.values()
         if others:
             raise document.error(None, "expected one design, found several")
-    if options.attitude:
-        rows_read, aliases = (
-            read_windows(read_document(options.attitude)).rows,
-            _aliases(subject, known_as),
-        )
+    if files.attitude:
+        rows_read = read_windows(document_of("attitude", files.attitude)).rows
+        aliases = _aliases(subject, known_as)
         windows = [
             window for _, name, window in rows_read if any(same_satellite(name, a) for a in aliases)
         ]
         if not windows:
             warnings.append(f"The attitude file has no window of {subject or 'this satellite'}.")
         attitude = (shape or Shape()).drag_scale(windows)
-    return Measured(subject, ranges, fixes, attitude, shape, warnings)
+    return Measured(subject, ranges, fixes, attitude, shape, warnings, is_from_tdm)
 
 
 def _aliases(subject: str, known_as: Collection[str]) -> list[str]:
-    """The guess's ids are the subject's only if the guess is of the subject."""
+    """Return the subject's ids. They include the guess's ids only if the guess is its own."""
     is_own = any(same_satellite(one, subject) for one in known_as)
     return [subject, *(known_as if is_own else ())]
 
 
-def _ranges(options: Namespace, known_as: Collection[str]) -> tuple[str, Tracking]:
-    stations = read_stations(read_document(options.stations)).stations
-    document = read_document(options.ranges)
-    table = read_ranges_in_any_form(document, options.half_round_trip)
-    subject = _pick(document, table.satellites, options.satellite, known_as)
+def _ranges(
+    document: Document,
+    stations_document: Document,
+    wanted: str,
+    known_as: Collection[str],
+    half_round_trip: bool,
+) -> tuple[str, Tracking]:
+    stations = read_stations(stations_document).stations
+    table = read_ranges_in_any_form(document, half_round_trip)
+    subject = _pick(document, table.satellites, wanted, known_as)
     rows = _rows_of(subject, table.satellites)
     places = {station.name.upper(): place for place, station in enumerate(stations)}
     sensor = np.array(
@@ -114,12 +120,12 @@ def _ranges(options: Namespace, known_as: Collection[str]) -> tuple[str, Trackin
         row = rows[np.argmin(sensor)]
         raise document.error(
             table.lines[row],
-            f"the station {quoted(table.stations[row])} is not in {options.stations}",
+            f"the station {quoted(table.stations[row])} is not in {stations_document.name}",
         )
     # A repeated row would count twice, and make the orbit look more certain than it is.
     distinct = np.unique(np.column_stack([sensor, table.tt_s[rows], table.range_m[rows]]), axis=0)
     if repeats := len(rows) - len(distinct):
-        document.note(f"Ranges left out as exact repeats: {repeats:,}.")
+        document.note(f"Some ranges are left out as exact repeats: {repeats:,}.")
     sensors = [Ranging(station) for station in stations]
     return subject, Tracking.of(sensors, distinct[:, 0].astype(int), distinct[:, 1], distinct[:, 2])
 
@@ -130,13 +136,15 @@ def _pick(
     distinct = list(dict.fromkeys(names))
     if wanted:
         if not any(same_satellite(name, wanted) for name in distinct):
-            raise document.error(None, f"has no measurement of {wanted}")
+            raise document.error(None, f"The file has no measurement of {wanted}.")
         return wanted
     if all(same_satellite(name, distinct[0]) for name in distinct):
         return distinct[0]
     named = [name for name in distinct if any(same_satellite(name, one) for one in known_as)]
     if len(named) != 1:
-        raise document.error(None, f"holds {len(distinct)} satellites; choose with --satellite")
+        raise document.error(
+            None, f"The file holds {len(distinct)} satellites, so choose with `satellite`."
+        )
     return named[0]
 
 

@@ -1,13 +1,12 @@
-"""Any file's orbit as a table of states."""
+"""An orbit of any kind as a table of states."""
 
-from argparse import Namespace
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from dovecote.file_commands.options import output_times
-from dovecote.file_commands.orbits import FileOrbit
-from dovecote.file_commands.output import warnings_of
+from dovecote.api.arguments import time_steps
+from dovecote.api.file_orbits import FileOrbit
+from dovecote.api.reporting import warnings_of
 from odcore.astro.constants import Floats
 from odcore.astro.environment import Environment
 from odcore.astro.force_model import Spacecraft
@@ -19,6 +18,7 @@ from odcore.estimation.guess import STATE_VECTOR
 from odcore.estimation.prediction import predict
 from odcore.formats.oem_reader import OrbitEphemeris
 from odcore.formats.state_rows import RTN_NOTE
+from odcore.formats.states import StateVector
 
 _SAME_TIME_S = 1e-6
 
@@ -34,20 +34,39 @@ class Sampled:
     reenters: bool = False
 
 
-def sample(orbit: FileOrbit, options: Namespace, environment: Environment) -> Sampled:
-    """An ephemeris keeps its own times. The others are flown for --hours."""
+def sample_orbit(
+    orbit: FileOrbit,
+    hours: float,
+    step_s: float,
+    environment: Environment,
+    may_go_back: bool = False,
+) -> Sampled:
+    """Return an ephemeris at its own times, or propagate another orbit from its epoch."""
     source = orbit.source
     if isinstance(source, OrbitEphemeris):
-        return _of_ephemeris(orbit, source, environment)
-    tt_s = output_times(orbit.epoch_tt_s, options)
+        return sample_ephemeris(orbit, source, environment)
+    tt_s = time_steps(orbit.epoch_tt_s, hours, step_s, may_go_back)
     if isinstance(source, MeanElements):
-        comment = f"By SGP4 from elements of {iso_z(source.epoch_tt_s)}, and no better than they."
-        return Sampled(tt_s, source.states_eme2000(tt_s), None, [comment])
+        return sample_elements(source, tt_s)
+    return sample_state(orbit, source, tt_s, environment)
 
+
+def sample_elements(elements: MeanElements, tt_s: Floats) -> Sampled:
+    comment = (
+        f"SGP4 made these states from elements of {iso_z(elements.epoch_tt_s)}. "
+        "They are no more accurate than those elements."
+    )
+    return Sampled(tt_s, elements.states_eme2000(tt_s), None, [comment])
+
+
+def sample_state(
+    orbit: FileOrbit, source: StateVector, tt_s: Floats, environment: Environment
+) -> Sampled:
     estimate = orbit.estimate(STATE_VECTOR, FIT_MODEL)
     prediction = predict(estimate, environment, tt_s)
     comments = [
-        f"From a state of {iso_z(source.tt_s)}. The covariance is assumed, not measured.",
+        f"The prediction starts from a state of {iso_z(source.tt_s)}. "
+        "The covariance is assumed, not measured.",
         FIT_MODEL.describe(estimate.spacecraft),
         prediction.trajectory.inputs.describe(),
     ]
@@ -65,23 +84,34 @@ def sample(orbit: FileOrbit, options: Namespace, environment: Environment) -> Sa
     )
 
 
-def _of_ephemeris(orbit: FileOrbit, source: OrbitEphemeris, environment: Environment) -> Sampled:
+def sample_ephemeris(orbit: FileOrbit, source: OrbitEphemeris, environment: Environment) -> Sampled:
     if len(source.segments) > 1:
         raise orbit.document.error(
-            None, f"has {len(source.segments)} segments; convert them one at a time"
+            None, f"The ephemeris has {len(source.segments)} segments. Use one of them at a time."
         )
     tabulated = source.orbit(environment.orientation)
     [table] = tabulated.tables
     usable = (table.tt_s >= table.start_tt_s) & (table.tt_s <= table.end_tt_s)
     if not usable.any():
-        raise orbit.document.error(None, "has no state in its usable span")
+        raise orbit.document.error(None, "The ephemeris has no state in its usable span.")
     tt_s, states = table.tt_s[usable], table.states_eme2000[usable]
     times, covariances = source.covariances_rtn(tabulated, environment.orientation)
     at_each = len(times) == len(tt_s) and np.allclose(times, tt_s, rtol=0, atol=_SAME_TIME_S)
     warnings = []
     if source.segments[0].covariances and not at_each:
-        warnings.append("The covariance is left out: it is not at each state, in a known frame.")
+        warnings.append(
+            "The covariance is left out, because the file does not give it at each state in a "
+            "known frame."
+        )
     if source.what_if:
-        warnings.append(f"This is a what-if ({source.what_if}), which the object may not fly.")
-    comments = [one for one in source.comments if one != RTN_NOTE]
-    return Sampled(tt_s, states, covariances if at_each else None, comments, warnings)
+        warnings.append(what_if_warning(source))
+    return Sampled(tt_s, states, covariances if at_each else None, comments_of(source), warnings)
+
+
+def what_if_warning(source: OrbitEphemeris) -> str:
+    return f"This ephemeris is a what-if ({source.what_if}), which the object may not fly."
+
+
+def comments_of(source: OrbitEphemeris) -> list[str]:
+    """Return the file's comments, without the one that the writers add by themselves."""
+    return [one for one in source.comments if one != RTN_NOTE]

@@ -1,4 +1,4 @@
-"""The objects in the files given to `screen`, and which of them are one and the same."""
+"""The objects that are given to `screen`, and which of their entries are of the same object."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -6,20 +6,23 @@ from dataclasses import dataclass, replace
 
 from conjunctions.analysis.same_object import follows
 from conjunctions.analysis.tracks import TableTrack, TleTrack, Track
-from dovecote.file_commands.orbits import labelled_objects
-from dovecote.file_commands.output import warn
+from dovecote.api.arguments import document_of
+from dovecote.api.ephemeris import Ephemeris
+from dovecote.api.errors import InputError
+from dovecote.api.file_orbits import labelled_objects
+from dovecote.api.orbits import Orbit, OrbitLike, file_orbit_of
 from odcore.astro.earth_orientation import EarthOrientation
-from odcore.astro.mean_elements import PLACEHOLDER_NUMBERS
-from odcore.formats.detect import read_any
+from odcore.astro.mean_elements import PLACEHOLDER_NUMBERS, MeanElements
+from odcore.formats.detect import Contents, read_any
 from odcore.formats.element_set import ElementSet, ElementSets
 from odcore.formats.ephemeris import OrbitEphemeris
 from odcore.formats.identity import is_cospar_id
-from odcore.formats.text import Document, read_document
+from odcore.formats.text import Document
 
 
 @dataclass(frozen=True)
 class ScreenedObject:
-    # Its catalog number or, failing that, whatever else the file knows it by.
+    # The label is the object's catalog number. If it has none, it is another id from its file.
     label: str
     title: str
     cospar_id: str
@@ -31,20 +34,28 @@ class ScreenedObject:
 
 
 def read_objects(
-    paths: Sequence[str], start_tt_s: float, orientation: EarthOrientation, is_catalog: bool
+    sources: Sequence[OrbitLike],
+    start_tt_s: float,
+    orientation: EarthOrientation,
+    is_catalog: bool,
+    warnings: list[str],
 ) -> list[ScreenedObject]:
-    """For each object its ephemeris, or else the element set nearest to the start.
+    """Return each object's ephemeris or, if it has none, its element set nearest to the start.
 
     In a catalog, an element set that disagrees with its object's ephemeris is kept beside it.
     """
     sets: dict[str, ElementSet] = {}
     tables: list[tuple[Document, ScreenedObject]] = []
-    for document in map(read_document, paths):
-        match read_any(document, is_catalog=is_catalog):
-            case ElementSets() as contents:
-                warn(f"Skipped, and so not screened: {error}" for error in contents.skipped)
+    for source in sources:
+        document, contents = _contents_of(source, is_catalog, warnings)
+        match contents:
+            case ElementSets():
+                warnings += [
+                    f"An entry is skipped, and so not screened: {error}"
+                    for error in contents.skipped
+                ]
                 _keep_nearest(sets, contents.sets, start_tt_s)
-            case OrbitEphemeris() as contents:
+            case OrbitEphemeris():
                 tables += [
                     (document, one) for one in _of_ephemeris(document, contents, orientation)
                 ]
@@ -56,25 +67,48 @@ def read_objects(
         for label, one in sets.items()
     }
     numbers = {one.cospar_id: label for label, one in reversed(sets.items()) if one.cospar_id}
-    doubted = []
+    disagreeing = []
     for document, table in tables:
         label = numbers.get(table.label, table.label)
         if other := objects.get(label):
             if isinstance(other.track, TableTrack):
-                raise document.error(None, f"is a second ephemeris of {label}")
+                raise document.error(None, f"The file is a second ephemeris of {label}.")
             if not follows(table.track, other.track, start_tt_s):
                 used = "both are screened" if is_catalog else "only the ephemeris is screened"
-                warn([f"The TLE of {label} does not follow its ephemeris; {used}."])
-                doubted.append(other)
+                warnings.append(f"The TLE of {label} does not follow its ephemeris; {used}.")
+                disagreeing.append(other)
         cospar_id = table.cospar_id or (other.cospar_id if other else "")
         objects[label] = replace(table, label=label, cospar_id=cospar_id)
-    return [*objects.values(), *(doubted if is_catalog else ())]
+    return [*objects.values(), *(disagreeing if is_catalog else ())]
+
+
+def _contents_of(
+    source: OrbitLike, is_catalog: bool, warnings: list[str]
+) -> tuple[Document, Contents]:
+    if not isinstance(source, Orbit | Ephemeris):
+        document = document_of("catalog" if is_catalog else "fleet", source)
+        return document, read_any(document, is_catalog=is_catalog)
+    warnings += source.warnings
+    orbit = file_orbit_of(source)
+    if isinstance(orbit.source, OrbitEphemeris):
+        return orbit.document, orbit.source
+    if isinstance(orbit.source, MeanElements):
+        number = orbit.catalog_number or 0
+        entry = ElementSet(number, orbit.source, orbit.name, orbit.hardware_id, orbit.cospar_id)
+        return orbit.document, ElementSets([entry])
+    raise InputError("A state cannot be screened. Screen its prediction.", orbit.document.name)
 
 
 def without_own_entries(
-    catalog: Sequence[ScreenedObject], fleet: Sequence[ScreenedObject], start_tt_s: float
+    catalog: Sequence[ScreenedObject],
+    fleet: Sequence[ScreenedObject],
+    start_tt_s: float,
+    warnings: list[str],
 ) -> list[ScreenedObject]:
-    """A satellite's own entry is no threat. An id alone proves nothing: catalogs swap them."""
+    """Return the catalog without the entries that have a fleet satellite's id and its orbit.
+
+    The id alone is not enough, because catalogs sometimes swap the ids of objects.
+    """
     by_id = defaultdict(list)
     for satellite in fleet:
         for key in satellite.ids:
@@ -86,12 +120,10 @@ def without_own_entries(
             continue
         others.append(entry)
         if namesakes:
-            warn(
-                [
-                    f"The catalog's entry {entry.label} has the number or id of the fleet's "
-                    f"{namesakes[0].label} but does not follow it, so it is screened as another "
-                    "object. It may be cross-tagged or out of date."
-                ]
+            warnings.append(
+                f"The catalog's entry {entry.label} has the number or id of the fleet's "
+                f"{namesakes[0].label} but does not follow it, so it is screened as another "
+                "object. It may be cross-tagged or out of date."
             )
     return others
 
@@ -105,8 +137,8 @@ def _is_same(one: Track, other: Track, tt_s: float) -> bool:
 
 def _keep_nearest(sets: dict[str, ElementSet], entries: Sequence[ElementSet], tt_s: float) -> None:
     for entry in entries:
-        is_lent = entry.hardware_id and entry.catalog_number in PLACEHOLDER_NUMBERS
-        label = entry.hardware_id if is_lent else str(entry.catalog_number)
+        has_placeholder = entry.hardware_id and entry.catalog_number in PLACEHOLDER_NUMBERS
+        label = entry.hardware_id if has_placeholder else str(entry.catalog_number)
         if (other := sets.setdefault(label, entry)) is not entry:
             sets[label] = min(entry, other, key=lambda one: abs(one.elements.epoch_tt_s - tt_s))
 

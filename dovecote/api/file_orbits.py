@@ -1,8 +1,9 @@
-"""The orbits in a file of any kind, one for each object."""
+"""The orbits in a file of any kind, and the ids by which the file knows their objects."""
 
 import re
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 
 from odcore.astro.environment import Environment
 from odcore.astro.force_model import ForceModel
@@ -18,20 +19,22 @@ from odcore.formats.opm import OrbitParameters
 from odcore.formats.states import StateVector, StateVectors
 from odcore.formats.text import Document
 
-# An OEM has no keyword for these, so a site's own files give them in a comment.
+# An OEM has no keyword for a hardware id or a catalog number, so a site gives them in a comment.
 _OWN_IDS = re.compile(rf"Hardware id ({HARDWARE_ID}), catalog number (\w+)\.")
 
 
 @dataclass(frozen=True)
 class FileOrbit:
     document: Document
-    # Its hardware id and catalog number, as far as the file gives them.
+    # These are the ids that the file gives for the object. The first one is its label in results.
     ids: tuple[str, ...]
     source: MeanElements | StateVector | OrbitEphemeris
     name: str = ""
     cospar_id: str = ""
     catalog_number: int | None = None
     hardware_id: str = ""
+    # Only the OPM itself tells a coefficient that is missing from one that is zero.
+    opm: OrbitParameters | None = field(default=None, compare=False)
 
     @property
     def epoch_tt_s(self) -> float:
@@ -46,6 +49,7 @@ class FileOrbit:
         return any(same_satellite(satellite, one) for one in self.ids)
 
     def estimate(self, doubt: PriorSigmas, model: ForceModel) -> OrbitEstimate:
+        """Return the orbit with an assumed covariance, whose sigmas are those of `doubt`."""
         try:
             match self.source:
                 case MeanElements():
@@ -58,10 +62,16 @@ class FileOrbit:
 
 
 def read_orbits(document: Document, tt_s: float, environment: Environment) -> list[FileOrbit]:
-    """Of several for one object, the latest known at `tt_s` or, failing that, the nearest."""
-    orbits = every_orbit(document, environment)
-    orbits.sort(key=lambda one: (one.epoch_tt_s > tt_s, abs(one.epoch_tt_s - tt_s)), reverse=True)
-    return list({orbit.ids[0].upper(): orbit for orbit in orbits}.values())
+    """Return one orbit for each object in the file, chosen as `orbits_in_force` chooses."""
+    return orbits_in_force(every_orbit(document, environment), tt_s)
+
+
+def orbits_in_force(orbits: Iterable[FileOrbit], tt_s: float) -> list[FileOrbit]:
+    """Return each object's latest orbit at `tt_s`, or its earliest orbit if all are later."""
+    worst_first = sorted(
+        orbits, key=lambda one: (one.epoch_tt_s > tt_s, abs(one.epoch_tt_s - tt_s)), reverse=True
+    )
+    return list({orbit.ids[0].upper(): orbit for orbit in worst_first}.values())
 
 
 def every_orbit(document: Document, environment: Environment) -> list[FileOrbit]:
@@ -85,15 +95,8 @@ def every_orbit(document: Document, environment: Environment) -> list[FileOrbit]
                 FileOrbit(document, (one.hardware_id,), one, hardware_id=one.hardware_id)
                 for one in states
             ]
-        case OrbitParameters(name, object_id):
-            contents.refuse_manoeuvres(document)
-            state = StateVector(
-                object_id,
-                contents.tt_s,
-                contents.state_eme2000(environment.orientation),
-                contents.spacecraft,
-            )
-            return [_named(document, object_id, name, state)]
+        case OrbitParameters():
+            return [orbit_of_opm(document, contents, environment)]
         case OrbitEphemeris():
             return [
                 _named(document, label, one.segments[0].name, one)
@@ -103,8 +106,17 @@ def every_orbit(document: Document, environment: Environment) -> list[FileOrbit]
             raise document.error(None, f"expected an orbit, found {kind_of(contents)}")
 
 
+def orbit_of_opm(
+    document: Document, message: OrbitParameters, environment: Environment
+) -> FileOrbit:
+    message.refuse_manoeuvres(document)
+    state_eme2000 = message.state_eme2000(environment.orientation)
+    state = StateVector(message.object_id, message.tt_s, state_eme2000, message.spacecraft)
+    return replace(_named(document, message.object_id, message.name, state), opm=message)
+
+
 def labelled_objects(document: Document, ephemeris: OrbitEphemeris) -> dict[str, OrbitEphemeris]:
-    """Each object under its OBJECT_ID or, where several share one, its catalog number or name."""
+    """Label each object by its OBJECT_ID, or by its catalog number or name if the id is shared."""
     objects, labelled = ephemeris.objects(), {}
     ids = Counter(one.segments[0].object_id.upper() for one in objects)
     for one in objects:
@@ -113,7 +125,7 @@ def labelled_objects(document: Document, ephemeris: OrbitEphemeris) -> dict[str,
         if ids[label.upper()] > 1:
             label = str(catalog_number_of(one.designator) or first.name)
         if label in labelled:
-            raise document.error(None, f"holds two different ephemerides of {label}")
+            raise document.error(None, f"The file holds two different ephemerides of {label}.")
         labelled[label] = one
         if one.what_if:
             document.note(f"The ephemeris of {first.name} is a what-if ({one.what_if}).")

@@ -1,0 +1,104 @@
+"""Checks and conversions of the arguments that several public calls share."""
+
+import os
+from collections.abc import Iterable
+from datetime import datetime
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dovecote.api.errors import InputError
+from odcore.astro.constants import HOUR_S, Floats
+from odcore.astro.gravity import MAX_DEGREE
+from odcore.astro.timescales import UTC_ORIGIN_64, steps_over, utc_from_tt
+from odcore.formats.text import Document, read_document
+from odcore.formats.times import parse_time
+
+FilePath = str | os.PathLike[str]
+Time = datetime | np.datetime64 | str
+Times = NDArray[np.datetime64]
+
+MOST_HOURS = 24 * 366
+_MOST_STATES = 2_000_000
+
+
+def path_of(name: str, path: object) -> str:
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"`{name}` must be a path, and it is of type {type(path).__name__}.")
+    text = os.fsdecode(path)
+    if "\0" in text:
+        raise InputError(f"`{name}` must be a path, and it has a null character.")
+    return text
+
+
+def document_of(name: str, path: object) -> Document:
+    return read_document(path_of(name, path))
+
+
+def destination_of(name: str, path: object) -> Path:
+    return Path(path_of(name, path))
+
+
+def one_or_many(given: object) -> list[Any]:
+    """Return the items of a collection, or a list that has the one item that was given."""
+    if isinstance(given, Iterable) and not isinstance(given, str | bytes):
+        return list(given)
+    return [given]
+
+
+def tt_of(name: str, time: Time) -> float:
+    """Return TT seconds since J2000. A string or a datetime64 is UTC unless it says otherwise."""
+    if isinstance(time, datetime):
+        if time.utcoffset() is None:
+            raise InputError(
+                f"`{name}` is a naive datetime, which could be local time or UTC. "
+                "Give it a time zone, for example with tzinfo=datetime.UTC."
+            )
+        text = time.isoformat()
+    elif isinstance(time, np.datetime64):
+        text = str(time.astype("datetime64[us]"))
+    elif isinstance(time, str):
+        text = time
+    else:
+        raise InputError(
+            f"`{name}` must be an aware datetime, a datetime64 or an ISO 8601 string, "
+            f"and it is of type {type(time).__name__}."
+        )
+    try:
+        return parse_time(text)
+    except ValueError as error:
+        raise InputError(f"`{name}` is not a valid time: {error}") from None
+
+
+def times_utc(tt_s: Floats) -> Times:
+    """Return datetime64 labels in UTC. A time in a leap second repeats the second before it."""
+    microseconds = np.rint(utc_from_tt(tt_s) * 1e6).astype(np.int64)
+    return UTC_ORIGIN_64 + microseconds.astype("timedelta64[us]")
+
+
+def number_in(name: str, value: object, lowest: float, highest: float) -> float:
+    if (
+        isinstance(value, Real)
+        and not isinstance(value, bool)
+        and lowest <= float(value) <= highest
+    ):
+        return float(value)
+    raise InputError(f"`{name}` must be a number from {lowest:g} to {highest:g}, not {value!r}.")
+
+
+def gravity_degree_in(degree: int, lowest: int) -> int:
+    if not number_in("gravity_degree", degree, lowest, MAX_DEGREE).is_integer():
+        raise InputError(f"`gravity_degree` must be a whole number, not {degree!r}.")
+    return int(degree)
+
+
+def time_steps(start_tt_s: float, hours: float, step_s: float, may_go_back: bool = False) -> Floats:
+    """Return rising times that include both ends of the span."""
+    hours = number_in("hours", hours, -MOST_HOURS if may_go_back else 0, MOST_HOURS)
+    step_s = number_in("step_s", step_s, 0.01, 1e6)
+    if abs(hours) * HOUR_S / step_s > _MOST_STATES:
+        raise InputError(f"`hours` and `step_s` ask for more than {_MOST_STATES:,} states.")
+    return steps_over(start_tt_s, hours * HOUR_S, step_s)

@@ -1,0 +1,204 @@
+"""Writing an orbit in another format."""
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from dovecote.api.arguments import FilePath, destination_of
+from dovecote.api.environment import Environment, chosen_environment
+from dovecote.api.ephemeris import Ephemeris
+from dovecote.api.errors import InputError
+from dovecote.api.file_orbits import FileOrbit
+from dovecote.api.orbits import OrbitLike, ephemeris_of, file_orbits_of, one_orbit
+from dovecote.api.reporting import Progress, collecting, distinct, no_progress
+from dovecote.api.sampling import Sampled, sample_orbit
+from dovecote.api.writing import header_of, write_file
+from odcore.astro.mean_elements import PLACEHOLDER_NUMBERS, MeanElements
+from odcore.formats.element_set import ElementSet
+from odcore.formats.meme import NO_COVARIANCE, meme_file_name, write_meme
+from odcore.formats.ocm import FEWEST_STATES, Contact, write_ocm
+from odcore.formats.oem import write_oem, write_oem_xml
+from odcore.formats.omm_writer import (
+    omm_record,
+    write_omm_csv,
+    write_omm_json,
+    write_omm_kvn,
+    write_omm_xml,
+)
+from odcore.formats.opm_writer import write_opm
+from odcore.formats.tle import MAX_ALPHA5_NUMBER, write_tle
+from odcore.orbits.fitted_tle import fit_tle, tle_remark, tle_warnings
+
+_ELEMENT_FORMATS = ("tle", "omm-json", "omm-csv", "omm-kvn", "omm-xml")
+_STATE_FORMATS = ("oem", "oem-xml", "ocm", "meme", "opm")
+FORMATS = _ELEMENT_FORMATS + _STATE_FORMATS
+
+
+@dataclass(frozen=True)
+class Converted:
+    """The text of an orbit file. `convert` makes one.
+
+    Attributes:
+        text: The whole file.
+        warnings: What had to be assumed or left out, and how poor a fitted TLE is.
+        file_name: The name that the format prescribes, or None. Only modified ITC has one.
+    """
+
+    text: str = field(repr=False)
+    warnings: tuple[str, ...]
+    file_name: str | None = None
+
+    def write(self, path: FilePath) -> Path:
+        """Write the whole file or nothing, and return its path.
+
+        If the format prescribes a name, `path` may be a folder, and the file gets that name.
+
+        Raises:
+            InputError: The file cannot be written.
+        """
+        destination = destination_of("path", path)
+        if self.file_name and destination.is_dir():
+            destination /= self.file_name
+        write_file(destination, self.text)
+        return destination
+
+
+def convert(
+    orbit: OrbitLike,
+    to: str,
+    *,
+    satellite: str | int | None = None,
+    hours: float = 168.0,
+    step_s: float = 60.0,
+    environment: Environment | None = None,
+    progress: Progress = no_progress,
+) -> Converted:
+    """Turn an orbit into the text of another format.
+
+    A TLE or an OMM is fitted to an ephemeris or to the prediction of a state. These formats hold
+    every orbit of the input. The other formats hold the newest orbit of one object.
+
+    Args:
+        orbit: An Orbit, an Ephemeris, or the path of any orbit file.
+        to: "tle", "omm-json", "omm-csv", "omm-kvn", "omm-xml", "oem", "oem-xml", "ocm", "opm", or
+            "meme" for modified ITC.
+        satellite: The hardware id or catalog number of the only object to convert.
+        hours: How far elements or a state are propagated. An ephemeris keeps its own times.
+        step_s: The time between the states of that propagation.
+        environment: The space weather and Earth orientation.
+        progress: A function that is called with the share of the work that is done.
+
+    Raises:
+        InputError: The orbit or an argument is not valid, or the orbit does not suit the format.
+        NoResultError: SGP4 cannot follow the orbit.
+    """
+    if to not in FORMATS:
+        raise InputError(f"`to` must be one of {', '.join(FORMATS)}, not {to!r}.")
+    environment = chosen_environment(environment, orbit)
+    with collecting(environment.warnings) as warnings:
+        if isinstance(orbit, Ephemeris) and to in _STATE_FORMATS and not satellite:
+            warnings += orbit.warnings
+            return _as_states(orbit, to, warnings)
+        orbits = file_orbits_of("orbit", orbit, satellite, environment, warnings)
+
+        def sample(one: FileOrbit, span_hours: float) -> Sampled:
+            if isinstance(orbit, Ephemeris):
+                return _sampled(orbit)
+            return sample_orbit(one, span_hours, step_s, environment)
+
+        if to in _ELEMENT_FORMATS:
+            return _as_elements(orbits, to, lambda one: sample(one, hours), warnings, progress)
+        newest = one_orbit(orbits)
+        sampled = sample(newest, 0.0 if to == "opm" else hours)
+        warnings += sampled.warnings
+        return _as_states(ephemeris_of(newest, sampled, warnings, environment), to, warnings)
+
+
+def _sampled(ephemeris: Ephemeris) -> Sampled:
+    return Sampled(
+        ephemeris.tt_s,
+        ephemeris.states_eme2000,
+        ephemeris.covariance_rtn,
+        list(ephemeris.comments),
+        list(ephemeris.warnings),
+        ephemeris._spacecraft,
+        ephemeris.reenters,
+    )
+
+
+def _as_elements(
+    orbits: list[FileOrbit],
+    to: str,
+    sample: Callable[[FileOrbit], Sampled],
+    warnings: list[str],
+    progress: Progress,
+) -> Converted:
+    # All the orbits of one object get the same placeholder.
+    objects = dict.fromkeys(one.ids[0].upper() for one in orbits)
+    placeholders = dict(zip(objects, reversed(PLACEHOLDER_NUMBERS), strict=False))
+    tles, records = [], []
+    for done, orbit in enumerate(orbits):
+        progress(done / len(orbits))
+        number, comments, own_warnings = orbit.catalog_number, [], []
+        if isinstance(orbit.source, MeanElements):
+            elements = orbit.source
+        else:
+            sampled = sample(orbit)
+            elements, rms_m = fit_tle(sampled.tt_s, sampled.states_eme2000, sampled.reenters)
+            comments = [*sampled.comments, tle_remark(rms_m)]
+            own_warnings = [*sampled.warnings, *tle_warnings(rms_m)]
+        if number is None or (to == "tle" and number > MAX_ALPHA5_NUMBER):
+            number = placeholders.get(orbit.ids[0].upper(), PLACEHOLDER_NUMBERS[0])
+            comments.append("NORAD_CAT_ID is a placeholder.")
+            warnings.append("An object gets a placeholder if it has no catalog number to write.")
+        warnings += [f"{orbit.ids[0]}: {one}" if len(orbits) > 1 else one for one in own_warnings]
+        header = header_of("", "", comments, own_warnings)
+        entry = ElementSet(number, elements, orbit.name, orbit.hardware_id, orbit.cospar_id)
+        remarks = {"COMMENT": " ".join(header.comments)} if header.comments else {}
+        records.append(omm_record(entry, remarks | header.keywords))
+        if to == "tle":
+            tles.append(write_tle(replace(entry, name=entry.name or orbit.ids[0])))
+    if to == "tle":
+        text = "".join(tles)
+    elif to == "omm-xml":
+        text = write_omm_xml(records, combined=len(records) > 1)
+    else:
+        writers = {"omm-json": write_omm_json, "omm-csv": write_omm_csv, "omm-kvn": write_omm_kvn}
+        text = writers[to](records)
+    return Converted(text, distinct(warnings))
+
+
+def _as_states(ephemeris: Ephemeris, to: str, warnings: list[str]) -> Converted:
+    if to in ("ocm", "meme") and ephemeris._what_if:
+        raise InputError(
+            f"The ephemeris is a what-if ({ephemeris._what_if}), and as {to} it would be marked "
+            "as operational. Convert it to oem instead."
+        )
+    identity, file_name = ephemeris._identity, None
+    header = header_of(identity.name, identity.object_id, ephemeris.comments, ephemeris.warnings)
+    tt_s, states, covariances = ephemeris.tt_s, ephemeris.states_eme2000, ephemeris.covariance_rtn
+    match to:
+        case "oem":
+            text = write_oem(header, tt_s, states, covariances)
+        case "oem-xml":
+            text = write_oem_xml(header, tt_s, states, covariances)
+        case "ocm":
+            if len(tt_s) < FEWEST_STATES:
+                raise InputError(f"An OCM needs {FEWEST_STATES} states, and there are {len(tt_s)}.")
+            contact = Contact.from_variables(os.environ)
+            if not (contact.phone and contact.email and contact.address):
+                warnings.append(
+                    "TraCSS needs DOVECOTE_CONTACT_PHONE, _EMAIL and _ADDRESS to be set."
+                )
+            text = write_ocm(header, identity.catalog_number, contact, tt_s, states, covariances)
+        case "meme":
+            if covariances is None:
+                warnings.append(NO_COVARIANCE)
+            text = write_meme(header, tt_s, states, covariances)
+            number = identity.catalog_number or PLACEHOLDER_NUMBERS[-1]
+            file_name = meme_file_name(header, number, tt_s[0])
+        case _:
+            covariance = None if covariances is None else covariances[0]
+            text = write_opm(header, tt_s[0], states[0], ephemeris._spacecraft, covariance)
+    return Converted(text, distinct(warnings), file_name)

@@ -1,0 +1,329 @@
+"""Orbit determination from ranges and GPS fixes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dovecote.api.arguments import (
+    FilePath,
+    Time,
+    Times,
+    gravity_degree_in,
+    number_in,
+    time_steps,
+    times_utc,
+    tt_of,
+)
+from dovecote.api.environment import Environment, chosen_environment
+from dovecote.api.ephemeris import Ephemeris, Identity
+from dovecote.api.errors import InputError, NoResultError
+from dovecote.api.file_orbits import FileOrbit, orbits_in_force
+from dovecote.api.measurements import Measured, MeasurementFiles, read_measurements
+from dovecote.api.orbits import Orbit, ephemeris_of, file_orbits_of
+from dovecote.api.reporting import collecting, distinct, warnings_of, without_reading_notes
+from dovecote.api.sampling import Sampled
+from odcore.astro.constants import DAY_S, Flags, Floats
+from odcore.astro.force_model import Steps
+from odcore.astro.mean_elements import PLACEHOLDER_NUMBERS
+from odcore.astro.timescales import datetime_from_tt, iso_z
+from odcore.astro.trajectory import Ending
+from odcore.estimation import fit_result
+from odcore.estimation.batch import FitError
+from odcore.estimation.estimate import FIT_MODEL, LEAST_FIT_DEGREE
+from odcore.estimation.fit import OLDEST_GUESS_S, Guess, Overrides, fit_orbit
+from odcore.estimation.gps import start_from_fixes
+from odcore.estimation.guess import START, DragPrior
+from odcore.estimation.prediction import Prediction, predict
+from odcore.formats.identity import catalog_number_of, same_satellite
+
+_TDM_HINT = " Also check whether the TDM needs `half_round_trip`."
+
+
+@dataclass(frozen=True, eq=False)
+class Residuals:
+    """What a fit leaves of each of the m measurements in its span, in the order of time.
+
+    Attributes:
+        time_utc: (m,) The times, as datetime64[us].
+        source: (m,) The station's name for a range, or "GPS". A fix has one row for each axis.
+        residual_m: (m,) The measured value minus the fitted one, after the fitted biases.
+        used: (m,) True for a measurement that was used, and False for one that was rejected.
+    """
+
+    time_utc: Times
+    source: NDArray[np.str_]
+    residual_m: Floats
+    used: Flags
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """An orbit that was fitted to measurements and passed its checks. `fit` makes one.
+
+    Attributes:
+        satellite: The id by which the measurements know the satellite, or "UNKNOWN".
+        epoch: No measurement after this time was used, and predictions start here by default.
+        last_measurement: The time of the last measurement that was used.
+        used: How many measurements were used. A GPS fix counts as three.
+        rejected: How many measurements in the fit's span were rejected.
+        span_days: How far the span reaches back from the last measurement.
+        residual_rms_m: The RMS residual of the ranges, or of the GPS axes if there are no ranges.
+        position_sigma_m: The root of the sum of the position's variances at the last measurement.
+        drag_m2_kg: The inverse ballistic coefficient, Cd A / m.
+        drag_sigma_m2_kg: The sigma of that coefficient.
+        station_biases_m: By how much each station's ranges are too long.
+        residuals: The residual of each measurement, with the rejected ones marked.
+        warnings: Why the fit may be worse than usual. Its predictions repeat these.
+        environment: The space weather and Earth orientation that were used.
+    """
+
+    satellite: str
+    epoch: datetime
+    last_measurement: datetime
+    used: int
+    rejected: int
+    span_days: float
+    residual_rms_m: float
+    position_sigma_m: float
+    drag_m2_kg: float
+    drag_sigma_m2_kg: float
+    station_biases_m: dict[str, float]
+    residuals: Residuals = field(repr=False)
+    warnings: tuple[str, ...]
+    environment: Environment = field(repr=False)
+    _epoch_tt_s: float = field(repr=False)
+    _result: fit_result.Fit = field(repr=False)
+    _attitude: Steps = field(repr=False)
+    _identity: Identity = field(repr=False)
+
+    def predict(
+        self,
+        *,
+        hours: float,
+        step_s: float = 60.0,
+        start: Time | None = None,
+        environment: Environment | None = None,
+    ) -> Ephemeris:
+        """Predict the orbit with its covariance. The function `predict` describes the arguments."""
+        return self._predict(hours, step_s, start, environment)[0]
+
+    def summary(self) -> dict[str, Any]:
+        """Return what the fit chose, why it chose so, and what it found, as values for JSON."""
+        return {"satellite": self.satellite, "converged": True, **self._result.summary()}
+
+    def _is_of(self, satellite: str) -> bool:
+        return any(same_satellite(satellite, one) for one in self._identity.ids)
+
+    def _predict(
+        self, hours: float, step_s: float, start: Time | None, environment: Environment | None
+    ) -> tuple[Ephemeris, Prediction]:
+        environment, estimate = chosen_environment(environment, self), self._result.estimate
+        with collecting(environment.warnings, self.warnings) as warnings:
+            start_tt_s = self._epoch_tt_s if start is None else tt_of("start", start)
+            tt_s = time_steps(start_tt_s, hours, step_s)
+            prediction = predict(estimate, environment, tt_s, self._attitude)
+        trajectory = prediction.trajectory
+        comments = [
+            f"Fitted to {self.used} measurements, with {self.rejected} rejected. "
+            f"The last measurement is at {iso_z(estimate.epoch_tt_s)}.",
+            estimate.model.describe(estimate.spacecraft),
+            trajectory.inputs.describe(),
+        ]
+        if len(self._attitude.edges_tt_s):
+            comments.append("The prediction follows the attitude timeline.")
+        sampled = Sampled(
+            prediction.tt_s,
+            prediction.states_eme2000,
+            prediction.covariances_rtn,
+            comments,
+            warnings_of(trajectory),
+            estimate.spacecraft,
+            trajectory.ending == Ending.REENTERED,
+        )
+        return ephemeris_of(self._identity, sampled, warnings, environment), prediction
+
+
+def fit(
+    *,
+    ranges: FilePath | None = None,
+    stations: FilePath | None = None,
+    gps: FilePath | Sequence[FilePath] | None = None,
+    guess: FilePath | Orbit | None = None,
+    epoch: Time | None = None,
+    satellite: str | int | None = None,
+    attitude: FilePath | None = None,
+    design: FilePath | None = None,
+    half_round_trip: bool = False,
+    span_days: float | None = None,
+    gravity_degree: int = FIT_MODEL.gravity_degree,
+    environment: Environment | None = None,
+) -> Fit:
+    """Fit one satellite's orbit to ranges, to GPS fixes, or to both.
+
+    Args:
+        ranges: A table of ranges, or a TDM.
+        stations: The table of stations, which `ranges` needs.
+        gps: One or more tables of fixes, or SP3 files.
+        guess: The orbit to start from: a TLE, an OMM, an OPM or a state. GPS fixes need none.
+        epoch: Measurements after this time are not used. The default is the last one's time.
+        satellite: The hardware id or catalog number, if the files hold several satellites.
+        attitude: A table of high-drag and minimum-area windows.
+        design: A table with the satellite's mass and areas. The default areas are a Dove's.
+        half_round_trip: Whether the ranges in a TDM are already half of the round trip.
+        span_days: How many days of measurements to fit, up to 10. By default the fit chooses.
+        gravity_degree: The degree and order of EGM96, from 2 to 70.
+        environment: The space weather and Earth orientation.
+
+    Raises:
+        InputError: A file or an argument is not valid, or no measurement is near the epoch.
+        NoResultError: No orbit that passes the checks fits the measurements.
+    """
+    environment = chosen_environment(environment, guess)
+    with collecting(environment.warnings) as warnings:
+        degree = gravity_degree_in(gravity_degree, LEAST_FIT_DEGREE)
+        model = replace(FIT_MODEL, gravity_degree=degree)
+        span_s = None if span_days is None else number_in("span_days", span_days, 0.01, 10) * DAY_S
+        epoch_tt_s = np.inf if epoch is None else tt_of("epoch", epoch)
+        if not guess and not gps:
+            raise InputError("Give `guess`, which is the orbit that the fit starts from.")
+        guesses = file_orbits_of("guess", guess, None, environment, warnings) if guess else []
+        files = MeasurementFiles(
+            ranges=ranges,
+            stations=stations,
+            gps=gps,
+            satellite=satellite,
+            attitude=attitude,
+            design=design,
+            half_round_trip=half_round_trip,
+        )
+        candidates = orbits_in_force(guesses, epoch_tt_s)
+        measured = read_measurements(files, candidates[0].ids if len(candidates) == 1 else ())
+        subject = measured.subject or "UNKNOWN"
+        if epoch is None:
+            epoch_tt_s = _last_tt_s(measured)
+            candidates = orbits_in_force(guesses, epoch_tt_s)
+        fixes = measured.fixes.between(-np.inf, epoch_tt_s)
+        tracking = measured.ranges.where(measured.ranges.tt_s <= epoch_tt_s) + fixes.tracking()
+        _check_times(tracking.tt_s, epoch_tt_s, subject)
+
+        start = _starting_orbit(candidates, subject)
+        is_foreign = bool(start and (ranges or satellite) and _is_another_object(start, subject))
+        if start and is_foreign:
+            warnings.append(
+                f"The guess is of object {start.catalog_number}, and the measurements are of "
+                f"{subject}."
+            )
+        warnings += measured.warnings
+        drag_prior = DragPrior.from_shape(measured.shape.drag_m2_kg) if measured.shape else None
+        try:
+            if start:
+                estimate = start.estimate(START, model)
+            else:
+                estimate = start_from_fixes(fixes, environment, model)
+            result = fit_orbit(
+                tracking,
+                Guess(estimate, drag_prior=drag_prior),
+                environment,
+                measured.attitude,
+                Overrides(span_s=span_s),
+            )
+        except FitError as error:
+            hint = _TDM_HINT if measured.is_from_tdm else ""
+            raise NoResultError(f"{error}{hint}") from None
+        return Fit(
+            satellite=subject,
+            epoch=datetime_from_tt(epoch_tt_s),
+            last_measurement=datetime_from_tt(result.estimate.epoch_tt_s),
+            used=result.used,
+            rejected=result.rejected,
+            span_days=result.span_s / DAY_S,
+            residual_rms_m=result.residual_rms_m,
+            position_sigma_m=result.estimate.position_sigma_m,
+            drag_m2_kg=result.estimate.drag_m2_kg,
+            drag_sigma_m2_kg=result.estimate.drag_sigma_m2_kg,
+            station_biases_m={name: bias_m for name, (bias_m, _) in result.biases_m.items()},
+            residuals=_residuals_of(result),
+            warnings=distinct([*warnings, *result.warnings, *result.inputs.warnings]),
+            environment=environment,
+            _epoch_tt_s=epoch_tt_s,
+            _result=result,
+            _attitude=measured.attitude,
+            _identity=_identity_of(subject, None if is_foreign else start),
+        )
+
+
+def predict_with_summary(
+    fitted: Fit, hours: float, step_s: float
+) -> tuple[Ephemeris, dict[str, Any]]:
+    """Return the prediction from the fit's epoch, and one summary of the fit and the prediction."""
+    ephemeris, prediction = fitted._predict(hours, step_s, None, None)
+    inputs = prediction.trajectory.inputs
+    return ephemeris, {
+        **fitted.summary(),
+        "epoch": iso_z(fitted._epoch_tt_s),
+        "state_eme2000_m_m_s": prediction.states_eme2000[0].tolist(),
+        "status": prediction.trajectory.ending,
+        "space_weather": inputs.space_weather.label,
+        "earth_orientation": inputs.orientation_label,
+        "warnings": without_reading_notes(ephemeris.warnings),
+    }
+
+
+def _last_tt_s(measured: Measured) -> float:
+    tt_s = np.concatenate([measured.ranges.tt_s, measured.fixes.tt_s])
+    if not len(tt_s):
+        raise InputError("The files have no measurement.")
+    return float(tt_s.max())
+
+
+def _check_times(tt_s: Floats, epoch_tt_s: float, subject: str) -> None:
+    if not len(tt_s):
+        raise InputError(f"There is no measurement of {subject} up to {iso_z(epoch_tt_s)}.")
+    if epoch_tt_s - tt_s.max() > OLDEST_GUESS_S:
+        raise InputError(
+            f"The last measurement, at {iso_z(tt_s.max())}, is more than "
+            f"{OLDEST_GUESS_S / DAY_S:.0f} days before `epoch`."
+        )
+
+
+def _starting_orbit(orbits: list[FileOrbit], subject: str) -> FileOrbit | None:
+    """Return the subject's own orbit, or else the only orbit, or None if there is no guess."""
+    if own := [one for one in orbits if one.is_of(subject)]:
+        return own[0]
+    if len(orbits) > 1:
+        raise InputError(f"The file has no orbit of {subject}.", orbits[0].document.name)
+    return orbits[0] if orbits else None
+
+
+def _is_another_object(orbit: FileOrbit, subject: str) -> bool:
+    number = orbit.catalog_number
+    return bool(number) and number not in PLACEHOLDER_NUMBERS and not orbit.is_of(subject)
+
+
+def _identity_of(subject: str, start: FileOrbit | None) -> Identity:
+    if start is None:
+        return Identity((subject,), subject, subject, catalog_number=catalog_number_of(subject))
+    return Identity(
+        tuple(dict.fromkeys([subject, *start.ids])),
+        start.name or subject,
+        start.cospar_id or subject,
+        start.cospar_id,
+        start.catalog_number or catalog_number_of(subject),
+        start.hardware_id,
+    )
+
+
+def _residuals_of(result: fit_result.Fit) -> Residuals:
+    batch, tracking = result.batch, result.batch.tracking
+    order = np.argsort(tracking.tt_s, kind="stable")
+    names = np.array([sensor.name for sensor in tracking.sensors])
+    return Residuals(
+        times_utc(tracking.tt_s[order]),
+        names[tracking.sensor[order]],
+        batch.residuals_m[order],
+        batch.accepted[order],
+    )

@@ -1,0 +1,253 @@
+"""Reading orbits from TLEs, OMMs, OPMs, state tables and ephemerides."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from datetime import datetime
+from typing import Literal
+
+from dovecote.api.arguments import FilePath, Time, document_of, tt_of
+from dovecote.api.environment import Environment, chosen_environment
+from dovecote.api.ephemeris import Ephemeris, Identity
+from dovecote.api.errors import InputError
+from dovecote.api.file_orbits import FileOrbit, every_orbit, orbit_of_opm, orbits_in_force
+from dovecote.api.reporting import collecting, distinct
+from dovecote.api.sampling import Sampled, sample_ephemeris
+from odcore.astro.mean_elements import PLACEHOLDER_NUMBERS, MeanElements
+from odcore.astro.timescales import datetime_from_tt
+from odcore.formats.ephemeris import OemSegment, OrbitEphemeris
+from odcore.formats.opm import read_opm
+from odcore.formats.text import Document
+
+
+@dataclass(frozen=True, eq=False)
+class Orbit:
+    """One object's orbit, as a file gives it. `propagate` and `predict` turn it into states.
+
+    Attributes:
+        satellite: The hardware id, catalog number or other id by which the file knows the object.
+        name: The object's name, or "" if the file gives none.
+        catalog_number: The object's catalog number, or None if the file gives none.
+        cospar_id: The object's international designator, or "" if the file gives none.
+        kind: "elements" for a TLE or an OMM, "state" for an OPM or a row of a state table, and
+            "ephemeris" for an OEM, an OCM or modified ITC.
+        epoch: The time of the elements or the state, or the first time of an ephemeris, in UTC.
+        warnings: What the reader had to skip or assume.
+        environment: The space weather and Earth orientation that later calls use by default.
+    """
+
+    satellite: str
+    name: str
+    catalog_number: int | None
+    cospar_id: str
+    kind: Literal["elements", "state", "ephemeris"]
+    epoch: datetime
+    warnings: tuple[str, ...]
+    environment: Environment = field(repr=False)
+    _source: FileOrbit = field(repr=False)
+
+
+OrbitLike = FilePath | Orbit | Ephemeris
+
+
+def read_orbits(path: FilePath, *, environment: Environment | None = None) -> list[Orbit]:
+    """Read every orbit in a file, in the order of the file.
+
+    Args:
+        path: TLEs, OMMs, an OPM, a state table, an OEM, an OCM or modified ITC.
+        environment: The Earth orientation for a file in an Earth-fixed frame.
+
+    Raises:
+        InputError: The file cannot be read, or holds no orbit.
+    """
+    environment = chosen_environment(environment)
+    with collecting(environment.warnings) as warnings:
+        orbits = every_orbit(document_of("path", path), environment)
+    return [_orbit_of(one, distinct(warnings), environment) for one in orbits]
+
+
+def read_orbit(
+    path: FilePath,
+    satellite: str | int | None = None,
+    *,
+    at: Time | None = None,
+    environment: Environment | None = None,
+) -> Orbit:
+    """Read one object's orbit from a file.
+
+    Args:
+        path: TLEs, OMMs, an OPM, a state table, an OEM, an OCM or modified ITC.
+        satellite: The hardware id or catalog number, if the file holds several objects.
+        at: If the file has several orbits of the object, the latest one at this time is read, or
+            the earliest one if all are later. By default the newest one is read.
+        environment: The Earth orientation for a file in an Earth-fixed frame.
+
+    Raises:
+        InputError: The file cannot be read, or does not hold exactly one such object.
+    """
+    environment = chosen_environment(environment)
+    with collecting(environment.warnings) as warnings:
+        tt_s = None if at is None else tt_of("at", at)
+        orbit = one_orbit(file_orbits_of("path", path, satellite, environment, warnings), tt_s)
+    return _orbit_of(orbit, distinct(warnings), environment)
+
+
+def read_ephemeris(
+    path: FilePath,
+    satellite: str | int | None = None,
+    *,
+    segment: int | None = None,
+    environment: Environment | None = None,
+) -> Ephemeris:
+    """Read the states of an ephemeris at the file's own times, turned into EME2000.
+
+    Args:
+        path: An OEM, an OCM or modified ITC.
+        satellite: The object's id, if the file holds several objects.
+        segment: Which segment to read, counted from 0, if the object has several. `predict` gives
+            states over all of them.
+        environment: The Earth orientation for a file in an Earth-fixed frame.
+
+    Raises:
+        InputError: The file cannot be read, is no ephemeris, or has no single such segment.
+    """
+    environment = chosen_environment(environment)
+    with collecting(environment.warnings) as warnings:
+        orbit = one_orbit(file_orbits_of("path", path, satellite, environment, warnings))
+        source, file = orbit.source, orbit.document.name
+        if not isinstance(source, OrbitEphemeris):
+            raise InputError("The file is not an ephemeris. Use propagate() or predict().", file)
+        count = len(source.segments)
+        if segment is not None or count > 1:
+            if not isinstance(segment, int) or not 0 <= segment < count:
+                raise InputError(f"Give `segment` as a number from 0 to {count - 1}.", file)
+            source = replace(source, segments=[source.segments[segment]])
+        sampled = sample_ephemeris(orbit, source, environment)
+    return ephemeris_of(orbit, sampled, warnings, environment)
+
+
+def read_opm_orbit(path: FilePath, environment: Environment) -> Orbit:
+    """Read an OPM, and refuse a file of any other kind."""
+    with collecting(environment.warnings) as warnings:
+        document = document_of("path", path)
+        orbit = orbit_of_opm(document, read_opm(document), environment)
+    return _orbit_of(orbit, distinct(warnings), environment)
+
+
+def file_orbits_of(
+    name: str,
+    given: OrbitLike,
+    satellite: str | int | None,
+    environment: Environment,
+    warnings: list[str],
+) -> list[FileOrbit]:
+    """Return the orbits in the argument called `name`, and add its warnings to the list."""
+    if isinstance(given, Orbit | Ephemeris):
+        warnings += given.warnings
+        orbits = [file_orbit_of(given)]
+    else:
+        orbits = every_orbit(document_of(name, given), environment)
+    if not satellite:
+        return orbits
+    if own := [one for one in orbits if one.is_of(str(satellite))]:
+        return own
+    raise InputError(f"The input has no orbit of {satellite}.", orbits[0].document.name)
+
+
+def one_orbit(orbits: list[FileOrbit], tt_s: float | None = None) -> FileOrbit:
+    """Return the only object's orbit that is in force at `tt_s`, or by default its newest one."""
+    if len({one.ids[0].upper() for one in orbits}) > 1:
+        raise InputError(
+            "The file holds several objects, so choose with `satellite`.", orbits[0].document.name
+        )
+    if tt_s is None:
+        return max(orbits, key=lambda one: one.epoch_tt_s)
+    return orbits_in_force(orbits, tt_s)[0]
+
+
+def file_orbit_of(given: Orbit | Ephemeris) -> FileOrbit:
+    """Return an orbit or an ephemeris in the form that a file's orbit has."""
+    if isinstance(given, Orbit):
+        return given._source
+    identity, tt_s = given._identity, given.tt_s
+    covariances = []
+    if given.covariance_rtn is not None:
+        covariances = [(t, "RTN", c) for t, c in zip(tt_s, given.covariance_rtn, strict=True)]
+    # Screening labels an object as it labels its TLE: by its hardware id if it has no real number.
+    has_placeholder = identity.hardware_id and identity.catalog_number in PLACEHOLDER_NUMBERS
+    designator = "" if has_placeholder else str(identity.catalog_number or "")
+    segment = OemSegment(
+        identity.name,
+        identity.hardware_id if has_placeholder else identity.object_id,
+        "EME2000",
+        tt_s,
+        given.states_eme2000,
+        (tt_s[0], tt_s[-1]),
+        covariances,
+        designator,
+        what_if=given._what_if,
+    )
+    return FileOrbit(
+        Document(f"The ephemeris of {given.satellite}", ""),
+        identity.ids,
+        OrbitEphemeris([segment], given.comments, designator),
+        identity.name,
+        identity.cospar_id,
+        identity.catalog_number,
+        identity.hardware_id,
+    )
+
+
+def identity_of(orbit: FileOrbit) -> Identity:
+    object_id = orbit.cospar_id or orbit.ids[0]
+    return Identity(
+        orbit.ids,
+        orbit.name or object_id,
+        object_id,
+        orbit.cospar_id,
+        orbit.catalog_number,
+        orbit.hardware_id,
+    )
+
+
+def ephemeris_of(
+    orbit: FileOrbit | Identity,
+    sampled: Sampled,
+    warnings: Iterable[str],
+    environment: Environment,
+) -> Ephemeris:
+    """Return the states as an Ephemeris, with these warnings before their own."""
+    what_if = ""
+    if isinstance(orbit, FileOrbit) and isinstance(orbit.source, OrbitEphemeris):
+        what_if = orbit.source.what_if
+    return Ephemeris(
+        sampled.tt_s,
+        sampled.states_eme2000[:, :3],
+        sampled.states_eme2000[:, 3:],
+        sampled.covariances_rtn,
+        sampled.reenters,
+        tuple(sampled.comments),
+        distinct([*warnings, *sampled.warnings]),
+        environment,
+        identity_of(orbit) if isinstance(orbit, FileOrbit) else orbit,
+        sampled.spacecraft,
+        what_if,
+    )
+
+
+def _orbit_of(orbit: FileOrbit, warnings: tuple[str, ...], environment: Environment) -> Orbit:
+    kind: Literal["elements", "state", "ephemeris"] = "state"
+    if isinstance(orbit.source, MeanElements):
+        kind = "elements"
+    elif isinstance(orbit.source, OrbitEphemeris):
+        kind = "ephemeris"
+    return Orbit(
+        orbit.ids[0],
+        orbit.name,
+        orbit.catalog_number,
+        orbit.cospar_id,
+        kind,
+        datetime_from_tt(orbit.epoch_tt_s),
+        warnings,
+        environment,
+        orbit,
+    )

@@ -1,0 +1,229 @@
+"""Plotly figures of results.
+
+No figure uses map tiles or another outside resource, so `figure.write_html(path)` writes a page
+that works without a network.
+"""
+
+import gzip
+from collections.abc import Sequence
+from functools import cache
+from html import escape
+from importlib.resources import files
+from typing import Any
+
+import numpy as np
+import plotly.graph_objects as go
+
+from dovecote.api.assessment import Assessment
+from dovecote.api.ephemeris import Ephemeris
+from dovecote.api.errors import InputError
+from dovecote.api.fitting import Fit
+from dovecote.api.phasing import PhasingPlan
+from odcore.web.charts import COLOURS, GREY
+
+_PHASING_POINTS = 400
+
+
+def plot_ground_track(*ephemerides: Ephemeris) -> go.Figure:
+    """Plot the point below each satellite on a map of the coastlines.
+
+    Raises:
+        InputError: No Ephemeris is given, or an argument is something else.
+    """
+    _require(Ephemeris, ephemerides)
+    coast_longitudes_deg, coast_latitudes_deg = _coastlines()
+    traces = [
+        go.Scatter(
+            x=coast_longitudes_deg,
+            y=coast_latitudes_deg,
+            mode="lines",
+            line={"color": GREY, "width": 1},
+            hoverinfo="skip",
+            showlegend=False,
+        )
+    ]
+    for place, one in enumerate(ephemerides):
+        longitudes_deg = one.longitude_deg
+        # A NaN breaks the line where the track crosses the edge of the map.
+        breaks = np.flatnonzero(abs(np.diff(longitudes_deg)) > 180) + 1
+        traces.append(
+            go.Scatter(
+                x=np.insert(longitudes_deg, breaks, np.nan),
+                y=np.insert(one.latitude_deg, breaks, np.nan),
+                text=np.insert(np.datetime_as_string(one.time_utc, "s", "UTC"), breaks, ""),
+                mode="lines",
+                line_color=COLOURS[place % len(COLOURS)],
+                name=escape(one.name),
+            )
+        )
+    figure = _figure(
+        traces, f"Ground track of {_names(ephemerides)}", "Longitude (°)", "Latitude (°)"
+    )
+    figure.update_xaxes(range=[-180, 180], dtick=60, constrain="domain")
+    figure.update_yaxes(range=[-90, 90], dtick=30, constrain="domain", scaleanchor="x")
+    return figure
+
+
+def plot_height(*ephemerides: Ephemeris) -> go.Figure:
+    """Plot each satellite's height above the WGS 84 ellipsoid, in kilometres, against UTC.
+
+    Raises:
+        InputError: No Ephemeris is given, or an argument is something else.
+    """
+    _require(Ephemeris, ephemerides)
+    traces = [
+        go.Scatter(x=one.time_utc, y=one.height_m / 1e3, mode="lines", name=escape(one.name))
+        for one in ephemerides
+    ]
+    return _figure(traces, f"Height of {_names(ephemerides)}", "UTC", "Height (km)")
+
+
+def plot_sigmas(ephemeris: Ephemeris) -> go.Figure:
+    """Plot the radial, transverse and normal sigmas of position, in metres, against UTC.
+
+    Raises:
+        InputError: The argument is not an Ephemeris that has a covariance.
+    """
+    _require(Ephemeris, [ephemeris])
+    if ephemeris.covariance_rtn is None:
+        raise InputError("The ephemeris has no covariance. Use predict() to get one.")
+    axes = zip(("Radial", "Transverse", "Normal"), ephemeris.sigma_rtn_m.T, strict=True)
+    traces = [
+        go.Scatter(x=ephemeris.time_utc, y=sigmas_m, mode="lines", name=axis)
+        for axis, sigmas_m in axes
+    ]
+    figure = _figure(traces, f"Uncertainty of {_names([ephemeris])}", "UTC", "Sigma (m)")
+    return figure.update_yaxes(type="log", dtick="D2", tickformat=",~g")
+
+
+def plot_residuals(fit: Fit) -> go.Figure:
+    """Plot each station's residuals, in metres, against UTC.
+
+    Rejected measurements would hide the others by their size. They appear when you click their
+    entry in the legend, which says how many there are.
+
+    Raises:
+        InputError: The argument is not a Fit.
+    """
+    _require(Fit, [fit])
+    residuals = fit.residuals
+
+    def points(rows: np.ndarray, name: str, **style: Any) -> go.Scatter:
+        x, y = residuals.time_utc[rows], residuals.residual_m[rows]
+        return go.Scatter(x=x, y=y, mode="markers", name=escape(name), **style)
+
+    traces = [
+        points(residuals.used & (residuals.source == source), source, marker_size=5)
+        for source in np.unique(residuals.source[residuals.used])
+    ]
+    if fit.rejected:
+        marker = {"symbol": "x", "color": GREY}
+        name = f"Rejected ({fit.rejected:,})"
+        traces.append(points(~residuals.used, name, marker=marker, visible="legendonly"))
+    return _figure(traces, f"Residuals of {escape(fit.satellite)}", "UTC", "Residual (m)")
+
+
+def plot_encounter(assessment: Assessment) -> go.Figure:
+    """Plot the encounter plane: the hard body, the miss, and the ellipses of 1, 2 and 3 sigmas.
+
+    Raises:
+        InputError: The argument is not an Assessment.
+    """
+    _require(Assessment, [assessment])
+    angles_rad = np.linspace(0, 2 * np.pi, 181)
+    cosines, sines = np.cos(angles_rad), np.sin(angles_rad)
+    miss_minor_m, miss_major_m = assessment.plane_miss_m
+    sigma_minor_m, sigma_major_m = assessment.plane_sigmas_m
+    traces = [
+        go.Scatter(
+            x=miss_major_m + sigmas * sigma_major_m * cosines,
+            y=miss_minor_m + sigmas * sigma_minor_m * sines,
+            mode="lines",
+            line={"color": COLOURS[0], "dash": dash},
+            name=f"{sigmas} sigma",
+        )
+        for sigmas, dash in ((1, "solid"), (2, "dash"), (3, "dot"))
+    ]
+    radius_m, cdm = assessment.hard_body_radius_m, assessment.cdm
+    traces += [
+        go.Scatter(
+            x=radius_m * cosines,
+            y=radius_m * sines,
+            mode="lines",
+            fill="toself",
+            line_color=COLOURS[1],
+            name=f"Hard body ({radius_m:g} m)",
+        ),
+        go.Scatter(
+            x=[0], y=[0], mode="markers", marker_color=COLOURS[1], name=escape(cdm.primary_name)
+        ),
+        go.Scatter(
+            x=[miss_major_m],
+            y=[miss_minor_m],
+            mode="markers",
+            marker_color=COLOURS[0],
+            name=escape(cdm.secondary_name),
+        ),
+    ]
+    title = f"Encounter at {assessment.tca:%Y-%m-%d %H:%M:%S} UTC, with Pc {assessment.pc:.1e}"
+    figure = _figure(traces, title, "Along the major axis (m)", "Along the minor axis (m)")
+    return figure.update_yaxes(scaleanchor="x")
+
+
+def plot_phasing(plan: PhasingPlan) -> go.Figure:
+    """Plot each satellite's angle from the flock's mean. A thick line marks high drag.
+
+    Raises:
+        InputError: The argument is not a PhasingPlan.
+    """
+    _require(PhasingPlan, [plan])
+    edges_days = [day for one in plan.windows for day in (one.start_day, one.end_day)]
+    days = np.union1d(np.linspace(0, max(1.1 * plan.duration_days, 1), _PHASING_POINTS), edges_days)
+    angles_deg = plan.angles_deg(days)
+    angles_deg -= angles_deg.mean(axis=1, keepdims=True)
+    traces = []
+    for place, satellite in enumerate(plan.satellites):
+        is_high_drag = np.zeros(len(days), dtype=bool)
+        for window in plan.windows:
+            if window.satellite == satellite:
+                is_high_drag |= (days >= window.start_day) & (days <= window.end_day)
+        name, own_deg = escape(str(satellite)), angles_deg[:, place]
+        style = {"mode": "lines", "name": name, "legendgroup": name}
+        style["line_color"] = COLOURS[place % len(COLOURS)]
+        high_drag_deg = np.where(is_high_drag, own_deg, np.nan)
+        traces.append(go.Scatter(x=days, y=own_deg, line_width=1, **style))
+        traces.append(go.Scatter(x=days, y=high_drag_deg, line_width=4, showlegend=False, **style))
+    title = f"Phasing in {plan.duration_days:.1f} days, with high drag drawn thick"
+    return _figure(traces, title, "Day", "Angle from the flock's mean (°)")
+
+
+def _require(kind: type, values: Sequence[object]) -> None:
+    if not values or not all(isinstance(value, kind) for value in values):
+        found = ", ".join(type(value).__name__ for value in values) or "nothing"
+        raise InputError(f"This plot needs a result of type {kind.__name__}, and got {found}.")
+
+
+def _names(ephemerides: Sequence[Ephemeris]) -> str:
+    if len(ephemerides) > 1:
+        return f"{len(ephemerides)} orbits"
+    return escape(ephemerides[0].name)
+
+
+def _figure(traces: Sequence[go.Scatter], title: str, x_title: str, y_title: str) -> go.Figure:
+    layout = go.Layout(
+        template="plotly_white",
+        colorway=COLOURS,
+        title_text=title,
+        xaxis_title_text=x_title,
+        yaxis_title_text=y_title,
+    )
+    return go.Figure(traces, layout)
+
+
+@cache
+def _coastlines() -> tuple[np.ndarray, np.ndarray]:
+    """Return longitudes and latitudes in degrees, with NaN between one line and the next."""
+    packed = (files("ephemerides") / "data" / "coastlines.txt.gz").read_bytes()
+    lines = gzip.decompress(packed).splitlines()
+    values = np.concatenate([[*map(float, line.split()), np.nan, np.nan] for line in lines])
+    return values[0::2], values[1::2]
