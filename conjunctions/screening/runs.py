@@ -25,6 +25,7 @@ from conjunctions.catalog.identity import own_tles
 from conjunctions.catalog.outside_orbits import OutsideOrbit, outside_orbits
 from conjunctions.models import Event, OutsideEphemeris, Screening, ScreeningPart
 from conjunctions.screening.approaches import find_and_assess
+from conjunctions.screening.carried_events import carried_reports
 from conjunctions.screening.coverage import (
     catalog_extent,
     catalog_warnings,
@@ -137,6 +138,7 @@ def finish_screening(publication: Publication, now: datetime) -> None:
     elif screening.object_count:
         unscreened = {*(gap["number"] for gap in gaps), *screening.own_numbers}
         _clear_unseen(screening, unscreened, bool(own_gaps), now)
+    file_reports(carried_reports(screening), now)
     if epochs or not failed:
         median_epoch = min(epochs, default=None)
         problems += catalog_warnings(

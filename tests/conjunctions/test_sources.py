@@ -32,7 +32,7 @@ from tests.support.encounters import Intruder, published
 from tests.support.fleet import cycle_at, finish, load, states_text
 from tests.support.plans import FAR, planned
 from tests.support.site import run
-from validation.flights import NOW, NOW_TT_S
+from validation.flights import NOW, NOW_TT_S, orbit
 
 LATER = NOW + timedelta(minutes=1)
 
@@ -62,6 +62,28 @@ def test_a_tle_under_our_number_that_is_another_object_is_screened():
     governing = event_with(impostor).governing
     assert governing.miss_m < 500
     assert "does not follow our orbit" in " ".join(governing.notes)
+
+
+def test_an_event_follows_our_orbit_after_its_object_loses_our_number():
+    impostor = Intruder(above_m=80, number=43001)
+    load(impostor.tle(), FAR.tle(), tles="catalog")
+    cycle_at(LATER)
+    before = event_with(impostor).governing
+
+    # The catalog corrects its tag, and our orbit of the satellite moves 300 m along track.
+    OutsideElements.objects.filter(catalog_number=43001).delete()
+    moved = NearbyOrbits(orbit(550)).state(np.array([0, 0, 0, 0, 0, 300.0]))
+    load(own_tle(43001), states_text(state=moved), tles="catalog")
+    cycle_at(LATER + timedelta(minutes=1))
+    after = event_with(impostor).governing
+    assert after.ephemeris == published() != before.ephemeris
+    assert "now follows a satellite of ours" in " ".join(after.notes)
+    tt_s = np.array([impostor.tca_tt_s])
+    shift = after.ephemeris.orbit().states(tt_s) - before.ephemeris.orbit().states(tt_s)
+    assert (shift_m := np.linalg.norm(shift[0, :3])) > 100
+    # At a crossing angle of 150 degrees, the miss changes by cos(75 degrees) of that shift.
+    change_m = np.linalg.norm(np.subtract(after.miss_rtn_m, before.miss_rtn_m))
+    assert change_m == pytest.approx(shift_m * math.cos(math.radians(75)), rel=0.1)
 
 
 def test_a_neighbour_within_5_km_of_an_unnumbered_satellite_is_screened():
