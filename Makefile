@@ -4,7 +4,7 @@ PORT ?= 8000
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip --disable-pip-version-check install --quiet
 
-.PHONY: run setup test test-slow campaign kernels lint bench accuracy pin
+.PHONY: run setup test test-quick test-slow campaign kernels lint bench accuracy pin
 
 run: setup
 	@exec $(BIN)/dovecote up --demo --port $(PORT)
@@ -13,6 +13,9 @@ setup: .venv/installed
 
 test: kernels
 	$(BIN)/python -m pytest --numprocesses=3 --dist=loadgroup -m "not slow" $(ARGS)
+
+test-quick: kernels
+	$(BIN)/python -m pytest --numprocesses=2 --dist=loadgroup -m "not slow and not services" $(ARGS)
 
 test-slow: kernels
 	$(BIN)/python -m pytest --numprocesses=2 -m slow $(ARGS)

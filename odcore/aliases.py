@@ -129,6 +129,8 @@ ALIASES = {
     ),
     "dovecote.api.measurements:read_measured": "dovecote.file_commands.released:read_measured",
     "dovecote.api.sampling:sample": "dovecote.file_commands.released:sample",
+    "dovecote.file_commands.inspect:Record": "dovecote.api.inspection:Record",
+    "dovecote.file_commands.inspect:records_of": "dovecote.api.inspection:records_of",
     "dovecote.file_commands.options:output_times": "dovecote.file_commands.released:output_times",
     "dovecote.file_commands.output:message_header": (
         "dovecote.file_commands.released:message_header"

@@ -89,3 +89,12 @@ def first(db, clock):
     """A publication of two satellites, and of a third that has no orbit."""
     restore_or_build(publish_states)
     return Publication.current()
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Marks the tests that `make test-quick` leaves out because they need a server or a browser."""
+    for item in items:
+        fixtures = {"db", "transactional_db", "django_db_setup", "site", "browser"}
+        if fixtures & set(item.fixturenames) or item.get_closest_marker("django_db"):
+            item.add_marker("services")

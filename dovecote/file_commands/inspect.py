@@ -4,11 +4,8 @@ import json
 from argparse import ArgumentParser, Namespace
 
 from dovecote import api
-from dovecote.api.inspection import Record, records_of
 from dovecote.file_commands.options import add_tdm_option
 from dovecote.file_commands.output import warn
-
-__all__ = ["Record", "add_arguments", "records_of", "run"]
 
 
 def add_arguments(parser: ArgumentParser) -> None:

@@ -23,8 +23,8 @@ def test_the_walkthrough_leads_to_a_download_of_the_true_orbit(tmp_path):
     blocks, outputs = re.findall(r"```sh\n(.*?)```", PAGE, re.DOTALL), []
     assert len(blocks) == PAGE.count("```") // 2
     # Each block has its own shell, so the site supplies the home that the first block exports.
-    assert 'export DOVECOTE_HOME="$PWD/trial-home"' in blocks[0]
-    with Site(tmp_path / "trial-home") as site:
+    assert 'export DOVECOTE_HOME="$PWD/sample-home"' in blocks[0]
+    with Site(tmp_path / "sample-home") as site:
         path = f"{Path(sys.executable).parent}:{site.env['PATH']}"
         for block in blocks:
             if block == "dovecote up\n":

@@ -4,8 +4,8 @@ import json
 
 import pytest
 
+from dovecote.api.inspection import records_of
 from dovecote.file_commands import run_file_command
-from dovecote.file_commands.inspect import records_of
 from odcore.formats.detect import read_any
 from odcore.formats.text import Document, InputError, read_document
 

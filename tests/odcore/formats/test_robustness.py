@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from sgp4.api import Satrec
 from sgp4.io import verify_checksum
 
-from dovecote.file_commands.inspect import records_of
+from dovecote.api.inspection import records_of
 from odcore.astro.mean_elements import MeanElements
 from odcore.astro.timescales import iso_z
 from odcore.formats import text as text_reader
