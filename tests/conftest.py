@@ -13,6 +13,7 @@ from dovecote.launcher.schema import prepare_database
 from ephemerides.models import Publication
 from odcore.formats.bundled import bundled_environment
 from tests.support.fleet import publish_states, restore_or_build
+from tests.support.memory import remembered_fit_mean_elements, remembered_predict
 from tests.support.site import Site
 from validation.cases import DATA, reference_environment
 from validation.flights import NOW
@@ -54,6 +55,14 @@ def django_db_setup(django_db_blocker):
 def _empty_cache():
     for cache in caches.all():
         cache.clear()
+
+
+@pytest.fixture(autouse=True)
+def _repeat_no_prediction(request, monkeypatch):
+    if not request.node.get_closest_marker("services"):
+        return
+    monkeypatch.setattr("odcore.orbits.solutions.predict", remembered_predict)
+    monkeypatch.setattr("odcore.orbits.fitted_tle.fit_mean_elements", remembered_fit_mean_elements)
 
 
 @pytest.fixture

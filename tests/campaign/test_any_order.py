@@ -174,6 +174,7 @@ class AnyOrder(RuleBasedStateMachine):
         assert not self.tally.violations
 
 
+@pytest.mark.slow
 @pytest.mark.django_db
 def test_the_rules_hold_in_any_order_of_actions(data, settings):
     settings.DOVECOTE_CYCLE, settings.DOVECOTE_STALE_PUBLICATION = CYCLE, 2 * CYCLE

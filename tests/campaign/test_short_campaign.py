@@ -34,6 +34,7 @@ CALM = SimpleNamespace(surprise=lambda *arguments: 1.0, density_kg_m3=lambda *sp
 STORM = SimpleNamespace(surprise=lambda *arguments: 3.0)
 
 
+@pytest.mark.slow
 def test_the_site_keeps_the_rules_through_a_short_campaign(data):
     done = subprocess.run(
         [sys.executable, "-m", "tests.campaign", "--short", "--cycle-hours=6", f"--data={data}"],
@@ -156,7 +157,7 @@ def test_recovery_is_timed_from_the_fourth_pass_when_passes_are_few():
 )
 def test_a_true_approach_needs_an_open_event(known, tally, monkeypatch, state, broken):
     monkeypatch.setitem(approach_rule.NAMES, "0A01", "DOVE 1")
-    monkeypatch.setattr(approach_rule, "screening_doubts", lambda now: (None, []))
+    monkeypatch.setattr(approach_rule, "coverage_warnings", lambda now: (None, []))
     dove, intruder = Shifted("0A01"), Intruder()
     planting = Planting(known.tt_s, intruder.hours, Source.CDM, "0A01", 80, 150, 1)
     planted = plant(planting, intruder.number, dove, known.tt_s, np.random.default_rng(0))

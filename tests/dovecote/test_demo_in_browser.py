@@ -72,7 +72,7 @@ def page(new_page, request):
 
 
 def check_page(page):
-    expect(page.get_by_text("Simulated data.")).to_be_visible()
+    expect(page.get_by_text("Simulated data.", exact=True)).to_be_visible()
     # The styles may not be applied until the page has loaded.
     page.wait_for_load_state()
     assert page.evaluate("document.documentElement.scrollWidth <= innerWidth"), page.url

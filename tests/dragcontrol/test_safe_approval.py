@@ -114,8 +114,12 @@ def test_a_waiting_plan_is_screened_against_an_ephemeris_that_arrives_later(plan
 def test_an_avoidance_is_marked_when_other_high_drag_changes_its_course(plan):
     approve(pk := planned(event_of(THREAT.cdm())).pk, "ann", NOW, acknowledged=True)
     states = []
-    for span in ("08T00:00Z,2024-03-08T06:00Z", "06T12:00Z,2024-03-06T18:00Z"):
-        load(f"satellite,start,end,mode\n0A01,2024-03-{span},high_drag\n")
+    [(_, end)] = Plan.objects.get(pk=pk).spans
+    assert end + 2 * HOUR < THREAT.tca
+    # The first window comes after the conjunction, and the second between it and the avoidance.
+    for start in (THREAT.tca + 6 * HOUR, end + HOUR):
+        span = f"{start.isoformat()},{(start + HOUR).isoformat()}"
+        load(f"satellite,start,end,mode\n0A01,{span},high_drag\n")
         keep_stations(NOW)
         states.append(Plan.objects.get(pk=pk).state)
     assert states == ["approved", "changed"]

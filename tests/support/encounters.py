@@ -10,7 +10,6 @@ from conjunctions.analysis.estimated_covariance import covariance_rtn
 from ephemerides.models import Publication
 from odcore.astro.force_model import ForceModel, Spacecraft
 from odcore.astro.propagator import Propagator
-from odcore.estimation.tle_fit import fit_mean_elements
 from odcore.formats.bundled import bundled_environment
 from odcore.formats.cdm import ConjunctionMessage, Party
 from odcore.formats.cdm_writer import write_cdm
@@ -18,6 +17,7 @@ from odcore.formats.element_set import ElementSet
 from odcore.formats.header import Header
 from odcore.formats.oem import write_oem
 from odcore.formats.tle import write_tle
+from tests.support.memory import remembered_fit_mean_elements
 from validation.flights import NOW, NOW_TT_S
 
 SIGMAS_M = np.array([10.0, 100.0, 10.0])
@@ -65,7 +65,8 @@ class Intruder:
 
     def tle(self):
         tt_s = self.tca_tt_s + np.arange(-6000, 6000, 120.0)
-        elements = fit_mean_elements(tt_s, self.path(tt_s), self.tca - timedelta(seconds=6000))
+        epoch = self.tca - timedelta(seconds=6000)
+        elements = remembered_fit_mean_elements(tt_s, self.path(tt_s), epoch)
         return write_tle(
             ElementSet(self.number, replace(elements, bstar_per_earth_radius=0), self.name)
         )

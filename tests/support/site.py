@@ -16,6 +16,7 @@ from urllib.error import HTTPError
 
 import psutil
 import psycopg
+from numba.core.caching import UserProvidedCacheLocator
 
 from dovecote.file_commands import FILE_COMMANDS, run_file_command
 from dovecote.home import socket_folder
@@ -159,4 +160,19 @@ def install_wheel(folder):
     options = ["--quiet", "--no-index", "--no-deps", "--no-build-isolation", "-w", folder]
     subprocess.run([sys.executable, "-m", "pip", "wheel", *options, source], check=True)
     shutil.rmtree(source)
-    return pip_install(next(folder.glob("*.whl")), folder / "installed")
+    installed = pip_install(next(folder.glob("*.whl")), folder / "installed")
+    _copy_compiled_kernels(installed)
+    return installed
+
+
+def _copy_compiled_kernels(installed):
+    """numba checks a cached kernel against its source's content, so it ignores a stale copy."""
+    cache = Path("odcore/astro/kernels/__pycache__")
+    for release in (CHECKOUT / cache).glob("kernels-*"):
+        for package in ("odcore/astro/kernels", "conjunctions/analysis"):
+            old, new = (
+                UserProvidedCacheLocator.get_suitable_cache_subpath(root / package / "any.py")
+                for root in (CHECKOUT, installed)
+            )
+            if (release / old).exists():
+                shutil.copytree(release / old, installed / cache / release.name / new)

@@ -77,7 +77,22 @@ def test_unobserved_space_weather_widens_the_covariance(environment):
         )
         return np.sqrt(prediction.covariances_rtn[0, 1, 1]) / shift_by_drag_m
 
-    assert relative_sigma("2026-03-01") > 1.4 * relative_sigma("2026-02-01")
+    # An error at time t shifts the satellite in proportion to the time left. These are the density
+    # terms of docs/methods.md, with memories of 6 hours and 4 days.
+    days = np.arange(0.0625, 7, 0.125)
+    weights, apart_days = (7 - days) / np.sum(7 - days), abs(days - days[:, None])
+
+    def expected(*sigmas):
+        covariance, earlier_days = 0, np.minimum(days, days[:, None])
+        # Each term starts at its size for observed indices, and moves towards the given size.
+        for start, sigma, memory_days in zip((0.12, 0.14), sigmas, (0.25, 4), strict=True):
+            variance = sigma**2 + (start**2 - sigma**2) * np.exp(-2 * earlier_days / memory_days)
+            covariance += variance * np.exp(-apart_days / memory_days)
+        return np.sqrt(weights @ covariance @ weights)
+
+    # Active days and the density's own changes, which this formula leaves out, add a few per cent.
+    assert relative_sigma("2026-02-01") == pytest.approx(expected(0.12, 0.14), rel=0.08)
+    assert relative_sigma("2026-03-01") == pytest.approx(expected(0.15, 0.25), rel=0.08)
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,48 @@
+"""Remembering the two costly pure functions that many tests call with the very same arguments.
+
+Most tests of the site publish the same few orbits. The tests of prediction and of the TLE fit call
+these functions directly, and a running site has its own processes, so neither is affected.
+"""
+
+import pickle
+from copy import copy
+from dataclasses import replace
+from functools import lru_cache
+
+from odcore.estimation.prediction import predict
+from odcore.estimation.tle_fit import fit_mean_elements
+
+
+class _Same:
+    """This key compares by identity, and keeps its object alive so that its id is not reused."""
+
+    def __init__(self, value):
+        self.value = value
+
+    def __hash__(self):
+        return id(self.value)
+
+    def __eq__(self, other):
+        return self.value is other.value
+
+
+# A week's prediction takes some 12 MB.
+@lru_cache(maxsize=16)
+def _predict(environment, pickled):
+    estimate, tt_s, attitude = pickle.loads(pickled)
+    return predict(estimate, environment.value, tt_s, attitude)
+
+
+@lru_cache(maxsize=64)
+def _fit_mean_elements(pickled):
+    return fit_mean_elements(*pickle.loads(pickled))
+
+
+def remembered_predict(estimate, environment, tt_s, attitude):
+    found = _predict(_Same(environment), pickle.dumps((estimate, tt_s, attitude)))
+    arrays = ("tt_s", "states_eme2000", "covariances_rtn")
+    return replace(found, **{name: copy(getattr(found, name)) for name in arrays})
+
+
+def remembered_fit_mean_elements(*arguments):
+    return _fit_mean_elements(pickle.dumps(arguments))
