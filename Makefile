@@ -15,7 +15,7 @@ test: kernels
 	$(BIN)/python -m pytest --numprocesses=3 --dist=loadgroup -m "not slow" $(ARGS)
 
 test-quick: kernels
-	$(BIN)/python -m pytest --numprocesses=2 --dist=loadgroup -m "not slow and not services" $(ARGS)
+	$(BIN)/python -m pytest --numprocesses=2 --dist=loadgroup -m "not (slow or long or services)" $(ARGS)
 
 test-slow: kernels
 	$(BIN)/python -m pytest --numprocesses=2 -m slow $(ARGS)

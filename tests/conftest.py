@@ -104,6 +104,6 @@ def first(db, clock):
 def pytest_collection_modifyitems(items):
     """Marks the tests that `make test-quick` leaves out because they need a server or a browser."""
     for item in items:
-        fixtures = {"db", "transactional_db", "django_db_setup", "site", "browser"}
+        fixtures = {"db", "transactional_db", "django_db_setup", "site", "demo", "browser"}
         if fixtures & set(item.fixturenames) or item.get_closest_marker("django_db"):
             item.add_marker("services")

@@ -61,6 +61,7 @@ def test_propagate_stays_within_a_metre_of_orekit_for_three_days(data, tmp_path,
     assert np.linalg.norm((states - expected)[:, :3], axis=1).max() < 1.0
 
 
+@pytest.mark.long
 def test_fit_predicts_the_seven_ranging_cases(data, tmp_path):
     errors_m, out = [], tmp_path / "out.oem"
     for folder in ranging_folders():

@@ -11,6 +11,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 from dovecote import api
 from tests.support.site import CHECKOUT, PATIENCE_S, Site
@@ -19,6 +20,7 @@ PAGE = (CHECKOUT / "docs/walkthrough.md").read_text()
 ADDRESS = "http://127.0.0.1:8000"
 
 
+@pytest.mark.services
 def test_the_walkthrough_leads_to_a_download_of_the_true_orbit(tmp_path):
     blocks, outputs = re.findall(r"```sh\n(.*?)```", PAGE, re.DOTALL), []
     assert len(blocks) == PAGE.count("```") // 2

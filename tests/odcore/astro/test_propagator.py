@@ -77,6 +77,7 @@ def dop853(environment, model, spacecraft, state, span_s, events=None):
     )
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("state", "degree", "spacecraft", "hours"),
     [
@@ -108,6 +109,7 @@ def test_dense_output_agrees_with_dop853(environment, state, degree, spacecraft,
     assert np.linalg.norm(errors[:, 3:], axis=1).max() < 1e-3
 
 
+@pytest.mark.long
 def test_reentry_ends_the_trajectory_when_dop853_reaches_100_km(environment):
     model, state = ForceModel(4), orbit(150, 51.6)
     ours = Propagator(model, environment).propagate(
