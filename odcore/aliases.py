@@ -182,10 +182,18 @@ class _OldNamesLoader(Loader):
         return getattr(self._usual, name)
 
     def exec_module(self, module: ModuleType) -> None:
+        prefix = f"{module.__name__}:"
+        old_names = [old.removeprefix(prefix) for old in ALIASES if old.startswith(prefix)]
+
         def old_attribute(name: str) -> Any:
-            if new_name := ALIASES.get(f"{module.__name__}:{name}"):
+            if name in old_names:
+                new_name = ALIASES[prefix + name]
                 return resolve_name(new_name) if ":" in new_name else getattr(module, new_name)
+            # An import of * asks for this list.
+            if name == "__all__":
+                return [one for one in vars(module) if not one.startswith("_")] + old_names
             raise AttributeError(f"module {module.__name__!r} has no attribute {name!r}")
 
         self._usual.exec_module(module)
+        vars(module).get("__all__", []).extend(old_names)
         vars(module)["__getattr__"] = old_attribute

@@ -90,7 +90,7 @@ def _change(
         window.save()
     else:
         window.delete()
-    detail += f"It is now {window}." if span else "It is removed."
+    detail += f"The window is now {window}." if span else "The window is removed."
     AuditEntry.write(
         window.reference, user, f"{action} a window of {window.satellite}", now, detail
     )

@@ -219,7 +219,7 @@ class SatelliteViewSet(PublicView, viewsets.ReadOnlyModelViewSet[Satellite]):
         values, satellite = query.of(self.request), self.get_object()
         entry = _entry_of(satellite)
         if entry is None or entry.ephemeris is None:
-            reason = entry.withheld if entry else "It is not in that publication."
+            reason = entry.withheld if entry else "The satellite is not in that publication."
             raise NotFound(f"{satellite} is not published. {reason}")
         return Response(sample(entry, entry.ephemeris, values))
 

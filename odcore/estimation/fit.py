@@ -97,7 +97,7 @@ def fit_orbit(
         raise FitError(f"A fit needs {FEWEST_MEASUREMENTS} measurements, and has {len(tracking)}.")
     fitter = _Fitter(tracking, guess, environment, attitude, overrides)
     if overrides.span_s:
-        return fitter.fit(overrides.span_s, "Chosen in the settings.")
+        return fitter.fit(overrides.span_s, "The span was chosen in the settings.")
 
     estimate = guess.estimate
     if guess.drag_prior and not guess.fitted:

@@ -41,7 +41,7 @@ class Choice:
 
 def choose(orbit: FittedArc, rung: Rung | None = None, fit_drag: bool | None = None) -> Choice:
     """Choose from the covariance whatever the caller has not chosen."""
-    rung_reason = drag_reason = "Chosen in the settings."
+    rung_reason = drag_reason = "The settings made this choice."
     if rung is None:
         rung, rung_reason = _choose_rung(orbit)
     if fit_drag is None:

@@ -13,6 +13,7 @@ from importlib import import_module
 from pathlib import Path
 
 import pytest
+from django.apps import apps
 
 from odcore.aliases import ALIASES
 
@@ -76,12 +77,20 @@ def test_an_old_module_is_the_new_one():
         "from dragcontrol.planning import keeping; keeping.Policy",
         "import odcore.fitted_tle; odcore.fitted_tle.__name__",
         "from odcore.estimation.guess import Doubt",
+        "from odcore.estimation.guess import *; Doubt, assume",
     ],
 )
 def test_an_old_name_works_as_the_first_import_of_a_program(statement):
     check = f"{statement}; import sys; print('django' in sys.modules)"
     done = subprocess.run([sys.executable, "-c", check], capture_output=True, text=True)
     assert (done.stderr, done.stdout) == ("", "False\n")
+
+
+def test_a_renamed_model_answers_to_its_released_name():
+    names = {}
+    exec("from conjunctions.models import *", names)
+    assert apps.get_model("conjunctions", "TrialScreening") is names["TrialScreening"]
+    assert names["TrialScreening"]._meta.db_table == "conjunctions_trialscreening"
 
 
 def test_our_own_code_uses_no_old_name():
