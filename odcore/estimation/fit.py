@@ -22,7 +22,7 @@ from odcore.estimation.observability import Choice, Rung, choose, restricted
 from odcore.estimation.prediction import advance
 from odcore.estimation.remedies import prior_after, treated, unsettled
 from odcore.estimation.span import LONGEST_SPAN_S, latest, span_for_drag
-from odcore.estimation.station_faults import DISAGREES, fitted_fault, likeliest_fault
+from odcore.estimation.station_faults import fitted_fault, likeliest_fault, stations_blamed_in
 from odcore.estimation.tracking import Tracking
 
 OLDEST_GUESS_S = 60 * DAY_S
@@ -146,9 +146,9 @@ class _Fitter:
             drag_prior = DRAG_BEFORE_CHANGE
         warnings = findings + warnings
         if self.guess.fitted:
-            blames_station = any(DISAGREES in one for one in warnings)
+            blamed = stations_blamed_in(warnings)
             was_lost = any(note in warnings for _, _, note in _RECOVERIES)
-            warnings += unsettled(arc, diagnosis, blames_station, self.attitude, was_lost)
+            warnings += unsettled(arc, diagnosis, len(blamed), self.attitude, was_lost)
         choice = choose(result.orbit, rung, fit_drag)
         if diagnosis.changed_by_tt_s and rung is None and fit_drag is None:
             choice = _AFTER_CHANGE

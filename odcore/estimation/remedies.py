@@ -55,7 +55,7 @@ def treated(arc: Tracking, diagnosis: Diagnosis) -> tuple[Tracking, list[str]]:
 def unsettled(
     arc: Tracking,
     diagnosis: Diagnosis,
-    blames_station: bool,
+    stations_blamed: int,
     attitude: Steps,
     was_lost: bool = False,
 ) -> list[str]:
@@ -66,7 +66,10 @@ def unsettled(
     # A window that is not flown looks like a smaller drag coefficient, which is wrong outside it.
     if diagnosis.changed_by_tt_s and (attitude.at(arc.tt_s) != 1).any():
         return [f"{UNSETTLED}: the satellite may not have flown its attitude windows as commanded."]
-    if blames_station and (diagnosis.changed_by_tt_s or count < _PASSES_TO_BLAME):
+    # Two stations seldom fail together, so a fit that blames two has probably missed the cause.
+    if stations_blamed > 1:
+        return [f"{UNSETTLED}: the named stations may not be the ones at fault."]
+    if stations_blamed and (diagnosis.changed_by_tt_s or count < _PASSES_TO_BLAME):
         return [f"{UNSETTLED}: the named station may not be the one at fault."]
     return [UNEXPLAINED] if was_lost else []
 

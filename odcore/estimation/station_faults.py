@@ -4,6 +4,7 @@ Either fault moves the orbit by kilometres while the residuals hardly rise. So e
 and clock are almost fixed unknowns of every fit, and the test is how hard the data pulls on them.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -38,6 +39,11 @@ class Fault:
         else:
             what = f"its coordinates seem {shift_m:,.0f} m off"
         return f"{tracking.sensors[self.sensor].name} {DISAGREES}: {what}."
+
+
+def stations_blamed_in(warnings: Iterable[str]) -> frozenset[str]:
+    """Returns the names of the stations that a fit's warnings call faulty."""
+    return frozenset(one.partition(f" {DISAGREES}")[0] for one in warnings if DISAGREES in one)
 
 
 def likeliest_fault(orbit: FittedArc, tracking: Tracking) -> Fault | None:

@@ -36,7 +36,7 @@ from odcore.estimation.observability import Rung
 from odcore.estimation.plausibility import covariance_problem
 from odcore.estimation.remedies import UNEXPLAINED
 from odcore.estimation.span import LONGEST_SPAN_S, USUAL_SPAN_S
-from odcore.estimation.station_faults import DISAGREES
+from odcore.estimation.station_faults import DISAGREES, stations_blamed_in
 from odcore.estimation.tracking import Tracking
 from odcore.models import FitFailure, Satellite, Solution
 from odcore.orbits.measurements import fixes_of, last_measured, ranges_of
@@ -247,7 +247,7 @@ class FitInputs:
             warnings__icontains=DISAGREES,
         )
         warnings = chain.from_iterable(recent.values_list("warnings", flat=True).distinct())
-        return frozenset(one.partition(f" {DISAGREES}")[0] for one in warnings if DISAGREES in one)
+        return stations_blamed_in(warnings)
 
     def _can_start_from(self, held: Solution) -> bool:
         estimate = held.estimate

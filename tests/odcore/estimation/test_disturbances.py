@@ -79,9 +79,9 @@ def test_many_passes_do_not_settle_a_change_if_they_fall_in_an_attitude_window(d
     assert len(tracking.passes) > 12
     commanded = Steps(np.array([ONSET_TT_S - 12 * HOUR_S]), np.array([1.0, drag_factor]))
     change = Diagnosis(changed_by_tt_s=tracking.tt_s.min())
-    warnings = unsettled(tracking, change, blames_station=False, attitude=commanded)
+    warnings = unsettled(tracking, change, stations_blamed=0, attitude=commanded)
     assert ["may not have flown" in one for one in warnings] == ([True] if drag_factor > 1 else [])
-    assert unsettled(tracking, Diagnosis(), blames_station=False, attitude=commanded) == []
+    assert unsettled(tracking, Diagnosis(), stations_blamed=0, attitude=commanded) == []
 
 
 def test_a_station_that_other_satellites_blame_needs_less_evidence():
@@ -112,6 +112,11 @@ def test_a_fit_is_unsettled_if_its_own_last_orbit_had_to_be_searched_for(is_own_
     warnings = fit_orbit(tracking, guess, bundled_environment()).warnings
     assert any("a wider search was used" in one for one in warnings)
     assert any(one.startswith("The fit is unsettled") for one in warnings) == is_own_fit
+
+
+@pytest.mark.parametrize(("stations_blamed", "warning_count"), [(1, 0), (2, 1)])
+def test_many_passes_settle_the_blame_of_one_station_but_not_of_two(stations_blamed, warning_count):
+    assert len(unsettled(before()[1], Diagnosis(), stations_blamed, Steps())) == warning_count
 
 
 def test_an_undisturbed_flight_keeps_its_whole_arc():
