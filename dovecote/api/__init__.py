@@ -12,7 +12,7 @@ A file is a `str` or a path, and its kind is detected from its content. A time i
 a datetime64 in UTC, or an ISO 8601 string, which is UTC unless it says otherwise. A naive datetime
 is refused. Names carry their units and frames.
 
-Results are frozen, and have their `warnings` on them. Nothing is printed. Bad input raises a
+Results are frozen, and each one has `warnings`. Nothing is printed. Bad input raises a
 `DovecoteError`, which has the file and the line.
 
 Only the names in `__all__` are public. docs/python.md is the manual.
@@ -83,7 +83,7 @@ _NAMES_BY_MODULE = {
     "fitting": ["Fit", "Residuals", "fit"],
     "inspection": ["FileContents", "inspect"],
     "orbits": ["Orbit", "read_ephemeris", "read_orbit", "read_orbits"],
-    "passes": ["Pass", "Passes", "Pointing", "PointingFiles", "Station", "find_passes"],
+    "passes": ["Pass", "Passes", "Pointing", "PointingFiles", "find_passes"],
     "phasing": ["DragWindow", "PhasingPlan", "plan_phasing"],
     "plots": [
         "plot_encounter",
@@ -97,6 +97,7 @@ _NAMES_BY_MODULE = {
     "propagation": ["propagate"],
     "sample": ["SampleFiles", "write_sample"],
     "screening": ["Approach", "Screening", "ScreeningGap", "screen"],
+    "stations": ["Station"],
     "truth": ["StationBias", "Truth", "fit_truth"],
 }
 
@@ -109,7 +110,7 @@ if TYPE_CHECKING:
     from dovecote.api.fitting import Fit, Residuals, fit
     from dovecote.api.inspection import FileContents, inspect
     from dovecote.api.orbits import Orbit, read_ephemeris, read_orbit, read_orbits
-    from dovecote.api.passes import Pass, Passes, Pointing, PointingFiles, Station, find_passes
+    from dovecote.api.passes import Pass, Passes, Pointing, PointingFiles, find_passes
     from dovecote.api.phasing import DragWindow, PhasingPlan, plan_phasing
     from dovecote.api.plots import (
         plot_encounter,
@@ -123,6 +124,7 @@ if TYPE_CHECKING:
     from dovecote.api.propagation import propagate
     from dovecote.api.sample import SampleFiles, write_sample
     from dovecote.api.screening import Approach, Screening, ScreeningGap, screen
+    from dovecote.api.stations import Station
     from dovecote.api.truth import StationBias, Truth, fit_truth
 else:
 

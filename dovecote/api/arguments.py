@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable
+from contextlib import suppress
 from datetime import datetime
 from numbers import Real
 from pathlib import Path
@@ -23,19 +24,34 @@ Times = NDArray[np.datetime64]
 
 MOST_HOURS = 24 * 366
 _MOST_STATES = 2_000_000
+# These results are easily mistaken for an orbit. The keys are names because their modules import
+# this one.
+_FIRST_STEPS = {
+    "Fit": "Call predict() on the fit first, and use the Ephemeris that it returns.",
+    "Truth": "Use one of the truth's `segments`, each of which is an Ephemeris.",
+    "Converted": "Call its write() first, and use the path that it returns.",
+}
 
 
-def path_of(name: str, path: object) -> str:
+def wrong_type(name: str, accepted: str, value: object) -> InputError:
+    """Return an error that says what the argument accepts, and what to call first."""
+    kind = type(value).__name__
+    problem = f"`{name}` must be {accepted}, but its type is {kind}. {_FIRST_STEPS.get(kind, '')}"
+    return InputError(problem.strip())
+
+
+def path_of(name: str, path: object, accepted: str = "a path") -> str:
+    """Return the path as text, with a leading ~ replaced by the home folder."""
     if not isinstance(path, str | os.PathLike):
-        raise InputError(f"`{name}` must be a path, and it is of type {type(path).__name__}.")
+        raise wrong_type(name, accepted, path)
     text = os.fsdecode(path)
     if "\0" in text:
-        raise InputError(f"`{name}` must be a path, and it has a null character.")
-    return text
+        raise InputError(f"The path in `{name}` must not have a null character.")
+    return os.path.expanduser(text)  # noqa: PTH111
 
 
-def document_of(name: str, path: object) -> Document:
-    return read_document(path_of(name, path))
+def document_of(name: str, path: object, accepted: str = "a path") -> Document:
+    return read_document(path_of(name, path, accepted))
 
 
 def destination_of(name: str, path: object) -> Path:
@@ -44,13 +60,20 @@ def destination_of(name: str, path: object) -> Path:
 
 def one_or_many(given: object) -> list[Any]:
     """Return the items of a collection, or a list that has the one item that was given."""
+    given = _unwrapped(given)
     if isinstance(given, Iterable) and not isinstance(given, str | bytes):
         return list(given)
     return [given]
 
 
-def tt_of(name: str, time: Time) -> float:
+def _unwrapped(given: object) -> object:
+    """Return the value in an array that has no dimensions. Anything else is returned as it is."""
+    return given[()] if isinstance(given, np.ndarray) and given.ndim == 0 else given
+
+
+def tt_of(name: str, time: object) -> float:
     """Return TT seconds since J2000. A string or a datetime64 is UTC unless it says otherwise."""
+    time = _unwrapped(time)
     if isinstance(time, datetime):
         if time.utcoffset() is None:
             raise InputError(
@@ -63,10 +86,7 @@ def tt_of(name: str, time: Time) -> float:
     elif isinstance(time, str):
         text = time
     else:
-        raise InputError(
-            f"`{name}` must be an aware datetime, a datetime64 or an ISO 8601 string, "
-            f"and it is of type {type(time).__name__}."
-        )
+        raise wrong_type(name, "an aware datetime, a datetime64 or an ISO 8601 string", time)
     try:
         return parse_time(text)
     except ValueError as error:
@@ -80,13 +100,24 @@ def times_utc(tt_s: Floats) -> Times:
 
 
 def number_in(name: str, value: object, lowest: float, highest: float) -> float:
-    if (
-        isinstance(value, Real)
-        and not isinstance(value, bool)
-        and lowest <= float(value) <= highest
-    ):
-        return float(value)
-    raise InputError(f"`{name}` must be a number from {lowest:g} to {highest:g}, not {value!r}.")
+    value, rule = _unwrapped(value), f"`{name}` must be a number from {lowest:g} to {highest:g}"
+    if isinstance(value, Real) and not isinstance(value, bool):
+        try:
+            number = float(value)
+        except OverflowError:
+            raise InputError(f"{rule}, but it is far outside that range.") from None
+        if lowest <= number <= highest:
+            return number
+    raise InputError(f"{rule}, not {value!r}.")
+
+
+def numbers_of(name: str, values: Any) -> Floats:
+    """Return one finite number, or a list of them, as an array of one dimension."""
+    with suppress(TypeError, ValueError):
+        numbers = np.atleast_1d(values)
+        if numbers.ndim == 1 and numbers.dtype.kind in "iuf" and np.isfinite(numbers).all():
+            return numbers.astype(float)
+    raise InputError(f"`{name}` must be a finite number, or a list of finite numbers.")
 
 
 def gravity_degree_in(degree: int, lowest: int) -> int:
@@ -96,7 +127,7 @@ def gravity_degree_in(degree: int, lowest: int) -> int:
 
 
 def time_steps(start_tt_s: float, hours: float, step_s: float, may_go_back: bool = False) -> Floats:
-    """Return rising times that include both ends of the span."""
+    """Return increasing times that include both ends of the span."""
     hours = number_in("hours", hours, -MOST_HOURS if may_go_back else 0, MOST_HOURS)
     step_s = number_in("step_s", step_s, 0.01, 1e6)
     if abs(hours) * HOUR_S / step_s > _MOST_STATES:

@@ -1,5 +1,6 @@
-"""The probability of collision of a conjunction data message."""
+"""The probability of collision for the conjunction in a conjunction data message."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any
@@ -9,14 +10,14 @@ from conjunctions.analysis.hard_body import hard_body_of
 from conjunctions.analysis.messages import UnusableError, encounter_of, is_far_above, issuer_warning
 from conjunctions.analysis.monte_carlo import MOST_TRIALS
 from conjunctions.analysis.monte_carlo import monte_carlo as count_hits
-from dovecote.api.arguments import FilePath, document_of, number_in, path_of
+from dovecote.api.arguments import FilePath, document_of, number_in, one_or_many, path_of
 from dovecote.api.environment import Environment, chosen_environment
 from dovecote.api.errors import InputError
 from dovecote.api.reporting import (
     Progress,
     collecting,
     distinct,
-    no_progress,
+    progress_of,
     without_reading_notes,
 )
 from odcore.astro.constants import Floats
@@ -40,7 +41,7 @@ class Cdm:
         primary_name: The name of the first object.
         secondary_name: The name of the second object.
         pc_issuer: The issuer's probability of collision, or None if the message has none.
-        hard_body_radius_m: The two objects' radii together, or None if they are not stated.
+        hard_body_radius_m: The sum of the two objects' radii, or None if they are not stated.
         warnings: What the reader had to skip or assume.
     """
 
@@ -96,7 +97,7 @@ class Assessment:
         valid_2d: Whether the assumptions of `pc_2d` hold.
         pc_max: The highest probability for any size of the covariance.
         diluted: Whether a smaller covariance would give a higher probability.
-        hard_body_radius_m: The two objects' radii together, as they were used.
+        hard_body_radius_m: The sum of the two objects' radii, as they were used.
         hard_body_source: A sentence that says where that radius comes from.
         covariance_estimated: Whether some part of a covariance is an estimate or a default.
         monte_carlo: The result of the Monte Carlo run, or None if none was asked for.
@@ -154,7 +155,7 @@ def read_cdms(path: FilePath) -> list[Cdm]:
         path: CDMs as KVN or XML, or as Space-Track's JSON or CSV.
 
     Raises:
-        InputError: The file cannot be read, or is of another kind.
+        InputError: The file cannot be read, or it does not hold CDMs.
     """
     with collecting() as warnings:
         document = document_of("path", path)
@@ -167,35 +168,29 @@ def read_cdms(path: FilePath) -> list[Cdm]:
 
 
 def assess(
-    cdm: FilePath | Cdm,
+    cdm: FilePath | Cdm | Sequence[Cdm],
     *,
     hard_body_radius_m: float | None = None,
     monte_carlo: bool = False,
     most_trials: int = MOST_TRIALS,
     environment: Environment | None = None,
-    progress: Progress = no_progress,
+    progress: Progress | None = None,
 ) -> Assessment:
     """Find the probability of collision of one conjunction, by the method whose assumptions hold.
 
     Args:
-        cdm: A Cdm, or the path of a file that holds one message.
-        hard_body_radius_m: The two objects' radii together, in place of the message's.
+        cdm: A Cdm, or a list or the path of a file that holds exactly one message.
+        hard_body_radius_m: The sum of the two objects' radii, in place of the message's.
         monte_carlo: Whether to also count the collisions of sampled orbits. The seed is fixed.
         most_trials: The Monte Carlo run stops after this many trials, or after 1,000 hits.
         environment: The Earth orientation for a message in an Earth-fixed frame.
         progress: A function that is called with the share of the Monte Carlo run that is done.
 
     Raises:
-        InputError: The file or an argument is not valid, the file holds several messages, or
+        InputError: The file or an argument is not valid, there are several messages, or
             nothing says how large the objects are.
     """
-    if not isinstance(cdm, Cdm):
-        cdm, *others = read_cdms(path_of("cdm", cdm))
-        if others:
-            raise InputError(
-                f"The file holds {len(others) + 1} messages. Assess each result of read_cdms().",
-                cdm.file,
-            )
+    cdm, progress = _only_cdm(cdm), progress_of(progress)
     environment, message = chosen_environment(environment), cdm._message
     with collecting(environment.warnings, cdm.warnings) as warnings:
         most_trials = int(number_in("most_trials", most_trials, 100, 1e10))
@@ -236,6 +231,20 @@ def assess(
         warnings=tuple(warnings),
         _tca_tt_s=risk.tca_tt_s,
     )
+
+
+def _only_cdm(given: FilePath | Cdm | Sequence[Cdm]) -> Cdm:
+    cdms = []
+    for one in one_or_many(given):
+        cdms += [one] if isinstance(one, Cdm) else read_cdms(path_of("cdm", one, "a Cdm or a path"))
+    if len(cdms) != 1:
+        files = {one.file for one in cdms}
+        raise InputError(
+            f"The input holds {len(cdms)} messages, but assess() takes one. "
+            "Call it for each message that read_cdms() returns.",
+            files.pop() if len(files) == 1 else None,
+        )
+    return cdms[0]
 
 
 def _hard_body(cdm: Cdm, given_m: float | None) -> tuple[float, str]:

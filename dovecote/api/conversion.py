@@ -1,19 +1,20 @@
 """Writing an orbit in another format."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from dovecote.api.arguments import FilePath, destination_of
+from dovecote.api.arguments import FilePath, destination_of, one_or_many
 from dovecote.api.environment import Environment, chosen_environment
 from dovecote.api.ephemeris import Ephemeris
 from dovecote.api.errors import InputError
-from dovecote.api.file_orbits import FileOrbit
+from dovecote.api.file_orbits import FileOrbit, ids_comments
 from dovecote.api.orbits import OrbitLike, ephemeris_of, file_orbits_of, one_orbit
-from dovecote.api.reporting import Progress, collecting, distinct, no_progress
+from dovecote.api.reporting import Progress, collecting, distinct, progress_of
 from dovecote.api.sampling import Sampled, sample_orbit
-from dovecote.api.writing import header_of, write_file
+from dovecote.api.writing import format_for, header_of, write_file
+from odcore.astro.constants import DAY_S, HOUR_S
 from odcore.astro.mean_elements import PLACEHOLDER_NUMBERS, MeanElements
 from odcore.formats.element_set import ElementSet
 from odcore.formats.meme import NO_COVARIANCE, meme_file_name, write_meme
@@ -33,6 +34,8 @@ from odcore.orbits.fitted_tle import fit_tle, tle_remark, tle_warnings
 _ELEMENT_FORMATS = ("tle", "omm-json", "omm-csv", "omm-kvn", "omm-xml")
 _STATE_FORMATS = ("oem", "oem-xml", "ocm", "meme", "opm")
 FORMATS = _ELEMENT_FORMATS + _STATE_FORMATS
+# States that cover less than about a day do not show the drag.
+_SHORTEST_DRAG_SPAN_S = DAY_S - 1
 
 
 @dataclass(frozen=True)
@@ -48,6 +51,7 @@ class Converted:
     text: str = field(repr=False)
     warnings: tuple[str, ...]
     file_name: str | None = None
+    _format: str = field(default="", repr=False)
 
     def write(self, path: FilePath) -> Path:
         """Write the whole file or nothing, and return its path.
@@ -55,24 +59,31 @@ class Converted:
         If the format prescribes a name, `path` may be a folder, and the file gets that name.
 
         Raises:
-            InputError: The file cannot be written.
+            InputError: The suffix of `path` names another format, or the file cannot be written.
         """
-        destination = destination_of("path", path)
-        if self.file_name and destination.is_dir():
-            destination /= self.file_name
-        write_file(destination, self.text)
-        return destination
+        if self._format:
+            format_for(destination_of("path", path), self._format)
+        return write_with_any_suffix(self, path)
+
+
+def write_with_any_suffix(converted: Converted, path: FilePath) -> Path:
+    """Write the file without checking its suffix. A command's options alone choose its format."""
+    destination = destination_of("path", path)
+    if converted.file_name and destination.is_dir():
+        destination /= converted.file_name
+    write_file(destination, converted.text)
+    return destination
 
 
 def convert(
-    orbit: OrbitLike,
+    orbit: OrbitLike | Sequence[OrbitLike],
     to: str,
     *,
     satellite: str | int | None = None,
     hours: float = 168.0,
     step_s: float = 60.0,
     environment: Environment | None = None,
-    progress: Progress = no_progress,
+    progress: Progress | None = None,
 ) -> Converted:
     """Turn an orbit into the text of another format.
 
@@ -80,31 +91,33 @@ def convert(
     every orbit of the input. The other formats hold the newest orbit of one object.
 
     Args:
-        orbit: An Orbit, an Ephemeris, or the path of any orbit file.
+        orbit: An Orbit, an Ephemeris, the path of any orbit file, or a list of these. For a Fit,
+            call `predict` first.
         to: "tle", "omm-json", "omm-csv", "omm-kvn", "omm-xml", "oem", "oem-xml", "ocm", "opm", or
             "meme" for modified ITC.
-        satellite: The hardware id or catalog number of the only object to convert.
+        satellite: The id or name of the only object to convert. See `read_orbit`.
         hours: How far elements or a state are propagated. An ephemeris keeps its own times.
         step_s: The time between the states of that propagation.
         environment: The space weather and Earth orientation.
         progress: A function that is called with the share of the work that is done.
 
     Raises:
-        InputError: The orbit or an argument is not valid, or the orbit does not suit the format.
+        InputError: The orbit or an argument is not valid, or the format cannot hold the orbit.
         NoResultError: SGP4 cannot follow the orbit.
     """
     if to not in FORMATS:
         raise InputError(f"`to` must be one of {', '.join(FORMATS)}, not {to!r}.")
-    environment = chosen_environment(environment, orbit)
+    inputs, progress = one_or_many(orbit), progress_of(progress)
+    environment = chosen_environment(environment, inputs)
     with collecting(environment.warnings) as warnings:
         if isinstance(orbit, Ephemeris) and to in _STATE_FORMATS and not satellite:
             warnings += orbit.warnings
             return _as_states(orbit, to, warnings)
-        orbits = file_orbits_of("orbit", orbit, satellite, environment, warnings)
+        orbits = file_orbits_of("orbit", inputs, satellite, environment, warnings)
 
         def sample(one: FileOrbit, span_hours: float) -> Sampled:
-            if isinstance(orbit, Ephemeris):
-                return _sampled(orbit)
+            if one.ephemeris is not None:
+                return _sampled(one.ephemeris)
             return sample_orbit(one, span_hours, step_s, environment)
 
         if to in _ELEMENT_FORMATS:
@@ -147,11 +160,14 @@ def _as_elements(
             sampled = sample(orbit)
             elements, rms_m = fit_tle(sampled.tt_s, sampled.states_eme2000, sampled.reenters)
             comments = [*sampled.comments, tle_remark(rms_m)]
-            own_warnings = [*sampled.warnings, *tle_warnings(rms_m)]
+            own_warnings = [*sampled.warnings, *tle_warnings(rms_m), *_drag_warnings(sampled)]
         if number is None or (to == "tle" and number > MAX_ALPHA5_NUMBER):
             number = placeholders.get(orbit.ids[0].upper(), PLACEHOLDER_NUMBERS[0])
             comments.append("NORAD_CAT_ID is a placeholder.")
-            warnings.append("An object gets a placeholder if it has no catalog number to write.")
+            warnings.append(
+                f"The file gives {orbit.ids[0]} the placeholder number {number}, because the "
+                "object has no catalog number that this format can hold."
+            )
         warnings += [f"{orbit.ids[0]}: {one}" if len(orbits) > 1 else one for one in own_warnings]
         header = header_of("", "", comments, own_warnings)
         entry = ElementSet(number, elements, orbit.name, orbit.hardware_id, orbit.cospar_id)
@@ -166,17 +182,33 @@ def _as_elements(
     else:
         writers = {"omm-json": write_omm_json, "omm-csv": write_omm_csv, "omm-kvn": write_omm_kvn}
         text = writers[to](records)
-    return Converted(text, distinct(warnings))
+    return Converted(text, distinct(warnings), _format=to)
+
+
+def _drag_warnings(sampled: Sampled) -> list[str]:
+    """Return a warning if the states cover too little time for B* to be fitted."""
+    span_s = sampled.tt_s[-1] - sampled.tt_s[0]
+    if span_s >= _SHORTEST_DRAG_SPAN_S or sampled.reenters:
+        return []
+    if len(sampled.tt_s) == 1:
+        problem = "The elements are fitted to a single state, so they have no drag (B* is 0)."
+    else:
+        problem = (
+            f"The elements are fitted to only {span_s / HOUR_S:.3g} hours of states, so their drag "
+            "term B* is not reliable."
+        )
+    return [f"{problem} To use the elements at later times, fit them to at least a day of states."]
 
 
 def _as_states(ephemeris: Ephemeris, to: str, warnings: list[str]) -> Converted:
     if to in ("ocm", "meme") and ephemeris._what_if:
         raise InputError(
-            f"The ephemeris is a what-if ({ephemeris._what_if}), and as {to} it would be marked "
-            "as operational. Convert it to oem instead."
+            f"The ephemeris is a what-if ({ephemeris._what_if}), but the {to} format would mark "
+            "it as operational. Convert it to oem instead."
         )
     identity, file_name = ephemeris._identity, None
-    header = header_of(identity.name, identity.object_id, ephemeris.comments, ephemeris.warnings)
+    comments = [*ids_comments(identity, ephemeris.comments), *ephemeris.comments]
+    header = header_of(identity.name, identity.object_id, comments, ephemeris.warnings)
     tt_s, states, covariances = ephemeris.tt_s, ephemeris.states_eme2000, ephemeris.covariance_rtn
     match to:
         case "oem":
@@ -189,7 +221,8 @@ def _as_states(ephemeris: Ephemeris, to: str, warnings: list[str]) -> Converted:
             contact = Contact.from_variables(os.environ)
             if not (contact.phone and contact.email and contact.address):
                 warnings.append(
-                    "TraCSS needs DOVECOTE_CONTACT_PHONE, _EMAIL and _ADDRESS to be set."
+                    "The OCM lacks contact details that TraCSS requires. Set the variables "
+                    "DOVECOTE_CONTACT_PHONE, DOVECOTE_CONTACT_EMAIL and DOVECOTE_CONTACT_ADDRESS."
                 )
             text = write_ocm(header, identity.catalog_number, contact, tt_s, states, covariances)
         case "meme":
@@ -201,4 +234,4 @@ def _as_states(ephemeris: Ephemeris, to: str, warnings: list[str]) -> Converted:
         case _:
             covariance = None if covariances is None else covariances[0]
             text = write_opm(header, tt_s[0], states[0], ephemeris._spacecraft, covariance)
-    return Converted(text, distinct(warnings), file_name)
+    return Converted(text, distinct(warnings), file_name, to)

@@ -45,7 +45,7 @@ def load_environment(
         earth_orientation: An Earth orientation file from CelesTrak, as CSV or as text.
 
     Raises:
-        InputError: A file cannot be read, or is not of that kind.
+        InputError: A file cannot be read, or it holds another kind of data.
     """
     with collecting() as warnings:
         copies = {kind: local_copy(home_folder(), kind) for kind in TYPES}
@@ -67,7 +67,8 @@ def load_environment(
 def chosen_environment(environment: Environment | None, *inputs: object) -> Environment:
     """Return the environment given, or else the one that made an input, or else the default."""
     if environment is None:
-        inherited = (getattr(one, "environment", None) for one in inputs)
+        groups = (one if isinstance(one, list | tuple) else [one] for one in inputs)
+        inherited = (getattr(one, "environment", None) for group in groups for one in group)
         return next(filter(None, inherited), None) or load_environment()
     if not isinstance(environment, Environment):
         raise InputError("`environment` must be a result of load_environment().")

@@ -7,10 +7,19 @@ from functools import cached_property
 
 import numpy as np
 
-from dovecote.api.arguments import FilePath, Time, Times, one_or_many, times_utc, tt_of
+from dovecote.api.arguments import (
+    FilePath,
+    Time,
+    Times,
+    destination_of,
+    one_or_many,
+    times_utc,
+    tt_of,
+)
 from dovecote.api.environment import Environment
 from dovecote.api.errors import InputError
 from dovecote.api.reporting import collecting
+from dovecote.api.writing import format_for
 from odcore.astro.constants import HOUR_S, Floats
 from odcore.astro.force_model import Spacecraft
 from odcore.astro.frames import geodetic_from_itrf, itrf_from_eme2000, rotate
@@ -20,7 +29,7 @@ from odcore.astro.timescales import datetime_from_tt, iso_z
 
 @dataclass(frozen=True)
 class Identity:
-    """What is known of the object that an ephemeris describes."""
+    """The ids and the name of the object that an ephemeris describes."""
 
     # The first of these ids is the object's label in results.
     ids: tuple[str, ...]
@@ -33,7 +42,7 @@ class Identity:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Ephemeris:
-    """One satellite's states at n rising times, in EME2000.
+    """One satellite's states at n increasing times, in EME2000.
 
     `propagate`, `predict` and `read_ephemeris` make one.
 
@@ -59,7 +68,7 @@ class Ephemeris:
     environment: Environment
     _identity: Identity
     _spacecraft: Spacecraft | None = field(default=None)
-    # This is the mark by which the source file calls the ephemeris a what-if, if it has one.
+    # This text says how the source file marks the ephemeris as a what-if. It is usually blank.
     _what_if: str = ""
 
     def __len__(self) -> int:
@@ -135,15 +144,15 @@ class Ephemeris:
         return geodetic_from_itrf(self.position_itrf_m)[2]
 
     def at(self, times: Time | Sequence[Time] | Times) -> "Ephemeris":
-        """Return the ephemeris interpolated to one time, or to several rising times.
+        """Return the ephemeris interpolated to one time, or to several increasing times.
 
         Raises:
-            InputError: A time is not valid, or the times do not rise.
+            InputError: A time is not valid, or the times do not increase.
             NoResultError: A time is outside the ephemeris, or its states are too far apart.
         """
         tt_s = np.array([tt_of("times", one) for one in one_or_many(times)])
         if not len(tt_s) or (np.diff(tt_s) <= 0).any():
-            raise InputError("`times` must be one time, or several times that rise.")
+            raise InputError("`times` must be one time, or several times in increasing order.")
         table = TabulatedOrbit.of(self.tt_s, self.states_eme2000, self.covariance_rtn)
         with collecting(self.warnings):
             states = table.states(tt_s)
@@ -155,17 +164,26 @@ class Ephemeris:
             covariance_rtn=None if self.covariance_rtn is None else table.covariances_rtn(tt_s),
         )
 
-    def write(self, path: FilePath, to: str = "oem") -> tuple[str, ...]:
+    def write(self, path: FilePath, to: str | None = None) -> tuple[str, ...]:
         """Write the ephemeris in any format of `convert`, and return the file's warnings.
 
         The file is written whole or not at all. A TLE or an OMM is fitted to the states.
 
+        Args:
+            path: The file to write.
+            to: The format. By default the suffix chooses it: .tle, .oem, .ocm, .opm, .omm, .meme,
+                or .xml for an OEM in XML. A .json or .csv file needs `to`. A suffix that names no
+                format, such as .txt, gives an OEM.
+
         Raises:
-            InputError: The format is not known or does not suit, or the file cannot be written.
+            InputError: The format is not known, contradicts the suffix or cannot hold this
+                ephemeris, or the file cannot be written.
         """
         # The conversion module imports this one.
         from dovecote.api.conversion import convert
 
+        if to is None:
+            to = format_for(destination_of("path", path), None)
         converted = convert(self, to)
         converted.write(path)
         return converted.warnings

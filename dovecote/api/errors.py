@@ -4,7 +4,7 @@ from odcore.formats import text
 
 
 class DovecoteError(Exception):
-    """The base of every error that the library raises on purpose.
+    """This is the base class of every error that the library raises on purpose.
 
     Attributes:
         problem: What is wrong, without the file and the line.
@@ -15,7 +15,8 @@ class DovecoteError(Exception):
 
     def __init__(self, problem: str = "", file: str | None = None, line: int | None = None) -> None:
         Exception.__init__(self, problem, file, line)
-        self.problem, self.file, self.line = problem, file, line
+        # An orbit that was made in memory has a blank file name.
+        self.problem, self.file, self.line = problem, file or None, line
         self.warnings: tuple[str, ...] = ()
 
     def __str__(self) -> str:

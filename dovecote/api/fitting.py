@@ -21,11 +21,12 @@ from dovecote.api.arguments import (
 from dovecote.api.environment import Environment, chosen_environment
 from dovecote.api.ephemeris import Ephemeris, Identity
 from dovecote.api.errors import InputError, NoResultError
-from dovecote.api.file_orbits import FileOrbit, orbits_in_force
+from dovecote.api.file_orbits import FileOrbit, is_name_of, orbits_in_force
 from dovecote.api.measurements import Measured, MeasurementFiles, read_measurements
-from dovecote.api.orbits import Orbit, ephemeris_of, file_orbits_of
+from dovecote.api.orbits import Orbit, ephemeris_of, file_of, file_orbits_of
 from dovecote.api.reporting import collecting, distinct, warnings_of, without_reading_notes
 from dovecote.api.sampling import Sampled
+from dovecote.api.stations import Stations
 from odcore.astro.constants import DAY_S, Flags, Floats
 from odcore.astro.force_model import Steps
 from odcore.astro.mean_elements import PLACEHOLDER_NUMBERS
@@ -45,7 +46,7 @@ _TDM_HINT = " Also check whether the TDM needs `half_round_trip`."
 
 @dataclass(frozen=True, eq=False)
 class Residuals:
-    """What a fit leaves of each of the m measurements in its span, in the order of time.
+    """The residuals of the m measurements in a fit's span, in the order of time.
 
     Attributes:
         time_utc: (m,) The times, as datetime64[us].
@@ -112,11 +113,13 @@ class Fit:
         return self._predict(hours, step_s, start, environment)[0]
 
     def summary(self) -> dict[str, Any]:
-        """Return what the fit chose, why it chose so, and what it found, as values for JSON."""
+        """Return the fit's choices, the reasons for them and its results, as values for JSON."""
         return {"satellite": self.satellite, "converged": True, **self._result.summary()}
 
     def _is_of(self, satellite: str) -> bool:
-        return any(same_satellite(satellite, one) for one in self._identity.ids)
+        own = self._identity
+        has_id = any(same_satellite(satellite, one) for one in own.ids)
+        return has_id or is_name_of(satellite, own.name, own.cospar_id)
 
     def _predict(
         self, hours: float, step_s: float, start: Time | None, environment: Environment | None
@@ -128,7 +131,7 @@ class Fit:
             prediction = predict(estimate, environment, tt_s, self._attitude)
         trajectory = prediction.trajectory
         comments = [
-            f"Fitted to {self.used} measurements, with {self.rejected} rejected. "
+            f"The orbit is fitted to {self.used} measurements, with {self.rejected} rejected. "
             f"The last measurement is at {iso_z(estimate.epoch_tt_s)}.",
             estimate.model.describe(estimate.spacecraft),
             trajectory.inputs.describe(),
@@ -150,7 +153,7 @@ class Fit:
 def fit(
     *,
     ranges: FilePath | None = None,
-    stations: FilePath | None = None,
+    stations: Stations | None = None,
     gps: FilePath | Sequence[FilePath] | None = None,
     guess: FilePath | Orbit | None = None,
     epoch: Time | None = None,
@@ -166,7 +169,7 @@ def fit(
 
     Args:
         ranges: A table of ranges, or a TDM.
-        stations: The table of stations, which `ranges` needs.
+        stations: The stations of `ranges`, as a table or as Stations that have `sigma_m`.
         gps: One or more tables of fixes, or SP3 files.
         guess: The orbit to start from: a TLE, an OMM, an OPM or a state. GPS fixes need none.
         epoch: Measurements after this time are not used. The default is the last one's time.
@@ -214,7 +217,7 @@ def fit(
         is_foreign = bool(start and (ranges or satellite) and _is_another_object(start, subject))
         if start and is_foreign:
             warnings.append(
-                f"The guess is of object {start.catalog_number}, and the measurements are of "
+                f"The guess is for object {start.catalog_number}, but the measurements are for "
                 f"{subject}."
             )
         warnings += measured.warnings
@@ -295,7 +298,7 @@ def _starting_orbit(orbits: list[FileOrbit], subject: str) -> FileOrbit | None:
     if own := [one for one in orbits if one.is_of(subject)]:
         return own[0]
     if len(orbits) > 1:
-        raise InputError(f"The file has no orbit of {subject}.", orbits[0].document.name)
+        raise InputError(f"The guess has no orbit of {subject}.", file_of(orbits))
     return orbits[0] if orbits else None
 
 

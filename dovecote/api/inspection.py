@@ -61,7 +61,7 @@ def inspect(path: FilePath, *, half_round_trip: bool = False) -> FileContents:
         half_round_trip: Whether the ranges in a TDM are already half of the round trip.
 
     Raises:
-        InputError: The file cannot be read, or is of no supported kind.
+        InputError: The file cannot be read, or its format is not supported.
     """
     with collecting() as warnings:
         contents = read_any(document_of("path", path), half_round_trip)

@@ -7,8 +7,10 @@ import numpy as np
 
 from dovecote.api.arguments import FilePath, document_of, one_or_many
 from dovecote.api.errors import InputError
+from dovecote.api.stations import Stations, ground_stations
 from odcore.astro.attitude import Shape
 from odcore.astro.force_model import CONSTANT, Steps
+from odcore.astro.ground_station import GroundStation
 from odcore.estimation.gps import Fixes
 from odcore.estimation.ranging import Ranging
 from odcore.estimation.tracking import Tracking
@@ -16,7 +18,6 @@ from odcore.formats.attitude import read_designs, read_windows
 from odcore.formats.detect import is_tdm, read_fixes_in_any_form, read_ranges_in_any_form
 from odcore.formats.identity import same_satellite
 from odcore.formats.sp3 import is_sp3
-from odcore.formats.stations import read_stations
 from odcore.formats.text import Document, quoted
 
 
@@ -37,7 +38,7 @@ class MeasurementFiles:
     """The arguments of `fit` that say where the measurements are, and how to read them."""
 
     ranges: FilePath | None
-    stations: FilePath | None
+    stations: Stations | None
     gps: FilePath | Sequence[FilePath] | None
     satellite: str | int | None
     attitude: FilePath | None
@@ -53,10 +54,8 @@ def read_measurements(files: MeasurementFiles, known_as: Collection[str] = ()) -
         raise InputError("`ranges` needs `stations`.")
     subject, ranges, is_from_tdm = str(files.satellite or ""), Tracking.empty(), False
     if files.ranges:
-        stations, document = (
-            document_of("stations", files.stations),
-            document_of("ranges", files.ranges),
-        )
+        stations = ground_stations(files.stations or [], for_ranges=True)
+        document = document_of("ranges", files.ranges)
         subject, ranges = _ranges(document, stations, subject, known_as, files.half_round_trip)
         is_from_tdm = is_tdm(document)
 
@@ -96,19 +95,18 @@ def read_measurements(files: MeasurementFiles, known_as: Collection[str] = ()) -
 
 
 def _aliases(subject: str, known_as: Collection[str]) -> list[str]:
-    """Return the subject's ids. They include the guess's ids only if the guess is its own."""
+    """Return the subject's ids. They include the guess's ids if the guess is the same object."""
     is_own = any(same_satellite(one, subject) for one in known_as)
     return [subject, *(known_as if is_own else ())]
 
 
 def _ranges(
     document: Document,
-    stations_document: Document,
+    stations: Sequence[GroundStation],
     wanted: str,
     known_as: Collection[str],
     half_round_trip: bool,
 ) -> tuple[str, Tracking]:
-    stations = read_stations(stations_document).stations
     table = read_ranges_in_any_form(document, half_round_trip)
     subject = _pick(document, table.satellites, wanted, known_as)
     rows = _rows_of(subject, table.satellites)
@@ -120,12 +118,14 @@ def _ranges(
         row = rows[np.argmin(sensor)]
         raise document.error(
             table.lines[row],
-            f"the station {quoted(table.stations[row])} is not in {stations_document.name}",
+            f"the station {quoted(table.stations[row])} is not in `stations`",
         )
     # A repeated row would count twice, and make the orbit look more certain than it is.
     distinct = np.unique(np.column_stack([sensor, table.tt_s[rows], table.range_m[rows]]), axis=0)
     if repeats := len(rows) - len(distinct):
-        document.note(f"Some ranges are left out as exact repeats: {repeats:,}.")
+        document.note(
+            f"Ranges that repeat another row exactly are left out. Their count is {repeats:,}."
+        )
     sensors = [Ranging(station) for station in stations]
     return subject, Tracking.of(sensors, distinct[:, 0].astype(int), distinct[:, 1], distinct[:, 2])
 

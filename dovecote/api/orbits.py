@@ -1,11 +1,12 @@
 """Reading orbits from TLEs, OMMs, OPMs, state tables and ephemerides."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
+from numbers import Integral
 from typing import Literal
 
-from dovecote.api.arguments import FilePath, Time, document_of, tt_of
+from dovecote.api.arguments import FilePath, Time, document_of, one_or_many, tt_of
 from dovecote.api.environment import Environment, chosen_environment
 from dovecote.api.ephemeris import Ephemeris, Identity
 from dovecote.api.errors import InputError
@@ -14,7 +15,7 @@ from dovecote.api.reporting import collecting, distinct
 from dovecote.api.sampling import Sampled, sample_ephemeris
 from odcore.astro.mean_elements import PLACEHOLDER_NUMBERS, MeanElements
 from odcore.astro.timescales import datetime_from_tt
-from odcore.formats.ephemeris import OemSegment, OrbitEphemeris
+from odcore.formats.ephemeris import UNKNOWN, OemSegment, OrbitEphemeris
 from odcore.formats.opm import read_opm
 from odcore.formats.text import Document
 
@@ -47,6 +48,8 @@ class Orbit:
 
 
 OrbitLike = FilePath | Orbit | Ephemeris
+ORBIT_FORMS = "a path, an Orbit, an Ephemeris or a list of these"
+_MATCHES_LISTED = 5
 
 
 def read_orbits(path: FilePath, *, environment: Environment | None = None) -> list[Orbit]:
@@ -76,13 +79,14 @@ def read_orbit(
 
     Args:
         path: TLEs, OMMs, an OPM, a state table, an OEM, an OCM or modified ITC.
-        satellite: The hardware id or catalog number, if the file holds several objects.
+        satellite: The object's hardware id, catalog number, COSPAR id or name, if the file holds
+            several objects. Ids are tried before names, and letter case is ignored.
         at: If the file has several orbits of the object, the latest one at this time is read, or
             the earliest one if all are later. By default the newest one is read.
         environment: The Earth orientation for a file in an Earth-fixed frame.
 
     Raises:
-        InputError: The file cannot be read, or does not hold exactly one such object.
+        InputError: The file cannot be read, or no object or several objects match `satellite`.
     """
     environment = chosen_environment(environment)
     with collecting(environment.warnings) as warnings:
@@ -102,13 +106,14 @@ def read_ephemeris(
 
     Args:
         path: An OEM, an OCM or modified ITC.
-        satellite: The object's id, if the file holds several objects.
+        satellite: The object's id or name, if the input holds several. See `read_orbit`.
         segment: Which segment to read, counted from 0, if the object has several. `predict` gives
             states over all of them.
         environment: The Earth orientation for a file in an Earth-fixed frame.
 
     Raises:
-        InputError: The file cannot be read, is no ephemeris, or has no single such segment.
+        InputError: The file cannot be read or is not an ephemeris, or `satellite` and `segment` do
+            not choose exactly one segment.
     """
     environment = chosen_environment(environment)
     with collecting(environment.warnings) as warnings:
@@ -118,8 +123,15 @@ def read_ephemeris(
             raise InputError("The file is not an ephemeris. Use propagate() or predict().", file)
         count = len(source.segments)
         if segment is not None or count > 1:
-            if not isinstance(segment, int) or not 0 <= segment < count:
-                raise InputError(f"Give `segment` as a number from 0 to {count - 1}.", file)
+            is_whole = isinstance(segment, Integral) and not isinstance(segment, bool)
+            if segment is None or not is_whole or not 0 <= segment < count:
+                problem = "The ephemeris has 1 segment. Leave out `segment`, or give 0."
+                if count > 1:
+                    problem = (
+                        f"The ephemeris has {count} segments. Give `segment` as a number from 0 to "
+                        f"{count - 1}, or use predict() to get states over all of them."
+                    )
+                raise InputError(problem, file)
             source = replace(source, segments=[source.segments[segment]])
         sampled = sample_ephemeris(orbit, source, environment)
     return ephemeris_of(orbit, sampled, warnings, environment)
@@ -135,29 +147,70 @@ def read_opm_orbit(path: FilePath, environment: Environment) -> Orbit:
 
 def file_orbits_of(
     name: str,
-    given: OrbitLike,
+    given: OrbitLike | Sequence[OrbitLike],
     satellite: str | int | None,
     environment: Environment,
     warnings: list[str],
 ) -> list[FileOrbit]:
     """Return the orbits in the argument called `name`, and add its warnings to the list."""
-    if isinstance(given, Orbit | Ephemeris):
-        warnings += given.warnings
-        orbits = [file_orbit_of(given)]
-    else:
-        orbits = every_orbit(document_of(name, given), environment)
-    if not satellite:
-        return orbits
-    if own := [one for one in orbits if one.is_of(str(satellite))]:
+    orbits = []
+    for one in one_or_many(given):
+        if isinstance(one, Orbit | Ephemeris):
+            warnings += one.warnings
+            orbits.append(file_orbit_of(one))
+        else:
+            accepted = "a path" if name == "path" else ORBIT_FORMS
+            orbits += every_orbit(document_of(name, one, accepted), environment)
+    if not orbits:
+        raise InputError(f"Give at least one orbit for `{name}`.")
+    _refuse_mixed_objects(orbits)
+    return _chosen(orbits, str(satellite)) if satellite else orbits
+
+
+def _refuse_mixed_objects(orbits: list[FileOrbit]) -> None:
+    """Refuse objects of different inputs that would be taken as one, because they lack an id."""
+    firsts: dict[str, FileOrbit] = {}
+    for one in orbits:
+        label = one.ids[0].upper()
+        first = firsts.setdefault(label, one)
+        is_placeholder = label.isdecimal() and int(label) in PLACEHOLDER_NUMBERS
+        may_differ = label == UNKNOWN or (is_placeholder and first.name != one.name)
+        if may_differ and first.document is not one.document:
+            raise InputError(
+                f"Several inputs have the id {label}, which does not identify an object. "
+                "Use these inputs one at a time."
+            )
+
+
+def _chosen(orbits: list[FileOrbit], satellite: str) -> list[FileOrbit]:
+    """Return the orbits of the object that has this id, or else this COSPAR id or name."""
+    if own := [one for one in orbits if one.is_of(satellite)]:
         return own
-    raise InputError(f"The input has no orbit of {satellite}.", orbits[0].document.name)
+    labels = sorted({one.ids[0].upper() for one in orbits if one.is_named(satellite)})
+    if not labels:
+        raise InputError(f"The input has no orbit of {satellite}.", file_of(orbits))
+    if len(labels) > 1:
+        listed = ", ".join(labels[:_MATCHES_LISTED] + ["..."] * (len(labels) > _MATCHES_LISTED))
+        raise InputError(
+            f"{len(labels)} objects match {satellite}. Give one of their ids ({listed}) as "
+            "`satellite`.",
+            file_of(orbits),
+        )
+    # The name of an object can change, so its newest orbit may have another name.
+    return [one for one in orbits if one.ids[0].upper() == labels[0]]
+
+
+def file_of(orbits: list[FileOrbit]) -> str | None:
+    """Return the name of the file that holds all these orbits, or None if no single file does."""
+    names = {one.document.name for one in orbits}
+    return names.pop() if len(names) == 1 else None
 
 
 def one_orbit(orbits: list[FileOrbit], tt_s: float | None = None) -> FileOrbit:
-    """Return the only object's orbit that is in force at `tt_s`, or by default its newest one."""
+    """Return the latest orbit at `tt_s`, or by default the newest. Several objects are refused."""
     if len({one.ids[0].upper() for one in orbits}) > 1:
         raise InputError(
-            "The file holds several objects, so choose with `satellite`.", orbits[0].document.name
+            "The input holds several objects, so choose with `satellite`.", file_of(orbits)
         )
     if tt_s is None:
         return max(orbits, key=lambda one: one.epoch_tt_s)
@@ -172,7 +225,7 @@ def file_orbit_of(given: Orbit | Ephemeris) -> FileOrbit:
     covariances = []
     if given.covariance_rtn is not None:
         covariances = [(t, "RTN", c) for t, c in zip(tt_s, given.covariance_rtn, strict=True)]
-    # Screening labels an object as it labels its TLE: by its hardware id if it has no real number.
+    # An object with no real catalog number is labelled by its hardware id, as its TLE would be.
     has_placeholder = identity.hardware_id and identity.catalog_number in PLACEHOLDER_NUMBERS
     designator = "" if has_placeholder else str(identity.catalog_number or "")
     segment = OemSegment(
@@ -187,13 +240,14 @@ def file_orbit_of(given: Orbit | Ephemeris) -> FileOrbit:
         what_if=given._what_if,
     )
     return FileOrbit(
-        Document(f"The ephemeris of {given.satellite}", ""),
+        Document("", ""),
         identity.ids,
         OrbitEphemeris([segment], given.comments, designator),
         identity.name,
         identity.cospar_id,
         identity.catalog_number,
         identity.hardware_id,
+        ephemeris=given,
     )
 
 
@@ -215,7 +269,7 @@ def ephemeris_of(
     warnings: Iterable[str],
     environment: Environment,
 ) -> Ephemeris:
-    """Return the states as an Ephemeris, with these warnings before their own."""
+    """Return the states as an Ephemeris. Its warnings are these, and then those of the states."""
     what_if = ""
     if isinstance(orbit, FileOrbit) and isinstance(orbit.source, OrbitEphemeris):
         what_if = orbit.source.what_if

@@ -14,7 +14,6 @@ from dovecote.api.arguments import (
     Time,
     Times,
     destination_of,
-    document_of,
     number_in,
     one_or_many,
     times_utc,
@@ -23,8 +22,10 @@ from dovecote.api.arguments import (
 from dovecote.api.environment import Environment, chosen_environment
 from dovecote.api.errors import InputError, NoResultError
 from dovecote.api.file_orbits import FileOrbit, orbits_in_force
-from dovecote.api.orbits import OrbitLike, file_orbits_of
+from dovecote.api.orbits import OrbitLike, file_of, file_orbits_of
 from dovecote.api.reporting import collecting, distinct, warnings_of
+from dovecote.api.sampling import epoch_warnings
+from dovecote.api.stations import Stations, ground_stations
 from dovecote.api.writing import write_file
 from odcore.astro.constants import DAY_S, HOUR_S, Floats
 from odcore.astro.earth_orientation import EarthOrientation
@@ -40,7 +41,6 @@ from odcore.estimation.guess import STATE_VECTOR, TLE
 from odcore.estimation.prediction import predict
 from odcore.formats.element_set import ElementSet
 from odcore.formats.ephemeris import OrbitEphemeris
-from odcore.formats.stations import read_stations
 from odcore.formats.tle import MAX_ALPHA5_NUMBER, write_tle
 from odcore.ground import passes as ground
 from odcore.ground import pointing
@@ -63,35 +63,7 @@ _POINTING_COLUMNS = ("azimuth_elevation_file", "tle_file", "tle_error_deg")
 _MOST_SATELLITES = 2000
 _COVARIANCE_STEP_S = 120.0
 _POOR_POINTING = f"pointing error over {POINTING_LIMIT_DEG} deg"
-_CUT_SHORT = "cut short by the span"
-
-
-@dataclass(frozen=True)
-class Station:
-    """A ground station, for `find_passes` when you have no table of stations.
-
-    Attributes:
-        name: The station's name.
-        latitude_deg: The WGS 84 latitude.
-        longitude_deg: The longitude, with east positive.
-        height_m: The height above the WGS 84 ellipsoid.
-        elevation_mask_deg: A pass starts and ends at this elevation.
-
-    Raises:
-        InputError: A number is outside its range.
-    """
-
-    name: str
-    latitude_deg: float
-    longitude_deg: float
-    height_m: float = 0.0
-    elevation_mask_deg: float = 5.0
-
-    def __post_init__(self) -> None:
-        number_in("latitude_deg", self.latitude_deg, -90, 90)
-        number_in("longitude_deg", self.longitude_deg, -180, 360)
-        number_in("height_m", self.height_m, -500, 9000)
-        number_in("elevation_mask_deg", self.elevation_mask_deg, -5, 89)
+_CUT_SHORT = "the pass is incomplete because the search starts or ends during it"
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,7 +122,7 @@ class Pass:
         set_azimuth_deg: The azimuth at the set.
         pointing_error_deg: The largest pointing error in the pass, at two sigmas, or None if the
             orbit has no covariance.
-        cut_short: Whether the pass is under way at the start or at the end of the search.
+        cut_short: Whether the pass is incomplete, because the search starts or ends during it.
     """
 
     satellite: str
@@ -239,11 +211,20 @@ class Passes:
 
         Args:
             pointing_files: The result of `write_pointing`, which adds three columns.
+
+        Raises:
+            InputError: `pointing_files` does not have one PointingFiles for each pass.
         """
         header, rows = list(_COLUMNS), [_row_of(one) for one in self.passes]
         if pointing_files is not None:
+            given = one_or_many(pointing_files)
+            if len(given) != len(rows) or not all(isinstance(one, PointingFiles) for one in given):
+                raise InputError(
+                    "`pointing_files` must be the result of write_pointing(), which has one entry "
+                    f"for each of the {len(rows)} passes."
+                )
             header += _POINTING_COLUMNS
-            for row, files in zip(rows, pointing_files, strict=True):
+            for row, files in zip(rows, given, strict=True):
                 row += [files.azimuth_elevation_file.name, files.tle_file.name]
                 row.append(f"{files.tle_error_deg:.4f}")
         text = io.StringIO()
@@ -252,8 +233,8 @@ class Passes:
 
 
 def find_passes(
-    orbit: OrbitLike,
-    stations: FilePath | Station | Sequence[Station],
+    orbit: OrbitLike | Sequence[OrbitLike],
+    stations: Stations,
     *,
     start: Time,
     hours: float,
@@ -263,11 +244,13 @@ def find_passes(
     """Find every pass of each satellite over each station.
 
     Args:
-        orbit: An Orbit, an Ephemeris, or the path of an orbit file of up to 2,000 objects.
+        orbit: An Orbit, an Ephemeris, the path of an orbit file, or a list of these, with up to
+            2,000 objects. If an object has several orbits, the latest one at `start` is used. For
+            a Fit, call `predict` first.
         stations: The path of a table of stations, or one or more Stations.
         start: Where the search starts.
         hours: The length of the search, up to 60 days.
-        satellite: The hardware id or catalog number of the only object to search for.
+        satellite: The id or name of the only object to search for. See `read_orbit`.
         environment: The space weather and Earth orientation.
 
     Raises:
@@ -275,50 +258,42 @@ def find_passes(
         NoResultError: No satellite's orbit is known over the span. If only some orbits are not
             known, those satellites are in the result's `left_out`.
     """
-    environment = chosen_environment(environment, orbit)
+    inputs = one_or_many(orbit)
+    environment = chosen_environment(environment, inputs)
     with collecting(environment.warnings) as warnings:
         start_tt_s = tt_of("start", start)
         span_s = number_in("hours", hours, 0.001, MOST_PASS_HOURS) * HOUR_S
         tt_s = steps_over(start_tt_s, span_s, _COVARIANCE_STEP_S)
-        places = _ground_stations(stations)
-        sources = orbits_in_force(
-            file_orbits_of("orbit", orbit, satellite, environment, warnings), start_tt_s
-        )
+        places = ground_stations(stations)
+        orbits = file_orbits_of("orbit", inputs, satellite, environment, warnings)
+        sources = orbits_in_force(orbits, start_tt_s)
         if len(sources) > _MOST_SATELLITES:
             raise InputError(
-                f"The file has {len(sources)} orbits, so choose with `satellite`.",
-                sources[0].document.name,
+                f"The input has {len(sources):,} objects, and the limit is {_MOST_SATELLITES:,}. "
+                "Choose one with `satellite`.",
+                file_of(sources),
+            )
+        if len(inputs) > 1 and len(sources) < len(orbits):
+            warnings.append(
+                "The list has several orbits of one object. Only the latest one at `start` is used."
             )
         passes, left_out = [], []
         for source in sources:
             try:
                 passes += _passes_of(source, places, tt_s, environment, warnings)
             except (NoResultError, OutsideSpanError, PropagationError, Sgp4Error) as error:
-                # A station still needs the other passes when one object is stale or has decayed.
+                # A station still needs the other passes when one orbit is too old or has decayed.
                 left_out.append(source.ids[0])
                 if len(left_out) == len(sources):
                     raise
-                warnings.append(f"{source.ids[0]} is left out. {error}")
+                warnings.append(f"Satellite {source.ids[0]} is left out. {error}")
     if poor := sum(_has_poor_pointing(one) for one in passes):
         warnings.append(
-            f"In {poor} of {len(passes)} passes the pointing may be off by "
+            f"In {poor} of {len(passes)} passes the pointing may be off by more than "
             f"{POINTING_LIMIT_DEG} deg."
         )
     passes.sort(key=lambda one: (_label(one._found.rise_tt_s), one.satellite, one.station))
     return Passes(tuple(passes), tuple(left_out), distinct(warnings))
-
-
-def _ground_stations(given: FilePath | Station | Sequence[Station]) -> list[GroundStation]:
-    stations = []
-    for one in one_or_many(given):
-        if isinstance(one, Station):
-            # The noise of a range does not affect a pass.
-            stations.append(GroundStation(**vars(one), sigma_m=np.nan))
-        else:
-            stations += read_stations(document_of("stations", one)).stations
-    if not stations:
-        raise InputError("Give at least one station for `stations`.")
-    return stations
 
 
 def _passes_of(
@@ -360,20 +335,21 @@ def _interpolate(
 def _predict(
     source: FileOrbit, tt_s: Floats, environment: Environment, warnings: list[str]
 ) -> tuple[ground.Orbit, Uncertainty]:
-    # SGP4 gives a TLE's positions. The numerical model then only carries its assumed covariance.
+    # SGP4 gives a TLE's positions. The numerical model only propagates its assumed covariance.
     if isinstance(source.source, MeanElements):
         estimate = source.estimate(TLE, ForceModel(4))
     else:
         estimate = source.estimate(STATE_VECTOR, FIT_MODEL)
     if abs(estimate.epoch_tt_s - tt_s[0]) > OLDEST_GUESS_S:
         raise NoResultError(
-            f"The orbit of {source.ids[0]} is of {iso_z(estimate.epoch_tt_s)}, more than "
-            f"{OLDEST_GUESS_S / DAY_S:.0f} days from `start`."
+            f"The orbit of {source.ids[0]} has the epoch {iso_z(estimate.epoch_tt_s)}, which is "
+            f"more than {OLDEST_GUESS_S / DAY_S:.0f} days from `start`."
         )
     prediction = predict(estimate, environment, tt_s)
     warnings += warnings_of(prediction.trajectory)
-    warnings.append("The pointing error rests on an assumed covariance.")
+    warnings.append("The pointing error is calculated from an assumed covariance.")
     if isinstance(source.source, MeanElements):
+        warnings += epoch_warnings(source.source, prediction.tt_s, source.ids[0])
         return source.source.states_eme2000, Uncertainty.of(prediction)
     # Each pass keeps its trajectory. Without the partials, that takes a ninth of the memory.
     trajectory = prediction.trajectory

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dovecote.api.arguments import FilePath, document_of, number_in
+from dovecote.api.arguments import FilePath, document_of, number_in, numbers_of
 from dovecote.api.errors import InputError, NoResultError
 from dovecote.api.reporting import collecting, distinct
 from dragcontrol.planning.leader import plan_leader
@@ -23,7 +23,7 @@ METHODS = tuple(method.value for method in Method)
 # A plan is accepted if the slot errors and the rates at its end are spread by less than these.
 _SPREAD_DEG, _SPREAD_DEG_DAY = 0.02, 0.001
 # A rule for the shortest window can make the earliest finish impossible. The planner then tries
-# again, and keeps each of these shares of the authority in reserve in turn.
+# again with less control authority. These are the shares that it leaves unused, one for each try.
 _RESERVES = (0, 0.002, 0.005, 0.01, 0.02, 0.04, 0.08, 0.16, 0.3)
 
 
@@ -73,12 +73,16 @@ class PhasingPlan:
     _schedule: Schedule = field(repr=False)
 
     def angles_deg(self, days: ArrayLike) -> Floats:
-        """Return (days, satellites) angles along the orbit. They are not wrapped to 360."""
-        return self._ring.fly(self._schedule.windows, days)[0].T
+        """Return (days, satellites) angles along the orbit. They are not wrapped to 360.
+
+        Raises:
+            InputError: `days` is not a finite number or a list of finite numbers.
+        """
+        return self._ring.fly(self._schedule.windows, numbers_of("days", days))[0].T
 
     def rates_deg_day(self, days: ArrayLike) -> Floats:
         """Return (days, satellites) rates of change of those angles."""
-        return self._ring.fly(self._schedule.windows, days)[1].T
+        return self._ring.fly(self._schedule.windows, numbers_of("days", days))[1].T
 
     def summary(self) -> dict[str, Any]:
         """Return the values that `dovecote phase` prints as JSON."""
@@ -180,6 +184,7 @@ def _exact_schedule(ring: Ring, rules: Rules, method: Method, disperse: bool) ->
         if method == Method.LEADER:
             break
     raise NoPlanError(
-        f"The best plan found is {spread_deg:.2f}° and {np.ptp(rates_deg_day):.4f}°/day off. "
+        f"The best plan misses the slots by {spread_deg:.2f}°, and its final rates differ by "
+        f"{np.ptp(rates_deg_day):.4f}°/day. "
         "Allow shorter windows, or try the other method."
     )

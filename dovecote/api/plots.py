@@ -9,11 +9,12 @@ from collections.abc import Sequence
 from functools import cache
 from html import escape
 from importlib.resources import files
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import plotly.graph_objects as go
 
+from dovecote.api.arguments import one_or_many
 from dovecote.api.assessment import Assessment
 from dovecote.api.ephemeris import Ephemeris
 from dovecote.api.errors import InputError
@@ -22,15 +23,16 @@ from dovecote.api.phasing import PhasingPlan
 from odcore.web.charts import COLOURS, GREY
 
 _PHASING_POINTS = 400
+_Result = TypeVar("_Result")
 
 
-def plot_ground_track(*ephemerides: Ephemeris) -> go.Figure:
+def plot_ground_track(*ephemerides: Ephemeris | Sequence[Ephemeris]) -> go.Figure:
     """Plot the point below each satellite on a map of the coastlines.
 
     Raises:
-        InputError: No Ephemeris is given, or an argument is something else.
+        InputError: No Ephemeris is given, or an argument is not an Ephemeris or a list of them.
     """
-    _require(Ephemeris, ephemerides)
+    given = _results(Ephemeris, *ephemerides)
     coast_longitudes_deg, coast_latitudes_deg = _coastlines()
     traces = [
         go.Scatter(
@@ -42,7 +44,7 @@ def plot_ground_track(*ephemerides: Ephemeris) -> go.Figure:
             showlegend=False,
         )
     ]
-    for place, one in enumerate(ephemerides):
+    for place, one in enumerate(given):
         longitudes_deg = one.longitude_deg
         # A NaN breaks the line where the track crosses the edge of the map.
         breaks = np.flatnonzero(abs(np.diff(longitudes_deg)) > 180) + 1
@@ -56,56 +58,58 @@ def plot_ground_track(*ephemerides: Ephemeris) -> go.Figure:
                 name=escape(one.name),
             )
         )
-    figure = _figure(
-        traces, f"Ground track of {_names(ephemerides)}", "Longitude (°)", "Latitude (°)"
-    )
+    figure = _figure(traces, f"Ground track of {_names(given)}", "Longitude (°)", "Latitude (°)")
     figure.update_xaxes(range=[-180, 180], dtick=60, constrain="domain")
     figure.update_yaxes(range=[-90, 90], dtick=30, constrain="domain", scaleanchor="x")
     return figure
 
 
-def plot_height(*ephemerides: Ephemeris) -> go.Figure:
+def plot_height(*ephemerides: Ephemeris | Sequence[Ephemeris]) -> go.Figure:
     """Plot each satellite's height above the WGS 84 ellipsoid, in kilometres, against UTC.
 
     Raises:
-        InputError: No Ephemeris is given, or an argument is something else.
+        InputError: No Ephemeris is given, or an argument is not an Ephemeris or a list of them.
     """
-    _require(Ephemeris, ephemerides)
+    given = _results(Ephemeris, *ephemerides)
     traces = [
         go.Scatter(x=one.time_utc, y=one.height_m / 1e3, mode="lines", name=escape(one.name))
-        for one in ephemerides
+        for one in given
     ]
-    return _figure(traces, f"Height of {_names(ephemerides)}", "UTC", "Height (km)")
+    return _figure(traces, f"Height of {_names(given)}", "UTC", "Height (km)")
 
 
-def plot_sigmas(ephemeris: Ephemeris) -> go.Figure:
+def plot_sigmas(ephemeris: Ephemeris | Sequence[Ephemeris]) -> go.Figure:
     """Plot the radial, transverse and normal sigmas of position, in metres, against UTC.
 
     Raises:
-        InputError: The argument is not an Ephemeris that has a covariance.
+        InputError: The argument is not an Ephemeris with a covariance, or a list of them.
     """
-    _require(Ephemeris, [ephemeris])
-    if ephemeris.covariance_rtn is None:
-        raise InputError("The ephemeris has no covariance. Use predict() to get one.")
-    axes = zip(("Radial", "Transverse", "Normal"), ephemeris.sigma_rtn_m.T, strict=True)
-    traces = [
-        go.Scatter(x=ephemeris.time_utc, y=sigmas_m, mode="lines", name=axis)
-        for axis, sigmas_m in axes
-    ]
-    figure = _figure(traces, f"Uncertainty of {_names([ephemeris])}", "UTC", "Sigma (m)")
+    given, traces = _results(Ephemeris, ephemeris), []
+    for one in given:
+        if one.covariance_rtn is None:
+            raise InputError(
+                f"The ephemeris of {one.satellite} has no covariance. Use predict() to get one."
+            )
+        prefix = f"{escape(one.name)}: " if len(given) > 1 else ""
+        axes = zip(("Radial", "Transverse", "Normal"), one.sigma_rtn_m.T, strict=True)
+        traces += [
+            go.Scatter(x=one.time_utc, y=sigmas_m, mode="lines", name=prefix + axis)
+            for axis, sigmas_m in axes
+        ]
+    figure = _figure(traces, f"Uncertainty of {_names(given)}", "UTC", "Sigma (m)")
     return figure.update_yaxes(type="log", dtick="D2", tickformat=",~g")
 
 
-def plot_residuals(fit: Fit) -> go.Figure:
+def plot_residuals(fit: Fit | Sequence[Fit]) -> go.Figure:
     """Plot each station's residuals, in metres, against UTC.
 
     Rejected measurements would hide the others by their size. They appear when you click their
     entry in the legend, which says how many there are.
 
     Raises:
-        InputError: The argument is not a Fit.
+        InputError: The argument is not a Fit, or a list of one Fit.
     """
-    _require(Fit, [fit])
+    fit = _only_result(Fit, fit)
     residuals = fit.residuals
 
     def points(rows: np.ndarray, name: str, **style: Any) -> go.Scatter:
@@ -123,13 +127,13 @@ def plot_residuals(fit: Fit) -> go.Figure:
     return _figure(traces, f"Residuals of {escape(fit.satellite)}", "UTC", "Residual (m)")
 
 
-def plot_encounter(assessment: Assessment) -> go.Figure:
+def plot_encounter(assessment: Assessment | Sequence[Assessment]) -> go.Figure:
     """Plot the encounter plane: the hard body, the miss, and the ellipses of 1, 2 and 3 sigmas.
 
     Raises:
-        InputError: The argument is not an Assessment.
+        InputError: The argument is not an Assessment, or a list of one Assessment.
     """
-    _require(Assessment, [assessment])
+    assessment = _only_result(Assessment, assessment)
     angles_rad = np.linspace(0, 2 * np.pi, 181)
     cosines, sines = np.cos(angles_rad), np.sin(angles_rad)
     miss_minor_m, miss_major_m = assessment.plane_miss_m
@@ -170,13 +174,13 @@ def plot_encounter(assessment: Assessment) -> go.Figure:
     return figure.update_yaxes(scaleanchor="x")
 
 
-def plot_phasing(plan: PhasingPlan) -> go.Figure:
+def plot_phasing(plan: PhasingPlan | Sequence[PhasingPlan]) -> go.Figure:
     """Plot each satellite's angle from the flock's mean. A thick line marks high drag.
 
     Raises:
-        InputError: The argument is not a PhasingPlan.
+        InputError: The argument is not a PhasingPlan, or a list of one PhasingPlan.
     """
-    _require(PhasingPlan, [plan])
+    plan = _only_result(PhasingPlan, plan)
     edges_days = [day for one in plan.windows for day in (one.start_day, one.end_day)]
     days = np.union1d(np.linspace(0, max(1.1 * plan.duration_days, 1), _PHASING_POINTS), edges_days)
     angles_deg = plan.angles_deg(days)
@@ -197,10 +201,23 @@ def plot_phasing(plan: PhasingPlan) -> go.Figure:
     return _figure(traces, title, "Day", "Angle from the flock's mean (°)")
 
 
-def _require(kind: type, values: Sequence[object]) -> None:
-    if not values or not all(isinstance(value, kind) for value in values):
-        found = ", ".join(type(value).__name__ for value in values) or "nothing"
-        raise InputError(f"This plot needs a result of type {kind.__name__}, and got {found}.")
+def _results(kind: type[_Result], *arguments: object) -> list[_Result]:
+    """Return the results in the arguments, each of which is one result or a list of results."""
+    values = [value for argument in arguments for value in one_or_many(argument)]
+    wrong = [type(value).__name__ for value in values if not isinstance(value, kind)]
+    if wrong or not values:
+        found = wrong[0] if wrong else "nothing"
+        raise InputError(f"This plot needs a result of type {kind.__name__}, but it got {found}.")
+    return values
+
+
+def _only_result(kind: type[_Result], argument: object) -> _Result:
+    first, *others = _results(kind, argument)
+    if others:
+        raise InputError(
+            f"This plot shows one {kind.__name__}, but it got {len(others) + 1}. Plot each in turn."
+        )
+    return first
 
 
 def _names(ephemerides: Sequence[Ephemeris]) -> str:

@@ -27,7 +27,10 @@ from odcore.estimation import prediction
 from odcore.estimation.guess import TLE
 from odcore.formats.ephemeris import OrbitEphemeris
 
-_ASSUMED = "The input has no covariance, so a typical one for its kind is assumed."
+_ASSUMED = (
+    "The covariance is assumed. It is typical for this kind of orbit, and does not come from the "
+    "input."
+)
 
 
 def predict(
@@ -41,16 +44,16 @@ def predict(
 ) -> Ephemeris:
     """Predict an orbit, with a covariance at each state.
 
-    The covariance of a Fit comes from its measurements. A TLE, an OMM or a state has none, so a
-    typical one is assumed, and the result has a warning. An ephemeris is interpolated and keeps
-    its own covariance, if it has one for the whole span.
+    The covariance of a Fit comes from its measurements. For a TLE, an OMM or a state, a typical
+    covariance is assumed, and the result has a warning. The covariance in an OPM is not used. An
+    ephemeris is interpolated and keeps its own covariance, if it has one for the whole span.
 
     Args:
         orbit: A Fit, an Orbit, an Ephemeris, or the path of any orbit file.
-        hours: The length of the span, of which both ends are included.
+        hours: The length of the span. The result includes both ends.
         step_s: The time between states.
         start: Where the span starts. The default is the epoch of the fit or the orbit.
-        satellite: The hardware id or catalog number, if the file holds several objects.
+        satellite: The object's id or name, if the input holds several. See `read_orbit`.
         environment: The space weather and Earth orientation. The default is that of `orbit`.
 
     Raises:
@@ -60,7 +63,9 @@ def predict(
     """
     if isinstance(orbit, Fit):
         if satellite and not orbit._is_of(str(satellite)):
-            raise InputError(f"The fit is of {orbit.satellite}, and not of {satellite}.")
+            raise InputError(
+                f"The fit is for satellite {orbit.satellite}, but `satellite` is {satellite}."
+            )
         return orbit.predict(hours=hours, step_s=step_s, start=start, environment=environment)
     environment = chosen_environment(environment, orbit)
     with collecting(environment.warnings) as warnings:
@@ -85,12 +90,13 @@ def predict(
 def _from_elements(
     orbit: FileOrbit, elements: MeanElements, tt_s: Floats, environment: Environment
 ) -> Sampled:
-    """SGP4 gives the states. The numerical model only carries the assumed covariance."""
+    """SGP4 gives the states. The numerical model only propagates the assumed covariance."""
     carried = prediction.predict(orbit.estimate(TLE, ForceModel(4)), environment, tt_s)
+    sampled = sample_elements(elements, carried.tt_s, orbit.ids[0])
     return replace(
-        sample_elements(elements, carried.tt_s),
+        sampled,
         covariances_rtn=carried.covariances_rtn,
-        warnings=warnings_of(carried.trajectory),
+        warnings=[*sampled.warnings, *warnings_of(carried.trajectory)],
         reenters=carried.trajectory.ending == Ending.REENTERED,
     )
 
@@ -100,6 +106,8 @@ def _interpolated(source: OrbitEphemeris, tt_s: Floats, environment: Environment
     states, covariances = table.states(tt_s), table.covariances_rtn(tt_s)
     warnings = [what_if_warning(source)] if source.what_if else []
     if np.isnan(covariances[:, :3, :3]).any():
-        warnings.append("The result has no covariance, because the ephemeris lacks it in the span.")
+        warnings.append(
+            "The result has no covariance, because the ephemeris has none for some of the span."
+        )
         return Sampled(tt_s, states, None, comments_of(source), warnings)
     return Sampled(tt_s, states, covariances, comments_of(source), warnings)

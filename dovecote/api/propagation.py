@@ -36,14 +36,16 @@ def propagate(
     """Propagate a state numerically, or a TLE or an OMM with SGP4. The result has no covariance.
 
     The ephemeris includes both ends of the span. If the satellite re-enters, the ephemeris ends
-    early, has `reenters` set, and has a warning.
+    early, has `reenters` set, and has a warning. It also has a warning if SGP4 is used more than
+    30 days from the epoch of the elements.
 
     Args:
-        orbit: An OPM, a state table, TLEs or OMMs, as a path or an Orbit.
+        orbit: An OPM, a state table, TLEs or OMMs, as a path or an Orbit. For a Fit, use
+            `predict`.
         hours: The length of the span. A negative span goes back from `start`.
         step_s: The time between states.
         start: Where the span starts. The default is the orbit's epoch.
-        satellite: The hardware id or catalog number, if the file holds several objects.
+        satellite: The object's id or name, if the input holds several. See `read_orbit`.
         gravity_degree: The degree and order of EGM96, from 0 to 70.
         drag: Whether NRLMSISE-00 drag acts. An OPM must give MASS, DRAG_AREA and DRAG_COEFF.
         sun_moon: Whether the gravity of the Sun and the Moon acts.
@@ -71,11 +73,13 @@ def propagate(
         if isinstance(source, MeanElements):
             if model != _DEFAULT_MODEL or not drag or not solar_pressure:
                 raise InputError("SGP4 propagates these elements, and its forces are fixed.", file)
-            sampled = sample_elements(source, tt_s)
+            sampled = sample_elements(source, tt_s, chosen.ids[0])
         elif isinstance(source, StateVector):
             sampled = _integrate(chosen, source, tt_s, model, drag, solar_pressure, environment)
         else:
-            raise InputError("An ephemeris cannot be propagated. Use read_ephemeris().", file)
+            raise InputError(
+                "An ephemeris cannot be propagated. Use read_ephemeris() or predict().", file
+            )
     return ephemeris_of(chosen, sampled, warnings, environment)
 
 
@@ -110,7 +114,9 @@ def _integrate(
     if drag and not orbit.opm and not spacecraft.drag_m2_kg:
         warnings.append("Drag is left out, because the file gives no coefficient for it.")
     if solar_pressure and orbit.opm and orbit.opm.solar_pressure_m2_kg is None:
-        warnings.append("Solar pressure is left out: it needs SOLAR_RAD_AREA and SOLAR_RAD_COEFF.")
+        warnings.append(
+            "Solar pressure is left out, because it needs SOLAR_RAD_AREA and SOLAR_RAD_COEFF."
+        )
     tt_s = tt_s[(tt_s >= trajectory.start_tt_s) & (tt_s <= trajectory.end_tt_s)]
     if not len(tt_s):
         raise NoResultError(f"The satellite is not in orbit during the span. {warnings[0]}", file)

@@ -11,7 +11,7 @@ from odcore.astro.timescales import datetime_from_tt
 from odcore.astro.trajectory import Ending, OutsideSpanError, Trajectory
 from odcore.formats import text
 
-# A long call reports to such a function the share of its work that is done, from 0 to 1.
+# A long call reports its progress to a function of this type, as a number from 0 to 1.
 Progress = Callable[[float], None]
 
 
@@ -26,6 +26,15 @@ def no_progress(share: float) -> None:
     """Ignore a report of progress."""
 
 
+def progress_of(progress: Progress | None) -> Progress:
+    """Return the function that receives the reports of progress."""
+    if progress is None:
+        return no_progress
+    if not callable(progress):
+        raise InputError("`progress` must be a function or None.")
+    return progress
+
+
 @contextmanager
 def collecting(*earlier: Iterable[str]) -> Iterator[list[str]]:
     """Yield a list that starts with the earlier warnings and receives the file readers' notes.
@@ -35,7 +44,8 @@ def collecting(*earlier: Iterable[str]) -> Iterator[list[str]]:
     """
     warnings = [warning for group in earlier for warning in group]
     try:
-        with text.notes_to(lambda note: warnings.append(ReadingNote(note))):
+        # A note starts with the name of its file, which is blank for an orbit made in memory.
+        with text.notes_to(lambda note: warnings.append(ReadingNote(note.removeprefix(": ")))):
             try:
                 yield warnings
             except DovecoteError:

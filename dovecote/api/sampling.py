@@ -4,10 +4,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from conjunctions.analysis.tracks import OLDEST_TLE
 from dovecote.api.arguments import time_steps
 from dovecote.api.file_orbits import FileOrbit
 from dovecote.api.reporting import warnings_of
-from odcore.astro.constants import Floats
+from odcore.astro.constants import DAY_S, Floats
 from odcore.astro.environment import Environment
 from odcore.astro.force_model import Spacecraft
 from odcore.astro.mean_elements import MeanElements
@@ -47,16 +48,33 @@ def sample_orbit(
         return sample_ephemeris(orbit, source, environment)
     tt_s = time_steps(orbit.epoch_tt_s, hours, step_s, may_go_back)
     if isinstance(source, MeanElements):
-        return sample_elements(source, tt_s)
+        return sample_elements(source, tt_s, orbit.ids[0])
     return sample_state(orbit, source, tt_s, environment)
 
 
-def sample_elements(elements: MeanElements, tt_s: Floats) -> Sampled:
+def sample_elements(elements: MeanElements, tt_s: Floats, satellite: str = "the object") -> Sampled:
     comment = (
-        f"SGP4 made these states from elements of {iso_z(elements.epoch_tt_s)}. "
+        f"SGP4 made these states from elements with the epoch {iso_z(elements.epoch_tt_s)}. "
         "They are no more accurate than those elements."
     )
-    return Sampled(tt_s, elements.states_eme2000(tt_s), None, [comment])
+    warnings = epoch_warnings(elements, tt_s, satellite)
+    return Sampled(tt_s, elements.states_eme2000(tt_s), None, [comment], warnings)
+
+
+def days_from_epoch(elements: MeanElements, tt_s: Floats) -> float:
+    """Return the longest time between the epoch of the elements and any of these times."""
+    return float(np.abs(tt_s - elements.epoch_tt_s).max(initial=0.0)) / DAY_S
+
+
+def epoch_warnings(elements: MeanElements, tt_s: Floats, satellite: str) -> list[str]:
+    """Return a warning if SGP4 is used too far from the epoch to show where the object is."""
+    if (days := days_from_epoch(elements, tt_s)) <= OLDEST_TLE.days:
+        return []
+    return [
+        f"SGP4 is used up to {days:,.0f} days from the epoch of the TLE or OMM of {satellite}. "
+        f"More than {OLDEST_TLE.days} days from that epoch, the object may be anywhere along its "
+        "orbit."
+    ]
 
 
 def sample_state(
@@ -65,14 +83,16 @@ def sample_state(
     estimate = orbit.estimate(STATE_VECTOR, FIT_MODEL)
     prediction = predict(estimate, environment, tt_s)
     comments = [
-        f"The prediction starts from a state of {iso_z(source.tt_s)}. "
+        f"The prediction starts from the state at {iso_z(source.tt_s)}. "
         "The covariance is assumed, not measured.",
         FIT_MODEL.describe(estimate.spacecraft),
         prediction.trajectory.inputs.describe(),
     ]
     warnings = warnings_of(prediction.trajectory)
     if source.spacecraft.drag_m2_kg <= 0:
-        warnings.append(f"The file gives no drag, so {estimate.drag_m2_kg:g} m2/kg is assumed.")
+        warnings.append(
+            f"The file gives no drag coefficient, so {estimate.drag_m2_kg:g} m2/kg is assumed."
+        )
     return Sampled(
         prediction.tt_s,
         prediction.states_eme2000,
@@ -109,9 +129,9 @@ def sample_ephemeris(orbit: FileOrbit, source: OrbitEphemeris, environment: Envi
 
 
 def what_if_warning(source: OrbitEphemeris) -> str:
-    return f"This ephemeris is a what-if ({source.what_if}), which the object may not fly."
+    return f"This ephemeris is a what-if ({source.what_if}), so the object might not follow it."
 
 
 def comments_of(source: OrbitEphemeris) -> list[str]:
-    """Return the file's comments, without the one that the writers add by themselves."""
+    """Return the file's comments, without the note on RTN, which each writer adds again."""
     return [one for one in source.comments if one != RTN_NOTE]

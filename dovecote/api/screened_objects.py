@@ -1,4 +1,4 @@
-"""The objects that are given to `screen`, and which of their entries are of the same object."""
+"""The objects that are given to `screen`, and the entries that describe the same object."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -9,8 +9,8 @@ from conjunctions.analysis.tracks import TableTrack, TleTrack, Track
 from dovecote.api.arguments import document_of
 from dovecote.api.ephemeris import Ephemeris
 from dovecote.api.errors import InputError
-from dovecote.api.file_orbits import labelled_objects
-from dovecote.api.orbits import Orbit, OrbitLike, file_orbit_of
+from dovecote.api.file_orbits import labelled_objects, own_ids
+from dovecote.api.orbits import ORBIT_FORMS, Orbit, OrbitLike, file_orbit_of
 from odcore.astro.earth_orientation import EarthOrientation
 from odcore.astro.mean_elements import PLACEHOLDER_NUMBERS, MeanElements
 from odcore.formats.detect import Contents, read_any
@@ -27,10 +27,12 @@ class ScreenedObject:
     title: str
     cospar_id: str
     track: Track
+    # This is the catalog number from a comment in the object's OEM, if there is one.
+    number: str = ""
 
     @property
     def ids(self) -> list[str]:
-        return [self.label, self.cospar_id] if self.cospar_id else [self.label]
+        return list(filter(None, [self.label, self.cospar_id, self.number]))
 
 
 def read_objects(
@@ -51,7 +53,7 @@ def read_objects(
         match contents:
             case ElementSets():
                 warnings += [
-                    f"An entry is skipped, and so not screened: {error}"
+                    f"An entry cannot be read, so it is not screened: {error}"
                     for error in contents.skipped
                 ]
                 _keep_nearest(sets, contents.sets, start_tt_s)
@@ -69,13 +71,16 @@ def read_objects(
     numbers = {one.cospar_id: label for label, one in reversed(sets.items()) if one.cospar_id}
     disagreeing = []
     for document, table in tables:
-        label = numbers.get(table.label, table.label)
+        label = table.number if table.number in sets else numbers.get(table.label, table.label)
         if other := objects.get(label):
             if isinstance(other.track, TableTrack):
-                raise document.error(None, f"The file is a second ephemeris of {label}.")
+                name = "catalog" if is_catalog else "fleet"
+                raise document.error(
+                    None, f"The {name} has more than one ephemeris of {label}. Give only one."
+                )
             if not follows(table.track, other.track, start_tt_s):
                 used = "both are screened" if is_catalog else "only the ephemeris is screened"
-                warnings.append(f"The TLE of {label} does not follow its ephemeris; {used}.")
+                warnings.append(f"The TLE of {label} does not follow its ephemeris, so {used}.")
                 disagreeing.append(other)
         cospar_id = table.cospar_id or (other.cospar_id if other else "")
         objects[label] = replace(table, label=label, cospar_id=cospar_id)
@@ -86,7 +91,7 @@ def _contents_of(
     source: OrbitLike, is_catalog: bool, warnings: list[str]
 ) -> tuple[Document, Contents]:
     if not isinstance(source, Orbit | Ephemeris):
-        document = document_of("catalog" if is_catalog else "fleet", source)
+        document = document_of("catalog" if is_catalog else "fleet", source, ORBIT_FORMS)
         return document, read_any(document, is_catalog=is_catalog)
     warnings += source.warnings
     orbit = file_orbit_of(source)
@@ -96,7 +101,10 @@ def _contents_of(
         number = orbit.catalog_number or 0
         entry = ElementSet(number, orbit.source, orbit.name, orbit.hardware_id, orbit.cospar_id)
         return orbit.document, ElementSets([entry])
-    raise InputError("A state cannot be screened. Screen its prediction.", orbit.document.name)
+    raise InputError(
+        "A single state cannot be screened. Call predict() first, and screen its result.",
+        orbit.document.name,
+    )
 
 
 def without_own_entries(
@@ -123,7 +131,7 @@ def without_own_entries(
             warnings.append(
                 f"The catalog's entry {entry.label} has the number or id of the fleet's "
                 f"{namesakes[0].label} but does not follow it, so it is screened as another "
-                "object. It may be cross-tagged or out of date."
+                "object. The entry may have the wrong id, or be out of date."
             )
     return others
 
@@ -148,13 +156,14 @@ def _of_ephemeris(
 ) -> list[ScreenedObject]:
     objects = []
     for label, ephemeris in labelled_objects(document, contents).items():
-        first = ephemeris.segments[0]
+        first, (_, number) = ephemeris.segments[0], own_ids(ephemeris.comments)
         objects.append(
             ScreenedObject(
                 str(ephemeris.catalog_number or label),
                 first.name,
                 first.object_id if is_cospar_id(first.object_id) else "",
                 TableTrack(ephemeris.orbit(orientation)),
+                str(number) if number and number not in PLACEHOLDER_NUMBERS else "",
             )
         )
     return objects

@@ -6,13 +6,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 
+import numpy as np
+
 from conjunctions.analysis import screening as analysis
 from conjunctions.analysis.tracks import OLDEST_TLE, TleTrack
 from dovecote.api.arguments import Time, number_in, one_or_many, tt_of
 from dovecote.api.environment import Environment, chosen_environment
 from dovecote.api.errors import InputError, NoResultError
 from dovecote.api.orbits import OrbitLike
-from dovecote.api.reporting import Progress, collecting, distinct, no_progress
+from dovecote.api.reporting import Progress, collecting, distinct, progress_of
+from dovecote.api.sampling import days_from_epoch
 from dovecote.api.screened_objects import ScreenedObject, read_objects, without_own_entries
 from odcore.astro.constants import DAY_S, Floats
 from odcore.astro.timescales import datetime_from_tt, iso_z
@@ -39,7 +42,7 @@ class Approach:
 
     Attributes:
         primary: The fleet satellite's catalog number, or its other id if it has no number.
-        secondary: The same for the other object, which may also be in the fleet.
+        secondary: The other object's catalog number or other id. It may also be in the fleet.
         primary_name: The fleet satellite's name.
         secondary_name: The other object's name.
         tca: The time of closest approach, as an aware datetime in UTC.
@@ -79,14 +82,18 @@ class ScreeningGap:
 
 @dataclass(frozen=True, eq=False)
 class Screening:
-    """What `screen` found. No approach means all clear only if there is no gap and no warning.
+    """The close approaches that `screen` found.
+
+    If `approaches` is empty, check `gaps` and `warnings` too. The search may have missed an
+    approach unless both of them are also empty.
 
     Attributes:
         approaches: The close approaches. A pair within the fleet appears once.
         gaps: The objects that were not screened over the whole span.
         fleet_count: How many satellites the fleet has.
         catalog_count: How many other objects they were screened against.
-        warnings: The gaps, the catalog entries that could not be read, and any old TLEs.
+        warnings: The gaps, the catalog entries that could not be read, the TLEs that were used far
+            from their epochs, and the warnings of the inputs.
     """
 
     approaches: tuple[Approach, ...]
@@ -117,12 +124,12 @@ def screen(
     radius_m: float | None = None,
     semi_axes_rtn_m: Sequence[float] | None = None,
     environment: Environment | None = None,
-    progress: Progress = no_progress,
+    progress: Progress | None = None,
 ) -> Screening:
     """Find every close approach of a fleet's satellites to a catalog's objects and to each other.
 
     An object's ephemeris is used if there is one, and otherwise its elements nearest to `start`.
-    A catalog entry that has a fleet satellite's id and follows its orbit is that satellite.
+    A catalog entry that has a fleet satellite's id and orbit is taken to be that satellite.
 
     Args:
         fleet: One or more Orbits, Ephemerides, or paths of TLEs, OMMs or ephemerides.
@@ -165,7 +172,7 @@ def screen(
             start_tt_s,
             end_tt_s,
             volume,
-            progress=progress,
+            progress=progress_of(progress),
         )
 
         gaps, unknown_at_start = [], 0
@@ -173,15 +180,16 @@ def screen(
             label, is_in_fleet = objects[row].label, row < len(ours)
             gaps.append(ScreeningGap(label, is_in_fleet, datetime_from_tt(gap.tt_s), gap.reason))
             warnings.append(
-                f"{'FLEET SATELLITE' if is_in_fleet else 'Object'} {label} is not wholly screened "
+                f"{'FLEET SATELLITE' if is_in_fleet else 'Object'} {label} is not fully screened "
                 f"from {iso_z(round(gap.tt_s, 3))}. {gap.reason.removesuffix('.')}."
             )
             if is_in_fleet and gap.tt_s == start_tt_s:
                 unknown_at_start += 1
-        warnings += _old_tle_warnings(objects, start_tt_s)
+        warnings += _old_tle_warnings(objects, np.array([start_tt_s, end_tt_s]))
         if unknown_at_start == len(ours) and not found.approaches:
             raise NoResultError(
-                "No orbit of the fleet is known at the start, so this is no all clear."
+                "The fleet could not be screened, because none of its orbits is known at the "
+                "start. There may be close approaches that were not found."
             )
     approaches = tuple(_approach_of(one, objects) for one in found.approaches)
     return Screening(approaches, tuple(gaps), len(ours), len(others), distinct(warnings))
@@ -213,12 +221,12 @@ def _approach_of(found: analysis.Approach, objects: Sequence[ScreenedObject]) ->
     )
 
 
-def _old_tle_warnings(objects: Sequence[ScreenedObject], start_tt_s: float) -> list[str]:
+def _old_tle_warnings(objects: Sequence[ScreenedObject], ends_tt_s: Floats) -> list[str]:
     old = [
         one.label
         for one in objects
         if isinstance(one.track, TleTrack)
-        and abs(one.track.elements.epoch_tt_s - start_tt_s) > OLDEST_TLE.total_seconds()
+        and days_from_epoch(one.track.elements, ends_tt_s) > OLDEST_TLE.days
     ]
     if not old:
         return []
@@ -226,6 +234,6 @@ def _old_tle_warnings(objects: Sequence[ScreenedObject], start_tt_s: float) -> l
     if len(old) > _OLD_TLES_LISTED:
         listed += ", ..."
     return [
-        f"Some objects have TLEs over {OLDEST_TLE.days} days from the start, and may be anywhere "
-        f"along their orbits: {len(old):,} ({listed})."
+        f"Some TLEs are used over {OLDEST_TLE.days} days from their epochs, so their objects may "
+        f"be anywhere along their orbits. This affects {len(old):,} of the objects ({listed})."
     ]

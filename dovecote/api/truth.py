@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,17 +17,20 @@ from dovecote.api.reporting import (
     Progress,
     collecting,
     distinct,
-    no_progress,
+    progress_of,
     without_reading_notes,
 )
 from dovecote.api.sampling import Sampled
-from dovecote.api.writing import header_of, write_file
+from dovecote.api.stations import Stations
+from dovecote.api.writing import format_for, header_of, write_file
 from odcore.astro.timescales import steps_over
 from odcore.estimation.truth import PassBias, pass_biases, pooled_bias, truth_from
 from odcore.formats.identity import catalog_number_of
 from odcore.formats.oem import write_oem
 
-_TOO_SPARSE = "A truth needs ten fixes that span 90 minutes, with no gap of over three hours."
+_TOO_SPARSE = (
+    "A truth ephemeris needs at least ten fixes over 90 minutes, with no gap of over three hours."
+)
 
 
 @dataclass(frozen=True)
@@ -68,15 +72,11 @@ class Truth:
         """Write an OEM that keeps the segments apart, so that no reader interpolates over a gap.
 
         Raises:
-            InputError: The file cannot be written.
+            InputError: The suffix of `path` names another format, or the file cannot be written.
         """
-        first = self.segments[0]
-        header = header_of(first.name, first.satellite, first.comments, first.warnings)
-        parts = [
-            write_oem(header, one.tt_s, one.states_eme2000, continued=one is not first)
-            for one in self.segments
-        ]
-        write_file(destination_of("path", path), "".join(parts))
+        destination = destination_of("path", path)
+        format_for(destination, "oem")
+        write_truth(self, destination)
 
     def summary(self) -> dict[str, Any]:
         """Return the values that `dovecote truth` prints as JSON."""
@@ -89,25 +89,36 @@ class Truth:
         }
 
 
+def write_truth(truth: Truth, path: Path) -> None:
+    """Write the OEM without checking the suffix of its name."""
+    first = truth.segments[0]
+    header = header_of(first.name, first.satellite, first.comments, first.warnings)
+    parts = [
+        write_oem(header, one.tt_s, one.states_eme2000, continued=one is not first)
+        for one in truth.segments
+    ]
+    write_file(destination_of("path", path), "".join(parts))
+
+
 def fit_truth(
     gps: FilePath | Sequence[FilePath],
     *,
     ranges: FilePath | None = None,
-    stations: FilePath | None = None,
+    stations: Stations | None = None,
     step_s: float = 60.0,
     satellite: str | int | None = None,
     attitude: FilePath | None = None,
     design: FilePath | None = None,
     half_round_trip: bool = False,
     environment: Environment | None = None,
-    progress: Progress = no_progress,
+    progress: Progress | None = None,
 ) -> Truth:
     """Make a truth ephemeris from GPS fixes, and measure each station's bias against it.
 
     Args:
         gps: One or more tables of fixes, or SP3 files.
-        ranges: A table of ranges or a TDM, whose biases are measured. It does not move the truth.
-        stations: The table of stations, which `ranges` needs.
+        ranges: A table of ranges or a TDM. It gives the biases, and does not affect the truth.
+        stations: The stations of `ranges`, as a table or as Stations that have `sigma_m`.
         step_s: The time between states, which is at least 1 s.
         satellite: The hardware id or catalog number, if the files hold several satellites.
         attitude: A table of high-drag and minimum-area windows.
@@ -120,7 +131,7 @@ def fit_truth(
         InputError: A file or an argument is not valid.
         NoResultError: The fixes are too sparse, or no stretch of them can be fitted.
     """
-    environment = chosen_environment(environment)
+    environment, progress = chosen_environment(environment), progress_of(progress)
     with collecting(environment.warnings) as warnings:
         step_s = number_in("step_s", step_s, 1, 1e6)
         if not gps:

@@ -4,8 +4,8 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from dovecote import api
-from dovecote.api.arguments import MOST_HOURS
-from dovecote.api.conversion import FORMATS
+from dovecote.api.arguments import MOST_HOURS, destination_of
+from dovecote.api.conversion import FORMATS, write_with_any_suffix
 from dovecote.file_commands.options import (
     ORBIT_HELP,
     add_environment_options,
@@ -51,6 +51,6 @@ def run(options: Namespace) -> None:
         progress=progress("Converting"),
     )
     warn(converted.warnings)
-    written = converted.write(options.out)
-    if written != options.out:
+    written = write_with_any_suffix(converted, options.out)
+    if written != destination_of("path", options.out):
         print(written)

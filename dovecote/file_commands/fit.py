@@ -4,6 +4,7 @@ import json
 from argparse import ArgumentParser, Namespace
 
 from dovecote import api
+from dovecote.api.conversion import write_with_any_suffix
 from dovecote.api.fitting import predict_with_summary
 from dovecote.file_commands.options import (
     add_ephemeris_options,
@@ -58,5 +59,5 @@ def run(options: Namespace) -> None:
         raise
     prediction, summary = predict_with_summary(fit, options.hours, options.step)
     warn(prediction.warnings)
-    prediction.write(options.out)
+    write_with_any_suffix(api.convert(prediction, "oem"), options.out)
     print(json.dumps(summary, indent=2))

@@ -24,7 +24,7 @@ _OPTION_NAMES = {
 
 
 def with_option_names(message: str) -> str:
-    """Return a message of the library as a user of the command line needs it."""
+    """Return the message with the names of options in place of the library's arguments."""
     for argument, option in _OPTION_NAMES.items():
         message = message.replace(argument, option)
     return message

@@ -11,7 +11,9 @@ from dovecote.file_commands.output import warn
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
-        "scenario", metavar="SCENARIO.json", help="The file gives the satellites and the authority."
+        "scenario",
+        metavar="SCENARIO.json",
+        help="The file gives the satellites and their control authority.",
     )
     parser.add_argument(
         "--method",

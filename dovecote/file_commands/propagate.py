@@ -3,6 +3,7 @@
 from argparse import ArgumentParser, Namespace
 
 from dovecote import api
+from dovecote.api.conversion import write_with_any_suffix
 from dovecote.api.orbits import read_opm_orbit
 from dovecote.file_commands.options import add_ephemeris_options, add_gravity_option, environment_of
 from dovecote.file_commands.output import warn
@@ -36,4 +37,4 @@ def run(options: Namespace) -> None:
         daily_ap=options.daily_ap,
     )
     warn(ephemeris.warnings)
-    ephemeris.write(options.out)
+    write_with_any_suffix(api.convert(ephemeris, "oem"), options.out)

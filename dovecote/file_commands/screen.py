@@ -53,9 +53,9 @@ def run(options: Namespace) -> None:
     warn(screening.warnings)
     print(screening.to_csv(), end="")
     print(
-        f"Screened {screening.fleet_count:,} against {screening.catalog_count:,} other objects. "
+        f"Fleet satellites: {screening.fleet_count:,}. Other objects: {screening.catalog_count:,}. "
         f"Close approaches: {len(screening.approaches):,}. "
-        f"Not wholly screened: {len(screening.gaps):,}.",
+        f"Objects not fully screened: {len(screening.gaps):,}.",
         file=sys.stderr,
     )
 

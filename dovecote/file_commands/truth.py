@@ -4,6 +4,7 @@ import json
 from argparse import ArgumentParser, Namespace
 
 from dovecote import api
+from dovecote.api.truth import write_truth
 from dovecote.file_commands.options import (
     add_measurement_options,
     add_output_options,
@@ -30,7 +31,7 @@ def run(options: Namespace) -> None:
         error.problem = f"No truth was written. {error.problem}"
         raise
     warn(truth.warnings)
-    truth.write(options.out)
+    write_truth(truth, options.out)
     summary = truth.summary()
     summary["warnings"] = [with_option_names(one) for one in summary["warnings"]]
     print(json.dumps(summary, indent=2))

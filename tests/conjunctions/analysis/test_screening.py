@@ -54,7 +54,7 @@ def test_the_flock_meets_what_an_exhaustive_search_found_and_nothing_else(data, 
     miss_m, late_s = worst_errors(found, expected_events())
     assert miss_m < 5
     assert late_s < 0.01
-    assert "is not wholly screened" in remarks
+    assert "is not fully screened" in remarks
 
 
 def test_socrates_fast_planet_events_are_found(data, tmp_path):

@@ -27,7 +27,7 @@ NAIVE = datetime.fromisoformat("2024-03-05T00:00:00")
         (lambda s: api.read_orbit(None), "`path` must be a path"),
         (lambda s: api.read_orbit(s.stations), "expected an orbit, found stations"),
         (lambda s: api.read_ephemeris(s.state), "not an ephemeris"),
-        (lambda s: api.read_ephemeris(s.truth).at([]), "times that rise"),
+        (lambda s: api.read_ephemeris(s.truth).at([]), "in increasing order"),
         (lambda s: api.inspect(s.fleet.with_name("absent")), "cannot be read"),
         (lambda s: api.fit(ranges=s.ranges, stations=s.stations), "Give `guess`"),
         (lambda s: api.fit(ranges=s.ranges, guess=s.fleet), "`ranges` needs `stations`"),

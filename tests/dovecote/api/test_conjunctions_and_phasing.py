@@ -40,9 +40,9 @@ def test_a_screening_says_where_an_orbit_ends(sample):
     [gap] = screening.gaps
     assert (gap.satellite, gap.is_in_fleet) == ("SIMULATED-1", True)
     assert abs(gap.start - sample.end - timedelta(days=1)) <= timedelta(minutes=10)
-    with pytest.raises(api.NoResultError, match="no all clear") as caught:
+    with pytest.raises(api.NoResultError, match="could not be screened") as caught:
         api.screen(sample.truth, [], start="2024-04-01", days=1, radius_m=5e3)
-    assert "not wholly screened" in caught.value.warnings[0]
+    assert "not fully screened" in caught.value.warnings[0]
 
 
 def test_an_assessment_agrees_with_nasas(data):
