@@ -4,7 +4,7 @@ from django.contrib.postgres.fields import ArrayField
 from django.db import models
 from django.db.models import F, Q
 
-from conjunctions.models import Event
+from conjunctions.models import Choice, Event
 from dragcontrol.planning.station_keeping import Method, Policy
 from odcore.astro.timescales import datetime_from_tt
 from odcore.models import AttitudeWindow, Flock, Satellite
@@ -88,6 +88,11 @@ class Plan(Work):
     upload_by = models.DateTimeField(null=True, blank=True)
     # Each window is a satellite's key, and a start and an end in TT seconds.
     windows = models.JSONField(default=list)
+    # The choice is the option that a responder picked for an event. If it is blank, the plan adds
+    # high drag, and fails unless that reaches the target Pc.
+    choice = models.CharField(max_length=8, choices=Choice, blank=True, default="", db_default="")
+    # An avoidance takes these spans out of the booked high drag. They have the form of `windows`.
+    pauses = models.JSONField(default=list, db_default=[])
     # The slots are keyed by hardware id.
     slots_deg = models.JSONField(default=dict)
     # The pattern is the formation's custom slots at the time of planning.

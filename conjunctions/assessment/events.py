@@ -47,6 +47,8 @@ class Report:
     other_satellite: Satellite | None = None
     # A stale assessment uses an orbit that is too old to lower the known risk.
     is_stale: bool = False
+    # The row is the place of our orbit among those that were screened together.
+    orbit_row: int | None = None
 
 
 def makes_an_event(assessment: Assessment) -> bool:
@@ -113,7 +115,15 @@ def update_events(events: QuerySet[Event], now: datetime) -> None:
         if event.level != before:
             _announce(event, before, now)
         _compare_with_issuers(event, counted, now)
-    fields = ["governing", "tca", "level", "peak_level", "closed", "issuer_disagrees"]
+    fields = [
+        "governing",
+        "tca",
+        "level",
+        "peak_level",
+        "closed",
+        "snoozed_until",
+        "issuer_disagrees",
+    ]
     Event.objects.bulk_update(changed, fields, batch_size=200)
     Citation.objects.filter(cited_by__in=map(str, changed)).delete()
     Citation.objects.bulk_create(
@@ -216,7 +226,7 @@ def _compare_with_issuers(event: Event, counted: Sequence[Assessment], now: date
     ]
     disagrees = bool(warnings) and event.level < Level.ACT
     if disagrees and not event.issuer_disagrees and event.tca > now:
-        event.closed, path = False, reverse("event", args=[event.pk])
+        event.closed, event.snoozed_until, path = False, None, reverse("event", args=[event.pk])
         subject = f"The issuer sees more risk than we do: {event.title}"
         raise_alert(Topic.SITE, f"{event} issuer", subject, warnings[0], path, now)
     event.issuer_disagrees = disagrees
@@ -230,7 +240,7 @@ def _announce(event: Event, before: Level, now: datetime) -> None:
     change = f"{'Rose' if level > before else 'Fell'} to {level.label}"
     AuditEntry.write(event, SYSTEM, change, now, text)
     if level > before:
-        event.closed = False
+        event.closed, event.snoozed_until = False, None
     if event.tca < now:
         return
     key, path = (

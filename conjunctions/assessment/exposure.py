@@ -31,11 +31,19 @@ class Case:
     fields: dict[str, Any] = field(default_factory=dict)
 
 
-def assessments_of(cases: Sequence[Case], in_haste: bool = False) -> list[Assessment]:
-    """Returns unsaved assessments. Every Pc that the site shows is computed here."""
+def assessments_of(
+    cases: Sequence[Case], in_haste: bool = False, trial: AttitudeWindow | None = None
+) -> list[Assessment]:
+    """Returns unsaved assessments. Every Pc that the site shows is computed here.
+
+    `trial` is an attitude that is not in the timeline, and replaces any that it overlaps.
+    """
     if not cases:
         return []
     attitudes = _attitudes_during(cases)
+    if trial:
+        others = attitudes[trial.satellite_id]
+        others[:] = [trial, *(o for o in others if o.end <= trial.start or o.start >= trial.end)]
     savings_m = [_saving_m(one, attitudes) for one in cases]
     encounters = [
         replace(one.encounter, radius_m=one.body.radius_m - saving_m)

@@ -22,7 +22,7 @@ from odcore.astro.tabulated import TabulatedOrbit
 from odcore.astro.timescales import datetime_from_tt, steps_over, tt_from_datetime
 from odcore.environment.store import current_environment
 from odcore.estimation.prediction import likeliest_states, predict
-from odcore.models import Solution
+from odcore.models import AttitudeWindow, Solution
 from odcore.orbits.timeline import windows_of
 
 _STEP_S = 60.0
@@ -106,16 +106,21 @@ class Sources:
             if one.cdm
         }
 
-    def under(self, course: Course) -> Outlook:
+    def under(self, course: Course, attitude: AttitudeWindow | None = None) -> Outlook:
+        """`attitude` is a minimum-area attitude that is not yet in the timeline."""
         ours, issuers = [], []
         for source, encounter in self._sources:
+            issued = {"source": source.source, "cdm": source.cdm, "as_of": source.as_of}
             if substituted := with_our_orbit(encounter, course.orbit):
-                ours.append(Case(substituted, source.hard_body, self._satellites))
+                fields = issued | (
+                    {"source": Assessment.Source.CDM_WITH_OURS} if source.cdm else {}
+                )
+                ours.append(Case(substituted, source.hard_body, self._satellites, fields))
             if source.pk in self._assumed:
                 [state] = course.orbit.states(np.array([encounter.tt_s]))
                 moved = displaced_like(encounter, self._assumed[source.pk], state)
-                issuers.append(Case(moved, source.hard_body, self._satellites))
-        return Outlook(assessments_of(ours), assessments_of(issuers))
+                issuers.append(Case(moved, source.hard_body, self._satellites, issued))
+        return Outlook(*(assessments_of(cases, trial=attitude) for cases in (ours, issuers)))
 
 
 def _assumed_state(encounter: Encounter, issued: datetime, in_force: Course) -> Floats:

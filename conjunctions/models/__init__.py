@@ -1,4 +1,5 @@
 from conjunctions.models.catalog import CatalogObject, Feed, Operator, OutsideEphemeris
+from conjunctions.models.comparisons import Choice, Comparison, Option, SourceResult
 from conjunctions.models.events import (
     AcceptedAttitude,
     Assessment,
@@ -15,14 +16,18 @@ __all__ = [
     "Assessment",
     "CatalogObject",
     "Cdm",
+    "Choice",
+    "Comparison",
     "Event",
     "Feed",
     "Level",
     "MonteCarloRun",
     "Operator",
+    "Option",
     "OutsideEphemeris",
     "RequestedScreening",
     "Screening",
     "ScreeningPart",
     "SentMessage",
+    "SourceResult",
 ]

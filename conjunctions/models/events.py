@@ -74,6 +74,8 @@ class Event(models.Model):
     owner = models.TextField(blank=True)
     # Staff close an event. It opens again if its level rises.
     closed = models.BooleanField(default=False)
+    # Staff put the event aside until this time. A rise of its level ends the snooze.
+    snoozed_until = models.DateTimeField(null=True, blank=True)
     # A current CDM states a Pc at the Act level that is far above ours for the same message.
     issuer_disagrees = models.BooleanField(default=False, db_default=False)
 
@@ -214,6 +216,8 @@ class AcceptedAttitude(models.Model):
     event = models.OneToOneField(Event, models.PROTECT, related_name="attitude")
     window = models.OneToOneField(AttitudeWindow, models.CASCADE, related_name="+")
     assessment = models.ForeignKey(Assessment, models.PROTECT, related_name="+")
+    # Each item is a piece of high drag that the attitude cut out of the timeline.
+    interrupted = models.JSONField(default=list, db_default=[])
 
     def __str__(self) -> str:
         return str(self.window)

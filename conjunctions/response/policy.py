@@ -1,4 +1,4 @@
-"""The paper's policy: contact an operator who can manoeuvre, else turn edge-on, else watch."""
+"""The paper's policy: contact an operator who can manoeuvre, or turn edge-on, or monitor."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,7 +14,9 @@ from odcore.templatetags.quantities import metres, pc
 class Action(StrEnum):
     CONTACT = "Contact the operator"
     ATTITUDE = "Minimum-area attitude"
-    WATCH = "Watch"
+    MONITOR = "Monitor"
+    # This is the released name of the same response.
+    WATCH = MONITOR
 
 
 @dataclass(frozen=True)
@@ -48,10 +50,10 @@ def profiles_by_event(events: Sequence[Event]) -> dict[int, Profile]:
 
 def response_to(event: Event, profile: Profile | None) -> Response:
     if event.governing is None:
-        return Response(Action.WATCH, "The latest screening no longer finds this approach.")
+        return Response(Action.MONITOR, "The latest screening no longer finds this approach.")
     if event.level == Level.LOW:
         return Response(
-            Action.WATCH, f"Pc is below the watch threshold of {pc(settings.DOVECOTE_WATCH_PC)}."
+            Action.MONITOR, f"Pc is below the watch threshold of {pc(settings.DOVECOTE_WATCH_PC)}."
         )
     if profile and profile.can_dodge:
         return Response(
@@ -68,7 +70,7 @@ def response_to(event: Event, profile: Profile | None) -> Response:
     else:
         other = f"{event.other_name} cannot manoeuvre."
     suits, why = suits_attitude(event.governing)
-    return Response(Action.ATTITUDE if suits else Action.WATCH, f"{other} {why}")
+    return Response(Action.ATTITUDE if suits else Action.MONITOR, f"{other} {why}")
 
 
 def suits_attitude(assessment: Assessment) -> tuple[bool, str]:

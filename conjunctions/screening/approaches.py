@@ -179,8 +179,8 @@ def _assessed(
         if isinstance(other := orbits[approach.secondary], OutsideOrbit):
             assessment.notes += _remarks(other, case.satellites[0], as_of)
     return [
-        Report(assessment, case.satellites[0], *name, case.satellites[1])
-        for assessment, case, name in zip(assessments, cases, names, strict=True)
+        Report(one, case.satellites[0], *name, case.satellites[1], orbit_row=approach.primary)
+        for one, case, name, approach in zip(assessments, cases, names, approaches, strict=True)
     ]
 
 
