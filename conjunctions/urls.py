@@ -1,10 +1,12 @@
 from django.urls import include, path
 
 from conjunctions import api
-from conjunctions.views import directory, event, queue
+from conjunctions.views import directory, event, queue, report, triage
 
 _STAFF = [
     path("", queue.queue, name="queue"),
+    path("triage/", triage.triage, name="triage"),
+    path("events/<int:event_id>/report/", report.report, name="event-report"),
     path("screening/", queue.screening, name="screening"),
     path("screening/resume/", queue.resume, name="resume-catalog-feeds"),
     path("upload/", directory.upload, name="upload-conjunctions"),

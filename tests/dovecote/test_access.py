@@ -48,6 +48,8 @@ ROUTES = {
         withdraw""": (STAFF, ADMIN | {"analyst"}),
         """conjunctions.upload conjunctions.resume operators attitude message
         change""": (STAFF, ADMIN | {"responder"}),
+        "report": (STAFF, None),
+        "triage": (STAFF, ADMIN | {"responder"}),
         "flock formation": (STAFF, ADMIN | {"planner"}),
         "avoid": (STAFF, ADMIN | {"planner", "responder"}),
         "decide": (STAFF, ADMIN | {"approver"}),
