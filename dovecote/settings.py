@@ -71,6 +71,10 @@ DOVECOTE_SCREENING_KM = _sizes("DOVECOTE_SCREENING_KM", "10")
 DOVECOTE_COMMAND_LEAD = timedelta(hours=_positive("DOVECOTE_COMMAND_LEAD_HOURS", 6))
 DOVECOTE_DECISION_LEAD = timedelta(hours=_positive("DOVECOTE_DECISION_LEAD_HOURS", 1))
 DOVECOTE_APPROVAL_LEAD = timedelta(hours=_positive("DOVECOTE_APPROVAL_HOURS", 12))
+_DIGEST_HOUR = os.environ.get("DOVECOTE_DIGEST_HOUR") or "6"
+if not re.fullmatch(r"[01]?[0-9]|2[0-3]", _DIGEST_HOUR):
+    raise SetupError(f"Expected 0 to 23 for DOVECOTE_DIGEST_HOUR, found {_DIGEST_HOUR!r}.")
+DOVECOTE_DIGEST_HOUR = int(_DIGEST_HOUR)
 DOVECOTE_SMTP_URL = os.environ.get("DOVECOTE_SMTP_URL", "")
 if not re.fullmatch(r"(smtps?://([^/]*@)?[^/:@]+(:\d{1,5})?/?)?", DOVECOTE_SMTP_URL):
     raise SetupError("Expected DOVECOTE_SMTP_URL to be like smtp://user:password@host:587.")
@@ -220,8 +224,9 @@ CORS_ALLOW_ALL_ORIGINS = True
 CORS_ALLOW_METHODS = ["GET", "HEAD", "OPTIONS"]
 CORS_ALLOW_HEADERS = ["accept", "if-modified-since", "if-none-match"]
 CORS_EXPOSE_HEADERS = ["Content-Disposition", "Content-Location", "ETag", "Retry-After"]
+CORS_EXPOSE_HEADERS += ["Dovecote-Warning"]
 # Other origins may read the public API, the history, and the files at the site's root.
-CORS_URLS_REGEX = r"/((api/v1/(satellites|publications|schema)|publications|NORAD)/.*|[^/]+)$"
+CORS_URLS_REGEX = r"/((api/v1/(satellites|publications|schema)|publications|NORAD|norad)/.*|[^/]+)$"
 
 STATIC_URL = "/static/"
 WHITENOISE_USE_FINDERS = True
@@ -296,9 +301,11 @@ CELERY_BEAT_SCHEDULE = {
         "dovecote.tasks.keep_cycles_going": min(20.0, DOVECOTE_CYCLE.total_seconds()),
         "dovecote.tasks.advance_demo": 60.0,
         "dragcontrol.tasks.keep_stations": 60.0,
+        "dragcontrol.tasks.compare_options": 30.0,
         "ephemerides.tasks.dispatch_deliveries": 60.0,
         "conjunctions.tasks.refresh_feeds": 60.0,
         "conjunctions.tasks.resume_runs": 120.0,
+        "conjunctions.tasks.send_digest": 300.0,
         "odcore.tasks.dispatch_alerts": 60.0,
         "odcore.tasks.refresh_environment": 60.0,
         "odcore.tasks.resume_trials": 60.0,

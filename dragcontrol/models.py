@@ -6,6 +6,7 @@ from django.db.models import F, Q
 
 from conjunctions.models import Choice, Event
 from dragcontrol.planning.station_keeping import Method, Policy
+from odcore.astro.attitude import Mode
 from odcore.astro.timescales import datetime_from_tt
 from odcore.models import AttitudeWindow, Flock, Satellite
 from odcore.runtime.work import Work
@@ -162,6 +163,35 @@ class Plan(Work):
     @property
     def spans(self) -> list[tuple[datetime, datetime]]:
         return [(datetime_from_tt(start), datetime_from_tt(end)) for _, start, end in self.windows]
+
+    @property
+    def paused_spans(self) -> list[tuple[datetime, datetime]]:
+        return [(datetime_from_tt(start), datetime_from_tt(end)) for _, start, end in self.pauses]
+
+    @property
+    def attitude(self) -> AttitudeWindow | None:
+        """Returns the unsaved minimum-area attitude that an avoidance books with its high drag."""
+        if not (self.event and (stored := self.review.get("attitude"))):
+            return None
+        span = {name: datetime.fromisoformat(stored[name]) for name in ("start", "end")}
+        return AttitudeWindow(
+            satellite=self.event.satellite, mode=Mode.MINIMUM_AREA.value, **stored | span
+        )
+
+    @attitude.setter
+    def attitude(self, window: AttitudeWindow | None) -> None:
+        self.review["attitude"] = window and {
+            "start": window.start.isoformat(),
+            "end": window.end.isoformat(),
+            "area_m2": window.area_m2,
+            "quaternion": window.quaternion,
+        }
+
+    @property
+    def promised_pc(self) -> float:
+        """Returns the highest Pc that an avoidance's review shows for its event afterwards."""
+        shown = self.review["avoidance"]
+        return max(shown["pcs"][1], shown.get("issuer_pcs", [0, 0])[1] or 0)
 
     def day_of(self, moment: datetime) -> float:
         return (moment - self.as_of) / timedelta(days=1)

@@ -1,6 +1,7 @@
 from celery import shared_task
 from django.utils import timezone
 
+from dragcontrol.options import upkeep
 from dragcontrol.workflow import proposals, rescreening
 
 
@@ -17,3 +18,8 @@ def keep_stations() -> None:
 @shared_task(soft_time_limit=480, time_limit=540)
 def screen_plan_again(plan_id: int) -> None:
     rescreening.screen_again(plan_id)
+
+
+@shared_task(soft_time_limit=480, time_limit=540)
+def compare_options() -> None:
+    upkeep.take_a_turn(timezone.now())

@@ -1,13 +1,14 @@
 from django.urls import include, path
 
 from dragcontrol import api
-from dragcontrol.views import flocks, plans, schedule
+from dragcontrol.views import flocks, options, plans, schedule
 
 _STAFF = [
     path("", flocks.overview, name="drag"),
     path("flocks/<int:flock_id>/", flocks.flock, name="flock"),
     path("flocks/<int:flock_id>/settings/", flocks.formation, name="formation"),
     path("events/<int:event_id>/avoid/", plans.avoid, name="propose-avoidance"),
+    path("events/<int:event_id>/choose/", options.choose, name="choose-option"),
     path("plans/<int:plan_id>/", plans.plan, name="plan"),
     path("plans/<int:plan_id>/decide/", plans.decide, name="decide-plan"),
     path("schedule/", schedule.schedule, name="command-schedule"),

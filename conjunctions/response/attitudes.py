@@ -11,6 +11,7 @@ from conjunctions.analysis.attitude import Advice, advise, shown_area_m2
 from conjunctions.assessment.exposure import COVERED_SIGMAS
 from conjunctions.catalog.profiles import own_radius_m
 from conjunctions.models import AcceptedAttitude, Assessment, Event
+from conjunctions.response.interruptions import piece_of, put_back, restorable
 from conjunctions.response.policy import suits_attitude
 from ephemerides.models import Citation
 from ephemerides.publication.amendments import NEW_ATTITUDE, request_amendment
@@ -48,6 +49,17 @@ class Recommendation:
     def is_blocked(self) -> bool:
         """The attitude may interrupt a high-drag window, but not another minimum-area attitude."""
         return any(one.mode == Mode.MINIMUM_AREA for one in self.clashes)
+
+    def window_for(self, event: Event) -> AttitudeWindow:
+        """Returns the attitude as a window that is not saved."""
+        return AttitudeWindow(
+            satellite=event.satellite,
+            start=self.start,
+            end=self.end,
+            mode=Mode.MINIMUM_AREA.value,
+            area_m2=self.advice.drag_area_m2,
+            quaternion=self.advice.quaternion.tolist(),
+        )
 
 
 def recommend(event: Event, assessment: Assessment) -> Recommendation:
@@ -91,9 +103,8 @@ def accept(
     lock_timeline(event.satellite_id)
     if event.governing is None or event.governing.pk != shown_id:
         raise ResponseError("Newer data has arrived since that page was shown. Review it first.")
-    suits, why = suits_attitude(event.governing)
-    if not suits:
-        raise ResponseError(why)
+    if not event.governing.is_brief:
+        raise ResponseError(suits_attitude(event.governing)[1])
     found = recommend(event, event.governing)
     if now > found.upload_by:
         raise ResponseError(
@@ -102,39 +113,52 @@ def accept(
     if found.is_blocked or (found.clashes and not despite_clash):
         raise ResponseError(f"The attitude clashes with {' and '.join(map(str, found.clashes))}.")
 
-    AttitudeWindow.objects.filter(
-        pk__in=AcceptedAttitude.objects.filter(event=event).values("window")
-    ).delete()
-    make_room(event.satellite, found.start, found.end)
-    window = event.satellite.attitude_windows.create(
-        start=found.start,
-        end=found.end,
-        mode=Mode.MINIMUM_AREA.value,
-        area_m2=found.advice.drag_area_m2,
-        quaternion=found.advice.quaternion.tolist(),
-        created_by=user,
-        approved_by=user,
-        reference=str(event),
-    )
-    AcceptedAttitude.objects.create(event=event, window=window, assessment=event.governing)
-    cite(event, event.governing.ephemeris_id)
-    detail = f"Holds {window}, with the quaternion {found.advice.quaternion.round(6).tolist()}."
-    detail += "".join(f" It interrupts {one}." for one in found.clashes)
-    AuditEntry.write(event, user, "Accepted the minimum-area attitude", now, detail)
+    book(event, event.governing, found.window_for(event), user, now)
     request_amendment([event.satellite], NEW_ATTITUDE)
 
 
+def book(event: Event, shown: Assessment, window: AttitudeWindow, user: str, now: datetime) -> None:
+    """Puts an attitude in the timeline, in place of the event's last. The caller holds the lock."""
+    if earlier := AcceptedAttitude.objects.filter(event=event).first():
+        _remove(earlier, restore=True)
+    clashes = list(windows_of(event.satellite, window.start, window.end))
+    interrupted = [piece_of(one, window) for one in clashes]
+    make_room(event.satellite, window.start, window.end)
+    window.created_by, window.approved_by, window.reference = user, user, str(event)
+    window.save()
+    AcceptedAttitude.objects.create(
+        event=event, window=window, assessment=shown, interrupted=interrupted
+    )
+    cite(event, shown.ephemeris_id)
+    detail = f"Holds {window}, with the quaternion {np.round(window.quaternion or [], 6).tolist()}."
+    detail += "".join(f" It interrupts {one}." for one in clashes)
+    AuditEntry.write(event, user, "Accepted the minimum-area attitude", now, detail)
+
+
 @transaction.atomic
-def cancel(event: Event, user: str, now: datetime) -> None:
+def cancel(event: Event, user: str, now: datetime, restore: bool = False, reason: str = "") -> int:
+    """Returns how many pieces of high drag were put back, which `restore` asks for."""
     lock_timeline(event.satellite_id)
     accepted = AcceptedAttitude.objects.filter(event=event).first()
     if accepted is None:
         raise ResponseError("No attitude is accepted for this event.")
     if now > accepted.window.start - settings.DOVECOTE_COMMAND_LEAD:
         raise ResponseError("The upload deadline has passed, so the attitude cannot be cancelled.")
-    AuditEntry.write(event, user, "Cancelled the minimum-area attitude", now, str(accepted.window))
-    accepted.window.delete()
+    detail = f"The attitude was {accepted.window}."
+    restored = _remove(accepted, restore)
+    detail += "".join(f" The timeline again has {one}." for one in restored)
+    detail += f" Reason: {reason}" if reason else ""
+    AuditEntry.write(event, user, "Cancelled the minimum-area attitude", now, detail)
+    # Staff may have closed the event because they counted on this attitude.
+    Event.objects.filter(pk=event.pk).update(closed=False)
     request_amendment([event.satellite], NEW_ATTITUDE)
+    return len(restored)
+
+
+def _remove(accepted: AcceptedAttitude, restore: bool) -> list[AttitudeWindow]:
+    pieces = restorable(accepted) if restore else []
+    accepted.window.delete()
+    return [put_back(accepted.event.satellite, piece) for piece in pieces]
 
 
 def cite(event: Event, ephemeris_id: int | None) -> None:

@@ -53,10 +53,18 @@ def verdict_on(
     if nothing.reaches_target:
         own, reason = nothing, f"With what is already booked, Pc is below the target of {target}."
     elif not presses:
-        own, reason = nothing, "Pc is an estimate, and is below the Act level. Keep monitoring."
-    if paper.action == Action.CONTACT and not is_told and not nothing.reaches_target:
+        own, reason = nothing, "Pc is an estimate, and is below the Act level."
+    # The paper's policy comes first, unless a booked manoeuvre has already removed the risk.
+    stays = Level.of(nothing.pc or 0.0) >= Level.WATCH and not (
+        nothing.reaches_target and event.level == Level.ACT
+    )
+    if stays and paper.action == Action.CONTACT and not is_told:
         fallback = None if own is nothing else own
         return Verdict(options[Choice.CONTACT], paper.reason, presses, fallback)
+    attitude = options[Choice.ATTITUDE]
+    helps = attitude.is_open(now) and (attitude.pc or 0) <= (1 - LEAST_GAIN) * (nothing.pc or 0)
+    if stays and paper.action == Action.ATTITUDE and own is nothing and helps:
+        return Verdict(attitude, f"{reason} The attitude lowers it at no cost.", presses)
     return Verdict(own, reason, presses)
 
 

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from django.conf import settings
 from django.contrib import messages
 from django.db import transaction
 from django.http import HttpRequest, HttpResponse
@@ -24,14 +25,19 @@ from conjunctions.models import (
     MonteCarloRun,
 )
 from conjunctions.response import attitudes, contact, monte_carlo_runs
-from conjunctions.response.policy import Action, profile_of, response_to, suits_attitude
+from conjunctions.response.interruptions import restorable
+from conjunctions.response.policy import Action, response_to
+from conjunctions.response.standing import standings_of
+from conjunctions.response.trend import trend_of
 from conjunctions.screening.coverage import coverage_warnings
 from conjunctions.views import figures
+from conjunctions.views.options import options_context
 from conjunctions.views.queue import responders
 from ephemerides.models import Entry
 from odcore.models import AuditEntry
 from odcore.runtime.locks import lock_until_commit
 from odcore.web.http import TEXT, attachment, whole_number
+from odcore.web.roles import roles_of
 
 _HISTORY = 600
 
@@ -63,8 +69,10 @@ def attitude(request: HttpRequest, event_id: int) -> HttpResponse:
     )
     try:
         if "cancel" in request.POST:
-            attitudes.cancel(found, user, now)
-            messages.success(request, "The attitude is cancelled.")
+            reason = request.POST.get("reason", "").replace("\0", "").strip()[:2000]
+            restored = attitudes.cancel(found, user, now, "restore" in request.POST, reason)
+            more = " The high drag that it interrupted is restored." if restored else ""
+            messages.success(request, f"The attitude is cancelled.{more}")
         else:
             shown_id = whole_number(request.POST.get("assessment"))
             attitudes.accept(found.pk, shown_id, user, now, "interrupt" in request.POST)
@@ -156,9 +164,12 @@ def _object_form(found: Event, data: Any = None) -> ObjectForm:
 def _page(
     request: HttpRequest, found: Event, message_form: MessageForm | None = None
 ) -> HttpResponse:
-    profile, latest = profile_of(found), found.governing
+    now, latest = timezone.now(), found.governing
+    [standing] = standings_of([found], now)
+    profile = standing.profile
     response = response_to(found, profile)
-    history = list(found.assessments.defer("packed").order_by("-as_of", "-id")[:_HISTORY])
+    rows = found.assessments.select_related("cdm").defer("packed", "cdm__text")
+    history = list(rows.order_by("-as_of", "-id")[:_HISTORY])
     accepted = AcceptedAttitude.objects.filter(event=found).select_related("window").first()
     sent = list(found.messages.order_by("pk"))
     draft = contact.draft_message(found, profile) if profile else None
@@ -172,7 +183,12 @@ def _page(
         "latest": latest,
         "profile": profile,
         "response": response,
-        "coverage": coverage_warnings(timezone.now())[1],
+        "coverage": coverage_warnings(now)[1],
+        "standing": standing,
+        "trend": trend_of(latest, history) if latest else None,
+        "target_pc": settings.DOVECOTE_TARGET_PC,
+        "restorable": restorable(accepted) if accepted else [],
+        **options_context(standing, set(roles_of(request.user)), now),
         "sources": current_assessments(Event.objects.filter(pk=found.pk))[found.pk],
         "figures": figures.trend_figures(history[::-1]),
         "accepted": accepted,
@@ -191,8 +207,7 @@ def _page(
     }
     if latest:
         context["figures"]["plane"] = figures.plane_figure(latest)
-        # After the operator has been told, the attitude is offered too.
-        if (response.action == Action.ATTITUDE or sent or accepted) and suits_attitude(latest)[0]:
+        if latest.is_brief and (found.level or accepted):
             context["recommendation"] = attitudes.recommend(found, latest)
             context["figures"]["attitude"] = figures.attitude_figure(found.satellite.shape, latest)
     status = 400 if message_form and message_form.errors else 200

@@ -1,5 +1,6 @@
 """The plots on an event's page."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from datetime import timedelta
 from itertools import product
@@ -13,6 +14,7 @@ from django.conf import settings
 from conjunctions.analysis.attitude import faces_m2, least_area_attitude
 from conjunctions.analysis.plane import unit
 from conjunctions.models import Assessment
+from conjunctions.response.trend import series_key
 from odcore.astro.attitude import Shape
 from odcore.astro.frames import rtn_from_inertial
 from odcore.web.charts import COLOURS, GREY, Figure, chart
@@ -20,31 +22,39 @@ from odcore.web.charts import COLOURS, GREY, Figure, chart
 _FLOOR_PC = 1e-12
 _MARGIN = timedelta(hours=1)
 _SYMBOLS = ("circle-open", "square", "cross", "diamond", "triangle-up")
-_SHORT_NAMES = ("TLE (estimate)", "Their ephemeris", "Fleet", "CDM", "CDM with ours")
+_SHORT_NAMES = dict(
+    zip(
+        Assessment.Source.values,
+        ("TLE (estimate)", "Their ephemeris", "Fleet", "CDM", "CDM with ours"),
+        strict=True,
+    )
+)
 
 
 def trend_figures(history: Sequence[Assessment]) -> dict[str, Figure]:
-    def traces(values: Sequence[float]) -> list[go.Scatter]:
-        found = []
-        for place, source in enumerate(Assessment.Source):
-            if rows := [row for row, one in enumerate(history) if one.source == source]:
-                found.append(
-                    go.Scatter(
-                        x=[f"{history[row].as_of:%Y-%m-%dT%H:%M}" for row in rows],
-                        y=[values[row] for row in rows],
-                        name=_SHORT_NAMES[place],
-                        mode="lines+markers",
-                        marker={"symbol": _SYMBOLS[place], "size": 9, "color": COLOURS[place]},
-                    )
-                )
-        return found
+    """Each source and each issuer has a line of its own. `history` has the oldest first."""
+    series = defaultdict(list)
+    for row, one in enumerate(history):
+        series[series_key(one)].append(row)
 
-    lines = [
-        {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "y0": pc, "y1": pc}
-        | {"line": {"color": GREY, "dash": "dash", "width": 1}}
-        | {"label": {"text": name, "textposition": "start", "yanchor": "bottom"}}
-        for name, pc in (("Act", settings.DOVECOTE_ACT_PC), ("Watch", settings.DOVECOTE_WATCH_PC))
-    ]
+    def traces(values: Sequence[float]) -> list[go.Scatter]:
+        return [
+            go.Scatter(
+                x=[f"{history[row].as_of:%Y-%m-%dT%H:%M}" for row in rows],
+                y=[values[row] for row in rows],
+                name=", ".join(filter(None, (_SHORT_NAMES[source], issuer, is_held and "held"))),
+                mode="lines+markers",
+                line={"width": 1.5},
+                marker={
+                    "symbol": _SYMBOLS[place % len(_SYMBOLS)],
+                    "size": 9 if len(history) < 20 else 6,
+                    "color": COLOURS[place % len(COLOURS)],
+                },
+            )
+            for place, ((source, issuer, is_held), rows) in enumerate(sorted(series.items()))
+        ]
+
+    lines = _level_lines(Act=settings.DOVECOTE_ACT_PC, Watch=settings.DOVECOTE_WATCH_PC)
     span = [
         min(one.as_of for one in history) - _MARGIN,
         max(one.as_of for one in history) + _MARGIN,
@@ -54,18 +64,13 @@ def trend_figures(history: Sequence[Assessment]) -> dict[str, Figure]:
         "xaxis": {"title": "Data as of (UTC)", "range": [f"{t:%Y-%m-%dT%H:%M}" for t in span]},
     }
     pcs = [max(one.pc, _FLOOR_PC) for one in history]
-    axis = {
-        "exponentformat": "e",
-        "dtick": 2,
-        "range": [np.log10(min(*pcs, 1e-8)) - 0.5, np.log10(max(*pcs, 1e-3)) + 0.5],
-    }
     return {
         "pc": chart(
             traces(pcs),
             "Pc (plotted no lower than 1e-12)",
             True,
             shapes=lines,
-            yaxis=axis,
+            yaxis=_pc_axis(pcs),
             **shared,
         ),
         "miss": chart(
@@ -75,6 +80,44 @@ def trend_figures(history: Sequence[Assessment]) -> dict[str, Figure]:
             **shared,
         ),
     }
+
+
+def start_figure(curves: Sequence[dict[str, Any]]) -> Figure:
+    """Plots the highest Pc of any source against the start of the window."""
+    floored = [[max(pc, _FLOOR_PC) for pc in one["pcs"]] for one in curves]
+    traces = [
+        go.Scatter(
+            x=[start[:16] for start in one["starts"]],
+            y=pcs,
+            name=one["name"],
+            mode="lines+markers",
+            marker={"symbol": _SYMBOLS[place], "size": 7},
+        )
+        for place, (one, pcs) in enumerate(zip(curves, floored, strict=True))
+    ]
+    return chart(
+        traces,
+        "Pc (plotted no lower than 1e-12)",
+        True,
+        shapes=_level_lines(Act=settings.DOVECOTE_ACT_PC, Target=settings.DOVECOTE_TARGET_PC),
+        showlegend=True,
+        xaxis={"title": "Start of the window (UTC)"},
+        yaxis=_pc_axis([pc for pcs in floored for pc in pcs]),
+    )
+
+
+def _level_lines(**pcs: float) -> list[dict[str, Any]]:
+    return [
+        {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "y0": pc, "y1": pc}
+        | {"line": {"color": GREY, "dash": "dash", "width": 1}}
+        | {"label": {"text": name, "textposition": "start", "yanchor": "bottom"}}
+        for name, pc in pcs.items()
+    ]
+
+
+def _pc_axis(pcs: Sequence[float]) -> dict[str, Any]:
+    ends = np.log10([min(*pcs, 1e-8), max(*pcs, 1e-3)]) + np.array([-0.5, 0.5])
+    return {"exponentformat": "e", "dtick": 2, "range": ends.tolist()}
 
 
 def plane_figure(assessment: Assessment) -> Figure:

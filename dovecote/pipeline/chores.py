@@ -9,6 +9,7 @@ from django.utils import timezone
 from conjunctions.assessment.cdms import reassess_cdms
 from conjunctions.screening.runs import finish_screening, plan_screening, run_part
 from dovecote.models import Chore, Cycle, Job
+from dragcontrol.options import upkeep
 from ephemerides.delivery.queue import dispatch_deliveries
 from ephemerides.lifetimes import fresh_lifetimes, take_census, update_lifetime
 from ephemerides.models import Publication
@@ -20,6 +21,7 @@ from odcore.orbits.passes import update_passes, update_schedules
 from odcore.quality.calibration import update_truth
 from odcore.quality.realism import check_realism
 from odcore.runtime.alerts import raise_alert
+from odcore.runtime.work import nudge
 
 # These chores replace what stations and staff work from, which a replay must not do.
 _CURRENT_ONLY = ("passes", "schedule", "identification", "lifetime", "census", "CDM assessment")
@@ -89,6 +91,7 @@ def do_chore(chore: Chore) -> None:
             run_part(chore.part_id, timezone.now())
         case "screening summary", _ if chore.cycle.publication:
             finish_screening(chore.cycle.publication, timezone.now())
+            nudge(upkeep.TASK)
         case "CDM assessment", _ if chore.cycle.publication:
             reassess_cdms(chore.cycle.publication, timezone.now())
         case "census", _:

@@ -30,7 +30,7 @@ _MATTERS = Q(governing__isnull=False) & HAS_MATTERED
 def outlook_under(plan: Plan, event: Event, solution: Solution, timelines: Timelines) -> Outlook:
     in_force = Course.in_force(solution, event.tca, event.tca)
     planned = replace(in_force, windows=timelines.flown_with(plan, solution, plan.windows))
-    return Sources(event, in_force).under(planned)
+    return Sources(event, in_force).under(planned, plan.attitude)
 
 
 def changed_events(
@@ -76,6 +76,14 @@ def changes_without(
         return _rows(solution, windows, _in_order(events)), []
     except (NoOrbitError, OutsideSpanError, PropagationError) as error:
         return [], [f"The known events of {satellite} were not assessed. {error}"]
+
+
+def changes_under(
+    solution: Solution, windows: Sequence[Window], avoided: Event, since: datetime
+) -> list[Row]:
+    """Returns what a timeline for one event would do to its satellite's other coming events."""
+    others = Event.objects.exclude(pk=avoided.pk)
+    return _rows(solution, windows, _of_concern(others, solution.satellite, since))
 
 
 def is_alarming(row: Row) -> bool:

@@ -1,7 +1,7 @@
 """The conjunctions that a plan would bring or change, for the approver to see."""
 
 from collections.abc import Callable
-from datetime import timedelta
+from datetime import datetime, timedelta
 from typing import Any
 
 from django.db.models import Q
@@ -20,7 +20,7 @@ from conjunctions.screening.coverage import (
     uncertainty_warnings,
 )
 from conjunctions.screening.runs import screening_volume
-from dragcontrol.effects.event_changes import changed_events, is_alarming, row_of
+from dragcontrol.effects.event_changes import Row, changed_events, is_alarming, row_of
 from dragcontrol.flock.flock_state import FlockState
 from dragcontrol.flock.timelines import Timelines
 from dragcontrol.models import Plan
@@ -45,17 +45,15 @@ def risks_of(
     `orbits` are the planned orbits of the satellites that the plan moves within seven days.
     """
     last_import = _last_outside_import()
-    reports, warnings, counts = _screened(plan, orbits, report) if orbits else ([], [], {})
+    reports, warnings, counts = screened(orbits, plan.as_of, report) if orbits else ([], [], {})
     solutions = Solution.objects.filter(pk__in=survey.solution_ids).select_related("satellite")
     known, unassessed = changed_events(plan, solutions, timelines, Event.objects.all())
     fresh = []
     for one in reports:
-        assessment, title = one.assessment, f"{one.satellite.display_name} and {one.other_name}"
-        if not (level := Level.of(assessment.pc)):
+        if not Level.of(one.assessment.pc):
             continue
-        row = row_of(title, assessment.tca, assessment.pc, bool(assessment.estimates))
-        event = _event_of(one)
-        if event is None or event.governing is None or event.level < level:
+        row, event = row_of_report(one), event_of(one)
+        if event is None or is_graver(one, event):
             fresh.append(row)
         # Either of our two satellites may move, so only screening shows how their event changes.
         elif one.other_satellite:
@@ -83,11 +81,17 @@ def _last_outside_import() -> int:
     return imports.order_by("pk").values_list("pk", flat=True).last() or 0
 
 
-def _screened(
-    plan: Plan, orbits: list[OwnOrbit], report: Callable[[str], None]
+def screened(
+    orbits: list[OwnOrbit],
+    start: datetime,
+    report: Callable[[str], None] = lambda progress: None,
+    are_alternatives: bool = False,
 ) -> tuple[list[Report], list[str], dict[str, int]]:
-    """Returns the close approaches, the coverage warnings, and counts of what was screened."""
-    start, end = plan.as_of, plan.as_of + timedelta(seconds=SPAN_S)
+    """Returns the close approaches, the coverage warnings, and counts of what was screened.
+
+    Alternatives are not flown together, so each meets only the fleet's published orbits.
+    """
+    end = start + timedelta(seconds=SPAN_S)
     numbers = set[int]()
     rest, warnings = (
         [],
@@ -97,7 +101,7 @@ def _screened(
         own = own_tles(publication, publication.as_of)
         numbers = own.numbers
         unmoved = publication.ephemerides.exclude(
-            solution__satellite__in=[o.satellite for o in orbits]
+            solution__satellite__in=[] if are_alternatives else [one.satellite for one in orbits]
         )
         rest, warnings = (
             orbits_to_screen(unmoved),
@@ -109,7 +113,7 @@ def _screened(
         [*rest, *outside],
         (start, end),
         screening_volume(),
-        among_ours=True,
+        among_ours=not are_alternatives,
         progress=lambda share: report(f"Screening: {share:.0%}"),
     )
     last = f"{end - _SHORTER:%Y-%m-%d %H:%M}"
@@ -125,7 +129,16 @@ def _screened(
     return found.reports, warnings, counts
 
 
-def _event_of(report: Report) -> Event | None:
+def row_of_report(report: Report) -> Row:
+    found, title = report.assessment, f"{report.satellite.display_name} and {report.other_name}"
+    return row_of(title, found.tca, found.pc, bool(found.estimates))
+
+
+def is_graver(report: Report, event: Event) -> bool:
+    return event.governing_id is None or event.level < Level.of(report.assessment.pc)
+
+
+def event_of(report: Report) -> Event | None:
     pair = Q(satellite=report.satellite, other_satellite=report.other_satellite)
     if report.other_satellite:
         pair |= Q(satellite=report.other_satellite, other_satellite=report.satellite)

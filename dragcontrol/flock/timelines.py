@@ -3,10 +3,11 @@
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from datetime import datetime
+from datetime import datetime, timedelta
 
 from django.db.models import QuerySet
 
+from conjunctions.models import AcceptedAttitude, Event
 from dragcontrol.flock.flock_state import Booking
 from dragcontrol.models import PHASING, Formation, Plan
 from odcore.astro.attitude import Mode, Window
@@ -15,6 +16,7 @@ from odcore.models import AttitudeWindow, Satellite, Solution
 from odcore.runtime.digests import digest_of
 
 _TOO_LATE_S = 1200.0
+_LONGEST_AVOIDANCE = timedelta(days=14)
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,9 @@ class Timelines:
                 window = replace(window, end_tt_s=cutover_tt_s)
             if window.start_tt_s < window.end_tt_s:
                 found.kept[row.satellite_id].append(window)
+        for key, start_tt_s, end_tt_s in plan.pauses:
+            found.kept[key] = windows_less(found.kept[key], [(start_tt_s, end_tt_s)])
+            found.dropped.append((key, start_tt_s, end_tt_s))
         return found
 
     @property
@@ -87,6 +92,24 @@ def without(bookings: Iterable[Booking], others: Iterable[Booking]) -> list[Book
     return left
 
 
+def windows_less(windows: Iterable[Window], spans_tt_s: list[tuple[float, float]]) -> list[Window]:
+    """Returns one satellite's windows with these spans cut out."""
+    cuts = [(0, *span) for span in spans_tt_s]
+    return [
+        replace(one, start_tt_s=start, end_tt_s=end)
+        for one in windows
+        for _, start, end in without([(0, one.start_tt_s, one.end_tt_s)], cuts)
+    ]
+
+
+def pausable(event: Event) -> QuerySet[AttitudeWindow]:
+    """Returns the commanded high drag before an event, except what avoids another event."""
+    others = Plan.objects.filter(event__satellite=event.satellite_id).exclude(event=event)
+    booked = event.satellite.attitude_windows.filter(mode=Mode.HIGH_DRAG, start__lt=event.tca)
+    references = [str(one) for one in others.filter(finish__gt=event.tca - _LONGEST_AVOIDANCE)]
+    return booked.exclude(approved_by="").exclude(reference__in=references)
+
+
 def first_changes(plan: Plan, timelines: Timelines | None = None) -> dict[int, datetime]:
     """Returns the time of the plan's first change to each timeline that it changes."""
     dropped = (timelines or Timelines.before(plan)).dropped
@@ -111,6 +134,8 @@ def high_drag_before_approach(plan: Plan) -> list[Booking]:
 
 def keeps_its_course(plan: Plan) -> bool:
     """Returns whether an avoidance's satellite still has the high drag that it had at approval."""
+    if plan.attitude and not AcceptedAttitude.objects.filter(event=plan.event_id or 0).exists():
+        return False
     if (approved := plan.review["avoidance"].get("high_drag")) is None:
         return is_booked_as_planned(plan)
     booked = high_drag_before_approach(plan)

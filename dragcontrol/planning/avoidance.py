@@ -15,7 +15,14 @@ from odcore.astro.frames import rtn_from_inertial
 from odcore.astro.trajectory import Trajectory
 from odcore.estimation.process_noise import coefficient_effects
 
-__all__ = ["MANOEUVRE_ERROR", "Avoidance", "authority_along", "avoid", "displaced"]
+__all__ = [
+    "MANOEUVRE_ERROR",
+    "Avoidance",
+    "OutOfReachError",
+    "authority_along",
+    "avoid",
+    "displaced",
+]
 
 _SHARES = np.geomspace(2e-3, 1, 28)
 
@@ -28,6 +35,14 @@ class Avoidance:
     last_start_day: float
     shift_m: float
     gain_deg_day: float
+
+
+class OutOfReachError(NoPlanError):
+    """No window reaches the target Pc. `longest` is the avoidance that uses all the time left."""
+
+    def __init__(self, message: str, longest: Avoidance) -> None:
+        super().__init__(message)
+        self.longest = longest
 
 
 def authority_along(trajectory: Trajectory, tt_s: Floats) -> Acceleration:
@@ -53,12 +68,14 @@ def avoid(
     shortest_days: float,
     others: Sequence[Encounter] = (),
     flown_pc: Callable[[list[Span]], float] | None = None,
+    is_pause: bool = False,
 ) -> Avoidance:
     """Returns the shortest avoidance that starts at once, since the earliest is the cheapest.
 
     `usable` is this satellite's own authority. `others` are the same encounter from other sources,
     and must reach the target too. `flown_pc` assesses windows with the full force model. If it is
-    given, its result decides.
+    given, its result decides. With `is_pause`, `usable` is high drag that is booked, and the
+    avoidance leaves some of it out.
     """
     first_day = usable.stretches[0][0] if usable.stretches else tca_day
     if (longest_days := tca_day - first_day) < max(shortest_days, 1e-6):
@@ -68,7 +85,8 @@ def avoid(
 
     def effect(start: float, days: float) -> tuple[float, float]:
         angle_deg, gain_deg_day = usable.effect(start, start + days, tca_day)
-        return float(angle_deg), float(gain_deg_day)
+        sign = -1 if is_pause else 1
+        return sign * float(angle_deg), sign * float(gain_deg_day)
 
     def pc(start: float, days: float) -> float:
         moved = [displaced(one, *effect(start, days)) for one in (encounter, *others)]
@@ -97,19 +115,19 @@ def avoid(
         least_days = max((days or longest_days) / 2, shortest_days)
         days = shortest(lambda days: final_pc(days) < target_pc, least_days)
     radius_m = float(np.linalg.norm(encounter.states_eme2000[0, :3]))
+
+    def avoidance(days: float, last_start_day: float) -> Avoidance:
+        angle_deg, gain_deg_day = effect(first_day, days)
+        shift_m = np.radians(angle_deg) * radius_m
+        return Avoidance(spans(days), final_pc(days), last_start_day, shift_m, gain_deg_day)
+
     if days is None:
-        shift_m = np.radians(effect(first_day, longest_days)[0]) * radius_m
-        raise NoPlanError(
-            "Drag cannot avoid the conjunction in time. High drag until the closest approach "
-            f"moves the satellite {shift_m:,.0f} m and leaves a Pc of "
-            f"{final_pc(longest_days):.1e}. The target is {target_pc:.0e}."
+        longest = avoidance(longest_days, first_day)
+        raise OutOfReachError(
+            f"Drag cannot avoid the conjunction in time. {'A pause' if is_pause else 'High drag'} "
+            f"until the closest approach moves the satellite {abs(longest.shift_m):,.0f} m and "
+            f"leaves a Pc of {longest.pc:.1e}. The target is {target_pc:.0e}.",
+            longest,
         )
     late_days = shortest(lambda days: pc(tca_day - days, days) < target_pc, shortest_days)
-    angle_deg, gain_deg_day = effect(first_day, days)
-    return Avoidance(
-        spans(days),
-        final_pc(days),
-        tca_day - (late_days or longest_days),
-        np.radians(angle_deg) * radius_m,
-        gain_deg_day,
-    )
+    return avoidance(days, tca_day - (late_days or longest_days))

@@ -4,6 +4,8 @@ from datetime import datetime
 
 from django.db import transaction
 
+from conjunctions.models import Assessment
+from conjunctions.response.attitudes import book
 from dragcontrol.flock.timelines import high_drag_before_approach, replaced_by
 from dragcontrol.models import Plan
 from dragcontrol.workflow.authors import why_not_by
@@ -13,7 +15,7 @@ from ephemerides.publication.amendments import NEW_ATTITUDE, request_amendment
 from odcore.astro.attitude import Mode
 from odcore.astro.timescales import datetime_from_tt
 from odcore.models import SYSTEM, AttitudeWindow, AuditEntry
-from odcore.orbits.timeline import lock_timeline
+from odcore.orbits.timeline import lock_timeline, make_room, windows_of
 from odcore.runtime.locks import lock_until_commit
 
 __all__ = ["DecisionError", "approve", "needs_acknowledging", "obstacles", "reject"]
@@ -38,8 +40,9 @@ def approve(plan_id: int, user: str, now: datetime, acknowledged: bool = False) 
 
     changed = {
         *replaced_by(plan).values_list("satellite", flat=True),
-        *(one[0] for one in plan.windows),
+        *(one[0] for one in (*plan.windows, *plan.pauses)),
     }
+    _take_out_pauses(plan, user, now)
     replaced_by(plan).filter(start__gte=plan.cutover).delete()
     replaced_by(plan).update(end=plan.cutover)
     AttitudeWindow.objects.bulk_create(
@@ -60,7 +63,9 @@ def approve(plan_id: int, user: str, now: datetime, acknowledged: bool = False) 
         AuditEntry.write(old, user, f"Replaced by {str(plan).lower()}", now)
     if plan.event:
         AuditEntry.write(plan.event, user, f"Approved {str(plan).lower()}", now)
-    if plan.event:
+        if attitude := plan.attitude:
+            shown = Assessment.objects.get(pk=plan.review["avoidance"]["assessment"])
+            book(plan.event, shown, attitude, user, now)
         plan.review["avoidance"]["high_drag"] = high_drag_before_approach(plan)
     remark = "The approver acknowledged the warnings." if acknowledged else ""
     _decide(plan, Plan.State.APPROVED, user, now, remark)
@@ -74,6 +79,17 @@ def reject(plan_id: int, user: str, now: datetime, reason: str) -> None:
     if not reason.strip():
         raise DecisionError("Give a reason for rejecting the plan.")
     _decide(_undecided(plan_id, user), Plan.State.REJECTED, user, now, reason)
+
+
+def _take_out_pauses(plan: Plan, user: str, now: datetime) -> None:
+    if plan.event is None:
+        return
+    satellite = plan.event.satellite
+    for start, end in plan.paused_spans:
+        for window in windows_of(satellite, start, end):
+            detail = f"{plan} pauses {window}, from {start:%Y-%m-%d %H:%M} to {end:%Y-%m-%d %H:%M}."
+            AuditEntry.write(window.reference, user, f"Paused a window of {satellite}", now, detail)
+        make_room(satellite, start, end)
 
 
 def _undecided(plan_id: int, user: str) -> Plan:

@@ -6,6 +6,7 @@ from django.db import transaction
 from django.db.models import Q
 from django.urls import reverse
 
+from conjunctions.models import Event
 from dragcontrol.flock.timelines import keeps_its_course
 from dragcontrol.models import Plan
 from dragcontrol.workflow.obstacles import INPUTS_CHANGED, obstacles
@@ -49,12 +50,15 @@ def revise_avoidances(user: str, now: datetime, reference: str = "") -> None:
         if plan.windows and not AttitudeWindow.objects.filter(reference=str(plan)).exists():
             _change_state(plan, Plan.State.CANCELLED, user, _NO_PROMISE, now)
         elif plan.state == Plan.State.APPROVED and not keeps_its_course(plan):
-            text = f"The high drag before the approach has changed. {_NO_PROMISE}"
+            text = f"The timeline before the approach has changed. {_NO_PROMISE}"
             _change_state(plan, Plan.State.CHANGED, user, text, now)
 
 
 def _change_state(plan: Plan, state: Plan.State, user: str, text: str, now: datetime) -> None:
     Plan.objects.filter(pk=plan.pk).update(state=state, progress=text)
+    # Staff may have closed the event because they counted on this plan.
+    if plan.event and plan.event.tca > now:
+        Event.objects.filter(pk=plan.event_id or 0).update(closed=False, snoozed_until=None)
     _tell(plan, user, state.label, text, now)
 
 

@@ -14,6 +14,7 @@ from dragcontrol.flock.timelines import Timelines, first_changes, inputs_digest,
 from dragcontrol.models import OLDEST_PLAN, Plan
 from ephemerides.models import Publication
 from ephemerides.publication.trust import HELD, Trust, fault_sentences, fleet_trust
+from odcore.astro.attitude import Mode
 from odcore.astro.constants import DAY_S
 from odcore.astro.propagator import PropagationError
 from odcore.astro.timescales import datetime_from_tt
@@ -26,7 +27,7 @@ from odcore.runtime.clock import is_ahead
 # distances, at the plan's epoch and a day later.
 _MOVED_M = (10e3, 30e3)
 _PC_FACTOR = 3.0
-# Newer data may leave an avoidance this far above its target.
+# Newer data may leave an avoidance this far above its target, or above what it promised.
 _TARGET_SLACK = 2.0
 INPUTS_CHANGED = "The settings, the satellites or their timelines have changed."
 
@@ -104,6 +105,7 @@ def needs_acknowledging(plan: Plan, now: datetime | None = None) -> bool:
     review = plan.review
     return bool(
         review["doubts"]
+        or review.get("avoidance", {}).get("shortfall")
         or any(one["level"] == Level.ACT for one in review["new_events"])
         or any(map(is_alarming, review["known_events"]))
         or any(other.event for other in voided_by(plan))
@@ -133,7 +135,14 @@ def _overlaps(plan: Plan) -> bool:
     if plan.event is None:
         return False
     own = AttitudeWindow.objects.filter(satellite=plan.event.satellite_id)
-    return any(own.filter(start__lt=end, end__gt=start).exists() for start, end in plan.spans)
+    turns, spans = own.filter(mode=Mode.MINIMUM_AREA), plan.paused_spans
+    if attitude := plan.attitude:
+        spans.append((attitude.start, attitude.end))
+    return any(
+        windows.filter(start__lt=end, end__gt=start).exists()
+        for windows, wanted in ((own, plan.spans), (turns, spans))
+        for start, end in wanted
+    )
 
 
 def _risk_changed(plan: Plan) -> bool:
@@ -154,7 +163,7 @@ def _grew_graver(plan: Plan) -> bool:
     events = Event.objects.filter(level=Level.ACT, tca__gt=plan.cutover).exclude(
         pk__in=plan.review.get("act_events", [])
     )
-    starts = [(key, datetime_from_tt(start)) for key, start, _ in plan.windows]
+    starts = [(key, datetime_from_tt(start)) for key, start, _ in (*plan.windows, *plan.pauses)]
     starts += replaced_by(plan).values_list("satellite", "start")
     return any(
         key in (one.satellite_id, one.other_satellite_id) and start < one.tca
@@ -187,7 +196,7 @@ def _broken_promises(plan: Plan, solutions: list[Solution]) -> list[str]:
             pc = outlook_under(plan, plan.event, solutions[0], timelines).worst_pc
         except (PropagationError, OutsideSpanError) as error:
             return [f"The newest orbit does not reach the conjunction. {error}"]
-        if pc > _TARGET_SLACK * settings.DOVECOTE_TARGET_PC:
+        if pc > _TARGET_SLACK * max(settings.DOVECOTE_TARGET_PC, plan.promised_pc):
             found.append(f"With the newest data, the plan leaves a Pc of {pc:.1e}.")
     shown = {
         one["event"]: _worst_pc(one) for one in plan.review["known_events"] if is_alarming(one)

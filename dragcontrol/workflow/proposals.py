@@ -11,21 +11,19 @@ from django.utils import timezone
 from conjunctions.models import Event
 from dragcontrol.drafting.avoidance import avoidance_windows
 from dragcontrol.drafting.phasing import phasing_windows
+from dragcontrol.drafting.rules import able_among, formation_of, rules_of
 from dragcontrol.effects.review import review_of
 from dragcontrol.flock.flock_state import flock_state_of
 from dragcontrol.flock.timelines import Timelines, first_changes, inputs_digest
 from dragcontrol.models import Formation, Plan
-from dragcontrol.planning.authority import extra_drag_m2_kg
-from dragcontrol.planning.ring import NoPlanError, Rules
+from dragcontrol.planning.ring import NoPlanError
 from dragcontrol.planning.station_keeping import (
     FIRST_DUTY,
-    RESERVE,
     expected_duty,
 )
 from dragcontrol.workflow.lapses import announce_obstacles, revise_avoidances
 from dragcontrol.workflow.rescreening import request_rescreenings
 from odcore.astro.constants import DAY_S
-from odcore.astro.timescales import tt_from_datetime
 from odcore.models import SYSTEM, AuditEntry, Flock, Topic
 from odcore.runtime.alerts import raise_alert
 from odcore.runtime.clock import CLOCK_SLACK
@@ -42,17 +40,22 @@ def propose(
     now: datetime,
     as_of: datetime | None = None,
     reassign: bool = False,
+    choice: str = "",
 ) -> Plan:
-    """Starts a plan. With a past `as_of`, the plan is a study, which cannot be approved."""
+    """Starts a plan. With a past `as_of`, the plan is a study, which cannot be approved.
+
+    `choice` is the option that a responder picked for an event.
+    """
     plan = aim.plans.create(
         proposed_by=user,
         created_at=now,
         as_of=(as_of or now).replace(microsecond=0),
         reassign=reassign,
+        choice=choice,
     )
     AuditEntry.write(plan, user or SYSTEM, "Proposed", now)
     if isinstance(aim, Event):
-        AuditEntry.write(aim, user, f"Proposed {str(plan).lower()}", now)
+        AuditEntry.write(aim, user, f"Proposed {str(plan).lower()}", now, plan.get_choice_display())
     nudge(_TASK, plan.pk)
     return plan
 
@@ -97,31 +100,19 @@ def run_plan(plan_id: int) -> None:
 
 def _make(plan: Plan, report: Callable[[str], None]) -> None:
     flock = plan.event.satellite.flock if plan.event else plan.flock
-    formation = Formation.of(flock) if flock else Formation()
+    formation = formation_of(flock)
     to_decide = settings.DOVECOTE_DECISION_LEAD if plan.event else settings.DOVECOTE_APPROVAL_LEAD
     plan.cutover = plan.as_of + settings.DOVECOTE_COMMAND_LEAD + to_decide
     plan.finish = plan.event.tca if plan.event else None
     plan.inputs_sha256, timelines = inputs_digest(plan), Timelines.before(plan)
-    tt_s, unable = tt_from_datetime(plan.as_of), formation.unable.all() if flock else []
-    able = [
-        one
-        for one in plan.satellites.filter(active=True, flock=flock)
-        if one not in unable and extra_drag_m2_kg(one.shape) > 0
-    ]
+    able = able_among(list(plan.satellites.filter(flock=flock)), formation)
     if len(able) < (1 if plan.event else 2):
         raise NoPlanError(
             "The satellite cannot manoeuvre."
             if plan.event
             else "Fewer than two of the flock's satellites can manoeuvre."
         )
-    rules = Rules(
-        formation.slots_deg,
-        [((start - tt_s) / DAY_S, (end - tt_s) / DAY_S) for start, end in formation.blackouts],
-        plan.day_of(plan.cutover),
-        formation.shortest_minutes / 1440,
-        reserve=RESERVE,
-        patience=formation.patience_percent / 100,
-    )
+    rules = rules_of(formation, plan.as_of, plan.cutover)
     old = Plan.in_force(plan.flock) if plan.flock else None
     duty = FIRST_DUTY
     if old and old.finish:
@@ -141,6 +132,8 @@ def _make(plan: Plan, report: Callable[[str], None]) -> None:
     if plan.state == Plan.State.NOT_NEEDED:
         return
 
+    if plan.pauses:
+        timelines = Timelines.before(plan)
     wanted = [flock_state.booking(one) for one in windows]
     plan.windows = timelines.around_kept(wanted, 60 * formation.shortest_minutes)
     first = min(first_changes(plan, timelines).values(), default=plan.cutover)

@@ -60,6 +60,11 @@ def metres(length_m: float | str | None) -> str:
 
 
 @register.filter
+def magnitude(value: float) -> float:
+    return abs(value)
+
+
+@register.filter
 def years(span_years: float | None) -> str:
     """None means that the lifetime is longer than the span that is computed."""
     if span_years is None:

@@ -66,6 +66,12 @@ class CommandRule:
         page = f"The attitude, on its assessment '{shown}',"
         self._compare("attitude", page, event, promised_pc, max(same, default=0), tt_s)
 
+    def check_option(self, event, option, tt_s):
+        """Call this after the option's amendment is published."""
+        promised = [one.pc for one in option.results if "issuer's orbit" not in one.source]
+        pc = our_pcs(event.comparison.made_at).get(event.pk, 0)
+        self._compare("option", f"'{option.choice.label}'", event, max(promised), pc, tt_s)
+
     def _compare(self, kind, page, event, promised_pc, pc, tt_s):
         self._tally.count(_PROMISES, kind)
         low, high = sorted(max(one, LEAST_PC) for one in (promised_pc, pc))

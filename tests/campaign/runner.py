@@ -42,6 +42,7 @@ class Campaign:
                     day, count = round(elapsed_s / DAY_S), len(tally.violations)
                     tally.say(site.tt_s, f"By day {day} there are {count} violations.")
             self.orbits.judge_until(np.inf)
+            staff.followed.report(site.tt_s)
         for errand in staff.errands:
             tally.count("Errands that found no occasion", errand)
 

@@ -170,10 +170,13 @@ def scattered(seed, days, stations):
 
 def short():
     """Four days before the storm, with one each of the gravest troubles."""
-    one, two, three, four, *_ = NAMES
+    one, two, three, four, five, _ = NAMES
     troubles = [
         Trouble(Kind.GAP, at(0.25), at(2.25), (one,)),
         Trouble(Kind.TUMBLE, at(0.25) + 2 * HOUR_S, at(9), (one,), 4.0),
+        # The tumble stays within the gate's sigmas. This burn does not, so its fits are held.
+        Trouble(Kind.GAP, at(0.25), at(1.25), (five,)),
+        Trouble(Kind.BURN, at(0.5), at(0.5), (five,), 0.5),
         Trouble(Kind.CLOCK_STEP, at(1.5), at(1.5)),
     ]
     plantings = [

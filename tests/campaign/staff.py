@@ -10,8 +10,9 @@ from django.urls import reverse
 from conjunctions.models import AcceptedAttitude, Event, Level
 from conjunctions.response import attitudes
 from conjunctions.response.policy import suits_attitude
+from conjunctions.response.standing import standings_of
 from dragcontrol.models import Plan
-from dragcontrol.workflow import approval, flown, proposals
+from dragcontrol.workflow import approval, choosing, flown, proposals
 from ephemerides.models import Entry
 from ephemerides.publication import gate
 from odcore.astro.attitude import Mode
@@ -21,14 +22,13 @@ from odcore.models import AttitudeWindow, Flock, Identification
 from odcore.orbits.identification import confirm_numbers
 from odcore.web.roles import Role, set_roles
 from tests.campaign.command_rule import our_pcs
+from tests.campaign.recommendations import Followed
 from tests.campaign.script import Errand, Planting, Source
 
 _ANALYST, _RESPONDER, _PLANNER = Role.ANALYST.value, Role.RESPONDER.value, Role.PLANNER.value
 _APPROVER, _ADMINISTRATOR = Role.APPROVER.value, Role.ADMINISTRATOR.value
 # An analyst comes late enough that the site has had its chance to recover unaided.
 _HOLD_NOTICED_S, _TAG_NOTICED_S = 36 * HOUR_S, 18 * HOUR_S
-_AVOID_WITHIN, _TURN_WITHIN = timedelta(hours=48), timedelta(hours=15)
-_AVOID_ABOVE_PC = 2e-5
 _ACKNOWLEDGED_SHARE = 0.8
 _UNFLOWN_S, _REPORTED_AFTER_S = 18 * HOUR_S, 9 * HOUR_S
 _LATE_CDM_HOURS = 54
@@ -43,6 +43,7 @@ class Staff:
         self.errands, self._flock = dict(script.errands), Flock.objects.get()
         # These people have changed the flock's settings since the plan in force was approved.
         self.changers = set()
+        self.followed = Followed(outside, doves, tally)
         self._first_seen, self._answered, self._to_report = {}, set(), []
         for role in (_ANALYST, _RESPONDER, _PLANNER, _APPROVER, _ADMINISTRATOR):
             set_roles(User.objects.create_user(role), [Role(role)])
@@ -120,19 +121,44 @@ class Staff:
             self._did("confirmed catalog numbers", f"They are {sorted(numbers.values())}.")
 
     def _respond(self):
-        now = self._site.now
-        coming = Event.objects.filter(
-            level__gte=Level.WATCH, tca__range=(now + timedelta(hours=7), now + _AVOID_WITHIN)
-        )
-        for key in coming.order_by("tca").values_list("pk", flat=True):
-            event = Event.objects.get(pk=key)
-            if event.governing is None:
-                continue
-            if event.tca - now <= _TURN_WITHIN:
-                self.turn(event)
-            elif event.governing.pc > _AVOID_ABOVE_PC and (key, "avoid") not in self._answered:
-                self._answered.add((key, "avoid"))
-                self._decide(self.propose(event, _RESPONDER), _RESPONDER)
+        """The responder follows each recommendation that is due. No other operator ever moves."""
+        self.followed.look(standings := self._standings())
+        for key in [one.event.pk for one in standings if one.need]:
+            # An approval for one event can change the options of the next.
+            for standing in self._standings(pk=key):
+                if standing.need and standing.verdict:
+                    self._follow(
+                        standing.event, standing.verdict.fallback or standing.verdict.option
+                    )
+        self.followed.look(self._standings())
+
+    def _standings(self, **chosen):
+        self._site.run("dragcontrol.tasks.compare_options")
+        coming = Event.objects.filter(level__gte=Level.WATCH, tca__gt=self._site.now, **chosen)
+        return standings_of(list(coming.order_by("tca")), self._site.now)
+
+    def _follow(self, event, option):
+        if option.choice not in choosing.FLOWN_CHOICES:
+            return
+        shown, plans = event.comparison.assessment, []
+
+        def choose(now):
+            plans.append(choosing.choose(event, option.choice, shown.pk, _RESPONDER, now))
+
+        if not self.attempt(f"choose '{option.choice.label}'", choose):
+            return
+        if plan := plans[0]:
+            plan.refresh_from_db()
+            if plan.attitude:
+                self._rule.responders[str(event)] = _APPROVER
+            if not self._decide(plan, _RESPONDER):
+                return
+        else:
+            self._rule.responders[str(event)] = _RESPONDER
+            self._rule.check_schedule(self._site.schedule(), self._site.tt_s)
+        self._did(f"followed '{option.choice.label}'", f"It is for {event}, {event.title}.")
+        self._rule.check_option(event, option, self._site.tt_s)
+        self.followed.note(event, option.choice)
 
     def turn(self, event):
         """Returns whether the minimum-area attitude was accepted."""

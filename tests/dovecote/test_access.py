@@ -51,7 +51,7 @@ ROUTES = {
         "report": (STAFF, None),
         "triage": (STAFF, ADMIN | {"responder"}),
         "flock formation": (STAFF, ADMIN | {"planner"}),
-        "avoid": (STAFF, ADMIN | {"planner", "responder"}),
+        "avoid choose": (STAFF, ADMIN | {"planner", "responder"}),
         "decide": (STAFF, ADMIN | {"approver"}),
         "window": (STAFF, ADMIN | {"planner", "approver"}),
         "alerts change_channel subscriptions subscription send": (ADMIN, ADMIN),
@@ -59,6 +59,7 @@ ROUTES = {
         "ScheduleView PassesView PassFileView": (STAFF | {"measurements"}, None),
         "CdmsView": ({"cdms"}, {"cdms"}),
         "RequestedScreeningsView RequestedScreeningView": ({"screening"}, {"screening"}),
+        "EventsView EventView EventHistoryView EventAuditView": ({"events"}, None),
         "CommandsView": (STAFF | {"commands"}, None),
         "MetricsView": (STAFF | {"metrics"}, None),
     }.items()

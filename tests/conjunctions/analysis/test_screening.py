@@ -206,4 +206,4 @@ def test_old_tles_are_screened_with_a_warning(tmp_path):
     for name, number, elements in (("fleet", 1, OURS), ("catalog", 2, old)):
         (tmp_path / name).write_text(write_tle(ElementSet(number, elements, "A")))
     remarks = screened(tmp_path / "fleet", tmp_path / "catalog", f"{NOW:%FT%TZ}", 0.1, 5)[1]
-    assert "anywhere along their orbits: 1 (2)" in remarks
+    assert "along their orbits. This affects 1 of the objects (2)" in remarks

@@ -49,9 +49,11 @@ def test_the_walkthrough_leads_to_a_download_of_the_true_orbit(tmp_path):
             outputs.append(done.stdout)
 
     _, _, cycle, catalog, passes = outputs
-    for promise in ("Published 2 of 2 satellites", "Close approaches: 1"):
+    for promise in ("Published 2 of 2 satellites", "Close approaches"):
         assert promise in PAGE
         assert promise in cycle
+    # One approach is planted. Whether there are others depends on the day's air.
+    assert int(re.search(r"Close approaches: (\d+)", cycle)[1]) >= 1
     assert "0 SIMULATED DOVE 2 SIMULATED-2" in catalog
     assert len(list(csv.DictReader(passes.splitlines()))) > 1
     truth = api.read_ephemeris(tmp_path / "sample/truth.oem")
