@@ -3,6 +3,7 @@ from django.utils import timezone
 
 from conjunctions.intake import feeds
 from conjunctions.response import monte_carlo_runs
+from conjunctions.triage import digest
 
 
 @shared_task(soft_time_limit=480, time_limit=540)
@@ -18,3 +19,8 @@ def run_monte_carlo(run_id: int) -> None:
 @shared_task
 def resume_runs() -> None:
     monte_carlo_runs.resume_runs()
+
+
+@shared_task
+def send_digest() -> None:
+    digest.send_digest(timezone.now())

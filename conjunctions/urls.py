@@ -1,7 +1,7 @@
 from django.urls import include, path
 
-from conjunctions import api
-from conjunctions.views import directory, event, queue, report, triage
+from conjunctions import api, events_api
+from conjunctions.views import directory, event, queue, report, requested, triage
 
 _STAFF = [
     path("", queue.queue, name="queue"),
@@ -18,9 +18,20 @@ _STAFF = [
     path("events/<int:event_id>/change/", event.change, name="event-change"),
     path("assessments/<int:assessment_id>.cdm", event.cdm, name="assessment-cdm"),
 ]
+_EVENTS_API = [
+    path("", events_api.EventsView.as_view(), name="api-events"),
+    path("<int:event_id>/", events_api.EventView.as_view(), name="api-event"),
+    path("<int:event_id>/history/", events_api.EventHistoryView.as_view(), name="api-history"),
+    path("<int:event_id>/audit/", events_api.EventAuditView.as_view(), name="api-event-audit"),
+]
 
 urlpatterns = [
     path("staff/conjunctions/", include(_STAFF)),
+    path("api/v1/events/", include(_EVENTS_API)),
+    path("screen/", requested.screen_form, name="screen-form"),
+    path("screen/<int:key>/", requested.screen_result, name="screen-result"),
+    path("screen/<int:key>/<int:index>.cdm", requested.screen_cdm, name="screen-cdm"),
+    path("screen/<int:key>/cdms.zip", requested.screen_cdms, name="screen-cdms"),
     path("api/v1/cdms/", api.CdmsView.as_view(), name="api-cdms"),
     path("api/v1/screenings/", api.RequestedScreeningsView.as_view(), name="api-screenings"),
     path(

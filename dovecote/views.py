@@ -1,5 +1,6 @@
 import gzip
 from contextlib import suppress
+from datetime import datetime
 from functools import cache
 from http import HTTPStatus
 from importlib.resources import files
@@ -14,11 +15,18 @@ from django.utils import timezone
 from django.views.decorators.cache import cache_control, never_cache
 from django.views.decorators.http import require_POST, require_safe
 
+from conjunctions.models import Event, Level
 from conjunctions.screening.coverage import coverage_warnings
+from conjunctions.triage.actions import possible_owners
+from conjunctions.triage.desk import Desk
+from conjunctions.triage.filters import Sort, ordered
+from conjunctions.triage.rows import rows_of, shown_rows
 from dovecote.models import Chore, Cycle, Job
 from dovecote.pipeline.cycle import start_cycle
 from dovecote.pipeline.freshness import stages
 from dovecote.pipeline.health import health_problems, health_warnings
+from dovecote.pipeline.weather_outlook import weather_outlook
+from dovecote.web import agenda
 from dovecote.web.accounts import PasswordChange
 from ephemerides.models import Publication, Subscription
 from ephemerides.publication.gate import awaiting_staff
@@ -27,7 +35,7 @@ from odcore.astro.timescales import tt_from_datetime
 from odcore.environment.store import current_environment
 from odcore.models import AuditEntry, EnvironmentTable, Satellite, Station
 from odcore.web.http import compressed_response, page_of
-from odcore.web.roles import requires, staff_only
+from odcore.web.roles import requires, roles_of, staff_only
 
 __all__ = [
     "PasswordChange",
@@ -38,6 +46,8 @@ __all__ = [
     "plotly_script",
     "run_cycle",
 ]
+# The operations page shows this many rows of events.
+_MOST_ROWS = 8
 
 
 @never_cache
@@ -70,10 +80,13 @@ def plotly_script(request: HttpRequest, release: str) -> HttpResponse:
 @staff_only
 @require_safe
 def overview(request: HttpRequest) -> HttpResponse:
+    """The operations page, on which staff land."""
     now, environment = timezone.now(), current_environment()
     feeds = EnvironmentTable.objects.defer("packed").in_bulk()
     tables = (environment.weather, environment.orientation)
-    context = {
+    context = _agenda(request, now) | {
+        "troubled": agenda.troubled_satellites(now),
+        "weather": weather_outlook(environment.weather, now),
         "problems": health_problems(now),
         "coverage": coverage_warnings(now)[1],
         "stages": [(one, one.is_late(now)) for one in stages()],
@@ -94,7 +107,7 @@ def overview(request: HttpRequest) -> HttpResponse:
         "station_count": Station.objects.count(),
         "satellite_count": Satellite.objects.filter(active=True).count(),
     }
-    return render(request, "dovecote/overview.html", context)
+    return render(request, "dovecote/operations.html", context)
 
 
 @staff_only
@@ -127,6 +140,22 @@ def run_cycle(request: HttpRequest) -> HttpResponse:
 def audit_log(request: HttpRequest) -> HttpResponse:
     page = page_of(request, AuditEntry.objects.all(), 50)
     return render(request, "dovecote/audit.html", {"page": page})
+
+
+def _agenda(request: HttpRequest, now: datetime) -> dict[str, object]:
+    desk, user, roles = Desk(now), request.user.get_username(), roles_of(request.user)
+    mine = Event.objects.filter(pk__in=agenda.events_for(desk, user, roles, possible_owners()))
+    rows = rows_of(desk, ordered(mine, Sort.URGENCY), Sort.URGENCY)
+    plans = agenda.plans_to_approve(now)
+    return {
+        "rows": shown_rows(desk, rows[:_MOST_ROWS]),
+        "more_row_count": len(rows[_MOST_ROWS:]),
+        "listed_count": len(desk.listed),
+        "act_count": sum(one.event.level == Level.ACT for one in desk.listed),
+        "plans": plans,
+        "my_plans": agenda.plans_for(plans, user, roles),
+        "deadlines": agenda.next_deadlines(desk, plans),
+    }
 
 
 def _counted(cycles: QuerySet[Cycle]) -> QuerySet[Cycle]:

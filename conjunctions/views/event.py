@@ -4,7 +4,6 @@ from typing import Any
 
 from django.conf import settings
 from django.contrib import messages
-from django.db import transaction
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
 from django.utils import timezone
@@ -21,7 +20,6 @@ from conjunctions.models import (
     Assessment,
     CatalogObject,
     Event,
-    Level,
     MonteCarloRun,
 )
 from conjunctions.response import attitudes, contact, monte_carlo_runs
@@ -30,12 +28,11 @@ from conjunctions.response.policy import Action, response_to
 from conjunctions.response.standing import standings_of
 from conjunctions.response.trend import trend_of
 from conjunctions.screening.coverage import coverage_warnings
-from conjunctions.views import figures
+from conjunctions.views import figures, triage
 from conjunctions.views.options import options_context
 from conjunctions.views.queue import responders
 from ephemerides.models import Entry
 from odcore.models import AuditEntry
-from odcore.runtime.locks import lock_until_commit
 from odcore.web.http import TEXT, attachment, whole_number
 from odcore.web.roles import roles_of
 
@@ -114,24 +111,10 @@ def change(request: HttpRequest, event_id: int) -> HttpResponse:
         request.user.get_username(),
         timezone.now(),
     )
-    changes: dict[str, tuple[str, dict[str, Any]]] = {
-        "take": ("Took ownership", {"owner": user}),
-        "close": ("Closed", {"closed": True}),
-        "open": ("Opened again", {"closed": False}),
-    }
     what = request.POST.get("do", "")
-    if what in changes:
-        shown = whole_number(request.POST.get("level")) if what == "close" else Level.ACT
-        with transaction.atomic():
-            lock_until_commit("events")
-            if Event.objects.filter(pk=event_id, level__lte=shown or 0).update(**changes[what][1]):
-                AuditEntry.write(found, user, changes[what][0], now)
-            else:
-                messages.error(
-                    request,
-                    "The event was not closed, because its level rose after you loaded the page.",
-                )
-    elif what == "note" and (note := NoteForm(request.POST)).is_valid():
+    if what in ("take", "close", "open"):
+        return triage.apply(request, [found])
+    if what == "note" and (note := NoteForm(request.POST)).is_valid():
         AuditEntry.write(found, user, "Noted", now, note.cleaned_data["note"])
     elif what == "sample" and found.governing:
         monte_carlo_runs.request_run(found.governing)

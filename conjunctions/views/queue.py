@@ -1,7 +1,6 @@
-"""The events that need attention, most urgent first, and the state of screening."""
+"""The queue of events, and the state of screening."""
 
 from django.contrib import messages
-from django.db.models import Exists, OuterRef, Q
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
 from django.utils import timezone
@@ -9,58 +8,51 @@ from django.views.decorators.http import require_POST, require_safe
 
 from conjunctions.analysis.screening import Volume
 from conjunctions.intake import feeds
-from conjunctions.models import (
-    Event,
-    Feed,
-    Level,
-    OutsideEphemeris,
-    RequestedScreening,
-    SentMessage,
-)
-from conjunctions.response.attitudes import outdated
-from conjunctions.response.policy import profiles_by_event, response_to
+from conjunctions.models import Feed, OutsideEphemeris, RequestedScreening
 from conjunctions.screening.coverage import coverage_warnings
 from conjunctions.screening.runs import gaps_of
+from conjunctions.triage.actions import possible_owners
+from conjunctions.triage.desk import Desk, View
+from conjunctions.triage.filters import Filters, ordered
+from conjunctions.triage.forms import SNOOZE_HOURS, USUAL_SNOOZE_HOURS, QueueForm
+from conjunctions.triage.rows import rows_of, shown_rows
 from odcore.web.http import page_of
 from odcore.web.roles import Role, requires
 
 responders = requires(Role.RESPONDER)
+_ROWS_A_PAGE = 50
 
 
 @responders
 @require_safe
 def queue(request: HttpRequest) -> HttpResponse:
-    now, shown = timezone.now(), request.GET.get("show", "")
-    coming = Event.objects.filter(tca__gte=now)
-    is_grave = Q(level__gte=Level.WATCH) | Q(issuer_disagrees=True)
-    urgent = coming.filter((is_grave & Q(closed=False)) | Q(attitude__isnull=False))
-    lists = {
-        "": urgent.order_by("-level", "tca"),
-        "other": coming.exclude(pk__in=urgent).order_by("-level", "tca"),
-        "past": Event.objects.filter(tca__lt=now).order_by("-tca"),
-    }
-    events = lists.get(shown, lists[""]).select_related(
-        "satellite__design", "governing", "attitude__window"
-    )
-    events = events.annotate(is_told=Exists(SentMessage.objects.filter(event=OuterRef("pk"))))
-    page = page_of(request, events, 50)
-    profiles = profiles_by_event(list(page))
-    rows = [
-        (
-            one,
-            response_to(one, profiles.get(one.pk)),
-            outdated(one, one.attitude) if hasattr(one, "attitude") else "",
-        )
-        for one in page
-    ]
-    screening, warnings = coverage_warnings(now)
+    desk, owners, shown = Desk(timezone.now()), possible_owners(), request.GET.get("show", "")
+    form, view = QueueForm(request.GET, owners), View.named(shown)
+    filters, sort = form.filters, form.order
+    chosen = filters.events(desk)
+    events = ordered(chosen.filter(desk.holding(view)), sort, view == View.PAST)
+    if view == View.PAST:
+        # The past grows without end, so the database pages it, and it is not grouped.
+        page = page_of(request, events.values_list("pk", flat=True), _ROWS_A_PAGE)
+        rows = rows_of(desk, events.filter(pk__in=list(page)), None, is_grouped=False)
+    else:
+        page = page_of(request, rows_of(desk, events, sort, not filters.pair), _ROWS_A_PAGE)
+        rows = list(page)
+    (screening, warnings), counts = coverage_warnings(desk.now), desk.counts(chosen)
     context = {
-        "rows": rows,
+        "rows": shown_rows(desk, rows),
         "page": page,
-        "shown": shown,
+        "view": view,
+        "counts": counts,
+        "form": form,
+        "filters": filters,
+        "is_filtered": filters != Filters(),
+        "hidden_count": len(desk.listed) - counts[View.FIRST],
+        "owners": owners,
+        "snooze_hours": SNOOZE_HOURS,
+        "usual_snooze_hours": USUAL_SNOOZE_HOURS,
         "screening": screening,
         "coverage": warnings,
-        "other_count": lists["other"].count(),
         "failing_feeds": Feed.objects.exclude(problem=""),
     }
     return render(request, "conjunctions/queue.html", context)

@@ -5,6 +5,7 @@ from datetime import datetime
 from django.db.models import QuerySet
 from django.urls import reverse
 
+from conjunctions.triage.digest import free_future_digests
 from dovecote.models import Cycle
 from ephemerides.models import Publication
 from odcore.astro.timescales import tt_from_datetime
@@ -32,6 +33,7 @@ def abandon_future_cycles(now: datetime) -> None:
     """Frees the slots of cycles dated in the future, and leaves their unfinished work undone."""
     future = Cycle.objects.filter(started_at__gt=now + CLOCK_SLACK)
     future.update(slot=None)
+    free_future_digests(now)
     for cycle in future.filter(finished_at=None):
         cycle.abandon(now)
 

@@ -7,8 +7,10 @@ from http import HTTPStatus
 import psycopg
 from django.db import InterfaceError, InternalError, OperationalError
 from django.http import HttpRequest, HttpResponse
+from django.urls import reverse
 from django.utils.deprecation import MiddlewareMixin
 
+from conjunctions.requested.visitors import remembered_token
 from odcore.formats.text import MAX_BYTES
 from odcore.web.http import refusal, whole_number
 
@@ -28,11 +30,14 @@ def guard(handle: Handler) -> Handler:
     def guarded(request: HttpRequest) -> HttpResponse:
         # The size is checked before the CSRF check, which would first store the whole upload.
         if (size := whole_number(request.META.get("CONTENT_LENGTH"))) > _FORM_BYTES:
+            is_screening = request.path == reverse("screen-form")
             may_upload = request.path.startswith("/api/") or request.user.is_authenticated
-            limit = MAX_BYTES if may_upload else 0
+            limit = MAX_BYTES if may_upload or (is_screening and remembered_token(request)) else 0
             if size > limit + _FORM_BYTES:
                 if limit:
                     reason = "The upload is too large. Split it into smaller files."
+                elif is_screening:
+                    reason = "Nothing was screened. Open the form again, and give a valid token."
                 else:
                     reason = "Log in before you upload."
                 return refusal(reason, HTTPStatus.REQUEST_ENTITY_TOO_LARGE)

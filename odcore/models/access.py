@@ -14,6 +14,7 @@ class ApiToken(models.Model):
         CDMS = "cdms", "send conjunction data messages"
         SCREENING = "screening", "screen an outside ephemeris against the fleet"
         COMMANDS = "commands", "fetch the command schedule"
+        EVENTS = "events", "read conjunction events and their history"
         METRICS = "metrics", "read the metrics"
 
     name = models.CharField(max_length=64)

@@ -7,6 +7,7 @@ class Topic(models.TextChoices):
     WATCH = "watch", "Conjunctions that cross the watch threshold"
     PLANS = "plans", "Drag plans that await approval"
     SITE = "site", "Missed publications, failed screenings and stopped feeds"
+    DIGEST = "digest", "A daily digest of the conjunction queue"
 
 
 class AlertChannel(models.Model):

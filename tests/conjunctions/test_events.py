@@ -193,7 +193,7 @@ def test_a_stale_page_cannot_close_an_event_that_has_risen(admin_client):
     load(Intruder().cdm())
     path = reverse("event-change", args=[Event.objects.get().pk])
     for level, closed in ((Level.LOW, False), (Level.ACT, True)):
-        admin_client.post(path, {"do": "close", "level": level.value})
+        admin_client.post(path, {"do": "close", "level": level.value, "reason": "It is a test."})
         assert Event.objects.get().closed == closed
 
 

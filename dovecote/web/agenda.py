@@ -1,0 +1,100 @@
+"""What the operations page puts before one member of staff."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+
+from django.urls import reverse
+
+from conjunctions.models import Event
+from conjunctions.response.standing import Need, Standing
+from conjunctions.triage.desk import Desk
+from dragcontrol.models import Plan
+from dragcontrol.workflow.authors import why_not_by
+from ephemerides.models import Publication
+from ephemerides.publication.trust import HELD, fleet_trust
+from odcore.models import Satellite
+from odcore.quality.fleet_health import fleet_health
+from odcore.web.roles import Role
+
+# Fleet health has its own label for each of these faults.
+_SAID_BY_HEALTH = (HELD, "Fit failed")
+
+
+@dataclass(frozen=True)
+class Deadline:
+    at: datetime
+    what: str
+    subject: str
+    path: str
+
+
+def plans_to_approve(now: datetime) -> list[Plan]:
+    """Returns the plans that can still be approved, with the earliest deadline first."""
+    plans = Plan.objects.filter(state=Plan.State.PROPOSED).defer("windows", "survey", "review")
+    timely = [
+        one for one in plans.select_related("flock", "event__satellite") if now <= one.decide_by
+    ]
+    return sorted(timely, key=lambda one: one.decide_by)
+
+
+def plans_for(plans: Sequence[Plan], user: str, roles: Collection[Role]) -> list[Plan]:
+    return [one for one in plans if Role.APPROVER in roles and not why_not_by(one, user)]
+
+
+def events_for(
+    desk: Desk, user: str, roles: Collection[Role], owners: Collection[str]
+) -> list[int]:
+    """Returns the keys of the listed events that wait for this user's decision or follow-up.
+
+    `owners` are the active responders. An event whose owner has left is everyone's again.
+    """
+
+    def is_mine(event: Event) -> bool:
+        return event.owner == user or (Role.RESPONDER in roles and event.owner not in owners)
+
+    return [
+        one.event.pk
+        for one in desk.listed
+        if one.need in (Need.DECISION, Need.ANSWER) and is_mine(one.event)
+    ]
+
+
+def next_deadlines(desk: Desk, plans: Sequence[Plan]) -> list[Deadline]:
+    """Returns everyone's deadlines, with those of snoozed events and of options not yet due."""
+    of_events = [
+        Deadline(
+            one.deadline,
+            _to_do(one),
+            one.event.title,
+            reverse("event", args=[one.event.pk]),
+        )
+        for one in desk.weighed.values()
+        if one.deadline and one.deadline > desk.now and one.need != Need.APPROVAL
+    ]
+    of_plans = [
+        Deadline(plan.decide_by, f"Approve {plan}", plan.aim, reverse("plan", args=[plan.pk]))
+        for plan in plans
+    ]
+    return sorted(of_events + of_plans, key=lambda one: one.at)
+
+
+def troubled_satellites(now: datetime) -> list[tuple[Satellite, list[str], list[str]]]:
+    """Returns each satellite with the faults of its published orbit, and its other findings."""
+    publication = Publication.current()
+    faults = {
+        trust.entry.satellite_id: [
+            one.label
+            for one in trust.concerns
+            if (one.fault or one.label == "Re-entering") and one.label not in _SAID_BY_HEALTH
+        ]
+        for trust in (fleet_trust(publication, now) if publication else [])
+    }
+    rows = [
+        (one.satellite, faults.get(one.satellite.pk, []), one.labels) for one in fleet_health(now)
+    ]
+    return sorted((row for row in rows if row[1] or row[2]), key=lambda row: not row[1])
+
+
+def _to_do(standing: Standing) -> str:
+    return "Get an answer" if standing.need == Need.ANSWER else "Decide"
