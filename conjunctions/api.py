@@ -3,7 +3,6 @@
 from dataclasses import asdict
 from typing import Any
 
-import numpy as np
 from django.shortcuts import get_object_or_404
 from django.utils import timezone
 from drf_spectacular.types import OpenApiTypes
@@ -13,21 +12,18 @@ from rest_framework.exceptions import ValidationError
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from conjunctions.intake.importing import usable_orbit
 from conjunctions.models import RequestedScreening
-from conjunctions.screening.on_request import Burn, ScreeningRequestError, screen_on_request
+from conjunctions.requested.answers import FASTEST_BURN_M_S, RADII_M, answer_request
+from conjunctions.screening.on_request import ScreeningRequestError
 from odcore.api import ReportSerializer
 from odcore.formats.cdm import ConjunctionMessages
 from odcore.formats.detect import read_any
-from odcore.formats.identity import name_in
-from odcore.formats.oem_reader import OrbitEphemeris
 from odcore.importing import Sender, import_contents
 from odcore.models import ApiToken
 from odcore.web.api_parts import FiniteField, InstantField, Query, document_of, errors
 from odcore.web.tokens import TokenThrottle, TokenView
 
 _FILE = {"text/plain": OpenApiTypes.STR}
-_BURN_FIELDS = ("radial_m_s", "along_m_s", "cross_m_s")
 
 
 class CdmsView(TokenView):
@@ -53,8 +49,8 @@ class CdmsView(TokenView):
 def _speed(direction: str) -> FiniteField:
     return FiniteField(
         required=False,
-        min_value=-200,
-        max_value=200,
+        min_value=-FASTEST_BURN_M_S,
+        max_value=FASTEST_BURN_M_S,
         help_text=f"The candidate burn's delta-v, {direction}",
     )
 
@@ -62,8 +58,8 @@ def _speed(direction: str) -> FiniteField:
 class ScreeningRequestQuery(Query):
     radius_m = FiniteField(
         required=False,
-        min_value=0.01,
-        max_value=200,
+        min_value=RADII_M[0],
+        max_value=RADII_M[1],
         help_text="The hard-body radius of your object",
     )
     burn_time = InstantField(
@@ -89,6 +85,11 @@ class RequestedApproachSerializer(serializers.Serializer[dict[str, Any]]):
     cdm = serializers.CharField(help_text="A CDM in KVN, with your object first")
 
 
+class CandidateBurnSerializer(serializers.Serializer[dict[str, Any]]):
+    time = serializers.DateTimeField()
+    change_rtn_m_s = serializers.ListField(child=serializers.FloatField())
+
+
 @extend_schema_serializer(component_name="Trial")
 class RequestedScreeningSerializer(serializers.Serializer[dict[str, Any]]):
     id = serializers.IntegerField()
@@ -97,6 +98,12 @@ class RequestedScreeningSerializer(serializers.Serializer[dict[str, Any]]):
     start = serializers.DateTimeField(help_text="The start of the screened span")
     stop = serializers.DateTimeField(help_text="The end of the screened span")
     volume = serializers.CharField()
+    radius_m = serializers.FloatField(
+        required=False, allow_null=True, help_text="The hard-body radius that you gave"
+    )
+    burn = CandidateBurnSerializer(
+        required=False, allow_null=True, help_text="The candidate burn that was added"
+    )
     warnings = serializers.ListField(
         child=serializers.CharField(), help_text="Reasons why an approach may have been missed"
     )
@@ -115,34 +122,12 @@ class RequestedScreeningsView(TokenView):
         responses={201: RequestedScreeningSerializer, **errors(400, 401, 403, 429)},
     )
     def post(self, request: Request) -> Response:
-        query, document, now = (
-            ScreeningRequestQuery.of(request),
-            document_of(request),
-            timezone.now(),
-        )
-        change_m_s = np.array([query.get(name, 0.0) for name in _BURN_FIELDS])
-        if ("burn_time" in query) != change_m_s.any():
-            raise ValidationError(
-                {"burn_time": [f"A burn needs its time and one of {', '.join(_BURN_FIELDS)}."]}
-            )
-        if not isinstance(contents := read_any(document), OrbitEphemeris):
-            raise document.error(None, "expected an OEM, an OCM or a modified ITC ephemeris")
-        orbit, name = (
-            usable_orbit(document, contents),
-            name_in(document, None, contents.segments[0].name),
-        )
-        burn = Burn(query["burn_time"], change_m_s) if "burn_time" in query else None
+        query, document = ScreeningRequestQuery.of(request), document_of(request)
         try:
-            result = screen_on_request(
-                orbit, name, contents.catalog_number, query.get("radius_m"), burn, now
-            )
+            screening = answer_request(self.token, document, query, timezone.now())
         except ScreeningRequestError as error:
             raise ValidationError({error.field: [str(error)]}) from None
-        result["warnings"] += document.notes
-        screening = RequestedScreening.objects.create(
-            token=self.token, created_at=now, name=name, result=result
-        )
-        return Response({"id": screening.pk, **result}, status.HTTP_201_CREATED)
+        return Response({"id": screening.pk, **screening.result}, status.HTTP_201_CREATED)
 
 
 class RequestedScreeningView(TokenView):

@@ -10,6 +10,7 @@ from ephemerides.models.publications import PUBLICATION_SLUG
 from ephemerides.publication.files import KINDS
 from ephemerides.serving import downloads, gp, status_tables
 from ephemerides.serving.atom import PublicationFeed
+from ephemerides.serving.numbers import NUMBER
 from ephemerides.views import fleet, guides, history, review, subscriptions
 from odcore.formats.identity import HARDWARE_ID
 
@@ -18,6 +19,8 @@ router.register("satellites", api.SatelliteViewSet, basename="api-satellite")
 router.register("publications", api.PublicationViewSet, basename="api-publication")
 
 _ID = rf"(?P<hardware_id>{HARDWARE_ID})"
+# Catalog numbers have a folder of their own, because a hardware id can look like a number.
+_NUMBER = rf"norad/(?P<number>{NUMBER})"
 _PREFIX, _DAY = re.escape(settings.DOVECOTE_FILE_PREFIX), "(?:_(?P<day>[0-9]{8}))?"
 _PUBLICATION = rf"^publications/(?P<slug>{PUBLICATION_SLUG})/"
 
@@ -41,6 +44,12 @@ def _files(names: str) -> list[URLPattern]:
             )
             for key, kind in KINDS.items()
         ),
+        *(
+            re_path(
+                rf"^{_NUMBER}_{re.escape(kind.ending)}$", downloads.numbered_file, {"kind": key}
+            )
+            for key, kind in KINDS.items()
+        ),
     ]
 
 
@@ -49,6 +58,7 @@ urlpatterns = [
     *_files(""),
     path("catalog.zip", downloads.fleet_archive, name="fleet-zip"),
     re_path(rf"^satellites/{_ID}/$", fleet.satellite, name="satellite"),
+    re_path(rf"^{_NUMBER}/$", fleet.numbered_satellite, name="numbered-satellite"),
     path("responsible-operations/", fleet.responsibility, name="responsibility"),
     path("formats/", guides.formats, name="formats"),
     path("publications/", history.publications, name="publications"),

@@ -1,7 +1,8 @@
 """Screening an outside operator's ephemeris against our fleet, with or without a candidate burn."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Any
 
 import numpy as np
@@ -37,6 +38,15 @@ class ScreeningRequestError(Exception):
 class Burn:
     tt_s: float
     change_rtn_m_s: Floats
+
+
+def burn_of(tt_s: float | None, change_rtn_m_s: Sequence[float]) -> Burn | None:
+    """Half of a burn is refused, since screening without it would answer another question."""
+    if (tt_s is not None) != any(change_rtn_m_s):
+        raise ScreeningRequestError(
+            "burn_time", "A burn needs its time, and a radial, along-track or cross-track delta-v."
+        )
+    return None if tt_s is None else Burn(tt_s, np.array(change_rtn_m_s))
 
 
 def with_burn(orbit: TabulatedOrbit, burn: Burn, end_tt_s: float) -> TabulatedOrbit:
@@ -97,6 +107,12 @@ def screen_on_request(
     warnings = fleet_warnings(publication, now)
     if not publication.is_fresh(now):
         warnings.append("Our orbits are out of date.")
+    if datetime_from_tt(last) - span[1] > timedelta(seconds=1):
+        warnings.append(
+            f"Your ephemeris is not screened after {span[1]:%Y-%m-%d %H:%M} UTC, where ours end."
+        )
+    if span[1] <= now:
+        warnings.append("The screened span has already ended, so no future time was screened.")
     reports = []
     for at in range(0, len(ephemerides), BLOCK_SIZE):
         block = orbits_to_screen(ephemerides[at : at + BLOCK_SIZE])

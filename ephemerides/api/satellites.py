@@ -1,12 +1,15 @@
 """The satellites, each with its published orbit."""
 
 from collections.abc import Callable
+from http import HTTPStatus
 from typing import Any
 
 from django.db.models import Prefetch, QuerySet
 from django.utils import timezone
+from drf_spectacular.types import OpenApiTypes
 from drf_spectacular.utils import (
     OpenApiParameter,
+    OpenApiResponse,
     extend_schema,
     extend_schema_field,
     extend_schema_view,
@@ -22,6 +25,7 @@ from ephemerides.api.common import AtQuery, PageQuery, PublicView, publication_a
 from ephemerides.models import Entry, Ephemeris, Publication
 from ephemerides.publication.files import file_addresses
 from ephemerides.publication.trust import LatestNews, Trust, trust_in
+from ephemerides.serving.numbers import NumberError, number_in, satellite_numbered
 from ephemerides.serving.search import identified_by, matching
 from odcore.models import DataMode, Satellite
 from odcore.web.api_parts import ComputingThrottle, Query, errors
@@ -34,8 +38,21 @@ _FILTERS = {
     "flock": "flock__name__iexact",
 }
 _IDENTIFIER = OpenApiParameter(
-    "hardware_id", str, "path", description="A hardware id, a catalog number, a COSPAR id or a name"
+    "hardware_id",
+    str,
+    "path",
+    description=(
+        "A hardware id, a catalog number, a COSPAR id or a name, tried in that order. "
+        "Write norad:41609 to mean only a catalog number."
+    ),
 )
+_BY_NUMBER = "norad:"
+_IN_DOUBT = {
+    HTTPStatus.CONFLICT.value: OpenApiResponse(
+        OpenApiTypes.OBJECT,
+        "The number after `norad:` may be cross-tagged. `candidates` has the hardware ids.",
+    )
+}
 
 
 class OrbitSerializer(serializers.Serializer[Entry]):
@@ -129,10 +146,15 @@ def _text(help_text: str) -> serializers.CharField:
     return serializers.CharField(required=False, allow_blank=True, help_text=help_text)
 
 
+class _NumberField(serializers.IntegerField):
+    def to_internal_value(self, data: Any) -> int:
+        return super().to_internal_value(number_in(str(data)) or data)
+
+
 class FleetQuery(PageQuery):
     q = _text("Any part of a name, an id or a flock, or a whole catalog number")
     hardware_id = _text("A hardware id, in upper or lower case")
-    norad_id = serializers.IntegerField(required=False, min_value=1, max_value=999_999_999)
+    norad_id = _NumberField(required=False, min_value=1, max_value=999_999_999)
     cospar_id = _text("A COSPAR id or its beginning, such as a launch")
     name = _text("Any part of a satellite's name")
     flock = _text("The whole name of a flock")
@@ -151,7 +173,7 @@ class FleetQuery(PageQuery):
     retrieve=extend_schema(
         summary="One satellite",
         parameters=[_IDENTIFIER, AtQuery],
-        responses={200: SatelliteSerializer, **errors(400, 404, 429)},
+        responses={200: SatelliteSerializer, **errors(400, 404, 429), **_IN_DOUBT},
     ),
 )
 class SatelliteViewSet(PublicView, viewsets.ReadOnlyModelViewSet[Satellite]):
@@ -178,14 +200,26 @@ class SatelliteViewSet(PublicView, viewsets.ReadOnlyModelViewSet[Satellite]):
     def get_object(self) -> Satellite:
         at = AtQuery.of(self.request, strict=False).get("at")
         satellites = Satellite.objects.all() if at else Satellite.objects.filter(active=True)
-        satellites = _with_entries(satellites, publication_at(at))
-        found = identified_by(satellites, self.kwargs["hardware_id"])
+        publication, text = publication_at(at), self.kwargs["hardware_id"]
+        satellites = _with_entries(satellites, publication)
+        if text.lower().startswith(_BY_NUMBER):
+            meant = satellite_numbered(text[len(_BY_NUMBER) :], publication)
+            if (active := satellites.filter(pk=meant.pk).first()) is None:
+                raise NotFound(f"That catalog number is {meant}, which is no longer active.")
+            return active
+        found = identified_by(satellites, text)
         if len(found) > 1:
             problem = f"This could mean {' or '.join(map(str, found))}. Give one hardware id."
             raise ValidationError({"hardware_id": [problem]})
         if not found:
             raise NotFound("No satellite has that hardware id, catalog number, COSPAR id or name.")
         return found[0]
+
+    def handle_exception(self, exc: Exception) -> Response:
+        if isinstance(exc, NumberError):
+            candidates = [one.hardware_id for one in exc.candidates]
+            return Response({"detail": str(exc), "candidates": candidates}, exc.status)
+        return super().handle_exception(exc)
 
     def get_serializer_context(self) -> dict[str, Any]:
         return {
@@ -198,7 +232,7 @@ class SatelliteViewSet(PublicView, viewsets.ReadOnlyModelViewSet[Satellite]):
         summary="States over an interval",
         description="Both ends are included. A time outside the ephemeris is an error.",
         parameters=[_IDENTIFIER, sampling.StatesQuery],
-        responses={200: sampling.StatesSerializer, **errors(400, 404, 410, 429)},
+        responses={200: sampling.StatesSerializer, **errors(400, 404, 410, 429), **_IN_DOUBT},
     )
     @action(detail=True, throttle_classes=[ComputingThrottle])
     def states(self, request: Request, hardware_id: str) -> Response:
@@ -207,7 +241,7 @@ class SatelliteViewSet(PublicView, viewsets.ReadOnlyModelViewSet[Satellite]):
     @extend_schema(
         summary="Passes over a place",
         parameters=[_IDENTIFIER, sampling.PassesQuery],
-        responses={200: sampling.OverflightsSerializer, **errors(400, 404, 410, 429)},
+        responses={200: sampling.OverflightsSerializer, **errors(400, 404, 410, 429), **_IN_DOUBT},
     )
     @action(detail=True, throttle_classes=[ComputingThrottle])
     def passes(self, request: Request, hardware_id: str) -> Response:

@@ -2,7 +2,7 @@
 
 import gzip
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime, time
 from functools import wraps
 from http import HTTPStatus
@@ -14,8 +14,8 @@ from django.utils.cache import get_conditional_response, patch_vary_headers
 from django.utils.http import http_date
 from django.views.decorators.http import require_safe
 
-from ephemerides.models import ExpiredError, Publication
-from ephemerides.publication.files import KINDS, NamedFile, NoFileError
+from ephemerides.models import Entry, ExpiredError, Publication
+from ephemerides.publication.files import KINDS, FileKind, NamedFile, NoFileError
 from ephemerides.publication.manifests import (
     ChangedFileError,
     checked_bytes,
@@ -23,6 +23,12 @@ from ephemerides.publication.manifests import (
     manifest_of,
 )
 from ephemerides.serving.archive import open_archive
+from ephemerides.serving.numbers import (
+    NumberError,
+    is_only_a_number,
+    namesake_of,
+    satellite_numbered,
+)
 from odcore.astro.timescales import datetime_from_tt
 from odcore.formats.times import parse_time
 from odcore.web.http import LATEST, TEXT, compressed_response, refusal
@@ -51,7 +57,7 @@ def _download(view: Callable[..., HttpResponseBase]) -> Callable[..., HttpRespon
     def guarded(request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponseBase:
         try:
             return view(request, *args, **kwargs)
-        except _RefusedError as error:
+        except (_RefusedError, NumberError) as error:
             return refusal(str(error), error.status)
         except NoFileError as error:
             return refusal(str(error))
@@ -98,10 +104,37 @@ def fleet_archive(request: HttpRequest) -> HttpResponseBase:
 def satellite_file(
     request: HttpRequest, hardware_id: str, kind: str, slug: str = ""
 ) -> HttpResponseBase:
-    choice, file_kind = _choose(request, slug), KINDS[kind]
+    choice = _choose(request, slug)
     entry = choice.publication.entries.filter(hardware_id__iexact=hardware_id).first()
+    if not entry and is_only_a_number(hardware_id):
+        return numbered_file(request, hardware_id, kind, slug)
     if not entry:
         raise _RefusedError(f"The catalog has no satellite {hardware_id}.")
+    response = _entry_file(request, choice, entry, KINDS[kind])
+    if other := namesake_of(hardware_id):
+        response["Dovecote-Warning"] = (
+            f"{entry} is a hardware id. Catalog number {other.norad_id} is another satellite, "
+            f"at /norad/{other.norad_id}_{KINDS[kind].ending}"
+        )
+    return response
+
+
+@_download
+def numbered_file(request: HttpRequest, number: str, kind: str, slug: str = "") -> HttpResponseBase:
+    # A number can come into doubt later, so no cache may keep even a past publication's answer.
+    choice = replace(_choose(request, slug), cache_control=LATEST)
+    satellite = satellite_numbered(number, choice.publication)
+    if not (entry := choice.publication.entries.filter(satellite=satellite).first()):
+        raise _RefusedError(
+            f"Catalog number {satellite.norad_id} is {satellite}, which is not in this publication."
+            + ("" if satellite.active else " The satellite is no longer active.")
+        )
+    return _entry_file(request, choice, entry, KINDS[kind])
+
+
+def _entry_file(
+    request: HttpRequest, choice: _Choice, entry: Entry, file_kind: FileKind
+) -> HttpResponseBase:
     if entry.withheld:
         raise _RefusedError(f"{entry} is not published. {entry.withheld}")
     if file_kind.expires:

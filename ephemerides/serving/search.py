@@ -1,9 +1,6 @@
-import re
-
 from django.db.models import Q, QuerySet
-from sgp4.alpha5 import from_alpha5
 
-from odcore.formats.identity import catalog_number_of
+from ephemerides.serving.numbers import number_in
 from odcore.models import Satellite
 
 
@@ -13,16 +10,14 @@ def matching(query: str, flock_path: str = "flock") -> Q:
     found = Q()
     for field in ("hardware_id", "name", "cospar_id", f"{flock_path}__name"):
         found |= Q(**{f"{field}__icontains": query})
-    number = catalog_number_of(query)
+    number = number_in(query)
     return found | Q(norad_id=number) if number else found
 
 
 def identified_by(satellites: QuerySet[Satellite], text: str) -> list[Satellite]:
     """The hardware id is tried first, because it may look like a catalog number."""
     text = " ".join(text.replace("\0", " ").split())
-    number = catalog_number_of(text) or 0
-    if re.fullmatch(r"[A-HJ-NP-Z][0-9]{4}", text.upper()):
-        number = from_alpha5(text.upper())
+    number = number_in(text) or 0
     for wanted in (
         Q(hardware_id__iexact=text),
         Q(norad_id=number) | Q(cospar_id__iexact=text),

@@ -6,14 +6,22 @@ from typing import Any
 from django.conf import settings
 from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse
-from django.shortcuts import get_object_or_404, render
+from django.shortcuts import get_object_or_404, redirect, render
 from django.utils import timezone
+from django.views.decorators.cache import never_cache
 from django.views.decorators.http import require_safe
 
 from ephemerides.accuracy import measured_accuracy
 from ephemerides.models import AltitudeCensus, Entry, Lifetime, Publication
 from ephemerides.publication.files import KINDS, file_addresses
 from ephemerides.publication.trust import LatestNews, trust_in
+from ephemerides.serving.numbers import (
+    NumberError,
+    is_only_a_number,
+    namesake_of,
+    number_in,
+    satellite_numbered,
+)
 from ephemerides.serving.search import matching
 from ephemerides.views import figures
 from odcore.models import Satellite
@@ -38,17 +46,36 @@ def catalog(request: HttpRequest) -> HttpResponse:
         "published_count": len(each),
         "fleet_warnings": sorted(set.intersection(*each)) if each else [],
     }
+    if number_in(query):
+        try:
+            context["numbered"] = satellite_numbered(query, context["publication"])
+        except NumberError as error:
+            # Digits that are nobody's number may be meant as part of a name or of a hardware id.
+            context["problem"] = error if error.candidates else None
     return render(request, "ephemerides/catalog.html", context)
 
 
 @require_safe
+@never_cache
+def numbered_satellite(request: HttpRequest, number: str) -> HttpResponse:
+    try:
+        return redirect("satellite", satellite_numbered(number, Publication.current()).hardware_id)
+    except NumberError as error:
+        context = {"number": number, "problem": error}
+        return render(request, "ephemerides/number.html", context, status=error.status)
+
+
+@require_safe
 def satellite(request: HttpRequest, hardware_id: str) -> HttpResponse:
+    if is_only_a_number(hardware_id):
+        return numbered_satellite(request, hardware_id)
     found = get_object_or_404(Satellite, hardware_id__iexact=hardware_id)
     context = _publication_context()
     entry = _entries(context["publication"]).filter(satellite=found).first()
     shape = found.shape
     context |= {
         "satellite": found,
+        "namesake": namesake_of(hardware_id),
         "entry": entry,
         "shape": shape,
         "radii_m": [

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from http import HTTPStatus
 
 from django.contrib.auth.models import AnonymousUser
+from django.http import HttpRequest
 from drf_spectacular.extensions import OpenApiAuthenticationExtension
 from rest_framework.authentication import BaseAuthentication, get_authorization_header
 from rest_framework.exceptions import AuthenticationFailed
@@ -81,6 +82,13 @@ class TokenView(APIView):
         if isinstance(exc, InputError):
             return Response({"detail": str(exc), "line": exc.line}, HTTPStatus.BAD_REQUEST)
         return super().handle_exception(exc)
+
+
+def wait_for_token_s(token: ApiToken) -> float | None:
+    """Counts a page's request against the token's limit in the API. None means that it may run."""
+    throttle, request = TokenThrottle(), Request(HttpRequest())
+    request.auth = token
+    return None if throttle.allow_request(request, APIView()) else throttle.wait() or 60.0
 
 
 def token_of(request: Request) -> ApiToken | None:

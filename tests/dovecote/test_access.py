@@ -37,7 +37,9 @@ ROUTES = {
         """healthz plotly_script catalog satellite responsibility formats publications publication
         PublicationFeed api_docs schema SatelliteViewSet PublicationViewSet manifest checksums
         fleet_file satellite_file fleet_archive query matches operational_status""": (ANYONE, None),
-        "Login LogoutView": (ANYONE, ANYONE),
+        "numbered_satellite numbered_file": (ANYONE, None),
+        "Login LogoutView screen_form": (ANYONE, ANYONE),
+        "screen_result screen_cdm screen_cdms": (STAFF, None),
         "PasswordChange": (LOGGED_IN, LOGGED_IN),
         "second_factor": (STAFF, STAFF),
         """dovecote.overview cycle_detail audit_log health realism identification orbit residuals

@@ -1,0 +1,1 @@
+"""Screenings that outside operators ask for, by the API or by the form."""
