@@ -79,7 +79,7 @@ def _standing(event: Event, profile: Profile | None, now: datetime) -> Standing:
         return replace(found, need=None, deadline=None)
     if found.need is None and not event.closed:
         found = _with_need(found, comparison, is_told, now)
-    is_last_call = found.deadline is not None and found.deadline - now < LAST_CALL
+    is_last_call = (found.deadline or event.decide_by) - now < LAST_CALL
     is_snoozed = bool(event.snoozed_until and now < event.snoozed_until) and not is_last_call
     is_act = event.level == Level.ACT and not event.closed
     return replace(found, is_listed=is_act or (found.need is not None and not is_snoozed))
