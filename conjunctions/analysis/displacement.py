@@ -18,18 +18,30 @@ MANOEUVRE_ERROR = 0.25
 
 def swapped(encounter: Encounter) -> Encounter:
     """Returns the same encounter with the other object first."""
-    states, covariances = encounter.states_eme2000[::-1], encounter.covariances_rtn[::-1]
-    return replace(encounter, states_eme2000=states, covariances_rtn=covariances)
+    return replace(
+        encounter,
+        states_eme2000=encounter.states_eme2000[::-1],
+        covariances_rtn=encounter.covariances_rtn[::-1],
+        density_sigmas=encounter.density_sigmas[::-1],
+        density_shifts_rtn_m=encounter.density_shifts_rtn_m[::-1],
+    )
 
 
 def with_our_orbit(encounter: Encounter, orbit: TabulatedOrbit) -> Encounter | None:
-    """Replaces our state and covariance. Returns None if the orbit does not cover that time."""
+    """Replaces all that is known of our satellite. Returns None outside the orbit's span."""
     tt_s = np.array([encounter.tt_s])
     if np.isnan(state := orbit.states_where_known(tt_s)).any():
         return None
     states = np.vstack([state, encounter.states_eme2000[1:]])
     covariances = np.vstack([orbit.covariances_rtn(tt_s), encounter.covariances_rtn[1:]])
-    return Encounter(encounter.tt_s, states, covariances, encounter.radius_m).at_closest()
+    sigma, shift_m = orbit.density_terms(tt_s)
+    return replace(
+        encounter,
+        states_eme2000=states,
+        covariances_rtn=covariances,
+        density_sigmas=np.append(sigma, encounter.density_sigmas[1]),
+        density_shifts_rtn_m=np.vstack([shift_m, encounter.density_shifts_rtn_m[1]]),
+    ).at_closest()
 
 
 def displaced(encounter: Encounter, angle_deg: float, gain_deg_day: float) -> Encounter:

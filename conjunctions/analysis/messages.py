@@ -1,5 +1,7 @@
 """A conjunction data message as an encounter to assess."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from conjunctions.analysis.estimated_covariance import class_sigmas_m, covariance_rtn
@@ -36,7 +38,18 @@ def encounter_of(
         states.append(state)
         covariances.append(covariance)
         notes.append([note] if note else [])
-    return Encounter(message.tca_tt_s, np.array(states), np.array(covariances), radius_m), notes
+    encounter = Encounter(message.tca_tt_s, np.array(states), np.array(covariances), radius_m)
+    return with_density_terms(encounter, message), notes
+
+
+def with_density_terms(encounter: Encounter, message: ConjunctionMessage) -> Encounter:
+    """The message and the encounter must have their objects in the same order."""
+    sigmas, sensitivities_m = np.full(2, np.nan), np.full((2, 3), np.nan)
+    for side, party in enumerate(message.parties):
+        if party.density:
+            sigmas[side], sensitivities_m[side] = party.density.sigma, party.density.position_rtn_m
+    shifts_m = sigmas[:, None] * sensitivities_m
+    return replace(encounter, density_sigmas=sigmas, density_shifts_rtn_m=shifts_m)
 
 
 def is_far_above(issuer_pc: float | None, pc: float) -> bool:

@@ -8,6 +8,7 @@ import scipy
 
 from conjunctions.analysis.overlap import encounter_span_s
 from conjunctions.analysis.risk import Encounter, assess
+from conjunctions.analysis.shared_density import mixing_of
 from conjunctions.analysis.two_body import UncertainOrbits
 from odcore.astro.constants import Floats
 
@@ -39,9 +40,11 @@ def monte_carlo(
     most_trials: int = MOST_TRIALS,
     seed: int = 0,
     progress: Callable[[float], None] = lambda share: None,
+    shared_density: bool = False,
 ) -> Tally:
     """A slow encounter is searched from several start times, and so gets fewer samples."""
-    pair, random = encounter.orbits, np.random.default_rng(seed)
+    pair = encounter.orbits_in_one_air if shared_density else encounter.orbits
+    random = np.random.default_rng(seed)
     span_s = encounter_span_s(pair)
     is_brief = assess([encounter])[0].is_brief
     starts_s = np.zeros(1) if is_brief else np.linspace(*span_s, _STARTS_IF_SLOW)
@@ -49,7 +52,10 @@ def monte_carlo(
     hits, samples, wanted = 0, 0, max(most_trials // len(starts_s), 1)
     while hits < _ENOUGH_HITS and samples < wanted:
         count = min(_STATES_AT_ONCE // len(starts_s), wanted - samples)
-        errors = np.repeat(random.normal(size=(count, 2, 6)), len(starts_s), axis=0)
+        errors = random.normal(size=(count, 12))
+        if pair.density_errors is not None:
+            errors = errors @ mixing_of(pair.density_errors).T
+        errors = np.repeat(errors.reshape(count, 2, 6), len(starts_s), axis=0)
         times_s = np.tile(starts_s, count)
         limits_s = np.clip([times_s - leash_s, times_s + leash_s], *span_s)
         with np.errstate(invalid="ignore"):

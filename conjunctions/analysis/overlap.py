@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from conjunctions.analysis.plane import LEAST_SIGMA, Plane
+from conjunctions.analysis.shared_density import mixing_of
 from conjunctions.analysis.two_body import UncertainOrbits
 from odcore.astro.constants import WGS84_RADIUS_M, Flags, Floats
 from odcore.astro.frames import rotate, unrotate
@@ -40,12 +41,15 @@ def overlap(pairs: UncertainOrbits, elapsed_s: Floats, radius_m: Floats, any_tim
         np.zeros(count, bool),
     )
     errors, active = np.zeros((count, 12)), np.arange(count)
+    mixing = None if pairs.density_errors is None else mixing_of(pairs.density_errors)
     for attempt in range(_ITERATIONS):
+        mixed = errors[active] if mixing is None else rotate(mixing[active], errors[active])
         states, derivatives = pairs[active].linearised(
-            result.elapsed_s[active, None], errors[active].reshape(-1, 2, 6)
+            result.elapsed_s[active, None], mixed.reshape(-1, 2, 6)
         )
         relative = states[:, 1] - states[:, 0]
         slopes = np.concatenate([-derivatives[:, 0], derivatives[:, 1]], axis=2)
+        slopes = slopes if mixing is None else slopes @ mixing[active]
         means, covariances = (
             relative - rotate(slopes, errors[active]),
             slopes @ slopes.swapaxes(1, 2),

@@ -2,16 +2,21 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from conjunctions.analysis.collision_rate import expected_collisions
 from conjunctions.analysis.overlap import overlap
 from conjunctions.analysis.plane import Plane, unit
+from conjunctions.analysis.shared_density import (
+    errors_of_shifts,
+    shared_covariances_m2,
+    within_covariances,
+)
 from conjunctions.analysis.two_body import UncertainOrbits
 from odcore.astro.constants import Floats
-from odcore.astro.frames import for_states, rotate, rtn_from_inertial
+from odcore.astro.frames import for_states, rotate, rtn_from_inertial, unrotate
 
 PLANE, CURVED, FULL = "2D", "2D, curved", "3D"
 
@@ -24,7 +29,11 @@ _FAST_M_S, _REMOTE_PC = 100.0, 1e-7
 # A brief encounter is over within this share of an orbit, at a speed that is known to this share.
 _BRIEF_ORBITS, _KNOWN_SPEED = 0.02, 0.05
 _ROUND_OFF = 1e-7
-_NAMES = ("first object's", "second object's", "combined")
+_NAMES = ("first object's", "second object's", "combined", "correlated")
+_TOO_MUCH_SHARED = (
+    "The density terms are larger than the covariances allow: without the shared part, a "
+    "covariance is not positive definite. The Pc with shared density is doubtful."
+)
 
 
 @dataclass(frozen=True)
@@ -35,10 +44,29 @@ class Encounter:
     covariances_rtn: Floats  # (2, 6, 6)
     # This radius is the sum of the two hard-body radii.
     radius_m: float
+    # Each object has the sigma of its density forecast, as a share of the density, and the shift
+    # that one sigma of denser air gives it. They are NaN if they are not known.
+    density_sigmas: Floats = field(default_factory=lambda: np.full(2, np.nan))
+    density_shifts_rtn_m: Floats = field(default_factory=lambda: np.full((2, 3), np.nan))
+
+    @property
+    def shares_density(self) -> bool:
+        return bool(np.isfinite(self.density_shifts_rtn_m).all())
 
     @property
     def orbits(self) -> UncertainOrbits:
         return UncertainOrbits.of(self.states_eme2000, _roots(self.covariances_rtn)[0])
+
+    @property
+    def orbits_in_one_air(self) -> UncertainOrbits:
+        """The orbits' errors are correlated through the density, if both shifts are known."""
+        return replace(self.orbits, density_errors=within_covariances(self.density_errors)[0])
+
+    @property
+    def density_errors(self) -> Floats:
+        """Returns the (2, 6) errors of `orbits` that give the shifts, or zeros for no shift."""
+        shifts_m = np.nan_to_num(self.density_shifts_rtn_m)
+        return errors_of_shifts(_roots(self.covariances_rtn)[0], shifts_m)
 
     def at_closest(self) -> "Encounter":
         """Returns the encounter moved by two-body motion to the nearest minimum of distance."""
@@ -54,7 +82,12 @@ class Encounter:
             return self
         roots = for_states(rtn_from_inertial(states)) @ roots
         covariances = roots @ roots.swapaxes(1, 2)
-        return Encounter(self.tt_s + elapsed_s[0], states, covariances, self.radius_m)
+        shifts_m = self.density_shifts_rtn_m
+        if np.isfinite(shifts_m).any():
+            moved_m = rotate(roots[:, :3], self.density_errors)
+            shifts_m = np.where(np.isnan(shifts_m), np.nan, moved_m)
+        tt_s = self.tt_s + elapsed_s[0]
+        return Encounter(tt_s, states, covariances, self.radius_m, self.density_sigmas, shifts_m)
 
 
 @dataclass(frozen=True)
@@ -77,6 +110,22 @@ class Risk:
     pc_max: float
     diluted: bool
     notes: tuple[str, ...]
+    # The fields above treat the two objects' errors as independent. This risk has one density for
+    # both, and is None unless both have a density shift.
+    correlated: "Risk | None" = None
+
+    @property
+    def governing(self) -> "Risk":
+        """Returns the risk with the higher Pc, since the true correlation lies between the two."""
+        if (other := self.correlated) is None:
+            return self
+        return replace(
+            other if other.pc > self.pc else self,
+            tca_sigma_s=max(self.tca_sigma_s, other.tca_sigma_s),
+            is_brief=self.is_brief and other.is_brief,
+            notes=tuple(dict.fromkeys(self.notes + other.notes)),
+            correlated=None,
+        )
 
 
 def assess(encounters: Sequence[Encounter], in_haste: bool = False) -> list[Risk]:
@@ -84,6 +133,15 @@ def assess(encounters: Sequence[Encounter], in_haste: bool = False) -> list[Risk
 
     The 3D method is a hundred times slower. `in_haste` keeps it for slow or likely encounters.
     """
+    risks = _assess(encounters, in_haste, shared_density=False)
+    rows = [row for row, one in enumerate(encounters) if one.shares_density]
+    found = _assess([encounters[row] for row in rows], in_haste, shared_density=True)
+    for row, correlated in zip(rows, found, strict=True):
+        risks[row] = replace(risks[row], correlated=correlated)
+    return risks
+
+
+def _assess(encounters: Sequence[Encounter], in_haste: bool, shared_density: bool) -> list[Risk]:
     if not encounters:
         return []
     states = np.array([one.states_eme2000 for one in encounters])
@@ -91,6 +149,14 @@ def assess(encounters: Sequence[Encounter], in_haste: bool = False) -> list[Risk
     radius_m = np.array([one.radius_m for one in encounters], float)
     axes, relative = rtn_from_inertial(states), states[:, 1] - states[:, 0]
     spreads = (axes.swapaxes(2, 3) @ given[..., :3, :3] @ axes).sum(axis=1)
+    roots, repaired = _roots(given)
+    density_errors, (is_too_shared, is_shrunk) = None, np.zeros((2, len(encounters)), bool)
+    if shared_density:
+        shifts_m = np.array([one.density_shifts_rtn_m for one in encounters])
+        spreads = spreads - shared_covariances_m2(unrotate(axes, shifts_m))
+        density_errors = errors_of_shifts(roots, shifts_m)
+        is_too_shared = (np.linalg.norm(density_errors, axis=2) > 1 + _ROUND_OFF).any(axis=1)
+        density_errors, is_shrunk = within_covariances(density_errors)
     speed_m_s = np.maximum(np.linalg.norm(relative[:, 3:], axis=1), 1e-9)
     along = unit(relative[:, 3:])
     shift_s = -(relative[:, :3] * along).sum(axis=1) / speed_m_s
@@ -98,9 +164,8 @@ def assess(encounters: Sequence[Encounter], in_haste: bool = False) -> list[Risk
 
     plane = Plane.of(relative, spreads, radius_m)
     pc_2d, (pc_max, best_scale) = plane.probability(radius_m), plane.maximum(radius_m)
-    roots, repaired = _roots(given)
     with np.errstate(invalid="ignore", over="ignore", divide="ignore"):
-        orbits = UncertainOrbits.of(states, roots)
+        orbits = replace(UncertainOrbits.of(states, roots), density_errors=density_errors)
         pc_curved, peak_s, is_fast, is_brief = _curved(orbits, shift_s, sigma_s, radius_m)
     is_settled = is_brief & (pc_curved < _WORTH_3D_PC)
     if in_haste:
@@ -113,6 +178,11 @@ def assess(encounters: Sequence[Encounter], in_haste: bool = False) -> list[Risk
     # If the closest approach is far from the given time, the given time is kept.
     shift_s = np.where(abs(shift_s) < _BRIEF_ORBITS * orbits.periods_s.min(axis=1), shift_s, 0)
     misses_m = relative[:, :3] + shift_s[:, None] * relative[:, 3:]
+
+    in_plane = plane.repaired | is_shrunk
+    repairs = np.column_stack(
+        [repaired, in_plane & (not shared_density), in_plane & shared_density]
+    )
 
     risks = []
     for row, encounter in enumerate(encounters):
@@ -133,10 +203,12 @@ def assess(encounters: Sequence[Encounter], in_haste: bool = False) -> list[Risk
             diluted=bool(best_scale[row] < 1),
             notes=tuple(
                 f"The {name} covariance was not positive definite, and was repaired."
-                for name, flag in zip(_NAMES, [*repaired[row], plane.repaired[row]], strict=True)
+                for name, flag in zip(_NAMES, repairs[row], strict=True)
                 if flag
             ),
         )
+        if is_too_shared[row]:
+            risk = replace(risk, notes=(*risk.notes, _TOO_MUCH_SHARED))
         if not risk.valid_2d and is_settled[row]:
             risk = replace(risk, pc=float(pc_curved[row]), method=CURVED)
         elif not risk.valid_2d:

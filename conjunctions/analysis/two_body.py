@@ -26,6 +26,9 @@ class UncertainOrbits:
     # The elements are mean motion, the eccentricity vector, the plane's tilt, and mean longitude.
     elements: Floats  # (..., 6)
     roots: Floats  # (..., 6, 6) from an error to a change of elements
+    # This error is what one sigma of denser air gives each orbit of a pair. If it is None, the two
+    # orbits' errors are independent.
+    density_errors: Floats | None = None  # (..., 6)
 
     @classmethod
     def of(cls, states_eme2000: Floats, roots_rtn: Floats) -> "UncertainOrbits":
@@ -43,7 +46,7 @@ class UncertainOrbits:
         return cls(to_local, elements, np.linalg.solve(jacobians, roots_rtn).astype(float))
 
     def __getitem__(self, key: object) -> "UncertainOrbits":
-        return UncertainOrbits(*(part[key] for part in vars(self).values()))
+        return UncertainOrbits(*(part[key] for part in vars(self).values() if part is not None))
 
     @property
     def periods_s(self) -> Floats:

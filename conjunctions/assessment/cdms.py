@@ -10,7 +10,7 @@ from django.db.models import QuerySet
 
 from conjunctions.analysis.displacement import swapped, with_our_orbit
 from conjunctions.analysis.hard_body import HardBody, hard_body_of
-from conjunctions.analysis.messages import UnusableError, encounter_of
+from conjunctions.analysis.messages import UnusableError, encounter_of, with_density_terms
 from conjunctions.assessment.events import Report, current_assessments, file_reports, update_events
 from conjunctions.assessment.exposure import Case, assessments_of
 from conjunctions.assessment.own_orbits import orbits_to_screen
@@ -83,6 +83,17 @@ def store_cdm(message: ConjunctionMessage, sender: str, now: datetime) -> bool:
     return True
 
 
+def message_of(cdm: Cdm) -> ConjunctionMessage:
+    """Returns a stored message, with our satellite as its first object."""
+    contents = read_any(Document(str(cdm), cdm.text))
+    assert isinstance(contents, ConjunctionMessages)
+    [message] = contents.messages
+    first, second = message.parties
+    if (second.number, second.cospar_id) != (cdm.other_number, cdm.other_facts["cospar_id"]):
+        return replace(message, parties=(second, first))
+    return message
+
+
 def reassess_cdms(publication: Publication, now: datetime) -> None:
     """Assesses each upcoming event's latest CDMs with the ephemeris that was just published."""
     reassess(Event.objects.filter(tca__gte=publication.as_of), now)
@@ -124,6 +135,7 @@ def _inputs_of(assessment: Assessment) -> tuple[object, ...]:
         assessment.ephemeris_id,
         assessment.on_held_orbit,
         assessment.radius_m,
+        assessment.pc_correlated is None,
         round(assessment.miss_m, 1),
     )
 
@@ -132,15 +144,10 @@ def _case_of(issued: Assessment, satellite: Satellite, other_satellite: Satellit
     """Returns the case of a stored message, with its current hard body."""
     cdm = issued.cdm
     assert cdm is not None
-    contents = read_any(Document(str(cdm), cdm.text))
-    assert isinstance(contents, ConjunctionMessages)
-    [message] = contents.messages
-    first, second = message.parties
-    if (second.number, second.cospar_id) != (cdm.other_number, cdm.other_facts["cospar_id"]):
-        message = replace(message, parties=(second, first))
+    message = message_of(cdm)
     kept = ("source", "as_of", "cdm", "event_id", "our_estimates", "their_estimates")
     return Case(
-        issued.encounter,
+        with_density_terms(issued.encounter, message),
         _hard_body(message, cdm, satellite, other_satellite),
         (satellite, other_satellite),
         {name: getattr(issued, name) for name in kept},

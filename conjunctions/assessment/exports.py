@@ -1,15 +1,19 @@
 """An assessment as a conjunction data message for someone else."""
 
+from dataclasses import replace
 from datetime import datetime
 
+import numpy as np
 from django.conf import settings
 
+from conjunctions.analysis.risk import Encounter
 from conjunctions.assessment.events import Report
 from conjunctions.catalog.profiles import Profile
 from ephemerides.publication.publishing import SIMULATED_NOTICE
 from odcore.astro.constants import Floats
 from odcore.astro.timescales import tt_from_datetime
 from odcore.formats.cdm import ConjunctionMessage, Party
+from odcore.formats.cdm_details import DensityTerms
 from odcore.formats.cdm_writer import write_cdm
 from odcore.models import DataMode, Satellite
 
@@ -44,6 +48,8 @@ def cdm_text(
             covariance_rtn=covariances[1],
             radius_m=assessment.other_radius_m,
         )
+    ours = replace(ours, density=_density_terms(encounter, 0))
+    theirs = replace(theirs, density=_density_terms(encounter, 1))
     order = slice(None, None, -1 if theirs_first else 1)
     message = ConjunctionMessage(
         settings.DOVECOTE_ORIGINATOR,
@@ -57,9 +63,20 @@ def cdm_text(
     )
     comments = [SIMULATED_NOTICE] if DataMode.is_simulated() else []
     comments += [f"Source: {assessment}.", *assessment.estimates, *assessment.notes]
+    if assessment.is_correlated:
+        comments.append("The probability allows for one air density that moves both objects.")
     names = f"{satellite.hardware_id}_oem.txt" if assessment.ephemeris_id else "NONE", "NONE"
     estimated = bool(assessment.our_estimates), bool(assessment.their_estimates)
     return write_cdm(message, comments, names[order], estimated[order])  # type: ignore[arg-type]
+
+
+def _density_terms(encounter: Encounter, side: int) -> DensityTerms | None:
+    sigma, covariance = float(encounter.density_sigmas[side]), encounter.covariances_rtn[side]
+    if not sigma > 0:
+        return None
+    position_m = encounter.density_shifts_rtn_m[side] / sigma
+    velocity_m_s = covariance[3:, :3] @ np.linalg.pinv(covariance[:3, :3]) @ position_m
+    return DensityTerms(sigma, tuple(position_m.tolist()), tuple(velocity_m_s.tolist()))
 
 
 def _own_party(satellite: Satellite, state: Floats, covariance: Floats, radius_m: float) -> Party:

@@ -97,6 +97,6 @@ def _covers(window: AttitudeWindow, encounter: Encounter) -> bool:
     start_tt_s, end_tt_s = tt_from_datetime(window.start), tt_from_datetime(window.end)
     if not start_tt_s <= encounter.tt_s <= end_tt_s:
         return False
-    [risk] = assess([encounter], in_haste=True)
+    risk = assess([encounter], in_haste=True)[0].governing
     spread_s = COVERED_SIGMAS * risk.tca_sigma_s
     return risk.is_brief and start_tt_s + spread_s <= risk.tca_tt_s <= end_tt_s - spread_s

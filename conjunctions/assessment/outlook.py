@@ -15,6 +15,7 @@ from conjunctions.analysis.displacement import displaced_like, swapped, with_our
 from conjunctions.analysis.risk import Encounter
 from conjunctions.assessment.events import counted_assessments, current_assessments
 from conjunctions.assessment.exposure import Case, assessments_of
+from conjunctions.assessment.own_orbits import tabulated
 from conjunctions.models import Assessment, Event
 from odcore.astro.attitude import Window
 from odcore.astro.constants import Floats
@@ -54,7 +55,7 @@ class Course:
             steps_over(start_tt_s, span_s, _STEP_S),
             self.solution.satellite.shape.drag_scale(self.windows),
         )
-        return TabulatedOrbit.of(flown.tt_s, flown.states_eme2000, flown.covariances_rtn)
+        return tabulated(self.solution, flown)
 
 
 @dataclass(frozen=True)

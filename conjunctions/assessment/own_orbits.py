@@ -7,6 +7,8 @@ from conjunctions.analysis.tracks import TableTrack
 from ephemerides.models import Ephemeris
 from ephemerides.publication.gate import awaiting_staff
 from odcore.astro.tabulated import TabulatedOrbit
+from odcore.environment.store import current_environment
+from odcore.estimation.density_response import density_response
 from odcore.estimation.prediction import Prediction
 from odcore.models import Satellite, Solution
 from odcore.orbits.solutions import predict_if_valid
@@ -28,9 +30,7 @@ class OwnOrbit:
 
     @classmethod
     def predicted(cls, solution: Solution, prediction: Prediction) -> "OwnOrbit":
-        orbit = TabulatedOrbit.of(
-            prediction.tt_s, prediction.states_eme2000, prediction.covariances_rtn
-        )
+        orbit = tabulated(solution, prediction)
         return cls(solution.satellite, lambda: orbit, TableTrack(orbit), solution)
 
     @property
@@ -43,6 +43,14 @@ class OwnOrbit:
             return []
         source = self.solution.get_source_display()
         return [f"The covariance of {self.satellite.display_name} is assumed for an {source}."]
+
+
+def tabulated(solution: Solution, prediction: Prediction) -> TabulatedOrbit:
+    """Returns the prediction with all that its ephemeris would hold if it were published."""
+    response = density_response(solution.estimate, current_environment(), prediction)
+    return TabulatedOrbit.of(
+        prediction.tt_s, prediction.states_eme2000, prediction.covariances_rtn, response
+    )
 
 
 def orbits_to_screen(ephemerides: Iterable[Ephemeris]) -> list[OwnOrbit]:

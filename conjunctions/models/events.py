@@ -126,7 +126,10 @@ class Assessment(models.Model):
     # Each object has a sentence here if its covariance is an estimate.
     our_estimates = ArrayField(models.TextField(), default=list)
     their_estimates = ArrayField(models.TextField(), default=list)
-    # The remaining fields are those of `Risk`.
+    # These values are None unless both objects have density terms. `pc` is then the higher one.
+    pc_independent = models.FloatField(null=True, blank=True)
+    pc_correlated = models.FloatField(null=True, blank=True)
+    # The remaining fields are those of the governing `Risk`.
     tca = models.DateTimeField()
     tca_sigma_s = models.FloatField()
     miss_m = models.FloatField()
@@ -159,10 +162,14 @@ class Assessment(models.Model):
     def of(cls, encounter: Encounter, risk: Risk, **fields: Any) -> "Assessment":
         values = {
             name: value.tolist() if isinstance(value, np.ndarray) else value
-            for name, value in vars(risk).items()
+            for name, value in vars(risk.governing).items()
+            if name != "correlated"
         }
-        values |= {"tca": datetime_from_tt(values.pop("tca_tt_s")), "notes": list(risk.notes)}
-        parts = encounter.states_eme2000.ravel(), encounter.covariances_rtn.ravel()
+        values |= {"tca": datetime_from_tt(values.pop("tca_tt_s")), "notes": list(values["notes"])}
+        if risk.correlated:
+            values |= {"pc_independent": risk.pc, "pc_correlated": risk.correlated.pc}
+        parts = [encounter.states_eme2000.ravel(), encounter.covariances_rtn.ravel()]
+        parts += [encounter.density_sigmas, encounter.density_shifts_rtn_m.ravel()]
         packed = np.hstack([encounter.tt_s, *parts]).astype("<f8").tobytes()
         return cls(packed=packed, radius_m=encounter.radius_m, **values, **fields)
 
@@ -194,10 +201,22 @@ class Assessment(models.Model):
 
     @property
     def encounter(self) -> Encounter:
-        tt_s, states, covariances = np.split(np.frombuffer(self.packed, "<f8"), [1, 13])
+        values = np.frombuffer(self.packed, "<f8")
+        tt_s, states, covariances, sigmas, shifts_m = np.split(values, [1, 13, 85, 87])
+        # An assessment from an earlier release has no density terms.
+        density = (sigmas, shifts_m.reshape(2, 3)) if len(sigmas) else ()
         return Encounter(
-            float(tt_s[0]), states.reshape(2, 6), covariances.reshape(2, 6, 6), self.radius_m
+            float(tt_s[0]),
+            states.reshape(2, 6),
+            covariances.reshape(2, 6, 6),
+            self.radius_m,
+            *density,
         )
+
+    @property
+    def is_correlated(self) -> bool:
+        """Returns whether the Pc with one density for both objects is the one that governs."""
+        return (self.pc_correlated or 0.0) > (self.pc_independent or 0.0)
 
 
 class MonteCarloRun(Work):

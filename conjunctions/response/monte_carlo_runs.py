@@ -21,6 +21,7 @@ def run(run_id: int) -> None:
             return
         with Outcome(str(row)) as outcome:
             row.give_up_if_interrupted()
-            tally = monte_carlo(row.assessment.encounter, seed=row.pk)
+            found = row.assessment
+            tally = monte_carlo(found.encounter, seed=row.pk, shared_density=found.is_correlated)
             row.hits, row.trials = tally.hits, tally.trials
         row.problem = outcome.problem

@@ -142,7 +142,7 @@ def _gap(number: int | None, name: str, reason: str, since: datetime) -> dict[st
 def _assessed(
     approaches: list[Approach], orbits: Sequence[OwnOrbit | OutsideOrbit], as_of: datetime
 ) -> list[Report]:
-    covariances = _own_covariances(approaches, orbits)
+    covariances, sigmas, shifts_m = _own_errors(approaches, orbits)
     outside = [(a, o) for a in approaches if isinstance(o := orbits[a.secondary], OutsideOrbit)]
     profiles = profiles_of({one.number: one.name for _, one in outside})
     histories = tle_histories([o for a, o in outside if _is_level(a)])
@@ -170,7 +170,12 @@ def _assessed(
             "their_estimates": estimates,
         }
         encounter = Encounter(
-            approach.tca_tt_s, approach.states_eme2000, covariances[place], body.radius_m
+            approach.tca_tt_s,
+            approach.states_eme2000,
+            covariances[place],
+            body.radius_m,
+            sigmas[place],
+            shifts_m[place],
         )
         other_satellite = other.satellite if isinstance(other, OwnOrbit) else None
         cases.append(Case(encounter, body, (ours.satellite, other_satellite), fields))
@@ -199,10 +204,14 @@ def _is_level(approach: Approach) -> bool:
     return approach.height_gap_m < _HISTORY_WITHIN_M
 
 
-def _own_covariances(
+def _own_errors(
     approaches: list[Approach], orbits: Sequence[OwnOrbit | OutsideOrbit]
-) -> Floats:
-    """Returns (n, 2, 6, 6) covariances, with zeros for outside objects."""
+) -> tuple[Floats, Floats, Floats]:
+    """Returns the encounters' covariances, density sigmas and density shifts, for our orbits."""
+    sigmas, shifts_m = (
+        np.full((len(approaches), 2), np.nan),
+        np.full((len(approaches), 2, 3), np.nan),
+    )
     places, result = defaultdict(list), np.zeros((len(approaches), 2, 6, 6))
     for place, approach in enumerate(approaches):
         for side, row in enumerate((approach.primary, approach.secondary)):
@@ -211,8 +220,10 @@ def _own_covariances(
     for row, pairs in places.items():
         if isinstance(orbit := orbits[row], OwnOrbit):
             rows, sides = np.transpose(pairs)
-            result[rows, sides] = orbit.with_covariances().covariances_rtn(tt_s[rows])
-    return result
+            whole = orbit.with_covariances()
+            result[rows, sides] = whole.covariances_rtn(tt_s[rows])
+            sigmas[rows, sides], shifts_m[rows, sides] = whole.density_terms(tt_s[rows])
+    return result, sigmas, shifts_m
 
 
 def _outside_covariance(

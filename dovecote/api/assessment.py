@@ -95,6 +95,10 @@ class Assessment:
         method: How `pc` was found: "2D", "2D, curved" or "3D".
         pc_2d: The probability in the encounter plane.
         valid_2d: Whether the assumptions of `pc_2d` hold.
+        pc_2d_correlated: `pc_2d` with one air density for both objects, or None unless the
+            message gives the density sensitivities of both. `pc` and `pc_2d` treat the objects'
+            errors as independent.
+        pc_correlated: `pc` with one air density for both objects, or None.
         pc_max: The highest probability for any size of the covariance.
         diluted: Whether a smaller covariance would give a higher probability.
         hard_body_radius_m: The sum of the two objects' radii, as they were used.
@@ -115,6 +119,8 @@ class Assessment:
     method: str
     pc_2d: float
     valid_2d: bool
+    pc_2d_correlated: float | None
+    pc_correlated: float | None
     pc_max: float
     diluted: bool
     hard_body_radius_m: float
@@ -143,6 +149,9 @@ class Assessment:
             "covariance_estimated": self.covariance_estimated,
             "notes": without_reading_notes(self.warnings),
         }
+        if self.pc_2d_correlated is not None:
+            summary["pc_2d_correlated"] = self.pc_2d_correlated
+            summary["pc_correlated"] = self.pc_correlated
         if self.monte_carlo:
             summary["monte_carlo"] = dict(vars(self.monte_carlo))
         return summary
@@ -200,7 +209,7 @@ def assess(
         except UnusableError as error:
             raise InputError(str(error), cdm.file) from None
         [risk] = analysis.assess([encounter])
-        warnings += [*estimates[0], *estimates[1], *risk.notes]
+        warnings += [*estimates[0], *estimates[1], *risk.governing.notes]
         if not (hard_body_radius_m or message.radius_m):
             warnings.append(f"The message does not state both hard-body radii. {radius_source}")
         if is_far_above(message.pc, risk.pc):
@@ -221,6 +230,8 @@ def assess(
         method=risk.method,
         pc_2d=risk.pc_2d,
         valid_2d=risk.valid_2d,
+        pc_2d_correlated=risk.correlated.pc_2d if risk.correlated else None,
+        pc_correlated=risk.correlated.pc if risk.correlated else None,
         pc_max=risk.pc_max,
         diluted=risk.diluted,
         hard_body_radius_m=radius_m,

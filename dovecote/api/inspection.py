@@ -13,6 +13,7 @@ from odcore.astro.space_weather import SpaceWeather
 from odcore.astro.timescales import iso_z
 from odcore.formats.attitude import DesignTable, WindowTable
 from odcore.formats.cdm import ConjunctionMessage, ConjunctionMessages
+from odcore.formats.cdm_details import Tracking
 from odcore.formats.detect import Contents, kind_of, read_any
 from odcore.formats.element_set import ElementSets
 from odcore.formats.gps import FixTable
@@ -188,8 +189,16 @@ def _conjunction(message: ConjunctionMessage) -> Record:
         "objects": [
             asdict(one)
             | {"state": one.state.tolist(), "covariance_rtn": one.covariance_rtn.tolist()}
+            | {"tracking": _tracking(one.tracking)}
             for one in message.parties
         ],
+    }
+
+
+def _tracking(tracking: Tracking) -> Record:
+    return {
+        name.removesuffix("_tt_s"): iso_z(value) if name.endswith("_tt_s") and value else value
+        for name, value in asdict(tracking).items()
     }
 
 

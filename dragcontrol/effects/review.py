@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from conjunctions.analysis.tracks import TableTrack
+from conjunctions.assessment.own_orbits import tabulated
 from conjunctions.screening.approaches import OwnOrbit
 from dragcontrol.effects.plan_risks import risks_of
 from dragcontrol.flock.flock_state import Booking, FlockState
@@ -116,14 +117,15 @@ def _flown(
     [before] = states_of(solution, np.array([shift_tt_s]))
     up_m, ahead_m, _ = rtn_from_inertial(before) @ planned.trajectory.states(shift_tt_s)[0, :3]
     track = TableTrack(TabulatedOrbit.of(tt_s, planned.states_eme2000))
-    whole = partial(_unpacked, tt_s, pack(planned.states_eme2000, planned.covariances_rtn))
+    packed = pack(planned.states_eme2000, planned.covariances_rtn)
+    whole = partial(_unpacked, tt_s, packed, tabulated(solution, planned).density_response)
     return OwnOrbit(satellite, whole, track, solution), float(
         np.arctan2(ahead_m, up_m) * np.linalg.norm(before[:3])
     )
 
 
-def _unpacked(tt_s: Floats, packed: bytes) -> TabulatedOrbit:
-    return TabulatedOrbit.of(tt_s, *unpack(packed))
+def _unpacked(tt_s: Floats, packed: bytes, density_response: Floats) -> TabulatedOrbit:
+    return TabulatedOrbit.of(tt_s, *unpack(packed), density_response)
 
 
 def _clashes(plan: Plan, wanted: list[Booking]) -> list[str]:

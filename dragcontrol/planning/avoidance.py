@@ -90,7 +90,7 @@ def avoid(
 
     def pc(start: float, days: float) -> float:
         moved = [displaced(one, *effect(start, days)) for one in (encounter, *others)]
-        return max(risk.pc for risk in assess(moved))
+        return max(risk.governing.pc for risk in assess(moved))
 
     def spans(days: float) -> list[Span]:
         return [(a, min(b, first_day + days)) for a, b in usable.stretches if a < first_day + days]

@@ -61,7 +61,9 @@ class Ephemeris(MeanElementColumns):
 
     def orbit(self, covariances: bool = True) -> TabulatedOrbit:
         if covariances:
-            return TabulatedOrbit.of(*self.table())
+            arrays = self._arrays()
+            response = np.frombuffer(arrays.density_response, "<f8").reshape(-1, 3)
+            return TabulatedOrbit.of(self.tt_s, *arrays.unpacked(), response)
         return TabulatedOrbit.of(self.tt_s, unpack_states(bytes(self._arrays().packed)))
 
     def _arrays(self) -> "EphemerisArrays":
@@ -77,6 +79,8 @@ class EphemerisArrays(models.Model):
         Ephemeris, models.CASCADE, primary_key=True, related_name="arrays"
     )
     packed = models.BinaryField()
+    # These bytes are the rows of `TabulatedOrbit.density_response`, which no file holds.
+    density_response = models.BinaryField(default=b"", db_default=b"")
     created_at = models.DateTimeField(auto_now_add=True)
 
     def __str__(self) -> str:

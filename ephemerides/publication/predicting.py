@@ -14,6 +14,7 @@ from odcore.astro.propagator import PropagationError
 from odcore.astro.timescales import datetime_from_tt, steps_over, tt_from_datetime
 from odcore.astro.trajectory import Ending, OutsideSpanError
 from odcore.environment.store import current_environment
+from odcore.estimation.density_response import density_response
 from odcore.estimation.plausibility import covering
 from odcore.estimation.process_noise import storm_warnings
 from odcore.models import Solution
@@ -48,8 +49,10 @@ def make_ephemeris(
     )
     if covariances_rtn[a_day_on, 1, 1] > _DRAG_MATTERS_M**2:
         warnings += storm_warnings(current_environment().weather, tt_s[0])
+    response = density_response(solution.estimate, current_environment(), prediction)
     if held and (rival := predict_if_valid(held, tt_s)):
-        covariances_rtn = covering(prediction, rival).covariances_rtn
+        # The response is a share of the covariance before it is widened, so it no longer applies.
+        covariances_rtn, response = covering(prediction, rival).covariances_rtn, response[:0]
         warnings.insert(0, "The covariance is widened to cover the held solution too.")
     with transaction.atomic():
         ephemeris = Ephemeris.objects.create(
@@ -71,6 +74,8 @@ def make_ephemeris(
             **Ephemeris.columns_of(elements),
         )
         packed = pack(states, covariances_rtn)
-        EphemerisArrays.objects.create(ephemeris=ephemeris, packed=packed)
+        EphemerisArrays.objects.create(
+            ephemeris=ephemeris, packed=packed, density_response=response.astype("<f8").tobytes()
+        )
         record_forecast(solution, prediction, ephemeris.sigma_one_day_m, now)
     return ephemeris

@@ -30,14 +30,22 @@ class Table:
 @dataclass(frozen=True)
 class TabulatedOrbit:
     tables: Sequence[Table]
+    # Each row has a time, the share of the along-track sigma that the density forecast causes, and
+    # the sigma of that forecast as a share of the density. Only our own predictions have rows.
+    density_response: Floats = field(default_factory=lambda: np.empty((0, 3)))
 
     @classmethod
     def of(
-        cls, tt_s: Floats, states_eme2000: Floats, covariances_rtn: Floats | None = None
+        cls,
+        tt_s: Floats,
+        states_eme2000: Floats,
+        covariances_rtn: Floats | None = None,
+        density_response: Floats | None = None,
     ) -> "TabulatedOrbit":
         """Returns a one-table orbit, usable throughout, with covariances at all states or none."""
         covariances = () if covariances_rtn is None else (tt_s, covariances_rtn)
-        return cls([Table(tt_s, states_eme2000, tt_s[0], tt_s[-1], *covariances)])
+        tables = [Table(tt_s, states_eme2000, tt_s[0], tt_s[-1], *covariances)]
+        return cls(tables) if density_response is None else cls(tables, density_response)
 
     def states(self, tt_s: Floats) -> Floats:
         """Interpolates the states, never across two tables or outside one. An epoch may repeat."""
@@ -72,6 +80,19 @@ class TabulatedOrbit:
             after = np.minimum(before + 1, len(known) - 1)
             result[inside] = (1 - share) * known[before] + share * known[after]
         return result
+
+    def density_terms(self, tt_s: Floats) -> tuple[Floats, Floats]:
+        """Returns the density forecast's sigmas (n,), and the RTN shifts (n, 3) that they cause.
+
+        Both are NaN if the orbit has no response. Denser air moves a satellite ahead, and the
+        other axes follow as the covariance says, so a shift never exceeds the covariance.
+        """
+        if not len(self.density_response):
+            return np.full(len(tt_s), np.nan), np.full((len(tt_s), 3), np.nan)
+        known_tt_s, *columns = self.density_response.T
+        shares, sigmas = (np.interp(tt_s, known_tt_s, column) for column in columns)
+        with_along_m2 = self.covariances_rtn(tt_s)[:, :3, 1]
+        return sigmas, with_along_m2 * (shares / np.sqrt(with_along_m2[:, 1]))[:, None]
 
 
 def _interpolate(table: Table, tt_s: Floats) -> Floats:

@@ -3,11 +3,18 @@
 import json
 import re
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from odcore.astro.constants import Floats
+from odcore.formats.cdm_details import (
+    DensityTerms,
+    Tracking,
+    density_pair,
+    density_terms_in,
+    tracking_in,
+)
 from odcore.formats.identity import catalog_number_of, is_cospar_id
 from odcore.formats.kvn import Keywords
 from odcore.formats.records import read_records
@@ -54,6 +61,8 @@ class Party:
     area_m2: float | None = None
     # A default covariance is one that the issuer did not calculate.
     is_default_covariance: bool = False
+    density: DensityTerms | None = None
+    tracking: Tracking = field(default_factory=Tracking)
 
     @property
     def number(self) -> int | None:
@@ -214,6 +223,8 @@ def _message(document: Document, pairs: Iterable[Pair], text: str) -> Conjunctio
     for number, key, value in pairs:
         if key == "OBJECT":
             sections.append({})
+        if key == "COMMENT" and (term := density_pair(value)):
+            key, value = term
         if key == "COMMENT":
             match = _IN_COMMENT.match(value)
             key, value = ("_".join(match[1].upper().split()), match[2]) if match else ("", "")
@@ -282,6 +293,8 @@ def _party(keys: Keywords) -> Party:
         _radius_m(keys),
         area_m2 if area_m2 > 0 else None,
         keys.text("COVARIANCE_METHOD", "").upper() == "DEFAULT",
+        density_terms_in(keys),
+        tracking_in(keys),
     )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from odcore.astro.frames import rtn_from_inertial
 from odcore.astro.timescales import iso_utc
 from odcore.formats.cdm import COVARIANCE_KEYS, ConjunctionMessage, Party
+from odcore.formats.cdm_details import density_comments
 from odcore.formats.header import kvn_lines
 from odcore.formats.state_rows import COVARIANCE_DIGITS, STATE_DIGITS, STATE_KEYS
 
@@ -72,6 +73,6 @@ def _object(place: int, party: Party, ephemeris_name: str, estimated: bool) -> s
         unit = ("", "/s", "/s**2")[key.count("DOT")]
         data[key] = f"{COVARIANCE_DIGITS % party.covariance_rtn[place_in_matrix]} [m**2{unit}]"
     radius = [f"Operator Hard Body Radius = {party.radius_m:.3f} [m]"] if party.radius_m else []
-    return kvn_lines({key: text for key, text in metadata.items() if text}) + kvn_lines(
-        data, radius
-    )
+    density = density_comments(party.density) if party.density else []
+    given = {key: text for key, text in metadata.items() if text}
+    return kvn_lines(given) + kvn_lines(data, radius + density)
