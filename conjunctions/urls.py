@@ -1,6 +1,6 @@
 from django.urls import include, path
 
-from conjunctions import api, events_api
+from conjunctions import api
 from conjunctions.views import directory, event, queue, report, requested, triage
 
 _STAFF = [
@@ -19,10 +19,10 @@ _STAFF = [
     path("assessments/<int:assessment_id>.cdm", event.cdm, name="assessment-cdm"),
 ]
 _EVENTS_API = [
-    path("", events_api.EventsView.as_view(), name="api-events"),
-    path("<int:event_id>/", events_api.EventView.as_view(), name="api-event"),
-    path("<int:event_id>/history/", events_api.EventHistoryView.as_view(), name="api-history"),
-    path("<int:event_id>/audit/", events_api.EventAuditView.as_view(), name="api-event-audit"),
+    path("", api.EventsView.as_view(), name="api-events"),
+    path("<int:event_id>/", api.EventView.as_view(), name="api-event"),
+    path("<int:event_id>/history/", api.EventHistoryView.as_view(), name="api-history"),
+    path("<int:event_id>/audit/", api.EventAuditView.as_view(), name="api-event-audit"),
 ]
 
 urlpatterns = [

@@ -3,6 +3,7 @@
 from datetime import datetime
 
 from conjunctions.models import Choice, Level
+from conjunctions.response.attitudes import outdated
 from conjunctions.response.standing import Standing
 
 
@@ -19,6 +20,8 @@ def effects_of_closing(standing: Standing, now: datetime) -> list[str]:
     ]
     if hasattr(event, "attitude"):
         booked.append(f"The accepted attitude stays booked: {event.attitude.window}.")
+        if outdated(event, event.attitude):
+            booked.append("That attitude is outdated, so the event stays in the first view.")
     waiting = [
         f"{one} is not withdrawn. It can still be approved, and the event stays in the first view "
         "until then."

@@ -10,6 +10,7 @@ from typing import Any
 from django.contrib import messages
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
+from django.template.defaultfilters import pluralize
 from django.urls import reverse
 from django.utils import timezone
 from django.utils.http import url_has_allowed_host_and_scheme
@@ -55,6 +56,10 @@ def _apply(request: HttpRequest, shown: actions.ShownLevels) -> HttpResponse:
     if not shown:
         messages.warning(request, "Nothing was changed. Select some events first.")
         return redirect(back)
+    if gone := len(shown) - Event.objects.filter(pk__in=list(shown)).count():
+        verb = pluralize(gone, "exists,exist")
+        messages.error(request, f"Nothing was changed. {gone} of the events no longer {verb}.")
+        return redirect(back if len(shown) > 1 else "queue")
     # A reason that is refused counts as missing, and the preview shows it again with its error.
     if not is_valid and form.errors.keys() != {"reason"}:
         problems = " ".join(str(text) for texts in form.errors.values() for text in texts)

@@ -1,6 +1,5 @@
-"""The routes by which CDMs arrive, and outside operators screen their orbits against ours."""
+"""The routes by which outside operators screen their orbits against ours."""
 
-from dataclasses import asdict
 from typing import Any
 
 from django.shortcuts import get_object_or_404
@@ -15,35 +14,9 @@ from rest_framework.response import Response
 from conjunctions.models import RequestedScreening
 from conjunctions.requested.answers import FASTEST_BURN_M_S, RADII_M, answer_request
 from conjunctions.screening.on_request import ScreeningRequestError
-from odcore.api import ReportSerializer
-from odcore.formats.cdm import ConjunctionMessages
-from odcore.formats.detect import read_any
-from odcore.importing import Sender, import_contents
 from odcore.models import ApiToken
 from odcore.web.api_parts import FiniteField, InstantField, Query, document_of, errors
 from odcore.web.tokens import TokenThrottle, TokenView
-
-_FILE = {"text/plain": OpenApiTypes.STR}
-
-
-class CdmsView(TokenView):
-    scope = ApiToken.Scope.CDMS
-
-    @extend_schema(
-        summary="Send conjunction data messages",
-        description="The body is KVN, XML or Space-Track's JSON. A repeated message returns 200.",
-        request=_FILE,
-        responses={200: ReportSerializer, 201: ReportSerializer, **errors(400, 401, 403)},
-    )
-    def post(self, request: Request) -> Response:
-        document = document_of(request)
-        if not isinstance(contents := read_any(document), ConjunctionMessages):
-            raise document.error(None, "expected a conjunction data message")
-        sender = Sender(f"token {self.token.name}")
-        [report] = import_contents([(document, contents)], sender, timezone.now())
-        return Response(
-            asdict(report), status.HTTP_201_CREATED if report.added else status.HTTP_200_OK
-        )
 
 
 def _speed(direction: str) -> FiniteField:
@@ -118,7 +91,7 @@ class RequestedScreeningsView(TokenView):
         summary="Screen your ephemeris against our fleet",
         description="The body is an OEM, an OCM or modified ITC. Only you and our staff see it.",
         parameters=[ScreeningRequestQuery],
-        request=_FILE,
+        request={"text/plain": OpenApiTypes.STR},
         responses={201: RequestedScreeningSerializer, **errors(400, 401, 403, 429)},
     )
     def post(self, request: Request) -> Response:
