@@ -141,6 +141,23 @@ def assess(encounters: Sequence[Encounter], in_haste: bool = False) -> list[Risk
     return risks
 
 
+def brief_pcs(
+    states: Floats, covariances_rtn: Floats, shifts_rtn_m: Floats, radius_m: Floats
+) -> Floats:
+    """Returns the curved 2D Pc that would govern, or NaN where the encounter is too slow for it."""
+    roots, zeros = _roots(covariances_rtn)[0], np.zeros(len(states))
+    shared = np.isfinite(shifts_rtn_m).all(axis=(1, 2))
+    with np.errstate(invalid="ignore", over="ignore", divide="ignore"):
+        orbits = UncertainOrbits.of(states, roots)
+        pcs, _, is_fast, _ = _curved(orbits, zeros, zeros + np.inf, radius_m)
+        if shared.any():
+            errors = within_covariances(errors_of_shifts(roots[shared], shifts_rtn_m[shared]))[0]
+            in_one_air = replace(orbits[shared], density_errors=errors)
+            correlated = _curved(in_one_air, zeros[shared], zeros[shared], radius_m[shared])[0]
+            pcs[shared] = np.maximum(pcs[shared], correlated)
+    return np.where(is_fast, pcs, np.nan)
+
+
 def _assess(encounters: Sequence[Encounter], in_haste: bool, shared_density: bool) -> list[Risk]:
     if not encounters:
         return []

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from conjunctions.analysis.sieve import defects_m, sieve
+from conjunctions.analysis.sieve import REACH, defects_m, sieve
 from conjunctions.analysis.tracks import TableTrack, TleTrack, Track, sample
 from odcore.astro.constants import DAY_S, EARTH_GM_M3_S2, Flags, Floats, Ints
 from odcore.astro.frames import for_states, rotate, rtn_from_inertial, teme_from_eme2000, unrotate
@@ -21,6 +21,8 @@ _OSCULATION_M = 35e3
 # SGP4 after an object decays.
 _NONSENSE_M_S = 800.0
 _NUDGE_S = 0.25
+# The sieve's masks are made wide enough for this share of the secondaries.
+_MASKED_SHARE = 0.97
 _DOCKED_M, _DOCKED_M_S = 1.0, 1e-3
 
 
@@ -89,6 +91,20 @@ class Findings:
     approaches: list[Approach] = field(default_factory=list)
     # The keys number the orbits as `Approach` does.
     gaps: dict[int, Gap] = field(default_factory=dict)
+    # These approaches are outside the volume, but the spreads do not rule out a Pc that matters.
+    far: list[Approach] = field(default_factory=list)
+
+
+def search_spans_tt_s(start_tt_s: float, end_tt_s: float) -> Floats:
+    """Returns the edges of the spans that are searched in turn. Each is about a day long."""
+    return np.array([*(nodes[0] for nodes in _spans(start_tt_s, end_tt_s)), end_tt_s])
+
+
+def _spans(start_tt_s: float, end_tt_s: float) -> list[Floats]:
+    intervals = max(int(np.ceil((end_tt_s - start_tt_s) / _STEP_S)), 1)
+    nodes_tt_s = np.linspace(start_tt_s, end_tt_s, intervals + 1)
+    edges = [*range(0, intervals, _INTERVALS_AT_ONCE), intervals]
+    return [nodes_tt_s[first : last + 1] for first, last in pairwise(edges)]
 
 
 def screen(
@@ -99,15 +115,17 @@ def screen(
     volume: Volume,
     among_primaries: bool = True,
     progress: Callable[[float], None] = lambda share: None,
+    spreads: Floats | None = None,
 ) -> Findings:
+    """`spreads` has a row for each orbit and search span. With it, far approaches are found too."""
     search = _Search([*primaries, *secondaries], len(primaries), volume)
-    intervals = max(int(np.ceil((end_tt_s - start_tt_s) / _STEP_S)), 1)
-    nodes_tt_s = np.linspace(start_tt_s, end_tt_s, intervals + 1)
-    edges = [*range(0, intervals, _INTERVALS_AT_ONCE), intervals]
-    for first, last in pairwise(edges):
-        search.cover(nodes_tt_s[first : last + 1], among_primaries)
-        progress(last / intervals)
-    return Findings(search.approaches(), search.gaps)
+    spans = _spans(start_tt_s, end_tt_s)
+    done = np.cumsum([len(nodes_tt_s) - 1 for nodes_tt_s in spans])
+    for span, nodes_tt_s in enumerate(spans):
+        search.spreads = None if spreads is None else np.ascontiguousarray(spreads[:, span])
+        search.cover(nodes_tt_s, among_primaries)
+        progress(float(done[span] / done[-1]))
+    return search.findings()
 
 
 @dataclass(frozen=True)
@@ -137,6 +155,7 @@ class _Search:
         self._tracks, self._count, self._volume = tracks, primary_count, volume
         self._reach_m = float(volume.axes_m.max())
         self.gaps: dict[int, Gap] = {}
+        self.spreads: Floats | None = None
         # Each row has a primary and a secondary, and the ends of a slice in which they may meet.
         self._pairs: list[Ints] = [np.empty((0, 2), np.int64)]
         self._slices_tt_s: list[Floats] = [np.empty((0, 2))]
@@ -158,7 +177,7 @@ class _Search:
             for at in range(0, len(rows), _OBJECTS_AT_ONCE):
                 self._compare(ours, self._nodes(rows[at : at + _OBJECTS_AT_ONCE], tt_s), tt_s)
 
-    def approaches(self) -> list[Approach]:
+    def findings(self) -> Findings:
         pairs, slices_tt_s = np.concatenate(self._pairs), np.concatenate(self._slices_tt_s)
         slopes = self._slopes(pairs, slices_tt_s)
         turns = (slopes[:, 0] < 0) & (slopes[:, 1] >= 0)
@@ -169,17 +188,13 @@ class _Search:
         miss_m, speed_m_s = np.linalg.norm(
             (states[:, 1] - states[:, 0]).reshape(-1, 2, 3), axis=2
         ).T
-        kept = (miss_m < self._reach_m) & ((miss_m > _DOCKED_M) | (speed_m_s > _DOCKED_M_S))
+        is_apart = (miss_m > _DOCKED_M) | (speed_m_s > _DOCKED_M_S)
+        kept = (miss_m < self._reach_m) & is_apart
         if not self._volume.is_sphere:
             kept[kept] = self._enters(pairs[kept], tca_tt_s[kept], speed_m_s[kept])
-        if not kept.any():
-            return []
-        pairs, tca_tt_s = pairs[kept], tca_tt_s[kept]
-        states = unrotate(for_states(teme_from_eme2000(tca_tt_s))[:, None], states[kept])
-        return [
-            Approach(int(pairs[row, 0]), int(pairs[row, 1]), float(tca_tt_s[row]), states[row])
-            for row in np.argsort(tca_tt_s)
-        ]
+        is_far = is_apart & ~kept & (self.spreads is not None)
+        inside, far = (_approaches(pairs[on], tca_tt_s[on], states[on]) for on in (kept, is_far))
+        return Findings(inside, self.gaps, far)
 
     def _nodes(self, rows: Ints, tt_s: Floats) -> _Nodes:
         tracks, step_s = [self._tracks[row] for row in rows], tt_s[1] - tt_s[0]
@@ -259,6 +274,10 @@ class _Search:
     def _sift(self, ours: _Nodes, theirs: _Nodes, tt_s: Floats) -> None:
         step_s = (tt_s[-1] - tt_s[0]) / (len(tt_s) - 1)
         slices, size = int(np.ceil(step_s / _SLICE_S)), 2**14
+        wider: tuple[Floats, float] | tuple[()] = ()
+        if self.spreads is not None and len(theirs.rows):
+            reach_m = np.quantile(self.spreads[theirs.rows, REACH], _MASKED_SHARE, method="higher")
+            wider, size = (self.spreads, float(reach_m)), 2**18
         while True:
             found = np.empty((size, 3), np.int64)
             count = sieve(
@@ -273,6 +292,7 @@ class _Search:
                 found,
                 ours.rows,
                 theirs.rows,
+                *wider,
             )
             if count <= size:
                 break
@@ -328,6 +348,16 @@ class _Search:
         starts, moves = points[:, :-1], np.diff(points, axis=1)
         shares = np.clip(-(starts * moves).sum(axis=2) / (moves**2).sum(axis=2), 0, 1)
         return (np.linalg.norm(starts + shares[..., None] * moves, axis=2) < 1).any(axis=1)
+
+
+def _approaches(pairs: Ints, tca_tt_s: Floats, states_teme: Floats) -> list[Approach]:
+    if not len(pairs):
+        return []
+    states = unrotate(for_states(teme_from_eme2000(tca_tt_s))[:, None], states_teme)
+    return [
+        Approach(int(pairs[row, 0]), int(pairs[row, 1]), float(tca_tt_s[row]), states[row])
+        for row in np.argsort(tca_tt_s)
+    ]
 
 
 def _unforeseen_m(track: TableTrack, tt_s: Floats, states: Floats) -> Floats:

@@ -26,6 +26,24 @@ _BINS, _RADIAL_BINS = 128, 2048
 _SLACK, _LOW, _HIGH, _COLUMNS = 18, 19, 20, 21
 _lowest_bit: Any = trailing_zeros
 
+# A row of `spreads` bounds one orbit's errors, in metres. ALONG is the largest horizontal error.
+# TILT is the largest radial error that follows from it, and LOOSE is the largest that does not.
+# LEAST is the smallest radial sigma. SIZE is the radius over the root of the least Pc of interest.
+# REACH is how far from any primary the orbit can have that Pc.
+ALONG, TILT, LOOSE, LEAST, SIZE, REACH = range(6)
+# No approach is sought beyond this distance, which an orbit covers in this time.
+FURTHEST_M, _FURTHEST_S = 1000e3, 140.0
+# No normal density, whatever its sigma, exceeds this share of that whose sigma is the miss.
+_AT_ONE_SIGMA = math.exp(-0.5)
+# A pair is slow below this speed, to which its distance adds at this rate. Such a pair can meet
+# anywhere in half an orbit, and so is sought this many times further.
+_SLOW_M_S, _SLOW_PER_S, _SLOW_REACH = 100.0, 4e-3, 2.0
+
+
+def pc_reach_m(size_m: Floats, radial_sigma_m: Floats) -> Floats:
+    """Returns the furthest miss that can have the least Pc, for any along-track sigma."""
+    return _AT_ONE_SIGMA * size_m**2 / (2 * np.maximum(radial_sigma_m, 1e-3))
+
 
 @inner_kernel
 def _gravity(state: Floats) -> tuple[float, float, float]:
@@ -138,6 +156,66 @@ def _may_meet(
     return crossing > half or abs(height_m) < allowed_m
 
 
+@inner_kernel
+def _vertical(curve: Floats, x: float, step_s: float) -> tuple[float, float, float]:
+    """Returns the distance from the centre, and its two derivatives by the interval's fraction."""
+    squared = along = speed2 = 0.0
+    for k in range(3):
+        position, rate = _position(curve, k, x), _rate(curve, k, x)
+        squared, along, speed2 = squared + position**2, along + position * rate, speed2 + rate**2
+    radius_m = math.sqrt(squared)
+    climb = along / radius_m
+    return radius_m, climb, (speed2 - climb**2) / radius_m - EARTH_GM_M3_S2 * step_s**2 / squared
+
+
+@inner_kernel
+def _may_matter(
+    one: Floats, other: Floats, x: float, half: float, step_s: float, ours: Floats, theirs: Floats
+) -> bool:
+    """Tests whether a slice may hold a least distance whose Pc matters, given the two spreads."""
+    gap2 = closing = speed2 = together2 = 0.0
+    for k in range(3):
+        first, second = _rate(one, k, x), _rate(other, k, x)
+        gap, speed = _position(other, k, x) - _position(one, k, x), second - first
+        gap2, closing, speed2 = gap2 + gap * gap, closing + gap * speed, speed2 + speed * speed
+        together2 += (first + second) ** 2
+    speed, slack_m = math.sqrt(speed2), one[_SLACK] + other[_SLACK]
+    furthest_m = math.sqrt(gap2) + speed * half
+    turning = 1.1 * (speed2 + _GRADIENT_S2 * (step_s * furthest_m) ** 2) * half
+    if abs(closing) > turning + slack_m * (speed + 10 * furthest_m):
+        return False
+    shift = min(max(-closing / max(speed2, 1e-30), -half), half)
+    miss_m = math.sqrt(max(gap2 + shift * (2 * closing + shift * speed2), 0.0))
+    radius_m, climb, lift = _vertical(one, x + shift, step_s)
+    their_radius_m, their_climb, their_lift = _vertical(other, x + shift, step_s)
+    height_m = abs(their_radius_m - radius_m)
+    level_m = miss_m - height_m - slack_m - _GRADIENT_S2 * furthest_m * (half * step_s) ** 2
+    if level_m > min(ours[ALONG] + theirs[ALONG], FURTHEST_M):
+        return False
+
+    # The heights that count are those where the paths cross, which each object is this far from.
+    away = min(1.2 * (miss_m + 2e3) / math.sqrt(together2 + 1e-30), _FURTHEST_S / step_s)
+    height_m -= (abs(climb) + abs(their_climb)) * away + (abs(lift) + abs(their_lift)) * away**2
+    height_m -= slack_m + ours[TILT] + theirs[TILT]
+    if height_m > ours[LOOSE] + theirs[LOOSE]:
+        return False
+    area_m2 = _AT_ONE_SIGMA * (ours[SIZE] + theirs[SIZE]) ** 2 / 2
+    least_m = math.sqrt(ours[LEAST] ** 2 + theirs[LEAST] ** 2)
+    if speed / step_s < _SLOW_M_S + _SLOW_PER_S * miss_m:
+        return level_m * least_m < _SLOW_REACH * area_m2
+    return level_m * max(height_m / _AT_ONE_SIGMA, least_m) < area_m2
+
+
+@inner_kernel
+def _thicken(first: Floats, last: Floats, spread: Floats, curve: Floats) -> None:
+    """Widens the range of heights by the errors, and by the climb to where two paths cross."""
+    early = abs(first[0] * first[3] + first[1] * first[4] + first[2] * first[5])
+    late = abs(last[0] * last[3] + last[1] * last[4] + last[2] * last[5])
+    more_m = spread[TILT] + spread[LOOSE] + max(early, late) / GRAVITY_RADIUS_M * _FURTHEST_S
+    curve[_LOW] -= more_m
+    curve[_HIGH] += more_m
+
+
 @kernel
 def sieve(
     primaries: Floats,
@@ -151,10 +229,15 @@ def sieve(
     found: Ints,
     primary_keys: Ints,
     secondary_keys: Ints,
+    spreads: Floats | None = None,
+    masked_reach_m: float = 0.0,
 ) -> int:
     """Fills rows of `found` with a primary, a secondary and a slice. Returns the rows needed.
 
     An interval whose defect is NaN is skipped, and so is a pair whose keys do not rise.
+
+    With `spreads`, which has a row for each key, pairs that may matter beyond `reach_m` are found
+    too. An orbit whose own reach exceeds `masked_reach_m` is tried against every primary.
     """
     count, words = 0, (len(primaries) + 63) // 64
     curves, curve = np.empty((len(primaries), _COLUMNS)), np.empty(_COLUMNS)
@@ -168,13 +251,16 @@ def sieve(
                 first, last = primaries[row, at], primaries[row, at + 1]
                 _bound(first, last, step_s, primary_defects_m[row, at], curves[row])
                 _fit(first, last, step_s, curves[row])
+                if spreads is not None:
+                    _thicken(first, last, spreads[primary_keys[row]], curves[row])
                 lowest_m = min(lowest_m, curves[row, _LOW] - reach_m)
                 highest_m = max(highest_m, curves[row, _HIGH] + reach_m)
                 slack_m = max(slack_m, curves[row, _SLACK])
         if lowest_m > highest_m:
             continue
 
-        box_m = reach_m + slack_m + _MASKED_SLACK_M + 2 * _TOP_SPEED_M_S * half * step_s
+        box_m = max(reach_m, masked_reach_m) + slack_m + _MASKED_SLACK_M
+        box_m += 2 * _TOP_SPEED_M_S * half * step_s
         per_m, shells_per_m = 3 / box_m, (_RADIAL_BINS - 1) / max(highest_m - lowest_m, 4e6)
         masks[:] = 0
         shells[:] = 0
@@ -198,6 +284,10 @@ def sieve(
                 continue
             first, last = secondaries[other, at], secondaries[other, at + 1]
             _bound(first, last, step_s, secondary_defects_m[other, at], curve)
+            is_masked = curve[_SLACK] < _MASKED_SLACK_M
+            if spreads is not None:
+                _thicken(first, last, spreads[secondary_keys[other]], curve)
+                is_masked &= spreads[secondary_keys[other], REACH] <= masked_reach_m
             if curve[_LOW] > highest_m or curve[_HIGH] < lowest_m:
                 continue
             low = int((max(curve[_LOW], lowest_m) - lowest_m) * shells_per_m)
@@ -217,7 +307,7 @@ def sieve(
                 k = math.floor(_position(curve, 2, x) * per_m) & (_BINS - 1)
                 for word in range(words):
                     bits = near[word]
-                    if curve[_SLACK] < _MASKED_SLACK_M:
+                    if is_masked:
                         bits &= masks[part, 0, i, word] & masks[part, 1, j, word]
                         bits &= masks[part, 2, k, word]
                     while bits:
@@ -225,7 +315,16 @@ def sieve(
                         bits &= bits - 1
                         if primary_keys[row] >= secondary_keys[other]:
                             continue
-                        if _may_meet(curves[row], curve, x, half, step_s, reach_m, radial_m):
+                        is_found = _may_meet(curves[row], curve, x, half, step_s, reach_m, radial_m)
+                        if spreads is not None and not is_found:
+                            ours, theirs = (
+                                spreads[primary_keys[row]],
+                                spreads[secondary_keys[other]],
+                            )
+                            is_found = _may_matter(
+                                curves[row], curve, x, half, step_s, ours, theirs
+                            )
+                        if is_found:
                             if count < len(found):
                                 found[count, 0], found[count, 1] = row, other
                                 found[count, 2] = at * slices + part

@@ -1,14 +1,14 @@
 """Screening some of our orbits, and assessing each approach that is found."""
 
-from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Any
 
 import numpy as np
 
-from conjunctions.analysis.estimated_covariance import class_sigmas_m, covariance_rtn, tle_sigmas_m
+from conjunctions.analysis.estimated_covariance import tle_sigmas_m
+from conjunctions.analysis.far_risk import may_reach
 from conjunctions.analysis.hard_body import HardBody, Size
 from conjunctions.analysis.risk import Encounter
 from conjunctions.analysis.same_object import agrees
@@ -17,8 +17,9 @@ from conjunctions.analysis.tracks import OLDEST_TLE, TleTrack
 from conjunctions.assessment.events import Report, makes_an_event
 from conjunctions.assessment.exposure import Case, assessments_of
 from conjunctions.assessment.own_orbits import OwnOrbit
-from conjunctions.catalog.outside_orbits import FRESH_EPHEMERIS, OutsideOrbit, tle_histories
+from conjunctions.catalog.outside_orbits import FRESH_EPHEMERIS, OutsideOrbit
 from conjunctions.catalog.profiles import own_size, profiles_of
+from conjunctions.screening.errors import Errors, Orbits, errors_of, least_pc, spreads_of
 from conjunctions.screening.wide_search import (
     along_track_sigma_m,
     approaches_beyond,
@@ -26,12 +27,9 @@ from conjunctions.screening.wide_search import (
     is_too_uncertain,
 )
 from odcore.astro.constants import Floats
-from odcore.astro.mean_elements import MeanElements
 from odcore.astro.timescales import datetime_from_tt, tt_from_datetime
 from odcore.models import Satellite
 
-# If the heights differ by more than this distance, no TLE history would change the answer.
-_HISTORY_WITHIN_M = 2e3
 _AROUND_S = np.array([-30.0, 0.0, 30.0])
 
 
@@ -60,8 +58,18 @@ def find_and_assess(
     orbits: list[OwnOrbit | OutsideOrbit] = [*ours, *usable]
     orbits += [one for one in others if isinstance(one, OwnOrbit)]
     tracks, (start_tt_s, end_tt_s) = [one.track for one in orbits], map(tt_from_datetime, span)
+    sizes = _sizes(orbits)
+    radii_m = np.array([one.radius_m for one in sizes])
+    spreads = spreads_of(orbits, len(ours), radii_m, (start_tt_s, end_tt_s)) if ours else None
     found = screen(
-        tracks[: len(ours)], tracks[len(ours) :], start_tt_s, end_tt_s, volume, among_ours, progress
+        tracks[: len(ours)],
+        tracks[len(ours) :],
+        start_tt_s,
+        end_tt_s,
+        volume,
+        among_ours,
+        progress,
+        spreads,
     )
     outcome, beyond = _gaps(orbits, outside, found.gaps, span[0]), []
     if usable:
@@ -71,16 +79,23 @@ def find_and_assess(
             for one, sigma_m in zip(ours, sigmas_m, strict=True)
             if is_too_uncertain(sigma_m)
         ]
-        known = {_key(one) for one in found.approaches}
         searched = ours, usable, (start_tt_s, end_tt_s)
-        wide = approaches_beyond(*searched, max(sigmas_m))
-        beyond = [one for one in wide if known.isdisjoint(_key(one, s) for s in (-1, 0, 1))]
-        beyond += approaches_of_events(*searched, found.approaches + beyond)
+        beyond = _new(approaches_beyond(*searched, max(sigmas_m)), found.approaches)
+        known = found.approaches + beyond
+        beyond += approaches_of_events(*searched, known, found.far)
     tables = {one.number: one for one in usable if one.is_table and not one.is_stale(span[0])}
-    inside, further = (
-        _assessed([one for one in group if _counts(one, orbits, tables)], orbits, span[0])
-        for group in (found.approaches, beyond)
+    near, beyond, far = (
+        [one for one in group if _counts(one, orbits, tables)]
+        for group in (found.approaches, beyond, _new(found.far, beyond))
     )
+    every, first_far = near + beyond + far, len(near) + len(beyond)
+    errors = errors_of(every, orbits)
+    likely = _likely(every, errors, range(first_far, len(every)), radii_m)
+    inside, further, furthest = (
+        _assessed({place: every[place] for place in places}, errors, orbits, sizes, span[0])
+        for places in (range(len(near)), range(len(near), first_far), likely)
+    )
+    further += [one for one in furthest if one.assessment.pc >= least_pc()]
     stale = {one.number for one in usable if one.is_stale(span[0])}
     stale &= {gap["number"] for gap in outcome.gaps}
     outcome.reports = [
@@ -88,6 +103,11 @@ def find_and_assess(
         for one in inside + [one for one in further if makes_an_event(one.assessment)]
     ]
     return outcome
+
+
+def _new(approaches: Sequence[Approach], known: Sequence[Approach]) -> list[Approach]:
+    keys = {_key(one, later_s) for one in known for later_s in (-1, 0, 1)}
+    return [one for one in approaches if _key(one) not in keys]
 
 
 def _key(approach: Approach, later_s: int = 0) -> tuple[int, int, int]:
@@ -139,27 +159,55 @@ def _gap(number: int | None, name: str, reason: str, since: datetime) -> dict[st
     return {"number": number, "name": name, "reason": reason, "from": f"{since:%Y-%m-%d %H:%M}"}
 
 
+def _sizes(orbits: Orbits) -> list[Size]:
+    profiles = profiles_of({o.number: o.name for o in orbits if isinstance(o, OutsideOrbit)})
+    return [
+        own_size(one.satellite)
+        if isinstance(one, OwnOrbit)
+        else Size(one.radius_m, "given by its operator")
+        if one.radius_m
+        else profiles[one.number].size
+        for one in orbits
+    ]
+
+
+def _likely(
+    approaches: Sequence[Approach], errors: Errors, places: range, radii_m: Floats
+) -> list[int]:
+    """Returns the places of the far approaches whose Pc may reach the Watch level."""
+    part = slice(places.start, places.stop)
+    pairs = np.array([(one.primary, one.secondary) for one in approaches[part]], int).reshape(-1, 2)
+    flags = may_reach(
+        errors.states_eme2000[part],
+        errors.covariances_rtn[part],
+        errors.density_shifts_rtn_m[part],
+        radii_m[pairs].sum(axis=1),
+        least_pc(),
+    )
+    return (places.start + np.flatnonzero(flags)).tolist()
+
+
 def _assessed(
-    approaches: list[Approach], orbits: Sequence[OwnOrbit | OutsideOrbit], as_of: datetime
+    by_place: Mapping[int, Approach],
+    errors: Errors,
+    orbits: Orbits,
+    sizes: Sequence[Size],
+    as_of: datetime,
 ) -> list[Report]:
-    covariances, sigmas, shifts_m = _own_errors(approaches, orbits)
-    outside = [(a, o) for a in approaches if isinstance(o := orbits[a.secondary], OutsideOrbit)]
-    profiles = profiles_of({one.number: one.name for _, one in outside})
-    histories = tle_histories([o for a, o in outside if _is_level(a)])
-    cases, names = [], list[tuple[str, int | None]]()
-    for place, approach in enumerate(approaches):
+    """The keys of `by_place` are the approaches' rows in `errors`."""
+    cases, names, approaches = [], list[tuple[str, int | None]](), by_place.values()
+    for place, approach in by_place.items():
         ours, other = orbits[approach.primary], orbits[approach.secondary]
         assert isinstance(ours, OwnOrbit)
         if isinstance(other, OwnOrbit):
-            source, size, estimates = "fleet", own_size(other.satellite), other.estimates
+            source, estimates = "fleet", other.estimates
             names.append((other.satellite.display_name, None))
         else:
-            history = histories.get(other.number, []) if _is_level(approach) else []
-            covariances[place, 1], estimates = _outside_covariance(other, approach, history)
-            source, size = "ephemeris" if other.is_table else "tle", profiles[other.number].size
-            size = Size(other.radius_m, "given by its operator") if other.radius_m else size
+            source, basis = "ephemeris" if other.is_table else "tle", errors.bases[place]
+            note = f"The covariance of {other.name} is estimated from {basis}."
+            estimates = [note] if basis else []
             names.append((other.name, other.number))
-        body = HardBody.of(own_size(ours.satellite), size)
+        body = HardBody.of(sizes[approach.primary], sizes[approach.secondary])
         both = [one for one in (ours, other) if isinstance(one, OwnOrbit)]
         fields = {
             "source": source,
@@ -172,10 +220,10 @@ def _assessed(
         encounter = Encounter(
             approach.tca_tt_s,
             approach.states_eme2000,
-            covariances[place],
+            errors.covariances_rtn[place],
             body.radius_m,
-            sigmas[place],
-            shifts_m[place],
+            errors.density_sigmas[place],
+            errors.density_shifts_rtn_m[place],
         )
         other_satellite = other.satellite if isinstance(other, OwnOrbit) else None
         cases.append(Case(encounter, body, (ours.satellite, other_satellite), fields))
@@ -198,45 +246,3 @@ def _remarks(other: OutsideOrbit, satellite: Satellite, as_of: datetime) -> list
             "our orbit of it. It is therefore treated as another object."
         ]
     return []
-
-
-def _is_level(approach: Approach) -> bool:
-    return approach.height_gap_m < _HISTORY_WITHIN_M
-
-
-def _own_errors(
-    approaches: list[Approach], orbits: Sequence[OwnOrbit | OutsideOrbit]
-) -> tuple[Floats, Floats, Floats]:
-    """Returns the encounters' covariances, density sigmas and density shifts, for our orbits."""
-    sigmas, shifts_m = (
-        np.full((len(approaches), 2), np.nan),
-        np.full((len(approaches), 2, 3), np.nan),
-    )
-    places, result = defaultdict(list), np.zeros((len(approaches), 2, 6, 6))
-    for place, approach in enumerate(approaches):
-        for side, row in enumerate((approach.primary, approach.secondary)):
-            places[row].append((place, side))
-    tt_s = np.array([approach.tca_tt_s for approach in approaches])
-    for row, pairs in places.items():
-        if isinstance(orbit := orbits[row], OwnOrbit):
-            rows, sides = np.transpose(pairs)
-            whole = orbit.with_covariances()
-            result[rows, sides] = whole.covariances_rtn(tt_s[rows])
-            sigmas[rows, sides], shifts_m[rows, sides] = whole.density_terms(tt_s[rows])
-    return result, sigmas, shifts_m
-
-
-def _outside_covariance(
-    orbit: OutsideOrbit, approach: Approach, history: Sequence[MeanElements]
-) -> tuple[Floats, list[str]]:
-    state, tt_s = approach.states_eme2000[1], approach.tca_tt_s
-    if isinstance(orbit.track, TleTrack):
-        sigmas_m, basis = tle_sigmas_m(orbit.track.elements, tt_s, history)
-    else:
-        [given] = orbit.track.orbit.covariances_rtn(np.array([tt_s]))
-        if np.isfinite(given).all() and (np.diag(given) > 0).all():
-            return given, []
-        sigmas_m = class_sigmas_m(state, tt_s - tt_from_datetime(orbit.since))
-        basis = "its orbit class, since its ephemeris has none"
-    note = f"The covariance of {orbit.name} is estimated from {basis}."
-    return covariance_rtn(state, sigmas_m), [note]

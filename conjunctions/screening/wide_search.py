@@ -67,8 +67,12 @@ def approaches_of_events(
     others: Sequence[OutsideOrbit],
     span_tt_s: tuple[float, float],
     known: Iterable[Approach],
+    far: Iterable[Approach] = (),
 ) -> list[Approach]:
-    """An event that has mattered is followed however far it moves, unless it is known already."""
+    """An event that has mattered is followed however far it moves, unless it is known already.
+
+    An event that is among the `far` approaches needs no search of its own.
+    """
     own_rows, other_rows, times_tt_s = defaultdict(list), defaultdict(list), defaultdict(list)
     for row, own in enumerate(ours):
         own_rows[own.satellite.pk].append(row)
@@ -76,6 +80,9 @@ def approaches_of_events(
         other_rows[other.number].append(row)
     for one in known:
         times_tt_s[one.primary, one.secondary].append(one.tca_tt_s)
+    far_by_pair = defaultdict(list)
+    for one in far:
+        far_by_pair[one.primary, one.secondary].append(one)
     events = Event.objects.filter(
         HAS_MATTERED,
         satellite__in=own_rows,
@@ -89,6 +96,9 @@ def approaches_of_events(
         for row, other_row in product(own_rows[key], other_rows.get(number or 0, [])):
             pair = row, len(ours) + other_row
             if any(abs(time - tt_s) < half_s for time in times_tt_s[pair]):
+                continue
+            if near := [one for one in far_by_pair[pair] if abs(one.tca_tt_s - tt_s) < half_s]:
+                found += near
                 continue
             tracks = [ours[row].track], [others[other_row].track]
             near = screen(*tracks, around_tt_s[0], around_tt_s[1], _ANYWHERE, False).approaches

@@ -18,6 +18,7 @@ if __name__ == "__main__":
     paths = (propagator.propagate(tt_s[0], one, Spacecraft(0.02), *tt_s[[0, -1]]) for one in states)
     ours, theirs = (TableTrack(TabulatedOrbit.of(tt_s, path.states(tt_s))) for path in paths)
     screen([ours], [theirs], *tt_s[[0, -1]], Volume.sphere(5e3))
+    screen([ours], [theirs], *tt_s[[0, -1]], Volume.sphere(5e3), spreads=np.ones((2, 1, 6)))
     states[1] = states[0] + [10, 0, 0, 0, 0, 1]
     covariances = np.tile(np.diag([1e2] * 3 + [1e-4] * 3), (2, 1, 1))
     expected_collisions(Encounter(NOW_TT_S, states, covariances, 5.0).orbits, 5.0, 0.0)
