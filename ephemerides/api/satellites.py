@@ -25,7 +25,13 @@ from ephemerides.api.common import AtQuery, PageQuery, PublicView, publication_a
 from ephemerides.models import Entry, Ephemeris, Publication
 from ephemerides.publication.files import file_addresses
 from ephemerides.publication.trust import LatestNews, Trust, trust_in
-from ephemerides.serving.numbers import NumberError, number_in, satellite_numbered
+from ephemerides.serving.numbers import (
+    WARNING_HEADER,
+    NumberError,
+    doubt_about,
+    number_in,
+    satellite_numbered,
+)
 from ephemerides.serving.search import identified_by, matching
 from odcore.models import DataMode, Satellite
 from odcore.web.api_parts import ComputingThrottle, Query, errors
@@ -213,6 +219,8 @@ class SatelliteViewSet(PublicView, viewsets.ReadOnlyModelViewSet[Satellite]):
             raise ValidationError({"hardware_id": [problem]})
         if not found:
             raise NotFound("No satellite has that hardware id, catalog number, COSPAR id or name.")
+        if doubt := doubt_about(text.strip(), found[0], publication):
+            self.headers[WARNING_HEADER] = doubt
         return found[0]
 
     def handle_exception(self, exc: Exception) -> Response:

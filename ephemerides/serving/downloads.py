@@ -24,10 +24,12 @@ from ephemerides.publication.manifests import (
 )
 from ephemerides.serving.archive import open_archive
 from ephemerides.serving.numbers import (
+    WARNING_HEADER,
     NumberError,
+    doubt_about,
     is_only_a_number,
-    namesake_of,
     satellite_numbered,
+    satellite_of_bare_number,
 )
 from odcore.astro.timescales import datetime_from_tt
 from odcore.formats.times import parse_time
@@ -107,15 +109,13 @@ def satellite_file(
     choice = _choose(request, slug)
     entry = choice.publication.entries.filter(hardware_id__iexact=hardware_id).first()
     if not entry and is_only_a_number(hardware_id):
+        satellite_of_bare_number(hardware_id, choice.publication)
         return numbered_file(request, hardware_id, kind, slug)
     if not entry:
         raise _RefusedError(f"The catalog has no satellite {hardware_id}.")
     response = _entry_file(request, choice, entry, KINDS[kind])
-    if other := namesake_of(hardware_id):
-        response["Dovecote-Warning"] = (
-            f"{entry} is a hardware id. Catalog number {other.norad_id} is another satellite, "
-            f"at /norad/{other.norad_id}_{KINDS[kind].ending}"
-        )
+    if doubt := doubt_about(hardware_id, entry.satellite, choice.publication):
+        response[WARNING_HEADER] = doubt
     return response
 
 

@@ -11,6 +11,7 @@ from django.views.decorators.http import require_safe
 
 from ephemerides.models import Entry
 from ephemerides.publication.files import KINDS
+from ephemerides.serving.numbers import WARNING_HEADER, doubt_of_number
 from odcore.formats.identity import catalog_number_of
 from odcore.web.http import TEXT, refusal
 
@@ -73,11 +74,13 @@ def query(request: HttpRequest) -> HttpResponse:
     ]
     if not entries:
         return refusal("No GP data found")
+    doubt = doubt_of_number(given["CATNR"], entries[0].publication) if "CATNR" in asked else ""
+    headers = {WARNING_HEADER: doubt} if doubt else {}
     if layout not in _OMM_KINDS:
-        return HttpResponse(_tles(entries, named=layout != "2LE"), content_type=TEXT)
+        return HttpResponse(_tles(entries, named=layout != "2LE"), TEXT, headers=headers)
     kind = KINDS[_OMM_KINDS[layout]]
     assert kind.render_fleet is not None
-    return HttpResponse(kind.render_fleet(entries), content_type=kind.content_type)
+    return HttpResponse(kind.render_fleet(entries), kind.content_type, headers=headers)
 
 
 def _tles(entries: Sequence[Entry], named: bool) -> str:

@@ -13,6 +13,7 @@ from odcore.models import CatalogNumberChange, Satellite
 
 # Alpha-5 leaves out I and O, which look like digits.
 _ALPHA5 = "[A-HJ-NP-Za-hj-np-z][0-9]{4}"
+WARNING_HEADER = "Dovecote-Warning"
 NUMBER = f"[0-9]{{1,12}}|{_ALPHA5}"
 
 
@@ -41,7 +42,7 @@ def satellite_numbered(text: str, publication: Publication | None) -> Satellite:
     news = LatestNews.about(publication)
     holder = Satellite.objects.filter(norad_id=number).first()
     matching = [key for key, match in news.matches.items() if match == number]
-    others = list(Satellite.objects.filter(pk__in=matching).exclude(norad_id=number))
+    others = list(Satellite.objects.filter(pk__in=matching, active=True).exclude(norad_id=number))
     entries = Entry.objects.filter(publication=publication).select_related("satellite")
     doubts = [
         f"Our tracking of {one} matches object {number} of the public catalog, but our staff have "
@@ -51,7 +52,10 @@ def satellite_numbered(text: str, publication: Publication | None) -> Satellite:
     for entry in entries.filter(norad_id=number).exclude(satellite=holder):
         others.append(entry.satellite)
         doubts.append(f"The publication gives {number} to {entry}, which no longer has it.")
-    if holder and (own := entries.filter(satellite=holder).first()):
+    if holder:
+        # Identification can contradict a number that the publication does not have yet.
+        unpublished = Entry(satellite=holder, hardware_id=holder.hardware_id, norad_id=number)
+        own = entries.filter(satellite=holder).exclude(norad_id=None).first() or unpublished
         doubts += _doubts_of_holder(own, number, news)
     if doubts:
         opening = f"Catalog number {number} is in doubt."
@@ -62,6 +66,41 @@ def satellite_numbered(text: str, publication: Publication | None) -> Satellite:
     if holder is None:
         raise _unknown(number)
     return holder
+
+
+def satellite_of_bare_number(text: str, publication: Publication | None) -> Satellite:
+    """Reads a number in the place of a hardware id, which may be an id that has lost its zeros."""
+    meant, number = satellite_numbered(text, publication), number_in(text)
+    if others := list(
+        Satellite.objects.filter(hardware_id__regex=f"^0*{number}$").exclude(pk=meant.pk)
+    ):
+        raise NumberError(
+            f"{text} could be the catalog number of {meant}, or the hardware id {others[0]}. Give "
+            f"the whole hardware id, or write norad/{number} for the catalog number.",
+            [meant, *others],
+            HTTPStatus.CONFLICT,
+        )
+    return meant
+
+
+def doubt_about(text: str, found: Satellite, publication: Publication | None) -> str:
+    """Returns why `text` may mean another satellite, for the routes that answer all the same."""
+    if text.upper() != found.hardware_id.upper():
+        return doubt_of_number(text, publication, is_bare=True)
+    if other := namesake_of(text):
+        return (
+            f"{found} is a hardware id. Catalog number {other.norad_id} is another satellite, "
+            f"at /norad/{other.norad_id}/."
+        )
+    return ""
+
+
+def doubt_of_number(text: str, publication: Publication | None, is_bare: bool = False) -> str:
+    try:
+        (satellite_of_bare_number if is_bare else satellite_numbered)(text, publication)
+    except NumberError as error:
+        return str(error) if error.status == HTTPStatus.CONFLICT else ""
+    return ""
 
 
 def namesake_of(hardware_id: str) -> Satellite | None:
@@ -79,7 +118,7 @@ def is_only_a_number(text: str) -> bool:
 
 
 def _doubts_of_holder(entry: Entry, number: int, news: LatestNews) -> list[str]:
-    if entry.norad_id not in (None, number):
+    if entry.norad_id != number:
         return [f"The publication has {entry} under its earlier number, {entry.norad_id}."]
     warning = warning_of_number(entry, news)
     # A past publication keeps its warning, because today's tracking says nothing about that time.

@@ -21,6 +21,7 @@ from ephemerides.serving.numbers import (
     namesake_of,
     number_in,
     satellite_numbered,
+    satellite_of_bare_number,
 )
 from ephemerides.serving.search import matching
 from ephemerides.views import figures
@@ -57,9 +58,10 @@ def catalog(request: HttpRequest) -> HttpResponse:
 
 @require_safe
 @never_cache
-def numbered_satellite(request: HttpRequest, number: str) -> HttpResponse:
+def numbered_satellite(request: HttpRequest, number: str, is_bare: bool = False) -> HttpResponse:
+    find = satellite_of_bare_number if is_bare else satellite_numbered
     try:
-        return redirect("satellite", satellite_numbered(number, Publication.current()).hardware_id)
+        return redirect("satellite", find(number, Publication.current()).hardware_id)
     except NumberError as error:
         context = {"number": number, "problem": error}
         return render(request, "ephemerides/number.html", context, status=error.status)
@@ -68,7 +70,7 @@ def numbered_satellite(request: HttpRequest, number: str) -> HttpResponse:
 @require_safe
 def satellite(request: HttpRequest, hardware_id: str) -> HttpResponse:
     if is_only_a_number(hardware_id):
-        return numbered_satellite(request, hardware_id)
+        return numbered_satellite(request, hardware_id, is_bare=True)
     found = get_object_or_404(Satellite, hardware_id__iexact=hardware_id)
     context = _publication_context()
     entry = _entries(context["publication"]).filter(satellite=found).first()
