@@ -5,7 +5,7 @@ from typing import Any
 
 from django import forms
 
-from dragcontrol.models import Formation
+from dragcontrol.models import Formation, Plan
 from odcore.astro.timescales import datetime_from_tt, iso_utc
 from odcore.formats.times import parse_time
 from odcore.forms import InstantField
@@ -127,6 +127,27 @@ class ProposalForm(forms.Form):
         ),
     )
     reassign = forms.BooleanField(label="Assign the slots again", required=False)
+
+
+class CancellationForm(forms.Form):
+    """Each avoidance has a tick of its own, so that one approved later is never undone unseen."""
+
+    reason = forms.CharField(
+        max_length=2000, help_text="The audit trail keeps the reason with your name."
+    )
+
+    def __init__(self, data: Any, undone: list[Plan]) -> None:
+        super().__init__(data)
+        self._ticks = {f"undo_{plan.pk}": plan for plan in undone}
+        for name, plan in self._ticks.items():
+            self.fields[name] = forms.BooleanField(
+                label=f"I accept that this undoes {str(plan).lower()}, for {plan.aim}"
+            )
+
+    def clean(self) -> None:
+        for name, plan in self._ticks.items():
+            if name in self.errors:
+                self.add_error(None, f"This would undo {str(plan).lower()}. Tick it to confirm.")
 
 
 class FlownForm(forms.Form):

@@ -64,8 +64,9 @@ def changes_without(
     avoided = [one.event_id for one in Plan.named(window.reference)]
     events = Event.objects.filter(
         Q(satellite=satellite) | Q(other_satellite=satellite),
-        _MATTERS | Q(pk__in=avoided),
-        tca__gt=max(since, window.start),
+        # An event that the screening no longer finds may return without the window.
+        HAS_MATTERED | Q(pk__in=avoided),
+        tca__gt=max(since, window.start, now),
     )
     try:
         solution = solution_to_publish(satellite, now)

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
-from django.db.models import QuerySet
+from django.db.models import Q, QuerySet
 
 from conjunctions.models import AcceptedAttitude, Event
 from dragcontrol.flock.flock_state import Booking
@@ -143,6 +143,19 @@ def keeps_its_course(plan: Plan) -> bool:
     # A change in the last minutes, as for a minimum-area attitude, no longer moves the satellite.
     last_tt_s = tt_from_datetime(plan.finish or plan.as_of) - _TOO_LATE_S
     return all(end - start <= 1 or start > last_tt_s for _, start, end in changes)
+
+
+def avoidances_relying_on(window: AttitudeWindow, since: datetime, now: datetime) -> list[Plan]:
+    """Returns the coming avoidances whose Pc is void if the window stops at `since`."""
+    start = max(window.start, since)
+    moves_until = start + timedelta(seconds=_TOO_LATE_S)
+    plans = Plan.objects.filter(
+        Q(event__satellite=window.satellite_id) | Q(event__other_satellite=window.satellite_id),
+        state__in=[Plan.State.APPROVED, Plan.State.CHANGED],
+        finish__gt=max(moves_until, now),
+    )
+    is_lost = window.mode == Mode.HIGH_DRAG and start < window.end
+    return list(plans.select_related("event__satellite").order_by("finish")) if is_lost else []
 
 
 def replaced_by(plan: Plan) -> QuerySet[AttitudeWindow]:

@@ -6,6 +6,7 @@ from django.conf import settings
 from django.db import transaction
 
 from conjunctions.models import AcceptedAttitude
+from dragcontrol.flock.timelines import avoidances_relying_on
 from dragcontrol.workflow.lapses import revise_avoidances
 from ephemerides.publication.amendments import NEW_ATTITUDE, request_amendment
 from odcore.models import AttitudeWindow, AuditEntry
@@ -22,10 +23,17 @@ def soonest_change(now: datetime) -> datetime:
 
 
 @transaction.atomic
-def cancel_window(key: int, user: str, now: datetime) -> None:
+def cancel_window(key: int, user: str, now: datetime, reason: str = "") -> None:
     """Cancels the part of a window for which a command can still reach the satellite."""
     window, soonest = _locked(key), soonest_change(now)
-    if window.end <= soonest:
+    check_cancellation(window, now)
+    span = (window.start, soonest) if window.start < soonest else None
+    _change(window, span, "Cancelled", user, now, reason)
+
+
+def check_cancellation(window: AttitudeWindow, now: datetime) -> None:
+    """Raises WindowError unless the window can be cancelled from the schedule."""
+    if window.end <= soonest_change(now):
         raise WindowError(
             "It is too late to send a cancellation to the satellite. After the window has ended, "
             "report what was flown."
@@ -35,14 +43,11 @@ def cancel_window(key: int, user: str, now: datetime) -> None:
             "This window is an accepted attitude. A responder must cancel it on the page of "
             f"{window.reference.lower()}."
         )
-    _change(
-        window, (window.start, soonest) if window.start < soonest else None, "Cancelled", user, now
-    )
 
 
 @transaction.atomic
 def report_flown(
-    key: int, span: tuple[datetime, datetime] | None, user: str, now: datetime
+    key: int, span: tuple[datetime, datetime] | None, user: str, now: datetime, reason: str = ""
 ) -> None:
     """Records the span that was really flown.
 
@@ -50,15 +55,22 @@ def report_flown(
     its future part. For a window that began late, give a span from then to its end.
     """
     window = _locked(key)
+    check_report(window, span, now)
+    _change(window, span, "Reported what was flown of", user, now, reason)
+
+
+def check_report(
+    window: AttitudeWindow, span: tuple[datetime, datetime] | None, now: datetime
+) -> None:
+    """Raises WindowError unless this span can be what was flown of the window."""
     if window.start > now:
         raise WindowError("The window has not begun. If it should not be flown, cancel it.")
     if span and not _changes_only_the_past(window, *span, now):
         raise WindowError(
             "The start must be before the end, and a report can change only times in the past."
         )
-    if span and (other := windows_of(window.satellite, *span).exclude(pk=key).first()):
+    if span and (other := windows_of(window.satellite, *span).exclude(pk=window.pk).first()):
         raise WindowError(f"{window.satellite} already has {other}.")
-    _change(window, span, "Reported what was flown of", user, now)
 
 
 def _changes_only_the_past(
@@ -83,7 +95,9 @@ def _change(
     action: str,
     user: str,
     now: datetime,
+    reason: str,
 ) -> None:
+    undone = avoidances_relying_on(window, span[1] if span else window.start, now)
     detail = f"The window was {window}. "
     if span:
         window.start, window.end = span
@@ -91,8 +105,9 @@ def _change(
     else:
         window.delete()
     detail += f"The window is now {window}." if span else "The window is removed."
-    AuditEntry.write(
-        window.reference, user, f"{action} a window of {window.satellite}", now, detail
-    )
+    detail += f" Reason: {reason}" if reason else ""
+    # The responders of an event whose avoidance is undone need the reason too.
+    for subject in dict.fromkeys([window.reference, *(str(one.event) for one in undone)]):
+        AuditEntry.write(subject, user, f"{action} a window of {window.satellite}", now, detail)
     revise_avoidances(user, now, window.reference)
     request_amendment([window.satellite], NEW_ATTITUDE)

@@ -201,7 +201,7 @@ def test_a_running_window_that_was_not_flown_leaves_the_public_orbit_whole(
     assert "removes the whole window" in admin_client.get(path).text
     assert (
         "is removed from the timeline"
-        in admin_client.post(path, {"do": "not flown"}, follow=True).text
+        in admin_client.post(path, {"do": "not flown", "reason": "Missed"}, follow=True).text
     )
     assert not AttitudeWindow.objects.filter(pk=window.pk).exists()
     assert "no longer valid" in admin_client.get(f"/staff/drag/plans/{plan.pk}/").text
