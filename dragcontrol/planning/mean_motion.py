@@ -7,7 +7,7 @@ import numpy as np
 
 from dragcontrol.planning.authority import forecast
 from dragcontrol.planning.ring import Ring
-from odcore.astro.constants import DAY_S, EARTH_GM_M3_S2, Floats
+from odcore.astro.constants import DAY_S, EARTH_GM_M3_S2, EARTH_J2, GRAVITY_RADIUS_M, Floats
 from odcore.astro.decay import IndicesOn, MeanOrbit, decay_rates
 from odcore.astro.environment import Environment
 from odcore.astro.force_model import ForceModel, Spacecraft
@@ -59,6 +59,26 @@ def mean_motion_of(
         float(np.arctan2(ey, ex)),
     )
     return MeanMotion(float(np.degrees(angle) % 360), float(np.degrees(rate)), orbit)
+
+
+def mean_angles_deg(states_eme2000: Floats) -> Floats:
+    """Returns the angles of `mean_motion_of` for many near-circular states, with no propagation.
+
+    Each is the mean anomaly plus the argument of perigee, less J2's swing twice a revolution.
+    """
+    position, velocity = np.split(states_eme2000, 2, axis=1)
+    radii_m, normal = np.linalg.norm(position, axis=1), np.cross(position, velocity)
+    normal /= np.linalg.norm(normal, axis=1, keepdims=True)
+    to_node = np.cross([0.0, 0.0, 1.0], normal)
+    latitude_argument_rad = np.arctan2(position[:, 2], (position * to_node).sum(axis=1))
+    axes_m = 1 / (2 / radii_m - (velocity**2).sum(axis=1) / EARTH_GM_M3_S2)
+    e_cos = 1 - radii_m / axes_m
+    e_sin = (position * velocity).sum(axis=1) / np.sqrt(EARTH_GM_M3_S2 * axes_m)
+    # These are the true less the eccentric anomaly, and the eccentric less the mean anomaly.
+    centre_rad = 2 * np.arctan2(e_sin, 1 + np.sqrt(1 - e_cos**2 - e_sin**2) - e_cos) + e_sin
+    oblateness = EARTH_J2 * (GRAVITY_RADIUS_M / axes_m) ** 2
+    swing_rad = 3 / 8 * oblateness * (3 - 5 * normal[:, 2] ** 2) * np.sin(2 * latitude_argument_rad)
+    return np.degrees(latitude_argument_rad - centre_rad - swing_rad) % 360
 
 
 def ring_of(

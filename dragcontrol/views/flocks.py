@@ -15,6 +15,7 @@ from dragcontrol.forms import FormationForm, ProposalForm
 from dragcontrol.models import Formation, Plan
 from dragcontrol.planning.line_scanner import coverage, satellites_needed
 from dragcontrol.views import figures
+from dragcontrol.views.progress import progress_shown
 from dragcontrol.workflow.authors import CHANGED_SETTINGS
 from dragcontrol.workflow.proposals import propose
 from odcore.models import AuditEntry, Flock
@@ -59,6 +60,7 @@ def flock(request: HttpRequest, flock_id: int) -> HttpResponse:
         "form": form,
         "formation": settings,
         "in_force": in_force,
+        "progress": in_force and progress_shown(in_force, now),
         "plans": _LISTED.filter(flock=found)[:8],
     }
     if drift:

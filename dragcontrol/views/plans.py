@@ -13,11 +13,12 @@ from dragcontrol.flock.flock_state import FlockState
 from dragcontrol.flock.timelines import is_booked_as_planned
 from dragcontrol.models import Formation, Plan
 from dragcontrol.views import figures
+from dragcontrol.views.progress import progress_shown
 from dragcontrol.workflow import approval
 from dragcontrol.workflow.authors import why_not_by
 from dragcontrol.workflow.obstacles import later_warnings, needs_acknowledging, obstacles, voided_by
 from dragcontrol.workflow.proposals import propose
-from odcore.models import AuditEntry
+from odcore.models import AuditEntry, Satellite
 from odcore.web.roles import Role, requires
 
 
@@ -31,11 +32,20 @@ def plan(request: HttpRequest, plan_id: int) -> HttpResponse:
         ring, charts = flock_state.ring, None
         if found.flock:
             charts = figures.plan_figures(found, flock_state, Formation.of(found.flock).swath_km)
+        satellites = Satellite.objects.in_bulk(flock_state.keys)
+        named = {
+            name: satellites[key]
+            for name, key in zip(flock_state.hardware_ids, flock_state.keys, strict=True)
+        }
         context |= {
             "review": found.review,
             "flock_state": flock_state,
             "authority_deg_day2": ring.air.values_deg_day2[0] * ring.extra_drag.mean(),
-            "rows": [(one, found.slots_deg.get(one["id"])) for one in found.review["satellites"]],
+            "rows": [
+                (named[one["id"]], one, found.slots_deg.get(one["id"]))
+                for one in found.review["satellites"]
+            ],
+            "progress": progress_shown(found, timezone.now()),
             "figures": charts,
         }
     if found.state == Plan.State.PROPOSED:
