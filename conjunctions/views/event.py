@@ -29,6 +29,7 @@ from conjunctions.response.standing import standings_of
 from conjunctions.response.trend import trend_of
 from conjunctions.screening.coverage import coverage_warnings
 from conjunctions.views import figures, triage
+from conjunctions.views.evidence import evidence_context
 from conjunctions.views.options import options_context
 from conjunctions.views.queue import responders
 from ephemerides.models import Entry
@@ -67,6 +68,8 @@ def attitude(request: HttpRequest, event_id: int) -> HttpResponse:
     try:
         if "cancel" in request.POST:
             reason = request.POST.get("reason", "").replace("\0", "").strip()[:2000]
+            if not reason:
+                raise attitudes.ResponseError("Give a reason for cancelling the attitude.")
             restored = attitudes.cancel(found, user, now, "restore" in request.POST, reason)
             more = " The high drag that it interrupted is restored." if restored else ""
             messages.success(request, f"The attitude is cancelled.{more}")
@@ -172,6 +175,7 @@ def _page(
         "target_pc": settings.DOVECOTE_TARGET_PC,
         "restorable": restorable(accepted) if accepted else [],
         **options_context(standing, set(roles_of(request.user)), now),
+        **evidence_context(found, now),
         "sources": current_assessments(Event.objects.filter(pk=found.pk))[found.pk],
         "figures": figures.trend_figures(history[::-1]),
         "accepted": accepted,
