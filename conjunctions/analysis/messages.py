@@ -64,10 +64,15 @@ def issuer_warning(issuer_pc: float | None, pc: float) -> str:
     )
 
 
+def has_no_covariance(party: Party) -> bool:
+    given = party.covariance_rtn[:3, :3]
+    is_placeholder = (np.diag(given) > _PLACEHOLDER_SIGMA_M**2).all()
+    return bool(is_placeholder or np.isnan(given).any() or not given.any())
+
+
 def _completed(party: Party, state: Floats, age_s: float) -> tuple[Floats, str]:
     given = party.covariance_rtn
-    is_placeholder = (np.diag(given)[:3] > _PLACEHOLDER_SIGMA_M**2).all()
-    if is_placeholder or np.isnan(given[:3, :3]).any() or not given[:3, :3].any():
+    if has_no_covariance(party):
         note = f"{party.name} has no covariance, so one is estimated from its orbit class."
         return covariance_rtn(state, class_sigmas_m(state, age_s)), note
     if np.isnan(given).any() or not given[3:, 3:].any():

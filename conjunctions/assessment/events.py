@@ -106,6 +106,9 @@ def update_events(events: QuerySet[Event], now: datetime) -> None:
     """The caller must hold the "events" lock."""
     current = current_assessments(events)
     changed = list(events.select_related("satellite", "cleared_by__publication"))
+    measured = events.filter(governing__our_estimates=[], governing__their_estimates=[])
+    above = measured.filter(governing__pc__gte=settings.DOVECOTE_TARGET_PC)
+    were_above_target = set(above.values_list("pk", flat=True))
     for event in changed:
         before, counted = Level(event.level), _counted(event, current[event.pk])
         event.governing = max(counted, key=lambda one: one.pc, default=None)
@@ -114,6 +117,8 @@ def update_events(events: QuerySet[Event], now: datetime) -> None:
         event.peak_level = max(event.peak_level, event.level)
         if event.level != before:
             _announce(event, before, now)
+        if event.pk not in were_above_target:
+            _reopen_if_above_target(event, now)
         _compare_with_issuers(event, counted, now)
     fields = [
         "governing",
@@ -230,6 +235,15 @@ def _compare_with_issuers(event: Event, counted: Sequence[Assessment], now: date
         subject = f"The issuer sees more risk than we do: {event.title}"
         raise_alert(Topic.SITE, f"{event} issuer", subject, warnings[0], path, now)
     event.issuer_disagrees = disagrees
+
+
+def _reopen_if_above_target(event: Event, now: datetime) -> None:
+    """An event that staff put aside as harmless can come to need a decision at the same level."""
+    latest, is_aside = event.governing, event.closed or (event.snoozed_until or now) > now
+    if is_aside and latest and not latest.estimates and latest.pc >= settings.DOVECOTE_TARGET_PC:
+        event.closed, event.snoozed_until = False, None
+        detail = f"Pc has risen above the target. {describe(latest)}"
+        AuditEntry.write(event, SYSTEM, "Opened again", now, detail)
 
 
 def _announce(event: Event, before: Level, now: datetime) -> None:

@@ -11,6 +11,7 @@ from conjunctions.models import Event
 from conjunctions.response.standing import comparison_of, standings_of
 from conjunctions.screening.coverage import coverage_warnings
 from conjunctions.triage.history import assessments_of, turning_points
+from conjunctions.views.evidence import evidence_context
 from conjunctions.views.queue import responders
 from odcore.models import AuditEntry
 
@@ -26,6 +27,7 @@ def report(request: HttpRequest, event_id: int) -> HttpResponse:
         "latest": event.governing,
         "coverage": coverage_warnings(now)[1] if event.tca > now else None,
         "sources": current_assessments(Event.objects.filter(pk=event_id))[event_id],
+        **evidence_context(event, now),
         "history": turning_points(history),
         "history_count": len(history),
         "comparison": getattr(event, "comparison", None),

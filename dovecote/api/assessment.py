@@ -10,6 +10,7 @@ from conjunctions.analysis.hard_body import hard_body_of
 from conjunctions.analysis.messages import UnusableError, encounter_of, is_far_above, issuer_warning
 from conjunctions.analysis.monte_carlo import MOST_TRIALS
 from conjunctions.analysis.monte_carlo import monte_carlo as count_hits
+from conjunctions.analysis.quality import quality_problems
 from dovecote.api.arguments import FilePath, document_of, number_in, one_or_many, path_of
 from dovecote.api.environment import Environment, chosen_environment
 from dovecote.api.errors import InputError
@@ -104,6 +105,8 @@ class Assessment:
         hard_body_radius_m: The sum of the two objects' radii, as they were used.
         hard_body_source: A sentence that says where that radius comes from.
         covariance_estimated: Whether some part of a covariance is an estimate or a default.
+        quality_problems: Why the message is too poor to act on, by NASA's limits. It is empty for
+            a message that passes them.
         monte_carlo: The result of the Monte Carlo run, or None if none was asked for.
         warnings: What was estimated, assumed or repaired.
     """
@@ -126,6 +129,7 @@ class Assessment:
     hard_body_radius_m: float
     hard_body_source: str
     covariance_estimated: bool
+    quality_problems: tuple[str, ...]
     monte_carlo: MonteCarlo | None
     warnings: tuple[str, ...]
     _tca_tt_s: float = field(repr=False)
@@ -147,6 +151,7 @@ class Assessment:
             "hbr_source": self.hard_body_source,
             "speed_m_s": round(self.speed_m_s, 6),
             "covariance_estimated": self.covariance_estimated,
+            "quality_problems": list(self.quality_problems),
             "notes": without_reading_notes(self.warnings),
         }
         if self.pc_2d_correlated is not None:
@@ -237,6 +242,7 @@ def assess(
         hard_body_radius_m=radius_m,
         hard_body_source=radius_source,
         covariance_estimated=any(estimates),
+        quality_problems=tuple(quality_problems(message)),
         monte_carlo=sampled,
         # Both objects may be named UNKNOWN, so two equal warnings are not always a repeat.
         warnings=tuple(warnings),
