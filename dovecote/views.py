@@ -84,8 +84,10 @@ def overview(request: HttpRequest) -> HttpResponse:
     now, environment = timezone.now(), current_environment()
     feeds = EnvironmentTable.objects.defer("packed").in_bulk()
     tables = (environment.weather, environment.orientation)
+    troubled, tle_count = agenda.troubled_satellites(now)
     context = _agenda(request, now) | {
-        "troubled": agenda.troubled_satellites(now),
+        "troubled": troubled,
+        "tle_count": tle_count,
         "weather": weather_outlook(environment.weather, now),
         "problems": health_problems(now),
         "coverage": coverage_warnings(now)[1],

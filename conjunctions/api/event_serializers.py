@@ -30,6 +30,12 @@ class RiskSerializer(serializers.Serializer[Any]):
 class AssessmentSerializer(RiskSerializer):
     id = serializers.IntegerField()
     method = serializers.CharField()
+    pc_independent = serializers.FloatField(
+        allow_null=True, help_text="Null unless both objects have density terms"
+    )
+    pc_correlated = serializers.FloatField(
+        allow_null=True, help_text="The Pc with one air density for both objects"
+    )
     miss_rtn_m = serializers.ListField(child=serializers.FloatField())
     plane_sigmas_m = serializers.ListField(
         child=serializers.FloatField(),

@@ -115,6 +115,8 @@ def _with_need(
     event, verdict = found.event, found.verdict
     if event.issuer_disagrees:
         state = found.state or "Issuer sees more risk"
+        deadline = verdict.decide_by if verdict else None
+        found = replace(found, deadline=deadline or event.decide_by)
         return replace(found, state=state, tone=found.tone or "bad", need=Need.DECISION)
     presses_now = bool(event.governing and is_pressing(event, event.governing.pc))
     if verdict is None or comparison is None:

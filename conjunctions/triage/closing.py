@@ -4,6 +4,7 @@ from datetime import datetime
 
 from conjunctions.models import Choice, Level
 from conjunctions.response.attitudes import outdated
+from conjunctions.response.recommendation import is_pressing
 from conjunctions.response.standing import Standing
 
 
@@ -51,5 +52,8 @@ def _reopening(standing: Standing) -> str:
             "A higher Pc will not open the event again, because Act is the highest level. It opens "
             "again only if its level falls and then rises, or if a responder opens it."
         )
-    issuer = "" if standing.event.issuer_disagrees else "if a CDM's issuer puts it at Act, "
-    return f"The event opens again if its level rises, {issuer}or if a responder opens it."
+    event = standing.event
+    presses = event.governing and is_pressing(event, event.governing.pc)
+    target = "" if presses else "if a measured Pc rises above the target, "
+    issuer = "" if event.issuer_disagrees else "if a CDM's issuer puts it at Act, "
+    return f"The event opens again if its level rises, {target}{issuer}or if a responder opens it."

@@ -39,7 +39,7 @@ class QueueForm(forms.Form):
     q = forms.CharField(
         required=False,
         max_length=100,
-        widget=forms.SearchInput({"aria-label": "Search", "placeholder": "Name or number"}),
+        widget=forms.SearchInput({"aria-label": "Search", "placeholder": "Search"}),
     )
     level = _choice("Level", [(key, one.label) for key, one in LEVELS.items()])
     need = _choice("Need", list(NEEDS.items()))

@@ -14,8 +14,8 @@ from conjunctions.response.standing import Need, Standing
 from conjunctions.triage.desk import Desk
 from conjunctions.triage.filters import Sort
 
-# A row opens to show this many approaches. A link leads to the rest.
-MOST_OPENED = 12
+# A row opens to show this many of its gravest approaches. A link leads to the rest.
+MOST_OPENED = 6
 _COLUMNS = ("pk", "level", "tca", "owner", "governing__pc")
 _PAIR = ("satellite", "other_satellite", "other_number")
 
@@ -29,6 +29,10 @@ class Approach(NamedTuple):
     owner: str
     pc: float | None
 
+    @property
+    def gravity(self) -> tuple[int, float]:
+        return self.level, self.pc or 0.0
+
 
 @dataclass(frozen=True)
 class Row:
@@ -39,7 +43,13 @@ class Row:
 
     @cached_property
     def gravest(self) -> Approach:
-        return max(self.approaches, key=lambda one: (one.level, one.pc or 0.0))
+        return max(self.approaches, key=lambda one: one.gravity)
+
+    @property
+    def opened(self) -> list[Approach]:
+        """Returns the approaches that the row opens to show. A lone approach needs no opening."""
+        gravest = sorted(self.approaches, key=lambda one: one.gravity)[-MOST_OPENED:]
+        return [one for one in self.approaches if one in gravest] if gravest[1:] else []
 
     @property
     def needs(self) -> list[Need]:
@@ -109,7 +119,7 @@ def rows_of(
 
 def shown_rows(desk: Desk, rows: Sequence[Row]) -> list[ShownRow]:
     """Reads what one page of rows shows, in a fixed number of queries."""
-    opened = [row.approaches[:MOST_OPENED] if row.approaches[1:] else [] for row in rows]
+    opened = [row.opened for row in rows]
     keys = {row.gravest.key for row in rows} | {one.key for some in opened for one in some}
     standings = desk.standings(keys)
     return [

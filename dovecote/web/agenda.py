@@ -3,6 +3,7 @@
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from typing import NamedTuple
 
 from django.urls import reverse
 
@@ -27,6 +28,13 @@ class Deadline:
     what: str
     subject: str
     path: str
+
+
+class Trouble(NamedTuple):
+    satellite: Satellite
+    # The faults are those of the published orbit, and the findings are those of fleet health.
+    faults: list[str]
+    findings: list[str]
 
 
 def plans_to_approve(now: datetime) -> list[Plan]:
@@ -79,21 +87,30 @@ def next_deadlines(desk: Desk, plans: Sequence[Plan]) -> list[Deadline]:
     return sorted(of_events + of_plans, key=lambda one: one.at)
 
 
-def troubled_satellites(now: datetime) -> list[tuple[Satellite, list[str], list[str]]]:
-    """Returns each satellite with the faults of its published orbit, and its other findings."""
+def troubled_satellites(now: datetime) -> tuple[list[Trouble], int]:
+    """Returns the troubles, and how many satellites have always been published from a TLE.
+
+    A fleet may have no tracking of its own, so those satellites are not in trouble for that alone.
+    """
     publication = Publication.current()
+    trusts = fleet_trust(publication, now) if publication else []
+    published = {one.entry.satellite_id for one in trusts if one.entry.ephemeris}
     faults = {
         trust.entry.satellite_id: [
             one.label
             for one in trust.concerns
             if (one.fault or one.label == "Re-entering") and one.label not in _SAID_BY_HEALTH
         ]
-        for trust in (fleet_trust(publication, now) if publication else [])
+        for trust in trusts
     }
-    rows = [
-        (one.satellite, faults.get(one.satellite.pk, []), one.labels) for one in fleet_health(now)
-    ]
-    return sorted((row for row in rows if row[1] or row[2]), key=lambda row: not row[1])
+    troubles, tle_count = [], 0
+    for health in fleet_health(now):
+        key, findings = health.satellite.pk, health.labels
+        if health.solution is None and key in published:
+            findings, tle_count = [one for one in findings if one != "No solution"], tle_count + 1
+        if faults.get(key) or findings:
+            troubles.append(Trouble(health.satellite, faults.get(key, []), findings))
+    return sorted(troubles, key=lambda one: not one.faults), tle_count
 
 
 def _to_do(standing: Standing) -> str:

@@ -34,7 +34,7 @@ def test_the_first_view_has_what_needs_a_person_and_every_other_event_has_one_li
     with_drag_option(event_with(WATCH_PC, "DUE"), hours=10)
     event_with(WATCH_PC, "OPTIONS NOT KNOWN", hours=30)
     proposed(event_with(LOW_PC, "TO APPROVE"))
-    event_with(LOW_PC, "ISSUER DISAGREES", issuer_disagrees=True)
+    with_drag_option(event_with(WATCH_PC, "ISSUER", hours=90, issuer_disagrees=True), hours=50)
     with_drag_option(event_with(WATCH_PC, "NOT YET DUE", hours=90), hours=60)
     event_with(WATCH_PC, "ESTIMATE", is_estimate=True)
     event_with(LOW_PC, "LOW")
@@ -42,9 +42,11 @@ def test_the_first_view_has_what_needs_a_person_and_every_other_event_has_one_li
     with_drag_option(event_with(WATCH_PC, "SNOOZED", snoozed_until=NOW + HOUR), hours=10)
     event_with(ACT_PC, "PAST", hours=-1)
 
-    first = ["ESTIMATE AT ACT", "DUE", "OPTIONS NOT KNOWN", "TO APPROVE", "ISSUER DISAGREES"]
+    first = ["ESTIMATE AT ACT", "DUE", "OPTIONS NOT KNOWN", "ISSUER", "TO APPROVE"]
     monitored, aside = ["NOT YET DUE", "ESTIMATE", "LOW"], ["CLOSED", "SNOOZED"]
     assert names(admin_client) == first
+    deadlines = [(one.row.deadline - NOW) / HOUR for one in admin_client.get(QUEUE).context["rows"]]
+    assert deadlines == [143, 10, 23, 50, 6]
     assert names(admin_client, "?show=monitored") == monitored
     assert names(admin_client, "?show=aside") == aside
     assert names(admin_client, "?show=past") == ["PAST"]
@@ -80,6 +82,13 @@ def test_a_pairs_approaches_share_a_row_that_shows_the_gravest(admin_client):
     # The first approach is not the gravest, but its deadline comes first.
     assert (rows[2].gravest.event.governing.pc, rows[2].row.deadline) == (ACT_PC, NOW + 13 * HOUR)
     assert names(admin_client, f"?pair={last.pk}") == ["TWIN"] * 3
+
+
+def test_a_long_row_opens_to_its_gravest_approaches(admin_client):
+    events = [event_with(n * LOW_PC, hours=n, other_number=30001) for n in range(1, 9)]
+    page = admin_client.get(QUEUE + "?show=monitored")
+    assert [one.event for one in page.context["rows"][0].opened] == events[2:]
+    assert "List all 8 approaches" in page.text
 
 
 def test_the_address_filters_and_sorts(admin_client):

@@ -2,6 +2,7 @@
 
 import pytest
 
+from conjunctions.assessment.events import update_events
 from conjunctions.models import Event
 from conjunctions.triage.desk import Desk
 from odcore.models import AuditEntry
@@ -133,6 +134,17 @@ def test_the_events_own_route_has_the_same_rules_and_a_rise_ends_a_snooze(first,
     assert stored("closed") == [False]
     assert sam.post(path + "change/", data | {"reason": "They will move."}).url == path
     assert stored("closed") == [True]
+
+
+def test_a_closed_event_opens_when_it_crosses_the_target_within_its_level(sam):
+    event = event_with(WATCH_PC, is_estimate=True)
+    for hours, pc, stays_closed in ((1, 1e-6, True), (2, WATCH_PC, False), (3, 2e-5, True)):
+        press(sam, "close", event, reason="It is harmless.")
+        earlier = Event.objects.get().governing
+        reported(Event.objects.get(), pc, NOW + hours * HOUR)
+        Event.objects.update(governing=earlier)
+        update_events(Event.objects.all(), NOW)
+        assert (stored("level"), stored("closed")) == ([1], [stays_closed])
 
 
 def test_the_report_has_the_options_the_decisions_and_the_history(sam):

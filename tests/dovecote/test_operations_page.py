@@ -7,7 +7,9 @@ import pytest
 
 from conjunctions.triage import actions
 from dovecote.pipeline.weather_outlook import weather_outlook
+from dovecote.web.agenda import troubled_satellites
 from dovecote.web.counts import navigation_counts
+from odcore.models import Solution
 from tests.support.desk import (
     ACT_PC,
     HOUR,
@@ -47,6 +49,12 @@ def test_the_page_is_never_all_clear_while_screening_is_incomplete(first, admin_
     ]
     headings = ["now", "deadlines", "plans", "trouble", "weather", "pipeline"]
     assert sorted(headings, key=lambda one: page.text.index(f'<h2 id="{one}"')) == headings
+
+
+def test_a_satellite_that_is_published_from_its_tle_is_counted_and_not_listed(first):
+    Solution.objects.filter(satellite__hardware_id="0A01").update(source=Solution.Source.TLE)
+    troubles, tle_count = troubled_satellites(NOW)
+    assert ([one.satellite.name for one in troubles], tle_count) == (["SPARE"], 1)
 
 
 def test_the_counts_take_one_query_and_follow_a_change_at_once(
