@@ -188,21 +188,22 @@ def _angle_chart(
         hovermode="closest",
         showlegend=bool(above),
         annotations=names,
-        margin={"r": 12 + 6.5 * min(max((len(one["text"]) for one in names), default=0), 20)},
+        margin={"r": 24 + 6.5 * min(max(map(len, labels)), 20) if names else 12},
     )
 
 
 def _names_at_the_end(labels: Sequence[str], angles_deg: Floats) -> list[dict[str, Any]]:
-    """Names that would overlap are moved apart, in the order of their lines."""
+    """Names that would overlap are moved apart, and a thin line joins each to its path."""
     rows = [row for row in np.argsort(angles_deg) if np.isfinite(angles_deg[row])]
     if len(rows) > _MOST_NAMED:
         return []
     steps_deg = np.arange(len(rows)) * 360 / _MOST_NAMED
     lowest_deg = np.maximum.accumulate(angles_deg[rows] - steps_deg)
     places_deg = np.minimum(lowest_deg, 360 - steps_deg.max(initial=0)) + steps_deg
-    style = {"xref": "paper", "x": 1, "xanchor": "left", "showarrow": False, "font": {"size": 10}}
+    style = {"xref": "paper", "x": 1, "ax": 14, "ayref": "y", "xanchor": "left"}
+    style |= {"arrowwidth": 0.6, "arrowcolor": GREY, "arrowhead": 0, "font": {"size": 10}}
     return [
-        {"text": labels[row], "y": round(place_deg, 1), **style}
+        {"text": labels[row], "y": round(angles_deg[row], 1), "ay": round(place_deg, 1), **style}
         for row, place_deg in zip(rows, places_deg, strict=True)
     ]
 
@@ -233,13 +234,16 @@ def _paths(
 
 
 def _ring(rings: Mapping[str, tuple[Sequence[str], Floats]]) -> Figure:
+    """The outer ring's satellites are named if they are far enough apart."""
+    outer_deg = np.sort(next(iter(rings.values()))[1] % 360)
+    has_room = bool((np.diff(outer_deg, append=outer_deg[:1] + 360) >= 360 / _MOST_NAMED).all())
     traces = [
         go.Scatterpolar(
             r=[1 - 0.3 * place] * len(names),
             theta=(angles_deg % 360).round(2).tolist(),
             text=names,
             name=label,
-            mode="markers+text" if place == 0 and len(names) <= _MOST_NAMED else "markers",
+            mode="markers+text" if place == 0 and has_room else "markers",
             textposition=[_outwards(angle_deg) for angle_deg in angles_deg],
             textfont={"size": 10},
             cliponaxis=False,
@@ -248,13 +252,14 @@ def _ring(rings: Mapping[str, tuple[Sequence[str], Floats]]) -> Figure:
         )
         for place, (label, (names, angles_deg)) in enumerate(rings.items())
     ]
+    side_px = 76 if has_room else 36
     polar = {
-        "radialaxis": {"visible": False, "range": [0, 1.12]},
+        "radialaxis": {"visible": False, "range": [0, 1 if has_room else 1.12]},
         "angularaxis": {
             "gridcolor": GREY,
             "linecolor": GREY,
             "gridwidth": 0.3,
-            "showticklabels": len(traces[0].r) > _MOST_NAMED,
+            "showticklabels": not has_room,
         },
         "bgcolor": "rgba(0,0,0,0)",
     }
@@ -263,14 +268,8 @@ def _ring(rings: Mapping[str, tuple[Sequence[str], Floats]]) -> Figure:
         "",
         polar=polar,
         hovermode="closest",
-        margin={"l": 36, "r": 36, "t": 28, "b": 28},
-        legend={
-            "orientation": "v",
-            "y": 1.08,
-            "x": -0.08,
-            "yanchor": "top",
-            "bgcolor": "rgba(0,0,0,0)",
-        },
+        margin={"l": side_px, "r": side_px, "t": 28, "b": 48},
+        legend={"x": 0.5, "xanchor": "center", "y": 0, "yref": "container"},
     )
 
 
