@@ -29,6 +29,12 @@ from odcore.runtime.locks import lock_until_commit
 from odcore.runtime.work import Outcome
 
 _FACTS = ("object_type", "cospar_id", "manoeuvrable", "radius_m", "operator", "email", "phone")
+_EPHEMERIDES_USED = {
+    (False, False): "",
+    (True, False): "primary's ephemeris",
+    (False, True): "secondary's ephemeris",
+    (True, True): "both ephemerides",
+}
 
 
 @transaction.atomic
@@ -67,6 +73,9 @@ def store_cdm(message: ConjunctionMessage, sender: str, now: datetime) -> bool:
         other_number=other.number,
         other_facts={name: getattr(other, name) for name in _FACTS},
         sender=sender,
+        ephemerides_used=_EPHEMERIDES_USED[
+            message.parties[place].is_from_ephemeris, other.is_from_ephemeris
+        ],
     )
     ordered = replace(message, parties=(message.parties[place], other))
     body = _hard_body(ordered, cdm, satellite, other_satellite)

@@ -47,6 +47,8 @@ class Cdm(models.Model):
     # The message's facts about the other object are keyed by the field names of `Profile`.
     other_facts = models.JSONField(default=dict)
     sender = models.TextField()
+    # This text says which objects' orbits the issuer took from an ephemeris, if any.
+    ephemerides_used = models.TextField(blank=True, default="", db_default="")
 
     def __str__(self) -> str:
         return f"CDM {self.message_id} of {self.originator}"

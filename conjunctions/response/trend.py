@@ -19,9 +19,13 @@ class Trend:
 
 
 def series_key(assessment: Assessment) -> tuple[str, str, bool]:
-    """Only assessments with the same key are comparable from one update to the next."""
-    originator = assessment.cdm.originator if assessment.cdm else ""
-    return assessment.source, originator, assessment.on_held_orbit
+    """Only assessments with the same key are comparable from one update to the next.
+
+    An issuer may send messages from its own tracking and from ephemerides in turn.
+    """
+    cdm = assessment.cdm
+    issuer = ", ".join(filter(None, (cdm.originator, cdm.ephemerides_used))) if cdm else ""
+    return assessment.source, issuer, assessment.on_held_orbit
 
 
 def trend_of(latest: Assessment, history: Sequence[Assessment]) -> Trend | None:
@@ -30,6 +34,8 @@ def trend_of(latest: Assessment, history: Sequence[Assessment]) -> Trend | None:
     if not alike:
         return None
     earlier = next((one for one in alike if latest.as_of - one.as_of >= _LOOK_BACK), alike[-1])
+    if max(latest.pc, earlier.pc) < _LEAST_PC:
+        return Trend("Negligible", "→", earlier)
     ratio = max(latest.pc, _LEAST_PC) / max(earlier.pc, _LEAST_PC)
     if ratio > _STEADY_FACTOR:
         return Trend("Rising", "↗", earlier)

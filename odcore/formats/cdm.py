@@ -63,6 +63,8 @@ class Party:
     is_default_covariance: bool = False
     density: DensityTerms | None = None
     tracking: Tracking = field(default_factory=Tracking)
+    # Otherwise the orbit comes from the issuer's own tracking.
+    is_from_ephemeris: bool = False
 
     @property
     def number(self) -> int | None:
@@ -295,6 +297,7 @@ def _party(keys: Keywords) -> Party:
         keys.text("COVARIANCE_METHOD", "").upper() == "DEFAULT",
         density_terms_in(keys),
         tracking_in(keys),
+        any(name.upper() != "NONE" for _, name in keys.entries.get("EPHEMERIS_NAME", [])),
     )
 
 
