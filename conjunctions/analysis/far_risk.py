@@ -17,33 +17,31 @@ def may_reach(
     states: Floats, covariances_rtn: Floats, shifts_rtn_m: Floats, radii_m: Floats, least_pc: float
 ) -> Flags:
     """Flags the encounters whose Pc may reach `least_pc`. The arrays are as in `Encounter`."""
-    flags = _paths_meet(states, covariances_rtn)
-    rows = np.flatnonzero(flags)
-    for part in np.split(rows, range(_AT_ONCE, len(rows), _AT_ONCE)) if len(rows) else ():
-        pcs = brief_pcs(states[part], covariances_rtn[part], shifts_rtn_m[part], radii_m[part])
-        pcs = np.where(
-            np.isnan(pcs), _slow_pcs(states[part], covariances_rtn[part], radii_m[part]), pcs
-        )
-        flags[part] = _MARGIN * pcs >= least_pc
+    flags = np.zeros(len(states), bool)
+    for first in range(0, len(states), _AT_ONCE):
+        rows = np.arange(first, min(first + _AT_ONCE, len(states)))
+        apart = _sigmas_apart(states[rows], covariances_rtn[rows])
+        rows, apart = rows[apart < _SIGMAS], apart[apart < _SIGMAS]
+        if len(rows):
+            given = states[rows], covariances_rtn[rows], shifts_rtn_m[rows], radii_m[rows]
+            pcs = brief_pcs(*given)
+            flags[rows] = (
+                _MARGIN * np.where(np.isnan(pcs), _slow_pcs(*given, apart), pcs) >= least_pc
+            )
     return flags
 
 
-def _paths_meet(states: Floats, covariances_rtn: Floats) -> Flags:
-    """No along-track error makes a collision unless the two ellipses come close somewhere."""
-    sigmas_m = np.sqrt(abs(np.einsum("noii->noi", covariances_rtn[..., :3, :3]))).sum(axis=1)
-    gaps_m = np.linalg.norm(states[:, 1, :3] - states[:, 0, :3], axis=1)
-    flags = gaps_m < _SIGMAS * np.linalg.norm(sigmas_m, axis=1)
-    rows = np.flatnonzero(flags)
-    for part in np.split(rows, range(_AT_ONCE, len(rows), _AT_ONCE)) if len(rows) else ():
-        points = _across_m(states[part]) / sigmas_m[part, None, ::2]
-        starts, moves = points[:, :-1], np.diff(points, axis=1)
-        lengths = np.maximum((moves**2).sum(axis=2), 1e-30)
-        shares = np.clip(-(starts * moves).sum(axis=2) / lengths, 0, 1)
-        nearest = np.linalg.norm(starts + shares[..., None] * moves, axis=2)
-        # A straight piece is only as good as the radial gap is straight.
-        bends = abs(np.diff(points[..., 0], 2, axis=1)).max(axis=1) / 4
-        flags[part] = nearest.min(axis=1) < _SIGMAS + bends
-    return flags
+def _sigmas_apart(states: Floats, covariances_rtn: Floats) -> Floats:
+    """Returns how near the two ellipses come anywhere, which no along-track error changes."""
+    sigmas_m = np.sqrt(abs(np.einsum("noii->noi", covariances_rtn[..., :3, :3])).sum(axis=1))
+    points = _across_m(states) / sigmas_m[:, None, ::2]
+    starts, moves = points[:, :-1], np.diff(points, axis=1)
+    lengths = np.maximum((moves**2).sum(axis=2), 1e-30)
+    shares = np.clip(-(starts * moves).sum(axis=2) / lengths, 0, 1)
+    nearest = np.linalg.norm(starts + shares[..., None] * moves, axis=2).min(axis=1)
+    # A straight piece is only as good as the radial gap is straight.
+    bends = abs(np.diff(points[..., 0], 2, axis=1)).max(axis=1) / 4
+    return np.maximum(nearest - bends, 0)
 
 
 def _across_m(states: Floats) -> Floats:
@@ -58,14 +56,18 @@ def _across_m(states: Floats) -> Floats:
     return np.stack([radii_m[..., 1] - radii_m[..., 0], out_m], axis=-1)
 
 
-def _slow_pcs(states: Floats, covariances_rtn: Floats, radii_m: Floats) -> Floats:
-    """Returns a bound for a slow pair, which sweeps through some sigmas in half an orbit."""
+def _slow_pcs(
+    states: Floats, covariances_rtn: Floats, shifts_rtn_m: Floats, radii_m: Floats, apart: Floats
+) -> Floats:
+    """Returns a high estimate for a slow pair, which sweeps some sigmas in half an orbit."""
     variances_m2 = abs(np.einsum("noii->noi", covariances_rtn[..., :3, :3]))
-    tilts_m2 = covariances_rtn[..., 0, 1] ** 2 / variances_m2[..., 1]
-    thin_m = np.sqrt(
-        np.minimum(abs(variances_m2[..., 0] - tilts_m2), variances_m2[..., 2]).sum(axis=1)
-    )
-    gaps_m = np.linalg.norm(states[:, 1, :3] - states[:, 0, :3], axis=1)
-    # Sharing the density can make the along-track sigma smaller, so the worst one is taken.
-    along_m = np.minimum(gaps_m, np.sqrt(variances_m2[..., 1]).sum(axis=1))
-    return radii_m**2 / (thin_m * along_m) * np.exp(-((gaps_m / along_m) ** 2) / 2)
+    free_m2 = abs(variances_m2[..., 0] - covariances_rtn[..., 0, 1] ** 2 / variances_m2[..., 1])
+    thin_m = np.sqrt(np.minimum(free_m2, variances_m2[..., 2]).sum(axis=1))
+    heights_m = np.linalg.norm(states[..., :3], axis=2)
+    gaps_m = np.linalg.norm(states[:, 1, :3] - states[:, 0, :3], axis=1) - np.ptp(heights_m, axis=1)
+    along_m2 = variances_m2[..., 1].sum(axis=1)
+    shared_m2 = 2 * np.nan_to_num(shifts_rtn_m[..., 1].prod(axis=1))
+    along_m = np.sqrt(np.maximum([along_m2, along_m2 - shared_m2], 1e-6))
+    # The along-track and radial errors are correlated, so only the larger of the two gaps counts.
+    chances = np.exp(-(np.maximum(gaps_m / along_m, apart) ** 2) / 2)
+    return (radii_m**2 / (thin_m * along_m) * chances).max(axis=0)

@@ -43,13 +43,18 @@ class Early(Intruder):
 PLANTED = Early(hours=150, crossing_deg=60, radius_m=5, name="OLD SAT", target="0505")
 
 
-def test_a_far_approach_on_the_last_day_is_found_by_every_kind_of_screening(client):
+def test_a_far_approach_on_the_last_day_is_found_by_every_kind_of_screening(client, admin_client):
     load(PLANTED.tle(), tles="catalog")
     cycle_at(LATER)
     event = Event.objects.get(tca__range=[PLANTED.tca + timedelta(minutes=m) for m in (-1, 1)])
     # Each object is 4 s from the crossing, and the paths are 60 degrees apart.
     assert event.governing.miss_m == pytest.approx(8 * 7600 * np.cos(np.radians(30)), rel=0.02)
     assert event.level == Level.WATCH
+    evidence = admin_client.get(f"/staff/conjunctions/events/{event.pk}/").context["evidence"]
+    pcs = {row.factor: row.pc for row in evidence["air"].rows}
+    # Our satellite is late at the crossing, so denser air brings it nearer. The TLE has no drag.
+    assert pcs[0.75] < pcs[1] < max(pc for factor, pc in pcs.items() if factor > 1)
+    assert evidence["objects"][1].origin.startswith("TLE of")
 
     reports = screened([OwnOrbit.published(published("0505"))], LATER)[0]
     [reviewed] = [

@@ -12,11 +12,14 @@ import scipy
 from conjunctions.analysis.displacement import swapped
 from conjunctions.analysis.estimated_covariance import covariance_rtn
 from conjunctions.analysis.monte_carlo import monte_carlo
+from conjunctions.analysis.other_air import tle_sensitivity_rtn_m
 from conjunctions.analysis.risk import Encounter, assess
+from conjunctions.analysis.tracks import TleTrack
 from dovecote import api
 from odcore.astro.constants import DAY_S
 from odcore.astro.force_model import ForceModel, Spacecraft, Steps
 from odcore.astro.frames import rtn_from_inertial
+from odcore.astro.mean_elements import MeanElements
 from odcore.astro.propagator import Propagator
 from odcore.astro.tabulated import TabulatedOrbit
 from odcore.estimation.density_response import density_response
@@ -24,7 +27,7 @@ from odcore.estimation.estimate import OrbitEstimate
 from odcore.estimation.prediction import predict
 from odcore.formats.bundled import bundled_environment
 from tests.support.site import run
-from validation.flights import NOW_TT_S, orbit
+from validation.flights import NOW, NOW_TT_S, orbit
 
 # Sharing the density raises this case's Pc from 2.3e-3 to 5.8e-3.
 RAISED = "cdm/cara/000028485_conj_000044777_20220407_231108_20220406_140506.cdm"
@@ -173,3 +176,18 @@ def test_our_density_terms_are_those_of_flights_through_other_air():
     gap_m = (denser.states(tt_s[-1:]) - flown.states_eme2000[-1])[0, :3]
     ahead_m = rtn_from_inertial(flown.states_eme2000[-1])[1] @ gap_m
     assert 0.01 * shift_m[1] / sigma == pytest.approx(ahead_m, rel=0.02)
+
+
+def test_a_tles_sensitivity_is_the_effect_of_doubling_its_drag():
+    elements = MeanElements(NOW, 15.2, 0.001, 97.4, 40.0, 0.0, 0.0, 5e-4)
+    tt_s = np.array([elements.epoch_tt_s + 3 * DAY_S])
+    [usual], [doubled] = (
+        TleTrack(replace(elements, bstar_per_earth_radius=bstar)).states_teme(tt_s)
+        for bstar in (5e-4, 1e-3)
+    )
+    higher_m = np.linalg.norm(doubled[:3]) - np.linalg.norm(usual[:3])
+    ahead_m = rtn_from_inertial(usual)[1] @ (doubled - usual)[:3]
+    found_m = tle_sensitivity_rtn_m(TleTrack(elements), tt_s[0])
+    assert found_m[1] == pytest.approx(ahead_m, rel=0.02)
+    # The height leaves out what drag does to the eccentricity, which is within a TLE's errors.
+    assert found_m[0] == pytest.approx(higher_m, abs=100)
