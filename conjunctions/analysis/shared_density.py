@@ -24,7 +24,7 @@ def errors_of_shifts(roots_rtn: Floats, shifts_rtn_m: Floats) -> Floats:
 
     The velocity then follows from the position, as the object's own covariance says.
     """
-    return rotate(np.linalg.pinv(roots_rtn[..., :3, :]), shifts_rtn_m)
+    return rotate(np.linalg.pinv(roots_rtn[..., :3, :]).astype(float), shifts_rtn_m)
 
 
 def within_covariances(errors: Floats) -> tuple[Floats, Flags]:

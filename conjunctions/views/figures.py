@@ -42,7 +42,7 @@ def trend_figures(history: Sequence[Assessment]) -> dict[str, Figure]:
             go.Scatter(
                 x=[f"{history[row].as_of:%Y-%m-%dT%H:%M}" for row in rows],
                 y=[values[row] for row in rows],
-                name=", ".join(filter(None, (_SHORT_NAMES[source], issuer, is_held and "held"))),
+                name=", ".join(filter(None, (_SHORT_NAMES[source], issuer, "held" * is_held))),
                 mode="lines+markers",
                 line={"width": 1.5},
                 marker={
