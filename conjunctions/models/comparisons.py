@@ -77,7 +77,7 @@ class Option:
     @classmethod
     def restored(cls, stored: dict[str, Any]) -> "Option":
         read = datetime.fromisoformat
-        parts = {
+        parts: dict[str, Any] = {
             "choice": Choice(stored["choice"]),
             "results": [SourceResult(**one) for one in stored["results"]],
             "decide_by": stored["decide_by"] and read(stored["decide_by"]),

@@ -39,7 +39,7 @@ def weather_outlook(weather: SpaceWeather, now: datetime) -> list[WeatherDay]:
     # A slot's flux is that of the day before.
     f107_sfu = weather.indices(SLOTS_A_DAY * (days + 1)).f107_sfu
     return [
-        WeatherDay(date_of(day), flux, rows[0, 0], rows[:, 1].max(), Quality(quality))
+        WeatherDay(date_of(int(day)), flux, rows[0, 0], rows[:, 1].max(), Quality(quality))
         for day, flux, rows, quality in zip(
             days, f107_sfu, ap, weather.quality_on(days), strict=True
         )

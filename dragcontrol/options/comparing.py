@@ -50,7 +50,7 @@ def compare(event: Event, now: datetime) -> Compared:
 
     def results_with(attitude: AttitudeWindow | None) -> list[SourceResult]:
         """A source that cannot be flown on our newest orbit is taken as it stands."""
-        flown = manoeuvres and manoeuvres.sources.under(manoeuvres.in_force, attitude)
+        flown = manoeuvres.sources.under(manoeuvres.in_force, attitude) if manoeuvres else None
         satellites = event.satellite, event.other_satellite
         cases = [
             Case(one.encounter, one.hard_body, satellites, _identity(one))
