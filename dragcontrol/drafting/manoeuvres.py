@@ -72,7 +72,7 @@ class Manoeuvres:
         self.in_force = Course.in_force(solution, event.tca, event.tca)
         self.sources = Sources(event, self.in_force)
         self.before = self.sources.under(self.in_force)
-        self._courses: dict[tuple[bool, tuple[Span, ...]], Course] = {}
+        self._courses: dict[tuple[bool, tuple[Span, ...]], tuple[Course, Outlook]] = {}
 
     @cached_property
     def prediction(self) -> Prediction:
@@ -178,9 +178,9 @@ class Manoeuvres:
             spans_tt_s = [(self._tt_s + a * DAY_S, self._tt_s + b * DAY_S) for a, b in spans]
             windows = windows_less(self.in_force.windows, spans_tt_s)
             windows += [] if is_pause else [Window(*one, Mode.HIGH_DRAG) for one in spans_tt_s]
-            self._courses[key] = replace(self.in_force, windows=windows)
-        course = self._courses[key]
-        outlook = self.sources.under(course)
+            course = replace(self.in_force, windows=windows)
+            self._courses[key] = course, self.sources.under(course)
+        course, outlook = self._courses[key]
         if choice != Choice.DRAG_AND_ATTITUDE:
             return course, outlook, None
         worst = max(outlook.ours, key=lambda one: one.pc)

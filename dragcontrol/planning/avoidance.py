@@ -24,7 +24,7 @@ __all__ = [
     "displaced",
 ]
 
-_SHARES = np.geomspace(2e-3, 1, 28)
+_SHARES, _BISECTIONS = np.geomspace(2e-3, 1, 28), 6
 
 
 @dataclass(frozen=True)
@@ -88,32 +88,45 @@ def avoid(
         sign = -1 if is_pause else 1
         return sign * float(angle_deg), sign * float(gain_deg_day)
 
-    def pc(start: float, days: float) -> float:
-        moved = [displaced(one, *effect(start, days)) for one in (encounter, *others)]
-        return max(risk.governing.pc for risk in assess(moved))
+    def quick_pcs(windows: list[tuple[float, float]], in_haste: bool = False) -> Floats:
+        """Each window is a start and a length. One call for all of them is far quicker."""
+        moved = [displaced(one, *effect(*w)) for w in windows for one in (encounter, *others)]
+        pcs = [risk.governing.pc for risk in assess(moved, in_haste)]
+        return np.reshape(pcs, (len(windows), -1)).max(axis=1)
+
+    def quick_days(start_of: Callable[[float], float]) -> float | None:
+        """Returns the shortest length that reaches the target by the quick model."""
+        tried = lengths(shortest_days)
+        # The full force model has the last word if it is given, so haste is then safe.
+        pcs = quick_pcs([(start_of(days), days) for days in tried], bool(flown_pc))
+        if not (enough := np.flatnonzero(pcs < target_pc)).size:
+            return None
+        if flown_pc or not enough[0]:
+            return tried[enough[0]]
+        return _bisected(
+            lambda days: quick_pcs([(start_of(days), days)])[0] < target_pc,
+            *tried[enough[0] - 1 : enough[0] + 1],
+        )
 
     def spans(days: float) -> list[Span]:
         return [(a, min(b, first_day + days)) for a, b in usable.stretches if a < first_day + days]
 
-    def shortest(suffices: Callable[[float], bool], least_days: float) -> float | None:
-        """Scans before it bisects, because a small move can raise the Pc."""
-        tried = np.unique(np.maximum(longest_days * _SHARES, least_days)).tolist()
-        if (at := next((at for at, days in enumerate(tried) if suffices(days)), None)) is None:
-            return None
-        low, high = tried[max(at - 1, 0)], tried[at]
-        for _ in range(6 if at else 0):
-            low, high = (low, middle) if suffices(middle := (low + high) / 2) else (middle, high)
-        return high
+    def lengths(least_days: float) -> list[float]:
+        """The search scans before it bisects, because a small move can raise the Pc."""
+        return np.unique(np.maximum(longest_days * _SHARES, least_days)).tolist()
 
     @cache
     def final_pc(days: float) -> float:
-        return flown_pc(spans(days)) if flown_pc else pc(first_day, days)
+        return flown_pc(spans(days)) if flown_pc else float(quick_pcs([(first_day, days)])[0])
 
-    days = shortest(lambda days: pc(first_day, days) < target_pc, shortest_days)
+    days = quick_days(lambda days: first_day)
     if flown_pc:
         # The quick model is close, so the slow one need only search from a little below it.
-        least_days = max((days or longest_days) / 2, shortest_days)
-        days = shortest(lambda days: final_pc(days) < target_pc, least_days)
+        tried = lengths(max((days or longest_days) / 2, shortest_days))
+        at = next((at for at, one in enumerate(tried) if final_pc(one) < target_pc), None)
+        days = None if at is None else tried[at]
+        if at:
+            days = _bisected(lambda days: final_pc(days) < target_pc, tried[at - 1], tried[at])
     radius_m = float(np.linalg.norm(encounter.states_eme2000[0, :3]))
 
     def avoidance(days: float, last_start_day: float) -> Avoidance:
@@ -129,5 +142,10 @@ def avoid(
             f"leaves a Pc of {longest.pc:.1e}. The target is {target_pc:.0e}.",
             longest,
         )
-    late_days = shortest(lambda days: pc(tca_day - days, days) < target_pc, shortest_days)
-    return avoidance(days, tca_day - (late_days or longest_days))
+    return avoidance(days, tca_day - (quick_days(lambda days: tca_day - days) or longest_days))
+
+
+def _bisected(suffices: Callable[[float], bool], low: float, high: float) -> float:
+    for _ in range(_BISECTIONS):
+        low, high = (low, middle) if suffices(middle := (low + high) / 2) else (middle, high)
+    return high
