@@ -11,7 +11,7 @@ from django.db.models import Q, QuerySet
 from django.urls import reverse
 
 from conjunctions.analysis.same_object import same_encounter
-from conjunctions.models import Assessment, Event, Level
+from conjunctions.models import Assessment, Cdm, Event, Level
 from ephemerides.models import Citation
 from odcore.models import SYSTEM, AuditEntry, Satellite, Topic
 from odcore.runtime.alerts import raise_alert
@@ -25,7 +25,7 @@ HAS_MATTERED = Q(peak_level__gte=Level.WATCH) | Q(assessments__source=Assessment
 _SAME_UNKNOWN = timedelta(seconds=20)
 # An issuer's run makes a message for each of our orbits that it has. Messages within this time of
 # each other all count.
-_ONE_RUN = timedelta(minutes=10)
+_ONE_RUN, _KIND_LASTS = timedelta(minutes=10), timedelta(hours=24)
 # An approach that is further than the distance and less likely than the Pc makes no event.
 _NEAR_M, _LEAST_PC = 1e3, 1e-9
 # Such an approach still makes an event if it is soon, and its errors allow a direct hit.
@@ -161,15 +161,26 @@ def current_assessments(events: QuerySet[Event]) -> dict[int, list[Assessment]]:
     with_ours = (one for one in latest if one.ephemeris_id)
     published = {one.cdm_id: one.pk for one in with_ours}
     latest = [o for o in latest if not o.on_held_orbit or o.pk > published.get(o.cdm_id, 0)]
-    issued, newest = set(), dict[tuple[int, str], datetime]()
-    cdms = [(one.event_id, one.cdm) for one in latest if one.cdm]
-    for key, cdm in sorted(cdms, key=lambda pair: pair[1].created, reverse=True):
-        if newest.setdefault((key, cdm.originator), cdm.created) - cdm.created <= _ONE_RUN:
-            issued.add(cdm.pk)
+    issued = _current_cdm_keys([(one.event_id, one.cdm) for one in latest if one.cdm])
     found = defaultdict(list)
     for one in (*screened, *(one for one in latest if one.cdm_id in issued)):
         found[one.event_id].append(one)
     return found
+
+
+def _current_cdm_keys(cdms: list[tuple[int, Cdm]]) -> set[int]:
+    """Each CDM is given with its event's key.
+
+    An issuer may send messages from its own tracking and from ephemerides in turn. They can differ
+    greatly, so one kind replaces the other only when the other has stopped coming.
+    """
+    keys, newest = set(), dict[tuple[object, ...], datetime]()
+    for event_id, cdm in sorted(cdms, key=lambda pair: pair[1].created, reverse=True):
+        of_issuer = newest.setdefault((event_id, cdm.originator), cdm.created)
+        of_kind = newest.setdefault((event_id, cdm.originator, cdm.ephemerides_used), cdm.created)
+        if of_kind - cdm.created <= _ONE_RUN and of_issuer - cdm.created <= _KIND_LASTS:
+            keys.add(cdm.pk)
+    return keys
 
 
 def counted_assessments(event: Event) -> list[Assessment]:

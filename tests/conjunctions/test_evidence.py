@@ -180,5 +180,12 @@ def test_a_real_sequence_of_39_messages_is_one_event_with_a_trend(db, data, cloc
     stated_m = [float(re.search(r"<MISS_DISTANCE[^>]*>([^<]*)", text)[1]) for text in texts]
     found_m = [one.miss_m for one in event.assessments.order_by("as_of")]
     assert found_m == pytest.approx(stated_m, abs=2)
-    assert (event.peak_level, event.level) == (Level.WATCH, Level.LOW)
-    assert answer.context["trend"].word == "Negligible"
+    # CSpOC's two later messages from its own tracking must not replace the one from the ephemeris.
+    assert event.level == Level.WATCH
+    assert f"{event.governing.cdm.created:%d %H:%M}" == "29 01:46"
+    assert answer.context["trend"].earlier.cdm.ephemerides_used == "primary's ephemeris"
+
+    clock(now := now + timedelta(days=1))
+    next_day = [text.replace("DATE>2023-11-29T14", "DATE>2023-11-30T14") for text in texts[-2:]]
+    load(*(text.replace("<MESSAGE_ID>", "<MESSAGE_ID>next-") for text in next_day), now=now)
+    assert Event.objects.get().level == Level.LOW

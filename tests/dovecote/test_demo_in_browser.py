@@ -94,6 +94,11 @@ def log_in(page, demo, name="admin"):
     page.get_by_role("button", name="Log in").click()
 
 
+def open_tab(page, name):
+    """A tab's name may be followed by a count."""
+    page.get_by_role("navigation", name="Staff").get_by_role("link", name=name).click()
+
+
 def test_an_operator_finds_a_satellite_and_downloads_its_ephemeris(page):
     page.goto("/")
     check_page(page)
@@ -175,7 +180,7 @@ def test_an_analyst_excludes_a_pass_refits_compares_and_adopts(new_page, demo):
     settled(demo)
     page = new_page(360)
     log_in(page, demo)
-    page.get_by_role("link", name="Fleet", exact=True).click()
+    open_tab(page, "Fleet")
     page.get_by_role("link", name="SIMULATED DOVE 8").click()
     page.get_by_role("link", name="Residuals").click()
     page.get_by_role("button", name="Exclude").nth(2).click()
@@ -234,26 +239,42 @@ def test_schemathesis_finds_no_fault_in_the_api(demo, tmp_path):
     assert "Traceback" not in demo.output
 
 
-def test_a_responder_accepts_one_attitude_and_sends_one_message(new_page, demo):
+def with_current_options(demo):
+    """Waits until nothing in the background can change the options of an event at Act."""
+    eventually(lambda: not demo.count("ephemerides_amendment"), "the amendments to start")
     settled(demo)
+    eventually(lambda: not demo.count("dovecote_chore WHERE finished_at IS NULL"), "the screening")
+    behind = (
+        "conjunctions_event e LEFT JOIN conjunctions_comparison c ON c.event_id = e.id "
+        "WHERE e.level = 2 AND (c.screened_at IS NULL OR c.assessment_id <> e.governing_id)"
+    )
+    eventually(lambda: not demo.count(behind), "the options")
+
+
+def test_a_responder_accepts_one_attitude_and_sends_one_message(new_page, demo):
+    with_current_options(demo)
     page = new_page()
     log_in(page, demo)
-    page.get_by_role("link", name="Conjunctions", exact=True).click()
+    open_tab(page, "Conjunctions")
     expect(page.get_by_text("Screening is incomplete")).to_have_count(0)
     page.get_by_role("link", name="and SIMULATED DEB 1").click()
-    expect(page.get_by_role("heading", name="Response: minimum-area attitude")).to_be_visible()
-    expect(page.locator(".chart:has(.scatterlayer .trace)")).to_have_count(3)
+    expect(page.get_by_text("The paper's policy says: minimum-area attitude.")).to_be_visible()
+    expect(page.locator(".options tbody tr")).to_have_count(6)
+    for chart in ("against the start of the window", "covariance ellipse", "Miss distance by"):
+        expect(
+            page.get_by_role("img", name=chart).locator(".scatterlayer .trace")
+        ).not_to_have_count(0)
     expect(page.locator(".chart .gl-container canvas").first).to_be_attached()
     check_page(page)
     page.get_by_role("button", name="Accept this attitude").click()
-    expect(page.get_by_text("Attitude accepted")).to_be_visible()
+    expect(page.locator(".band")).to_contain_text("Attitude accepted")
     eventually(lambda: "minimum area from" in demo.text("/SIMULATED01_oem.txt"), "the amendment")
 
-    page.get_by_role("link", name="Conjunctions", exact=True).click()
-    page.get_by_role("link", name="and SIMULATED RELAY").first.click()
-    expect(page.get_by_role("heading", name="Response: contact the operator")).to_be_visible()
+    open_tab(page, "Conjunctions")
+    page.get_by_role("link", name="DOVE 2 and SIMULATED RELAY").click()
+    expect(page.locator(".band")).to_contain_text("Recommended: Contact the operator")
     page.get_by_role("button", name="Send", exact=True).click()
-    expect(page.get_by_text("Message sent")).to_be_visible()
+    expect(page.locator(".band")).to_contain_text("Message sent")
     [path] = demo.home.glob("outbox/*")
     message = email.message_from_bytes(path.read_bytes())
     text, attached = (part.get_payload(decode=True).decode() for part in message.get_payload())
@@ -262,16 +283,63 @@ def test_a_responder_accepts_one_attitude_and_sends_one_message(new_page, demo):
     assert "CCSDS_OEM_VERS" in demo.text(re.search(r"/publications/\S+_oem.txt", text)[0])
 
 
+@pytest.mark.parametrize(
+    ("width", "pair"),
+    [(1280, "DOVE 7 and SIMULATED R/B"), (360, "DOVE 2 and SIMULATED RELAY")],
+    ids=["desktop", "phone"],
+)
+def test_a_responder_goes_from_login_to_an_approved_drag_option(new_page, demo, width, pair):
+    with_current_options(demo)
+    responder, approver = new_page(width), new_page(width)
+    log_in(responder, demo)
+    open_tab(responder, "Conjunctions")
+    responder.get_by_role("link", name=pair).click()
+    band = responder.locator(".band")
+    for part in ("#band-pc", ".deadline", "#band-advice strong"):
+        expect(band.locator(part)).to_be_in_viewport(ratio=1)
+    check_page(responder)
+    option = responder.locator('tr[data-choice="drag"]')
+    promised_pc = float(option.locator('[data-label="Pc after"] strong').inner_text())
+    assert promised_pc < float(band.locator("#band-pc strong").inner_text())
+    option.get_by_role("button", name="Send for approval").click()
+    expect(band).to_contain_text("Awaits approval", timeout=1000 * PATIENCE_S)
+    expect(band).to_contain_text("Approve within")
+
+    log_in(approver, demo, "approver")
+    approver.get_by_role("link", name="Approve or reject Avoidance").click()
+    planned_pc = float(re.search(r"becomes (\S+) on our", approver.inner_text("main"))[1])
+    assert planned_pc < 2 * promised_pc
+    for box in approver.get_by_label("I have seen").all():
+        box.check()
+    approver.get_by_role("button", name="Approve", exact=True).click()
+    expect(approver.get_by_text("Its windows are in the command schedule")).to_be_visible()
+    open_tab(responder, "Conjunctions")
+    expect(responder.locator("tr.pair", has_text=pair)).to_contain_text("High drag approved")
+
+
+def test_a_responder_assigns_every_row_at_once(new_page, demo):
+    with_current_options(demo)
+    page = new_page()
+    log_in(page, demo)
+    open_tab(page, "Conjunctions")
+    page.get_by_label("All on this page").check()
+    expect(page.locator("tr.pair input").first).to_be_checked()
+    page.get_by_role("button", name="Assign").click()
+    owners = page.locator('tr.pair [data-label="Owner"]')
+    expect(owners.first).to_have_text("admin")
+    assert set(owners.all_inner_texts()) == {"admin"}
+
+
 def test_one_proposes_another_approves_and_the_public_orbit_moves(new_page, demo, tmp_path):
     def state_at(name, time):
         (tmp_path / "oem").write_text(demo.text(f"/{name}_oem.txt"))
         labels, states, _ = read_oem(tmp_path / "oem")
         return states[[label[:16] for label in labels].index(time.replace(" ", "T"))]
 
-    settled(demo)
+    with_current_options(demo)
     planner, approver = (new_page() for _ in range(2))
     log_in(planner, demo)
-    planner.get_by_role("link", name="Drag", exact=True).click()
+    open_tab(planner, "Drag")
     planner.get_by_role("link", name="Simulated flock").click()
     expect(planner.locator(".chart:has(.scatterlayer .trace)")).to_have_count(2)
     planner.get_by_role("button", name="Propose a plan").click()
@@ -283,13 +351,15 @@ def test_one_proposes_another_approves_and_the_public_orbit_moves(new_page, demo
     header, *rows = planner.locator("#satellites tr").all_inner_texts()
     time = re.search(r"\d{4}-\S+ \d\d:\d\d", header)[0]
     told_km, name = max(
-        (float(row.split()[-2]), row.split()[0]) for row in rows if row.endswith("km")
+        (float(row.split()[-2]), re.search(r"SIMULATED\d+", row)[0])
+        for row in rows
+        if row.endswith("km")
     )
     before = state_at(name, time)
 
     log_in(approver, demo, "approver")
-    approver.get_by_role("link", name="Drag", exact=True).click()
-    approver.get_by_role("link", name="Plan 1").click()
+    open_tab(approver, "Drag")
+    approver.locator(f'a[href="{planner.url.removeprefix(demo.address)}"]').first.click()
     check_page(approver)
     for box in approver.get_by_label("I have seen").all():
         box.check()
