@@ -239,6 +239,10 @@ def test_schemathesis_finds_no_fault_in_the_api(demo, tmp_path):
     assert "Traceback" not in demo.output
 
 
+def pc_in(text):
+    return float(text.replace("\N{NON-BREAKING HYPHEN}", "-"))
+
+
 def with_current_options(demo):
     """Waits until nothing in the background can change the options of an event at Act."""
     eventually(lambda: not demo.count("ephemerides_amendment"), "the amendments to start")
@@ -299,15 +303,15 @@ def test_a_responder_goes_from_login_to_an_approved_drag_option(new_page, demo, 
         expect(band.locator(part)).to_be_in_viewport(ratio=1)
     check_page(responder)
     option = responder.locator('tr[data-choice="drag"]')
-    promised_pc = float(option.locator('[data-label="Pc after"] strong').inner_text())
-    assert promised_pc < float(band.locator("#band-pc strong").inner_text())
+    promised_pc = pc_in(option.locator('[data-label="Pc after"] strong').inner_text())
+    assert promised_pc < pc_in(band.locator("#band-pc strong").inner_text())
     option.get_by_role("button", name="Send for approval").click()
     expect(band).to_contain_text("Awaits approval", timeout=1000 * PATIENCE_S)
     expect(band).to_contain_text("Approve within")
 
     log_in(approver, demo, "approver")
     approver.get_by_role("link", name="Approve or reject Avoidance").click()
-    planned_pc = float(re.search(r"becomes (\S+) on our", approver.inner_text("main"))[1])
+    planned_pc = pc_in(re.search(r"becomes (\S+) on our", approver.inner_text("main"))[1])
     assert planned_pc < 2 * promised_pc
     for box in approver.get_by_label("I have seen").all():
         box.check()
