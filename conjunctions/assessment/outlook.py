@@ -5,7 +5,7 @@ prediction into each source's encounter in the same way, so a promised Pc is the
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
 
@@ -15,16 +15,16 @@ from conjunctions.analysis.displacement import displaced_like, swapped, with_our
 from conjunctions.analysis.risk import Encounter
 from conjunctions.assessment.events import counted_assessments, current_assessments
 from conjunctions.assessment.exposure import Case, assessments_of
+from conjunctions.assessment.issuer_timeline import assumed_state
 from conjunctions.assessment.own_orbits import tabulated
 from conjunctions.models import Assessment, Event
 from odcore.astro.attitude import Window
 from odcore.astro.constants import Floats
 from odcore.astro.tabulated import TabulatedOrbit
-from odcore.astro.timescales import datetime_from_tt, steps_over, tt_from_datetime
+from odcore.astro.timescales import steps_over, tt_from_datetime
 from odcore.environment.store import current_environment
-from odcore.estimation.prediction import likeliest_states, predict
+from odcore.estimation.prediction import predict
 from odcore.models import AttitudeWindow, Solution
-from odcore.orbits.timeline import windows_of
 
 _STEP_S = 60.0
 # The sources of one event differ in their times of closest approach by less than this.
@@ -56,6 +56,9 @@ class Course:
             self.solution.satellite.shape.drag_scale(self.windows),
         )
         return tabulated(self.solution, flown)
+
+    def state_at(self, tt_s: float) -> Floats:
+        return self.orbit.states(np.array([tt_s]))[0]
 
 
 @dataclass(frozen=True)
@@ -102,7 +105,9 @@ class Sources:
             if not one.on_held_orbit and one.source != Assessment.Source.CDM_WITH_OURS
         ]
         self._assumed = {
-            one.pk: _assumed_state(encounter, one.cdm.created, in_force)
+            one.pk: assumed_state(
+                encounter, one.cdm.created, in_force.solution, in_force.state_at(encounter.tt_s)
+            )
             for one, encounter in self._sources
             if one.cdm
         }
@@ -118,39 +123,7 @@ class Sources:
                 )
                 ours.append(Case(substituted, source.hard_body, self._satellites, fields))
             if source.pk in self._assumed:
-                [state] = course.orbit.states(np.array([encounter.tt_s]))
+                state = course.state_at(encounter.tt_s)
                 moved = displaced_like(encounter, self._assumed[source.pk], state)
                 issuers.append(Case(moved, source.hard_body, self._satellites, issued))
         return Outlook(*(assessments_of(cases, trial=attitude) for cases in (ours, issuers)))
-
-
-def _assumed_state(encounter: Encounter, issued: datetime, in_force: Course) -> Floats:
-    """Returns our prediction under the timeline that the issuer seems to have assumed.
-
-    An issuer that tracks the satellite knows only of the windows flown before its message. One
-    that reads our ephemeris knows of them all. The prediction nearer to its state tells which.
-    """
-    solution, tt_s = in_force.solution, np.array([encounter.tt_s])
-    candidates = list(in_force.orbit.states(tt_s))
-    if windows_of(solution.satellite, issued, datetime_from_tt(encounter.tt_s)).exists():
-        candidates.append(_without_later_windows(solution, issued, tt_s))
-    theirs_m = encounter.states_eme2000[0, :3]
-    return min(candidates, key=lambda state: float(np.linalg.norm(state[:3] - theirs_m)))
-
-
-def _without_later_windows(solution: Solution, since: datetime, tt_s: Floats) -> Floats:
-    """A solution newer than `since` includes some of those windows, so it is first flown back."""
-    satellite, environment, since_tt_s = (
-        solution.satellite,
-        current_environment(),
-        tt_from_datetime(since),
-    )
-    span = sorted((since, solution.epoch))
-    flown = [one.as_window() for one in windows_of(satellite, *span)]
-    estimate = solution.estimate
-    values = estimate.values.copy()
-    [values[:6]] = likeliest_states(
-        estimate, environment, np.array([since_tt_s]), satellite.shape.drag_scale(flown)
-    )
-    then = replace(estimate, epoch_tt_s=since_tt_s, values=values)
-    return likeliest_states(then, environment, tt_s)[0]

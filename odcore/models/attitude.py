@@ -1,3 +1,5 @@
+from datetime import datetime
+
 from django.contrib.postgres.constraints import ExclusionConstraint
 from django.contrib.postgres.fields import (
     ArrayField,
@@ -58,6 +60,13 @@ class AttitudeWindow(models.Model):
     def __str__(self) -> str:
         start, end = (f"{moment:%Y-%m-%d %H:%M:%S}" for moment in (self.start, self.end))
         return f"{self.get_mode_display().lower()} from {start} to {end} UTC"
+
+    @classmethod
+    def from_text(cls, text: str) -> "AttitudeWindow":
+        """Returns an unsaved window from its string, which is how an ephemeris lists it."""
+        name, span = text.removesuffix(" UTC").split(" from ")
+        start, end = (datetime.fromisoformat(f"{one}Z") for one in span.split(" to "))
+        return cls(start=start, end=end, mode=name.replace(" ", "_"))
 
     def as_window(self) -> Window:
         return Window(

@@ -138,7 +138,9 @@ def test_a_plan_that_misses_the_target_says_so_and_must_be_acknowledged():
 
 def test_a_pause_of_booked_high_drag_is_the_cheapest_option_and_needs_two_people():
     book_high_drag()
-    standing = standing_of(BIG)
+    # The issuer has read the ephemeris that holds this high drag.
+    load(BIG.cdm(hours_ago=0))
+    standing = standing_of()
     pause = options_of(standing)[Choice.PAUSE]
     assert standing.verdict.option is pause
     assert pause.drift_deg_week < 0
@@ -150,7 +152,11 @@ def test_a_pause_of_booked_high_drag_is_the_cheapest_option_and_needs_two_people
     first, second = AttitudeWindow.objects.all()
     assert [(first.end, second.start)] == plan.paused_spans
     assert first.end >= NOW + 7 * HOUR
-    assert standing_of().state == "Pause approved"
+    after = standing_of()
+    assert (after.state, after.recommended, after.need) == ("Pause approved", "Monitor", None)
+    promised = {one.source: one.miss_m for one in pause.results}
+    found = {one.source: one.miss_m for one in options_of(after)[Choice.NOTHING].results}
+    assert found == pytest.approx(promised, rel=0.02)
 
 
 def test_drag_with_an_attitude_books_both_and_losing_the_attitude_voids_the_promise():
