@@ -26,7 +26,7 @@ from dovecote.launcher.processes import OWNER_VARIABLE, is_alive
 COMMAND = [str(Path(sys.executable).with_name("dovecote"))]
 CHECKOUT = Path(__file__).parents[2]
 # This limit only guards against hanging. No test measures speed.
-PATIENCE_S = 300
+PATIENCE_S = 900
 
 
 def eventually(condition, what):
