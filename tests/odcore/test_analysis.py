@@ -316,8 +316,10 @@ def test_a_trial_that_fails_says_why_and_bad_settings_are_refused(admin_client):
 
 
 def test_fleet_health_puts_the_worst_first_in_a_fixed_number_of_queries(
-    admin_client, django_assert_max_num_queries
+    admin_client, django_assert_max_num_queries, monkeypatch
 ):
+    # The navigation's queries are on every page, and the operations page's tests count them.
+    monkeypatch.setattr("dovecote.web.context.navigation_counts", lambda now: {})
     load_one_satellite()
     load(
         "hardware_id\n" + "".join(f"Z{n}\n" for n in range(15)),
