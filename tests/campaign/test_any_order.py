@@ -174,6 +174,17 @@ class AnyOrder(RuleBasedStateMachine):
         assert not self.tally.violations
 
 
+def accept_while_an_avoidance_waits(data, done):
+    """An attitude can be accepted only before its upload deadline, which random orders may miss."""
+    machine = AnyOrder(data, done)
+    try:
+        for choice in range(machine.events().count()):
+            machine.accept(choice)
+            machine.keeps_the_rules()
+    finally:
+        machine.teardown()
+
+
 @pytest.mark.slow
 @pytest.mark.django_db
 def test_the_rules_hold_in_any_order_of_actions(data, settings):
@@ -191,6 +202,7 @@ def test_the_rules_hold_in_any_order_of_actions(data, settings):
             suppress_health_check=list(HealthCheck),
         ),
     )
+    accept_while_an_avoidance_waits(data, done)
     # A search in which every action was refused would hold too.
     wanted = {"propose", "approve", "cancel", "report", "accept", "withdraw", "import", "cycle"}
     assert set(+done) == wanted, done
