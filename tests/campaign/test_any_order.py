@@ -43,7 +43,7 @@ def one_of(rows, choice):
 
 
 class AnyOrder(RuleBasedStateMachine):
-    """It starts with a plan in force, an event at the Act level, and an avoidance that waits."""
+    """It starts with a plan in force, an event from a CDM, and a request for its avoidance."""
 
     def __init__(self, data, done):
         super().__init__()
@@ -174,10 +174,12 @@ class AnyOrder(RuleBasedStateMachine):
         assert not self.tally.violations
 
 
-def accept_while_an_avoidance_waits(data, done):
-    """An attitude can be accepted only before its upload deadline, which random orders may miss."""
+def import_and_accept(data, done):
+    """An attitude needs a small miss and time to upload it, which random orders may never bring."""
     machine = AnyOrder(data, done)
     try:
+        machine.import_a_cdm(1, hours=30, miss_m=5)
+        machine.keeps_the_rules()
         for choice in range(machine.events().count()):
             machine.accept(choice)
             machine.keeps_the_rules()
@@ -202,7 +204,7 @@ def test_the_rules_hold_in_any_order_of_actions(data, settings):
             suppress_health_check=list(HealthCheck),
         ),
     )
-    accept_while_an_avoidance_waits(data, done)
+    import_and_accept(data, done)
     # A search in which every action was refused would hold too.
     wanted = {"propose", "approve", "cancel", "report", "accept", "withdraw", "import", "cycle"}
     assert set(+done) == wanted, done
