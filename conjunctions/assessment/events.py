@@ -25,7 +25,9 @@ HAS_MATTERED = Q(peak_level__gte=Level.WATCH) | Q(assessments__source=Assessment
 _SAME_UNKNOWN = timedelta(seconds=20)
 # An issuer's run makes a message for each of our orbits that it has. Messages within this time of
 # each other all count.
-_ONE_RUN, _KIND_LASTS = timedelta(minutes=10), timedelta(hours=24)
+_ONE_RUN = timedelta(minutes=10)
+# The latest message of one kind counts until it is this much older than the issuer's newest.
+_KIND_LASTS = timedelta(hours=24)
 # An approach that is further than the distance and less likely than the Pc makes no event.
 _NEAR_M, _LEAST_PC = 1e3, 1e-9
 # Such an approach still makes an event if it is soon, and its errors allow a direct hit.

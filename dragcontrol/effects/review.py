@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from conjunctions.analysis.tracks import TableTrack
-from conjunctions.assessment.own_orbits import tabulated
 from conjunctions.screening.approaches import OwnOrbit
 from dragcontrol.effects.plan_risks import risks_of
 from dragcontrol.flock.flock_state import Booking, FlockState
@@ -24,6 +23,7 @@ from odcore.astro.frames import rtn_from_inertial
 from odcore.astro.tabulated import TabulatedOrbit
 from odcore.astro.timescales import datetime_from_tt, steps_over, tt_from_datetime
 from odcore.environment.store import current_environment
+from odcore.estimation.density_response import density_response
 from odcore.estimation.prediction import predict
 from odcore.models import AttitudeWindow, Solution
 from odcore.orbits.solutions import states_of
@@ -118,14 +118,15 @@ def _flown(
     up_m, ahead_m, _ = rtn_from_inertial(before) @ planned.trajectory.states(shift_tt_s)[0, :3]
     track = TableTrack(TabulatedOrbit.of(tt_s, planned.states_eme2000))
     packed = pack(planned.states_eme2000, planned.covariances_rtn)
-    whole = partial(_unpacked, tt_s, packed, tabulated(solution, planned).density_response)
+    response = density_response(solution.estimate, current_environment(), planned)
+    whole = partial(_unpacked, tt_s, packed, response)
     return OwnOrbit(satellite, whole, track, solution), float(
         np.arctan2(ahead_m, up_m) * np.linalg.norm(before[:3])
     )
 
 
-def _unpacked(tt_s: Floats, packed: bytes, density_response: Floats) -> TabulatedOrbit:
-    return TabulatedOrbit.of(tt_s, *unpack(packed), density_response)
+def _unpacked(tt_s: Floats, packed: bytes, response: Floats) -> TabulatedOrbit:
+    return TabulatedOrbit.of(tt_s, *unpack(packed), response)
 
 
 def _clashes(plan: Plan, wanted: list[Booking]) -> list[str]:
