@@ -16,6 +16,7 @@ from odcore.formats import (
     space_weather,
     stations,
 )
+from odcore.formats.cpf import is_cpf, read_cpf
 from odcore.formats.element_set import ElementSets
 from odcore.formats.kvn import message_type
 from odcore.formats.meme_reader import is_meme, read_meme
@@ -25,9 +26,10 @@ from odcore.formats.opm import OrbitParameters, read_opm
 from odcore.formats.records import is_json
 from odcore.formats.sp3 import is_sp3, read_sp3
 from odcore.formats.states import StateVectors, is_states, read_states
+from odcore.formats.stk import is_stk, read_stk
 from odcore.formats.table import Column, find_header
 from odcore.formats.tdm import read_tdm
-from odcore.formats.text import Document, quoted
+from odcore.formats.text import Document, naming_other_formats, quoted
 from odcore.formats.tle import is_tle, read_tles
 from odcore.formats.xml_text import is_xml, xml_message_type
 
@@ -95,6 +97,8 @@ _TEXTS: list[tuple[Callable[[Document], bool], Reader]] = [
     (satcat.is_satcat_json, satcat.read_satcat_json),
     (is_json, omm.read_omm_json),
     (is_sp3, read_sp3),
+    (is_stk, read_stk),
+    (is_cpf, read_cpf),
     (space_weather.is_weather_text, space_weather.read_space_weather),
     (earth_orientation.is_orientation_text, earth_orientation.read_earth_orientation),
     (is_meme, read_meme),
@@ -114,10 +118,11 @@ def read_any(
 
     With `is_catalog`, bad element sets are skipped and listed.
     """
-    read: Callable[..., Contents] = _reader_of(document)
-    if read is read_tdm:
-        return read(document, half_round_trip)
-    return read(document, is_catalog) if read in _OF_ELEMENTS else read(document)
+    with naming_other_formats(document):
+        read: Callable[..., Contents] = _reader_of(document)
+        if read is read_tdm:
+            return read(document, half_round_trip)
+        return read(document, is_catalog) if read in _OF_ELEMENTS else read(document)
 
 
 def _reader_of(document: Document) -> Reader:
@@ -139,7 +144,8 @@ def _reader_of(document: Document) -> Reader:
     raise document.error(
         number,
         "expected a table of a known kind with its header row, TLEs, OMM, state vectors, SP3, "
-        f"a CCSDS message, space weather or Earth orientation; found {quoted(line)}",
+        "a CCSDS message, an STK or CPF ephemeris, space weather or Earth orientation; "
+        f"found {quoted(line)}",
     )
 
 
@@ -153,12 +159,14 @@ def is_tdm(document: Document) -> bool:
 
 
 def read_ranges_in_any_form(document: Document, half_round_trip: bool = False) -> ranges.RangeTable:
-    if is_json(document):
-        return ranges.read_ranges_json(document)
-    if is_tdm(document):
-        return read_tdm(document, half_round_trip)
-    return ranges.read_ranges(document)
+    with naming_other_formats(document):
+        if is_json(document):
+            return ranges.read_ranges_json(document)
+        if is_tdm(document):
+            return read_tdm(document, half_round_trip)
+        return ranges.read_ranges(document)
 
 
 def read_fixes_in_any_form(document: Document) -> gps.FixTable:
-    return read_sp3(document) if is_sp3(document) else gps.read_fixes(document)
+    with naming_other_formats(document):
+        return read_sp3(document) if is_sp3(document) else gps.read_fixes(document)

@@ -1,4 +1,4 @@
-"""Earth orientation: CelesTrak's CSV and text files, and the IERS's finals2000A."""
+"""Earth orientation: CelesTrak's CSV and text files, and the IERS's finals."""
 
 from pathlib import Path
 
@@ -18,8 +18,9 @@ from odcore.astro.earth_orientation import (
 from odcore.astro.timescales import UTC_ORIGIN_MJD, tai_minus_utc_s
 from odcore.formats.celestrak import days_in, sections_of
 from odcore.formats.daily_rows import DailyRows
+from odcore.formats.iers_finals import finals_table, is_finals
 from odcore.formats.table import PLAIN_NUMBER, Column, Table, read_table
-from odcore.formats.text import Document
+from odcore.formats.text import Document, naming_other_formats
 
 # Each column is listed with the largest magnitude that it can have.
 _VALUES = {"X": 2.0, "Y": 2.0, "UT1-UTC": 1.0, "DX": 0.1, "DY": 0.1, "DAT": 100.0}
@@ -40,13 +41,18 @@ _TEXT_FIELDS = dict(zip(_VALUES, (4, 5, 6, 10, 11, 12), strict=True))
 
 def is_orientation_text(document: Document) -> bool:
     head = document.text[:20_000].upper()
-    return "BEGIN OBSERVED" in head and "UT1-UTC" in head
+    return ("BEGIN OBSERVED" in head and "UT1-UTC" in head) or is_finals(document)
 
 
 def read_earth_orientation(document: Document) -> EarthOrientation:
     """A day with a bad value is left out, and noted."""
-    is_text = is_orientation_text(document)
-    table = _text_table(document) if is_text else read_table(document, COLUMNS, has_spare=True)
+    if is_finals(document):
+        table = finals_table(document)
+    elif is_orientation_text(document):
+        table = _text_table(document)
+    else:
+        with naming_other_formats(document):
+            table = read_table(document, COLUMNS, has_spare=True)
     is_blank = {name: np.array(table.cells[name]) == "" for name in _VALUES}
     filled = np.flatnonzero(~(is_blank["X"] & is_blank["Y"] & is_blank["UT1-UTC"]))
     if not len(filled):
@@ -73,7 +79,7 @@ def read_earth_orientation(document: Document) -> EarthOrientation:
 
 
 def read_iers_finals(path: Path) -> EarthOrientation:
-    """Reads Bulletin A's columns of the installed finals2000A.all."""
+    """Reads the installed finals2000A.all. Every command does this, so nothing is checked."""
     lines = [line for line in path.read_bytes().splitlines() if line[57:58] in (b"I", b"P")]
 
     def column(start: int, end: int) -> Floats:

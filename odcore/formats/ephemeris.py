@@ -1,4 +1,4 @@
-"""An ephemeris as it was read, whether from an OEM, an OCM or modified ITC."""
+"""An ephemeris as it was read, whatever its format."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -34,6 +34,8 @@ class OemSegment:
     # This text says how the file marks the segment as a what-if, which the object may never fly.
     # The text is blank if there is no such mark.
     what_if: str = ""
+    # This is the object's hard-body radius, if its operator gives one.
+    radius_m: float | None = None
 
     def overlap_s(self, other: "OemSegment") -> float:
         (start, end), (other_start, other_end) = self.usable_tt_s, other.usable_tt_s
@@ -51,10 +53,16 @@ class OrbitEphemeris:
     designator: str = ""
     # This time is the header's creation date.
     created_tt_s: float | None = None
+    # The label stands for the object in results, if the format has no place for an id.
+    label: str = ""
 
     @property
     def catalog_number(self) -> int | None:
         return catalog_number_of(self.designator) or catalog_number_of(self.segments[0].object_id)
+
+    @property
+    def radius_m(self) -> float | None:
+        return max(filter(None, (one.radius_m for one in self.segments)), default=None)
 
     @property
     def what_if(self) -> str:

@@ -45,13 +45,19 @@ def creation_time(document: Document, text: str) -> float | None:
         return None
 
 
-def note_early_end(document: Document, last_tt_s: float, stop: str, scale: str = "UTC") -> None:
+def note_early_end(
+    document: Document,
+    last_tt_s: float,
+    stop: str,
+    scale: str = "UTC",
+    allowance_s: float = _ROUNDING_S,
+) -> None:
     """`stop` is the stop time that the header states, and may be blank."""
     try:
         stop_tt_s = parse_time(stop, scale)
     except ValueError:
         return
-    if stop_tt_s > last_tt_s + _ROUNDING_S:
+    if stop_tt_s > last_tt_s + allowance_s:
         document.note(
             f"The states end at {iso_z(last_tt_s)}, before the stated stop time of "
             f"{iso_z(stop_tt_s)}. The file may be truncated."

@@ -13,6 +13,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
+from odcore.formats.unsupported import unsupported_binary, unsupported_text
+
 MAX_BYTES = 256 * 2**20
 
 _MARKS = (
@@ -102,6 +104,17 @@ def notes_to(listener: Callable[[str], None]) -> Iterator[None]:
         _listener.reset(token)
 
 
+@contextmanager
+def naming_other_formats(document: Document) -> Iterator[None]:
+    """Replace a reader's error by the format's name, if the file is in one that is not read."""
+    try:
+        yield
+    except InputError:
+        if reason := unsupported_text(document.text):
+            raise document.error(None, reason) from None
+        raise
+
+
 def quoted(text: str) -> str:
     """Returns a piece of input as it is shown in an error."""
     text = text.strip()
@@ -126,6 +139,8 @@ def decode(name: str, data: bytes) -> Document:
         raise InputError(name, None, f"is larger than {MAX_BYTES // 2**20} MiB; split it")
     if data.startswith(b"PK\x03\x04"):
         raise InputError(name, None, "is a zip archive or a workbook; unpack it or save it as CSV")
+    if reason := unsupported_binary(data):
+        raise InputError(name, None, reason)
     encoding = _encoding_of(data)
     try:
         text = data.decode(encoding)
