@@ -11,9 +11,10 @@ from playwright.sync_api import sync_playwright
 from dovecote.launcher.lease import lease_services
 from dovecote.launcher.schema import prepare_database
 from ephemerides.models import Publication
+from odcore.astro.leg_memory import remembering_legs
 from odcore.formats.bundled import bundled_environment
 from tests.support.fleet import publish_states, restore_or_build
-from tests.support.memory import remembered_fit_mean_elements, remembered_predict
+from tests.support.memory import LEGS, remembered_fit_mean_elements, remembered_predict
 from tests.support.site import Site
 from validation.cases import DATA, reference_environment
 from validation.flights import NOW
@@ -60,9 +61,12 @@ def _empty_cache():
 @pytest.fixture(autouse=True)
 def _repeat_no_prediction(request, monkeypatch):
     if not request.node.get_closest_marker("services"):
+        yield
         return
     monkeypatch.setattr("odcore.orbits.solutions.predict", remembered_predict)
     monkeypatch.setattr("odcore.orbits.fitted_tle.fit_mean_elements", remembered_fit_mean_elements)
+    with remembering_legs(LEGS):
+        yield
 
 
 @pytest.fixture

@@ -29,6 +29,12 @@ def swapped(encounter: Encounter) -> Encounter:
 
 def with_our_orbit(encounter: Encounter, orbit: TabulatedOrbit) -> Encounter | None:
     """Replaces all that is known of our satellite. Returns None outside the orbit's span."""
+    found = substituted(encounter, orbit)
+    return found and found.at_closest()
+
+
+def substituted(encounter: Encounter, orbit: TabulatedOrbit) -> Encounter | None:
+    """This is `with_our_orbit`, but the result is still at the encounter's own time."""
     tt_s = np.array([encounter.tt_s])
     if np.isnan(state := orbit.states_where_known(tt_s)).any():
         return None
@@ -41,7 +47,7 @@ def with_our_orbit(encounter: Encounter, orbit: TabulatedOrbit) -> Encounter | N
         covariances_rtn=covariances,
         density_sigmas=np.append(sigma, encounter.density_sigmas[1]),
         density_shifts_rtn_m=np.vstack([shift_m, encounter.density_shifts_rtn_m[1]]),
-    ).at_closest()
+    )
 
 
 def displaced(encounter: Encounter, angle_deg: float, gain_deg_day: float) -> Encounter:
@@ -53,11 +59,17 @@ def displaced(encounter: Encounter, angle_deg: float, gain_deg_day: float) -> En
     )
     moved = turn.apply(ours.reshape(2, 3) * [[1 - lower], [1 + lower / 2]]).ravel()
     radius_m = float(np.linalg.norm(ours[:3]))
-    return _moved_to(encounter, moved, np.radians(angle_deg) * radius_m, lower * radius_m)
+    shift_m = np.radians(angle_deg) * radius_m
+    return _moved_to(encounter, moved, shift_m, lower * radius_m).at_closest()
 
 
 def displaced_like(encounter: Encounter, before: Floats, after: Floats) -> Encounter:
     """Moves our satellite by the change from `before` to `after` in another prediction of it."""
+    return shifted_like(encounter, before, after).at_closest()
+
+
+def shifted_like(encounter: Encounter, before: Floats, after: Floats) -> Encounter:
+    """This is `displaced_like`, but the result is still at the encounter's own time."""
     ours = encounter.states_eme2000[0]
     axes_before, axes_after = (for_states(rtn_from_inertial(one)) for one in (before, after))
     moved = after + axes_after.T @ axes_before @ (ours - before)
@@ -79,4 +91,4 @@ def _moved_to(encounter: Encounter, state: Floats, shift_m: float, fall_m: float
         states_eme2000=np.array([state, encounter.states_eme2000[1]]),
         covariances_rtn=encounter.covariances_rtn
         + np.array([np.outer(error, error), np.zeros((6, 6))]),
-    ).at_closest()
+    )

@@ -70,24 +70,42 @@ class Encounter:
 
     def at_closest(self) -> "Encounter":
         """Returns the encounter moved by two-body motion to the nearest minimum of distance."""
-        orbits, elapsed_s = self.orbits, np.zeros(2)
-        for _ in range(30):
-            states, roots = orbits.linearised(elapsed_s, np.zeros(6))
-            gap = states[1] - states[0]
-            step_s = -gap[:3] @ gap[3:] / max(gap[3:] @ gap[3:], 1e-30)
-            if abs(step_s) < 1e-6:
-                break
-            elapsed_s = elapsed_s + np.clip(step_s, -20, 20)
-        else:
-            return self
-        roots = for_states(rtn_from_inertial(states)) @ roots
-        covariances = roots @ roots.swapaxes(1, 2)
-        shifts_m = self.density_shifts_rtn_m
-        if np.isfinite(shifts_m).any():
-            moved_m = rotate(roots[:, :3], self.density_errors)
-            shifts_m = np.where(np.isnan(shifts_m), np.nan, moved_m)
-        tt_s = self.tt_s + elapsed_s[0]
-        return Encounter(tt_s, states, covariances, self.radius_m, self.density_sigmas, shifts_m)
+        return each_at_closest([self])[0]
+
+
+def each_at_closest(encounters: Sequence[Encounter]) -> list[Encounter]:
+    """An encounter stays as it is if no minimum of distance is found near it."""
+    if not encounters:
+        return []
+    roots_rtn = _roots(np.array([one.covariances_rtn for one in encounters]))[0]
+    orbits = UncertainOrbits.of(np.array([one.states_eme2000 for one in encounters]), roots_rtn)
+    elapsed_s = np.zeros((len(encounters), 1))
+    for _ in range(30):
+        gaps = np.diff(orbits.states(elapsed_s, np.zeros(6)), axis=1)[:, 0]
+        closing = -(gaps[:, :3] * gaps[:, 3:]).sum(axis=1)
+        steps_s = closing / np.maximum((gaps[:, 3:] ** 2).sum(axis=1), 1e-30)
+        if (is_found := abs(steps_s) < 1e-6).all():
+            break
+        elapsed_s[:, 0] += np.where(is_found, 0, np.clip(steps_s, -20, 20))
+    states, roots = orbits.linearised(elapsed_s, np.zeros(6))
+    roots = for_states(rtn_from_inertial(states)) @ roots
+    covariances = roots @ roots.swapaxes(2, 3)
+    shifts_m = np.array([one.density_shifts_rtn_m for one in encounters])
+    if np.isfinite(shifts_m).any():
+        moved_m = rotate(roots[:, :, :3], errors_of_shifts(roots_rtn, np.nan_to_num(shifts_m)))
+        shifts_m = np.where(np.isnan(shifts_m), np.nan, moved_m)
+    return [
+        replace(
+            one,
+            tt_s=one.tt_s + elapsed_s[row, 0],
+            states_eme2000=states[row],
+            covariances_rtn=covariances[row],
+            density_shifts_rtn_m=shifts_m[row],
+        )
+        if is_found[row]
+        else one
+        for row, one in enumerate(encounters)
+    ]
 
 
 @dataclass(frozen=True)

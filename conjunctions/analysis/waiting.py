@@ -48,7 +48,11 @@ def prospect_of(encounter: Encounter, shares: tuple[float, float], threshold_pc:
     variances, turn = np.linalg.eigh(np.diag(plane.sigmas_m**2) - seen_m.T @ seen_m)
     sigmas_m = np.sqrt(np.maximum(variances, (LEAST_SIGMA * radius_m) ** 2))
     misses_m = (plane.miss_m + _normal_pairs() @ seen_m) @ turn
-    pcs = disc_probability(misses_m, sigmas_m, radius_m)
+    # Pc is below the chance of coming within the radius along either axis, so most draws are safe.
+    bounds = scipy.special.ndtr((radius_m - abs(misses_m)) / sigmas_m).min(axis=1)
+    pcs = np.zeros(len(misses_m))
+    near = bounds >= threshold_pc
+    pcs[near] = disc_probability(misses_m[near], sigmas_m, radius_m)
     return Prospect(
         (float(plane.sigmas_m[1]), float(sigmas_m[1])), float(np.mean(pcs >= threshold_pc))
     )

@@ -38,16 +38,10 @@ def assessments_of(
 
     `trial` is an attitude that is not in the timeline, and replaces any that it overlaps.
     """
-    if not cases:
-        return []
-    attitudes = _attitudes_during(cases)
-    if trial:
-        others = attitudes[trial.satellite_id]
-        others[:] = [trial, *(o for o in others if o.end <= trial.start or o.start >= trial.end)]
-    savings_m = [_saving_m(one, attitudes) for one in cases]
+    savings = savings_m(cases, trial)
     encounters = [
         replace(one.encounter, radius_m=one.body.radius_m - saving_m)
-        for one, saving_m in zip(cases, savings_m, strict=True)
+        for one, saving_m in zip(cases, savings, strict=True)
     ]
     return [
         Assessment.of(
@@ -59,9 +53,20 @@ def assessments_of(
             **case.fields,
         )
         for case, encounter, saving_m, risk in zip(
-            cases, encounters, savings_m, assess(encounters, in_haste), strict=True
+            cases, encounters, savings, assess(encounters, in_haste), strict=True
         )
     ]
+
+
+def savings_m(cases: Sequence[Case], trial: AttitudeWindow | None = None) -> list[float]:
+    """Returns how much the attitudes take off each case's hard-body radius."""
+    if not cases:
+        return []
+    attitudes = _attitudes_during(cases)
+    if trial:
+        others = attitudes[trial.satellite_id]
+        others[:] = [trial, *(o for o in others if o.end <= trial.start or o.start >= trial.end)]
+    return [_saving_m(one, attitudes) for one in cases]
 
 
 def _attitudes_during(cases: Sequence[Case]) -> dict[int, list[AttitudeWindow]]:

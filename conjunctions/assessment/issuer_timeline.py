@@ -5,17 +5,20 @@ reads our ephemeris knows of the windows in that ephemeris, and of no later chan
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
 import numpy as np
 
 from conjunctions.analysis.risk import Encounter
+from conjunctions.models import Cdm
 from ephemerides.models import Ephemeris
 from odcore.astro.attitude import Window
 from odcore.astro.constants import Floats
+from odcore.astro.tabulated import TabulatedOrbit
 from odcore.astro.timescales import datetime_from_tt, tt_from_datetime
 from odcore.environment.store import current_environment
+from odcore.estimation.plausibility import arc_gaps_m
 from odcore.estimation.prediction import likeliest_states
 from odcore.models import AttitudeWindow, Satellite, Solution
 from odcore.orbits.timeline import windows_of
@@ -23,21 +26,51 @@ from odcore.orbits.timeline import windows_of
 # An issuer may work from an ephemeris this much older than its message.
 _OLDEST_EPHEMERIS = timedelta(days=2)
 _MOST_TIMELINES = 6
+_FROM_OUR_EPHEMERIS = ("primary's ephemeris", "both ephemerides")
+_EXPLAINED_SIGMAS, _SAME_M = 3.0, 10.0
 
 
-def assumed_state(
-    encounter: Encounter, issued: datetime, solution: Solution, in_force_eme2000: Floats
-) -> Floats:
-    """Returns our prediction under the issuer's timeline: the one that is nearest to its state."""
-    satellite, tca = solution.satellite, datetime_from_tt(encounter.tt_s)
+@dataclass(frozen=True)
+class Assumption:
+    # This state is our own prediction for the closest approach, under the issuer's timeline.
+    state_eme2000: Floats
+    # This sentence says why windows that were booked before the message get no credit.
+    warning: str = ""
+
+
+def assumption_of(
+    encounter: Encounter, cdm: Cdm, solution: Solution, in_force: TabulatedOrbit
+) -> Assumption:
+    """Takes the timeline that puts our prediction nearest to the issuer's state.
+
+    If none comes near, the satellite may not be flying its commands. The message then stands as it
+    was issued, and only later changes to the timeline move it.
+    """
+    satellite, tt_s = solution.satellite, np.array([encounter.tt_s])
+    tca, issued = datetime_from_tt(encounter.tt_s), cdm.created
     timelines = _published_timelines(satellite, issued, tca)
     timelines.append((issued, []) if windows_of(satellite, issued, tca).exists() else None)
-    candidates = [
-        _state_under(solution, *one, encounter.tt_s) if one else in_force_eme2000
-        for one in timelines
-    ]
-    theirs_m = encounter.states_eme2000[0, :3]
-    return min(candidates, key=lambda state: float(np.linalg.norm(state[:3] - theirs_m)))
+    if cdm.ephemerides_used not in _FROM_OUR_EPHEMERIS:
+        # Tracking shows what was flown before the message, whatever we had published.
+        timelines = [one and (issued, one[1]) for one in timelines]
+    states = np.array(
+        [
+            _state_under(solution, *one, encounter.tt_s) if one else in_force.states(tt_s)[0]
+            for one in timelines
+        ]
+    )
+    gaps_m = abs(arc_gaps_m(states, np.tile(encounter.states_eme2000[0], (len(states), 1)))[:, 1])
+    nearest = int(gaps_m.argmin())
+    variance_m2 = encounter.covariances_rtn[0, 1, 1] + in_force.covariances_rtn(tt_s)[0, 1, 1]
+    if np.ptp(gaps_m) < _SAME_M or gaps_m[nearest] < _EXPLAINED_SIGMAS * np.sqrt(variance_m2):
+        return Assumption(states[nearest])
+    # The first timeline is the one that was public when the message was made.
+    return Assumption(
+        states[0],
+        f"{cdm.originator} has {satellite} at least {gaps_m[nearest] / 1e3:,.1f} km from where any "
+        "of our timelines would put it. The windows that were booked before its CDM are therefore "
+        "not counted on. Check that the satellite is flying its commands.",
+    )
 
 
 def _published_timelines(

@@ -6,22 +6,31 @@ The options on an event's page and the plan that follows both come from here, so
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
-from functools import cached_property
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 from django.conf import settings
 
+from conjunctions.analysis.drag_response import DragResponse
 from conjunctions.assessment.outlook import Course, Outlook, Sources
 from conjunctions.models import Choice, Event
 from conjunctions.response.attitudes import recommend
 from dragcontrol.flock.timelines import pausable, windows_less
 from dragcontrol.planning.authority import Acceleration, Span, extra_drag_m2_kg
-from dragcontrol.planning.avoidance import OutOfReachError, authority_along, avoid
+from dragcontrol.planning.avoidance import (
+    OutOfReachError,
+    authority_along,
+    avoid,
+    first_that,
+    shortfall_of,
+)
 from dragcontrol.planning.ring import NoPlanError, Rules
 from odcore.astro.attitude import Mode, Window
 from odcore.astro.constants import DAY_S
 from odcore.astro.elements import mean_motion_rad_s, semi_major_axis_m
 from odcore.astro.timescales import steps_over, tt_from_datetime
+from odcore.environment.store import current_environment
 from odcore.estimation.prediction import Prediction
 from odcore.models import AttitudeWindow, Solution
 from odcore.orbits.solutions import held_solution, predict_solution
@@ -30,7 +39,12 @@ FURTHEST_DAYS = 14
 _STEP_S = 300.0
 # Later starts are tried at these shares of the time between the first start and the approach.
 _LATER = np.array([0, 0.15, 0.3, 0.45, 0.6, 0.72, 0.82, 0.9, 0.96])
-_BISECTIONS = 3
+# The quick model's shift can be 1 % too large, so it counts only this share of a change of drag.
+_SURE_SHARE = 0.988
+# Each attempt lowers the quick model's aim by one of these. The last gives the longest window.
+_MARGINS = (1.0, 0.9, 0.5, 0.0)
+# A last start is tried these shares of the time before the first start that is too late.
+_EARLIER = np.array([0.003, 0.02, 0.08, 0.3])
 
 
 @dataclass(frozen=True)
@@ -72,6 +86,7 @@ class Manoeuvres:
         self.in_force = Course.in_force(solution, event.tca, event.tca)
         self.sources = Sources(event, self.in_force)
         self.before = self.sources.under(self.in_force)
+        self._quick_pcs: dict[tuple[Any, ...], float] = {}
         self._courses: dict[tuple[bool, tuple[Span, ...]], tuple[Course, Outlook]] = {}
 
     @cached_property
@@ -82,26 +97,44 @@ class Manoeuvres:
 
     def shortest(self, choice: Choice) -> Manoeuvre:
         """Returns the shortest manoeuvre that reaches the target Pc, or else the longest one."""
-        usable, is_pause, shortfall = self.usable(choice), choice == Choice.PAUSE, ""
-        first, *others = self.before.encounters
-        aim = self.tca_day, settings.DOVECOTE_TARGET_PC, self._rules.shortest_days
+        usable, is_pause = self.usable(choice), choice == Choice.PAUSE
         if is_pause and not usable.stretches:
             raise NoPlanError(
                 "No high drag that can still be paused is booked before the approach."
             )
-        try:
-            found = avoid(first, usable, *aim, others, lambda s: self.pc(choice, s), is_pause)
-        except OutOfReachError as error:
-            found, shortfall = error.longest, str(error)
-        spans, flown = _in_seconds(found.spans), self._flown(choice, found.spans)
+        target_pc = aim_pc = settings.DOVECOTE_TARGET_PC
+        pcs_of, encounter = partial(self.quick_pcs, choice), self.before.encounters[0]
+        # The quick model finds the window, and the full force model has the last word.
+        for margin in _MARGINS:
+            aim = self.tca_day, (aim_pc := margin * aim_pc), self._rules.shortest_days
+            try:
+                found, is_longest = avoid(encounter, usable, *aim, pcs_of, is_pause), False
+            except OutOfReachError as error:
+                found, is_longest = error.longest, True
+            flown = self._flown(choice, found.spans)
+            if (flown_pc := flown[1].worst_pc) < target_pc or is_longest:
+                break
+            aim_pc = found.pc * target_pc / flown_pc
+        shortfall = ""
+        if flown_pc >= target_pc:
+            shortfall = shortfall_of(replace(found, pc=flown_pc), target_pc, is_pause)
+        spans = _in_seconds(found.spans)
         if attitude := flown[2]:
             last_day = (attitude.start - self._as_of) / timedelta(days=1)
             spans = [(start, min(end, last_day)) for start, end in spans if start < last_day]
         return Manoeuvre(choice, spans, *flown, found.shift_m, found.gain_deg_day, shortfall)
 
-    def pc(self, choice: Choice, spans: list[Span]) -> float:
-        """Returns the highest Pc of any source, by the full force model."""
-        return self._flown(choice, spans)[1].worst_pc
+    def quick_pcs(self, choice: Choice, tried: list[list[Span]]) -> list[float]:
+        """Returns the highest Pc of any source for each list of spans, by the quick model."""
+        shape, is_both = self.event.satellite.shape, choice == Choice.DRAG_AND_ATTITUDE
+        factor = 1 + extra_drag_m2_kg(shape) / shape.drag_m2_kg
+        factor = 1 + _SURE_SHARE * ((1 / factor if choice == Choice.PAUSE else factor) - 1)
+        keys = [(choice, *spans) for spans in tried]
+        if new := [key for key in dict.fromkeys(keys) if key not in self._quick_pcs]:
+            orbits = [self._response.orbit(self._in_tt_s(key[1:]), factor) for key in new]
+            pcs = self.sources.quick_pcs(orbits, self._attitude if is_both else None)
+            self._quick_pcs.update(zip(new, pcs, strict=True))
+        return [self._quick_pcs[key] for key in keys]
 
     def start_days(self, choice: Choice) -> list[float]:
         stretches = self.usable(choice).stretches
@@ -116,18 +149,20 @@ class Manoeuvres:
     def last_start_day(self, choice: Choice) -> float:
         """Every start until this day reaches the target, with drag until the closest approach."""
 
-        def suffices(day: float) -> bool:
-            return self.pc(choice, self.spans_from(choice, day)) < settings.DOVECOTE_TARGET_PC
+        def fail(days: list[float]) -> list[bool]:
+            pcs = self.quick_pcs(choice, [self.spans_from(choice, day) for day in days])
+            return [pc >= settings.DOVECOTE_TARGET_PC for pc in pcs]
 
-        low, *later = self.start_days(choice)
-        for high in later:
-            if not suffices(high):
-                for _ in range(_BISECTIONS):
-                    middle = (low + high) / 2
-                    low, high = (middle, high) if suffices(middle) else (low, middle)
-                break
-            low = high
-        return low
+        starts = self.start_days(choice)
+        if (too_late_day := first_that(fail, starts)) is None:
+            return starts[-1]
+        # The full force model checks the result, and takes an earlier start if it must.
+        days = too_late_day - _EARLIER * (self.tca_day - starts[0])
+        for day in days[days > starts[0]].tolist():
+            outlook = self._flown(choice, self.spans_from(choice, day))[1]
+            if outlook.worst_pc < settings.DOVECOTE_TARGET_PC:
+                return day
+        return starts[0]
 
     def altitude_lost_m(self, choice: Choice, spans: list[Span]) -> float:
         """A pause gives a negative loss."""
@@ -141,6 +176,21 @@ class Manoeuvres:
 
     def usable(self, choice: Choice) -> Acceleration:
         return self._pausable if choice == Choice.PAUSE else self._addable
+
+    @cached_property
+    def _response(self) -> DragResponse:
+        return DragResponse(self.solution.estimate, current_environment(), self.in_force.prediction)
+
+    @cached_property
+    def _attitude(self) -> AttitudeWindow:
+        return self._attitude_for(self.before)
+
+    def _attitude_for(self, outlook: Outlook) -> AttitudeWindow:
+        worst = max(outlook.ours, key=lambda one: one.pc)
+        return recommend(self.event, worst).window_for(self.event)
+
+    def _in_tt_s(self, spans: Sequence[Span]) -> list[tuple[float, float]]:
+        return [(self._tt_s + a * DAY_S, self._tt_s + b * DAY_S) for a, b in spans]
 
     @cached_property
     def _air(self) -> Acceleration:
@@ -175,7 +225,7 @@ class Manoeuvres:
     ) -> tuple[Course, Outlook, AttitudeWindow | None]:
         is_pause, spans = choice == Choice.PAUSE, _in_seconds(spans)
         if (key := (is_pause, tuple(spans))) not in self._courses:
-            spans_tt_s = [(self._tt_s + a * DAY_S, self._tt_s + b * DAY_S) for a, b in spans]
+            spans_tt_s = self._in_tt_s(spans)
             windows = windows_less(self.in_force.windows, spans_tt_s)
             windows += [] if is_pause else [Window(*one, Mode.HIGH_DRAG) for one in spans_tt_s]
             course = replace(self.in_force, windows=windows)
@@ -183,8 +233,7 @@ class Manoeuvres:
         course, outlook = self._courses[key]
         if choice != Choice.DRAG_AND_ATTITUDE:
             return course, outlook, None
-        worst = max(outlook.ours, key=lambda one: one.pc)
-        attitude = recommend(self.event, worst).window_for(self.event)
+        attitude = self._attitude_for(outlook)
         return course, self.sources.under(course, attitude), attitude
 
 

@@ -60,6 +60,7 @@ def compare(event: Event, now: datetime) -> Compared:
         return _results([*_all_of(flown), *assessments_of(cases, trial=attitude)])
 
     nothing = Option(Choice.NOTHING, results=results_with(None))
+    nothing.remark = " ".join(manoeuvres.sources.warnings) if manoeuvres else ""
     assert event.governing is not None
     advised = attitudes.recommend(event, event.governing)
     attitude = Option(Choice.ATTITUDE, _attitude_obstacle(event, advised, now))
@@ -151,9 +152,9 @@ def _curves(manoeuvres: Manoeuvres, best: Manoeuvre) -> list[dict[str, Any]]:
         {
             "name": label,
             "starts": [manoeuvres.moment_of(day).isoformat() for day in starts],
-            "pcs": [
-                manoeuvres.pc(choice, manoeuvres.spans_from(choice, d, length)) for d in starts
-            ],
+            "pcs": manoeuvres.quick_pcs(
+                choice, [manoeuvres.spans_from(choice, day, length) for day in starts]
+            ),
         }
         for label, length in lengths.items()
     ]

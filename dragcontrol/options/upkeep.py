@@ -15,6 +15,7 @@ from dragcontrol.models import Formation
 from dragcontrol.options.comparing import Compared, compare
 from dragcontrol.options.side_effects import add_conjunctions
 from ephemerides.publication.gate import awaiting_staff
+from odcore.astro.leg_memory import remembering_legs
 from odcore.models import AttitudeWindow
 from odcore.runtime.clock import is_ahead
 from odcore.runtime.digests import digest_of
@@ -43,7 +44,7 @@ class _Due:
 
 def compare_due(now: datetime, turn_s: float = float("inf")) -> None:
     """Works out the options that are missing or out of date, for about `turn_s` at most."""
-    with session_lock("options", wait=False) as is_locked:
+    with session_lock("options", wait=False) as is_locked, remembering_legs():
         started_s = time.monotonic()
         for batch in _batches(_due(now), now) if is_locked else []:
             _screen_and_save(batch, now)

@@ -1,8 +1,7 @@
 """The cheapest high-drag window that makes a collision unlikely."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 
@@ -24,7 +23,10 @@ __all__ = [
     "displaced",
 ]
 
-_SHARES, _BISECTIONS = np.geomspace(2e-3, 1, 28), 6
+# This function returns the Pc that each list of spans would leave.
+PcsOf = Callable[[list[list[Span]]], list[float]]
+
+_SHARES, _AT_ONCE, _NARROWINGS, _PARTS = np.geomspace(2e-3, 1, 28), 10, 3, 4
 
 
 @dataclass(frozen=True)
@@ -66,16 +68,14 @@ def avoid(
     tca_day: float,
     target_pc: float,
     shortest_days: float,
-    others: Sequence[Encounter] = (),
-    flown_pc: Callable[[list[Span]], float] | None = None,
+    pcs_of: PcsOf | None = None,
     is_pause: bool = False,
 ) -> Avoidance:
     """Returns the shortest avoidance that starts at once, since the earliest is the cheapest.
 
-    `usable` is this satellite's own authority. `others` are the same encounter from other sources,
-    and must reach the target too. `flown_pc` assesses windows with the full force model. If it is
-    given, its result decides. With `is_pause`, `usable` is high drag that is booked, and the
-    avoidance leaves some of it out.
+    `usable` is this satellite's own authority. With `is_pause`, it is high drag that is booked, and
+    the avoidance leaves some of it out. `pcs_of` replaces the model in which the satellite only
+    moves along its track, and the caller must then find the last start itself.
     """
     first_day = usable.stretches[0][0] if usable.stretches else tca_day
     if (longest_days := tca_day - first_day) < max(shortest_days, 1e-6):
@@ -83,69 +83,64 @@ def avoid(
             "Drag cannot avoid the conjunction in time: no window fits before the closest approach."
         )
 
-    def effect(start: float, days: float) -> tuple[float, float]:
-        angle_deg, gain_deg_day = usable.effect(start, start + days, tca_day)
-        sign = -1 if is_pause else 1
-        return sign * float(angle_deg), sign * float(gain_deg_day)
+    def spans(start: float, days: float) -> list[Span]:
+        cut = [(max(a, start), min(b, start + days)) for a, b in usable.stretches]
+        return [(a, b) for a, b in cut if a < b]
 
-    def quick_pcs(windows: list[tuple[float, float]], in_haste: bool = False) -> Floats:
-        """Each window is a start and a length. One call for all of them is far quicker."""
-        moved = [displaced(one, *effect(*w)) for w in windows for one in (encounter, *others)]
-        pcs = [risk.governing.pc for risk in assess(moved, in_haste)]
-        return np.reshape(pcs, (len(windows), -1)).max(axis=1)
+    def effect(spans: list[Span]) -> tuple[float, float]:
+        effects = [usable.effect(*one, tca_day) for one in spans]
+        angle_deg, gain_deg_day = np.reshape(effects, (-1, 2)).sum(axis=0) * (-1 if is_pause else 1)
+        return float(angle_deg), float(gain_deg_day)
 
-    def quick_days(start_of: Callable[[float], float]) -> float | None:
-        """Returns the shortest length that reaches the target by the quick model."""
-        tried = lengths(shortest_days)
-        # The full force model has the last word if it is given, so haste is then safe.
-        pcs = quick_pcs([(start_of(days), days) for days in tried], bool(flown_pc))
-        if not (enough := np.flatnonzero(pcs < target_pc)).size:
-            return None
-        if flown_pc or not enough[0]:
-            return tried[enough[0]]
-        return _bisected(
-            lambda days: quick_pcs([(start_of(days), days)])[0] < target_pc,
-            *tried[enough[0] - 1 : enough[0] + 1],
-        )
+    def along_track_pcs(tried: list[list[Span]]) -> list[float]:
+        moved = [displaced(encounter, *effect(one)) for one in tried]
+        return [risk.governing.pc for risk in assess(moved)]
 
-    def spans(days: float) -> list[Span]:
-        return [(a, min(b, first_day + days)) for a, b in usable.stretches if a < first_day + days]
+    pcs = pcs_of or along_track_pcs
 
-    def lengths(least_days: float) -> list[float]:
-        """The search scans before it bisects, because a small move can raise the Pc."""
-        return np.unique(np.maximum(longest_days * _SHARES, least_days)).tolist()
+    def least_days(start_of: Callable[[float], float]) -> float | None:
+        def suffice(lengths: list[float]) -> list[bool]:
+            return [pc < target_pc for pc in pcs([spans(start_of(one), one) for one in lengths])]
 
-    @cache
-    def final_pc(days: float) -> float:
-        return flown_pc(spans(days)) if flown_pc else float(quick_pcs([(first_day, days)])[0])
-
-    days = quick_days(lambda days: first_day)
-    if flown_pc:
-        # The quick model is close, so the slow one need only search from a little below it.
-        tried = lengths(max((days or longest_days) / 2, shortest_days))
-        at = next((at for at, one in enumerate(tried) if final_pc(one) < target_pc), None)
-        days = None if at is None else tried[at]
-        if at:
-            days = _bisected(lambda days: final_pc(days) < target_pc, tried[at - 1], tried[at])
-    radius_m = float(np.linalg.norm(encounter.states_eme2000[0, :3]))
+        # The search scans before it narrows, because a small move can raise the Pc.
+        lengths = np.unique(np.maximum(longest_days * _SHARES, shortest_days)).tolist()
+        return first_that(suffice, lengths)
 
     def avoidance(days: float, last_start_day: float) -> Avoidance:
-        angle_deg, gain_deg_day = effect(first_day, days)
-        shift_m = np.radians(angle_deg) * radius_m
-        return Avoidance(spans(days), final_pc(days), last_start_day, shift_m, gain_deg_day)
+        chosen, radius_m = spans(first_day, days), np.linalg.norm(encounter.states_eme2000[0, :3])
+        angle_deg, gain_deg_day = effect(chosen)
+        shift_m = float(np.radians(angle_deg) * radius_m)
+        return Avoidance(chosen, pcs([chosen])[0], last_start_day, shift_m, gain_deg_day)
 
-    if days is None:
+    if (days := least_days(lambda days: first_day)) is None:
         longest = avoidance(longest_days, first_day)
-        raise OutOfReachError(
-            f"Drag cannot avoid the conjunction in time. {'A pause' if is_pause else 'High drag'} "
-            f"until the closest approach moves the satellite {abs(longest.shift_m):,.0f} m and "
-            f"leaves a Pc of {longest.pc:.1e}. The target is {target_pc:.0e}.",
-            longest,
-        )
-    return avoidance(days, tca_day - (quick_days(lambda days: tca_day - days) or longest_days))
+        raise OutOfReachError(shortfall_of(longest, target_pc, is_pause), longest)
+    late_days = None if pcs_of else least_days(lambda days: tca_day - days)
+    return avoidance(days, tca_day - (late_days or longest_days))
 
 
-def _bisected(suffices: Callable[[float], bool], low: float, high: float) -> float:
-    for _ in range(_BISECTIONS):
-        low, high = (low, middle) if suffices(middle := (low + high) / 2) else (middle, high)
+def shortfall_of(longest: Avoidance, target_pc: float, is_pause: bool) -> str:
+    return (
+        f"Drag cannot avoid the conjunction in time. {'A pause' if is_pause else 'High drag'} "
+        f"until the closest approach moves the satellite {abs(longest.shift_m):,.0f} m and "
+        f"leaves a Pc of {longest.pc:.1e}. The target is {target_pc:.0e}."
+    )
+
+
+def first_that(hold: Callable[[list[float]], list[bool]], values: list[float]) -> float | None:
+    """Returns the first value that holds, moved towards the one before it while it still does.
+
+    `hold` is given several values at a time, because encounters are assessed faster together.
+    """
+    for first in range(0, len(values), _AT_ONCE):
+        if True in (held := hold(values[first : first + _AT_ONCE])):
+            place = first + held.index(True)
+            break
+    else:
+        return None
+    low, high = values[max(place - 1, 0)], values[place]
+    for _ in range(_NARROWINGS if place else 0):
+        between = np.linspace(low, high, _PARTS + 1).tolist()
+        part = [*hold(between[1:-1]), True].index(True)
+        low, high = between[part : part + 2]
     return high

@@ -9,6 +9,7 @@ from odcore.astro.environment import Environment
 from odcore.astro.force_model import ForceModel, Spacecraft
 from odcore.astro.frames import geodetic_from_itrf
 from odcore.astro.kernels.forces import PARTIAL_COLUMNS
+from odcore.astro.leg_memory import recall_leg
 from odcore.astro.legs import AirByLeg, Leg, integrate_leg
 from odcore.astro.trajectory import Ending, Trajectory
 
@@ -84,16 +85,8 @@ class Propagator:
         while not legs or direction * (goal_tt_s - now_tt_s) > 0:
             remaining_s = direction * (goal_tt_s - now_tt_s)
             length_s = max(min(length_s, remaining_s), _SHORTEST_LEG_S)
-            leg = integrate_leg(
-                initial,
-                now_tt_s,
-                goal_tt_s if length_s == remaining_s else now_tt_s + direction * length_s,
-                _longest_step_s(initial[:, :3].ravel(), self.model.gravity_degree),
-                self.model,
-                spacecraft,
-                self.environment,
-                known_air,
-            )
+            end_tt_s = goal_tt_s if length_s == remaining_s else now_tt_s + direction * length_s
+            leg = self._leg(initial, (now_tt_s, end_tt_s), spacecraft, known_air)
             if leg is None:
                 if length_s <= _SHORTEST_LEG_S:
                     raise PropagationError("Drag is too strong for the orbit to be propagated.")
@@ -105,6 +98,21 @@ class Propagator:
             initial = np.ascontiguousarray(leg.nodes[:2, -1])
             now_tt_s, length_s = float(leg.tt_s[-1]), min(2 * length_s, DAY_S)
         return legs
+
+    def _leg(
+        self,
+        initial: Floats,
+        span_tt_s: tuple[float, float],
+        spacecraft: Spacecraft,
+        known_air: AirByLeg,
+    ) -> Leg | None:
+        forces = self.model, spacecraft, self.environment
+
+        def integrate() -> Leg | None:
+            step_s = _longest_step_s(initial[:, :3].ravel(), self.model.gravity_degree)
+            return integrate_leg(initial, *span_tt_s, step_s, *forces, known_air)
+
+        return integrate() if known_air else recall_leg(integrate, initial, span_tt_s, *forces)
 
 
 def check_orbit(state: Floats) -> None:

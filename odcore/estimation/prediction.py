@@ -14,6 +14,7 @@ from odcore.astro.trajectory import OutsideSpanError, Trajectory
 from odcore.estimation.estimate import DENSITY, SIZE, OrbitEstimate
 from odcore.estimation.process_noise import (
     DENSITY_CARRY_OVER,
+    QUADRATURE_STEP_S,
     DensitySlots,
     coefficient_effects,
     force_noise,
@@ -112,35 +113,46 @@ class _Flight:
         crossed_tt_s = self.slots.edges_tt_s[np.minimum(slots[:-1], slots[1:])]
         entries_tt_s = np.append(estimate.epoch_tt_s, crossed_tt_s)
 
-        knots_tt_s, knot = np.unique(np.concatenate([entries_tt_s, tt_s]), return_inverse=True)
-        entry_knots, time_knots = np.split(knot, [len(entries_tt_s)])
-        partials = trajectory.partials(knots_tt_s)
-        effects = coefficient_effects(partials)
+        # The forces' noise is summed on a coarser grid than the times, since it grows smoothly.
+        span_tt_s = sorted((estimate.epoch_tt_s, tt_s[-1]))
+        knots_tt_s = np.union1d([*entries_tt_s, tt_s[-1]], np.arange(*span_tt_s, QUADRATURE_STEP_S))
         noise = np.zeros((len(knots_tt_s), 6, 6))
         if len(knots_tt_s) > 1:
             noise[1:] = np.cumsum(force_noise(trajectory, estimate.model, knots_tt_s), axis=0)
+        entry_noise, time_noise = (
+            direction * _interpolated(knots_tt_s, noise, one) for one in (entries_tt_s, tt_s)
+        )
+        effects = coefficient_effects(trajectory.partials(entries_tt_s))
 
-        def carried(covariance: Floats, start: int, ends: np.ndarray) -> Floats:
-            change = effects[ends] - effects[start]
-            steps = np.tile(np.eye(SIZE), (len(ends), 1, 1))
-            steps[:, :6, 6:8] = change
-            steps[:, :6, DENSITY] = estimate.drag_m2_kg * change[:, :, :1]
-            moved = steps @ covariance @ steps.transpose(0, 2, 1)
-            moved[:, :6, :6] += direction * (noise[ends] - noise[start])
-            return moved
+        def from_values(by_state: Floats, by_coefficients: Floats) -> Floats:
+            """Returns the derivatives (..., 10, 10) of the later values by a slot's first ones."""
+            steps = np.zeros((*by_state.shape[:-2], SIZE, SIZE))
+            steps[..., 6:, 6:] = np.eye(SIZE - 6)
+            steps[..., :6, :6], steps[..., :6, 6:8] = by_state, by_coefficients
+            steps[..., :6, DENSITY] = estimate.drag_m2_kg * by_coefficients[..., :1]
+            return steps
 
-        result = np.empty((len(tt_s), SIZE, SIZE))
-        covariance = estimate.covariance
+        at_entries = [estimate.covariance]
         fading = np.append(np.ones(8), DENSITY_CARRY_OVER)
-        for i, slot in enumerate(slots):
-            if i:
-                covariance = carried(covariance, entry_knots[i - 1], entry_knots[i : i + 1])[0]
-                covariance *= np.outer(fading, fading)
-                covariance[DENSITY, DENSITY] += np.diag(self.slots.innovation_sigmas[slot] ** 2)
-            inside = slot_of_time == slot
-            result[inside] = carried(covariance, entry_knots[i], time_knots[inside])
+        for i, slot in enumerate(slots[1:]):
+            step = from_values(np.eye(6), effects[i + 1] - effects[i])
+            covariance = step @ at_entries[-1] @ step.T
+            covariance[:6, :6] += entry_noise[i + 1] - entry_noise[i]
+            covariance *= np.outer(fading, fading)
+            covariance[DENSITY, DENSITY] += np.diag(self.slots.innovation_sigmas[slot] ** 2)
+            at_entries.append(covariance)
 
-        transitions = np.tile(np.eye(SIZE), (len(tt_s), 1, 1))
-        transitions[:, :6, :6] = partials[time_knots, :, :6]
-        result = transitions @ result @ transitions.transpose(0, 2, 1)
+        entry, partials = abs(slot_of_time - self._epoch_slot), trajectory.partials(tt_s)
+        by_state = partials[:, :, :6]
+        steps = from_values(by_state, partials[:, :, 6:] - by_state @ effects[entry])
+        result = np.array(at_entries)[entry]
+        result[:, :6, :6] += time_noise - entry_noise[entry]
+        result = steps @ result @ steps.transpose(0, 2, 1)
         return (result + result.transpose(0, 2, 1)) / 2
+
+
+def _interpolated(knots_tt_s: Floats, matrices: Floats, tt_s: Floats) -> Floats:
+    place = np.interp(tt_s, knots_tt_s, np.arange(len(knots_tt_s)))
+    before = place.astype(int)
+    rises = np.diff(matrices, axis=0, append=matrices[-1:])
+    return matrices[before] + (place - before)[:, None, None] * rises[before]

@@ -37,7 +37,7 @@ _FIELD_ERROR_M = 12.0
 # This size is assumed for ocean tides, Earth's radiation and similar forces.
 _OTHER_FORCES_M = 1.5
 
-_QUADRATURE_STEP_S = 300.0
+QUADRATURE_STEP_S = 300.0
 
 
 @dataclass(frozen=True)
@@ -110,7 +110,7 @@ def force_noise(trajectory: Trajectory, model: ForceModel, tt_s: Floats) -> Floa
     across = 2 * (mean_motion_rad_s(epoch_state) * error_m) ** 2 / DAY_S
     along = (3 * error_m) ** 2 / (3 * DAY_S**3)
 
-    knots_tt_s = np.union1d(tt_s, steps_over(tt_s[0], tt_s[-1] - tt_s[0], _QUADRATURE_STEP_S))
+    knots_tt_s = np.union1d(tt_s, steps_over(tt_s[0], tt_s[-1] - tt_s[0], QUADRATURE_STEP_S))
     middles_tt_s = (knots_tt_s[:-1] + knots_tt_s[1:]) / 2
     kicks = np.zeros((len(middles_tt_s), 6, 3))
     axes = rtn_from_inertial(trajectory.states(middles_tt_s))

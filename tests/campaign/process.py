@@ -10,6 +10,8 @@ from contextlib import nullcontext, suppress
 import django
 import psutil
 
+from dovecote.launcher.tuning import tune_process
+
 
 def fly_seed(seed, options):
     """Exits with 1 if a rule was broken."""
@@ -24,6 +26,7 @@ def fly_seed(seed, options):
         "DOVECOTE_CYCLE_SECONDS": str(3600 * options.cycle_hours),
         "DOVECOTE_STALE_HOURS": str(2 * options.cycle_hours),
     }
+    tune_process()
     try:
         django.setup()
         holds = _fly(seed, options)
@@ -69,6 +72,7 @@ def _fly(seed, options):
     ]
     if not options.all_chores:
         lines.append(f"  These chores were left out: {', '.join(OPTIONAL_CHORES)}.")
+        lines.append("  Options were worked out only for the events that needed staff.")
     if options.without:
         lines.append(f"  Fix {options.without} was taken out.")
     print("\n".join(lines), flush=True)

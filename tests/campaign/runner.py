@@ -33,7 +33,7 @@ class Campaign:
 
     def fly(self, all_chores):
         site, script, tally = self.site, self._script, self._tally
-        with site.running(self.air.environment, all_chores):
+        with site.running(self.air.environment, all_chores, script.has_staff):
             site.take_fleet()
             staff = Staff(script, site, self.doves, self.outside, self.commands, tally)
             for elapsed_s in np.arange(0, script.days * DAY_S + 1, self._cycle_s):

@@ -10,10 +10,12 @@ from unittest.mock import patch
 from django.utils.module_loading import import_string
 
 from dovecote.pipeline import cycle
+from dragcontrol.options import upkeep
 from dragcontrol.workflow.commands import schedule_of
 from odcore.astro.constants import DAY_S
 from odcore.astro.daily import day_of
 from odcore.astro.environment import Environment
+from odcore.astro.leg_memory import LegMemory, remembering_legs
 from odcore.astro.space_weather import SpaceWeather
 from odcore.astro.timescales import datetime_from_tt
 from odcore.environment.store import current_environment
@@ -46,12 +48,16 @@ class Site(logging.Handler):
         self.errors.append(record.getMessage() + error)
 
     @contextmanager
-    def running(self, hindsight, all_chores):
-        do_chore, foresight = cycle.do_chore, _before_launch(hindsight)
+    def running(self, hindsight, all_chores, has_staff=True):
+        do_chore, due, foresight = cycle.do_chore, upkeep._due, _before_launch(hindsight)
 
         def do_needed_chore(chore):
             if all_chores or chore.name not in OPTIONAL_CHORES:
                 do_chore(chore)
+
+        def needed_options(now):
+            """Staff act only on an event that presses, so no rule depends on other options."""
+            return [one for one in due(now) if all_chores or (has_staff and one.presses)]
 
         broker = SimpleNamespace(send_task=lambda task, keys: self._queue.append((task, keys)))
         patches = {
@@ -59,8 +65,10 @@ class Site(logging.Handler):
             "odcore.runtime.work.current_app": broker,
             "odcore.formats.bundled.bundled_environment": lambda: foresight,
             "dovecote.pipeline.cycle.do_chore": do_needed_chore,
+            "dragcontrol.options.upkeep._due": needed_options,
         }
         with ExitStack() as stack:
+            stack.enter_context(remembering_legs(LegMemory(most_legs=300)))
             for name, value in patches.items():
                 stack.enter_context(patch(name, value))
             logging.getLogger().addHandler(self)

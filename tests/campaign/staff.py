@@ -43,7 +43,7 @@ class Staff:
         self.errands, self._flock = dict(script.errands), Flock.objects.get()
         # These people have changed the flock's settings since the plan in force was approved.
         self.changers = set()
-        self.followed = Followed(outside, doves, tally)
+        self.followed = Followed(script, outside, doves, tally)
         self._first_seen, self._answered, self._to_report = {}, set(), []
         for role in (_ANALYST, _RESPONDER, _PLANNER, _APPROVER, _ADMINISTRATOR):
             set_roles(User.objects.create_user(role), [Role(role)])
@@ -122,7 +122,7 @@ class Staff:
 
     def _respond(self):
         """The responder follows each recommendation that is due. No other operator ever moves."""
-        self.followed.look(standings := self._standings())
+        self.followed.look(standings := self._standings(), self._site.tt_s)
         for key in [one.event.pk for one in standings if one.need]:
             # An approval for one event can change the options of the next.
             for standing in self._standings(pk=key):
@@ -130,7 +130,7 @@ class Staff:
                     self._follow(
                         standing.event, standing.verdict.fallback or standing.verdict.option
                     )
-        self.followed.look(self._standings())
+        self.followed.look(self._standings(), self._site.tt_s)
 
     def _standings(self, **chosen):
         self._site.run("dragcontrol.tasks.compare_options")

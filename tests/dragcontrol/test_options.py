@@ -159,6 +159,33 @@ def test_a_pause_of_booked_high_drag_is_the_cheapest_option_and_needs_two_people
     assert found == pytest.approx(promised, rel=0.02)
 
 
+@pytest.mark.parametrize("is_explained", [True, False])
+def test_booked_drag_counts_against_a_newer_cdm_only_if_a_timeline_explains_that_cdm(is_explained):
+    # An issuer that tracks the satellite knows nothing of a window that is still to come.
+    ours = BIG.states()[0]
+    book_high_drag()
+    if not is_explained:
+        # The issuer has the satellite 75 km behind, which no timeline of ours explains.
+        ours = published().orbit(covariances=False).states(np.array([BIG.tca_tt_s - 10]))[0]
+    load(BIG.cdm(hours_ago=0, ours=ours))
+    standing = standing_of()
+    nothing = options_of(standing)[Choice.NOTHING]
+    assert (standing.recommended == "Monitor") == is_explained
+    assert ("flying its commands" in nothing.remark) != is_explained
+    if not is_explained:
+        assert nothing.pc == pytest.approx(standing.event.governing.pc, rel=0.01)
+        assert standing.need == Need.DECISION
+
+
+def test_a_cdm_from_tracking_gets_no_credit_for_a_window_that_is_past(clock):
+    """The message shows the satellite where it would be if it had not flown the window."""
+    ours, later = BIG.states()[0], NOW + 8 * HOUR
+    book_high_drag(end=NOW + 6 * HOUR)
+    clock(later)
+    load(BIG.cdm(hours_ago=-8, ours=ours), now=later)
+    assert options_of(standing_of(now=later))[Choice.NOTHING].pc > 1e-4
+
+
 def test_drag_with_an_attitude_books_both_and_losing_the_attitude_voids_the_promise():
     standing = standing_of(replace(BIG, radius_m=0.05, hours=40))
     drag, both = (options_of(standing)[one] for one in (Choice.DRAG, Choice.DRAG_AND_ATTITUDE))

@@ -79,8 +79,9 @@ class Intruder:
             Header(self.name, str(self.number), "THEM", NOW, []), tt_s, states, covariances
         )
 
-    def cdm(self, hours_ago=1.0, theirs_first=False):
-        ours, theirs = self.states()
+    def cdm(self, hours_ago=1.0, theirs_first=False, ours=None):
+        """`ours` is the issuer's state of our satellite, if that is not the published one."""
+        ours, theirs = self.states() if ours is None else (ours, self.beside(ours))
         one = Party(
             "43001", "DOVE 1", "", "PAYLOAD", "", "", "", False, "EME2000", ours,
             covariance_rtn(ours, SIGMAS_M), 0.2,

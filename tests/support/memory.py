@@ -1,4 +1,4 @@
-"""Remembering the two costly pure functions that many tests call with the very same arguments.
+"""Remembering the costly pure functions that many tests call with the very same arguments.
 
 Most tests of the site publish the same few orbits. The tests of prediction and of the TLE fit call
 these functions directly, and a running site has its own processes, so neither is affected.
@@ -9,8 +9,11 @@ from copy import copy
 from dataclasses import replace
 from functools import lru_cache
 
+from odcore.astro.leg_memory import LegMemory
 from odcore.estimation.prediction import predict
 from odcore.estimation.tle_fit import fit_mean_elements
+
+LEGS = LegMemory(most_legs=200)
 
 
 class _Same:
