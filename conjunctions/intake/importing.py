@@ -83,6 +83,10 @@ def _store_ephemeris(
             )
         else:
             numbers.add(number)
+            if ephemeris.label and not given:
+                report.notes.append(f"The file's name shows that it is of object {number}.")
+            if ephemeris.radius_m:
+                report.notes.append(f"The hard-body radius of object {number} is not stored.")
             _store_object(document, ephemeris, number, sender, report)
 
 

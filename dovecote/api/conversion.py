@@ -10,16 +10,18 @@ from dovecote.api.environment import Environment, chosen_environment
 from dovecote.api.ephemeris import Ephemeris
 from dovecote.api.errors import InputError
 from dovecote.api.file_orbits import FileOrbit, ids_comments
-from dovecote.api.orbits import OrbitLike, ephemeris_of, file_orbits_of, one_orbit
+from dovecote.api.orbits import OrbitLike, ephemeris_of, file_orbits_of, one_orbit, one_segment
 from dovecote.api.reporting import Progress, collecting, distinct, progress_of
 from dovecote.api.sampling import Sampled, sample_orbit
+from dovecote.api.segments import joined, refuse_gaps, sample_segments
 from dovecote.api.writing import format_for, header_of, write_file
 from odcore.astro.constants import DAY_S, HOUR_S
 from odcore.astro.mean_elements import PLACEHOLDER_NUMBERS, MeanElements
 from odcore.formats.element_set import ElementSet
+from odcore.formats.ephemeris import OrbitEphemeris
 from odcore.formats.meme import NO_COVARIANCE, meme_file_name, write_meme
-from odcore.formats.ocm import FEWEST_STATES, Contact, write_ocm
-from odcore.formats.oem import write_oem, write_oem_xml
+from odcore.formats.ocm import FEWEST_STATES, Contact, write_ocm_segments
+from odcore.formats.oem import write_oem_segments, write_oem_xml_segments
 from odcore.formats.omm_writer import (
     omm_record,
     write_omm_csv,
@@ -80,6 +82,7 @@ def convert(
     to: str,
     *,
     satellite: str | int | None = None,
+    segment: int | None = None,
     hours: float = 168.0,
     step_s: float = 60.0,
     environment: Environment | None = None,
@@ -90,12 +93,16 @@ def convert(
     A TLE or an OMM is fitted to an ephemeris or to the prediction of a state. These formats hold
     every orbit of the input. The other formats hold the newest orbit of one object.
 
+    An OEM or an OCM keeps the segments of an ephemeris. Modified ITC joins them into one table, and
+    a TLE or an OMM is fitted to all of them.
+
     Args:
         orbit: An Orbit, an Ephemeris, the path of any orbit file, or a list of these. For a Fit,
             call `predict` first.
         to: "tle", "omm-json", "omm-csv", "omm-kvn", "omm-xml", "oem", "oem-xml", "ocm", "opm", or
             "meme" for modified ITC.
         satellite: The id or name of the only object to convert. See `read_orbit`.
+        segment: The only segment of an ephemeris to convert, counted from 0.
         hours: How far elements or a state are propagated. An ephemeris keeps its own times.
         step_s: The time between the states of that propagation.
         environment: The space weather and Earth orientation.
@@ -110,22 +117,49 @@ def convert(
     inputs, progress = one_or_many(orbit), progress_of(progress)
     environment = chosen_environment(environment, inputs)
     with collecting(environment.warnings) as warnings:
-        if isinstance(orbit, Ephemeris) and to in _STATE_FORMATS and not satellite:
+        if (
+            isinstance(orbit, Ephemeris)
+            and to in _STATE_FORMATS
+            and not satellite
+            and segment is None
+        ):
             warnings += orbit.warnings
-            return _as_states(orbit, to, warnings)
+            return _as_states([orbit], to, warnings)
         orbits = file_orbits_of("orbit", inputs, satellite, environment, warnings)
+        if segment is not None:
+            orbits = [_with_one_segment(one, segment) for one in orbits]
 
-        def sample(one: FileOrbit, span_hours: float) -> Sampled:
+        def sample(one: FileOrbit, span_hours: float) -> list[Sampled]:
             if one.ephemeris is not None:
-                return _sampled(one.ephemeris)
-            return sample_orbit(one, span_hours, step_s, environment)
+                return [_sampled(one.ephemeris)]
+            if isinstance(one.source, OrbitEphemeris) and len(one.source.segments) > 1:
+                return sample_segments(one, one.source, environment)
+            return [sample_orbit(one, span_hours, step_s, environment)]
 
         if to in _ELEMENT_FORMATS:
             return _as_elements(orbits, to, lambda one: sample(one, hours), warnings, progress)
         newest = one_orbit(orbits)
-        sampled = sample(newest, 0.0 if to == "opm" else hours)
-        warnings += sampled.warnings
-        return _as_states(ephemeris_of(newest, sampled, warnings, environment), to, warnings)
+        parts = sample(newest, 0.0 if to == "opm" else hours)
+        if len(parts) > 1 and to == "meme":
+            refuse_gaps(parts, newest.document.name)
+            parts = [joined(parts)]
+        elif len(parts) > 1 and to == "opm":
+            warnings.append(
+                f"The state is from the first of {len(parts)} segments, so it includes no burn "
+                "between them."
+            )
+            parts = parts[:1]
+        warnings += [warning for one in parts for warning in one.warnings]
+        segments = [ephemeris_of(newest, one, warnings, environment) for one in parts]
+        return _as_states(segments, to, warnings)
+
+
+def _with_one_segment(orbit: FileOrbit, segment: int) -> FileOrbit:
+    if not isinstance(orbit.source, OrbitEphemeris):
+        raise InputError(
+            "Only an ephemeris has segments. Leave out `segment`.", orbit.document.name
+        )
+    return replace(orbit, source=one_segment(orbit.source, segment, orbit.document.name))
 
 
 def _sampled(ephemeris: Ephemeris) -> Sampled:
@@ -143,7 +177,7 @@ def _sampled(ephemeris: Ephemeris) -> Sampled:
 def _as_elements(
     orbits: list[FileOrbit],
     to: str,
-    sample: Callable[[FileOrbit], Sampled],
+    sample: Callable[[FileOrbit], list[Sampled]],
     warnings: list[str],
     progress: Progress,
 ) -> Converted:
@@ -157,10 +191,16 @@ def _as_elements(
         if isinstance(orbit.source, MeanElements):
             elements = orbit.source
         else:
-            sampled = sample(orbit)
+            parts = sample(orbit)
+            sampled = joined(parts) if len(parts) > 1 else parts[0]
             elements, rms_m = fit_tle(sampled.tt_s, sampled.states_eme2000, sampled.reenters)
             comments = [*sampled.comments, tle_remark(rms_m)]
             own_warnings = [*sampled.warnings, *tle_warnings(rms_m), *_drag_warnings(sampled)]
+            if len(parts) > 1:
+                own_warnings.append(
+                    f"The elements are fitted across {len(parts)} segments, and cannot follow a "
+                    "burn between them."
+                )
         if number is None or (to == "tle" and number > MAX_ALPHA5_NUMBER):
             number = placeholders.get(orbit.ids[0].upper(), PLACEHOLDER_NUMBERS[0])
             comments.append("NORAD_CAT_ID is a placeholder.")
@@ -200,7 +240,9 @@ def _drag_warnings(sampled: Sampled) -> list[str]:
     return [f"{problem} To use the elements at later times, fit them to at least a day of states."]
 
 
-def _as_states(ephemeris: Ephemeris, to: str, warnings: list[str]) -> Converted:
+def _as_states(segments: list[Ephemeris], to: str, warnings: list[str]) -> Converted:
+    """Only an OEM or an OCM may be given several segments."""
+    ephemeris = segments[0]
     if to in ("ocm", "meme") and ephemeris._what_if:
         raise InputError(
             f"The ephemeris is a what-if ({ephemeris._what_if}), but the {to} format would mark "
@@ -209,22 +251,25 @@ def _as_states(ephemeris: Ephemeris, to: str, warnings: list[str]) -> Converted:
     identity, file_name = ephemeris._identity, None
     comments = [*ids_comments(identity, ephemeris.comments), *ephemeris.comments]
     header = header_of(identity.name, identity.object_id, comments, ephemeris.warnings)
-    tt_s, states, covariances = ephemeris.tt_s, ephemeris.states_eme2000, ephemeris.covariance_rtn
+    rows = [(one.tt_s, one.states_eme2000, one.covariance_rtn) for one in segments]
+    tt_s, states, covariances = rows[0]
     match to:
         case "oem":
-            text = write_oem(header, tt_s, states, covariances)
+            text = write_oem_segments(header, rows)
         case "oem-xml":
-            text = write_oem_xml(header, tt_s, states, covariances)
+            text = write_oem_xml_segments(header, rows)
         case "ocm":
-            if len(tt_s) < FEWEST_STATES:
-                raise InputError(f"An OCM needs {FEWEST_STATES} states, and there are {len(tt_s)}.")
+            if (count := sum(map(len, segments))) < FEWEST_STATES:
+                raise InputError(f"An OCM needs {FEWEST_STATES} states, and there are {count}.")
             contact = Contact.from_variables(os.environ)
             if not (contact.phone and contact.email and contact.address):
                 warnings.append(
                     "The OCM lacks contact details that TraCSS requires. Set the variables "
                     "DOVECOTE_CONTACT_PHONE, DOVECOTE_CONTACT_EMAIL and DOVECOTE_CONTACT_ADDRESS."
                 )
-            text = write_ocm(header, identity.catalog_number, contact, tt_s, states, covariances)
+            text = write_ocm_segments(
+                header, identity.catalog_number, contact, rows, identity.radius_m
+            )
         case "meme":
             if covariances is None:
                 warnings.append(NO_COVARIANCE)

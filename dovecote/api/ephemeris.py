@@ -38,6 +38,8 @@ class Identity:
     cospar_id: str = ""
     catalog_number: int | None = None
     hardware_id: str = ""
+    # This is the hard-body radius, if the object's operator gives one.
+    radius_m: float | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -14,12 +14,14 @@ from odcore.astro.mean_elements import MeanElements, Sgp4Error
 from odcore.astro.propagator import PropagationError
 from odcore.estimation.estimate import OrbitEstimate
 from odcore.estimation.guess import PriorSigmas, assume, loosened, start_from_elements
-from odcore.formats.detect import kind_of, read_any
+from odcore.formats.detect import Contents, kind_of, read_any
 from odcore.formats.element_set import ElementSets
 from odcore.formats.ephemeris import UNKNOWN
+from odcore.formats.gps import FixTable
 from odcore.formats.identity import HARDWARE_ID, catalog_number_of, is_cospar_id, same_satellite
 from odcore.formats.oem_reader import OrbitEphemeris
 from odcore.formats.opm import OrbitParameters
+from odcore.formats.sp3 import is_sp3, sp3_ephemeris
 from odcore.formats.states import StateVector, StateVectors
 from odcore.formats.text import Document
 
@@ -72,7 +74,9 @@ class FileOrbit:
                     return assume(tt_s, state, spacecraft, doubt, model)
         except (Sgp4Error, PropagationError) as error:
             raise self.document.error(None, str(error)) from None
-        raise self.document.error(None, "expected a TLE, an OMM, an OPM or a state, found an OEM")
+        raise self.document.error(
+            None, "expected a TLE, an OMM, an OPM or a state, found an ephemeris"
+        )
 
 
 def is_name_of(text: str, *names: str) -> bool:
@@ -136,8 +140,16 @@ def orbits_in_force(orbits: Iterable[FileOrbit], tt_s: float) -> list[FileOrbit]
     return list({orbit.ids[0].upper(): orbit for orbit in worst_first}.values())
 
 
+def read_as_orbits(document: Document, is_catalog: bool = False) -> Contents:
+    """Read a file that is given as an orbit. SP3 is then an ephemeris, and not GPS fixes."""
+    contents = read_any(document, is_catalog=is_catalog)
+    if isinstance(contents, FixTable) and is_sp3(document):
+        return sp3_ephemeris(document, contents)
+    return contents
+
+
 def every_orbit(document: Document, environment: Environment) -> list[FileOrbit]:
-    contents = read_any(document)
+    contents = read_as_orbits(document)
     match contents:
         case ElementSets(sets):
             return [
@@ -185,7 +197,7 @@ def labelled_objects(document: Document, ephemeris: OrbitEphemeris) -> dict[str,
     ids = Counter(one.segments[0].object_id.upper() for one in objects)
     for one in objects:
         first = one.segments[0]
-        label = first.object_id
+        label = one.label or first.object_id
         if ids[label.upper()] > 1:
             label = str(catalog_number_of(one.designator) or first.name)
         if label in labelled:

@@ -146,6 +146,7 @@ def records_of(contents: Contents) -> list[Record]:
         case OrbitEphemeris():
             return [
                 {"object_id": one.object_id, **_state(tt_s, one.frame, state)}
+                | ({"hbr_m": one.radius_m} if one.radius_m else {})
                 for one in contents.segments
                 for tt_s, state in zip(one.tt_s, one.states.tolist(), strict=True)
             ]

@@ -30,7 +30,7 @@ class Orbit:
         catalog_number: The object's catalog number, or None if the file gives none.
         cospar_id: The object's international designator, or "" if the file gives none.
         kind: "elements" for a TLE or an OMM, "state" for an OPM or a row of a state table, and
-            "ephemeris" for an OEM, an OCM or modified ITC.
+            "ephemeris" for an OEM, an OCM, modified ITC, STK's .e, a CPF or SP3.
         epoch: The time of the elements or the state, or the first time of an ephemeris, in UTC.
         warnings: What the reader had to skip or assume.
         environment: The space weather and Earth orientation that later calls use by default.
@@ -56,7 +56,7 @@ def read_orbits(path: FilePath, *, environment: Environment | None = None) -> li
     """Read every orbit in a file, in the order of the file.
 
     Args:
-        path: TLEs, OMMs, an OPM, a state table, an OEM, an OCM or modified ITC.
+        path: TLEs, OMMs, an OPM, a state table, or any ephemeris that `read_ephemeris` takes.
         environment: The Earth orientation for a file in an Earth-fixed frame.
 
     Raises:
@@ -78,7 +78,7 @@ def read_orbit(
     """Read one object's orbit from a file.
 
     Args:
-        path: TLEs, OMMs, an OPM, a state table, an OEM, an OCM or modified ITC.
+        path: TLEs, OMMs, an OPM, a state table, or any ephemeris that `read_ephemeris` takes.
         satellite: The object's hardware id, catalog number, COSPAR id or name, if the file holds
             several objects. Ids are tried before names, and letter case is ignored.
         at: If the file has several orbits of the object, the latest one at this time is read, or
@@ -105,7 +105,7 @@ def read_ephemeris(
     """Read the states of an ephemeris at the file's own times, turned into EME2000.
 
     Args:
-        path: An OEM, an OCM or modified ITC.
+        path: An OEM, an OCM, modified ITC, STK's .e, a CPF or SP3.
         satellite: The object's id or name, if the input holds several. See `read_orbit`.
         segment: Which segment to read, counted from 0, if the object has several. `predict` gives
             states over all of them.
@@ -121,20 +121,27 @@ def read_ephemeris(
         source, file = orbit.source, orbit.document.name
         if not isinstance(source, OrbitEphemeris):
             raise InputError("The file is not an ephemeris. Use propagate() or predict().", file)
-        count = len(source.segments)
-        if segment is not None or count > 1:
-            is_whole = isinstance(segment, Integral) and not isinstance(segment, bool)
-            if segment is None or not is_whole or not 0 <= segment < count:
-                problem = "The ephemeris has 1 segment. Leave out `segment`, or give 0."
-                if count > 1:
-                    problem = (
-                        f"The ephemeris has {count} segments. Give `segment` as a number from 0 to "
-                        f"{count - 1}, or use predict() to get states over all of them."
-                    )
-                raise InputError(problem, file)
-            source = replace(source, segments=[source.segments[segment]])
+        if segment is not None or len(source.segments) > 1:
+            advice = ", or use predict() to get states over all of them"
+            source = one_segment(source, segment, file, advice)
         sampled = sample_ephemeris(orbit, source, environment)
     return ephemeris_of(orbit, sampled, warnings, environment)
+
+
+def one_segment(
+    source: OrbitEphemeris, segment: int | None, file: str, advice: str = ""
+) -> OrbitEphemeris:
+    count = len(source.segments)
+    is_whole = isinstance(segment, Integral) and not isinstance(segment, bool)
+    if segment is not None and is_whole and 0 <= segment < count:
+        return replace(source, segments=[source.segments[segment]])
+    if count == 1:
+        raise InputError("The ephemeris has 1 segment. Leave out `segment`, or give 0.", file)
+    raise InputError(
+        f"The ephemeris has {count} segments. Give `segment` as a number from 0 to "
+        f"{count - 1}{advice}.",
+        file,
+    )
 
 
 def read_opm_orbit(path: FilePath, environment: Environment) -> Orbit:
@@ -238,6 +245,7 @@ def file_orbit_of(given: Orbit | Ephemeris) -> FileOrbit:
         covariances,
         designator,
         what_if=given._what_if,
+        radius_m=identity.radius_m,
     )
     return FileOrbit(
         Document("", ""),
@@ -260,6 +268,7 @@ def identity_of(orbit: FileOrbit) -> Identity:
         orbit.cospar_id,
         orbit.catalog_number,
         orbit.hardware_id,
+        orbit.source.radius_m if isinstance(orbit.source, OrbitEphemeris) else None,
     )
 
 

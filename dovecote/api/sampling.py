@@ -1,6 +1,6 @@
 """An orbit of any kind as a table of states."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from odcore.astro.constants import DAY_S, Floats
 from odcore.astro.environment import Environment
 from odcore.astro.force_model import Spacecraft
 from odcore.astro.mean_elements import MeanElements
+from odcore.astro.tabulated import Table, TabulatedOrbit
 from odcore.astro.timescales import iso_z
 from odcore.astro.trajectory import Ending
 from odcore.estimation.estimate import FIT_MODEL
@@ -109,23 +110,46 @@ def sample_ephemeris(orbit: FileOrbit, source: OrbitEphemeris, environment: Envi
         raise orbit.document.error(
             None, f"The ephemeris has {len(source.segments)} segments. Use one of them at a time."
         )
-    tabulated = source.orbit(environment.orientation)
-    [table] = tabulated.tables
-    usable = (table.tt_s >= table.start_tt_s) & (table.tt_s <= table.end_tt_s)
-    if not usable.any():
+    [table] = source.orbit_with_covariances(environment.orientation).tables
+    sampled = sample_table(table, bool(source.segments[0].covariances))
+    if not len(sampled.tt_s):
         raise orbit.document.error(None, "The ephemeris has no state in its usable span.")
-    tt_s, states = table.tt_s[usable], table.states_eme2000[usable]
-    times, covariances = source.covariances_rtn(tabulated, environment.orientation)
-    at_each = len(times) == len(tt_s) and np.allclose(times, tt_s, rtol=0, atol=_SAME_TIME_S)
-    warnings = []
-    if source.segments[0].covariances and not at_each:
-        warnings.append(
-            "The covariance is left out, because the file does not give it at each state in a "
-            "known frame."
+    what_if = [what_if_warning(source)] if source.what_if else []
+    return replace(sampled, comments=comments_of(source), warnings=[*sampled.warnings, *what_if])
+
+
+def sample_table(table: Table, has_covariance: bool, with_ends: bool = False) -> Sampled:
+    """Return the usable states. `with_ends` adds one at each end of the usable span that lacks it.
+
+    `has_covariance` is whether the file gives any covariance, even one that cannot be used.
+    """
+    usable = (table.tt_s >= table.start_tt_s) & (table.tt_s <= table.end_tt_s)
+    tt_s, states, orbit = table.tt_s[usable], table.states_eme2000[usable], TabulatedOrbit([table])
+    for end_tt_s in (table.start_tt_s, table.end_tt_s) if with_ends else ():
+        if not (abs(tt_s - end_tt_s) < _SAME_TIME_S).any():
+            [state], at = (
+                orbit.states_where_known(np.array([end_tt_s])),
+                tt_s.searchsorted(end_tt_s),
+            )
+            if not np.isnan(state[0]):
+                tt_s, states = np.insert(tt_s, at, end_tt_s), np.insert(states, at, state, axis=0)
+    times = table.covariance_tt_s
+    if len(times) == len(tt_s) and np.allclose(times, tt_s, rtol=0, atol=_SAME_TIME_S):
+        return Sampled(tt_s, states, table.covariances_rtn, [])
+    if not has_covariance or not len(tt_s):
+        return Sampled(tt_s, states, None, [])
+    # A state that was added at an end takes the covariance of the state beside it.
+    own_tt_s = table.tt_s[usable] if usable.any() else tt_s
+    covariances = orbit.covariances_rtn(np.clip(tt_s, *own_tt_s[[0, -1]]))
+    if np.isnan(covariances).any():
+        warning = (
+            "The covariance is left out, because the file does not give it for the whole span in "
+            "a known frame."
         )
-    if source.what_if:
-        warnings.append(what_if_warning(source))
-    return Sampled(tt_s, states, covariances if at_each else None, comments_of(source), warnings)
+        return Sampled(tt_s, states, None, [], [warning])
+    is_given = np.isin(tt_s, times).all()
+    warnings = [] if is_given else ["The covariance is interpolated to the times of the states."]
+    return Sampled(tt_s, states, covariances, [], warnings)
 
 
 def what_if_warning(source: OrbitEphemeris) -> str:

@@ -9,11 +9,11 @@ from conjunctions.analysis.tracks import TableTrack, TleTrack, Track
 from dovecote.api.arguments import document_of
 from dovecote.api.ephemeris import Ephemeris
 from dovecote.api.errors import InputError
-from dovecote.api.file_orbits import labelled_objects, own_ids
+from dovecote.api.file_orbits import labelled_objects, own_ids, read_as_orbits
 from dovecote.api.orbits import ORBIT_FORMS, Orbit, OrbitLike, file_orbit_of
 from odcore.astro.earth_orientation import EarthOrientation
 from odcore.astro.mean_elements import PLACEHOLDER_NUMBERS, MeanElements
-from odcore.formats.detect import Contents, read_any
+from odcore.formats.detect import Contents
 from odcore.formats.element_set import ElementSet, ElementSets
 from odcore.formats.ephemeris import OrbitEphemeris
 from odcore.formats.identity import is_cospar_id
@@ -92,7 +92,7 @@ def _contents_of(
 ) -> tuple[Document, Contents]:
     if not isinstance(source, Orbit | Ephemeris):
         document = document_of("catalog" if is_catalog else "fleet", source, ORBIT_FORMS)
-        return document, read_any(document, is_catalog=is_catalog)
+        return document, read_as_orbits(document, is_catalog)
     warnings += source.warnings
     orbit = file_orbit_of(source)
     if isinstance(orbit.source, OrbitEphemeris):

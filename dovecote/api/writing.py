@@ -23,7 +23,7 @@ _FORMATS_BY_SUFFIX = {
     ".xml": ("oem-xml", "omm-xml"),
     ".json": ("omm-json",),
     ".csv": ("omm-csv",),
-    **dict.fromkeys((".sp3", ".cdm", ".tdm", ".gz", ".zip"), ()),
+    **dict.fromkeys((".sp3", ".e", ".cpf", ".cdm", ".tdm", ".gz", ".zip"), ()),
 }
 # A user could expect a table of states in these files, but Dovecote would write fitted elements.
 _UNCLEAR_SUFFIXES = (".json", ".csv")

@@ -26,6 +26,12 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     parser.add_argument("--satellite", metavar="ID", help="Convert only this satellite's orbits.")
     parser.add_argument(
+        "--segment",
+        type=int,
+        metavar="N",
+        help="Convert only this segment of an ephemeris. The first is 0.",
+    )
+    parser.add_argument(
         "--hours",
         type=number_between(0, MOST_HOURS),
         default=168.0,
@@ -45,6 +51,7 @@ def run(options: Namespace) -> None:
         options.file,
         options.to,
         satellite=options.satellite,
+        segment=options.segment,
         hours=options.hours,
         step_s=options.step,
         environment=environment_of(options),

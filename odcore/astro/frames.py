@@ -15,6 +15,8 @@ from odcore.astro.sky import EME2000_FROM_GCRF, sky_table
 from odcore.astro.timescales import J2000_JD
 
 OUTPUT_FRAMES = ("EME2000", "GCRF", "ITRF", "TEME")
+# The obliquity is that of IAU 1976, which STK, GMAT and SPICE use for this frame.
+ECLIPTIC_FROM_EME2000: Floats = erfa.rx(erfa.obl80(J2000_JD, 0.0), np.eye(3))
 _WGS84 = 1
 # Nutation is so smooth over this step that linear interpolation is accurate to a centimetre.
 _TEME_STEP_S = DAY_S / 8
@@ -82,6 +84,11 @@ def mod_from_eme2000(tt_s: Floats) -> Floats:
     return erfa.pmat06(J2000_JD, tt_s / DAY_S) @ EME2000_FROM_GCRF.T
 
 
+def cirs_from_eme2000(tt_s: Floats) -> Floats:
+    """Returns (n, 3, 3) rotations to the true equator and the celestial intermediate origin."""
+    return erfa.c2i06a(J2000_JD, tt_s / DAY_S) @ EME2000_FROM_GCRF.T
+
+
 def itrf_from_efg(orientation: EarthOrientation, tt_s: Floats) -> Floats:
     """Returns (n, 3, 3) rotations from the Earth-fixed frame that leaves out polar motion."""
     pole_x, pole_y = orientation.at(tt_s)[:2]
@@ -107,7 +114,9 @@ def rtn_from_inertial(states: Floats) -> Floats:
     return np.stack([radial, np.cross(normal, radial), normal], axis=-2)
 
 
-def itrf_from_geodetic(latitude_deg: float, longitude_deg: float, height_m: float) -> Floats:
+def itrf_from_geodetic(
+    latitude_deg: float | Floats, longitude_deg: float | Floats, height_m: float | Floats
+) -> Floats:
     return erfa.gd2gc(_WGS84, np.radians(longitude_deg), np.radians(latitude_deg), height_m)
 
 

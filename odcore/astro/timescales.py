@@ -8,6 +8,7 @@ a millimetre of orbital motion. A UTC label is `utc_s`: seconds since 2000-01-01
 from datetime import UTC, datetime, timedelta
 from functools import cache
 
+import erfa
 import numpy as np
 from astropy_iers_data import IERS_LEAP_SECOND_FILE
 from numpy.typing import ArrayLike
@@ -19,6 +20,7 @@ UTC_ORIGIN = datetime(2000, 1, 1, tzinfo=UTC)
 UTC_ORIGIN_64 = np.datetime64("2000-01-01T00:00:00", "us")
 UTC_ORIGIN_MJD = 51_544
 TT_MINUS_TAI_S = 32.184
+_TAI_MINUS_GPS_S = 19.0
 _NOON_S = DAY_S / 2
 # Below a microsecond, differences between times are round-off.
 _ROUND_OFF_S = 4e-7
@@ -47,6 +49,19 @@ def utc_from_tt(tt_s: ArrayLike) -> Floats:
     tai_s = np.asarray(tt_s) - TT_MINUS_TAI_S + _NOON_S
     index = np.searchsorted(starts + offsets - 1, tai_s + _ROUND_OFF_S, side="right") - 1
     return tai_s - offsets[np.maximum(index, 0)]
+
+
+def tt_from_dynamical(scale: str, time_s: float) -> float:
+    """`time_s` counts seconds of TDB, TCB or TCG from that scale's own J2000, at the geocentre."""
+    if scale == "TCG":
+        return time_s + float(erfa.tcgtt(J2000_JD + time_s / DAY_S, 0.0)[1]) * DAY_S
+    if scale == "TCB":
+        time_s += float(erfa.tcbtdb(J2000_JD + time_s / DAY_S, 0.0)[1]) * DAY_S
+    return time_s - float(erfa.dtdb(J2000_JD, time_s / DAY_S, 0.0, 0.0, 0.0, 0.0))
+
+
+def gps_minus_utc_s(tt_s: ArrayLike) -> Floats:
+    return tai_minus_utc_s(utc_from_tt(tt_s)) - _TAI_MINUS_GPS_S
 
 
 def in_leap_second(tt_s: ArrayLike) -> Flags:

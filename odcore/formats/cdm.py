@@ -1,4 +1,4 @@
-"""CCSDS conjunction data messages (508.0), read from KVN, XML or Space-Track's JSON and CSV."""
+"""CCSDS conjunction data messages (508.0), read from KVN, XML, JSON or CSV."""
 
 import json
 import re
@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from odcore.astro.constants import Floats
+from odcore.formats.cdm_covariance import COVARIANCE_KEYS, XYZ_KEYS, covariance_rtn_in
 from odcore.formats.cdm_details import (
     DensityTerms,
     Tracking,
@@ -25,10 +26,6 @@ from odcore.formats.text import Document, InputError, quoted
 from odcore.formats.times import time_in
 from odcore.formats.xml_text import is_xml, xml_events
 
-_AXES = ("R", "T", "N", "RDOT", "TDOT", "NDOT")
-COVARIANCE_KEYS = {
-    f"C{_AXES[row]}_{_AXES[column]}": (row, column) for row in range(6) for column in range(row + 1)
-}
 _METRES = {"m": 1.0, "km": 1e3}
 # The keys are in order of preference. The last is a tracking agency's default for the object's
 # type.
@@ -39,6 +36,10 @@ _BLANK = re.compile(r"(nan|null|n/a)?\s*(\[.*\])?", re.IGNORECASE)
 
 # These columns are enough to find the header. The first two are in the public summary as well.
 _CSV_COLUMNS = (Column("TCA"), Column("SAT1_OBJECT_TYPE"), Column("SAT1_X"), Column("SAT2_X"))
+
+_VERSIONS = ("CCSDS_CDM_VERS", "TRACSS_CDM_VERS")
+_TRACSS_LIST = "tracssCdms"
+_USER_RADIUS = "USER_DEFINED_HBR"
 
 Pair = tuple[int, str, str]
 
@@ -101,7 +102,8 @@ class ConjunctionMessages:
 
 def is_cdm_json(document: Document) -> bool:
     head = document.text[:20_000].upper()
-    return head.lstrip().startswith(("[", "{")) and ('"SAT1_' in head or '"CCSDS_CDM_VERS"' in head)
+    marks = ('"SAT1_', '_CDM_VERS"', f'"{_TRACSS_LIST.upper()}"')
+    return head.lstrip().startswith(("[", "{")) and any(mark in head for mark in marks)
 
 
 def read_cdm(document: Document) -> ConjunctionMessages:
@@ -124,7 +126,7 @@ def read_cdm(document: Document) -> ConjunctionMessages:
 
 def read_cdm_json(document: Document) -> ConjunctionMessages:
     messages = []
-    for place, record in enumerate(read_records(document, "CDMs"), 1):
+    for place, record in enumerate(read_records(document, "CDMs", _TRACSS_LIST), 1):
         try:
             messages.append(_from_record(document, record))
         except InputError as error:
@@ -163,7 +165,8 @@ def _without_grouping(designator: str) -> str:
 
 def _is_numeric(key: str) -> bool:
     name = key.removeprefix("SAT1_").removeprefix("SAT2_")
-    return name in (*STATE_KEYS, *COVARIANCE_KEYS, "AREA_PC", "HBR", "COLLISION_PROBABILITY")
+    others = ("AREA_PC", "HBR", _USER_RADIUS, "COLLISION_PROBABILITY")
+    return name in (*STATE_KEYS, *COVARIANCE_KEYS, *XYZ_KEYS, *others)
 
 
 def _from_record(document: Document, record: Mapping[str, str]) -> ConjunctionMessage:
@@ -173,18 +176,25 @@ def _from_record(document: Document, record: Mapping[str, str]) -> ConjunctionMe
             "this is Space-Track's public summary of a conjunction (cdm_public), which holds no "
             "states or covariances and so cannot be assessed; give the full CDM",
         )
-    return _message(document, _json_pairs(record), json.dumps(record, indent=1))
+    return _message(
+        document, _json_pairs(record), json.dumps(record, indent=1), ends_with_parameters=False
+    )
 
 
 def _kvn_pairs(document: Document) -> Iterator[Pair]:
-    has_begun = False
+    has_begun, previous = False, ""
     for number, line in document.filled_lines():
         key, equals, value = line.partition("=")
         if line.upper().startswith("COMMENT"):
             yield number, "COMMENT", line[len("COMMENT") :]
         elif equals:
             has_begun = True
-            yield number, key.strip().upper(), value.strip()
+            key = key.strip().upper()
+            # A message may have both of these keywords, and is still one message.
+            is_repeat = key in _VERSIONS and previous in _VERSIONS and key != previous
+            if not is_repeat:
+                yield number, _VERSIONS[0] if key in _VERSIONS else key, value.strip()
+            previous = key
         elif has_begun:
             raise document.error(number, f"expected KEYWORD = value, found {quoted(line)}")
 
@@ -220,7 +230,9 @@ def _as_kvn(pairs: Iterable[Pair]) -> str:
     return "".join(lines)
 
 
-def _message(document: Document, pairs: Iterable[Pair], text: str) -> ConjunctionMessage:
+def _message(
+    document: Document, pairs: Iterable[Pair], text: str, ends_with_parameters: bool = True
+) -> ConjunctionMessage:
     sections: list[dict[str, list[tuple[int, str]]]] = [{}]
     for number, key, value in pairs:
         if key == "OBJECT":
@@ -234,6 +246,7 @@ def _message(document: Document, pairs: Iterable[Pair], text: str) -> Conjunctio
                 sections[-1].setdefault(f"COMMENT {key}", [(number, value)])
         elif not _BLANK.fullmatch(value):
             sections[-1].setdefault(key, []).append((number, value))
+    _place_user_radius(document, sections, ends_with_parameters)
     top, *objects = (Keywords(document, entries) for entries in sections)
     if len(objects) != 2:
         raise document.error(top.first_line, f"expected two objects, found {len(objects)}")
@@ -241,12 +254,13 @@ def _message(document: Document, pairs: Iterable[Pair], text: str) -> Conjunctio
     # Version 2 may give several probabilities, of which the first is the nominal one.
     words = top.text("COLLISION_PROBABILITY", "").split()
     pc = float(words[0]) if words and _PROBABILITY.fullmatch(words[0]) else None
+    created_tt_s, tca_tt_s = (time_in(document, *top.one(key)) for key in ("CREATION_DATE", "TCA"))
     return ConjunctionMessage(
         _short(top.text("ORIGINATOR", "UNKNOWN")),
         _short(top.text("MESSAGE_ID", "")),
-        time_in(document, *top.one("CREATION_DATE")),
-        time_in(document, *top.one("TCA")),
-        (_party(objects[0]), _party(objects[1])),
+        created_tt_s,
+        tca_tt_s,
+        (_party(objects[0], tca_tt_s), _party(objects[1], tca_tt_s)),
         pc,
         _short(top.text("COLLISION_PROBABILITY_METHOD", "")),
         _radius_m(top),
@@ -254,32 +268,40 @@ def _message(document: Document, pairs: Iterable[Pair], text: str) -> Conjunctio
     )
 
 
-def _party(keys: Keywords) -> Party:
+def _place_user_radius(
+    document: Document, sections: list[dict[str, list[tuple[int, str]]]], ends_with_parameters: bool
+) -> None:
+    """Moves a radius among the parameters that end a message from the last object to the top."""
+    places = [place for place, entries in enumerate(sections) if _USER_RADIUS in entries]
+    if ends_with_parameters and places == [2]:
+        sections[0][_USER_RADIUS] = sections[2].pop(_USER_RADIUS)
+    if _USER_RADIUS not in sections[0]:
+        return
+    if all("HBR" in entries for entries in sections[1:]):
+        del sections[0][_USER_RADIUS]
+        document.note(f"{_USER_RADIUS} is not used, because each object has its own HBR.")
+    else:
+        document.note(f"{_USER_RADIUS} is taken as the radius of both objects together.")
+
+
+def _party(keys: Keywords, tca_tt_s: float) -> Party:
     if "ORBIT_CENTER" in keys:
         keys.choice("ORBIT_CENTER", ["EARTH"])
     speed_units = {"km/s": 1e3, "m/s": 1.0}
     state = [
         keys.number(k, speed_units if "DOT" in k else {"km": 1e3, "m": 1.0}) for k in STATE_KEYS
     ]
-    covariance = np.full((6, 6), np.nan)
-    for key, (row, column) in COVARIANCE_KEYS.items():
-        if key in keys:
-            # Real messages get the seconds in these unit tags wrong, so only the length unit is
-            # read.
-            line, value = keys.one(key)
-            digits, _, tag = value.partition("[")
-            term = keys.document.number(line, key, digits) * (1e6 if "km" in tag.lower() else 1)
-            covariance[row, column] = covariance[column, row] = term
-    if 0 < np.isnan(covariance[:3, :3]).sum() < 9:
-        raise keys.document.error(
-            keys.first_line, "this object's position covariance is incomplete"
-        )
+    frame = frame_in(keys, "REF_FRAME")
     designator, cospar_id = (
         keys.one("OBJECT_DESIGNATOR")[1],
         keys.text("INTERNATIONAL_DESIGNATOR", ""),
     )
     email, phone = keys.text("OPERATOR_EMAIL", ""), keys.text("OPERATOR_PHONE", "")
-    area_m2 = keys.number("AREA_PC", {"m**2": 1.0}) if "AREA_PC" in keys else 0.0
+    area_m2 = (
+        keys.number("AREA_PC", dict.fromkeys(["m**2", "m^2", "m2"], 1.0))
+        if "AREA_PC" in keys
+        else 0.0
+    )
     return Party(
         _short(designator),
         _short(keys.text("OBJECT_NAME", designator)),
@@ -289,9 +311,9 @@ def _party(keys: Keywords) -> Party:
         _short(email) if re.fullmatch(r"[^\s@/]+@[^\s@/]+", email) else "",
         "" if "/" in phone else _short(phone),
         {"YES": True, "NO": False}.get(keys.text("MANEUVERABLE", "").upper()),
-        frame_in(keys, "REF_FRAME"),
+        frame,
         np.array(state),
-        covariance,
+        covariance_rtn_in(keys, tca_tt_s, frame, np.array(state)),
         _radius_m(keys),
         area_m2 if area_m2 > 0 else None,
         keys.text("COVARIANCE_METHOD", "").upper() == "DEFAULT",
@@ -302,7 +324,7 @@ def _party(keys: Keywords) -> Party:
 
 
 def _radius_m(keys: Keywords) -> float | None:
-    for key in ("HBR", *(f"COMMENT {name}" for name in _RADIUS_KEYS)):
+    for key in ("HBR", _USER_RADIUS, *(f"COMMENT {name}" for name in _RADIUS_KEYS)):
         if key in keys and (radius_m := keys.number(key, _METRES)) > 0:
             return radius_m
     return None

@@ -6,7 +6,8 @@ import numpy as np
 
 from odcore.astro.frames import rtn_from_inertial
 from odcore.astro.timescales import iso_utc
-from odcore.formats.cdm import COVARIANCE_KEYS, ConjunctionMessage, Party
+from odcore.formats.cdm import ConjunctionMessage, Party
+from odcore.formats.cdm_covariance import COVARIANCE_KEYS
 from odcore.formats.cdm_details import density_comments
 from odcore.formats.header import kvn_lines
 from odcore.formats.state_rows import COVARIANCE_DIGITS, STATE_DIGITS, STATE_KEYS

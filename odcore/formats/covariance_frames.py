@@ -5,7 +5,7 @@ The result is EME2000's covariance in RTN axes, with no term for the rotation of
 
 import numpy as np
 
-from odcore.astro.constants import EARTH_GM_M3_S2, Floats
+from odcore.astro.constants import EARTH_GM_M3_S2, Flags, Floats
 from odcore.astro.earth_orientation import EarthOrientation
 from odcore.astro.frames import for_states, rotate, rtn_from_inertial
 from odcore.formats.reference_frames import known_frame, to_eme2000
@@ -15,12 +15,25 @@ _RTN_NAMES = ("RTN", "RSW", "RIC", "QSW", "UVW")
 _INERTIAL_NAMES = ("EME2000", "J2000", "GCRF", "ICRF")
 # Each list orders the axes: along the velocity (0), outwards in the orbit's plane (1), and normal
 # to that plane (2).
-_VELOCITY_AXES = {"TNW": [0, 1, 2], "NTW": [1, 0, 2], "VNC": [0, 2, 1]}
+_VELOCITY_AXES = {"TNW": [0, 1, 2], "NTW": [1, 0, 2], "VNC": [0, 2, 1], "VNB": [0, 2, 1]}
+# The columns are the axes of the standard's LVLH: ahead, against the normal, and downwards.
+_RTN_FROM_LVLH = np.array([[0.0, 0.0, -1.0], [1.0, 0.0, 0.0], [0.0, -1.0, 0.0]])
 _ROTATING = "_ROTATING"
 
 
 def is_covariance_frame(frame: str) -> bool:
-    return _local_name(frame) in (*_RTN_NAMES, *_VELOCITY_AXES) or known_frame(frame) is not None
+    is_local = _local_name(frame) in (*_RTN_NAMES, *_VELOCITY_AXES, "LVLH")
+    return is_local or known_frame(frame) is not None
+
+
+def lacks_velocity(frame: str, matrices: Floats) -> Flags:
+    """Returns whether each matrix is of position alone. An OEM can show that only by zeros.
+
+    In rotating axes, zeros are a real statement: the error keeps its place in those axes.
+    """
+    variances = np.einsum("...ii->...i", matrices)
+    is_padded = variances[..., :3].any(axis=-1) & ~variances[..., 3:].any(axis=-1)
+    return np.isnan(variances[..., 3]) | (is_padded & (not frame.endswith(_ROTATING)))
 
 
 def in_rtn(
@@ -31,16 +44,14 @@ def in_rtn(
     orientation: EarthOrientation,
     frame_tt_s: float | None = None,
 ) -> Floats:
-    """Returns (n, 6, 6) in RTN. Velocity terms that are NaN are estimated from position terms."""
-    lacks_velocity = np.isnan(matrices[:, 3, 3])
+    """Returns (n, 6, 6) in RTN. Missing velocity terms are estimated from the position terms."""
+    partial = lacks_velocity(frame, matrices)
     matrices = np.nan_to_num(matrices)
     if frame not in _RTN_NAMES:
         change = _rtn_from(frame, tt_s, states_eme2000, orientation, frame_tt_s)
         matrices = change @ matrices @ change.transpose(0, 2, 1)
-    if lacks_velocity.any():
-        matrices[lacks_velocity] = _with_velocity(
-            matrices[lacks_velocity, :3, :3], states_eme2000[lacks_velocity]
-        )
+    if partial.any():
+        matrices[partial] = _with_velocity(matrices[partial, :3, :3], states_eme2000[partial])
     return matrices
 
 
@@ -69,8 +80,9 @@ def _rtn_from(
 
     name, velocity_m_s = _local_name(frame), rotate(to_rtn, states[:, 3:])
     radius_m = np.linalg.norm(states[:, :3], axis=1)
-    if name in _RTN_NAMES:
-        change = np.tile(np.eye(6), (len(tt_s), 1, 1))
+    if name not in _VELOCITY_AXES:
+        axes = _RTN_FROM_LVLH if name == "LVLH" else np.eye(3)
+        change = np.tile(for_states(axes), (len(tt_s), 1, 1))
         rate_rad_s = velocity_m_s[:, 1] / radius_m
     else:
         speed_m_s = np.linalg.norm(velocity_m_s, axis=1)

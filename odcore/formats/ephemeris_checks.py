@@ -8,7 +8,7 @@ import numpy as np
 
 from odcore.astro.constants import Floats
 from odcore.astro.timescales import iso_z
-from odcore.formats.covariance_frames import is_covariance_frame
+from odcore.formats.covariance_frames import is_covariance_frame, lacks_velocity
 from odcore.formats.ephemeris import OemSegment, OrbitEphemeris
 from odcore.formats.text import Document, quoted
 from odcore.formats.times import parse_time
@@ -54,7 +54,7 @@ def note_early_end(
 ) -> None:
     """`stop` is the stop time that the header states, and may be blank."""
     try:
-        stop_tt_s = parse_time(stop, scale)
+        stop_tt_s = parse_time(stop.rstrip("Zz"), scale)
     except ValueError:
         return
     if stop_tt_s > last_tt_s + allowance_s:
@@ -88,7 +88,7 @@ def _note_covariances(document: Document, segments: Sequence[OemSegment]) -> Non
     spans_tt_s = [(float(one.tt_s[0]), float(one.tt_s[-1])) for one in segments]
     if outside := sum(not any(a <= tt_s <= b for a, b in spans_tt_s) for tt_s, _ in given):
         document.note(f"Covariances left out because no states cover their time: {outside:,}.")
-    if partial := sum(np.isnan(matrix[3, 3]) for matrix in given.values()):
+    if partial := sum(bool(lacks_velocity(frame, one)) for (_, frame), one in given.items()):
         document.note(
             f"Position-only covariances, whose velocity terms are estimated: {partial:,}."
         )

@@ -52,12 +52,20 @@ def xml_block(name: str, *parts: str) -> str:
     return f"<{name}>\n{''.join(parts)}</{name}>\n"
 
 
-def xml_message(kind: str, header: str, metadata: str, data: str) -> str:
-    """Returns a message of version 2.0, with one segment and no XML declaration."""
-    segment = xml_block("segment", xml_block("metadata", metadata), xml_block("data", data))
+def xml_message(
+    kind: str, header: str, metadata: str, data: str, further: Iterable[tuple[str, str]] = ()
+) -> str:
+    """Returns a message of version 2.0, with no XML declaration.
+
+    `further` has the metadata and the data of each segment after the first.
+    """
+    segments = [
+        xml_block("segment", xml_block("metadata", about), xml_block("data", rows))
+        for about, rows in [(metadata, data), *further]
+    ]
     return (
         f'<{kind} id="CCSDS_{kind.upper()}_VERS" version="2.0">\n'
-        f"{xml_block('header', header)}{xml_block('body', segment)}</{kind}>\n"
+        f"{xml_block('header', header)}{xml_block('body', *segments)}</{kind}>\n"
     )
 
 

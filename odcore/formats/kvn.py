@@ -57,7 +57,7 @@ class Keywords:
 def message_type(document: Document) -> str | None:
     """Returns the type (OPM, OEM and so on) of a CCSDS message in KVN, or None for other text."""
     match = re.search(
-        r"^\s*CCSDS_(\w{3})_VERS\s*=", document.text[:5000], re.MULTILINE | re.IGNORECASE
+        r"^\s*(?:CCSDS|TRACSS)_(\w{3})_VERS\s*=", document.text[:5000], re.MULTILINE | re.IGNORECASE
     )
     return match[1].upper() if match else None
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
@@ -11,15 +12,21 @@ from odcore.astro.constants import Floats
 from odcore.formats.ephemeris import UNKNOWN, OemSegment, OrbitEphemeris
 from odcore.formats.ephemeris_checks import checked, creation_time, note_early_end, ordered_states
 from odcore.formats.kvn import Keywords
+from odcore.formats.positions import with_velocities
 from odcore.formats.reference_frames import frame_epoch_in, frame_in
 from odcore.formats.state_rows import covariance_from_km
-from odcore.formats.text import Document, quoted
-from odcore.formats.times import TIME_SCALES, time_in
+from odcore.formats.text import Document, InputError, quoted
+from odcore.formats.times import ORBIT_TIME_SCALES, message_time_in
 from odcore.formats.xml_text import is_xml, xml_events
 
 _XML_BLOCKS = {"metadata": "META", "traj": "TRAJ", "cov": "COV", "man": "MAN"}
 _UNITS = ("km",) * 3 + ("km/s",) * 3
-_COVARIANCE_SIZES = {"CARTPV": 6, "CARTP": 3, "CARTPVA": 9}
+_CARTESIAN_SIZES = {"CARTPV": 6, "CARTP": 3, "CARTPVA": 9}
+_ORDERINGS = ("LTM", "UTM", "FULL", "LTMWCC", "UTMWCC")
+_RADIUS_KEYS = ("USER_DEFINED_HBR", "USER_DEFINED_HARD_BODY_RADIUS")
+# TraCSS's profile names no unit, and its CDMs give the radius in metres.
+_RADIUS_UNITS_M = {"m": 1.0, "km": 1e3, "cm": 0.01}
+_LARGEST_RADIUS_M = 200.0
 # CANDIDATE is from TraCSS's profile, and SIMULATED is from the standard. The basis is free text, so
 # the usual words for the same thing count too.
 _WHAT_IF = re.compile(r"CANDIDATE|SIMULAT|HYPOTHETICAL|WHAT.?IF|SPECIAL")
@@ -46,8 +53,6 @@ def read_ocm(document: Document) -> OrbitEphemeris:
     dates = [text for block in blocks for _, text in block.keys.entries.get("CREATION_DATE", [])]
     dates_tt_s = [creation_time(document, text) for text in dates]
     created_tt_s = min((one for one in dates_tt_s if one is not None), default=None)
-    for key in sorted({key for block in blocks for key in block.keys.entries if "HBR" in key}):
-        document.note(f"The hard-body radius in {key} is not used.")
     return checked(document, OrbitEphemeris(segments, (), segments[0].designator, created_tt_s))
 
 
@@ -98,7 +103,26 @@ def _segments(meta: Keywords, blocks: list[_Block]) -> list[OemSegment]:
         )
         matrices = [block for block in matrices if not _what_if(block)]
     covariances = [one for block in matrices for one in _covariances(meta, block)]
-    return [replace(one, covariances=covariances) for one in kept]
+    radius_m = _radius_m([meta, *(block.keys for block in blocks)])
+    return [replace(one, covariances=covariances, radius_m=radius_m) for one in kept]
+
+
+def _radius_m(sections: list[Keywords]) -> float | None:
+    """A bad radius gives a note and None, because it is not a reason to refuse the states."""
+    radii_m = []
+    for keys in sections:
+        for key in [key for key in keys.entries if re.search("HBR|HARD_BODY_RADIUS", key)]:
+            radius_m = 0.0
+            with suppress(InputError):
+                radius_m = keys.number(key, _RADIUS_UNITS_M) if key in _RADIUS_KEYS else 0.0
+            if 0 < radius_m <= _LARGEST_RADIUS_M:
+                radii_m.append(radius_m)
+            else:
+                keys.document.note(
+                    f"{key} on line {keys.entries[key][0][0]} is not used: expected "
+                    f"{_RADIUS_KEYS[0]} with a radius of up to {_LARGEST_RADIUS_M:g} m."
+                )
+    return max(radii_m, default=None)
 
 
 def _basis(block: _Block) -> str:
@@ -121,7 +145,7 @@ def _kvn_of_xml(document: Document) -> Iterator[tuple[int, str]]:
 
 def _scale(meta: Keywords) -> str:
     if "TIME_SYSTEM" in meta:
-        return meta.choice("TIME_SYSTEM", TIME_SCALES)
+        return meta.choice("TIME_SYSTEM", ORBIT_TIME_SCALES)
     meta.document.note("The message gives no TIME_SYSTEM, so its times are taken as UTC.")
     return "UTC"
 
@@ -130,8 +154,8 @@ def _time(meta: Keywords, line: int, text: str) -> float:
     """Reads a time that is either an epoch or seconds after EPOCH_TZERO."""
     scale = _scale(meta)
     if ":" in text:
-        return time_in(meta.document, line, text, scale)
-    zero_tt_s = time_in(meta.document, *meta.one("EPOCH_TZERO"), scale)
+        return message_time_in(meta.document, line, text, scale)
+    zero_tt_s = message_time_in(meta.document, *meta.one("EPOCH_TZERO"), scale)
     if abs(elapsed_s := meta.document.number(line, "the time", text)) > 1e9:
         raise meta.document.error(line, f"{quoted(text)} seconds is too far from EPOCH_TZERO")
     return zero_tt_s + elapsed_s
@@ -164,16 +188,20 @@ def _segment(meta: Keywords, block: _Block, what_if_burn: str) -> OemSegment:
     keys, scale = block.keys, _scale(meta)
     if "CENTER_NAME" in keys:
         keys.choice("CENTER_NAME", ["EARTH"])
-    frame = frame_in(keys, "TRAJ_REF_FRAME") if "TRAJ_REF_FRAME" in keys else "ICRF"
-    if "TRAJ_TYPE" in keys:
-        keys.choice("TRAJ_TYPE", ["CARTPV", "CARTPVA"])
-    rows = _rows(meta, block, (6, 9))
+    frame = "ICRF"
+    if "TRAJ_REF_FRAME" in keys:
+        frame = frame_in(keys, "TRAJ_REF_FRAME", "TRAJ_FRAME_EPOCH")
+    kind = keys.choice("TRAJ_TYPE", list(_CARTESIAN_SIZES)) if "TRAJ_TYPE" in keys else "CARTPV"
+    rows = _rows(meta, block, (3,), 3) if kind == "CARTP" else _rows(meta, block, (6, 9))
     tt_s, states_km = ordered_states(
         meta.document,
         [number for number, _ in block.rows],
         [row[0] for row in rows],
         [row[1][:6] for row in rows],
     )
+    states = 1e3 * states_km
+    if kind == "CARTP":
+        states = with_velocities(meta.document, block.rows[0][0], tt_s, states)
     first, last = (
         _time(meta, *keys.one(key)) if key in keys else tt_s[end]
         for key, end in (("USEABLE_START_TIME", 0), ("USEABLE_STOP_TIME", -1))
@@ -185,7 +213,7 @@ def _segment(meta: Keywords, block: _Block, what_if_burn: str) -> OemSegment:
         meta.text("INTERNATIONAL_DESIGNATOR", UNKNOWN),
         frame,
         tt_s,
-        1e3 * states_km,
+        states,
         (max(first, tt_s[0]), min(last, tt_s[-1])),
         [],
         meta.text("OBJECT_DESIGNATOR", ""),
@@ -196,14 +224,23 @@ def _segment(meta: Keywords, block: _Block, what_if_burn: str) -> OemSegment:
 
 def _covariances(meta: Keywords, block: _Block) -> list[tuple[float, str, Floats]]:
     keys, found = block.keys, []
-    kind = keys.choice("COV_TYPE", list(_COVARIANCE_SIZES)) if "COV_TYPE" in keys else "CARTPV"
-    order = keys.choice("COV_ORDERING", ["LTM", "UTM", "FULL"]) if "COV_ORDERING" in keys else "LTM"
+    if (kind := keys.text("COV_TYPE", "CARTPV").upper()) not in _CARTESIAN_SIZES:
+        meta.document.note(
+            f"The covariances from line {keys.first_line} are left out, because their COV_TYPE "
+            f"{quoted(kind)} is not supported."
+        )
+        return []
+    order = keys.choice("COV_ORDERING", _ORDERINGS) if "COV_ORDERING" in keys else "LTM"
     frame = keys.text("COV_REF_FRAME", "TNW_INERTIAL").upper().removesuffix("_INERTIAL")
-    size = _COVARIANCE_SIZES[kind]
+    size = _CARTESIAN_SIZES[kind]
+    # The orderings with WCC have correlations in the triangle that is not read.
+    square = np.divmod(np.arange(size**2), size)
     places = {
         "LTM": np.tril_indices(size),
         "UTM": np.triu_indices(size)[::-1],
-        "FULL": np.divmod(np.arange(size**2), size),
+        "FULL": square,
+        "LTMWCC": square,
+        "UTMWCC": square[::-1],
     }[order]
     lower = np.tril_indices(6)
     for tt_s, terms in _rows(meta, block, (len(places[0]),), size):

@@ -1,5 +1,6 @@
 """CCSDS orbit ephemeris messages, read from KVN or XML."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
@@ -10,7 +11,7 @@ from odcore.formats.kvn import Keywords
 from odcore.formats.reference_frames import earth_frame_in, frame_epoch_in
 from odcore.formats.state_rows import COVARIANCE_KEYS, STATE_KEYS, covariance_from_km
 from odcore.formats.text import Document, quoted
-from odcore.formats.times import TIME_SCALES, time_in
+from odcore.formats.times import ORBIT_TIME_SCALES, message_time_in
 from odcore.formats.xml_text import is_xml, xml_events
 
 __all__ = ["OemSegment", "OrbitEphemeris", "read_oem"]
@@ -87,7 +88,9 @@ def _kvn_of_xml(document: Document) -> Iterator[tuple[int, str]]:
             for key in ("EPOCH", "COV_REF_FRAME"):
                 if key in row:
                     yield row.first_line, f"{key} = {row.one(key)[1]}"
-            yield number, _in_kilometres(row, number, COVARIANCE_KEYS, "km**2")
+            has_velocity = any(key in row for key in COVARIANCE_KEYS[6:])
+            keys = COVARIANCE_KEYS if has_velocity else COVARIANCE_KEYS[:6]
+            yield number, _in_kilometres(row, number, keys, "km**2")
             yield number, "COVARIANCE_STOP"
 
 
@@ -102,13 +105,13 @@ def _in_kilometres(row: Keywords, line: int, keys: Sequence[str], length: str) -
 
 def _segment(document: Document, lines: _Lines) -> OemSegment:
     meta = Keywords(document, lines.metadata)
-    frame, scale = earth_frame_in(meta), meta.choice("TIME_SYSTEM", TIME_SCALES)
+    frame, scale = earth_frame_in(meta), meta.choice("TIME_SYSTEM", ORBIT_TIME_SCALES)
     times, states = [], []
     for number, line in lines.states:
         time, *values = line.split()
         if len(values) not in (6, 9):
             raise document.error(number, f"expected a time and six numbers, found {quoted(line)}")
-        times.append(time_in(document, number, time, scale))
+        times.append(message_time_in(document, number, time, scale))
         states.append([1e3 * document.number(number, "the state", text) for text in values[:6]])
     if not times:
         raise document.error(meta.one("REF_FRAME")[0], "this segment has no states")
@@ -117,7 +120,7 @@ def _segment(document: Document, lines: _Lines) -> OemSegment:
     note_early_end(document, times[-1], stop, scale)
 
     def limit(key: str, otherwise: float) -> float:
-        return time_in(document, *meta.one(key), scale) if key in meta else otherwise
+        return message_time_in(document, *meta.one(key), scale) if key in meta else otherwise
 
     usable = (
         max(limit("USEABLE_START_TIME", times[0]), times[0]),
@@ -149,9 +152,11 @@ def _covariances(
             )
     covariances = []
     for number, time, frames, terms in blocks:
+        # Some programs write only the three rows of the position.
+        terms += [math.nan] * 15 * (len(terms) == 6)
         if len(terms) != 21:
             raise document.error(number, f"expected 21 covariance terms, found {len(terms)}")
         covariances.append(
-            (time_in(document, number, time, scale), frames[-1], covariance_from_km(terms))
+            (message_time_in(document, number, time, scale), frames[-1], covariance_from_km(terms))
         )
     return covariances

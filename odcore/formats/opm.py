@@ -10,7 +10,7 @@ from odcore.astro.force_model import Spacecraft
 from odcore.formats.kvn import Keywords, read_keywords
 from odcore.formats.reference_frames import earth_frame_in, frame_epoch_in, to_eme2000
 from odcore.formats.text import Document
-from odcore.formats.times import TIME_SCALES, time_in
+from odcore.formats.times import ORBIT_TIME_SCALES, message_time_in
 
 _KILOMETRES = {"km": 1e3, "m": 1.0}
 _KILOMETRES_A_SECOND = {"km/s": 1e3, "m/s": 1.0}
@@ -51,13 +51,13 @@ def read_opm(document: Document) -> OrbitParameters:
     position = [keywords.number(axis, _KILOMETRES) for axis in "XYZ"]
     velocity = [keywords.number(f"{axis}_DOT", _KILOMETRES_A_SECOND) for axis in "XYZ"]
     manoeuvres = keywords.entries.get("MAN_EPOCH_IGNITION")
-    scale = keywords.choice("TIME_SYSTEM", TIME_SCALES)
+    scale = keywords.choice("TIME_SYSTEM", ORBIT_TIME_SCALES)
     if "CX_X" in keywords:
         document.note("The OPM's covariance is not used.")
     return OrbitParameters(
         keywords.text("OBJECT_NAME", "UNKNOWN"),
         keywords.text("OBJECT_ID", "UNKNOWN"),
-        time_in(document, *keywords.one("EPOCH"), scale),
+        message_time_in(document, *keywords.one("EPOCH"), scale),
         frame,
         np.array(position + velocity),
         _area_over_mass(keywords, "DRAG"),

@@ -8,7 +8,7 @@ from odcore.astro.space_weather import AP_DAILY, F107, F107_MEAN, SpaceWeather
 from odcore.formats.celestrak import sections_of
 from odcore.formats.daily_rows import DailyRows
 from odcore.formats.table import PLAIN_NUMBER, Column, Table, read_table
-from odcore.formats.text import Document
+from odcore.formats.text import Document, naming_other_formats
 
 _VALUES = ["F10.7_OBS", "F10.7_OBS_CENTER81", "AP_AVG", *(f"AP{slot}" for slot in range(1, 9))]
 _TYPE = "F10.7_DATA_TYPE"
@@ -37,7 +37,8 @@ def is_weather_text(document: Document) -> bool:
 def read_space_weather(document: Document) -> SpaceWeather:
     """A day with a bad value is left out, and noted."""
     is_text = is_weather_text(document)
-    table = _text_table(document) if is_text else read_table(document, COLUMNS, has_spare=True)
+    with naming_other_formats(document):
+        table = _text_table(document) if is_text else read_table(document, COLUMNS, has_spare=True)
     rows = DailyRows(table, _TYPE, _QUALITIES)
     values = np.column_stack([table.numbers_or_nan(name) for name in _VALUES])
     flux_sfu, mean_sfu = values[:, F107], values[:, F107_MEAN]

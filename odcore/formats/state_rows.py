@@ -9,6 +9,9 @@ from odcore.formats.digits import in_bulk
 
 RTN_NOTE = "Covariances are EME2000's turned into RTN axes, with no term for the axes' rotation."
 
+# A segment has its times, its states in EME2000, and covariances in RTN at all states or none.
+SegmentRows = tuple[Floats, Floats, Floats | None]
+
 STATE_KEYS = ("X", "Y", "Z", "X_DOT", "Y_DOT", "Z_DOT")
 STATE_DIGITS = ("%.6f",) * 3 + ("%.9f",) * 3
 STATE_LINE = " ".join(["%s", *STATE_DIGITS]) + "\n"

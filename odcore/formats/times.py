@@ -14,12 +14,16 @@ from odcore.astro.timescales import (
     UTC_ORIGIN,
     UTC_ORIGIN_64,
     in_leap_second,
+    tt_from_dynamical,
     tt_from_utc,
 )
 from odcore.formats.text import Document, quoted
 
 _TT_AHEAD_S = {"TT": 0.0, "TAI": TT_MINUS_TAI_S, "GPS": TT_MINUS_TAI_S + 19}
 TIME_SCALES = ("UTC", *_TT_AHEAD_S)
+_DYNAMICAL = ("TDB", "TCB", "TCG")
+# Programs that compute orbits use these scales too. Receivers and stations do not.
+ORBIT_TIME_SCALES = (*TIME_SCALES, *_DYNAMICAL)
 _SCALE_NAMES = {name: name for name in TIME_SCALES} | {
     **dict.fromkeys(["Z", "GMT", "UTCG"], "UTC"),
     "GPST": "GPS",
@@ -42,7 +46,7 @@ _DATES = [
 _CLOCK = (
     r"(?:(?:T|,? +|_)(?P<hour>\d\d?(?=:)|\d\d):?(?P<minute>\d\d)(?::?(?P<second>\d\d(?:[.,]\d+)?))?"
     r" ?(?P<half>[AP]M)?"
-    r" ?(?P<scale>Z|UTC|GMT|TAI|TT|GPS)?"
+    r" ?(?P<scale>Z|UTC|GMT|TAI|TT|GPS|TDB)?"
     r"(?:(?P<sign>[+-])(?P<zone_hour>[01]\d)(?::?(?P<zone_minute>[0-5]\d))?)?)?"
 )
 _PATTERNS = [re.compile(form + _CLOCK, re.IGNORECASE | re.ASCII) for form in _DATES]
@@ -72,6 +76,14 @@ def time_in(document: Document, line: int | None, text: str, scale: str = "UTC")
         raise document.error(line, str(error)) from None
 
 
+def message_time_in(document: Document, line: int | None, text: str, scale: str) -> float:
+    """Reads a time of a CCSDS message. Some programs end every time with Z, whatever its scale."""
+    if scale != "UTC" and text.endswith(("Z", "z")):
+        document.note(f"The times end in Z, but are taken as {scale}, as TIME_SYSTEM says.")
+        text = text[:-1]
+    return time_in(document, line, text, scale)
+
+
 def scale_named(text: str) -> str | None:
     """Returns one of TIME_SCALES from any of its usual names, or None for an unknown name."""
     return _SCALE_NAMES.get(re.sub(r"[^A-Z0-9]|TIME$", "", text.strip().upper()))
@@ -79,7 +91,7 @@ def scale_named(text: str) -> str | None:
 
 def names_another_scale(text: str, scale: str) -> bool:
     """Returns whether this time ends in a time scale other than `scale`."""
-    match = re.search(r"(Z|UTC|GMT|TAI|TT|GPS)$", text.strip().upper())
+    match = re.search(r"(Z|UTC|GMT|TAI|TT|GPS|TDB)$", text.strip().upper())
     return match is not None and scale_named(match[1]) != scale
 
 
@@ -114,9 +126,11 @@ def _instant(parts: dict[str, str], scale: str) -> float:
     scale = (parts["scale"] or scale).upper()
     if scale in _TT_AHEAD_S:
         tt_s = minute_s - DAY_S / 2 + _TT_AHEAD_S[scale] + second
+    elif scale in _DYNAMICAL:
+        tt_s = tt_from_dynamical(scale, minute_s - DAY_S / 2 + second)
     else:
         tt_s = float(tt_from_utc(minute_s)) + second
-    if second >= 60 and (scale in _TT_AHEAD_S or not in_leap_second(tt_s)):
+    if second >= 60 and (scale in (*_TT_AHEAD_S, *_DYNAMICAL) or not in_leap_second(tt_s)):
         raise ValueError("there was no leap second at that time")
     return tt_s
 

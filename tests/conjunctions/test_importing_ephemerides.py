@@ -104,3 +104,15 @@ def test_a_file_stored_while_the_clock_was_ahead_blocks_no_later_one(case, clock
     clock(NOW)
     load(made_at(case("rsw.ocm"), NOW - timedelta(hours=1)))
     assert in_use() == {90001: timedelta(hours=2)}
+
+
+def test_a_cpf_names_its_object_and_an_stk_file_does_not(data):
+    prediction, stk = (
+        (data / "ephemerides" / name).read_text()
+        for name in ("jason3_cpf_180613_16401.cne", "stk_02674_pv.e")
+    )
+    assert (load(prediction)[0].added, load(prediction)[0].unchanged) == (1, 1)
+    with pytest.raises(InputError, match="give its catalog number"):
+        load(stk)
+    load(stk, satellite="2674")
+    assert in_use() == {41240: timedelta(days=5), 2674: timedelta(minutes=10)}

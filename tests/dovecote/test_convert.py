@@ -134,7 +134,7 @@ def test_each_state_gets_its_own_tle_and_its_opm_flies_the_same_orbit(convert):
         (lambda: states(500, 600), ["oem"], "choose with --satellite"),
         (lambda: states(500), ["tle", "--satellite", "B"], "has no orbit of B"),
         (lambda: oem(tt_s=TT_S[:11]), ["ocm"], "needs 12 states, and there are 11"),
-        (lambda: oem() + oem()[oem().index("META_START") :], ["tle"], "has 2 segments"),
+        (lambda: oem(), ["tle", "--segment", "1"], "has 1 segment. Leave out --segment"),
         (lambda: "hardware_id\nA1\n", ["tle"], "expected an orbit, found satellites"),
     ],
 )

@@ -142,7 +142,7 @@ def test_joined_ocms_are_of_their_own_objects(case):
         ("", "", "Manoeuvre blocks ignored"),
         ("TIME_SYSTEM = UTC", "", "taken as UTC"),
         ("CREATION_DATE = 2024", "CREATION_DATE = x", "is not a time"),
-        ("COV_STOP", "COV_STOP\nUSER_START\nUSER_DEFINED_HBR = 3\nUSER_STOP", "USER_DEFINED_HBR"),
+        ("COV_STOP", "COV_STOP\nUSER_START\nUSER_DEFINED_HBR = x\nUSER_STOP", "USER_DEFINED_HBR"),
         ("TRAJ_TYPE", "USEABLE_STOP_TIME = 2024-03-02T00:00:00\nTRAJ_TYPE", "may be truncated"),
     ],
 )

@@ -35,10 +35,8 @@ seeded = settings(derandomize=True, database=None, deadline=None, max_examples=1
 REFUSED = {
     "MARS BARYCENTER": "OEMExample1.txt OEMExample3.txt OEMExample3.xml "
     "oem_g11.kvn oem_g12.kvn oem_g13.kvn oem_g14.xml",
-    "TDB": "gaia.oem",
     "UT1": "ocm_g16.kvn ocm_g20.xml",
     "KEPLERIAN": "ocm_g18.kvn",
-    "ADBARV": "ocm_g19.kvn",
     "RU": "TDMExample4.xml tdm-testcase01b.kvn tdm-testcase01b.xml tdm_e19.kvn tdm_e4.kvn",
     "1,2,3,2,1": "TDMExample6.xml tdm_e6.kvn",
     "40016.524895367": "TDMExample8.xml",

@@ -143,7 +143,7 @@ WINDOWS = "satellite,start,end,mode\nA1,2024-03-01T00:00,2024-03-01T06:00,High d
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (SP3.replace("EOF", ""), "truncated"),
+        (SP3[: SP3.rindex("*")], "truncated"),
         (SP3.replace("cc GPS", "cc GLO"), "line 2: expected GPS, UTC or TAI"),
         (SP3.replace("IGS20", "J2000"), "line 1: expected an Earth-fixed frame"),
         (FIXES.replace("_km", "_m"), "line 2: expected a position in orbit"),
