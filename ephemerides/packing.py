@@ -6,6 +6,7 @@ high differences are small and compress well.
 """
 
 import zlib
+from functools import lru_cache
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from odcore.estimation.estimate import square_root
 
 _VERSION = b"\x01"
 _DIFFERENCES = 4
+# Screening and rendering read one ephemeris several times. A week of it takes 3 MB when unpacked.
+_KEPT = 12
 _ROWS, _COLUMNS = np.tril_indices(6)
 _STATE_UNITS = np.repeat([1e-3, 1e-6], 3)
 _UNITS = np.concatenate([_STATE_UNITS, _STATE_UNITS[_ROWS]])
@@ -36,10 +39,21 @@ def pack(states: Floats, covariances: Floats) -> bytes:
 
 
 def unpack_states(packed: bytes) -> Floats:
-    return _columns(packed, 6)
+    return _states(packed).copy()
 
 
 def unpack(packed: bytes) -> tuple[Floats, Floats]:
+    states, covariances = _states_and_covariances(packed)
+    return states.copy(), covariances.copy()
+
+
+@lru_cache(maxsize=_KEPT)
+def _states(packed: bytes) -> Floats:
+    return np.ascontiguousarray(_columns(packed, 6))
+
+
+@lru_cache(maxsize=_KEPT)
+def _states_and_covariances(packed: bytes) -> tuple[Floats, Floats]:
     values = _columns(packed, len(_UNITS))
     factors, terms = np.zeros((6, 6, len(values))), np.empty((len(values), 6, 6))
     factors[_ROWS, _COLUMNS] = values.T[6:]
@@ -47,7 +61,7 @@ def unpack(packed: bytes) -> tuple[Floats, Floats]:
     for row, column in zip(_ROWS, _COLUMNS, strict=True):
         products = (factors[row, k] * factors[column, k] for k in range(column + 1))
         terms[:, row, column] = terms[:, column, row] = sum(products)
-    return values[:, :6], terms
+    return values[:, :6].copy(), terms
 
 
 def _columns(packed: bytes, count: int) -> Floats:

@@ -4,6 +4,8 @@ The catalog no longer says where that object is, so screening can neither find n
 Its last encounter is therefore assessed again with each new orbit of our satellite.
 """
 
+from functools import lru_cache
+
 from conjunctions.analysis.displacement import with_our_orbit
 from conjunctions.assessment.events import HAS_MATTERED, Report, counted_assessments
 from conjunctions.assessment.exposure import Case, assessments_of
@@ -23,19 +25,23 @@ def carried_reports(screening: Screening) -> list[Report]:
         governing__isnull=False,
         tca__range=(screening.start, screening.end),
     )
-    reports = []
-    for event in events.distinct().select_related("satellite__design"):
+    reports, published = [], screening.publication.ephemerides
+
+    @lru_cache(maxsize=1)
+    def orbits_of(satellite_id: int) -> list[OwnOrbit]:
+        return orbits_to_screen(published.filter(solution__satellite=satellite_id))
+
+    for event in events.distinct().select_related("satellite__design").order_by("satellite_id"):
         sources = [
             one
             for one in counted_assessments(event)
             if one.screening_id and one.screening_id < screening.pk
         ]
-        published = [one for one in sources if not one.on_held_orbit]
-        ephemerides = screening.publication.ephemerides.filter(solution__satellite=event.satellite)
+        unheld = [one for one in sources if not one.on_held_orbit]
         cases = [
             case
-            for orbit in orbits_to_screen(ephemerides)
-            for source in published or sources
+            for orbit in orbits_of(event.satellite_id)
+            for source in unheld or sources
             if (case := _case(source, orbit, screening))
         ]
         reports += [

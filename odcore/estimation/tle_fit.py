@@ -63,7 +63,7 @@ def _refine(
     columns = 6 if len(tt_s) < 3 else 3
 
     def misses_m(offsets: Floats) -> Floats:
-        values = start + offsets * _TYPICAL_SIZES
+        values = start + (offsets - 1) * _TYPICAL_SIZES
         try:
             misses = (_elements(values, epoch, mirrored).states_teme(tt_s) - targets) * scales
         except Sgp4Error:
@@ -76,10 +76,11 @@ def _refine(
             [(misses_m(offsets + 1e-3 * unit) - here) * 1e3 for unit in np.eye(7)]
         )
 
+    # MINPACK scales its first step by the starting point, and from zero it needs a dozen more.
     solution = scipy.optimize.least_squares(
-        misses_m, np.zeros(7), jacobian, method="lm", x_scale="jac", ftol=1e-6
+        misses_m, np.ones(7), jacobian, method="lm", x_scale="jac", ftol=1e-6
     )
-    return start + solution.x * _TYPICAL_SIZES
+    return start + (solution.x - 1) * _TYPICAL_SIZES
 
 
 def _elements(values: Floats, epoch: datetime, mirrored: bool) -> MeanElements:
