@@ -42,7 +42,7 @@ def load_environment(
 
     Args:
         space_weather: A space weather file from CelesTrak, as CSV or as text.
-        earth_orientation: An Earth orientation file from CelesTrak, as CSV or as text.
+        earth_orientation: CelesTrak's Earth orientation or the IERS's finals, as CSV or as text.
 
     Raises:
         InputError: A file cannot be read, or it holds another kind of data.

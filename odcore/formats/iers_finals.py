@@ -8,7 +8,7 @@ import numpy as np
 from odcore.astro.constants import DAY_S
 from odcore.astro.daily import date_of
 from odcore.astro.timescales import UTC_ORIGIN_MJD, tai_minus_utc_s
-from odcore.formats.table import Table
+from odcore.formats.table import Column, Header, Table, find_header
 from odcore.formats.text import Document, quoted
 
 _DATE = r"\d[\d ]{2,5}\s+(?P<mjd>[4-8]\d{4})\.00"
@@ -19,9 +19,8 @@ _ROW = re.compile(
     r"([^IP]*[IP]\s*(?P<dx>\S+)\s+\S+\s+(?P<dy>\S+)\s+\S+)?.*)?",
     re.IGNORECASE,
 )
-_CSV_HEADER = re.compile(
-    r'^"?MJD"?([;,\t])"?Year\W+Month\W+Day\W+Type\W+x_pole.*', re.MULTILINE | re.IGNORECASE
-)
+_CSV_NAMES = ("Type", "x_pole", "y_pole", "UT1-UTC", "dX", "dY")
+_CSV_COLUMNS = [Column(name) for name in ("MJD", *_CSV_NAMES)]
 _TYPES = {"I": "O", "P": "P", "FINAL": "O", "PREDICTION": "P"}
 _NAMES = ("DATA_TYPE", "X", "Y", "UT1-UTC", "DX", "DY")
 # The offsets from the nutation of 2000 are far smaller than this, and those from 1980's far larger.
@@ -29,13 +28,12 @@ _LARGEST_USUAL_OFFSET_MAS = 3.0
 
 
 def is_finals(document: Document) -> bool:
-    head = document.text[:5000]
-    return bool(_START.search(head) or _CSV_HEADER.search(head))
+    return bool(_START.search(document.text[:5000]) or _csv_header(document))
 
 
 def finals_table(document: Document) -> Table:
     """Takes Bulletin A's values, which every row has, and not Bulletin B's."""
-    header = _CSV_HEADER.search(document.text[:5000])
+    header = _csv_header(document)
     rows = list(_csv_rows(document, header) if header else _fixed_rows(document))
     if not rows:
         raise document.error(None, "expected Earth orientation values, found none")
@@ -57,7 +55,7 @@ def finals_table(document: Document) -> Table:
     steps_s = np.diff(table.numbers_or_nan("UT1-UTC") - known_s, prepend=np.nan)
     may_leap = np.array([text.endswith(("-01-01", "-07-01")) for text in cells["DATE"]])
     leaps = may_leap & (abs(steps_s - 1) < 0.1)
-    cells["DAT"] = [str(one) for one in known_s + np.cumsum(leaps)]
+    cells["DAT"] = [f"{one:.0f}" for one in known_s + np.cumsum(leaps)]
     return table
 
 
@@ -74,27 +72,31 @@ def _fixed_rows(document: Document) -> Iterator[tuple[int, int, list[str]]]:
             )
 
 
-def _csv_rows(document: Document, header: re.Match[str]) -> Iterator[tuple[int, int, list[str]]]:
-    def cells_of(line: str) -> list[str]:
-        return [cell.strip(' "') for cell in line.split(header[1])]
+def _csv_header(document: Document) -> Header | None:
+    header = find_header(document, _CSV_COLUMNS)
+    return header if header and {"MJD", "x_pole"} <= header.found.keys() else None
 
-    header_line = document.text.count("\n", 0, header.start()) + 1
-    headings = [cell.lower() for cell in cells_of(header[0])]
-    if not {"y_pole", "ut1-utc"} <= set(headings):
-        raise document.error(header_line, "expected the columns y_pole and UT1-UTC")
-    names = ("type", "x_pole", "y_pole", "ut1-utc", "dx", "dy")
-    for number, line in enumerate(document.lines[header_line:], header_line + 1):
-        if not any(cells := cells_of(line)) or line.startswith("#"):
+
+def _csv_rows(document: Document, header: Header) -> Iterator[tuple[int, int, list[str]]]:
+    """Several columns have the heading Type. The first is that of the polar motion."""
+    for name in ("Type", "y_pole", "UT1-UTC"):
+        if name not in header.found:
+            raise document.error(header.line, f"no column {name}")
+    places = {name: found[0] for name, found in header.found.items()}
+    for number, line in enumerate(document.lines[header.line :], header.line + 1):
+        cells = [cell.strip(' "') for cell in line.split(header.delimiter)]
+        if not any(cells) or line.startswith("#"):
             continue
-        if len(cells) < len(headings) or not re.fullmatch(r"[3-8]\d{4}(\.0*)?", cells[0]):
+        is_whole = len(cells) >= len(header.cells)
+        if not is_whole or not re.fullmatch(r"[3-8]\d{4}([.,]0*)?", cells[places["MJD"]]):
             raise document.error(
-                number, f"expected an MJD and {len(headings) - 1} values, found {quoted(line)}"
+                number, f"expected {len(header.cells)} values with an MJD, found {quoted(line)}"
             )
-        texts = [cells[headings.index(name)] if name in headings else "" for name in names]
+        texts = [cells[places[name]] if name in places else "" for name in _CSV_NAMES]
         if texts[1] and not texts[0]:
             raise document.error(
                 number,
                 "expected final or prediction for Type; Dovecote does not read the IERS's C04 "
                 "series, so give its finals2000A file",
             )
-        yield number, int(float(cells[0])), texts
+        yield number, int(cells[places["MJD"]][:5]), texts
