@@ -18,7 +18,7 @@ _kilometres = number_between(0.001, 500)
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    kinds = "TLEs, OMMs or ephemerides (OEM, OCM or modified ITC)"
+    kinds = "TLEs, OMMs or ephemerides (OEM, OCM, modified ITC, STK, CPF or SP3)"
     for flag, subject in (("--fleet", "the fleet"), ("--catalog", "the other objects")):
         meaning = f"Read {subject} from these {kinds}."
         parser.add_argument(flag, nargs="+", required=True, metavar="FILE", help=meaning)
