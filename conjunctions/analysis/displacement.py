@@ -10,6 +10,7 @@ from odcore.astro.constants import DAY_S, Floats
 from odcore.astro.elements import mean_motion_rad_s
 from odcore.astro.frames import for_states, rtn_from_inertial
 from odcore.astro.tabulated import TabulatedOrbit
+from odcore.estimation.plausibility import arc_gaps_m
 
 # One sigma of a window's effect is assumed to be this fraction of the effect. The error comes
 # mostly from the air density.
@@ -73,11 +74,9 @@ def shifted_like(encounter: Encounter, before: Floats, after: Floats) -> Encount
     ours = encounter.states_eme2000[0]
     axes_before, axes_after = (for_states(rtn_from_inertial(one)) for one in (before, after))
     moved = after + axes_after.T @ axes_before @ (ours - before)
-    up_m, ahead_m, _ = rtn_from_inertial(before) @ after[:3]
-    radius_m = float(np.linalg.norm(before[:3]))
-    shift_m, fall_m = radius_m * np.arctan2(ahead_m, up_m), radius_m - np.hypot(up_m, ahead_m)
+    [(up_m, shift_m, _)] = arc_gaps_m(before[None], after[None])
     # Most of a large change of radius is the eccentricity at another place in the same orbit.
-    fall_m = np.clip(fall_m, -abs(shift_m) / 100, abs(shift_m) / 100)
+    fall_m = np.clip(-up_m, -abs(shift_m) / 100, abs(shift_m) / 100)
     return _moved_to(encounter, moved, shift_m, fall_m)
 
 

@@ -21,6 +21,8 @@ from odcore.runtime.locks import lock_until_commit
 SAME_ENCOUNTER = timedelta(minutes=12)
 # Screening follows these events wherever they move, and a plan's review assesses them again.
 HAS_MATTERED = Q(peak_level__gte=Level.WATCH) | Q(assessments__source=Assessment.Source.CDM)
+# Neither covariance of these events is an estimate.
+IS_MEASURED = Q(governing__our_estimates=[], governing__their_estimates=[])
 # Many objects with no number have the same name.
 _SAME_UNKNOWN = timedelta(seconds=20)
 # An issuer's run makes a message for each of our orbits that it has. Messages within this time of
@@ -108,11 +110,10 @@ def update_events(events: QuerySet[Event], now: datetime) -> None:
     """The caller must hold the "events" lock."""
     current = current_assessments(events)
     changed = list(events.select_related("satellite", "cleared_by__publication"))
-    measured = events.filter(governing__our_estimates=[], governing__their_estimates=[])
-    above = measured.filter(governing__pc__gte=settings.DOVECOTE_TARGET_PC)
+    above = events.filter(IS_MEASURED, governing__pc__gte=settings.DOVECOTE_TARGET_PC)
     were_above_target = set(above.values_list("pk", flat=True))
     for event in changed:
-        before, counted = Level(event.level), _counted(event, current[event.pk])
+        before, counted = Level(event.level), counted_among(event, current[event.pk])
         event.governing = max(counted, key=lambda one: one.pc, default=None)
         event.tca = event.governing.tca if event.governing else event.tca
         event.level = Level.of(event.governing.pc if event.governing else 0)
@@ -187,7 +188,7 @@ def _current_cdm_keys(cdms: list[tuple[int, Cdm]]) -> set[int]:
 
 def counted_assessments(event: Event) -> list[Assessment]:
     """Returns the current assessments that are neither cleared nor outranked."""
-    return _counted(event, current_assessments(Event.objects.filter(pk=event.pk))[event.pk])
+    return counted_among(event, current_assessments(Event.objects.filter(pk=event.pk))[event.pk])
 
 
 def forget_old_events(now: datetime) -> None:
@@ -215,7 +216,7 @@ def _pair(event: Event) -> tuple[object, ...]:
     return event.satellite_id, event.other_satellite_id, None if event.other_satellite_id else other
 
 
-def _counted(event: Event, current: Sequence[Assessment]) -> list[Assessment]:
+def counted_among(event: Event, current: Sequence[Assessment]) -> list[Assessment]:
     messages = [one for one in current if one.cdm]
     screened = [one for one in current if (one.screening_id or -1) >= (event.cleared_by_id or 0)]
     return messages + [one for one in screened if not _is_outranked(one, messages)]

@@ -10,6 +10,7 @@ from django.db.models import Count, Q, QuerySet, TextChoices
 from django.db.models.expressions import RawSQL
 from django.db.models.fields import BooleanField
 
+from conjunctions.assessment.events import IS_MEASURED
 from conjunctions.models import Comparison, Event, Level
 from conjunctions.response.standing import Standing, standings_of
 
@@ -102,13 +103,12 @@ def _worth_weighing(now: datetime) -> QuerySet[Event]:
         BooleanField(),
     )
     compared = Comparison.objects.filter(reaches_act, event__tca__gt=now)
-    is_measured = Q(governing__our_estimates=[], governing__their_estimates=[])
     is_grave = Q(level__gte=Level.WATCH) | Q(governing__pc__gte=settings.DOVECOTE_TARGET_PC)
     return coming.filter(
         Q(level=Level.ACT)
         | Q(governing__pc__gte=settings.DOVECOTE_ACT_PC)
         | Q(issuer_disagrees=True)
-        | (is_measured & is_grave)
+        | (IS_MEASURED & is_grave)
         | Q(attitude__isnull=False)
         | Q(pk__in=coming.filter(plans__isnull=False).values("pk"))
         | Q(pk__in=compared.values("event"))

@@ -13,7 +13,6 @@ from conjunctions.analysis.attitude import QUATERNION_CONVENTION
 from conjunctions.analysis.messages import UnusableError
 from conjunctions.analysis.monte_carlo import Tally
 from conjunctions.assessment import cdms
-from conjunctions.assessment.events import current_assessments
 from conjunctions.forms import MessageForm, NoteForm, ObjectForm
 from conjunctions.models import (
     AcceptedAttitude,
@@ -176,7 +175,6 @@ def _page(
         "restorable": restorable(accepted) if accepted else [],
         **options_context(standing, set(roles_of(request.user)), now),
         **evidence_context(found, now),
-        "sources": current_assessments(Event.objects.filter(pk=found.pk))[found.pk],
         "figures": figures.trend_figures(history[::-1]),
         "accepted": accepted,
         "outdated": attitudes.outdated(found, accepted) if accepted else None,

@@ -10,7 +10,7 @@ import numpy as np
 from conjunctions.analysis.other_air import pcs_in_other_air
 from conjunctions.analysis.quality import quality_problems
 from conjunctions.assessment.cdms import message_of
-from conjunctions.assessment.events import counted_assessments
+from conjunctions.assessment.events import counted_among, current_assessments
 from conjunctions.assessment.tracking import Tracked, objects_of
 from conjunctions.models import Assessment, Event, Level
 
@@ -45,7 +45,8 @@ class Air:
 
 def evidence_context(event: Event, now: datetime) -> dict[str, Any]:
     """Each of `flags` is a short label and a sentence, for the top of the page."""
-    counted = [one for one in counted_assessments(event) if one.packed]
+    current = current_assessments(Event.objects.filter(pk=event.pk))[event.pk]
+    counted = [one for one in counted_among(event, current) if one.packed]
     sources = sorted(counted, key=lambda one: (one != event.governing, -one.pc))
     objects = [objects_of(event, one) for one in sources]
     air = next(filter(None, map(_air_of, sources, objects)), None)
@@ -65,6 +66,7 @@ def evidence_context(event: Event, now: datetime) -> dict[str, Any]:
         flags.append(("Shared density", text))
     return {
         "flags": flags,
+        "sources": current,
         "evidence": {
             "sources": sources,
             "air": air,

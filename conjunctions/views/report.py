@@ -6,7 +6,6 @@ from django.shortcuts import get_object_or_404, render
 from django.utils import timezone
 from django.views.decorators.http import require_safe
 
-from conjunctions.assessment.events import current_assessments
 from conjunctions.models import Event
 from conjunctions.response.standing import comparison_of, standings_of
 from conjunctions.screening.coverage import coverage_warnings
@@ -26,7 +25,6 @@ def report(request: HttpRequest, event_id: int) -> HttpResponse:
         "standing": standing,
         "latest": event.governing,
         "coverage": coverage_warnings(now)[1] if event.tca > now else None,
-        "sources": current_assessments(Event.objects.filter(pk=event_id))[event_id],
         **evidence_context(event, now),
         "history": turning_points(history),
         "history_count": len(history),

@@ -12,11 +12,11 @@ from dragcontrol.models import Formation, Plan
 from dragcontrol.planning.authority import fall_m_per_deg_day
 from dragcontrol.planning.ring import NoPlanError
 from ephemerides.publication.predicting import SPAN_S
-from odcore.astro.frames import rtn_from_inertial
 from odcore.astro.propagator import PropagationError
 from odcore.astro.timescales import tt_from_datetime
 from odcore.astro.trajectory import OutsideSpanError
 from odcore.environment.store import current_environment
+from odcore.estimation.plausibility import arc_gaps_m
 from odcore.estimation.prediction import likeliest_states
 from odcore.models import AttitudeWindow
 from odcore.orbits.solutions import NoOrbitError, solution_to_publish
@@ -75,11 +75,10 @@ def _behind_m(window: AttitudeWindow, start: datetime, at: datetime, now: dateti
             current_environment(),
             np.array([tt_from_datetime(at)]),
             satellite.shape.drag_scale(windows),
-        )[0]
+        )
         for windows in (booked, left)
     )
-    up_m, ahead_m, _ = rtn_from_inertial(before) @ after[:3]
-    return -float(np.arctan2(ahead_m, up_m) * np.linalg.norm(before[:3]))
+    return -float(arc_gaps_m(before, after)[0, 1])
 
 
 def _phasing_effect(window: AttitudeWindow, start: datetime, now: datetime) -> PhasingEffect:

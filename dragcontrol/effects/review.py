@@ -19,11 +19,11 @@ from ephemerides.packing import pack, unpack
 from ephemerides.publication.predicting import SPAN_S, STEP_S
 from odcore.astro.attitude import Mode
 from odcore.astro.constants import Floats
-from odcore.astro.frames import rtn_from_inertial
 from odcore.astro.tabulated import TabulatedOrbit
 from odcore.astro.timescales import datetime_from_tt, steps_over, tt_from_datetime
 from odcore.environment.store import current_environment
 from odcore.estimation.density_response import density_response
+from odcore.estimation.plausibility import arc_gaps_m
 from odcore.estimation.prediction import predict
 from odcore.models import AttitudeWindow, Solution
 from odcore.orbits.solutions import states_of
@@ -114,15 +114,13 @@ def _flown(
     )
     if len(planned.tt_s) < len(tt_s):
         raise NoPlanError(f"Under this plan {satellite} would re-enter within seven days.")
-    [before] = states_of(solution, np.array([shift_tt_s]))
-    up_m, ahead_m, _ = rtn_from_inertial(before) @ planned.trajectory.states(shift_tt_s)[0, :3]
+    before = states_of(solution, np.array([shift_tt_s]))
+    ahead_m = float(arc_gaps_m(before, planned.trajectory.states(shift_tt_s))[0, 1])
     track = TableTrack(TabulatedOrbit.of(tt_s, planned.states_eme2000))
     packed = pack(planned.states_eme2000, planned.covariances_rtn)
     response = density_response(solution.estimate, current_environment(), planned)
     whole = partial(_unpacked, tt_s, packed, response)
-    return OwnOrbit(satellite, whole, track, solution), float(
-        np.arctan2(ahead_m, up_m) * np.linalg.norm(before[:3])
-    )
+    return OwnOrbit(satellite, whole, track, solution), ahead_m
 
 
 def _unpacked(tt_s: Floats, packed: bytes, response: Floats) -> TabulatedOrbit:
