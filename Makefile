@@ -1,5 +1,6 @@
 PYTHON ?= python3
 PORT ?= 8000
+MARKS ?= not slow
 # Paths are relative so that the checkout's folder name may hold spaces.
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip --disable-pip-version-check install --quiet
@@ -12,7 +13,7 @@ run: setup
 setup: .venv/installed
 
 test: kernels
-	$(BIN)/python -m pytest --numprocesses=3 --dist=loadgroup -m "not slow" $(ARGS)
+	$(BIN)/python -m pytest --numprocesses=3 --dist=loadgroup -m "$(MARKS)" $(ARGS)
 
 test-quick: kernels
 	$(BIN)/python -m pytest --numprocesses=2 --dist=loadgroup -m "not (slow or long or services)" $(ARGS)

@@ -9,12 +9,12 @@ from django.db import connections
 from playwright.sync_api import sync_playwright
 
 from dovecote.launcher.lease import lease_services
-from dovecote.launcher.schema import prepare_database
 from ephemerides.models import Publication
 from odcore.astro.leg_memory import remembering_legs
 from odcore.formats.bundled import bundled_environment
 from tests.support.fleet import publish_states, restore_or_build
 from tests.support.memory import LEGS, remembered_fit_mean_elements, remembered_predict
+from tests.support.prepared import copy_cluster, prepared_cluster
 from tests.support.site import Site
 from validation.cases import DATA, reference_environment
 from validation.flights import NOW
@@ -42,11 +42,15 @@ def reference(data):
 
 
 @pytest.fixture(scope="session")
-def django_db_setup(django_db_blocker):
+def cluster(tmp_path_factory):
+    return prepared_cluster(tmp_path_factory)
+
+
+@pytest.fixture(scope="session")
+def django_db_setup(django_db_blocker, cluster):
     """The embedded PostgreSQL, prepared as `dovecote up` prepares it."""
+    copy_cluster(cluster, settings.DOVECOTE_HOME)
     with lease_services(settings.DOVECOTE_HOME):
-        with django_db_blocker.unblock():
-            prepare_database(lambda message: None)
         yield
         with django_db_blocker.unblock():
             connections.close_all()
@@ -70,9 +74,10 @@ def _repeat_no_prediction(request, monkeypatch):
 
 
 @pytest.fixture
-def site(tmp_path):
+def site(tmp_path, cluster):
     """A new home, in a folder that only its owner can enter and whose name has a space."""
     with Site(tmp_path / "a home") as made:
+        copy_cluster(cluster, made.home)
         yield made
 
 
@@ -107,6 +112,8 @@ def first(db, clock):
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     """Marks the tests that `make test-quick` leaves out because they need a server or a browser."""
+    # The slow tests go first, so that no process is left to finish one alone.
+    items.sort(key=lambda item: not item.get_closest_marker("slow"))
     for item in items:
         fixtures = {"db", "transactional_db", "django_db_setup", "site", "demo", "browser"}
         if fixtures & set(item.fixturenames) or item.get_closest_marker("django_db"):

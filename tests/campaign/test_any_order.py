@@ -48,8 +48,7 @@ class AnyOrder(RuleBasedStateMachine):
     def __init__(self, data, done):
         super().__init__()
         self.done, self.tally, self.stack = done, Tally(0), ExitStack()
-        first = Planting(START_TT_S, 40, Source.CDM, next(iter(NAMES)), 10, 120, 0.3)
-        script = Script(0, 0, [], [first], False, {})
+        script = Script(0, 0, [], [], False, {})
         self.world = world = Campaign(script, data, CYCLE.total_seconds(), 650, self.tally)
         self.site = world.site
         self.stack.enter_context(transaction.atomic())
@@ -69,7 +68,13 @@ class AnyOrder(RuleBasedStateMachine):
         self.staff.change_slots("planner", [])
         self.propose_for(Flock.objects.get(), "planner")
         self.approve(0, "approver")
-        self.propose_for(Event.objects.exclude(other_number=None).latest("level"), "responder")
+        self.keeps_the_rules()
+        # High drag can be added only to a satellite that the plan leaves idle.
+        busy = self.windows().filter(start__lt=self.site.now + 6 * CYCLE)
+        idle = min(set(NAMES) - set(busy.values_list("satellite__hardware_id", flat=True)))
+        self.plant(Planting(self.site.tt_s, 40, Source.CDM, idle, 10, 120, 3))
+        self.propose_for(self.events().latest("governing__pc"), "responder")
+        assert Plan.objects.filter(event__isnull=False, state=Plan.State.PROPOSED).exists()
         self.keeps_the_rules()
 
     def teardown(self):
@@ -147,12 +152,15 @@ class AnyOrder(RuleBasedStateMachine):
 
     @rule(choice=CHOICE, hours=st.integers(20, 60), miss_m=st.integers(5, 300))
     def import_a_cdm(self, choice, hours, miss_m):
-        name = one_of(NAMES, choice)
-        dove, now_tt_s = self.world.doves[name], self.site.tt_s
-        planting = Planting(now_tt_s, hours, Source.CDM, name, miss_m, 100, 0.3)
+        self.plant(
+            Planting(self.site.tt_s, hours, Source.CDM, one_of(NAMES, choice), miss_m, 100, 0.3)
+        )
+        self.did("import")
+
+    def plant(self, planting):
+        dove, now_tt_s = self.world.doves[planting.satellite], self.site.tt_s
         self.world.outside.plant_late_cdm(planting, dove, dove.if_commanded([], now_tt_s), now_tt_s)
         self.site.work()
-        self.did("import")
 
     @rule(count=st.integers(1, 3))
     def cycle(self, count):

@@ -44,7 +44,8 @@ def dop853(environment, model, spacecraft, state, span_s, events=None):
 
     def rates(elapsed_s, state):
         tt_s, density = START_TT_S + elapsed_s, 0.0
-        if spacecraft.drag_m2_kg:
+        # Above 3,000 km, drag moves a satellite by under a millimetre in these spans.
+        if spacecraft.drag_m2_kg and state[:3] @ state[:3] < 9.4e6**2:
             slot = int((START_UTC_S + elapsed_s) // 10800)
             now = indices.get(slot) or indices.setdefault(
                 slot, environment.weather.indices(np.array([slot]))
