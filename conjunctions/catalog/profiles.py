@@ -7,7 +7,7 @@ from typing import Any
 
 from conjunctions.analysis.attitude import disc_radius_m, mean_area_m2
 from conjunctions.analysis.hard_body import FROM_RADAR, FROM_TYPE, SET_BY_STAFF, Size, assumed_size
-from conjunctions.models import CatalogObject, Cdm, Operator
+from conjunctions.models import CatalogObject, Cdm, Operator, OutsideEphemeris
 from odcore.models import Satellite
 
 # Radar sees a fragment of about its wavelength as smaller than it is.
@@ -44,13 +44,19 @@ def own_size(satellite: Satellite) -> Size:
 
 
 def profiles_of(names: Mapping[int, str]) -> dict[int, Profile]:
-    """`names` maps catalog numbers to object names. All profiles together take three queries."""
+    """`names` maps catalog numbers to object names. All profiles together take four queries."""
     known, operators = CatalogObject.objects.in_bulk(list(names)), list(Operator.objects.all())
     latest = Cdm.objects.filter(other_number__in=names).order_by("other_number", "-created")
     facts = dict(latest.distinct("other_number").values_list("other_number", "other_facts"))
+    stated = OutsideEphemeris.newest().filter(number__in=names)
+    radii_m = dict(stated.values_list("number", "radius_m"))
     return {
         number: _profile(
-            known.get(number) or CatalogObject(number), name, facts.get(number, {}), operators
+            known.get(number) or CatalogObject(number),
+            name,
+            facts.get(number, {}),
+            operators,
+            radii_m.get(number),
         )
         for number, name in names.items()
     }
@@ -63,7 +69,11 @@ def profiles_from(described: Sequence[tuple[str, Mapping[str, Any]]]) -> list[Pr
 
 
 def _profile(
-    row: CatalogObject, name: str, facts: Mapping[str, Any], operators: list[Operator]
+    row: CatalogObject,
+    name: str,
+    facts: Mapping[str, Any],
+    operators: list[Operator],
+    stated_radius_m: float | None = None,
 ) -> Profile:
     name = (row.name or name).upper()
     by_name = "DEBRIS" if "DEB" in name.split() else "ROCKET BODY" if "R/B" in name else ""
@@ -76,6 +86,7 @@ def _profile(
         from_rcs_m = max(math.sqrt(abs(row.rcs_m2) / math.pi), _LEAST_RADIUS_M)
     radii_m = {
         SET_BY_STAFF: row.radius_m,
+        "from its operator's ephemeris": stated_radius_m,
         "from its latest CDM": facts.get("radius_m"),
         FROM_RADAR: from_rcs_m if kind == "DEBRIS" else None,
         FROM_TYPE: assumed_size(kind).radius_m,

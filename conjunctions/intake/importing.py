@@ -85,8 +85,6 @@ def _store_ephemeris(
             numbers.add(number)
             if ephemeris.label and not given:
                 report.notes.append(f"The file's name shows that it is of object {number}.")
-            if ephemeris.radius_m:
-                report.notes.append(f"The hard-body radius of object {number} is not stored.")
             _store_object(document, ephemeris, number, sender, report)
 
 
@@ -110,7 +108,10 @@ def _store_object(
         # The same states, issued again, outrank whatever was made in between.
         if created and created > (current.created or current.received_at):
             stored.filter(pk=current.pk).update(created=created)
-        report.count(created=False)
+        is_newest = not created or created >= (current.created or current.received_at)
+        radius_m = ephemeris.radius_m if is_newest and ephemeris.radius_m else current.radius_m
+        stored.filter(pk=current.pk).update(radius_m=radius_m)
+        report.count(created=False, changed=radius_m != current.radius_m)
         return
     if current and created and created < (in_use := current.created or current.received_at):
         report.notes.append(
@@ -127,6 +128,8 @@ def _store_object(
         start=datetime_from_tt(min(table.start_tt_s for table in orbit.tables)),
         stop=datetime_from_tt(max(table.end_tt_s for table in orbit.tables)),
         created=created,
+        # An object keeps its size when a later file does not repeat it.
+        radius_m=ephemeris.radius_m or (current.radius_m if current else None),
         packed=OutsideEphemeris.pack(orbit),
         sha256=sha256,
         sender=sender.name,

@@ -56,6 +56,8 @@ class OutsideEphemeris(models.Model):
     stop = models.DateTimeField()
     # `created` is the file's own creation date, if the file gives one.
     created = models.DateTimeField(null=True, blank=True)
+    # This is the hard-body radius, if the file gives one.
+    radius_m = models.FloatField(null=True, blank=True)
     packed = models.BinaryField()
     sha256 = models.CharField(max_length=64)
     sender = models.TextField()

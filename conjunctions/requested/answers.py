@@ -29,8 +29,10 @@ def answer_request(
     """
     burn = burn_of(options.get("burn_time"), [options.get(name) or 0.0 for name in _BURN_FIELDS])
     if not isinstance(contents := read_any(document), OrbitEphemeris):
-        raise document.error(None, "expected an OEM, an OCM or a modified ITC ephemeris")
-    orbit, radius_m = usable_orbit(document, contents), options.get("radius_m")
+        raise document.error(
+            None, "expected an OEM, an OCM, a modified ITC, an STK or a CPF ephemeris"
+        )
+    orbit, radius_m = usable_orbit(document, contents), options.get("radius_m") or contents.radius_m
     name = name_in(document, None, contents.segments[0].name)
     result = screen_on_request(orbit, name, contents.catalog_number, radius_m, burn, now)
     result["warnings"] += document.notes

@@ -2,6 +2,7 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
+from conjunctions.catalog.profiles import profiles_of
 from conjunctions.intake.importing import usable_orbit
 from conjunctions.models import OutsideEphemeris
 from odcore.formats.detect import read_any
@@ -116,3 +117,10 @@ def test_a_cpf_names_its_object_and_an_stk_file_does_not(data):
         load(stk)
     load(stk, satellite="2674")
     assert in_use() == {41240: timedelta(days=5), 2674: timedelta(minutes=10)}
+
+
+def test_an_ocms_radius_is_the_objects_size_until_another_is_given(case):
+    text = case("rsw.ocm") + "\nUSER_START\nUSER_DEFINED_HBR = {}\nUSER_STOP\n"
+    for file, radius_m in ((text.format(12), 12), (text.format(9), 9), (case("even.oem"), 9)):
+        load(file)
+        assert profiles_of({90001: "OTHER"})[90001].radius_m == radius_m
