@@ -10,6 +10,9 @@ from django.db import models
 
 from conjunctions.models.events import Assessment, Event, Level
 
+# An event's options hold until its Pc changes by this factor, or changes level.
+_PC_FACTOR = 2.0
+
 
 class Choice(models.TextChoices):
     NOTHING = "nothing", "Do nothing"
@@ -108,6 +111,10 @@ class Comparison(models.Model):
 
     def __str__(self) -> str:
         return f"The options for event {self.event_id}"
+
+    def holds_for(self, governing: Assessment) -> bool:
+        low, high = sorted((self.assessment.pc, governing.pc))
+        return high <= _PC_FACTOR * low and Level.of(low) == Level.of(high)
 
     @cached_property
     def options(self) -> dict[Choice, Option]:

@@ -25,7 +25,7 @@ def carried_reports(screening: Screening) -> list[Report]:
         governing__isnull=False,
         tca__range=(screening.start, screening.end),
     )
-    reports, published = [], screening.publication.ephemerides
+    carried, published = list[tuple[Event, Case]](), screening.publication.ephemerides
 
     @lru_cache(maxsize=1)
     def orbits_of(satellite_id: int) -> list[OwnOrbit]:
@@ -38,16 +38,17 @@ def carried_reports(screening: Screening) -> list[Report]:
             if one.screening_id and one.screening_id < screening.pk
         ]
         unheld = [one for one in sources if not one.on_held_orbit]
-        cases = [
-            case
+        carried += [
+            (event, case)
             for orbit in orbits_of(event.satellite_id)
             for source in unheld or sources
             if (case := _case(source, orbit, screening))
         ]
-        reports += [
-            Report(one, event.satellite, event.other_name, event.other_number)
-            for one in assessments_of(cases)
-        ]
+    assessments = assessments_of([case for _, case in carried], in_haste=True)
+    reports = [
+        Report(one, event.satellite, event.other_name, event.other_number)
+        for (event, _), one in zip(carried, assessments, strict=True)
+    ]
     for report in reports:
         report.assessment.notes.append(_NOTE)
     return reports

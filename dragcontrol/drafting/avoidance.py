@@ -20,7 +20,8 @@ def avoidance_windows(
     """
     assert plan.event is not None
     latest, target_pc = plan.event.governing, settings.DOVECOTE_TARGET_PC
-    if latest is None or latest.pc < target_pc:
+    # An option is chosen on the Pc with what is booked, which can be above the event's own.
+    if latest is None or (latest.pc < target_pc and not plan.choice):
         plan.state = Plan.State.NOT_NEEDED
         plan.progress = f"Pc is already below the target of {target_pc:.0e}."
         return []

@@ -9,7 +9,7 @@ from datetime import datetime, timedelta
 from django.db import transaction
 
 from conjunctions.assessment.events import current_assessments
-from conjunctions.models import Comparison, Event, Level, Screening
+from conjunctions.models import Choice, Comparison, Event, Level, Screening
 from conjunctions.response.recommendation import is_pressing
 from dragcontrol.models import Formation
 from dragcontrol.options.comparing import Compared, compare
@@ -23,8 +23,8 @@ from odcore.runtime.locks import session_lock
 from odcore.runtime.work import Outcome, nudge
 
 TASK = "dragcontrol.tasks.compare_options"
-# An event that needs no decision keeps its options for longer, unless its Pc changes by the factor.
-_FRESH_IF_PRESSING, _FRESH, _PC_FACTOR = timedelta(hours=1), timedelta(hours=6), 2.0
+# An event that needs no decision keeps its options for longer, unless its Pc changes much.
+_FRESH_IF_PRESSING, _FRESH = timedelta(hours=1), timedelta(hours=6)
 # One search screens about this many options, whose orbits are in memory together.
 _BATCH, _LONGEST_RUN = 40, 100
 # After this time a task hands over to the next, so that a newer and graver event comes first.
@@ -70,12 +70,14 @@ def _due(now: datetime) -> list[_Due]:
     is_screening, found = running.exists(), []
     for event in events:
         assert event.governing is not None
-        presses = is_pressing(event, event.governing.pc) and not event.closed
+        old: Comparison | None = getattr(event, "comparison", None)
+        booked = old.options.get(Choice.NOTHING) if old else None
+        worst_pc = max(event.governing.pc, (booked.pc or 0.0) if booked else 0.0)
+        presses = is_pressing(event, worst_pc) and not event.closed
         digests = (
             digest_of(timelines[event.satellite_id], timelines[event.other_satellite_id]),
             digest_of(sorted(one.pk for one in sources[event.pk])),
         )
-        old: Comparison | None = getattr(event, "comparison", None)
         if old is None or _is_wrong(old, event, digests[0], now):
             found.append(_Due(event, *digests, presses, is_routine=False))
         elif not is_screening and _is_old(old, presses, digests[1], now):
@@ -85,13 +87,11 @@ def _due(now: datetime) -> list[_Due]:
 
 def _is_wrong(old: Comparison, event: Event, timeline_sha256: str, now: datetime) -> bool:
     assert event.governing is not None
-    low, high = sorted((old.assessment.pc, event.governing.pc))
     return (
         old.timeline_sha256 != timeline_sha256
         or old.screened_at is None
         or is_ahead(old.made_at, now)
-        or high > _PC_FACTOR * low
-        or Level.of(low) != Level.of(high)
+        or not old.holds_for(event.governing)
     )
 
 

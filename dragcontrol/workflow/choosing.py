@@ -28,6 +28,9 @@ def choose(event: Event, choice: Choice, shown_id: int, user: str, now: datetime
     if not option.is_open(now):
         raise attitudes.ResponseError(option.obstacle or "It is too late for that option.")
     if choice == Choice.ATTITUDE:
+        # Each cycle brings a new assessment, and the options are not renewed for a small change.
+        if event.governing and comparison.holds_for(event.governing):
+            shown_id = event.governing.pk
         # The option's remark has told the responder of any high drag that is interrupted.
         attitudes.accept(event.pk, shown_id, user, now, despite_clash=bool(option.remark))
         return None

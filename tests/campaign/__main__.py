@@ -18,7 +18,7 @@ def _options():
     add = parser.add_argument
     add("--seeds", type=int, nargs="+", default=[1], help="nobody acts in a multiple of 3")
     add("--days", type=int, default=21, choices=range(FEWEST_DAYS, MOST_DAYS + 1), metavar="DAYS")
-    add("--cycle-hours", type=int, default=4, choices=(1, 2, 3, 4, 6))
+    add("--cycle-hours", type=int, default=6, choices=(1, 2, 3, 4, 6))
     add("--without", type=int, choices=(1, 2, 4), help="take this fix out of the site")
     add("--stop-at-first", action="store_true", help="stop at the first violation")
     add("--keep", action="store_true", help="leave each seed's home for a post-mortem")

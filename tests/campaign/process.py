@@ -72,7 +72,7 @@ def _fly(seed, options):
     ]
     if not options.all_chores:
         lines.append(f"  These chores were left out: {', '.join(OPTIONAL_CHORES)}.")
-        lines.append("  Options were worked out only for the events that needed staff.")
+        lines.append("  Options were worked out only where staff could follow them.")
     if options.without:
         lines.append(f"  Fix {options.without} was taken out.")
     print("\n".join(lines), flush=True)

@@ -56,8 +56,12 @@ class Site(logging.Handler):
                 do_chore(chore)
 
         def needed_options(now):
-            """Staff act only on an event that presses, so no rule depends on other options."""
-            return [one for one in due(now) if all_chores or (has_staff and one.presses)]
+            """No rule depends on options that staff never follow, such as those of an estimate."""
+            return [
+                one
+                for one in due(now)
+                if all_chores or (has_staff and (one.presses or not one.event.governing.estimates))
+            ]
 
         broker = SimpleNamespace(send_task=lambda task, keys: self._queue.append((task, keys)))
         patches = {

@@ -37,7 +37,7 @@ STORM = SimpleNamespace(surprise=lambda *arguments: 3.0)
 @pytest.mark.slow
 def test_the_site_keeps_the_rules_through_a_short_campaign(data):
     done = subprocess.run(
-        [sys.executable, "-m", "tests.campaign", "--short", "--cycle-hours=6", f"--data={data}"],
+        [sys.executable, "-m", "tests.campaign", "--short", f"--data={data}"],
         cwd=Path(__file__).parents[2],
         env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
         capture_output=True,

@@ -186,6 +186,29 @@ def test_a_cdm_from_tracking_gets_no_credit_for_a_window_that_is_past(clock):
     assert options_of(standing_of(now=later))[Choice.NOTHING].pc > 1e-4
 
 
+def test_an_option_is_planned_when_only_the_booked_timeline_brings_the_risk():
+    """The issuer's orbit is 100 m higher than ours, and knows nothing of the booked high drag."""
+    at_tca = np.array([BIG.tca_tt_s])
+    [unmoved] = published().orbit(covariances=False).states(at_tca)
+    book_high_drag(end=NOW + 6 * HOUR)
+    [moved] = published().orbit(covariances=False).states(at_tca)
+    higher = np.repeat([1 + 100 / np.linalg.norm(moved[:3]), 1], 3)
+    load(BIG.cdm(ours=unmoved * higher, theirs=BIG.beside(moved * higher)))
+    Event.objects.update(level=Level.WATCH)
+    standing = standing_of()
+    assert standing.event.governing.pc < TARGET_PC < options_of(standing)[Choice.NOTHING].pc
+    assert sent(standing, Choice.DRAG).promised_pc < TARGET_PC
+
+
+def test_an_attitude_can_be_chosen_after_a_cycle_that_left_the_options_as_they_were():
+    shown_id = standing_of(Intruder(hours=8)).event.comparison.assessment_id
+    load(Intruder(hours=8).cdm(hours_ago=0.5))
+    event = Event.objects.get()
+    assert event.governing_id != shown_id
+    choose(event, Choice.ATTITUDE, shown_id, "sam", NOW)
+    assert AttitudeWindow.objects.get().mode == "minimum_area"
+
+
 def test_drag_with_an_attitude_books_both_and_losing_the_attitude_voids_the_promise():
     standing = standing_of(replace(BIG, radius_m=0.05, hours=40))
     drag, both = (options_of(standing)[one] for one in (Choice.DRAG, Choice.DRAG_AND_ATTITUDE))

@@ -79,9 +79,10 @@ class Intruder:
             Header(self.name, str(self.number), "THEM", NOW, []), tt_s, states, covariances
         )
 
-    def cdm(self, hours_ago=1.0, theirs_first=False, ours=None):
+    def cdm(self, hours_ago=1.0, theirs_first=False, ours=None, theirs=None):
         """`ours` is the issuer's state of our satellite, if that is not the published one."""
-        ours, theirs = self.states() if ours is None else (ours, self.beside(ours))
+        ours = self.states()[0] if ours is None else ours
+        theirs = self.beside(ours) if theirs is None else theirs
         one = Party(
             "43001", "DOVE 1", "", "PAYLOAD", "", "", "", False, "EME2000", ours,
             covariance_rtn(ours, SIGMAS_M), 0.2,
