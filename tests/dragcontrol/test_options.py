@@ -187,12 +187,12 @@ def test_a_cdm_from_tracking_gets_no_credit_for_a_window_that_is_past(clock):
 
 
 def test_an_option_is_planned_when_only_the_booked_timeline_brings_the_risk():
-    """The issuer's orbit is 100 m higher than ours, and knows nothing of the booked high drag."""
+    """The issuer's orbit is 800 m higher than ours, and knows nothing of the booked high drag."""
     at_tca = np.array([BIG.tca_tt_s])
     [unmoved] = published().orbit(covariances=False).states(at_tca)
     book_high_drag(end=NOW + 6 * HOUR)
     [moved] = published().orbit(covariances=False).states(at_tca)
-    higher = np.repeat([1 + 100 / np.linalg.norm(moved[:3]), 1], 3)
+    higher = np.repeat([1 + 800 / np.linalg.norm(moved[:3]), 1], 3)
     load(BIG.cdm(ours=unmoved * higher, theirs=BIG.beside(moved * higher)))
     Event.objects.update(level=Level.WATCH)
     standing = standing_of()
