@@ -1,4 +1,5 @@
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar
 from urllib.parse import urlsplit
 
 from django import forms
@@ -8,6 +9,7 @@ from odcore.astro.attitude import SHORTEST_WINDOW_S, Mode, Window
 from odcore.astro.gravity import MAX_DEGREE
 from odcore.estimation.estimate import LEAST_FIT_DEGREE
 from odcore.estimation.observability import Rung
+from odcore.formats.fix_headings import LENGTHS_M
 from odcore.formats.times import parse_time
 from odcore.importing import Sender
 from odcore.models import Topic
@@ -53,6 +55,54 @@ class UploadOptionsForm(forms.Form):
 
     def sender(self, name: str) -> Sender:
         return Sender(name, **{key: value for key, value in self.cleaned_data.items() if value})
+
+
+class MappingForm(forms.Form):
+    """The column of a receiver's log for each thing that a fix needs."""
+
+    _LABELS: ClassVar = {
+        "time": "Time, or time of day",
+        "date": "Date, if separate",
+        "unix_time": "Unix time",
+        "gps_week": "GPS week",
+        "gps_seconds": "GPS seconds",
+        "mjd": "Modified Julian date",
+        "jd": "Julian date",
+        **{axis: f"Earth-fixed {axis}" for axis in "xyz"},
+        "latitude": "Latitude",
+        "longitude": "Longitude",
+        "height": "Height (WGS 84)",
+        **{f"v{axis}": f"Velocity in {axis}" for axis in "xyz"},
+        "sigma": "Sigma of a coordinate",
+        "satellite": "Satellite",
+        "fix": "Fix flag",
+    }
+
+    def __init__(self, headings: Sequence[str], data: Mapping[str, Any]) -> None:
+        super().__init__(data)
+        cells = [cell.strip() for cell in headings]
+        # A column whose heading is blank or repeated is mapped by its number.
+        columns = [
+            (cell, cell) if cell and cells.count(cell) == 1 else (str(place), f"{place}: {cell}")
+            for place, cell in enumerate(cells, 1)
+        ]
+        for key, label in self._LABELS.items():
+            self._add_choice(key, label, [("", "None"), *columns])
+        self.fields["fix_value"] = forms.CharField(
+            label="Flag of a good fix",
+            required=False,
+            widget=forms.TextInput({"placeholder": "Any but 0 or no"}),
+        )
+        scales = [(scale, scale) for scale in ("UTC", "GPS", "TAI", "TT")]
+        self._add_choice("time_scale", "Time scale", [("", "As the log says"), *scales])
+        units = [(unit, unit) for unit in LENGTHS_M]
+        self._add_choice("length_unit", "Unit of length", [("", "Automatic"), *units])
+
+    def mapping(self) -> dict[str, str]:
+        return {key: value for key, value in self.cleaned_data.items() if value}
+
+    def _add_choice(self, key: str, label: str, choices: list[tuple[str, str]]) -> None:
+        self.fields[key] = forms.ChoiceField(label=label, choices=choices, required=False)
 
 
 class TrialForm(forms.Form):

@@ -2,7 +2,16 @@ from django.urls import include, path, re_path
 
 from odcore import api
 from odcore.formats.identity import HARDWARE_ID
-from odcore.views import alerts, fleet, imports, operations, satellite, stations, trial_fits
+from odcore.views import (
+    alerts,
+    fleet,
+    imports,
+    mappings,
+    operations,
+    satellite,
+    stations,
+    trial_fits,
+)
 
 _SATELLITE = [
     path("", satellite.orbit, name="orbit"),
@@ -20,6 +29,8 @@ _PASS_FILE = rf"passes/(?P<hardware_id>{HARDWARE_ID})/(?P<stamp>\w+)\.(?P<kind>c
 
 urlpatterns = [
     path("staff/upload/", imports.upload, name="upload"),
+    path("staff/upload/columns/", mappings.mappings, name="mappings"),
+    path("staff/upload/columns/<int:key>/remove/", mappings.remove_mapping, name="remove-mapping"),
     path("staff/feeds/resume/", imports.resume, name="resume-feeds"),
     path("staff/alerts/", alerts.alerts, name="alerts"),
     path("staff/alerts/<int:key>/", alerts.change_channel, name="alert-channel"),

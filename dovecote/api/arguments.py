@@ -1,7 +1,7 @@
 """Checks and conversions of the arguments that several public calls share."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from datetime import datetime
 from numbers import Real
@@ -15,12 +15,15 @@ from dovecote.api.errors import InputError
 from odcore.astro.constants import HOUR_S, Floats
 from odcore.astro.gravity import MAX_DEGREE
 from odcore.astro.timescales import UTC_ORIGIN_64, steps_over, utc_from_tt
+from odcore.formats.column_mapping import checked_mapping, read_mapping
 from odcore.formats.text import Document, read_document
 from odcore.formats.times import parse_time
 
 FilePath = str | os.PathLike[str]
 Time = datetime | np.datetime64 | str
 Times = NDArray[np.datetime64]
+# A column mapping is a dictionary, a JSON file, or text such as "time=T,x=A,y=B,z=C".
+Columns = Mapping[str, str] | FilePath
 
 MOST_HOURS = 24 * 366
 _MOST_STATES = 2_000_000
@@ -56,6 +59,14 @@ def document_of(name: str, path: object, accepted: str = "a path") -> Document:
 
 def destination_of(name: str, path: object) -> Path:
     return Path(path_of(name, path))
+
+
+def mapping_of(columns: Columns | None) -> dict[str, str] | None:
+    if columns is None:
+        return None
+    if isinstance(columns, Mapping):
+        return checked_mapping(columns)
+    return read_mapping(path_of("columns", columns, "a dictionary, a path or text"))
 
 
 def one_or_many(given: object) -> list[Any]:

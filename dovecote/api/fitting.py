@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dovecote.api.arguments import (
+    Columns,
     FilePath,
     Time,
     Times,
@@ -28,17 +29,19 @@ from dovecote.api.reporting import collecting, distinct, warnings_of, without_re
 from dovecote.api.sampling import Sampled
 from dovecote.api.stations import Stations
 from odcore.astro.constants import DAY_S, Flags, Floats
-from odcore.astro.force_model import Steps
-from odcore.astro.mean_elements import PLACEHOLDER_NUMBERS
+from odcore.astro.force_model import ForceModel, Steps
+from odcore.astro.mean_elements import PLACEHOLDER_NUMBERS, MeanElements
 from odcore.astro.timescales import datetime_from_tt, iso_z
 from odcore.astro.trajectory import Ending
 from odcore.estimation import fit_result
 from odcore.estimation.batch import FitError
 from odcore.estimation.estimate import FIT_MODEL, LEAST_FIT_DEGREE
 from odcore.estimation.fit import OLDEST_GUESS_S, Guess, Overrides, fit_orbit
-from odcore.estimation.gps import start_from_fixes
+from odcore.estimation.fix_clock import check_against_orbit, fit_with_clock_check, reference_of
+from odcore.estimation.gps import Fixes, start_from_fixes
 from odcore.estimation.guess import START, DragPrior
 from odcore.estimation.prediction import Prediction, predict
+from odcore.estimation.tracking import Tracking
 from odcore.formats.identity import catalog_number_of, same_satellite
 
 _TDM_HINT = " Also check whether the TDM needs `half_round_trip`."
@@ -50,15 +53,20 @@ class Residuals:
 
     Attributes:
         time_utc: (m,) The times, as datetime64[us].
-        source: (m,) The station's name for a range, or "GPS". A fix has one row for each axis.
-        residual_m: (m,) The measured value minus the fitted one, after the fitted biases.
+        source: (m,) The station's name, "GPS" or "GPS velocity". A fix has one row for each axis.
+        residual_m: (m,) The measured value minus the fitted one, after the fitted biases. It is
+            NaN for a measurement that is not a length.
         used: (m,) True for a measurement that was used, and False for one that was rejected.
+        residual: (m,) The same residual for every kind of measurement, in its own unit.
+        unit: (m,) The unit of `residual`, such as "m" or "m/s".
     """
 
     time_utc: Times
     source: NDArray[np.str_]
     residual_m: Floats
     used: Flags
+    residual: Floats
+    unit: NDArray[np.str_]
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +81,7 @@ class Fit:
         rejected: How many measurements in the fit's span were rejected.
         span_days: How far the span reaches back from the last measurement.
         residual_rms_m: The RMS residual of the ranges, or of the GPS axes if there are no ranges.
+        gps_noise_m: The sigma of a fix's coordinate as the fit found it, or None without fixes.
         position_sigma_m: The root of the sum of the position's variances at the last measurement.
         drag_m2_kg: The inverse ballistic coefficient, Cd A / m.
         drag_sigma_m2_kg: The sigma of that coefficient.
@@ -100,6 +109,7 @@ class Fit:
     _result: fit_result.Fit = field(repr=False)
     _attitude: Steps = field(repr=False)
     _identity: Identity = field(repr=False)
+    gps_noise_m: float | None = None
 
     def predict(
         self,
@@ -161,6 +171,7 @@ def fit(
     attitude: FilePath | None = None,
     design: FilePath | None = None,
     half_round_trip: bool = False,
+    columns: Columns | None = None,
     span_days: float | None = None,
     gravity_degree: int = FIT_MODEL.gravity_degree,
     environment: Environment | None = None,
@@ -170,21 +181,25 @@ def fit(
     Args:
         ranges: A table of ranges, or a TDM.
         stations: The stations of `ranges`, as a table or as Stations that have `sigma_m`.
-        gps: One or more tables of fixes, or SP3 files.
+        gps: One or more receiver logs: tables, NMEA, NovAtel's BESTXYZ or SP3.
         guess: The orbit to start from: a TLE, an OMM, an OPM or a state. GPS fixes need none.
         epoch: Measurements after this time are not used. The default is the last one's time.
         satellite: The hardware id or catalog number, if the files hold several satellites.
         attitude: A table of high-drag and minimum-area windows.
         design: A table with the satellite's mass and areas. The default areas are a Dove's.
         half_round_trip: Whether the ranges in a TDM are already half of the round trip.
+        columns: The column mapping of a log whose headings are not recognised, as a dictionary
+            or a JSON file. `{"time_scale": "GPS"}` corrects only the time scale.
         span_days: How many days of measurements to fit, up to 10. By default the fit chooses.
         gravity_degree: The degree and order of EGM96, from 2 to 70.
         environment: The space weather and Earth orientation.
 
     Raises:
         InputError: A file or an argument is not valid, or no measurement is near the epoch.
-        NoResultError: No orbit that passes the checks fits the measurements.
+        NoResultError: No orbit that passes the checks fits the measurements, or the guess or the
+            stations show that the fixes' times are on another scale.
     """
+    files = MeasurementFiles.among(locals())
     environment = chosen_environment(environment, guess)
     with collecting(environment.warnings) as warnings:
         degree = gravity_degree_in(gravity_degree, LEAST_FIT_DEGREE)
@@ -194,15 +209,6 @@ def fit(
         if not guess and not gps:
             raise InputError("Give `guess`, which is the orbit that the fit starts from.")
         guesses = file_orbits_of("guess", guess, None, environment, warnings) if guess else []
-        files = MeasurementFiles(
-            ranges=ranges,
-            stations=stations,
-            gps=gps,
-            satellite=satellite,
-            attitude=attitude,
-            design=design,
-            half_round_trip=half_round_trip,
-        )
         candidates = orbits_in_force(guesses, epoch_tt_s)
         measured = read_measurements(files, candidates[0].ids if len(candidates) == 1 else ())
         subject = measured.subject or "UNKNOWN"
@@ -210,8 +216,8 @@ def fit(
             epoch_tt_s = _last_tt_s(measured)
             candidates = orbits_in_force(guesses, epoch_tt_s)
         fixes = measured.fixes.between(-np.inf, epoch_tt_s)
-        tracking = measured.ranges.where(measured.ranges.tt_s <= epoch_tt_s) + fixes.tracking()
-        _check_times(tracking.tt_s, epoch_tt_s, subject)
+        ground = measured.ranges.where(measured.ranges.tt_s <= epoch_tt_s)
+        _check_times(np.append(ground.tt_s, fixes.tt_s), epoch_tt_s, subject)
 
         start = _starting_orbit(candidates, subject)
         is_foreign = bool(start and (ranges or satellite) and _is_another_object(start, subject))
@@ -221,19 +227,8 @@ def fit(
                 f"{subject}."
             )
         warnings += measured.warnings
-        drag_prior = DragPrior.from_shape(measured.shape.drag_m2_kg) if measured.shape else None
         try:
-            if start:
-                estimate = start.estimate(START, model)
-            else:
-                estimate = start_from_fixes(fixes, environment, model)
-            result = fit_orbit(
-                tracking,
-                Guess(estimate, drag_prior=drag_prior),
-                environment,
-                measured.attitude,
-                Overrides(span_s=span_s),
-            )
+            result = _fitted(ground, fixes, start, measured, model, span_s, environment)
         except FitError as error:
             hint = _TDM_HINT if measured.is_from_tdm else ""
             raise NoResultError(f"{error}{hint}") from None
@@ -245,6 +240,7 @@ def fit(
             rejected=result.rejected,
             span_days=result.span_s / DAY_S,
             residual_rms_m=result.residual_rms_m,
+            gps_noise_m=result.gps_noise_m,
             position_sigma_m=result.estimate.position_sigma_m,
             drag_m2_kg=result.estimate.drag_m2_kg,
             drag_sigma_m2_kg=result.estimate.drag_sigma_m2_kg,
@@ -257,6 +253,35 @@ def fit(
             _attitude=measured.attitude,
             _identity=_identity_of(subject, None if is_foreign else start),
         )
+
+
+def _fitted(
+    ground: Tracking,
+    fixes: Fixes,
+    start: FileOrbit | None,
+    measured: Measured,
+    model: ForceModel,
+    span_s: float | None,
+    environment: Environment,
+) -> fit_result.Fit:
+    attitude = measured.attitude
+    drag_prior = DragPrior.from_shape(measured.shape.drag_m2_kg) if measured.shape else None
+    if start:
+        estimate = start.estimate(START, model)
+        reference = reference_of(estimate, environment, attitude)
+        if isinstance(start.source, MeanElements):
+            reference = start.source.states_eme2000
+        check_against_orbit(fixes, reference, start.epoch_tt_s, "the guess", environment)
+    else:
+        estimate = start_from_fixes(fixes, environment, model)
+    guess, overrides = Guess(estimate, drag_prior=drag_prior), Overrides(span_s=span_s)
+    return fit_with_clock_check(
+        lambda tracking: fit_orbit(tracking, guess, environment, attitude, overrides),
+        fixes,
+        ground,
+        environment,
+        attitude,
+    )
 
 
 def predict_with_summary(
@@ -324,9 +349,14 @@ def _residuals_of(result: fit_result.Fit) -> Residuals:
     batch, tracking = result.batch, result.batch.tracking
     order = np.argsort(tracking.tt_s, kind="stable")
     names = np.array([sensor.name for sensor in tracking.sensors])
+    units, sizes_m = map(np.array, zip(*(sensor.unit for sensor in tracking.sensors), strict=True))
+    unit = units[tracking.sensor[order]]
+    residual = batch.residuals_m[order] / sizes_m[tracking.sensor[order]]
     return Residuals(
         times_utc(tracking.tt_s[order]),
         names[tracking.sensor[order]],
-        batch.residuals_m[order],
+        np.where(unit == "m", residual, np.nan),
         batch.accepted[order],
+        residual,
+        unit,
     )

@@ -4,7 +4,7 @@ import math
 from dataclasses import asdict, dataclass, field
 from typing import Any, assert_never
 
-from dovecote.api.arguments import FilePath, document_of
+from dovecote.api.arguments import Columns, FilePath, document_of, mapping_of
 from dovecote.api.reporting import collecting, distinct
 from odcore.astro.daily import DailyTable, Quality, date_of
 from odcore.astro.earth_orientation import EarthOrientation
@@ -54,18 +54,21 @@ class FileContents:
     warnings: tuple[str, ...]
 
 
-def inspect(path: FilePath, *, half_round_trip: bool = False) -> FileContents:
+def inspect(
+    path: FilePath, *, half_round_trip: bool = False, columns: Columns | None = None
+) -> FileContents:
     """Read a file of any supported kind. Its kind is detected from its content.
 
     Args:
         path: The file, which may be compressed with gzip.
         half_round_trip: Whether the ranges in a TDM are already half of the round trip.
+        columns: The column mapping of a receiver's log whose headings are not recognised.
 
     Raises:
         InputError: The file cannot be read, or its format is not supported.
     """
     with collecting() as warnings:
-        contents = read_any(document_of("path", path), half_round_trip)
+        contents = read_any(document_of("path", path), half_round_trip, columns=mapping_of(columns))
         warnings += [f"An entry is skipped: {one}" for one in getattr(contents, "skipped", ())]
         records = tuple(_tidied(record) for record in records_of(contents))
     return FileContents(kind_of(contents), records, distinct(warnings))
@@ -119,6 +122,7 @@ def records_of(contents: Contents) -> list[Record]:
                 contents.satellites,
                 contents.positions_itrf_m.tolist(),
                 contents.sigma_m,
+                contents.velocities_or_nan_m_s.tolist(),
                 strict=True,
             )
             return [
@@ -128,7 +132,8 @@ def records_of(contents: Contents) -> list[Record]:
                     "position_itrf_m": position_m,
                     "sigma_m": sigma_m,
                 }
-                for tt_s, satellite, position_m, sigma_m in fixes
+                | ({} if math.isnan(velocity_m_s[0]) else {"velocity_itrf_m_s": velocity_m_s})
+                for tt_s, satellite, position_m, sigma_m, velocity_m_s in fixes
             ]
         case WindowTable():
             return [

@@ -1,11 +1,12 @@
 """One satellite's measurements and attitude, from files that may hold a whole fleet's."""
 
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
 
-from dovecote.api.arguments import FilePath, document_of, one_or_many
+from dovecote.api.arguments import Columns, FilePath, document_of, mapping_of, one_or_many
 from dovecote.api.errors import InputError
 from dovecote.api.stations import Stations, ground_stations
 from odcore.astro.attitude import Shape
@@ -44,6 +45,14 @@ class MeasurementFiles:
     attitude: FilePath | None
     design: FilePath | None
     half_round_trip: bool
+    columns: Columns | None = None
+
+    @classmethod
+    def among(cls, arguments: Mapping[str, Any]) -> "MeasurementFiles":
+        """Return the files that a call's arguments name."""
+        return cls(
+            **{one.name: arguments[one.name] for one in fields(cls) if one.name in arguments}
+        )
 
 
 def read_measurements(files: MeasurementFiles, known_as: Collection[str] = ()) -> Measured:
@@ -59,10 +68,10 @@ def read_measurements(files: MeasurementFiles, known_as: Collection[str] = ()) -
         subject, ranges = _ranges(document, stations, subject, known_as, files.half_round_trip)
         is_from_tdm = is_tdm(document)
 
-    parts = [(np.empty(0), np.empty((0, 3)), np.empty(0))]
+    parts, mapping = [], mapping_of(files.columns)
     for path in one_or_many(files.gps or []):
         document = document_of("gps", path)
-        table = read_fixes_in_any_form(document)
+        table = read_fixes_in_any_form(document, mapping)
         names = table.satellites
         # SP3 has its own names for satellites, so the only satellite in a file is taken as ours.
         if len(set(names)) == 1 and (is_sp3(document) or not names[0]):
@@ -72,9 +81,9 @@ def read_measurements(files: MeasurementFiles, known_as: Collection[str] = ()) -
             present = [a for a in aliases if any(same_satellite(name, a) for name in set(names))]
             own = _pick(document, names, next(iter(present), subject), known_as)
             subject = subject or own
-        rows = _rows_of(own, names)
-        parts.append((table.tt_s[rows], table.positions_itrf_m[rows], table.sigma_m[rows]))
-    fixes = Fixes(*map(np.concatenate, zip(*parts, strict=True)))
+        values = (table.positions_itrf_m, table.stated_sigma_m, table.velocities_itrf_m_s)
+        parts.append(Fixes(table.tt_s, *values).where(_rows_of(own, names)))
+    fixes = Fixes.joined(parts)
 
     shape, attitude, warnings = None, CONSTANT, []
     if files.design:

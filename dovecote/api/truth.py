@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from dovecote.api.arguments import FilePath, destination_of, number_in
+from dovecote.api.arguments import Columns, FilePath, destination_of, number_in
 from dovecote.api.environment import Environment, chosen_environment
 from dovecote.api.ephemeris import Ephemeris, Identity
 from dovecote.api.errors import InputError, NoResultError
@@ -24,6 +24,7 @@ from dovecote.api.sampling import Sampled
 from dovecote.api.stations import Stations
 from dovecote.api.writing import format_for, header_of, write_file
 from odcore.astro.timescales import steps_over
+from odcore.estimation.fix_clock import TimeScaleError, check_against_stations
 from odcore.estimation.truth import PassBias, pass_biases, pooled_bias, truth_from
 from odcore.formats.identity import catalog_number_of
 from odcore.formats.oem import write_oem
@@ -110,13 +111,14 @@ def fit_truth(
     attitude: FilePath | None = None,
     design: FilePath | None = None,
     half_round_trip: bool = False,
+    columns: Columns | None = None,
     environment: Environment | None = None,
     progress: Progress | None = None,
 ) -> Truth:
     """Make a truth ephemeris from GPS fixes, and measure each station's bias against it.
 
     Args:
-        gps: One or more tables of fixes, or SP3 files.
+        gps: One or more receiver logs: tables, NMEA, NovAtel's BESTXYZ or SP3.
         ranges: A table of ranges or a TDM. It gives the biases, and does not affect the truth.
         stations: The stations of `ranges`, as a table or as Stations that have `sigma_m`.
         step_s: The time between states, which is at least 1 s.
@@ -124,27 +126,21 @@ def fit_truth(
         attitude: A table of high-drag and minimum-area windows.
         design: A table with the satellite's mass and areas. The default areas are a Dove's.
         half_round_trip: Whether the ranges in a TDM are already half of the round trip.
+        columns: The column mapping of a log whose headings are not recognised, as for `fit`.
         environment: The space weather and Earth orientation.
         progress: A function that is called with the share of the work that is done.
 
     Raises:
         InputError: A file or an argument is not valid.
-        NoResultError: The fixes are too sparse, or no stretch of them can be fitted.
+        NoResultError: The fixes are too sparse, no stretch of them can be fitted, or the ranges
+            show that their times are on another scale.
     """
+    files = MeasurementFiles.among(locals())
     environment, progress = chosen_environment(environment), progress_of(progress)
     with collecting(environment.warnings) as warnings:
         step_s = number_in("step_s", step_s, 1, 1e6)
         if not gps:
             raise InputError("Give at least one file for `gps`.")
-        files = MeasurementFiles(
-            ranges=ranges,
-            stations=stations,
-            gps=gps,
-            satellite=satellite,
-            attitude=attitude,
-            design=design,
-            half_round_trip=half_round_trip,
-        )
         measured = read_measurements(files)
         truth = truth_from(measured.fixes, environment, measured.attitude, progress)
         if not truth.pieces:
@@ -165,6 +161,12 @@ def fit_truth(
 
         passes = pass_biases(truth, measured.ranges, environment)
         if len(measured.ranges) > 2 * sum(one.count for one in passes):
+            try:
+                check_against_stations(
+                    measured.fixes, measured.ranges, environment, measured.attitude
+                )
+            except TimeScaleError as error:
+                raise NoResultError(str(error)) from None
             warnings.append(
                 "Most ranges gave no bias, because they are outside the truth or disagree with it. "
                 "Check the satellite, the stations and, for a TDM, `half_round_trip`."

@@ -62,6 +62,15 @@ def add_tdm_option(parser: ArgumentParser) -> None:
     )
 
 
+def add_columns_option(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--columns",
+        metavar="MAPPING",
+        help="Read a receiver's log with this column mapping, such as time=T,x=A,y=B,z=C or "
+        "time_scale=GPS. A JSON file may hold the mapping.",
+    )
+
+
 def add_measurement_options(parser: ArgumentParser, gps_required: bool = False) -> None:
     parser.add_argument("--ranges", metavar="FILE", help="Read ranges from this table or TDM.")
     parser.add_argument(
@@ -73,8 +82,9 @@ def add_measurement_options(parser: ArgumentParser, gps_required: bool = False) 
         nargs="+",
         action="extend",
         required=gps_required,
-        help="Read GPS fixes from these tables or SP3 files.",
+        help="Read GPS fixes from these receiver logs: tables, NMEA, BESTXYZ or SP3.",
     )
+    add_columns_option(parser)
     parser.add_argument(
         "--satellite", metavar="ID", help="Choose this satellite if the files hold several."
     )
@@ -93,7 +103,8 @@ def add_measurement_options(parser: ArgumentParser, gps_required: bool = False) 
 
 def measurement_arguments(options: Namespace) -> dict[str, Any]:
     """Return the options of `add_measurement_options` as arguments for the library."""
-    names = ("ranges", "stations", "gps", "satellite", "attitude", "design", "half_round_trip")
+    files = ("ranges", "stations", "gps", "attitude", "design")
+    names = (*files, "satellite", "half_round_trip", "columns")
     return {name: getattr(options, name, None) for name in names}
 
 

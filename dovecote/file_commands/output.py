@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable
 _PROGRESS_S = 3.0
 # The library's messages name its arguments in backquotes. A command names its options instead.
 _OPTION_NAMES = {
+    "`columns`": "--columns",
     "`drag=False`": "--no-drag",
     "`end`": "--end",
     "`epoch`": "--epoch",
@@ -17,6 +18,7 @@ _OPTION_NAMES = {
     "`hours`": "--hours",
     "`ranges`": "--ranges",
     "`satellite`": "--satellite",
+    "`segment`": "--segment",
     "`start`": "--start",
     "`stations`": "--stations",
     "`step_s`": "--step",

@@ -11,9 +11,11 @@ from rest_framework.exceptions import PermissionDenied
 from rest_framework.request import Request
 from rest_framework.response import Response
 
+from odcore.formats.column_mapping import mapping_in
 from odcore.formats.detect import Contents, read_fixes_in_any_form, read_ranges_in_any_form
 from odcore.formats.text import Document
 from odcore.importing import Sender, import_contents
+from odcore.importing.mappings import kept_mapping, note_kept
 from odcore.importing.report import Report
 from odcore.models import ApiToken
 from odcore.web.api_parts import document_of, errors
@@ -29,13 +31,13 @@ class ReportSerializer(serializers.Serializer[Report]):
     notes = serializers.ListField(child=serializers.CharField())
 
 
-def _takes_file(summary: str, description: str, parameter: OpenApiParameter) -> Any:
+def _takes_file(summary: str, description: str, *parameters: OpenApiParameter) -> Any:
     responses = {200: ReportSerializer, 201: ReportSerializer, **errors(400, 401, 403)}
     return extend_schema_view(
         post=extend_schema(
             summary=summary,
             description=f"{description} Sending the same file again is safe, and returns 200.",
-            parameters=[parameter],
+            parameters=list(parameters),
             request={"text/plain": OpenApiTypes.STR},
             responses=responses,
         )
@@ -74,11 +76,19 @@ class RangesView(_MeasurementsView):
 
 @_takes_file(
     "Send GPS fixes",
-    "The body is a table of time,satellite,x_m,y_m,z_m in ITRF, or SP3.",
+    "The body is a receiver's log: a table such as time,satellite,x_m,y_m,z_m in ITRF, NMEA, "
+    "NovAtel's BESTXYZ or SP3.",
+    OpenApiParameter("columns", str, description="A column mapping, such as time=T,x=A,y=B,z=C"),
     OpenApiParameter("satellite", str, description="The satellite, if the file does not name it"),
 )
 class FixesView(_MeasurementsView):
     def read(self, document: Document, token: ApiToken) -> Contents:
         if token.station:
             raise PermissionDenied(f"This token is only for the ranges of {token.station}.")
-        return read_fixes_in_any_form(document)
+        if text := self.request.query_params.get("columns"):
+            return read_fixes_in_any_form(document, mapping_in(text))
+        mapping = kept_mapping(document)
+        fixes = read_fixes_in_any_form(document, mapping)
+        if mapping:
+            note_kept(document, mapping)
+        return fixes

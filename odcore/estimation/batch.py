@@ -4,7 +4,7 @@ The normal equations are never formed: with priors this wide and data this good 
 every digit. Each pass is reduced to a few rows by QR, and those rows are solved by QR again.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import scipy
@@ -17,13 +17,13 @@ from odcore.astro.trajectory import Ending, Trajectory
 from odcore.estimation.arc import SENSOR_TERMS, Arc
 from odcore.estimation.estimate import DRAG, SIZE, OrbitEstimate
 from odcore.estimation.fitted_arc import FittedArc
+from odcore.estimation.noise import REJECTION_SIGMAS, Weighting
 from odcore.estimation.process_noise import model_error_m
 from odcore.estimation.station_faults import SUSPECT_SIGMAS, TRUSTED_SIGMAS
-from odcore.estimation.tracking import Tracking
+from odcore.estimation.tracking import Noise, Tracking
 
-REJECTION_SIGMAS = 4.0
-_HUBER_SIGMAS = 2.0
-_SIGMA_PER_MEDIAN = 1.4826
+__all__ = ["REJECTION_SIGMAS", "BatchResult", "FitError", "solve"]
+
 _MOST_ITERATIONS = 20
 # These two step lengths are in standard deviations of the solution.
 _NEAR = 30.0
@@ -45,12 +45,16 @@ class BatchResult:
     tracking: Tracking
     residuals_m: Floats
     accepted: Flags
-    # This scale is the residuals' scatter over the stated noise, and is at least 1. The weights
+    # This scale is the ranges' scatter over their stated noise, and is at least 1. The weights
     # allow for it.
     noise_scale: float
     # Each pass has this bias besides its sensor's. The residuals are what is left after both.
     pass_bias_m: Floats
     iterations: int
+    # Each sensor's noise is given as the fit weighted it.
+    noise_m: Floats = field(default_factory=lambda: np.empty(0))
+    # Each measurement would change by this much if the satellite were a metre further along track.
+    by_along_track: Floats = field(default_factory=lambda: np.empty(0))
 
 
 @dataclass(frozen=True)
@@ -90,10 +94,11 @@ def solve(
     residuals_m, near = None, False
     for iteration in range(1, _MOST_ITERATIONS + 1):
         problem.linearise(unknowns, trajectory)
-        weights, _ = problem.weights(problem.misses_m if residuals_m is None else residuals_m, near)
+        latest_m = problem.misses_m if residuals_m is None else residuals_m
+        weights, _ = problem.weighting.of(latest_m, near)
         step = problem.step(weights)
         # Outliers show only after the orbit's own error has been removed.
-        revised, noise_scale = problem.weights(step.residuals_m, near)
+        revised, noise_scales = problem.weighting.of(step.residuals_m, near)
         if not np.allclose(revised, weights, rtol=0.02, atol=0):
             weights, step = revised, problem.step(revised)
         if near:
@@ -104,7 +109,7 @@ def solve(
         residuals_m = step.residuals_m
         length = np.linalg.norm(step.root @ step.change)
         if (near and length < _CONVERGED) or (rough and length < _NEAR):
-            return problem.result(step, weights > 0, noise_scale, iteration)
+            return problem.result(step, weights > 0, noise_scales, iteration)
         near = near or bool(length < _NEAR)
         unknowns, trajectory = _take(arc, unknowns, step.change, trajectory)
     raise FitError(f"The fit did not converge in {_MOST_ITERATIONS} iterations.")
@@ -141,7 +146,7 @@ class _Problem:
         # Omitted forces blur a precise sensor's measurements, and do so alike within a pass.
         blur_m = model_error_m(arc.prior.model, arc.prior.state_eme2000) / 2
         sensors = tracking.sensors
-        self._sigma_m = np.hypot(tracking.sigma_m, blur_m)
+        self.weighting = Weighting(tracking, blur_m)
         self._stated_pass_bias_m = np.hypot([one.pass_bias_sigma_m for one in sensors], blur_m)
         self._pass_bias_scale = np.ones(len(sensors))
         self._pass_sensor = np.array([one.sensor for one in tracking.passes])
@@ -156,9 +161,10 @@ class _Problem:
     def linearise(self, unknowns: Floats, trajectory: Trajectory) -> None:
         tracking = self._tracking
         self._unknowns, self._trajectory = unknowns, trajectory
-        values_m, gradients, by_fault = self._measure(trajectory.states(tracking.tt_s))
-        by_position = trajectory.partials(tracking.tt_s)[:, :3, :6]
-        self._by_epoch_state = np.einsum("ni,nij->nj", gradients, by_position)
+        self._states = trajectory.states(tracking.tt_s)
+        values_m, self._gradients, by_fault = self._measure(self._states)
+        transitions = trajectory.partials(tracking.tt_s)[:, : self._gradients.shape[1], :6]
+        self._by_epoch_state = np.einsum("ni,nij->nj", self._gradients, transitions)
         # Drag and noise do little during one pass, so the pass's middle serves for all its points.
         self._sensitivity = self._arc.sensitivity(unknowns, trajectory, self._pass_tt_s)
         self._by_sensor = (
@@ -172,21 +178,6 @@ class _Problem:
     def _sensor_effects_m(self, unknowns: Floats) -> Floats:
         terms = unknowns[self._arc.first_bias :].reshape(-1, SENSOR_TERMS)
         return np.einsum("ni,ni->n", self._by_sensor, terms[self._tracking.sensor])
-
-    def weights(self, residuals_m: Floats, reject: bool) -> tuple[Floats, float]:
-        """Returns the inverse standard deviations, and the noise scale that they include.
-
-        Far from the solution a large residual only gets less weight. Near it, it is rejected.
-        """
-        sigmas = abs(residuals_m) / self._sigma_m
-        heeded = sigmas[self._tracking.is_heeded]
-        scale = max(1.0, _SIGMA_PER_MEDIAN * float(np.median(heeded)))
-        # Outliers have raised that median, so it is taken again without them.
-        tame = heeded[heeded < REJECTION_SIGMAS * scale]
-        scale = max(1.0, _SIGMA_PER_MEDIAN * float(np.median(tame)))
-        sigmas /= scale
-        trust = sigmas < REJECTION_SIGMAS if reject else 1 / np.maximum(sigmas / _HUBER_SIGMAS, 1)
-        return trust / (scale * self._sigma_m), scale
 
     def rescale_pass_biases(self, step: _Step) -> bool:
         """Estimate how large pass biases really are, for each kind of sensor (Foerstner's method).
@@ -249,20 +240,24 @@ class _Problem:
         return _Step(change, root, residuals_m, pass_bias_m, bias_rows[:, :-1], pivots**-2)
 
     def result(
-        self, step: _Step, accepted: Flags, noise_scale: float, iterations: int
+        self, step: _Step, accepted: Flags, noise_scales: Floats, iterations: int
     ) -> BatchResult:
         spread = scipy.linalg.solve_triangular(step.root, np.eye(self._arc.size))
         orbit = FittedArc(
             self._arc, self._trajectory, self._unknowns, step.change, spread @ spread.T
         )
+        is_pooled = [one.noise == Noise.POOLED for one in self._tracking.sensors]
+        along = self._states[:, 3:] / np.linalg.norm(self._states[:, 3:], axis=1, keepdims=True)
         return BatchResult(
             orbit,
             self._tracking,
             step.residuals_m,
             accepted,
-            noise_scale,
+            float(noise_scales[is_pooled].max(initial=1.0)),
             step.pass_bias_m,
             iterations,
+            self.weighting.noise_m(noise_scales),
+            np.einsum("ni,ni->n", self._gradients[:, :3], along),
         )
 
     def _with_positive_drag(self, change: Floats, root: Floats) -> Floats:

@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from odcore.astro.constants import DAY_S, Flags
+from odcore.astro.constants import DAY_S
 from odcore.astro.environment import InputQuality
 from odcore.astro.timescales import iso_z
 from odcore.estimation.batch import BatchResult
 from odcore.estimation.checks import FEWEST_MEASUREMENTS
 from odcore.estimation.estimate import DRAG, OrbitEstimate
 from odcore.estimation.fitted_arc import FittedArc
+from odcore.estimation.gps import Receiver
 from odcore.estimation.observability import Choice
 from odcore.estimation.ranging import Ranging
 from odcore.estimation.tracking import Pass
@@ -70,14 +71,17 @@ class Fit:
     @property
     def residual_rms_m(self) -> float:
         """The RMS is that of the ranges, or of the GPS coordinates if there are no ranges."""
-        ranges = self.batch.accepted & self._is_range
-        counted = ranges if ranges.any() else self.batch.accepted
+        accepted, tracking = self.batch.accepted, self.batch.tracking
+        kinds = (accepted & tracking.is_from(kind) for kind in (Ranging, Receiver))
+        counted = next((rows for rows in kinds if rows.any()), accepted)
         return float(np.sqrt(np.mean(self.batch.residuals_m[counted] ** 2)))
 
     @property
-    def _is_range(self) -> Flags:
+    def gps_noise_m(self) -> float | None:
+        """Returns the sigma of a fix's coordinate as the fit found it, or None without fixes."""
         tracking = self.batch.tracking
-        return np.array([isinstance(one, Ranging) for one in tracking.sensors])[tracking.sensor]
+        sensors = tracking.sensor[tracking.is_from(Receiver) & tracking.is_heeded]
+        return float(np.median(self.batch.noise_m[sensors])) if len(sensors) else None
 
     @property
     def biases_m(self) -> dict[str, tuple[float, float]]:
@@ -95,13 +99,15 @@ class Fit:
 
     def summary(self) -> dict[str, Any]:
         """Returns plain values that can be stored as JSON."""
-        estimate, choice = self.estimate, self.choice
+        estimate, choice, tracking = self.estimate, self.choice, self.batch.tracking
+        noise = {} if self.gps_noise_m is None else {"gps_noise_m": self.gps_noise_m}
         return {
             "iterations": self.batch.iterations,
             "first_measurement": iso_z(self.first_tt_s),
             "last_measurement": iso_z(estimate.epoch_tt_s),
-            "passes": len(self.batch.tracking.where(self._is_range).passes),
-            "gps_fixes": int(np.sum(~self._is_range)) // 3,
+            "passes": len(tracking.where(tracking.is_from(Ranging)).passes),
+            "gps_fixes": int(tracking.is_from(Receiver).sum()) // 3,
+            **noise,
             "used": self.used,
             "rejected": self.rejected,
             "residual_rms_m": self.residual_rms_m,

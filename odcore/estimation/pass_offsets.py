@@ -51,7 +51,8 @@ def pass_offsets(
         shifted = _later(states, shift_s[of_pass])
         modelled = measure(shifted)
         misses_m = tracking.value_m - modelled.values_m - bias_m[of_pass]
-        slopes_m_s = np.einsum("ni,ni->n", modelled.by_position, shifted[:, 3:])
+        width = modelled.by_position.shape[1]
+        slopes_m_s = np.einsum("ni,ni->n", modelled.by_position, _rates(shifted)[:, :width])
         misfit_m = _SIGMA_PER_MEDIAN * np.array([np.median(abs(misses_m[o.rows])) for o in passes])
         scale_m = np.maximum(misfit_m[of_pass], tracking.sigma_m)
         weights = np.minimum(_HUBER_SIGMAS * scale_m / np.maximum(abs(misses_m), 1e-9), 1) ** 2
@@ -70,6 +71,12 @@ def pass_offsets(
     allowed_m += 2 * _OFFSET_SHARE * abs(ahead_m)
     is_usable = (sizes >= _FEWEST_MEASUREMENTS) & (np.hypot(misfit_m, bias_m) < allowed_m)
     return PassOffsets(ahead_m, np.hypot(sigma_m, _OFFSET_SHARE * ahead_m), is_usable)
+
+
+def _rates(states: Floats) -> Floats:
+    """Returns the velocities, and then the accelerations of central gravity."""
+    radii_m = np.linalg.norm(states[:, :3], axis=1, keepdims=True)
+    return np.hstack([states[:, 3:], -EARTH_GM_M3_S2 * states[:, :3] / radii_m**3])
 
 
 def _later(states: Floats, elapsed_s: Floats) -> Floats:

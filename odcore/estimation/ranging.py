@@ -1,6 +1,7 @@
 """Two-way ranges: half the light path from a station to the satellite and back."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from odcore.astro.constants import EARTH_SPIN_RAD_S, LIGHT_SPEED_M_S, Floats, In
 from odcore.astro.earth_orientation import EarthOrientation
 from odcore.astro.frames import itrf_from_eme2000, rotate, unrotate
 from odcore.astro.ground_station import GroundStation
-from odcore.estimation.tracking import Measure, Modelled
+from odcore.estimation.tracking import Measure, Modelled, Noise, Unit
 
 # An uncalibrated station's delays are seldom known to much better than the noise of one range.
 # What changes from pass to pass, the atmosphere and the radios' temperature, is much smaller.
@@ -19,6 +20,8 @@ _PASS_BIAS_SHARE = 0.1
 @dataclass(frozen=True)
 class Ranging:
     station: GroundStation
+    noise: ClassVar[Noise] = Noise.POOLED
+    unit: ClassVar[Unit] = Unit("m", 1.0)
 
     @property
     def name(self) -> str:
@@ -26,6 +29,10 @@ class Ranging:
 
     @property
     def sigma_m(self) -> float:
+        return self.station.sigma_m
+
+    @property
+    def usual_sigma_m(self) -> float:
         return self.station.sigma_m
 
     @property

@@ -1,7 +1,12 @@
-"""One satellite's measurements, as scalars in metres from any kind of sensor."""
+"""One satellite's measurements, as scalars in metres from any kind of sensor.
+
+A rate is kept as the distance that it covers in a time that its sensor chooses, such that an error
+of the orbit changes it by about as many metres.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from enum import StrEnum
 from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
@@ -14,9 +19,28 @@ _PASS_GAP_S = 600.0
 _LONGEST_PASS_S = 1500.0
 
 
+class Noise(StrEnum):
+    """How far a fit believes a sensor's sigma."""
+
+    # All such sensors share one scale of their sigmas, which is at least 1.
+    POOLED = "pooled"
+    # The sensor has its own scale, which is at least 1.
+    STATED = "stated"
+    # The sigma is only a first guess, so its scale may also be below 1.
+    ASSUMED = "assumed"
+
+
+class Unit(NamedTuple):
+    """The unit in which people read a sensor's residuals."""
+
+    name: str
+    size_m: float
+
+
 class Modelled(NamedTuple):
     values_m: Floats  # (n,)
-    by_position: Floats  # (n, 3)
+    # These partials are (n, 3). For a rate they are (n, 6), with those by velocity after them.
+    by_position: Floats
     # These partials (n, 4) are by the sensor's Earth-fixed coordinates, and by its time tags'
     # delay.
     by_fault: Floats
@@ -44,6 +68,16 @@ class Sensor(Protocol):
     @property
     def pass_bias_sigma_m(self) -> float:
         """This sigma is that of an offset which the measurements of one pass share."""
+
+    @property
+    def noise(self) -> Noise: ...
+
+    @property
+    def usual_sigma_m(self) -> float:
+        """Sensors of this kind often have this noise, whatever their own sigma says."""
+
+    @property
+    def unit(self) -> Unit: ...
 
     def measure_at(self, tt_s: Floats, axis: Ints, orientation: EarthOrientation) -> Measure: ...
 
@@ -110,6 +144,10 @@ class Tracking:
     def is_heeded(self) -> Flags:
         return np.isfinite(self.sigma_m)
 
+    def is_from(self, kind: type) -> Flags:
+        """Returns whether each measurement's sensor is of this class."""
+        return np.array([isinstance(one, kind) for one in self.sensors], dtype=bool)[self.sensor]
+
     def of_passes(self, passes: Sequence[Pass]) -> "Tracking":
         return self.where(np.concatenate([one.rows for one in passes]))
 
@@ -138,12 +176,14 @@ class Tracking:
         ]
 
         def measure(states: Floats) -> Modelled:
+            parts = [one(states[rows]) for rows, one in zip(groups, measures, strict=True)]
+            width = max((part.by_position.shape[1] for part in parts), default=3)
             whole = Modelled(
-                np.empty(len(self)), np.empty((len(self), 3)), np.empty((len(self), 4))
+                np.empty(len(self)), np.zeros((len(self), width)), np.empty((len(self), 4))
             )
-            for rows, one in zip(groups, measures, strict=True):
-                for array, part in zip(whole, one(states[rows]), strict=True):
-                    array[rows] = part
+            for rows, (values_m, by_position, by_fault) in zip(groups, parts, strict=True):
+                whole.values_m[rows], whole.by_fault[rows] = values_m, by_fault
+                whole.by_position[rows, : by_position.shape[1]] = by_position
             return whole
 
         return measure

@@ -16,13 +16,16 @@ from odcore.formats import (
     space_weather,
     stations,
 )
+from odcore.formats.column_mapping import ColumnMapping
 from odcore.formats.cpf import is_cpf, read_cpf
 from odcore.formats.element_set import ElementSets
+from odcore.formats.fix_headings import is_log
 from odcore.formats.kvn import message_type
 from odcore.formats.meme_reader import is_meme, read_meme
 from odcore.formats.ocm_reader import read_ocm
 from odcore.formats.oem_reader import OrbitEphemeris, read_oem
 from odcore.formats.opm import OrbitParameters, read_opm
+from odcore.formats.receiver_logs import is_receiver_output, read_log
 from odcore.formats.records import is_json
 from odcore.formats.sp3 import is_sp3, read_sp3
 from odcore.formats.states import StateVectors, is_states, read_states
@@ -77,7 +80,7 @@ _TABLES: list[tuple[Sequence[Column], Reader]] = [
     (satcat.COLUMNS, satcat.read_satcat),
     (satcat.OPERATOR_COLUMNS, satcat.read_operators),
     (ranges.COLUMNS, ranges.read_ranges),
-    (gps.COLUMNS, gps.read_fixes),
+    (gps.COLUMNS, read_log),
     (attitude.WINDOW_COLUMNS, attitude.read_windows),
     (attitude.DESIGN_COLUMNS, attitude.read_designs),
     (stations.COLUMNS, stations.read_stations),
@@ -112,20 +115,29 @@ _OF_ELEMENTS = (read_tles, omm.read_omm, omm.read_omm_csv, omm.read_omm_json)
 
 
 def read_any(
-    document: Document, half_round_trip: bool = False, is_catalog: bool = False
+    document: Document,
+    half_round_trip: bool = False,
+    is_catalog: bool = False,
+    columns: ColumnMapping | None = None,
 ) -> Contents:
     """`half_round_trip` is for a TDM whose ranges have been halved already.
 
-    With `is_catalog`, bad element sets are skipped and listed.
+    With `is_catalog`, bad element sets are skipped and listed. With `columns`, a file is read as a
+    receiver's log unless it is wholly of another kind.
     """
     with naming_other_formats(document):
-        read: Callable[..., Contents] = _reader_of(document)
+        read: Callable[..., Contents] = _reader_of(document, bool(columns))
+        if read is read_log:
+            return read(document, columns)
         if read is read_tdm:
             return read(document, half_round_trip)
         return read(document, is_catalog) if read in _OF_ELEMENTS else read(document)
 
 
-def _reader_of(document: Document) -> Reader:
+def _reader_of(document: Document, is_mapped: bool = False) -> Reader:
+    # A receiver's output may begin as XML or JSON does.
+    if is_receiver_output(document):
+        return read_log
     notation = "XML" if is_xml(document) else "KVN"
     if message := xml_message_type(document) if notation == "XML" else message_type(document):
         if message in _MESSAGES:
@@ -136,16 +148,21 @@ def _reader_of(document: Document) -> Reader:
     for recognises, read in _TEXTS:
         if recognises(document):
             return read
-    headers = [(find_header(document, columns), read) for columns, read in _TABLES]
-    scored = [(len(header.found), read) for header, read in headers if header]
-    if scored:
-        return max(scored, key=lambda pair: pair[0])[1]
+    found = [(find_header(document, columns), columns, read) for columns, read in _TABLES]
+    scored = [(header.found.keys(), columns, read) for header, columns, read in found if header]
+    names, columns, read = max(scored, key=lambda one: len(one[0]), default=((), (), read_log))
+    if names and all(column.name in names for column in columns if column.required):
+        return read
+    if is_mapped or is_log(document, or_part=not names):
+        return read_log
+    if names:
+        return read
     number, line = next(document.filled_lines(), (1, ""))
     raise document.error(
         number,
         "expected a table of a known kind with its header row, TLEs, OMM, state vectors, SP3, "
-        "a CCSDS message, an STK or CPF ephemeris, space weather or Earth orientation; "
-        f"found {quoted(line)}",
+        "NMEA, a CCSDS message, an STK or CPF ephemeris, space weather or Earth orientation; "
+        f"found {quoted(line)}. {gps.MAP_THEM}",
     )
 
 
@@ -167,6 +184,8 @@ def read_ranges_in_any_form(document: Document, half_round_trip: bool = False) -
         return ranges.read_ranges(document)
 
 
-def read_fixes_in_any_form(document: Document) -> gps.FixTable:
+def read_fixes_in_any_form(
+    document: Document, columns: ColumnMapping | None = None
+) -> gps.FixTable:
     with naming_other_formats(document):
-        return read_sp3(document) if is_sp3(document) else gps.read_fixes(document)
+        return read_log(document, columns)

@@ -1,4 +1,4 @@
-"""GPS fixes as a table: `time,satellite,x_m,y_m,z_m,sigma_m`, Earth-fixed."""
+"""GPS fixes as a table: `time,satellite,x_m,y_m,z_m,sigma_m`, or a receiver's own headings."""
 
 import re
 from dataclasses import dataclass, replace
@@ -6,53 +6,43 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from odcore.astro.constants import WGS84_RADIUS_M, Flags, Floats
-from odcore.astro.timescales import iso_utc, tai_minus_utc_s, utc_from_tt
-from odcore.formats.ranges import SATELLITE, TIME
-from odcore.formats.table import METRES, PLAIN_NUMBER, Column, Table, find_header, read_table
-from odcore.formats.text import Document
-from odcore.formats.times import WEEK_S, tt_from_gps_week
-
-_WEEK = Column("gps_week", ["week", "week_number", "wn"], PLAIN_NUMBER, required=False)
-_SECONDS = Column(
-    "gps_seconds",
-    ["seconds_of_week", "time_of_week", "gps_seconds_of_week", "gps_tow", "gps_sow", "tow", "sow"],
-    {"": 1.0, "s": 1.0, "ms": 1e-3},
-    required=False,
+from odcore.astro.timescales import iso_utc
+from odcore.formats.column_mapping import ColumnMapping, mapped_layout
+from odcore.formats.fix_headings import LENGTHS_M, Layout, recognised_layout
+from odcore.formats.fix_positions import (
+    GEOID_SIGMA_M,
+    SEA_LEVEL,
+    position_columns,
+    positions_of,
+    velocities_of,
 )
+from odcore.formats.fix_times import times_of
+from odcore.formats.ranges import SATELLITE, TIME
+from odcore.formats.table import METRES, Column, Table, note_unused, table_below
+from odcore.formats.text import Document, quoted
+
+# These are the columns that Dovecote itself writes. `fix_headings` knows the others.
 COLUMNS = (
     TIME,
-    _WEEK,
-    _SECONDS,
     Column(SATELLITE.name, SATELLITE.stems, required=False),
-    *(
-        Column(
-            f"{axis}_m",
-            [axis, f"{axis}_ecef", f"{axis}_itrf", f"ecef_{axis}", f"ecef_pos_{axis}"],
-            METRES,
-            # Receivers use these headings with no unit. Values in kilometres fail the check for a
-            # position in orbit.
-            aliases=[f"ecef_pos_{axis}", f"r_itrf_{axis}"],
-        )
-        for axis in "xyz"
-    ),
+    *(Column(f"{axis}_m", [axis], METRES) for axis in "xyz"),
     Column("sigma_m", ["sigma"], METRES, required=False),
-    Column("frame", required=False),
-    # The fix type is the number of dimensions solved for, so a full fix is 3 or more.
-    Column("fix_type", ["navigation_state", "nav_state", "fix_mode"], required=False),
-    Column("fix", ["valid", "fix_valid", "has_fix", "fix_quality", "fix_status"], required=False),
 )
 NO_FIX = "Rows left out because they hold no fix"
-_NO_VALUE = re.compile(r"|nan|null|none|n/?a|-+", re.IGNORECASE)
-_INVALID = re.compile(r"0(\.0*)?|n|no|false|none|invalid|no.?fix|2d(.?fix)?", re.IGNORECASE)
-_FEW_DIMENSIONS = re.compile(r"[12](\.0*)?")
-# Receivers that count weeks in ten bits start again from zero every 1024.
-_WEEKS = (1024, 6260)
-_TAI_MINUS_GPS_S = 19.0
-_SAME_TIME_S = 0.5
+MAP_THEM = "If it is a receiver's log with other headings, map its columns"
 # This sigma is typical of a single-frequency receiver's own navigation solution.
-_USUAL_SIGMA_M = 10.0
-_EARTH_FIXED = re.compile(r"|ITRF.*|ECEF|WGS.?84", re.IGNORECASE)
+USUAL_SIGMA_M = 10.0
 RADIUS_LIMITS_M = (WGS84_RADIUS_M, 1e8)
+
+_NO_VALUE = re.compile(r"|nan|null|none|n/?a|-+", re.IGNORECASE)
+_INVALID = re.compile(r"0(\.0*)?|n|no|v|false|none|invalid|no.?fix|2d(.?fix)?", re.IGNORECASE)
+_FEW_DIMENSIONS = re.compile(r"[12](\.0*)?")
+# NovAtel numbers its states from 0, which is the only one with a solution.
+_SOLVED = re.compile(r"0(\.0*)?|(sol.?)?computed|ok|valid", re.IGNORECASE)
+_FEWEST_SATELLITES = 4
+_EARTH_FIXED = re.compile(r"|ITRF.*|ECEF|WGS.?84", re.IGNORECASE)
+_INERTIAL = re.compile(r"(?<![a-z])eci|j2000|eme2000|gcr[fs]|icrf|teme", re.IGNORECASE)
+_TEXT_ROLES = {"time", "date", "time_system", "satellite", "frame", "solution_status"}
 
 
 @dataclass(frozen=True)
@@ -63,68 +53,140 @@ class FixTable:
     satellites: list[str]
     positions_itrf_m: Floats
     sigma_m: Floats
+    # The velocities are relative to the rotating Earth, and NaN where a fix has none.
+    velocities_itrf_m_s: Floats | None = None
+    # The file gives no sigma if this flag is set, so a fit finds the noise from the fixes.
+    is_sigma_assumed: bool = False
+
+    @property
+    def stated_sigma_m(self) -> Floats:
+        """A sigma that the file does not give is NaN."""
+        return np.full(len(self.lines), np.nan) if self.is_sigma_assumed else self.sigma_m
+
+    @property
+    def velocities_or_nan_m_s(self) -> Floats:
+        if self.velocities_itrf_m_s is None:
+            return np.full((len(self.lines), 3), np.nan)
+        return self.velocities_itrf_m_s
 
 
-def read_fixes(document: Document) -> FixTable:
-    header = find_header(document, COLUMNS)
-    by_week = header is not None and {_WEEK.name, _SECONDS.name} <= header.found.keys()
-    others = [one for one in COLUMNS[1:] if by_week or one not in (_WEEK, _SECONDS)]
-    table = read_table(document, [replace(TIME, required=not by_week), *others])
-    has_fix = _has_fix(table)
+def read_fixes(document: Document, columns: ColumnMapping | None = None) -> FixTable:
+    layout = mapped_layout(document, columns) if columns else recognised_layout(document)
+    layout = _complete(document, layout)
+    table = table_below(document, layout.header)
+    table = replace(table, factors={name: 1.0 for name in table.cells if name not in _TEXT_ROLES})
+    note_unused(document, layout.header)
+    has_fix = _has_fix(table, layout)
     if not has_fix.any():
         raise table.error(0, "expected a position in orbit, but no row holds a fix")
-    document.note_lines(NO_FIX, np.array(table.lines)[~has_fix].tolist())
+    no_fix = np.array(table.lines)[~has_fix].tolist()
     table = table.where(has_fix)
-    frames = table.texts("frame", required=False)
-    table.require(
-        np.array([bool(_EARTH_FIXED.fullmatch(text)) for text in frames]), "frame", "ITRF"
-    )
-    positions_m = np.column_stack([table.numbers(f"{axis}_m") for axis in "xyz"])
-    radius_m = np.linalg.norm(positions_m, axis=1)
-    in_orbit = (radius_m > RADIUS_LIMITS_M[0]) & (radius_m < RADIUS_LIMITS_M[1])
-    table.require(in_orbit, "x_m", "a position in orbit")
-    sigma_m = np.nan_to_num(table.numbers("sigma_m", required=False), nan=_USUAL_SIGMA_M)
-    table.require((sigma_m >= 1e-3) & (sigma_m <= 1e5), "sigma_m", "0.001 to 100000")
-    return FixTable(
+    table.require(_matching(table, "frame", _EARTH_FIXED), "frame", "ITRF")
+
+    tt_s = times_of(table, layout)
+    positions_m = positions_of(table, layout, tt_s)
+    sigma_m = table.numbers("sigma", required=False) * LENGTHS_M[layout.units.get("sigma") or "m"]
+    table.require(~((sigma_m < 1e-3) | (sigma_m > 1e5)), "sigma", "0.001 to 100000")
+    if "sea_level_height" in position_columns(table) and "geoid" not in table:
+        document.note(SEA_LEVEL)
+        sigma_m = np.fmax(sigma_m, GEOID_SIGMA_M)
+    fixes = FixTable(
         table.lines,
-        _times_by_week(table) if by_week else table.times("time"),
+        tt_s,
         table.texts("satellite", required=False),
         positions_m,
-        sigma_m,
+        np.nan_to_num(sigma_m, nan=USUAL_SIGMA_M),
+        velocities_of(table, layout, positions_m),
+        bool(np.isnan(sigma_m).all()),
+    )
+    return in_orbit(document, fixes, no_fix)
+
+
+def in_orbit(document: Document, fixes: FixTable, no_fix: list[int]) -> FixTable:
+    """Returns the fixes without the stale and impossible ones, and notes all that are left out.
+
+    `no_fix` has the lines on which the receiver itself says that it has no fix.
+    """
+    positions_m, lines = fixes.positions_itrf_m, np.array(fixes.lines)
+    is_stale = np.append(
+        False, (np.diff(positions_m, axis=0) == 0).all(axis=1) & (abs(np.diff(fixes.tt_s)) > 1e-3)
+    )
+    radius_m = np.linalg.norm(positions_m, axis=1)
+    is_possible = (radius_m > RADIUS_LIMITS_M[0]) & (radius_m < RADIUS_LIMITS_M[1])
+    if is_possible[~is_stale].mean() <= 0.5:
+        row = int(np.argmin(is_possible))
+        raise document.error(
+            fixes.lines[row],
+            f"expected a position in orbit, found one {radius_m[row] / 1e3:,.1f} km from the "
+            "Earth's centre",
+        )
+    document.note_lines(NO_FIX, sorted([*no_fix, *lines[is_stale].tolist()]))
+    document.note_lines(
+        "Rows left out because their position is not in orbit",
+        lines[~is_possible & ~is_stale].tolist(),
+    )
+    kept = is_possible & ~is_stale
+    velocities_m_s = fixes.velocities_itrf_m_s
+    return replace(
+        fixes,
+        lines=lines[kept].tolist(),
+        tt_s=fixes.tt_s[kept],
+        satellites=[fixes.satellites[row] for row in np.flatnonzero(kept)],
+        positions_itrf_m=positions_m[kept],
+        sigma_m=fixes.sigma_m[kept],
+        velocities_itrf_m_s=None if velocities_m_s is None else velocities_m_s[kept],
     )
 
 
-def _has_fix(table: Table) -> Flags:
+def _complete(document: Document, layout: Layout | None) -> Layout:
+    """Returns the layout without the columns that others make needless, or raises an error."""
+    if layout is None:
+        raise document.error(
+            1, f"expected a header row with the columns time,x_m,y_m,z_m. {MAP_THEM}"
+        )
+    header = layout.header
+    if not layout.has_position and (inertial := list(filter(_INERTIAL.search, header.cells))):
+        problem = f"expected Earth-fixed positions, found the inertial {quoted(inertial[0])}"
+        raise document.error(header.line, problem)
+    if not (layout.has_time and layout.has_position):
+        missing = next((f"{a}_m" for a in "xyz" if not layout.has(a)), "")
+        problem = f"no column {missing if layout.has_time else 'time'}; expected time,x_m,y_m,z_m"
+        raise document.error(header.line or None, f"{problem}. {MAP_THEM}")
+    needless = ["sea_level_height", "geoid"] if layout.has("height") else []
+    if layout.has("x", "y", "z"):
+        needless = ["latitude", "longitude", "height", "sea_level_height", "geoid"]
+    found = {role: places for role, places in header.found.items() if role not in needless}
+    for role, places in found.items():
+        if len(places) > 1:
+            problem = f"more than one column gives {role}; choose one with a column mapping"
+            raise document.error(header.line, problem)
+    return replace(layout, header=replace(header, found=found))
+
+
+def _has_fix(table: Table, layout: Layout) -> Flags:
     """Without a fix, a receiver writes zeros, blanks, or its last position with a flag."""
-    names = [f"{axis}_m" for axis in "xyz"]
+    names = position_columns(table)
     no_fix = np.all([table.numbers_or_nan(name) == 0 for name in names], axis=0)
-    no_fix |= np.all([_matching(table, name, _NO_VALUE) for name in names], axis=0)
+    no_fix |= np.any([_matching(table, name, _NO_VALUE) for name in names], axis=0)
+    if layout.fix_value:
+        flag = next((one for one in ("fix", "fix_type", "solution_status") if one in table), None)
+        if flag is None:
+            raise table.document.error(None, "the mapping has a fix_value, but no column for fix")
+        wanted = re.compile(rf"{re.escape(layout.fix_value)}(\.0*)?", re.IGNORECASE)
+        return ~no_fix & _matching(table, flag, wanted)
     no_fix |= _matching(table, "fix", _INVALID) | _matching(table, "fix_type", _INVALID)
-    return ~(no_fix | _matching(table, "fix_type", _FEW_DIMENSIONS))
+    no_fix |= _matching(table, "fix_type", _FEW_DIMENSIONS)
+    if "solution_status" in table:
+        no_fix |= ~_matching(table, "solution_status", _SOLVED)
+    # A count that is never enough was not recorded.
+    if "satellites_used" in table:
+        is_too_few = table.numbers_or_nan("satellites_used") < _FEWEST_SATELLITES
+        no_fix |= is_too_few & ~is_too_few.all()
+    return ~no_fix
 
 
 def _matching(table: Table, name: str, pattern: re.Pattern[str]) -> Flags:
     return np.array([bool(pattern.fullmatch(text)) for text in table.texts(name, required=False)])
-
-
-def _times_by_week(table: Table) -> Floats:
-    """A time column overrides the week and seconds, unless they show that it is in GPS time."""
-    weeks, seconds_s = table.numbers(_WEEK.name), table.numbers(_SECONDS.name)
-    if "time" not in table:
-        is_week = (weeks % 1 == 0) & (weeks >= _WEEKS[0]) & (weeks < _WEEKS[1])
-        table.require(is_week, _WEEK.name, "the whole count of weeks since 1980, with no rollover")
-        table.require((seconds_s >= 0) & (seconds_s <= WEEK_S), _SECONDS.name, "0 to 604800 s")
-        return tt_from_gps_week(weeks, seconds_s)
-    tt_s, week_tt_s = table.times("time"), tt_from_gps_week(weeks, seconds_s)
-    gps_minus_utc_s = tai_minus_utc_s(utc_from_tt(tt_s)) - _TAI_MINUS_GPS_S
-    if (abs(tt_s - week_tt_s - gps_minus_utc_s) < _SAME_TIME_S).all():
-        table.document.note("The time column is in GPS time, as the week and seconds show.")
-        return week_tt_s
-    table.document.note_lines(
-        "Rows whose GPS week and seconds are not used, because they disagree with the time",
-        np.array(table.lines)[abs(tt_s - week_tt_s) >= _SAME_TIME_S].tolist(),
-    )
-    return tt_s
 
 
 def write_fixes(tt_s: Floats, satellite: str, positions_itrf_m: Floats, sigma_m: float) -> str:

@@ -25,6 +25,8 @@ _LONGEST_HEADER = 20_000
 # Unsupported time scales are listed too, so that an error can name them.
 _SCALES_IN_HEADINGS = ("utc", "gmt", "gps", "gpst", "tai", "tt", "tdb", "ut1")
 _NOT_PLAIN = re.compile(r"[^0-9.eE+\- ]")
+# A spreadsheet's error, such as #N/A or #REF!, begins a row and not a comment.
+_COMMENT = re.compile(r"#(?!N/A$|[A-Z/0]+[!?]$)")
 _GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}([, ']\d{3})+(\.\d*)?"),
     ",": re.compile(r"[+-]?[1-9]\d{0,2}([. ']\d{3})+(,\d*)?"),
@@ -46,7 +48,7 @@ class Column:
     @cached_property
     def scaled_headings(self) -> dict[str, str]:
         """Maps each accepted heading that names a time scale to that scale."""
-        stems = [_plain(stem) for stem in (self.name, *self.stems)] if self.is_time else []
+        stems = [plain_heading(stem) for stem in (self.name, *self.stems)] if self.is_time else []
         return {
             heading: scale
             for stem in stems
@@ -58,12 +60,12 @@ class Column:
     def headings(self) -> dict[str, float]:
         """Maps each accepted heading to the factor that takes its values to this column's unit."""
         spelled = {
-            _plain(stem + unit): factor
+            plain_heading(stem + unit): factor
             for stem in self.stems
             for unit, factor in (self.units or PLAIN_NUMBER).items()
         }
         others = [self.name, *self.aliases, *self.scaled_headings]
-        return spelled | dict.fromkeys(map(_plain, others), 1.0)
+        return spelled | dict.fromkeys(map(plain_heading, others), 1.0)
 
 
 TIME_SCALE = Column("time_system", SCALE_HEADINGS, required=False)
@@ -187,25 +189,33 @@ class Table:
         )
 
 
+def header_rows(document: Document, with_spaces: bool = False) -> Iterator[Header]:
+    """Yields each line near the top, split at each delimiter, with no column found yet."""
+    for number, line in enumerate(document.lines[:_TITLE_ROWS], 1):
+        for delimiter in _DELIMITERS:
+            reader = csv.reader(
+                [line[:_LONGEST_HEADER]], delimiter=delimiter, skipinitialspace=True
+            )
+            yield Header(number, delimiter, next(reader, []), {})
+        if with_spaces:
+            yield Header(number, " ", line[:_LONGEST_HEADER].lstrip("#% ").split(), {})
+
+
 def find_header(document: Document, columns: Sequence[Column]) -> Header | None:
     """Returns the row near the top that names the most of these columns.
 
     The result is None unless that row names two of them, or as many as are required.
     """
     best = None
-    for number, line in enumerate(document.lines[:_TITLE_ROWS], 1):
-        for delimiter in _DELIMITERS:
-            cells = next(
-                csv.reader([line[:_LONGEST_HEADER]], delimiter=delimiter, skipinitialspace=True), []
-            )
-            headings = [_plain(cell) for cell in cells]
-            found = {
-                column.name: places
-                for column in columns
-                if (places := [i for i, text in enumerate(headings) if text in column.headings])
-            }
-            if len(found) > (len(best.found) if best else 0):
-                best = Header(number, delimiter, cells, found)
+    for row in header_rows(document):
+        headings = [plain_heading(cell) for cell in row.cells]
+        found = {
+            column.name: places
+            for column in columns
+            if (places := [i for i, text in enumerate(headings) if text in column.headings])
+        }
+        if len(found) > (len(best.found) if best else 0):
+            best = replace(row, found=found)
     enough = min(2, sum(column.required for column in columns))
     return best if best and len(best.found) >= enough else None
 
@@ -226,43 +236,52 @@ def read_table(document: Document, columns: Sequence[Column], has_spare: bool = 
             places = header.found[column.name] = _in_utc(column, header.cells, places)
         if len(places) > 1:
             raise document.error(header.line, f"more than one column gives {column.name}")
-        bare = {_plain(stem) for stem in column.stems} & set(map(_plain, header.cells))
+        bare = {plain_heading(stem) for stem in column.stems} & set(
+            map(plain_heading, header.cells)
+        )
         if bare and not places and column.units:
             raise document.error(header.line, f"{bare.pop()} needs a unit, as in {column.name}")
 
-    lines, rows = [], []
-    for number, row in _rows(document, header):
-        lines.append(number)
-        rows.append(row)
-    if not rows:
-        raise document.error(header.line, "expected rows below the header, found none")
+    table = table_below(document, header)
     present = [(c, header.found[c.name][0]) for c in columns if c.name in header.found]
-    used = {place for _, place in present}
-    unused = [
-        cell.strip() for at, cell in enumerate(header.cells) if at not in used and cell.strip()
-    ]
-    if unused and not has_spare:
-        document.note(f"Columns that are not used: {', '.join(map(quoted, unused))}.")
+    if not has_spare:
+        note_unused(document, header)
     scales = {
-        c.name: c.scaled_headings.get(_plain(header.cells[at]), "")
+        c.name: c.scaled_headings.get(plain_heading(header.cells[at]), "")
         for c, at in present
         if c.is_time
     }
     if not all(scales.values()) and TIME_SCALE.name not in header.found:
         titled = scale_in_titles(document, header.line)
         scales = {name: scale or titled for name, scale in scales.items()}
-    return Table(
-        document,
-        lines,
-        {column.name: [row[place].strip() for row in rows] for column, place in present},
-        {c.name: c.headings[_plain(header.cells[place])] for c, place in present if c.units},
-        scales,
-    )
+    factors = {c.name: c.headings[plain_heading(header.cells[at])] for c, at in present if c.units}
+    return replace(table, factors=factors, scales=scales)
+
+
+def table_below(document: Document, header: Header) -> Table:
+    """Returns the cells of the columns that were found, with no units and no time scales."""
+    numbered = list(_rows(document, header))
+    if not numbered:
+        raise document.error(header.line, "expected rows below the header, found none")
+    cells = {
+        name: [row[places[0]].strip() for _, row in numbered]
+        for name, places in header.found.items()
+    }
+    return Table(document, [number for number, _ in numbered], cells, {})
+
+
+def note_unused(document: Document, header: Header) -> None:
+    used = {places[0] for places in header.found.values()}
+    unused = [
+        cell.strip() for at, cell in enumerate(header.cells) if at not in used and cell.strip()
+    ]
+    if unused:
+        document.note(f"Columns that are not used: {', '.join(map(quoted, unused))}.")
 
 
 def _in_utc(column: Column, headings: list[str], places: list[int]) -> list[int]:
     """Chooses among columns for one time: those in UTC, else those with no scale, else all."""
-    scales = [column.scaled_headings.get(_plain(headings[place]), "") for place in places]
+    scales = [column.scaled_headings.get(plain_heading(headings[place]), "") for place in places]
     for wanted in ("utc", ""):
         if wanted in scales:
             return [place for place, scale in zip(places, scales, strict=True) if scale == wanted]
@@ -271,14 +290,17 @@ def _in_utc(column: Column, headings: list[str], places: list[int]) -> list[int]
 
 def _rows(document: Document, header: Header) -> Iterator[tuple[int, list[str]]]:
     width = max(i for i, cell in enumerate(header.cells) if cell.strip()) + 1
-    body = (line + "\n" for line in document.lines[header.line :])
+    lines = document.lines[header.line :]
+    if header.delimiter == " ":
+        lines = [" ".join(line.split()) for line in lines]
+    body = (line + "\n" for line in lines)
     reader = csv.reader(body, delimiter=header.delimiter, skipinitialspace=True)
     number = header.line + 1
     try:
         for row in reader:
             start, number = number, header.line + reader.line_num + 1
             # Files that were joined together repeat their header.
-            if not "".join(row).strip() or row[0].startswith("#") or row == header.cells:
+            if not "".join(row).strip() or _COMMENT.match(row[0]) or row == header.cells:
                 continue
             if len(row) != width and (len(row) < width or "".join(row[width:]).strip()):
                 raise document.error(start, f"expected {width} values, found {len(row)}")
@@ -291,7 +313,7 @@ def _rows(document: Document, header: Header) -> Iterator[tuple[int, list[str]]]
         raise document.error(number, "a value is too long, or its quotes are not closed") from None
 
 
-def _plain(heading: str) -> str:
+def plain_heading(heading: str) -> str:
     return re.sub(r"[^a-z0-9]", "", heading.lower())
 
 

@@ -20,6 +20,7 @@ from odcore.formats.states import StateVectors
 from odcore.formats.stations import StationTable
 from odcore.formats.text import Document
 from odcore.importing import elements, fleet, measurements, states
+from odcore.importing.mappings import kept_mapping, note_kept
 from odcore.importing.report import Report
 from odcore.importing.sender import Sender
 from odcore.models import DataMode, Import
@@ -37,7 +38,11 @@ def import_documents(documents: Sequence[Document], sender: Sender, now: datetim
 
 def _read(document: Document, sender: Sender) -> Contents:
     """Bad element sets are skipped only in a file that goes to the outside catalog."""
-    contents = read_any(document, sender.half_round_trip, is_catalog=sender.tles != "fleet")
+    kept = None if sender.columns else kept_mapping(document)
+    is_catalog = sender.tles != "fleet"
+    contents = read_any(document, sender.half_round_trip, is_catalog, sender.columns or kept)
+    if kept and isinstance(contents, FixTable):
+        note_kept(document, kept)
     if isinstance(contents, ElementSets) and contents.skipped and sender.tles == "auto":
         numbers = {one.catalog_number for one in contents.sets}
         if len(numbers) == 1 or any(one.hardware_id for one in contents.sets):

@@ -79,7 +79,9 @@ def store_fixes(document: Document, table: FixTable, sender: Sender, report: Rep
     names = [satellite] * len(table.lines) if satellite else table.satellites
     keys = {"satellite_id": _satellite_keys(document, table, names)}
     values = dict(zip(("x_m", "y_m", "z_m"), table.positions_itrf_m.T.tolist(), strict=True))
-    values["sigma_m"] = table.sigma_m.tolist()
+    values["sigma_m"] = table.stated_sigma_m.tolist()
+    velocities_m_s = table.velocities_or_nan_m_s.T.tolist()
+    values |= zip(("vx_m_s", "vy_m_s", "vz_m_s"), velocities_m_s, strict=True)
     conflict = "this satellite and time already have another fix"
     _copy(document, table, GpsFix._meta.db_table, keys, values, conflict, sender.replace, report)
 
@@ -118,7 +120,7 @@ def _copy(
         cursor.execute(
             f"CREATE TEMPORARY TABLE arriving (line int, time timestamptz, {', '.join(types)})"
         )
-        with cursor.copy("COPY arriving FROM STDIN") as copy:
+        with cursor.copy("COPY arriving FROM STDIN (NULL 'nan')") as copy:
             copy.write("".join(rows))
         cursor.execute("ANALYZE arriving")
         if replace:
@@ -143,7 +145,10 @@ def _remove_replaced(
 ) -> None:
     """Delete the span's stored rows that do not arrive again, and withdraw the fits to them."""
     same = " AND ".join(f"kept.{name} = span.{name}" for name in keys)
-    again = " AND ".join(f"kept.{name} = arriving.{name}" for name in ["time", *keys, *values])
+    again = " AND ".join(
+        [f"kept.{name} = arriving.{name}" for name in ["time", *keys]]
+        + [f"kept.{name} IS NOT DISTINCT FROM arriving.{name}" for name in values]
+    )
     cursor.execute(
         f"WITH gone AS (DELETE FROM {target} kept USING (SELECT {', '.join(keys)}, "
         f"min(time) AS first, max(time) AS last FROM arriving GROUP BY {', '.join(keys)}) span "

@@ -1,6 +1,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from odcore.formats.column_mapping import ColumnMapping
 from odcore.models import Station
 
 
@@ -22,3 +23,5 @@ class Sender:
     # If this flag is set, measurements replace all those stored for the same satellite, station and
     # span of time.
     replace: bool = False
+    # This column mapping is for receiver logs. Without it, a kept mapping is used if one fits.
+    columns: ColumnMapping | None = None

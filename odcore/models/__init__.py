@@ -11,7 +11,7 @@ from odcore.models.elements import (
 )
 from odcore.models.fleet import Design, Flock, Satellite, Station
 from odcore.models.ground import PredictedPass, Schedule
-from odcore.models.inputs import DataMode, EnvironmentTable, Import
+from odcore.models.inputs import DataMode, EnvironmentTable, Import, KeptMapping
 from odcore.models.measurements import ExcludedPass, GpsFix, Range
 from odcore.models.solutions import FitFailure, Residuals, Solution, Trial
 
@@ -34,6 +34,7 @@ __all__ = [
     "GpsFix",
     "Identification",
     "Import",
+    "KeptMapping",
     "OutsideElements",
     "PredictedPass",
     "Range",

@@ -1,5 +1,6 @@
 from django.db import models
 from django.db.models import Q
+from django.db.models.functions import MD5
 
 
 class DataMode(models.Model):
@@ -36,6 +37,24 @@ class Import(models.Model):
 
     def __str__(self) -> str:
         return self.name
+
+
+class KeptMapping(models.Model):
+    """The column mapping for every receiver log that has these headings."""
+
+    headings = models.TextField()
+    mapping = models.JSONField()
+    example = models.TextField(help_text="The name of the file that it was made from")
+    created_by = models.TextField()
+    kept_at = models.DateTimeField(auto_now=True)
+
+    class Meta:
+        ordering = ["-kept_at"]
+        # The headings of a wide log are too long for an index.
+        constraints = [models.UniqueConstraint(MD5("headings"), name="mapping_headings_unique")]
+
+    def __str__(self) -> str:
+        return self.example
 
 
 class EnvironmentTable(models.Model):

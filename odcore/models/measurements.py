@@ -32,7 +32,11 @@ class GpsFix(PostgresPartitionedModel):
     x_m = models.FloatField()
     y_m = models.FloatField()
     z_m = models.FloatField()
-    sigma_m = models.FloatField(help_text="Of each coordinate")
+    sigma_m = models.FloatField(null=True, help_text="Of each coordinate, if the log gives it")
+    # The velocity is relative to the rotating Earth.
+    vx_m_s = models.FloatField(null=True)
+    vy_m_s = models.FloatField(null=True)
+    vz_m_s = models.FloatField(null=True)
 
     class PartitioningMeta:
         method = PostgresPartitioningMethod.RANGE

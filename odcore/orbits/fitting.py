@@ -13,7 +13,7 @@ from django.db import transaction
 from django.db.models import Q
 
 from odcore.astro.constants import DAY_S
-from odcore.astro.force_model import ForceModel
+from odcore.astro.force_model import ForceModel, Steps
 from odcore.astro.mean_elements import Sgp4Error
 from odcore.astro.propagator import PropagationError
 from odcore.astro.space_weather import slots_over
@@ -30,7 +30,8 @@ from odcore.estimation.fit import (
     fit_orbit,
 )
 from odcore.estimation.fit_result import Fit
-from odcore.estimation.gps import start_from_fixes
+from odcore.estimation.fix_clock import TimeScaleError, check_against_orbit, fit_with_clock_check
+from odcore.estimation.gps import Fixes, start_from_fixes
 from odcore.estimation.guess import START, DragPrior, loosened, start_from_elements
 from odcore.estimation.observability import Rung
 from odcore.estimation.plausibility import covariance_problem
@@ -117,12 +118,12 @@ class FitInputs:
         self.data_end = data_end
         self.start = data_end - timedelta(seconds=LONGEST_SPAN_S)
         self._environment = current_environment()
-        self._fixes = fixes_of(satellite, self.start, data_end)
-        self._tracking = Tracking.empty()
+        self._fixes, self._ground = Fixes.joined([]), Tracking.empty()
         if settings.measurements != "gps":
-            self._tracking += ranges_of(satellite, self.start, data_end)
-        if settings.measurements != "ranges" and len(self._fixes):
-            self._tracking += self._fixes.tracking()
+            self._ground += ranges_of(satellite, self.start, data_end)
+        if settings.measurements != "ranges":
+            self._fixes = fixes_of(satellite, self.start, data_end)
+        self._tracking = self._ground + self._fixes.tracking()
 
     @classmethod
     def gather(
@@ -148,17 +149,45 @@ class FitInputs:
         # change the orbit on which that plan was reviewed.
         passed = int((attitude.edges_tt_s <= tt_from_datetime(self.data_end)).sum())
         flown = attitude.edges_tt_s[:passed], attitude.values[: passed + 1]
-        return digest_of(*described, *self._tracking.columns, *indices, *flown)
+        # A TLE that arrives after the fixes may be the first sign that their times are wrong.
+        contradicted = ["time scale"] if self._time_scale_error else []
+        return digest_of(*described, *self._tracking.columns, *indices, *flown, *contradicted)
+
+    @cached_property
+    def _time_scale_error(self) -> TimeScaleError | None:
+        elements = last_elements(self._satellite, self._as_of) if len(self._fixes) else None
+        if elements is None:
+            return None
+        source = f"the TLE of {elements.epoch:%Y-%m-%d %H:%M}"
+        try:
+            check_against_orbit(
+                self._fixes, elements.states_eme2000, elements.epoch_tt_s, source, self._environment
+            )
+        except TimeScaleError as error:
+            return error
+        return None
 
     def fit(self) -> Fit:
+        if self._time_scale_error:
+            raise self._time_scale_error
         reach = timedelta(seconds=OLDEST_GUESS_S)
         attitude = attitude_of(self._satellite, self.start - reach, self.data_end + reach)
+        return fit_with_clock_check(
+            lambda tracking: self._first_fit(tracking, attitude),
+            self._fixes,
+            self._ground,
+            self._environment,
+            attitude,
+        )
+
+    def _first_fit(self, tracking: Tracking, attitude: Steps) -> Fit:
+        """Returns the fit from the best guess that gives one."""
         errors, suspects, own_fit_failed = [], self._suspect_stations(), False
         for start in self._guesses():
             guess = replace(start, suspect_stations=suspects)
             try:
                 fit = fit_orbit(
-                    self._tracking, guess, self._environment, attitude, self._settings.overrides
+                    tracking, guess, self._environment, attitude, self._settings.overrides
                 )
             except FitError as error:
                 errors.append(error)
@@ -231,7 +260,7 @@ class FitInputs:
         if elements:
             with suppress(Sgp4Error, PropagationError):
                 yield Guess(start_from_elements(elements, model), drag_prior=drag_prior)
-        if len(self._fixes) and self._settings.measurements != "ranges":
+        if len(self._fixes):
             with suppress(FitError):
                 yield Guess(
                     start_from_fixes(self._fixes, self._environment, model), drag_prior=drag_prior

@@ -37,17 +37,16 @@ def ranges_of(satellite: Satellite, start: datetime, end: datetime) -> Tracking:
 
 
 def fixes_of(satellite: Satellite, start: datetime, end: datetime) -> Fixes:
-    tt_s, *position_m, sigma_m = _columns(
-        "odcore_gpsfix", ["x_m", "y_m", "z_m", "sigma_m"], satellite, start, end
-    )
-    kept = ~_excluded(satellite, start, tt_s, np.zeros(len(tt_s)))
-    return Fixes(tt_s[kept], np.column_stack(position_m)[kept], sigma_m[kept]).thinned()
+    names = ["x_m", "y_m", "z_m", "vx_m_s", "vy_m_s", "vz_m_s", "sigma_m"]
+    tt_s, *state, sigma_m = _columns("odcore_gpsfix", names, satellite, start, end)
+    fixes = Fixes(tt_s, np.column_stack(state[:3]), sigma_m, np.column_stack(state[3:]))
+    return fixes.where(~_excluded(satellite, start, tt_s, np.zeros(len(tt_s)))).thinned()
 
 
 def _columns(
     table: str, names: list[str], satellite: Satellite, start: datetime, end: datetime
 ) -> list[Any]:
-    """Returns the times, then the named columns.
+    """Returns the times, then the named columns, with NaN where one is null.
 
     They are fetched as arrays, because making an object for each row would take longer than the
     fit.
@@ -60,7 +59,7 @@ def _columns(
             f"SELECT {arrays} FROM {table} WHERE satellite_id = %s AND time BETWEEN %s AND %s",
             [UTC_ORIGIN, satellite.pk, start, end],
         )
-        utc_s, *columns = (np.array(column or []) for column in cursor.fetchone())
+        utc_s, *columns = (np.array(column or [], dtype=float) for column in cursor.fetchone())
     return [tt_from_utc(utc_s), *columns]
 
 

@@ -16,12 +16,19 @@ _KEPT_FITS = 5
 @dataclass(frozen=True)
 class ResidualTable:
     tt_s: Floats
-    # The residuals include each pass's own bias, so that an offset of a whole pass is visible.
+    # The residuals include each pass's own bias, so that an offset of a whole pass is visible. They
+    # are in the unit of their pass.
     residuals_m: Floats
     accepted: Flags
     pass_index: Ints
     # Each pass has its station's name here, or "" for GPS.
     stations: np.ndarray
+    # Each pass has its unit here. Tables that were stored without units are in metres.
+    units: np.ndarray | None = None
+
+    @property
+    def pass_units(self) -> np.ndarray:
+        return np.full(len(self.stations), "m") if self.units is None else self.units
 
 
 def store_residuals(solution: Solution, fit: Fit) -> None:
@@ -30,12 +37,14 @@ def store_residuals(solution: Solution, fit: Fit) -> None:
     for index, one in enumerate(tracking.passes):
         pass_index[one.rows] = index
     sensors = [tracking.sensors[one.sensor] for one in tracking.passes]
+    sizes_m = np.array([sensor.unit.size_m for sensor in sensors])[pass_index]
     table = ResidualTable(
         tracking.tt_s,
-        (batch.residuals_m + batch.pass_bias_m[pass_index]).round(2),
+        (batch.residuals_m + batch.pass_bias_m[pass_index]).round(2) / sizes_m,
         batch.accepted,
         pass_index,
         np.array([sensor.name if isinstance(sensor, Ranging) else "" for sensor in sensors]),
+        np.array([sensor.unit.name for sensor in sensors]),
     )
     buffer = io.BytesIO()
     np.savez_compressed(buffer, **asdict(table))

@@ -39,6 +39,13 @@ def left(deadline: datetime, now: datetime) -> str:
 
 
 @register.filter
+def in_unit(value: float | None, unit: str) -> str:
+    if unit == "m" or value is None:
+        return metres(value)
+    return f"{value:,.{2 if abs(value) < 10 else 0}f}\u00a0{unit}"
+
+
+@register.filter
 def pc(probability: float | str | None) -> str:
     if probability is None or isinstance(probability, str):
         return "\u2013"

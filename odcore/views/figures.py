@@ -22,13 +22,13 @@ _MOST_POINTS = 3000
 _BAND = "rgba(136, 149, 163, 0.22)"
 
 
-def residual_figure(table: ResidualTable, pass_index: int | None) -> Figure:
-    """Rejected points beyond the scale are drawn on its edge."""
-    shown = (
-        np.ones(len(table.tt_s), dtype=bool)
-        if pass_index is None
-        else table.pass_index == pass_index
-    )
+def residual_figure(table: ResidualTable, pass_index: int | None, unit: str = "") -> Figure:
+    """Plot one pass, or all those in one unit. Rejected points beyond the scale are on its edge."""
+    if pass_index is None:
+        unit = unit or units_in(table)[0]
+        shown = table.pass_units[table.pass_index] == unit
+    else:
+        unit, shown = table.pass_units[pass_index], table.pass_index == pass_index
     stations = table.stations[table.pass_index]
     limit_m = 1.15 * abs(table.residuals_m[table.accepted & shown]).max(initial=0) or 1e3
     stride = max(math.ceil(shown.sum() / _MOST_POINTS), 1)
@@ -37,9 +37,9 @@ def residual_figure(table: ResidualTable, pass_index: int | None) -> Figure:
         values_m = table.residuals_m[rows]
         return go.Scatter(
             x=iso_utc(table.tt_s[rows]),
-            y=np.clip(values_m, -limit_m, limit_m).round(2).tolist(),
+            y=np.clip(values_m, -limit_m, limit_m).round(3).tolist(),
             customdata=values_m.tolist(),
-            hovertemplate="%{x}<br>%{customdata:,.1f} m",
+            hovertemplate="%{x}<br>%{customdata:,.2f} " + unit,
             name=escape(name),
             mode="markers",
             marker=marker,
@@ -55,7 +55,12 @@ def residual_figure(table: ResidualTable, pass_index: int | None) -> Figure:
     if len(rejected := np.flatnonzero(shown & ~table.accepted)):
         stride = math.ceil(len(rejected) / _MOST_POINTS)
         traces.append(points(rejected[::stride], "Rejected", size=6, symbol="x", color=GREY))
-    return chart(traces, "Observed minus computed (m)", hovermode="closest", showlegend=True)
+    return chart(traces, f"Observed minus computed ({unit})", hovermode="closest", showlegend=True)
+
+
+def units_in(table: ResidualTable) -> list[str]:
+    """Returns the units of the residuals, with metres first."""
+    return sorted(set(table.pass_units.tolist()), key=lambda unit: (unit != "m", unit))
 
 
 def history_figures(solutions: Sequence[Solution]) -> dict[str, Figure]:

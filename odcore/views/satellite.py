@@ -25,6 +25,9 @@ from odcore.web.roles import staff_only
 
 _HISTORY = 200
 _ROWS = 12
+_SOURCES = {"ranges": "Passes", "gps": "GPS fixes", "velocities": "GPS velocities"}
+# A pass's source follows from whether it has a station, and from its unit.
+_SOURCE_OF = {(True, "m"): "ranges", (False, "m"): "gps", (False, "m/s"): "velocities"}
 
 
 def satellite_or_404(hardware_id: str) -> Satellite:
@@ -77,16 +80,17 @@ def residuals(request: HttpRequest, hardware_id: str) -> HttpResponse:
                 for one in exclusions
             )
         chosen = next((row for row in passes if str(row["index"]) == request.GET.get("pass")), None)
-        by_source = {
-            "ranges": [row for row in passes if row["station"]],
-            "gps": [row for row in passes if not row["station"]],
-        }
-        listed = by_source.get(request.GET.get("source", "ranges")) or passes
+        sources = [key for key in _SOURCES if any(row["source"] == key for row in passes)]
+        source = chosen["source"] if chosen else request.GET.get("source")
+        source = source if source in sources else sources[0]
+        listed = [row for row in passes if row["source"] == source]
+        index = chosen["index"] if chosen else None
         context |= {
-            "has_both": all(by_source.values()),
+            "heading": _SOURCES[source],
+            "other_sources": [(key, _SOURCES[key]) for key in sources if key != source],
             "page": page_of(request, listed, 2 * _ROWS),
             "chosen": chosen,
-            "figure": figures.residual_figure(table, chosen["index"] if chosen else None),
+            "figure": figures.residual_figure(table, index, listed[0]["unit"]),
         }
     return render(request, "odcore/residuals.html", context)
 
@@ -153,13 +157,15 @@ def predictions(request: HttpRequest, hardware_id: str) -> HttpResponse:
 
 def _pass_rows(table: ResidualTable) -> list[dict[str, Any]]:
     rows = []
-    for index, station in enumerate(table.stations):
+    for index, (station, unit) in enumerate(zip(table.stations, table.pass_units, strict=True)):
         own = table.pass_index == index
         tt_s, used_m = table.tt_s[own], table.residuals_m[own & table.accepted]
         rows.append(
             {
                 "index": index,
                 "station": str(station),
+                "unit": str(unit),
+                "source": _SOURCE_OF[bool(station), unit],
                 "time": datetime_from_tt(tt_s.mean()),
                 # A GPS fix in the fit stands for all those of the two minutes before it.
                 "start": iso_z(tt_s.min() - (0 if station else CLOSEST_FIXES_S)),

@@ -47,6 +47,7 @@ ROUTES = {
         schedule""": (STAFF, None),
         """run_cycle odcore.upload odcore.resume confirm exclude_pass restore_pass refits
         reset_settings operations remove_window adopt_trial station calibrate release
+        mappings remove_mapping
         withdraw""": (STAFF, ADMIN | {"analyst"}),
         """conjunctions.upload conjunctions.resume operators attitude message
         change""": (STAFF, ADMIN | {"responder"}),

@@ -4,8 +4,9 @@ from typing import Any
 from django.core.management import CommandError
 from django.utils import timezone
 
-from dovecote.file_commands.options import add_tdm_option
+from dovecote.file_commands.options import add_columns_option, add_tdm_option
 from dovecote.management.base import SiteCommand
+from odcore.formats.column_mapping import read_mapping
 from odcore.formats.text import InputError, read_document
 from odcore.importing import Sender, import_documents
 
@@ -27,6 +28,7 @@ class Command(SiteCommand):
             help="replace the stored measurements or windows in the time span of these files",
         )
         add_tdm_option(parser)
+        add_columns_option(parser)
         tles = parser.add_mutually_exclusive_group()
         for flag, kind, meaning in (
             ("--add-satellites", "fleet", "add every object of a TLE file to the fleet"),
@@ -37,11 +39,12 @@ class Command(SiteCommand):
             )
 
     def handle(self, *args: Any, files: list[str], **options: Any) -> None:
-        sender = Sender(
-            "command line",
-            **{name: options[name] for name in ("tles", "satellite", "half_round_trip", "replace")},
-        )
+        given = {
+            name: options[name] for name in ("tles", "satellite", "half_round_trip", "replace")
+        }
         try:
+            columns = read_mapping(options["columns"]) if options["columns"] else None
+            sender = Sender("command line", **given, columns=columns)
             reports = import_documents(
                 [read_document(one) for one in files], sender, timezone.now()
             )
