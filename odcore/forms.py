@@ -45,9 +45,9 @@ class UploadOptionsForm(forms.Form):
         ],
     )
     satellite = forms.CharField(
-        label="Satellite of GPS fixes, or catalog number of an ephemeris",
+        label="Satellite of GPS fixes or Doppler, or catalog number of an ephemeris",
         required=False,
-        help_text="Needed if the file uses another name than ours, as SP3 files do.",
+        help_text="Needed if the file names no satellite, or uses another name than ours.",
     )
     half_round_trip = forms.BooleanField(
         label="A TDM's ranges are half the round trip", required=False
@@ -125,7 +125,7 @@ class TrialForm(forms.Form):
         widget=forms.Select(choices=[(None, "Automatic"), (True, "Fit"), (False, "Keep fixed")]),
     )
     measurements = forms.ChoiceField(
-        choices=[("all", "Ranges and GPS"), ("ranges", "Ranges"), ("gps", "GPS")]
+        choices=[("all", "All"), ("ranges", "Ranges"), ("doppler", "Doppler"), ("gps", "GPS")]
     )
     daily_ap = forms.BooleanField(label="Daily Ap, not 3-hourly", required=False)
     start_from_tle = forms.BooleanField(label="Start from the TLE", required=False)

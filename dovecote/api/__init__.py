@@ -24,6 +24,7 @@ from typing import TYPE_CHECKING
 __all__ = [
     "Approach",
     "Assessment",
+    "Candidate",
     "Cdm",
     "Converted",
     "DovecoteError",
@@ -32,6 +33,7 @@ __all__ = [
     "Ephemeris",
     "FileContents",
     "Fit",
+    "Identification",
     "InputError",
     "MonteCarlo",
     "NoResultError",
@@ -53,6 +55,7 @@ __all__ = [
     "find_passes",
     "fit",
     "fit_truth",
+    "identify",
     "inspect",
     "load_environment",
     "plan_phasing",
@@ -81,6 +84,7 @@ _NAMES_BY_MODULE = {
     "ephemeris": ["Ephemeris"],
     "errors": ["DovecoteError", "InputError", "NoResultError"],
     "fitting": ["Fit", "Residuals", "fit"],
+    "identification": ["Candidate", "Identification", "identify"],
     "inspection": ["FileContents", "inspect"],
     "orbits": ["Orbit", "read_ephemeris", "read_orbit", "read_orbits"],
     "passes": ["Pass", "Passes", "Pointing", "PointingFiles", "find_passes"],
@@ -108,6 +112,7 @@ if TYPE_CHECKING:
     from dovecote.api.ephemeris import Ephemeris
     from dovecote.api.errors import DovecoteError, InputError, NoResultError
     from dovecote.api.fitting import Fit, Residuals, fit
+    from dovecote.api.identification import Candidate, Identification, identify
     from dovecote.api.inspection import FileContents, inspect
     from dovecote.api.orbits import Orbit, read_ephemeris, read_orbit, read_orbits
     from dovecote.api.passes import Pass, Passes, Pointing, PointingFiles, find_passes

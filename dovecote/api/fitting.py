@@ -1,4 +1,4 @@
-"""Orbit determination from ranges and GPS fixes."""
+"""Orbit determination from ranges, Doppler and GPS fixes."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -35,12 +35,14 @@ from odcore.astro.timescales import datetime_from_tt, iso_z
 from odcore.astro.trajectory import Ending
 from odcore.estimation import fit_result
 from odcore.estimation.batch import FitError
+from odcore.estimation.doppler import Doppler
 from odcore.estimation.estimate import FIT_MODEL, LEAST_FIT_DEGREE
 from odcore.estimation.fit import OLDEST_GUESS_S, Guess, Overrides, fit_orbit
 from odcore.estimation.fix_clock import check_against_orbit, fit_with_clock_check, reference_of
 from odcore.estimation.gps import Fixes, start_from_fixes
 from odcore.estimation.guess import START, DragPrior
 from odcore.estimation.prediction import Prediction, predict
+from odcore.estimation.tle_drag import with_drag_of_decay
 from odcore.estimation.tracking import Tracking
 from odcore.formats.identity import catalog_number_of, same_satellite
 
@@ -58,7 +60,7 @@ class Residuals:
             NaN for a measurement that is not a length.
         used: (m,) True for a measurement that was used, and False for one that was rejected.
         residual: (m,) The same residual for every kind of measurement, in its own unit.
-        unit: (m,) The unit of `residual`, such as "m" or "m/s".
+        unit: (m,) The unit of `residual`, which is "m", "m/s" or "Hz".
     """
 
     time_utc: Times
@@ -81,7 +83,10 @@ class Fit:
         rejected: How many measurements in the fit's span were rejected.
         span_days: How far the span reaches back from the last measurement.
         residual_rms_m: The RMS residual of the ranges, or of the GPS axes if there are no ranges.
+            It is None for Doppler alone.
         gps_noise_m: The sigma of a fix's coordinate as the fit found it, or None without fixes.
+        doppler_rms_hz: The RMS residual of the frequencies, or None without any. `summary` has the
+            transmit frequency and the drift of each pass.
         position_sigma_m: The root of the sum of the position's variances at the last measurement.
         drag_m2_kg: The inverse ballistic coefficient, Cd A / m.
         drag_sigma_m2_kg: The sigma of that coefficient.
@@ -97,7 +102,7 @@ class Fit:
     used: int
     rejected: int
     span_days: float
-    residual_rms_m: float
+    residual_rms_m: float | None
     position_sigma_m: float
     drag_m2_kg: float
     drag_sigma_m2_kg: float
@@ -110,6 +115,7 @@ class Fit:
     _attitude: Steps = field(repr=False)
     _identity: Identity = field(repr=False)
     gps_noise_m: float | None = None
+    doppler_rms_hz: float | None = None
 
     def predict(
         self,
@@ -165,6 +171,7 @@ def fit(
     ranges: FilePath | None = None,
     stations: Stations | None = None,
     gps: FilePath | Sequence[FilePath] | None = None,
+    doppler: FilePath | Sequence[FilePath] | None = None,
     guess: FilePath | Orbit | None = None,
     epoch: Time | None = None,
     satellite: str | int | None = None,
@@ -176,12 +183,14 @@ def fit(
     gravity_degree: int = FIT_MODEL.gravity_degree,
     environment: Environment | None = None,
 ) -> Fit:
-    """Fit one satellite's orbit to ranges, to GPS fixes, or to both.
+    """Fit one satellite's orbit to ranges, Doppler or GPS fixes, or to any mix of them.
 
     Args:
         ranges: A table of ranges, or a TDM.
-        stations: The stations of `ranges`, as a table or as Stations that have `sigma_m`.
+        stations: The stations, as a table, as strf's list of sites, or as Stations. Those of
+            `ranges` need `sigma_m`.
         gps: One or more receiver logs: tables, NMEA, NovAtel's BESTXYZ or SP3.
+        doppler: One or more tables of received frequencies, strf tracks or TDMs.
         guess: The orbit to start from: a TLE, an OMM, an OPM or a state. GPS fixes need none.
         epoch: Measurements after this time are not used. The default is the last one's time.
         satellite: The hardware id or catalog number, if the files hold several satellites.
@@ -216,11 +225,13 @@ def fit(
             epoch_tt_s = _last_tt_s(measured)
             candidates = orbits_in_force(guesses, epoch_tt_s)
         fixes = measured.fixes.between(-np.inf, epoch_tt_s)
-        ground = measured.ranges.where(measured.ranges.tt_s <= epoch_tt_s)
+        ground = measured.from_stations.where(measured.from_stations.tt_s <= epoch_tt_s)
         _check_times(np.append(ground.tt_s, fixes.tt_s), epoch_tt_s, subject)
 
         start = _starting_orbit(candidates, subject)
-        is_foreign = bool(start and (ranges or satellite) and _is_another_object(start, subject))
+        is_foreign = bool(
+            start and (ranges or doppler or satellite) and _is_another_object(start, subject)
+        )
         if start and is_foreign:
             warnings.append(
                 f"The guess is for object {start.catalog_number}, but the measurements are for "
@@ -241,6 +252,7 @@ def fit(
             span_days=result.span_s / DAY_S,
             residual_rms_m=result.residual_rms_m,
             gps_noise_m=result.gps_noise_m,
+            doppler_rms_hz=result.summary().get("doppler_rms_hz"),
             position_sigma_m=result.estimate.position_sigma_m,
             drag_m2_kg=result.estimate.drag_m2_kg,
             drag_sigma_m2_kg=result.estimate.drag_sigma_m2_kg,
@@ -271,6 +283,8 @@ def _fitted(
         reference = reference_of(estimate, environment, attitude)
         if isinstance(start.source, MeanElements):
             reference = start.source.states_eme2000
+            if ground.is_from(Doppler).any():
+                estimate = with_drag_of_decay(estimate, start.source, environment)
         check_against_orbit(fixes, reference, start.epoch_tt_s, "the guess", environment)
     else:
         estimate = start_from_fixes(fixes, environment, model)
@@ -302,7 +316,7 @@ def predict_with_summary(
 
 
 def _last_tt_s(measured: Measured) -> float:
-    tt_s = np.concatenate([measured.ranges.tt_s, measured.fixes.tt_s])
+    tt_s = np.concatenate([measured.from_stations.tt_s, measured.fixes.tt_s])
     if not len(tt_s):
         raise InputError("The files have no measurement.")
     return float(tt_s.max())
@@ -323,7 +337,10 @@ def _starting_orbit(orbits: list[FileOrbit], subject: str) -> FileOrbit | None:
     if own := [one for one in orbits if one.is_of(subject)]:
         return own[0]
     if len(orbits) > 1:
-        raise InputError(f"The guess has no orbit of {subject}.", file_of(orbits))
+        problem = f"The guess has no orbit of {subject}."
+        if subject == "UNKNOWN":
+            problem = f"The guess holds {len(orbits)} orbits, so choose with `satellite`."
+        raise InputError(problem, file_of(orbits))
     return orbits[0] if orbits else None
 
 
@@ -349,9 +366,7 @@ def _residuals_of(result: fit_result.Fit) -> Residuals:
     batch, tracking = result.batch, result.batch.tracking
     order = np.argsort(tracking.tt_s, kind="stable")
     names = np.array([sensor.name for sensor in tracking.sensors])
-    units, sizes_m = map(np.array, zip(*(sensor.unit for sensor in tracking.sensors), strict=True))
-    unit = units[tracking.sensor[order]]
-    residual = batch.residuals_m[order] / sizes_m[tracking.sensor[order]]
+    residual, unit = tracking.where(order).in_own_units(batch.residuals_m[order])
     return Residuals(
         times_utc(tracking.tt_s[order]),
         names[tracking.sensor[order]],

@@ -9,12 +9,14 @@ from dovecote.api.reporting import collecting, distinct
 from odcore.astro.daily import DailyTable, Quality, date_of
 from odcore.astro.earth_orientation import EarthOrientation
 from odcore.astro.force_model import Spacecraft
+from odcore.astro.radio_link import Link
 from odcore.astro.space_weather import SpaceWeather
 from odcore.astro.timescales import iso_z
 from odcore.formats.attitude import DesignTable, WindowTable
 from odcore.formats.cdm import ConjunctionMessage, ConjunctionMessages
 from odcore.formats.cdm_details import Tracking
 from odcore.formats.detect import Contents, kind_of, read_any
+from odcore.formats.doppler import DopplerTable
 from odcore.formats.element_set import ElementSets
 from odcore.formats.gps import FixTable
 from odcore.formats.oem_reader import OrbitEphemeris
@@ -24,6 +26,7 @@ from odcore.formats.satcat import OperatorTable, Satcat
 from odcore.formats.satellites import SatelliteTable
 from odcore.formats.states import StateVectors
 from odcore.formats.stations import StationTable
+from odcore.formats.tdm import RangesWithDoppler
 
 Record = dict[str, Any]
 
@@ -70,12 +73,19 @@ def inspect(
     with collecting() as warnings:
         contents = read_any(document_of("path", path), half_round_trip, columns=mapping_of(columns))
         warnings += [f"An entry is skipped: {one}" for one in getattr(contents, "skipped", ())]
+        if isinstance(contents, RangesWithDoppler):
+            count = len(contents.doppler.lines)
+            warnings.append(
+                f"The file also holds {count:,} Doppler measurements, which are not listed."
+            )
         records = tuple(_tidied(record) for record in records_of(contents))
     return FileContents(kind_of(contents), records, distinct(warnings))
 
 
 def records_of(contents: Contents) -> list[Record]:
     match contents:
+        case DopplerTable():
+            return [_doppler(contents, row) for row in range(len(contents.lines))]
         case RangeTable():
             rows = zip(
                 contents.tt_s, contents.stations, contents.satellites, contents.range_m, strict=True
@@ -167,6 +177,22 @@ def records_of(contents: Contents) -> list[Record]:
             return _daily(contents, _ORIENTATION)
         case _:
             assert_never(contents)
+
+
+def _doppler(table: DopplerTable, row: int) -> Record:
+    link, value = Link(table.links[row]), float(table.values[row])
+    record: Record = {
+        "time": iso_z(table.tt_s[row]),
+        "station": table.stations[row],
+        "satellite": table.satellites[row],
+    }
+    if link == Link.FREQUENCY:
+        record["frequency_hz"] = value
+    else:
+        record |= {"range_rate_m_s": value, "two_way": link == Link.TWO_WAY_RATE}
+    if table.interval_s[row]:
+        record["interval_s"] = float(table.interval_s[row])
+    return record
 
 
 def _state(

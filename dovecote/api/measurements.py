@@ -1,7 +1,7 @@
 """One satellite's measurements and attitude, from files that may hold a whole fleet's."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
@@ -12,13 +12,22 @@ from dovecote.api.stations import Stations, ground_stations
 from odcore.astro.attitude import Shape
 from odcore.astro.force_model import CONSTANT, Steps
 from odcore.astro.ground_station import GroundStation
+from odcore.estimation.doppler import doppler_tracking
 from odcore.estimation.gps import Fixes
 from odcore.estimation.ranging import Ranging
 from odcore.estimation.tracking import Tracking
 from odcore.formats.attitude import read_designs, read_windows
-from odcore.formats.detect import is_tdm, read_fixes_in_any_form, read_ranges_in_any_form
+from odcore.formats.detect import (
+    is_tdm,
+    read_doppler_in_any_form,
+    read_fixes_in_any_form,
+    read_ranges_in_any_form,
+)
+from odcore.formats.doppler import DopplerTable
 from odcore.formats.identity import same_satellite
+from odcore.formats.ranges import RangeTable
 from odcore.formats.sp3 import is_sp3
+from odcore.formats.stations import station_key
 from odcore.formats.text import Document, quoted
 
 
@@ -32,6 +41,11 @@ class Measured:
     shape: Shape | None
     warnings: list[str]
     is_from_tdm: bool = False
+    doppler: Tracking = field(default_factory=Tracking.empty)
+
+    @property
+    def from_stations(self) -> Tracking:
+        return self.ranges + self.doppler
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,6 +60,7 @@ class MeasurementFiles:
     design: FilePath | None
     half_round_trip: bool
     columns: Columns | None = None
+    doppler: FilePath | Sequence[FilePath] | None = None
 
     @classmethod
     def among(cls, arguments: Mapping[str, Any]) -> "MeasurementFiles":
@@ -57,32 +72,28 @@ class MeasurementFiles:
 
 def read_measurements(files: MeasurementFiles, known_as: Collection[str] = ()) -> Measured:
     """Read the files. The ids in `known_as` choose the satellite if `files` names none."""
-    if not files.ranges and not files.gps:
-        raise InputError("Give `ranges`, `gps` or both.")
-    if files.ranges and not files.stations:
-        raise InputError("`ranges` needs `stations`.")
+    if not files.ranges and not files.gps and not files.doppler:
+        raise InputError("Give `ranges`, `doppler` or `gps`, or several of them.")
+    needs_stations = "ranges" if files.ranges else "doppler" if files.doppler else ""
+    if needs_stations and not files.stations:
+        raise InputError(f"`{needs_stations}` needs `stations`.")
+    stations = ground_stations(files.stations or []) if needs_stations else []
     subject, ranges, is_from_tdm = str(files.satellite or ""), Tracking.empty(), False
     if files.ranges:
-        stations = ground_stations(files.stations or [], for_ranges=True)
         document = document_of("ranges", files.ranges)
         subject, ranges = _ranges(document, stations, subject, known_as, files.half_round_trip)
         is_from_tdm = is_tdm(document)
+
+    subject, doppler = read_doppler_files(files.doppler or [], stations, subject, known_as)
 
     parts, mapping = [], mapping_of(files.columns)
     for path in one_or_many(files.gps or []):
         document = document_of("gps", path)
         table = read_fixes_in_any_form(document, mapping)
-        names = table.satellites
         # SP3 has its own names for satellites, so the only satellite in a file is taken as ours.
-        if len(set(names)) == 1 and (is_sp3(document) or not names[0]):
-            own, subject = names[0], subject or next(iter(known_as), names[0])
-        else:
-            aliases = _aliases(subject, known_as) if subject else []
-            present = [a for a in aliases if any(same_satellite(name, a) for name in set(names))]
-            own = _pick(document, names, next(iter(present), subject), known_as)
-            subject = subject or own
+        subject, rows = _own_rows(document, table.satellites, subject, known_as, is_sp3(document))
         values = (table.positions_itrf_m, table.stated_sigma_m, table.velocities_itrf_m_s)
-        parts.append(Fixes(table.tt_s, *values).where(_rows_of(own, names)))
+        parts.append(Fixes(table.tt_s, *values).where(rows))
     fixes = Fixes.joined(parts)
 
     shape, attitude, warnings = None, CONSTANT, []
@@ -100,7 +111,61 @@ def read_measurements(files: MeasurementFiles, known_as: Collection[str] = ()) -
         if not windows:
             warnings.append(f"The attitude file has no window of {subject or 'this satellite'}.")
         attitude = (shape or Shape()).drag_scale(windows)
-    return Measured(subject, ranges, fixes, attitude, shape, warnings, is_from_tdm)
+    return Measured(subject, ranges, fixes, attitude, shape, warnings, is_from_tdm, doppler)
+
+
+def read_doppler_files(
+    paths: FilePath | Sequence[FilePath],
+    stations: Sequence[GroundStation],
+    subject: str,
+    known_as: Collection[str],
+) -> tuple[str, Tracking]:
+    """Return the satellite's name, which the files give if `subject` is blank, and its Doppler."""
+    parts = [np.empty((0, 5))]
+    for path in one_or_many(paths):
+        document = document_of("doppler", path)
+        table = read_doppler_in_any_form(document)
+        subject, rows = _own_rows(document, table.satellites, subject, known_as)
+        places = _places(document, table, rows, stations)
+        values = (table.tt_s, table.links, table.values, table.interval_s)
+        parts.append(np.column_stack([places, *(column[rows] for column in values)]))
+    # A repeated row would count twice, and make the orbit look more certain than it is.
+    place, tt_s, links, *others = np.unique(np.vstack(parts), axis=0).T
+    return subject, doppler_tracking(stations, place.astype(int), tt_s, links.astype(int), *others)
+
+
+def _own_rows(
+    document: Document,
+    names: list[str],
+    subject: str,
+    known_as: Collection[str],
+    has_own_names: bool = False,
+) -> tuple[str, np.ndarray]:
+    """Return the subject, which the file gives if it is blank so far, and the subject's rows."""
+    if len(set(names)) == 1 and (has_own_names or not names[0]):
+        return subject or next(iter(known_as), names[0]), np.arange(len(names))
+    aliases = _aliases(subject, known_as) if subject else []
+    present = [a for a in aliases if any(same_satellite(name, a) for name in set(names))]
+    own = _pick(document, names, next(iter(present), subject), known_as)
+    return subject or own, _rows_of(own, names)
+
+
+def _places(
+    document: Document,
+    table: RangeTable | DopplerTable,
+    rows: np.ndarray,
+    stations: Sequence[GroundStation],
+) -> np.ndarray:
+    """Return the index in `stations` of each row's station."""
+    by_key = {station_key(station.name): place for place, station in enumerate(stations)}
+    by_name = {name: by_key.get(station_key(name), -1) for name in set(table.stations)}
+    places = np.array([by_name[table.stations[row]] for row in rows])
+    if places.min() < 0:
+        row = rows[np.argmin(places)]
+        raise document.error(
+            table.lines[row], f"the station {quoted(table.stations[row])} is not in `stations`"
+        )
+    return places
 
 
 def _aliases(subject: str, known_as: Collection[str]) -> list[str]:
@@ -119,24 +184,22 @@ def _ranges(
     table = read_ranges_in_any_form(document, half_round_trip)
     subject = _pick(document, table.satellites, wanted, known_as)
     rows = _rows_of(subject, table.satellites)
-    places = {station.name.upper(): place for place, station in enumerate(stations)}
-    sensor = np.array(
-        [places.get(" ".join(table.stations[row].upper().split()), -1) for row in rows]
-    )
-    if sensor.min() < 0:
-        row = rows[np.argmin(sensor)]
-        raise document.error(
-            table.lines[row],
-            f"the station {quoted(table.stations[row])} is not in `stations`",
-        )
+    sensor = _places(document, table, rows, stations)
+    for station in (stations[place] for place in np.unique(sensor).tolist()):
+        if np.isnan(station.sigma_m):
+            raise InputError(
+                f"The station {station.name} needs `sigma_m`, which is its range noise in metres."
+            )
     # A repeated row would count twice, and make the orbit look more certain than it is.
     distinct = np.unique(np.column_stack([sensor, table.tt_s[rows], table.range_m[rows]]), axis=0)
     if repeats := len(rows) - len(distinct):
         document.note(
             f"Ranges that repeat another row exactly are left out. Their count is {repeats:,}."
         )
-    sensors = [Ranging(station) for station in stations]
-    return subject, Tracking.of(sensors, distinct[:, 0].astype(int), distinct[:, 1], distinct[:, 2])
+    is_ranging = np.isfinite([station.sigma_m for station in stations])
+    sensors = [Ranging(stations[place]) for place in np.flatnonzero(is_ranging)]
+    sensor = (np.cumsum(is_ranging) - 1)[distinct[:, 0].astype(int)]
+    return subject, Tracking.of(sensors, sensor, distinct[:, 1], distinct[:, 2])
 
 
 def _pick(

@@ -101,7 +101,7 @@ def plot_sigmas(ephemeris: Ephemeris | Sequence[Ephemeris]) -> go.Figure:
 
 
 def plot_residuals(fit: Fit | Sequence[Fit]) -> go.Figure:
-    """Plot each station's residuals, in metres, against UTC.
+    """Plot each station's residuals against UTC. In a mixed fit, the legend gives each one's unit.
 
     Rejected measurements would hide the others by their size. They appear when you click their
     entry in the legend, which says how many there are.
@@ -113,18 +113,23 @@ def plot_residuals(fit: Fit | Sequence[Fit]) -> go.Figure:
     residuals = fit.residuals
 
     def points(rows: np.ndarray, name: str, **style: Any) -> go.Scatter:
-        x, y = residuals.time_utc[rows], residuals.residual_m[rows]
+        x, y = residuals.time_utc[rows], residuals.residual[rows]
         return go.Scatter(x=x, y=y, mode="markers", name=escape(name), **style)
 
+    units, sources = np.unique(residuals.unit), residuals.source
+    if len(units) > 1:
+        sources = np.char.add(sources, [f" ({unit})" for unit in residuals.unit])
     traces = [
-        points(residuals.used & (residuals.source == source), source, marker_size=5)
-        for source in np.unique(residuals.source[residuals.used])
+        points(residuals.used & (sources == source), source, marker_size=5)
+        for source in np.unique(sources[residuals.used])
     ]
     if fit.rejected:
         marker = {"symbol": "x", "color": GREY}
         name = f"Rejected ({fit.rejected:,})"
         traces.append(points(~residuals.used, name, marker=marker, visible="legendonly"))
-    return _figure(traces, f"Residuals of {escape(fit.satellite)}", "UTC", "Residual (m)")
+    return _figure(
+        traces, f"Residuals of {escape(fit.satellite)}", "UTC", f"Residual ({', '.join(units)})"
+    )
 
 
 def plot_encounter(assessment: Assessment | Sequence[Assessment]) -> go.Figure:

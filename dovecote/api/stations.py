@@ -9,8 +9,9 @@ import numpy as np
 from dovecote.api.arguments import FilePath, document_of, number_in, one_or_many
 from dovecote.api.errors import InputError
 from odcore.astro.ground_station import GroundStation
+from odcore.formats.detect import read_stations_in_any_form
 from odcore.formats.identity import MAX_NAME_LENGTH
-from odcore.formats.stations import read_stations
+from odcore.formats.stations import station_key
 
 
 @dataclass(frozen=True)
@@ -23,7 +24,7 @@ class Station:
         longitude_deg: The longitude, with east positive.
         height_m: The height above the WGS 84 ellipsoid.
         elevation_mask_deg: A pass starts and ends at this elevation.
-        sigma_m: The noise of one range. `fit` and `fit_truth` need it, and `find_passes` does not.
+        sigma_m: The noise of one range. Only a fit to the station's ranges needs it.
 
     Raises:
         InputError: The name is not valid, or a number is outside its range.
@@ -51,24 +52,20 @@ class Station:
 Stations = FilePath | Station | Sequence[FilePath | Station]
 
 
-def ground_stations(given: Stations, for_ranges: bool = False) -> list[GroundStation]:
-    """Return the stations in the argument `stations`. Only ranges need each station's noise."""
+def ground_stations(given: Stations) -> list[GroundStation]:
+    """Return the stations in the argument `stations`. One with no range noise has NaN."""
     stations = []
     for one in one_or_many(given):
         if not isinstance(one, Station):
             document = document_of("stations", one, "a path, a Station or a list of these")
-            stations += read_stations(document).stations
-        elif for_ranges and one.sigma_m is None:
-            raise InputError(
-                f"The station {one.name} needs `sigma_m`, which is its range noise in metres."
-            )
+            stations += read_stations_in_any_form(document).stations
         else:
             place = (float(one.latitude_deg), float(one.longitude_deg), float(one.height_m))
             name, sigma_m = " ".join(one.name.split()), float(one.sigma_m or np.nan)
             stations.append(GroundStation(name, *place, sigma_m, float(one.elevation_mask_deg)))
     if not stations:
         raise InputError("Give at least one station for `stations`.")
-    [(name, count)] = Counter(one.name.upper() for one in stations).most_common(1)
+    [(name, count)] = Counter(station_key(one.name) for one in stations).most_common(1)
     if count > 1:
         raise InputError(f"{count} stations have the name {name}. Give each station its own name.")
     return stations

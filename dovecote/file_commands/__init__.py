@@ -14,6 +14,7 @@ FILE_COMMANDS = (
     "propagate",
     "fit",
     "truth",
+    "identify",
     "passes",
     "convert",
     "inspect",

@@ -7,6 +7,7 @@ from dovecote import api
 from dovecote.api.conversion import write_with_any_suffix
 from dovecote.api.fitting import predict_with_summary
 from dovecote.file_commands.options import (
+    add_doppler_option,
     add_ephemeris_options,
     add_gravity_option,
     add_measurement_options,
@@ -22,6 +23,7 @@ from odcore.estimation.estimate import FIT_MODEL, LEAST_FIT_DEGREE
 
 def add_arguments(parser: ArgumentParser) -> None:
     add_measurement_options(parser)
+    add_doppler_option(parser)
     parser.add_argument(
         "--guess",
         metavar="FILE",
@@ -48,6 +50,7 @@ def run(options: Namespace) -> None:
     try:
         fit = api.fit(
             **measurement_arguments(options),
+            doppler=options.doppler,
             guess=options.guess,
             epoch=iso_z(options.epoch),
             span_days=options.span_days,

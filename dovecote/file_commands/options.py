@@ -71,10 +71,21 @@ def add_columns_option(parser: ArgumentParser) -> None:
     )
 
 
+def add_doppler_option(parser: ArgumentParser, required: bool = False) -> None:
+    parser.add_argument(
+        "--doppler",
+        metavar="FILE",
+        nargs="+",
+        action="extend",
+        required=required,
+        help="Read Doppler from these tables, strf tracks or TDMs.",
+    )
+
+
 def add_measurement_options(parser: ArgumentParser, gps_required: bool = False) -> None:
     parser.add_argument("--ranges", metavar="FILE", help="Read ranges from this table or TDM.")
     parser.add_argument(
-        "--stations", metavar="FILE", help="Read the stations of --ranges from this table."
+        "--stations", metavar="FILE", help="Read the stations from this table or list of sites."
     )
     parser.add_argument(
         "--gps",

@@ -7,7 +7,9 @@ from collections.abc import Callable, Iterable
 _PROGRESS_S = 3.0
 # The library's messages name its arguments in backquotes. A command names its options instead.
 _OPTION_NAMES = {
+    "`candidates`": "--candidates",
     "`columns`": "--columns",
+    "`doppler`": "--doppler",
     "`drag=False`": "--no-drag",
     "`end`": "--end",
     "`epoch`": "--epoch",

@@ -12,7 +12,12 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from odcore.formats.column_mapping import mapping_in
-from odcore.formats.detect import Contents, read_fixes_in_any_form, read_ranges_in_any_form
+from odcore.formats.detect import (
+    Contents,
+    read_doppler_in_any_form,
+    read_fixes_in_any_form,
+    read_ranges_in_any_form,
+)
 from odcore.formats.text import Document
 from odcore.importing import Sender, import_contents
 from odcore.importing.mappings import kept_mapping, note_kept
@@ -75,6 +80,16 @@ class RangesView(_MeasurementsView):
 
 
 @_takes_file(
+    "Send Doppler",
+    "The body is a table of time,station,satellite,frequency_hz, a track of strf, or a TDM.",
+    OpenApiParameter("satellite", str, description="The satellite, if the file does not name it"),
+)
+class DopplerView(_MeasurementsView):
+    def read(self, document: Document, token: ApiToken) -> Contents:
+        return read_doppler_in_any_form(document)
+
+
+@_takes_file(
     "Send GPS fixes",
     "The body is a receiver's log: a table such as time,satellite,x_m,y_m,z_m in ITRF, NMEA, "
     "NovAtel's BESTXYZ or SP3.",
@@ -84,7 +99,7 @@ class RangesView(_MeasurementsView):
 class FixesView(_MeasurementsView):
     def read(self, document: Document, token: ApiToken) -> Contents:
         if token.station:
-            raise PermissionDenied(f"This token is only for the ranges of {token.station}.")
+            raise PermissionDenied(f"This token is only for the measurements of {token.station}.")
         if text := self.request.query_params.get("columns"):
             return read_fixes_in_any_form(document, mapping_in(text))
         mapping = kept_mapping(document)

@@ -25,6 +25,19 @@ def mean_motion_rad_s(state: Floats) -> float:
     return float(np.sqrt(EARTH_GM_M3_S2 / semi_major_axis_m(state) ** 3))
 
 
+def later_on_a_circle(states: Floats, elapsed_s: Floats) -> Floats:
+    """Advance the states on a circle, which is right to tens of metres for a minute or two."""
+    positions_m, velocities_m_s = states[:, :3], states[:, 3:]
+    rates_rad_s = np.sqrt(EARTH_GM_M3_S2 / np.linalg.norm(positions_m, axis=1) ** 3)[:, None]
+    cosine, sine = (f(rates_rad_s * elapsed_s[:, None]) for f in (np.cos, np.sin))
+    return np.hstack(
+        [
+            cosine * positions_m + sine * velocities_m_s / rates_rad_s,
+            cosine * velocities_m_s - sine * positions_m * rates_rad_s,
+        ]
+    )
+
+
 def _plane_axes(tilt_x: float, tilt_y: float) -> Floats:
     scale = 1 + tilt_x**2 + tilt_y**2
     cross = 2 * tilt_x * tilt_y

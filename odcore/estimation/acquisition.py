@@ -15,6 +15,7 @@ from odcore.astro.environment import Environment
 from odcore.astro.force_model import ForceModel, Spacecraft, Steps
 from odcore.astro.propagator import Propagator
 from odcore.estimation.batch import BatchResult, solve
+from odcore.estimation.doppler import without_frequencies
 from odcore.estimation.estimate import SIZE, OrbitEstimate
 from odcore.estimation.prediction import predict
 from odcore.estimation.tracking import Pass, Tracking
@@ -53,8 +54,8 @@ def slide_along_track(
     measure = sample.measure_with(environment.orientation)
 
     def miss_m(shift_m: float) -> float:
-        misses_m = abs(sample.value_m - measure(_turned(states, shift_m / radius_m)).values_m)
-        return float(np.median(misses_m))
+        misses_m = sample.value_m - measure(_turned(states, shift_m / radius_m)).values_m
+        return float(np.median(abs(without_frequencies(sample, misses_m))))
 
     best_m = min(np.arange(-np.pi * radius_m, np.pi * radius_m, _SEARCH_STEP_M), key=miss_m)
     moved = _flown_ahead(state, best_m, prior.epoch_tt_s, environment)

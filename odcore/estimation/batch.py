@@ -15,9 +15,11 @@ from odcore.astro.force_model import Steps
 from odcore.astro.propagator import PropagationError
 from odcore.astro.trajectory import Ending, Trajectory
 from odcore.estimation.arc import SENSOR_TERMS, Arc
+from odcore.estimation.doppler import without_frequencies
 from odcore.estimation.estimate import DRAG, SIZE, OrbitEstimate
 from odcore.estimation.fitted_arc import FittedArc
 from odcore.estimation.noise import REJECTION_SIGMAS, Weighting
+from odcore.estimation.pass_errors import PassErrors
 from odcore.estimation.process_noise import model_error_m
 from odcore.estimation.station_faults import SUSPECT_SIGMAS, TRUSTED_SIGMAS
 from odcore.estimation.tracking import Noise, Tracking
@@ -55,6 +57,8 @@ class BatchResult:
     noise_m: Floats = field(default_factory=lambda: np.empty(0))
     # Each measurement would change by this much if the satellite were a metre further along track.
     by_along_track: Floats = field(default_factory=lambda: np.empty(0))
+    # Each one-way pass has the two values of `PassErrors`, which the residuals also leave out.
+    pass_errors: Floats = field(default_factory=lambda: np.empty((0, 2)))
 
 
 @dataclass(frozen=True)
@@ -67,6 +71,9 @@ class _Step:
     # unknowns are fixed.
     pass_bias_rows: Floats
     pass_bias_variances: Floats
+    pass_errors: Floats  # (passes, 2)
+    # This log likelihood of the measurements leaves out the terms that depend only on the weights.
+    log_likelihood: float
 
 
 def solve(
@@ -94,14 +101,16 @@ def solve(
     residuals_m, near = None, False
     for iteration in range(1, _MOST_ITERATIONS + 1):
         problem.linearise(unknowns, trajectory)
-        latest_m = problem.misses_m if residuals_m is None else residuals_m
-        weights, _ = problem.weighting.of(latest_m, near)
+        if residuals_m is None:
+            residuals_m = without_frequencies(tracking, problem.misses_m)
+        weights, _ = problem.weighting.of(residuals_m, near)
         step = problem.step(weights)
         # Outliers show only after the orbit's own error has been removed.
         revised, noise_scales = problem.weighting.of(step.residuals_m, near)
         if not np.allclose(revised, weights, rtol=0.02, atol=0):
             weights, step = revised, problem.step(revised)
         if near:
+            step = problem.with_pass_errors_weighed(weights, step)
             for _ in range(_BIAS_ROUNDS):
                 if not problem.rescale_pass_biases(step):
                     break
@@ -135,6 +144,26 @@ def _take(
     raise FitError("The fit diverged to an orbit that re-enters.")
 
 
+def _without(local: Floats, columns: Floats) -> tuple[Floats, float]:
+    """Eliminate unknowns of unit variance that act through these columns on all rows but the first.
+
+    Returns rows that say the same of the other unknowns, and the log of the pivots' product.
+    """
+    count = columns.shape[1]
+    whole = np.zeros((len(local) + count, count + local.shape[1]))
+    whole[:count, :count], whole[count + 1 :, :count] = np.eye(count), columns
+    whole[count:, count:] = local
+    triangle = np.triu(scipy.linalg.lapack.dgeqrf(whole)[0][: whole.shape[1]])
+    return triangle[count:, count:], float(np.log(abs(np.diag(triangle)[:count])).sum())
+
+
+def _most_likely(shapes_m: Floats, residuals_m: Floats, weights: Floats) -> Floats:
+    """Returns the amounts of these shapes, which have unit variance, that explain the residuals."""
+    design = shapes_m * weights[:, None]
+    information = design.T @ design + np.eye(design.shape[1])
+    return np.linalg.solve(information, design.T @ (weights * residuals_m)).astype(float)
+
+
 class _Problem:
     """The measurements of one arc, linearised about the latest trajectory."""
 
@@ -147,6 +176,7 @@ class _Problem:
         blur_m = model_error_m(arc.prior.model, arc.prior.state_eme2000) / 2
         sensors = tracking.sensors
         self.weighting = Weighting(tracking, blur_m)
+        self._pass_errors = PassErrors(tracking)
         self._stated_pass_bias_m = np.hypot([one.pass_bias_sigma_m for one in sensors], blur_m)
         self._pass_bias_scale = np.ones(len(sensors))
         self._pass_sensor = np.array([one.sensor for one in tracking.passes])
@@ -163,6 +193,7 @@ class _Problem:
         self._unknowns, self._trajectory = unknowns, trajectory
         self._states = trajectory.states(tracking.tt_s)
         values_m, self._gradients, by_fault = self._measure(self._states)
+        self._by_delay = by_fault[:, 3]
         transitions = trajectory.partials(tracking.tt_s)[:, : self._gradients.shape[1], :6]
         self._by_epoch_state = np.einsum("ni,nij->nj", self._gradients, transitions)
         # Drag and noise do little during one pass, so the pass's middle serves for all its points.
@@ -178,6 +209,12 @@ class _Problem:
     def _sensor_effects_m(self, unknowns: Floats) -> Floats:
         terms = unknowns[self._arc.first_bias :].reshape(-1, SENSOR_TERMS)
         return np.einsum("ni,ni->n", self._by_sensor, terms[self._tracking.sensor])
+
+    def with_pass_errors_weighed(self, weights: Floats, step: _Step) -> _Step:
+        if not self._pass_errors.exist:
+            return step
+        self._pass_errors.weigh(lambda: self.step(weights).log_likelihood)
+        return self.step(weights)
 
     def rescale_pass_biases(self, step: _Step) -> bool:
         """Estimate how large pass biases really are, for each kind of sensor (Foerstner's method).
@@ -204,6 +241,8 @@ class _Problem:
         arc, passes = self._arc, self._tracking.passes
         pass_sigma_m = (self._stated_pass_bias_m * self._pass_bias_scale)[self._pass_sensor]
         blocks, bias_rows, pivots = [], np.empty((len(passes), arc.size + 1)), np.empty(len(passes))
+        shapes_m = [self._pass_errors.shapes_m(one, self._by_delay) for one in passes]
+        log_determinant = 0.0
         for i, one in enumerate(passes):
             # The columns are the pass's bias, the epoch state, the sensor's terms and the residual.
             local = np.zeros((len(one.rows) + 1, 8 + SENSOR_TERMS))
@@ -213,6 +252,9 @@ class _Problem:
             local[1:, 7:-1] = self._by_sensor[one.rows]
             local[1:, -1] = self.misses_m[one.rows]
             local[1:] *= weights[one.rows, None]
+            if shapes_m[i].size:
+                local, log_pivots = _without(local, shapes_m[i] * weights[one.rows, None])
+                log_determinant += log_pivots
             reduced = np.triu(scipy.linalg.lapack.dgeqrf(local)[0][: 7 + SENSOR_TERMS])
             block = np.column_stack(
                 [reduced[:, 1:7] @ self._sensitivity.by_unknown[i], reduced[:, -1]]
@@ -237,7 +279,28 @@ class _Problem:
         state_changes = self._sensitivity.by_unknown @ change
         for one, state_change, offset_m in zip(passes, state_changes, pass_bias_m, strict=True):
             residuals_m[one.rows] -= self._by_epoch_state[one.rows] @ state_change + offset_m
-        return _Step(change, root, residuals_m, pass_bias_m, bias_rows[:, :-1], pivots**-2)
+        errors = np.zeros((len(passes), 2))
+        for one, own_m, found in zip(passes, shapes_m, errors, strict=True):
+            if own_m.size:
+                found[:] = _most_likely(own_m, residuals_m[one.rows], weights[one.rows])
+                residuals_m[one.rows] -= own_m @ found
+        in_sigmas = (
+            weights * residuals_m,
+            errors,
+            pass_bias_m / pass_sigma_m,
+            self._unknowns + change,
+        )
+        log_determinant += np.log(abs(pivots)).sum() + np.log(abs(np.diag(root))).sum()
+        return _Step(
+            change,
+            root,
+            residuals_m,
+            pass_bias_m,
+            bias_rows[:, :-1],
+            pivots**-2,
+            errors * self._pass_errors.sigmas,
+            -sum(np.sum(one**2) for one in in_sigmas) / 2 - log_determinant,
+        )
 
     def result(
         self, step: _Step, accepted: Flags, noise_scales: Floats, iterations: int
@@ -258,6 +321,7 @@ class _Problem:
             iterations,
             self.weighting.noise_m(noise_scales),
             np.einsum("ni,ni->n", self._gradients[:, :3], along),
+            step.pass_errors,
         )
 
     def _with_positive_drag(self, change: Floats, root: Floats) -> Floats:

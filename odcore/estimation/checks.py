@@ -82,7 +82,7 @@ def _own_noise_warnings(result: BatchResult) -> list[str]:
         if scale <= WORST_SCALE:
             continue
         noisy = (
-            f"The residuals of {sensor.name} are {noise_m / sensor.unit.size_m:,.0f} "
+            f"The residuals of {sensor.name} are {abs(noise_m / sensor.unit.size_m):,.0f} "
             f"{sensor.unit.name}, which is {scale:.1f} times the expected noise."
         )
         if scale > WORST_SHOWN_SCALE or not _is_scatter(result, rows):

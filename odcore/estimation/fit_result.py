@@ -8,15 +8,27 @@ import numpy as np
 
 from odcore.astro.constants import DAY_S
 from odcore.astro.environment import InputQuality
+from odcore.astro.radio_link import Link
 from odcore.astro.timescales import iso_z
 from odcore.estimation.batch import BatchResult
 from odcore.estimation.checks import FEWEST_MEASUREMENTS
+from odcore.estimation.doppler import Doppler
 from odcore.estimation.estimate import DRAG, OrbitEstimate
 from odcore.estimation.fitted_arc import FittedArc
 from odcore.estimation.gps import Receiver
 from odcore.estimation.observability import Choice
 from odcore.estimation.ranging import Ranging
 from odcore.estimation.tracking import Pass
+
+
+@dataclass(frozen=True)
+class Transmission:
+    """The satellite's transmit frequency in the middle of one pass, as a station's clock has it."""
+
+    station: str
+    tt_s: float
+    frequency_hz: float
+    drift_hz_s: float
 
 
 @dataclass(frozen=True)
@@ -69,12 +81,46 @@ class Fit:
         return len(self.batch.accepted) - self.used
 
     @property
-    def residual_rms_m(self) -> float:
-        """The RMS is that of the ranges, or of the GPS coordinates if there are no ranges."""
+    def residual_rms_m(self) -> float | None:
+        """The RMS is that of the ranges, or else of the GPS coordinates. Doppler alone has none."""
         accepted, tracking = self.batch.accepted, self.batch.tracking
-        kinds = (accepted & tracking.is_from(kind) for kind in (Ranging, Receiver))
-        counted = next((rows for rows in kinds if rows.any()), accepted)
-        return float(np.sqrt(np.mean(self.batch.residuals_m[counted] ** 2)))
+        for kind in (Ranging, Receiver):
+            if (rows := accepted & tracking.is_from(kind)).any():
+                return float(np.sqrt(np.mean(self.batch.residuals_m[rows] ** 2)))
+        return None
+
+    @property
+    def transmissions(self) -> list[Transmission]:
+        """Returns the fitted signal of each pass of frequencies that was used, oldest first."""
+        batch, found = self.batch, []
+        for index, one in enumerate(batch.tracking.passes):
+            sensor = batch.tracking.sensors[one.sensor]
+            is_used = batch.accepted[one.rows].any()
+            if isinstance(sensor, Doppler) and sensor.link == Link.FREQUENCY and is_used:
+                frequency_hz = float(sensor.frequency_hz(batch.pass_bias_m[index]))
+                drift_hz_s = float(frequency_hz * batch.pass_errors[index, 0])
+                found.append(Transmission(sensor.name, one.middle_tt_s, frequency_hz, drift_hz_s))
+        return found
+
+    def _doppler_summary(self) -> dict[str, Any]:
+        batch, tracking = self.batch, self.batch.tracking
+        if not (is_doppler := tracking.is_from(Doppler)).any():
+            return {}
+        summary: dict[str, Any] = {"doppler_passes": len(tracking.where(is_doppler).passes)}
+        residuals, units = tracking.in_own_units(batch.residuals_m)
+        for key, unit in (("doppler_rms_hz", "Hz"), ("range_rate_rms_m_s", "m/s")):
+            if (rows := is_doppler & batch.accepted & (units == unit)).any():
+                summary[key] = float(np.sqrt(np.mean(residuals[rows] ** 2)))
+        summary["transmissions"] = [
+            {
+                "station": one.station,
+                "time": iso_z(one.tt_s),
+                "frequency_hz": round(one.frequency_hz, 2),
+                "drift_hz_s": round(one.drift_hz_s, 4),
+            }
+            for one in self.transmissions
+        ]
+        return summary
 
     @property
     def gps_noise_m(self) -> float | None:
@@ -108,6 +154,7 @@ class Fit:
             "passes": len(tracking.where(tracking.is_from(Ranging)).passes),
             "gps_fixes": int(tracking.is_from(Receiver).sum()) // 3,
             **noise,
+            **self._doppler_summary(),
             "used": self.used,
             "rejected": self.rejected,
             "residual_rms_m": self.residual_rms_m,

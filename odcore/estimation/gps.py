@@ -84,7 +84,7 @@ class Fixes:
         return tracking + _by_axis(ReceiverVelocity(), tt_s, _RADIAN_S * velocities_m_s, sigma_m)
 
     def with_velocity(self) -> "Fixes":
-        return self.where(np.isfinite(self.columns[3]).all(axis=1))
+        return self.where(np.isfinite(self.columns[3].sum(axis=1)))
 
     def where(self, chosen: np.ndarray) -> "Fixes":
         return Fixes(*(column[chosen] for column in self.columns))

@@ -3,6 +3,7 @@
 import numpy as np
 
 from odcore.astro.constants import Floats
+from odcore.estimation.doppler import Doppler
 from odcore.estimation.tracking import Noise, Tracking
 
 REJECTION_SIGMAS = 4.0
@@ -38,11 +39,13 @@ class Weighting:
         if rows.any():
             trust, scale = _pooled(sigmas[rows], reject)
             weights[rows], scales[self._is_pooled] = trust / (scale * self._sigma_m[rows]), scale
-        for sensor in np.flatnonzero(~self._is_pooled):
+        for sensor in np.flatnonzero(~self._is_pooled).tolist():
             rows = np.flatnonzero((tracking.sensor == sensor) & tracking.is_heeded)
             if len(rows):
                 trust, scales[sensor] = self._own(sensor, rows, sigmas[rows], reject)
                 weights[rows] = trust / (scales[sensor] * self._sigma_m[rows])
+                if reject and isinstance(tracking.sensors[sensor], Doppler):
+                    weights[rows] /= np.sqrt(self._run_length(sensor, weights * residuals_m))
         return weights, scales
 
     def noise_m(self, scales: Floats) -> Floats:
@@ -52,6 +55,15 @@ class Weighting:
             own_m = self._sigma_m[(tracking.sensor == sensor) & tracking.is_heeded]
             noise_m[sensor] = scales[sensor] * np.median(own_m)
         return noise_m
+
+    def _run_length(self, sensor: int, weighted: Floats) -> float:
+        """Returns how many neighbouring measurements share one error, and so count as one.
+
+        An oscillator wanders for longer than a receiver takes to measure it.
+        """
+        runs = [weighted[one.rows] for one in self._tracking.passes if one.sensor == sensor]
+        correlation = sum(run[1:] @ run[:-1] for run in runs) / (sum(r @ r for r in runs) + 1e-30)
+        return float(max((1 + correlation) / (1 - correlation), 1.0))
 
     def _own(
         self, index: int, rows: np.ndarray, sigmas: Floats, reject: bool
@@ -66,7 +78,9 @@ class Weighting:
         # The orbit and each pass's own terms have taken up a part of the noise.
         fitted = _ORBIT_UNKNOWNS * len(rows) / len(self._tracking) + self._pass_counts[index]
         freedom = max(len(tame) - fitted, 0.0)
-        scale = np.sqrt((tame @ tame + _PRIOR_RESIDUALS) / (freedom + _PRIOR_RESIDUALS))
+        # The prior acts on the logarithm, because the sigma may be wrong by a large factor.
+        variance = (tame @ tame + 1e-12) / max(freedom, 1.0)
+        scale = variance ** (freedom / (freedom + _PRIOR_RESIDUALS) / 2)
         least = self._blur_m / np.median(sigma_m) if sensor.noise == Noise.ASSUMED else 1.0
         scale = float(max(scale, least))
         excess = np.maximum(sigmas / (_HUBER_SIGMAS * scale), 1)

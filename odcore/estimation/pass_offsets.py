@@ -11,7 +11,9 @@ import numpy as np
 
 from odcore.astro.constants import EARTH_GM_M3_S2, Flags, Floats
 from odcore.astro.earth_orientation import EarthOrientation
+from odcore.astro.elements import later_on_a_circle
 from odcore.astro.trajectory import Trajectory
+from odcore.estimation.doppler import WHOLE_FREQUENCY_M, one_way_sensors
 from odcore.estimation.tracking import Tracking
 
 _ROUNDS = 8
@@ -20,6 +22,9 @@ _FURTHEST_S = 200.0
 _HUBER_SIGMAS, _SIGMA_PER_MEDIAN = 2.0, 1.4826
 # The reference's other errors, and the station's bias, leak into an offset by about this much.
 _LEAST_SIGMA_M, _OFFSET_SHARE = 150.0, 0.01
+# A one-way pass's offset also allows for a simple station's clock, and for a transmitter that
+# drifts by this share of its frequency in each second.
+_LEAST_ONE_WAY_SIGMA_M, _DRIFT_PER_S = 3e3, 3e-9
 # A pass that no offset brings this close is wrong in some other way.
 _WORST_MISFIT_SIGMAS, _WORST_MISFIT_M = 3.0, 2e3
 
@@ -42,13 +47,17 @@ def pass_offsets(
     of_pass = np.empty(len(tracking), int)
     for index, one in enumerate(passes):
         of_pass[one.rows] = index
+    is_one_way = one_way_sensors(tracking)[[one.sensor for one in passes]]
     shift_s, bias_m = np.zeros(count), np.zeros(count)
+    if is_one_way.any():
+        misses_m = tracking.value_m - measure(states).values_m
+        bias_m += is_one_way * np.array([np.median(misses_m[one.rows]) for one in passes])
 
     def sums(values: Floats) -> Floats:
         return np.bincount(of_pass, values, count).astype(float)
 
     for _ in range(_ROUNDS):
-        shifted = _later(states, shift_s[of_pass])
+        shifted = later_on_a_circle(states, shift_s[of_pass])
         modelled = measure(shifted)
         misses_m = tracking.value_m - modelled.values_m - bias_m[of_pass]
         width = modelled.by_position.shape[1]
@@ -66,7 +75,12 @@ def pass_offsets(
 
     speeds_m_s = np.linalg.norm(states[[one.rows[0] for one in passes], 3:], axis=1)
     ahead_m, sizes = shift_s * speeds_m_s, np.bincount(of_pass)
-    sigma_m = np.hypot(speeds_m_s / np.sqrt(information), _LEAST_SIGMA_M)
+    drifts_m = _DRIFT_PER_S * WHOLE_FREQUENCY_M * (tracking.tt_s - tracking.tt_s[0])
+    leaked_m = speeds_m_s * sums(weights * centred_m_s * drifts_m) / information
+    least_sigma_m = np.where(is_one_way, np.hypot(_LEAST_ONE_WAY_SIGMA_M, leaked_m), _LEAST_SIGMA_M)
+    sigma_m = np.hypot(speeds_m_s / np.sqrt(information), least_sigma_m)
+    # A one-way pass's bias is only its transmit frequency, which may be anything.
+    bias_m[is_one_way] = 0.0
     allowed_m = _WORST_MISFIT_SIGMAS * sums(tracking.sigma_m) / sizes + _WORST_MISFIT_M
     allowed_m += 2 * _OFFSET_SHARE * abs(ahead_m)
     is_usable = (sizes >= _FEWEST_MEASUREMENTS) & (np.hypot(misfit_m, bias_m) < allowed_m)
@@ -77,16 +91,3 @@ def _rates(states: Floats) -> Floats:
     """Returns the velocities, and then the accelerations of central gravity."""
     radii_m = np.linalg.norm(states[:, :3], axis=1, keepdims=True)
     return np.hstack([states[:, 3:], -EARTH_GM_M3_S2 * states[:, :3] / radii_m**3])
-
-
-def _later(states: Floats, elapsed_s: Floats) -> Floats:
-    """Advance the states on a circle, which is right to tens of metres for a minute or two."""
-    positions_m, velocities_m_s = states[:, :3], states[:, 3:]
-    rates_rad_s = np.sqrt(EARTH_GM_M3_S2 / np.linalg.norm(positions_m, axis=1) ** 3)[:, None]
-    cosine, sine = (f(rates_rad_s * elapsed_s[:, None]) for f in (np.cos, np.sin))
-    return np.hstack(
-        [
-            cosine * positions_m + sine * velocities_m_s / rates_rad_s,
-            cosine * velocities_m_s - sine * positions_m * rates_rad_s,
-        ]
-    )

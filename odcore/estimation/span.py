@@ -24,6 +24,23 @@ def span_for_drag(
     estimate: OrbitEstimate, environment: Environment, tt_s: float
 ) -> tuple[float, str]:
     """Returns the span that suits this orbit in the atmosphere of that time, and the reason."""
+    drag_m_s2, height_m = mean_drag(estimate, environment, tt_s)
+    limits_s = _LOW_SPANS_S if height_m < _LOW_HEIGHT_M else (DAY_S, USUAL_SPAN_S)
+    linear_s = np.sqrt(_LINEAR_DRIFT_M / (1.5 * drag_m_s2))
+    # The span is rounded to half days, so that it does not change from one hour to the next.
+    span_s = float(np.clip(np.round(2 * linear_s / DAY_S) * DAY_S / 2, *limits_s))
+    drift_km = 1.5 * drag_m_s2 * DAY_S**2 / 1e3
+    return (
+        span_s,
+        f"At {height_m / 1e3:.0f} km, drag moves the satellite {drift_km:.2g} km "
+        "along track in a day.",
+    )
+
+
+def mean_drag(
+    estimate: OrbitEstimate, environment: Environment, tt_s: float
+) -> tuple[float, float]:
+    """Returns the means over one orbit of the drag in m/s², and of the height in metres."""
     a_m, swing_m = semi_major_axis_m(estimate.state_eme2000), _j2_swing_m(estimate.state_eme2000)
     orbits = NearbyOrbits(estimate.state_eme2000)
     phases_m = 2 * np.pi * a_m * np.arange(_SAMPLES) / _SAMPLES
@@ -36,18 +53,8 @@ def span_for_drag(
     drag_m_s2 = (
         np.mean(density_kg_m3 * np.sum(states[:, 3:] ** 2, axis=1)) * estimate.drag_m2_kg / 2
     )
-
     height_m = np.linalg.norm(states[:, :3], axis=1).mean() - WGS84_RADIUS_M
-    limits_s = _LOW_SPANS_S if height_m < _LOW_HEIGHT_M else (DAY_S, USUAL_SPAN_S)
-    linear_s = np.sqrt(_LINEAR_DRIFT_M / (1.5 * drag_m_s2))
-    # The span is rounded to half days, so that it does not change from one hour to the next.
-    span_s = float(np.clip(np.round(2 * linear_s / DAY_S) * DAY_S / 2, *limits_s))
-    drift_km = 1.5 * drag_m_s2 * DAY_S**2 / 1e3
-    return (
-        span_s,
-        f"At {height_m / 1e3:.0f} km, drag moves the satellite {drift_km:.2g} km "
-        "along track in a day.",
-    )
+    return float(drag_m_s2), float(height_m)
 
 
 def _j2_swing_m(state: Floats) -> float:

@@ -148,6 +148,11 @@ class Tracking:
         """Returns whether each measurement's sensor is of this class."""
         return np.array([isinstance(one, kind) for one in self.sensors], dtype=bool)[self.sensor]
 
+    def in_own_units(self, residuals_m: Floats) -> tuple[Floats, np.ndarray]:
+        """Returns each residual in its sensor's unit, and the name of that unit."""
+        names, sizes_m = map(np.array, zip(*(one.unit for one in self.sensors), strict=True))
+        return residuals_m / sizes_m[self.sensor], names[self.sensor]
+
     def of_passes(self, passes: Sequence[Pass]) -> "Tracking":
         return self.where(np.concatenate([one.rows for one in passes]))
 

@@ -7,6 +7,7 @@ from odcore.astro.space_weather import SpaceWeather
 from odcore.formats import (
     attitude,
     cdm,
+    doppler,
     earth_orientation,
     gps,
     omm,
@@ -30,8 +31,9 @@ from odcore.formats.records import is_json
 from odcore.formats.sp3 import is_sp3, read_sp3
 from odcore.formats.states import StateVectors, is_states, read_states
 from odcore.formats.stk import is_stk, read_stk
+from odcore.formats.strf import is_strf_sites, is_strf_track, read_strf_sites, read_strf_track
 from odcore.formats.table import Column, find_header
-from odcore.formats.tdm import read_tdm
+from odcore.formats.tdm import RangesWithDoppler, read_tdm, read_tdm_doppler, read_whole_tdm
 from odcore.formats.text import Document, naming_other_formats, quoted
 from odcore.formats.tle import is_tle, read_tles
 from odcore.formats.xml_text import is_xml, xml_message_type
@@ -45,6 +47,7 @@ Contents = (
     | StateVectors
     | OrbitParameters
     | ranges.RangeTable
+    | doppler.DopplerTable
     | gps.FixTable
     | attitude.DesignTable
     | attitude.WindowTable
@@ -70,6 +73,8 @@ KINDS: dict[type, str] = {
     OrbitEphemeris: "oem",
     attitude.WindowTable: "attitude",
     ranges.RangeTable: "ranges",
+    RangesWithDoppler: "ranges",
+    doppler.DopplerTable: "doppler",
     gps.FixTable: "gps",
     cdm.ConjunctionMessages: "cdm",
 }
@@ -80,6 +85,7 @@ _TABLES: list[tuple[Sequence[Column], Reader]] = [
     (satcat.COLUMNS, satcat.read_satcat),
     (satcat.OPERATOR_COLUMNS, satcat.read_operators),
     (ranges.COLUMNS, ranges.read_ranges),
+    (doppler.COLUMNS, doppler.read_doppler),
     (gps.COLUMNS, read_log),
     (attitude.WINDOW_COLUMNS, attitude.read_windows),
     (attitude.DESIGN_COLUMNS, attitude.read_designs),
@@ -91,7 +97,7 @@ _MESSAGES: dict[str, Reader] = {
     "OPM": read_opm,
     "OEM": read_oem,
     "OMM": omm.read_omm,
-    "TDM": read_tdm,
+    "TDM": read_whole_tdm,
     "OCM": read_ocm,
     "CDM": cdm.read_cdm,
 }
@@ -100,6 +106,8 @@ _TEXTS: list[tuple[Callable[[Document], bool], Reader]] = [
     (satcat.is_satcat_json, satcat.read_satcat_json),
     (is_json, omm.read_omm_json),
     (is_sp3, read_sp3),
+    (is_strf_track, read_strf_track),
+    (is_strf_sites, read_strf_sites),
     (is_stk, read_stk),
     (is_cpf, read_cpf),
     (space_weather.is_weather_text, space_weather.read_space_weather),
@@ -129,7 +137,7 @@ def read_any(
         read: Callable[..., Contents] = _reader_of(document, bool(columns))
         if read is read_log:
             return read(document, columns)
-        if read is read_tdm:
+        if read is read_whole_tdm:
             return read(document, half_round_trip)
         return read(document, is_catalog) if read in _OF_ELEMENTS else read(document)
 
@@ -151,7 +159,10 @@ def _reader_of(document: Document, is_mapped: bool = False) -> Reader:
     found = [(find_header(document, columns), columns, read) for columns, read in _TABLES]
     scored = [(header.found.keys(), columns, read) for header, columns, read in found if header]
     names, columns, read = max(scored, key=lambda one: len(one[0]), default=((), (), read_log))
-    if names and all(column.name in names for column in columns if column.required):
+    is_whole = names and all(column.name in names for column in columns if column.required)
+    # A log may have a name beside its latitude, longitude and height, as a station has.
+    may_be_log = read is stations.read_stations and "sigma_m" not in names
+    if is_whole and not (may_be_log and is_log(document)):
         return read
     if is_mapped or is_log(document, or_part=not names):
         return read_log
@@ -182,6 +193,19 @@ def read_ranges_in_any_form(document: Document, half_round_trip: bool = False) -
         if is_tdm(document):
             return read_tdm(document, half_round_trip)
         return ranges.read_ranges(document)
+
+
+def read_doppler_in_any_form(document: Document) -> doppler.DopplerTable:
+    with naming_other_formats(document):
+        if is_tdm(document):
+            return read_tdm_doppler(document)
+        if is_strf_track(document):
+            return read_strf_track(document)
+        return doppler.read_doppler(document)
+
+
+def read_stations_in_any_form(document: Document) -> stations.StationTable:
+    return (read_strf_sites if is_strf_sites(document) else stations.read_stations)(document)
 
 
 def read_fixes_in_any_form(

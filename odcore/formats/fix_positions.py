@@ -46,9 +46,9 @@ def positions_of(table: Table, layout: Layout, tt_s: Floats) -> Floats:
     stated = layout.units.get("latitude")
     units = [stated] if stated else list(_ANGLES_DEG)
     candidates = [
-        itrf_from_geodetic(*(values[:, :2] * _ANGLES_DEG[unit]).T, height_m)
-        for unit in units
-        if np.median(abs(values[:, 0])) * _ANGLES_DEG[unit] <= 90
+        itrf_from_geodetic(values[:, 0] * unit_deg, values[:, 1] * unit_deg, height_m)
+        for unit_deg in (_ANGLES_DEG[unit] for unit in units)
+        if np.median(abs(values[:, 0])) * unit_deg <= 90
     ]
     if not candidates:
         table.require(abs(values[:, 0]) * _ANGLES_DEG[units[0]] <= 90, "latitude", "-90 to 90 deg")

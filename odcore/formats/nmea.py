@@ -37,7 +37,8 @@ def read_nmea(document: Document) -> FixTable:
     sentences = intact_sentences(document, _SENTENCE, lambda body: reduce(xor, body, 0))
     split = [(line, [part.strip() for part in body.split(",")]) for line, body in sentences]
     dates = {place: found for place, (_, parts) in enumerate(split) if (found := _date(parts))}
-    dated_places, rows, no_fix, has_geoid = list(dates), {}, [], True
+    dated_places, no_fix, has_geoid = list(dates), [], True
+    rows: dict[float, tuple[int, float, float, float]] = {}
     for place, (line, parts) in enumerate(split):
         if (kind := parts[0][2:]) not in _MEASURED:
             continue

@@ -11,6 +11,7 @@ from odcore.astro.daily import DailyTable
 from odcore.environment.store import store_table
 from odcore.formats.attitude import DesignTable, WindowTable
 from odcore.formats.detect import KINDS, Contents, kind_of, read_any
+from odcore.formats.doppler import DopplerTable
 from odcore.formats.element_set import ElementSets
 from odcore.formats.gps import FixTable
 from odcore.formats.opm import OrbitParameters
@@ -18,6 +19,7 @@ from odcore.formats.ranges import RangeTable
 from odcore.formats.satellites import SatelliteTable
 from odcore.formats.states import StateVectors
 from odcore.formats.stations import StationTable
+from odcore.formats.tdm import RangesWithDoppler
 from odcore.formats.text import Document
 from odcore.importing import elements, fleet, measurements, states
 from odcore.importing.mappings import kept_mapping, note_kept
@@ -54,9 +56,11 @@ def import_contents(
     files: Sequence[tuple[Document, Contents]], sender: Sender, now: datetime
 ) -> list[Report]:
     """Raises InputError. Files are taken by kind, so that their order does not matter."""
-    files = sorted(files, key=lambda pair: _place(pair[1]))
+    # A TDM's Doppler gets a report of its own, after that of its ranges.
+    doppler = [(one, read.doppler) for one, read in files if isinstance(read, RangesWithDoppler)]
+    files = sorted([*files, *doppler], key=lambda pair: _place(pair[1]))
     for document, contents in files:
-        if isinstance(contents, RangeTable | FixTable):
+        if isinstance(contents, measurements.Measurements):
             measurements.prepare_for(document, contents, now)
 
     reports = []
@@ -95,6 +99,9 @@ def _store(document: Document, contents: Contents, sender: Sender, report: Repor
         )
     if isinstance(contents, RangeTable):
         measurements.store_ranges(document, contents, sender, report)
+        return
+    if isinstance(contents, DopplerTable):
+        measurements.store_doppler(document, contents, sender, report)
         return
     if isinstance(contents, FixTable):
         measurements.store_fixes(document, contents, sender, report)

@@ -9,7 +9,7 @@ from django.db import models
 from odcore.formats.attitude import DesignTable, WindowTable
 from odcore.formats.identity import refers_to
 from odcore.formats.satellites import SatelliteTable
-from odcore.formats.stations import StationTable
+from odcore.formats.stations import StationTable, station_key
 from odcore.formats.text import Document, quoted
 from odcore.importing.report import Report
 from odcore.importing.sender import Sender
@@ -92,9 +92,11 @@ def update(row: models.Model, values: dict[str, object]) -> bool:
 
 
 def store_stations(table: StationTable, report: Report) -> None:
+    stored = {station_key(name): name for name in Station.objects.values_list("name", flat=True)}
     for station, given in zip(table.stations, table.given, strict=True):
         values: dict[str, object] = {"name": station.name, **given}
-        row, created = Station.objects.get_or_create(name__iexact=station.name, defaults=values)
+        name = stored.get(station_key(station.name), station.name)
+        row, created = Station.objects.get_or_create(name__iexact=name, defaults=values)
         report.count(created, update(row, values))
 
 

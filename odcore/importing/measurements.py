@@ -1,5 +1,6 @@
-"""Ranges and GPS fixes, copied in bulk."""
+"""Ranges, Doppler and GPS fixes, copied in bulk."""
 
+import dataclasses
 from collections.abc import Callable, Sequence
 from datetime import datetime, timedelta
 
@@ -7,16 +8,19 @@ import numpy as np
 from django.db import connection
 from django.db.backends.utils import CursorWrapper
 
+from odcore.astro.radio_link import Link
 from odcore.astro.timescales import in_leap_second, iso_utc, iso_z, tt_from_datetime
+from odcore.formats.doppler import DopplerTable
 from odcore.formats.gps import FixTable
 from odcore.formats.identity import catalog_number_of
 from odcore.formats.ranges import RangeTable
+from odcore.formats.stations import station_key
 from odcore.formats.text import Document, quoted
 from odcore.importing.fleet import Roster
 from odcore.importing.partitions import make_partitions
 from odcore.importing.report import Report
 from odcore.importing.sender import Sender
-from odcore.models import CatalogNumberChange, GpsFix, Range, Satellite, Station
+from odcore.models import CatalogNumberChange, DopplerMeasurement, GpsFix, Range, Satellite, Station
 from odcore.orbits.solutions import withdraw_fits
 
 # A time further ahead than this is a mistake in the date, not in a station's clock.
@@ -25,28 +29,22 @@ _FURTHEST_AHEAD = timedelta(days=1)
 _SAME_M = 0.5
 # This margin includes the old copies of measurements whose times were corrected.
 _NEAR = "interval '1 minute'"
+_BAND_HZ = 1e7
+
+Measurements = RangeTable | DopplerTable | FixTable
 
 
-def prepare_for(document: Document, table: RangeTable | FixTable, now: datetime) -> None:
+def prepare_for(document: Document, table: Measurements, now: datetime) -> None:
     latest = int(np.argmax(table.tt_s))
     if table.tt_s[latest] > tt_from_datetime(now + _FURTHEST_AHEAD):
         raise document.error(table.lines[latest], f"{iso_z(table.tt_s[latest])} is in the future")
-    make_partitions(Range if isinstance(table, RangeTable) else GpsFix, table.tt_s)
+    others = DopplerMeasurement if isinstance(table, DopplerTable) else GpsFix
+    make_partitions(Range if isinstance(table, RangeTable) else others, table.tt_s)
 
 
 def store_ranges(document: Document, table: RangeTable, sender: Sender, report: Report) -> None:
-    stations = {one.name.upper(): one for one in Station.objects.all()}
-
-    def station_key(line: int, name: str) -> int:
-        station = stations.get(" ".join(name.upper().split()))
-        if station is None:
-            raise document.error(line, f"no station is named {quoted(name)}; import it first")
-        if sender.station not in (None, station):
-            raise document.error(line, f"this token is for {sender.station}, not {station}")
-        return station.pk
-
     keys = {
-        "station_id": _keys(table.lines, table.stations, station_key),
+        "station_id": _station_keys(document, table, sender),
         "satellite_id": _satellite_keys(document, table, table.satellites),
     }
     conflict = "this satellite, station and time already have another range"
@@ -62,22 +60,33 @@ def store_ranges(document: Document, table: RangeTable, sender: Sender, report: 
     )
 
 
+def store_doppler(document: Document, table: DopplerTable, sender: Sender, report: Report) -> None:
+    is_frequency = table.links == Link.FREQUENCY
+    keys = {
+        "band": np.where(is_frequency, np.rint(table.values / _BAND_HZ), 0).astype(int).tolist(),
+        "link": table.links.tolist(),
+        "station_id": _station_keys(document, table, sender),
+        "satellite_id": _named_satellite_keys(document, table, sender, "Doppler"),
+    }
+    # Points that are picked from a waterfall may share a time.
+    identities = np.column_stack([np.round(table.tt_s, 6), *keys.values()])
+    rows = np.sort(np.unique(identities, axis=0, return_index=True)[1]).tolist()
+    if repeats := len(table.lines) - len(rows):
+        report.notes.append(f"Rows left out because an earlier row has their time: {repeats:,}.")
+    _copy(
+        document,
+        dataclasses.replace(table, lines=[table.lines[row] for row in rows], tt_s=table.tt_s[rows]),
+        DopplerMeasurement._meta.db_table,
+        {name: [column[row] for row in rows] for name, column in keys.items()},
+        {"value": table.values[rows].tolist(), "interval_s": table.interval_s[rows].tolist()},
+        "this satellite, station and time already have another Doppler measurement",
+        sender.replace,
+        report,
+    )
+
+
 def store_fixes(document: Document, table: FixTable, sender: Sender, report: Report) -> None:
-    satellite = sender.satellite
-    if satellite and len(set(table.satellites)) > 1:
-        raise document.error(
-            None, "has fixes of several satellites, so they cannot be assigned to one"
-        )
-    if not satellite and "" in table.satellites:
-        line = table.lines[table.satellites.index("")]
-        raise document.error(line, "names no satellite; add a satellite column, or say which it is")
-    if satellite and (own_name := table.satellites[0]):
-        roster = Roster(document)
-        named = roster.matching(own_name)
-        if named and roster.find(None, satellite) not in named:
-            raise document.error(table.lines[0], f"has fixes of {named[0]}, and not of {satellite}")
-    names = [satellite] * len(table.lines) if satellite else table.satellites
-    keys = {"satellite_id": _satellite_keys(document, table, names)}
+    keys = {"satellite_id": _named_satellite_keys(document, table, sender, "fixes")}
     values = dict(zip(("x_m", "y_m", "z_m"), table.positions_itrf_m.T.tolist(), strict=True))
     values["sigma_m"] = table.stated_sigma_m.tolist()
     velocities_m_s = table.velocities_or_nan_m_s.T.tolist()
@@ -88,7 +97,7 @@ def store_fixes(document: Document, table: FixTable, sender: Sender, report: Rep
 
 def _copy(
     document: Document,
-    table: RangeTable | FixTable,
+    table: Measurements,
     target: str,
     keys: dict[str, list[int]],
     values: dict[str, list[float]],
@@ -164,9 +173,51 @@ def _remove_replaced(
         )
 
 
-def _satellite_keys(
-    document: Document, table: RangeTable | FixTable, names: list[str]
+def _station_keys(
+    document: Document, table: RangeTable | DopplerTable, sender: Sender
 ) -> list[int]:
+    stations = list(Station.objects.all())
+    by_name = {one.name.upper(): one for one in stations}
+    by_key = {station_key(one.name): one for one in stations}
+
+    def key(line: int, name: str) -> int:
+        station = by_name.get(name.upper()) or by_key.get(station_key(name))
+        if station is None:
+            raise document.error(line, f"no station is named {quoted(name)}; import it first")
+        if sender.station not in (None, station):
+            raise document.error(line, f"this token is for {sender.station}, not {station}")
+        if isinstance(table, RangeTable) and not station.sigma_m:
+            problem = f"{station} has no sigma_m; import the station with the noise of its ranges"
+            raise document.error(line, problem)
+        return station.pk
+
+    return _keys(table.lines, table.stations, key)
+
+
+def _named_satellite_keys(
+    document: Document, table: DopplerTable | FixTable, sender: Sender, what: str
+) -> list[int]:
+    """The sender may say which satellite a file is of, unless the file names another of ours."""
+    satellite = sender.satellite
+    if satellite and len(set(table.satellites)) > 1:
+        raise document.error(
+            None, f"has {what} of several satellites, so cannot be assigned to one"
+        )
+    if not satellite and "" in table.satellites:
+        line = table.lines[table.satellites.index("")]
+        raise document.error(line, "names no satellite; add a satellite column, or say which it is")
+    if satellite and (own_name := table.satellites[0]):
+        roster = Roster(document)
+        named = roster.matching(own_name)
+        if named and roster.find(None, satellite) not in named:
+            raise document.error(
+                table.lines[0], f"has {what} of {named[0]}, and not of {satellite}"
+            )
+    names = [satellite] * len(table.lines) if satellite else table.satellites
+    return _satellite_keys(document, table, names)
+
+
+def _satellite_keys(document: Document, table: Measurements, names: list[str]) -> list[int]:
     roster = Roster(document)
 
     def key(line: int, name: str) -> int:

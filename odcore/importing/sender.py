@@ -11,12 +11,13 @@ class Sender:
 
     name: str
     simulated: bool = False
-    # If a station is set, only its ranges are accepted.
+    # If a station is set, only its measurements are accepted.
     station: Station | None = None
     # This option says where TLEs with no hardware ids go. With "auto" they join the fleet if all
     # are for one object.
     tles: Literal["auto", "fleet", "catalog"] = "auto"
-    # This text names the satellite of GPS fixes, or the catalog number of an outside ephemeris.
+    # This text names the satellite of GPS fixes or Doppler, or the catalog number of an outside
+    # ephemeris.
     satellite: str = ""
     # If this flag is set, a TDM's ranges are half the round trip.
     half_round_trip: bool = False

@@ -12,7 +12,7 @@ from odcore.models.elements import (
 from odcore.models.fleet import Design, Flock, Satellite, Station
 from odcore.models.ground import PredictedPass, Schedule
 from odcore.models.inputs import DataMode, EnvironmentTable, Import, KeptMapping
-from odcore.models.measurements import ExcludedPass, GpsFix, Range
+from odcore.models.measurements import DopplerMeasurement, ExcludedPass, GpsFix, Range
 from odcore.models.solutions import FitFailure, Residuals, Solution, Trial
 
 __all__ = [
@@ -26,6 +26,7 @@ __all__ = [
     "CatalogNumberChange",
     "DataMode",
     "Design",
+    "DopplerMeasurement",
     "EnvironmentTable",
     "ExcludedPass",
     "FitFailure",

@@ -1,3 +1,4 @@
+import math
 from dataclasses import fields
 from typing import Any, cast
 
@@ -121,7 +122,9 @@ class Station(models.Model):
     latitude_deg = models.FloatField()
     longitude_deg = models.FloatField()
     height_m = models.FloatField()
-    sigma_m = models.FloatField(help_text="The noise of one range")
+    sigma_m = models.FloatField(
+        null=True, blank=True, help_text="The noise of one range, or empty if it does not range"
+    )
     elevation_mask_deg = models.FloatField(default=GroundStation.elevation_mask_deg)
     slew_deg_s = models.FloatField(default=GroundStation.slew_deg_s)
     bias_m = models.FloatField(default=0.0)
@@ -141,4 +144,6 @@ class Station(models.Model):
         return self.name
 
     def as_ground_station(self) -> GroundStation:
-        return GroundStation(*(getattr(self, field.name) for field in fields(GroundStation)))
+        values = {field.name: getattr(self, field.name) for field in fields(GroundStation)}
+        values["sigma_m"] = self.sigma_m or math.nan
+        return GroundStation(**values)

@@ -43,6 +43,24 @@ class GpsFix(PostgresPartitionedModel):
         key = ["time"]
 
 
+class DopplerMeasurement(PostgresPartitionedModel):
+    """A received frequency or a range rate, in monthly partitions."""
+
+    pk = models.CompositePrimaryKey("satellite", "time", "station", "link", "band")
+    satellite = models.ForeignKey(Satellite, models.PROTECT, db_index=False, related_name="doppler")
+    time = models.DateTimeField(help_text="Of reception, at the middle of the interval")
+    station = models.ForeignKey(Station, models.PROTECT, db_index=False, related_name="doppler")
+    link = models.SmallIntegerField(help_text="A value of odcore.astro.radio_link.Link")
+    # A station may hear two transmitters at once.
+    band = models.IntegerField(help_text="The frequency in tens of megahertz, or 0 for a rate")
+    value = models.FloatField(help_text="In hertz for a frequency, and in m/s for a rate")
+    interval_s = models.FloatField(help_text="Over which the value is the mean")
+
+    class PartitioningMeta:
+        method = PostgresPartitioningMethod.RANGE
+        key = ["time"]
+
+
 class ExcludedPass(models.Model):
     """Measurements that staff keep out of fits. They stay stored."""
 

@@ -20,6 +20,7 @@ from odcore.astro.space_weather import slots_over
 from odcore.astro.timescales import iso_z, tt_from_datetime
 from odcore.environment.store import current_environment, environment_versions
 from odcore.estimation.batch import FitError
+from odcore.estimation.doppler import Doppler
 from odcore.estimation.estimate import FIT_MODEL
 from odcore.estimation.fit import (
     DRAG_BEFORE_CHANGE,
@@ -38,9 +39,10 @@ from odcore.estimation.plausibility import covariance_problem
 from odcore.estimation.remedies import UNEXPLAINED
 from odcore.estimation.span import LONGEST_SPAN_S, USUAL_SPAN_S
 from odcore.estimation.station_faults import DISAGREES, stations_blamed_in
+from odcore.estimation.tle_drag import with_drag_of_decay
 from odcore.estimation.tracking import Tracking
 from odcore.models import FitFailure, Satellite, Solution
-from odcore.orbits.measurements import fixes_of, last_measured, ranges_of
+from odcore.orbits.measurements import doppler_of, fixes_of, last_measured, ranges_of
 from odcore.orbits.prediction_errors import record_references
 from odcore.orbits.residuals import store_residuals
 from odcore.orbits.solutions import held_solution, last_elements, last_solution, withdraw_fits
@@ -60,7 +62,7 @@ class FitSettings:
     span_days: float | None = None
     elements: str | None = None
     fit_drag: bool | None = None
-    measurements: Literal["all", "ranges", "gps"] = "all"
+    measurements: Literal["all", "ranges", "doppler", "gps"] = "all"
     start_from_tle: bool = False
 
     @property
@@ -119,9 +121,11 @@ class FitInputs:
         self.start = data_end - timedelta(seconds=LONGEST_SPAN_S)
         self._environment = current_environment()
         self._fixes, self._ground = Fixes.joined([]), Tracking.empty()
-        if settings.measurements != "gps":
+        if settings.measurements in ("all", "ranges"):
             self._ground += ranges_of(satellite, self.start, data_end)
-        if settings.measurements != "ranges":
+        if settings.measurements in ("all", "doppler"):
+            self._ground += doppler_of(satellite, self.start, data_end)
+        if settings.measurements in ("all", "gps"):
             self._fixes = fixes_of(satellite, self.start, data_end)
         self._tracking = self._ground + self._fixes.tracking()
 
@@ -197,11 +201,12 @@ class FitInputs:
             if own_fit_failed and not guess.fitted:
                 return replace(fit, warnings=(*fit.warnings, UNEXPLAINED))
             return fit
-        raise (
-            errors[0]
-            if errors
-            else FitError("There is no orbit to start from. Import a TLE or a state.")
-        )
+        if errors:
+            raise errors[0]
+        problem = "There is no orbit to start from. Import a TLE or a state."
+        if tracking.is_from(Doppler).any():
+            problem += " Or find the satellite's TLE by its Doppler, on the Identification page."
+        raise FitError(problem)
 
     def store(self, fit: Fit, source: str) -> Solution:
         details = {
@@ -259,7 +264,10 @@ class FitInputs:
                 return
         if elements:
             with suppress(Sgp4Error, PropagationError):
-                yield Guess(start_from_elements(elements, model), drag_prior=drag_prior)
+                start = start_from_elements(elements, model)
+                if self._ground.is_from(Doppler).any():
+                    start = with_drag_of_decay(start, elements, self._environment)
+                yield Guess(start, drag_prior=drag_prior)
         if len(self._fixes):
             with suppress(FitError):
                 yield Guess(

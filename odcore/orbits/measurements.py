@@ -9,6 +9,7 @@ from django.db.models import Max
 
 from odcore.astro.constants import Flags, Floats
 from odcore.astro.timescales import UTC_ORIGIN, tt_from_datetime, tt_from_utc
+from odcore.estimation.doppler import doppler_tracking
 from odcore.estimation.gps import Fixes
 from odcore.estimation.ranging import Ranging
 from odcore.estimation.tracking import Tracking
@@ -17,7 +18,7 @@ from odcore.models import Satellite, Station
 
 def last_measured(satellite: Satellite, start: datetime, end: datetime) -> datetime | None:
     """Returns the time of the last measurement in the span, even if it is excluded."""
-    tables = (satellite.ranges, satellite.fixes)
+    tables = (satellite.ranges, satellite.doppler, satellite.fixes)
     times = [
         rows.filter(time__range=(start, end)).aggregate(last=Max("time"))["last"] for rows in tables
     ]
@@ -34,6 +35,21 @@ def ranges_of(satellite: Satellite, start: datetime, end: datetime) -> Tracking:
     sensors = [Ranging(one.as_ground_station()) for one in stations]
     tracking = Tracking.of(sensors, sensor, tt_s[kept], range_m[kept])
     return tracking.where(np.lexsort((tracking.sensor, tracking.tt_s)))
+
+
+def doppler_of(satellite: Satellite, start: datetime, end: datetime) -> Tracking:
+    names = ["station_id", "link", "value", "interval_s"]
+    tt_s, station_keys, *others = _columns(
+        "odcore_dopplermeasurement", names, satellite, start, end
+    )
+    if not len(tt_s):
+        return Tracking.empty()
+    kept = ~_excluded(satellite, start, tt_s, station_keys)
+    keys, station = np.unique(station_keys[kept], return_inverse=True)
+    stations = Station.objects.filter(pk__in=keys.tolist()).order_by("pk")
+    links, values, interval_s = (column[kept] for column in others)
+    places = [one.as_ground_station() for one in stations]
+    return doppler_tracking(places, station, tt_s[kept], links.astype(int), values, interval_s)
 
 
 def fixes_of(satellite: Satellite, start: datetime, end: datetime) -> Fixes:

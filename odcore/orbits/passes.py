@@ -66,9 +66,10 @@ def update_schedules(as_of: datetime) -> None:
             Look(*np.reshape(row.track, (3, -1))),
         )
         for row in PredictedPass.objects.select_related("satellite", "station")
+        if row.station.sigma_m
     ]
     bookings = scheduler.schedule(
-        [one.as_ground_station() for one in stations],
+        [one.as_ground_station() for one in stations if one.sigma_m],
         tracks,
         dict(Satellite.objects.values_list("hardware_id", "priority")),
         _recent_ranging(as_of),

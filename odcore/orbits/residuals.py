@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass
 import numpy as np
 
 from odcore.astro.constants import Flags, Floats, Ints
+from odcore.estimation.doppler import Doppler, one_way_sensors
 from odcore.estimation.fit_result import Fit
 from odcore.estimation.ranging import Ranging
 from odcore.models import Residuals, Solution
@@ -16,8 +17,8 @@ _KEPT_FITS = 5
 @dataclass(frozen=True)
 class ResidualTable:
     tt_s: Floats
-    # The residuals include each pass's own bias, so that an offset of a whole pass is visible. They
-    # are in the unit of their pass.
+    # The residuals include each pass's own bias, so that an offset of a whole pass is visible. A
+    # one-way pass's bias is its transmit frequency, and is left out. Each is in its pass's unit.
     residuals_m: Floats
     accepted: Flags
     pass_index: Ints
@@ -37,13 +38,16 @@ def store_residuals(solution: Solution, fit: Fit) -> None:
     for index, one in enumerate(tracking.passes):
         pass_index[one.rows] = index
     sensors = [tracking.sensors[one.sensor] for one in tracking.passes]
-    sizes_m = np.array([sensor.unit.size_m for sensor in sensors])[pass_index]
+    is_one_way = one_way_sensors(tracking)[tracking.sensor]
+    residuals_m = batch.residuals_m + np.where(is_one_way, 0.0, batch.pass_bias_m[pass_index])
     table = ResidualTable(
         tracking.tt_s,
-        (batch.residuals_m + batch.pass_bias_m[pass_index]).round(2) / sizes_m,
+        tracking.in_own_units(residuals_m.round(2))[0],
         batch.accepted,
         pass_index,
-        np.array([sensor.name if isinstance(sensor, Ranging) else "" for sensor in sensors]),
+        np.array(
+            [sensor.name if isinstance(sensor, Ranging | Doppler) else "" for sensor in sensors]
+        ),
         np.array([sensor.unit.name for sensor in sensors]),
     )
     buffer = io.BytesIO()

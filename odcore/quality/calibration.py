@@ -101,7 +101,7 @@ def calibration_of(station: Station) -> Calibration | None:
 def apply_calibration(station: Station) -> bool:
     """Returns False if there are too few passes."""
     calibration = calibration_of(station)
-    if calibration is None or not calibration.is_usable:
+    if calibration is None or not calibration.is_usable or not station.sigma_m:
         return False
     station.bias_m = calibration.bias_m
     station.bias_sigma_m = float(np.hypot(calibration.sigma_m, _DRIFT_SHARE * station.sigma_m))

@@ -42,7 +42,12 @@ def left(deadline: datetime, now: datetime) -> str:
 def in_unit(value: float | None, unit: str) -> str:
     if unit == "m" or value is None:
         return metres(value)
-    return f"{value:,.{2 if abs(value) < 10 else 0}f}\u00a0{unit}"
+    return f"{value:z,.{2 if abs(value) < 10 else 0}f}\u00a0{unit}"
+
+
+@register.filter
+def megahertz(frequency_hz: float) -> str:
+    return f"{frequency_hz / 1e6:,.6f}\u00a0MHz"
 
 
 @register.filter

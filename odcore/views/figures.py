@@ -68,7 +68,7 @@ def history_figures(solutions: Sequence[Solution]) -> dict[str, Figure]:
     fits = [
         go.Scatter(
             x=times,
-            y=[round(one.details[key], 2) for one in solutions],
+            y=_with_gaps(np.array([one.details[key] for one in solutions], dtype=float), 2),
             name=name,
             mode="lines+markers",
         )
@@ -76,6 +76,7 @@ def history_figures(solutions: Sequence[Solution]) -> dict[str, Figure]:
             ("residual_rms_m", "Residual RMS"),
             ("position_sigma_m", "Position 1\u03c3"),
         )
+        if any(one.details[key] is not None for one in solutions)
     ]
     estimates = [one.estimate for one in solutions]
     ballistic = go.Scatter(
@@ -89,7 +90,7 @@ def history_figures(solutions: Sequence[Solution]) -> dict[str, Figure]:
         mode="lines+markers",
     )
     return {
-        "fits": chart(fits, "Metres", log_y=True),
+        "fits": chart(fits, "Metres", log_y=True, showlegend=True),
         "ballistic": chart([ballistic], "kg/m², with 1\u03c3"),
     }
 
@@ -197,5 +198,5 @@ def realism_figure(report: RealismReport, freedom: int) -> Figure:
     )
 
 
-def _with_gaps(values: Floats) -> list[float | None]:
-    return [None if np.isnan(value) else round(value, 1) for value in values.tolist()]
+def _with_gaps(values: Floats, digits: int = 1) -> list[float | None]:
+    return [None if np.isnan(value) else round(value, digits) for value in values.tolist()]

@@ -25,9 +25,21 @@ from odcore.web.roles import staff_only
 
 _HISTORY = 200
 _ROWS = 12
-_SOURCES = {"ranges": "Passes", "gps": "GPS fixes", "velocities": "GPS velocities"}
 # A pass's source follows from whether it has a station, and from its unit.
-_SOURCE_OF = {(True, "m"): "ranges", (False, "m"): "gps", (False, "m/s"): "velocities"}
+_SOURCE_OF = {
+    (True, "m"): "ranges",
+    (True, "Hz"): "doppler",
+    (True, "m/s"): "rates",
+    (False, "m"): "gps",
+    (False, "m/s"): "velocities",
+}
+_SOURCES = {
+    "ranges": "Passes",
+    "doppler": "Doppler passes",
+    "rates": "Range-rate passes",
+    "gps": "GPS fixes",
+    "velocities": "GPS velocities",
+}
 
 
 def satellite_or_404(hardware_id: str) -> Satellite:
@@ -71,9 +83,10 @@ def residuals(request: HttpRequest, hardware_id: str) -> HttpResponse:
         "solution": solution,
         "exclusions": exclusions,
     }
-    if table:
+    if solution and table:
         passes = _pass_rows(table)
         for row in passes:
+            row["signal"] = _signal_of(row, solution)
             row["excluded"] = any(
                 (one.station.name if one.station else "") == row["station"]
                 and one.start <= row["time"] <= one.end
@@ -87,6 +100,7 @@ def residuals(request: HttpRequest, hardware_id: str) -> HttpResponse:
         index = chosen["index"] if chosen else None
         context |= {
             "heading": _SOURCES[source],
+            "source": source,
             "other_sources": [(key, _SOURCES[key]) for key in sources if key != source],
             "page": page_of(request, listed, 2 * _ROWS),
             "chosen": chosen,
@@ -170,6 +184,7 @@ def _pass_rows(table: ResidualTable) -> list[dict[str, Any]]:
                 # A GPS fix in the fit stands for all those of the two minutes before it.
                 "start": iso_z(tt_s.min() - (0 if station else CLOSEST_FIXES_S)),
                 "end": iso_z(tt_s.max()),
+                "middle": iso_z((tt_s.min() + tt_s.max()) / 2),
                 "used": len(used_m),
                 "rejected": len(tt_s) - len(used_m),
                 "mean_m": float(
@@ -179,6 +194,18 @@ def _pass_rows(table: ResidualTable) -> list[dict[str, Any]]:
             }
         )
     return rows[::-1]
+
+
+def _signal_of(row: dict[str, Any], solution: Solution) -> dict[str, Any] | None:
+    """Returns the transmit frequency and the drift that were fitted to a pass, if it has them."""
+    return next(
+        (
+            one
+            for one in solution.details.get("transmissions", [])
+            if one["station"] == row["station"] and one["time"] == row["middle"]
+        ),
+        None,
+    )
 
 
 def _error_after_a_day_m(forecast: Forecast, references: References) -> float | None:

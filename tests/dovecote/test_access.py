@@ -47,7 +47,7 @@ ROUTES = {
         schedule""": (STAFF, None),
         """run_cycle odcore.upload odcore.resume confirm exclude_pass restore_pass refits
         reset_settings operations remove_window adopt_trial station calibrate release
-        mappings remove_mapping
+        mappings remove_mapping choose_number
         withdraw""": (STAFF, ADMIN | {"analyst"}),
         """conjunctions.upload conjunctions.resume operators attitude message
         change""": (STAFF, ADMIN | {"responder"}),
@@ -58,7 +58,7 @@ ROUTES = {
         "decide": (STAFF, ADMIN | {"approver"}),
         "window": (STAFF, ADMIN | {"planner", "approver"}),
         "alerts change_channel subscriptions subscription send": (ADMIN, ADMIN),
-        "RangesView FixesView": ({"measurements"}, {"measurements"}),
+        "RangesView DopplerView FixesView": ({"measurements"}, {"measurements"}),
         "ScheduleView PassesView PassFileView": (STAFF | {"measurements"}, None),
         "CdmsView": ({"cdms"}, {"cdms"}),
         "RequestedScreeningsView RequestedScreeningView": ({"screening"}, {"screening"}),

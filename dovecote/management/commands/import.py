@@ -20,7 +20,7 @@ class Command(SiteCommand):
             "--satellite",
             default="",
             metavar="ID",
-            help="the satellite that the GPS fixes or the ephemeris belong to",
+            help="the satellite that the GPS fixes, the Doppler or the ephemeris belong to",
         )
         parser.add_argument(
             "--replace",
