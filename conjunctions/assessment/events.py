@@ -32,8 +32,8 @@ _ONE_RUN = timedelta(minutes=10)
 _KIND_LASTS = timedelta(hours=24)
 # An approach that is further than the distance and less likely than the Pc makes no event.
 _NEAR_M, _LEAST_PC = 1e3, 1e-9
-# Such an approach still makes an event if it is soon, and its errors allow a direct hit.
-_SOON, _HIT_SIGMAS = timedelta(hours=48), 5.0
+# Such an approach still makes an event if it is soon, and its errors allow a close one.
+_SOON, _CLOSE_M, _CLOSE_SIGMAS = timedelta(hours=48), 500.0, 5.0
 # For this long a CDM that agrees with a TLE outranks it, because a TLE's covariance is a guess.
 _CDM_OUTRANKS = timedelta(hours=48)
 _KEEP_LOW = timedelta(days=7)
@@ -61,7 +61,7 @@ def makes_an_event(assessment: Assessment) -> bool:
         assessment.cdm_id
         or assessment.miss_m < _NEAR_M
         or assessment.pc >= _LEAST_PC
-        or (is_soon and assessment.miss_sigmas < _HIT_SIGMAS)
+        or (is_soon and assessment.sigmas_from(_CLOSE_M) < _CLOSE_SIGMAS)
     )
 
 

@@ -185,15 +185,16 @@ class Assessment(models.Model):
         radius_m = self.radius_m + self.attitude_saving_m
         return HardBody(radius_m, self.other_radius_m, self.radius_source)
 
-    @property
-    def miss_sigmas(self) -> float:
-        """Returns the miss in sigmas, on the axis of the encounter plane that has more of them.
+    def sigmas_from(self, near_m: float) -> float:
+        """Returns the error that would bring the miss within `near_m`, on the axis that needs more.
 
         The orbits curve out of the plane's long axis, so that curve is taken off the short axis.
         """
         minor_m, major_m = map(abs, self.plane_miss_m)
-        minor_m = max(minor_m - major_m**2 / WGS84_RADIUS_M, 0)
-        return max(minor_m / self.plane_sigmas_m[0], major_m / self.plane_sigmas_m[1])
+        gaps_m = minor_m - major_m**2 / WGS84_RADIUS_M - near_m, major_m - near_m
+        return max(
+            0, *(gap / sigma for gap, sigma in zip(gaps_m, self.plane_sigmas_m, strict=True))
+        )
 
     @property
     def issuer_warning(self) -> str:

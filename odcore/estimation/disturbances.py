@@ -5,7 +5,7 @@ covariance. So the passes' along-track offsets are first tested against what the
 and the few disturbances that explain the rest are chosen by generalised least squares.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from itertools import combinations_with_replacement
 
@@ -69,6 +69,8 @@ class Diagnosis:
     lone_pass: tuple[Pass, float] | None = None
     # Drag may recently have changed by this share of itself, though that is not yet certain.
     suspected_drag_share: float = 0.0
+    # The earlier passes and the air's usual errors predict the newest pass's offset to this sigma.
+    newest_sigma_m: float = 0.0
 
 
 def diagnose(
@@ -104,7 +106,8 @@ def diagnose(
     columns = np.column_stack([*(one.effect for one in candidates), ahead_m])
     whitened = scipy.linalg.solve_triangular(root, columns, lower=True)
     selection = _Selection(whitened[:, :-1], whitened[:, -1], candidates)
-    return _interpreted(selection, passes, ahead_m)
+    found = _interpreted(selection, passes, ahead_m)
+    return replace(found, newest_sigma_m=float(abs(root[-1, -1])))
 
 
 def _orbit_changes(

@@ -14,6 +14,8 @@ from odcore.estimation.tracking import Pass, Tracking
 _ORBITAL_SPEED_M_S = 7600.0
 # A lone pass that is nearer than this is more likely to show a real change than a wrong clock.
 _BELIEVED_M = 3e3
+# So is one within three sigmas of the doubled density noise that such a fit has, as in a storm.
+_BELIEVED_SIGMAS = 6.0
 # With fewer passes than these, a change of the orbit and a station's fault can be confused.
 _PASSES_AFTER_CHANGE, _PASSES_TO_BLAME = 8, 12
 UNEXPLAINED = f"{UNSETTLED}: the last orbit no longer fits, and the cause is not known."
@@ -32,7 +34,7 @@ def treated(arc: Tracking, diagnosis: Diagnosis) -> tuple[Tracking, list[str]]:
             warnings.append(_mistimed(arc, run, ahead_m))
     if diagnosis.lone_pass:
         newest, ahead_m = diagnosis.lone_pass
-        is_believed = abs(ahead_m) < _BELIEVED_M
+        is_believed = abs(ahead_m) < max(_BELIEVED_M, _BELIEVED_SIGMAS * diagnosis.newest_sigma_m)
         ignored += [] if is_believed else [newest]
         warnings.append(
             f"{NEWEST_PASS}, at {iso_z(newest.first_tt_s)}, is {abs(ahead_m) / 1e3:,.1f} km along "
