@@ -8,9 +8,10 @@ import pytest
 
 from conjunctions.analysis.screening import Volume, screen
 from conjunctions.analysis.tracks import TableTrack
+from conjunctions.assessment.events import makes_an_event
 from conjunctions.assessment.own_orbits import OwnOrbit
 from conjunctions.catalog.outside_orbits import OutsideOrbit
-from conjunctions.models import Event, Level
+from conjunctions.models import Assessment, Event, Level
 from conjunctions.screening import approaches
 from conjunctions.screening.approaches import find_and_assess
 from conjunctions.screening.runs import screening_volume
@@ -97,3 +98,20 @@ def test_the_bounds_lose_nothing_that_assessing_every_approach_finds(monkeypatch
     # A search with an explicit volume keeps to it.
     tracks = [ours[0].track], [one.track for one in others]
     assert screen(*tracks, *map(tt_from_datetime, span), screening_volume()).far == []
+
+
+@pytest.mark.parametrize(
+    ("above_m", "hours", "is_event"), [(450, 30, True), (900, 30, False), (450, 60, False)]
+)
+def test_a_miss_that_may_soon_be_under_500_m_makes_an_event_though_it_cannot_be_a_hit(
+    above_m, hours, is_event
+):
+    assessment = Assessment(
+        as_of=NOW,
+        tca=NOW + timedelta(hours=hours),
+        miss_m=6e3,
+        pc=1e-20,
+        plane_miss_m=[above_m, 6e3],
+        plane_sigmas_m=[45, 10e3],
+    )
+    assert makes_an_event(assessment) == is_event

@@ -14,7 +14,7 @@ from odcore.estimation.disturbances import Diagnosis
 from odcore.estimation.fit import Guess, fit_orbit
 from odcore.estimation.guess import DragPrior
 from odcore.estimation.prediction import predict
-from odcore.estimation.remedies import unsettled
+from odcore.estimation.remedies import treated, unsettled
 from odcore.estimation.simulation import RangeErrors, simulate_ranges
 from odcore.formats.bundled import bundled_environment
 from validation.flights import BIASES_M, DRAG_M2_KG, NOW_TT_S, STATIONS, flight
@@ -117,6 +117,14 @@ def test_a_fit_is_unsettled_if_its_own_last_orbit_had_to_be_searched_for(is_own_
 @pytest.mark.parametrize(("stations_blamed", "warning_count"), [(1, 0), (2, 1)])
 def test_many_passes_settle_the_blame_of_one_station_but_not_of_two(stations_blamed, warning_count):
     assert len(unsettled(before()[1], Diagnosis(), stations_blamed, Steps())) == warning_count
+
+
+@pytest.mark.parametrize(("sigma_m", "is_used"), [(400, False), (1400, True)])
+def test_a_lone_pass_5_km_off_is_used_only_if_the_air_could_have_done_that(sigma_m, is_used):
+    tracking = before()[1]
+    newest = tracking.passes[-1]
+    arc, [warning] = treated(tracking, Diagnosis(lone_pass=(newest, 5e3), newest_sigma_m=sigma_m))
+    assert (arc.is_heeded[newest.rows].all(), warning.endswith("used.")) == (is_used, is_used)
 
 
 def test_an_undisturbed_flight_keeps_its_whole_arc():
