@@ -197,7 +197,7 @@ def _ranges(
             f"Ranges that repeat another row exactly are left out. Their count is {repeats:,}."
         )
     is_ranging = np.isfinite([station.sigma_m for station in stations])
-    sensors = [Ranging(stations[place]) for place in np.flatnonzero(is_ranging)]
+    sensors = [Ranging(stations[place]) for place in np.flatnonzero(is_ranging).tolist()]
     sensor = (np.cumsum(is_ranging) - 1)[distinct[:, 0].astype(int)]
     return subject, Tracking.of(sensors, sensor, distinct[:, 1], distinct[:, 2])
 

@@ -23,6 +23,7 @@ from odcore.astro.propagator import PropagationError
 from odcore.astro.timescales import gps_minus_utc_s
 from odcore.astro.trajectory import OutsideSpanError
 from odcore.estimation.batch import FitError
+from odcore.estimation.doppler import one_way_sensors
 from odcore.estimation.estimate import FIT_MODEL, OrbitEstimate
 from odcore.estimation.fit import Guess, Overrides, fit_orbit
 from odcore.estimation.fit_result import Fit
@@ -39,6 +40,8 @@ _COMPARED_FIXES = 40
 _OLDEST_REFERENCE_S = 7 * DAY_S
 # A shift of the times must leave less than this share of the disagreement.
 _LEFT_SHARE = 0.2
+# In one-way Doppler, 18 s show as only a few times the noise.
+_LEFT_ONE_WAY_SHARE = 0.6
 # A TLE is this far off across track.
 _ACROSS_M = 500.0
 _STATION_REACH_S = 12 * HOUR_S
@@ -98,6 +101,8 @@ def fit_with_clock_check(
     # A fit that has followed one source has rejected the other, or has blamed a station.
     if joint.warnings:
         check_against(joint)
+    # One-way Doppler can take up so much of the error that the fit gives no warning.
+    if joint.warnings or one_way_sensors(ground).any():
         check_against_stations(fixes, ground, environment, attitude)
     return joint
 
@@ -117,19 +122,17 @@ def check_against_stations(
         guess = Guess(start_from_fixes(fixes, environment, FIT_MODEL))
         alone = fit_orbit(fixes.tracking(), guess, environment, attitude, Overrides(2 * DAY_S))
         reference = reference_of(alone.estimate, environment, attitude)
-        unshifted_m = _misfit_m(ground, reference, 0.0, environment)
         # One station whose own clock keeps GPS time looks the same as fixes that are early.
         has_witnesses = len({ground.sensors[index].name for index in set(ground.sensor)}) > 1
-        for late_s in _suspected_delays_s(nearest_tt_s):
-            is_telling = late_s > 0 or has_witnesses
-            shifted_m = _misfit_m(ground, reference, late_s, environment)
-            if is_telling and shifted_m < _LEFT_SHARE * unshifted_m:
-                break
-        else:
-            return
+        delays_s = [one for one in _suspected_delays_s(nearest_tt_s) if one > 0 or has_witnesses]
+        unshifted_m, *shifted_m = (
+            _misfit_m(ground, reference, late_s, environment) for late_s in (0.0, *delays_s)
+        )
     except (FitError, PropagationError, OutsideSpanError):
         return
-    raise _error(late_s, nearest_tt_s, _STATIONS)
+    share = _LEFT_ONE_WAY_SHARE if one_way_sensors(ground).any() else _LEFT_SHARE
+    if min(shifted_m) < share * unshifted_m:
+        raise _error(delays_s[int(np.argmin(shifted_m))], nearest_tt_s, _STATIONS)
 
 
 def _suspected_delays_s(tt_s: float) -> list[float]:

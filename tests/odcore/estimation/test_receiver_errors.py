@@ -13,10 +13,16 @@ from odcore.estimation.batch import FitError, solve
 from odcore.estimation.checks import check
 from odcore.estimation.estimate import FIT_MODEL
 from odcore.estimation.fit import Guess, Overrides, fit_orbit
-from odcore.estimation.fix_clock import TimeScaleError, check_against_orbit, fit_with_clock_check
+from odcore.estimation.fix_clock import (
+    TimeScaleError,
+    check_against_orbit,
+    check_against_stations,
+    fit_with_clock_check,
+)
 from odcore.estimation.gps import Fixes, ReceiverVelocity, start_from_fixes
 from odcore.estimation.prediction import predict
 from validation.cases import score
+from validation.doppler import Signal, simulated_tracks
 from validation.flights import NEXT_DAY_TT_S, NOW_TT_S, flight
 from validation.receiver_logs import NSLSAT, SMALLSAT, fit_and_predict
 
@@ -115,6 +121,14 @@ def test_ranges_show_gps_time_that_was_read_as_utc(environment, step):
 
     with pytest.raises(TimeScaleError, match="18 s late against the stations"):
         fit_with_clock_check(fit_to, fixes, ranges, environment, CONSTANT)
+
+
+def test_one_way_doppler_shows_it_too_and_agrees_with_right_times(environment):
+    tracks = simulated_tracks(Signal(noise_hz=100, drift_hz_s=1), environment, seed=1, days=1)
+    right, late = (logged(environment, HALF_A_DAY_TT_S[::3], late_s=s) for s in (0, 18))
+    assert check_against_stations(right, tracks, environment, CONSTANT) is None
+    with pytest.raises(TimeScaleError, match="18 s late against the stations"):
+        check_against_stations(late, tracks, environment, CONSTANT)
 
 
 def test_the_real_514_km_log_predicts_its_next_day(data):
