@@ -31,7 +31,8 @@ _SIZES = """SELECT relname, pg_total_relation_size(oid) FROM pg_class
 WHERE relkind = 'r' AND relnamespace = 'public'::regnamespace"""
 # These tables are replaced each hour, or hold measurements.
 _NOT_KEPT = re.compile(
-    "odcore_(range|gpsfix|residuals|predictedpass|schedule|identification)|ephemerides_ephemerisarrays|conjunctions_screeningpart"
+    "odcore_(range|gpsfix|dopplermeasurement|residuals|predictedpass|schedule|identification)"
+    "|ephemerides_ephemerisarrays|conjunctions_screeningpart"
 )
 _FILES = ("catalog.tle", "S0000_oem.txt")
 

@@ -147,7 +147,7 @@ def add_environment_options(parser: ArgumentParser) -> None:
         "--space-weather", metavar="FILE", help="Use only this CelesTrak file for space weather."
     )
     parser.add_argument(
-        "--eop", metavar="FILE", help="Use only this CelesTrak file for Earth orientation."
+        "--eop", metavar="FILE", help="Use only this CelesTrak or IERS file for Earth orientation."
     )
 
 

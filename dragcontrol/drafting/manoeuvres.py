@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
 from django.conf import settings
@@ -86,7 +85,7 @@ class Manoeuvres:
         self.in_force = Course.in_force(solution, event.tca, event.tca)
         self.sources = Sources(event, self.in_force)
         self.before = self.sources.under(self.in_force)
-        self._quick_pcs: dict[tuple[Any, ...], float] = {}
+        self._quick_pcs: dict[tuple[Choice, tuple[Span, ...]], float] = {}
         self._courses: dict[tuple[bool, tuple[Span, ...]], tuple[Course, Outlook]] = {}
 
     @cached_property
@@ -129,9 +128,9 @@ class Manoeuvres:
         shape, is_both = self.event.satellite.shape, choice == Choice.DRAG_AND_ATTITUDE
         factor = 1 + extra_drag_m2_kg(shape) / shape.drag_m2_kg
         factor = 1 + _SURE_SHARE * ((1 / factor if choice == Choice.PAUSE else factor) - 1)
-        keys = [(choice, *spans) for spans in tried]
+        keys = [(choice, tuple(spans)) for spans in tried]
         if new := [key for key in dict.fromkeys(keys) if key not in self._quick_pcs]:
-            orbits = [self._response.orbit(self._in_tt_s(key[1:]), factor) for key in new]
+            orbits = [self._response.orbit(self._in_tt_s(spans), factor) for _, spans in new]
             pcs = self.sources.quick_pcs(orbits, self._attitude if is_both else None)
             self._quick_pcs.update(zip(new, pcs, strict=True))
         return [self._quick_pcs[key] for key in keys]

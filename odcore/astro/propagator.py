@@ -106,11 +106,11 @@ class Propagator:
         spacecraft: Spacecraft,
         known_air: AirByLeg,
     ) -> Leg | None:
-        forces = self.model, spacecraft, self.environment
+        forces, (start_tt_s, end_tt_s) = (self.model, spacecraft, self.environment), span_tt_s
 
         def integrate() -> Leg | None:
             step_s = _longest_step_s(initial[:, :3].ravel(), self.model.gravity_degree)
-            return integrate_leg(initial, *span_tt_s, step_s, *forces, known_air)
+            return integrate_leg(initial, start_tt_s, end_tt_s, step_s, *forces, known_air)
 
         return integrate() if known_air else recall_leg(integrate, initial, span_tt_s, *forces)
 

@@ -114,8 +114,10 @@ class _Flight:
         entries_tt_s = np.append(estimate.epoch_tt_s, crossed_tt_s)
 
         # The forces' noise is summed on a coarser grid than the times, since it grows smoothly.
-        span_tt_s = sorted((estimate.epoch_tt_s, tt_s[-1]))
-        knots_tt_s = np.union1d([*entries_tt_s, tt_s[-1]], np.arange(*span_tt_s, QUADRATURE_STEP_S))
+        first_tt_s, last_tt_s = sorted((estimate.epoch_tt_s, float(tt_s[-1])))
+        knots_tt_s = np.union1d(
+            [*entries_tt_s, tt_s[-1]], np.arange(first_tt_s, last_tt_s, QUADRATURE_STEP_S)
+        )
         noise = np.zeros((len(knots_tt_s), 6, 6))
         if len(knots_tt_s) > 1:
             noise[1:] = np.cumsum(force_noise(trajectory, estimate.model, knots_tt_s), axis=0)
