@@ -47,9 +47,11 @@ def issued_before(epoch: str) -> api.Environment:
         names = [name for name in archive.getnames() if name < limit]
         if not names:
             return api.load_environment()
+        member = archive.extractfile(max(names))
+        assert member is not None
         with TemporaryDirectory() as folder:
-            archive.extract(max(names), folder, filter="data")
-            return api.load_environment(space_weather=Path(folder) / max(names))
+            (path := Path(folder) / "weather.txt").write_bytes(member.read())
+            return api.load_environment(space_weather=path)
 
 
 def fit_and_predict(
