@@ -2,7 +2,7 @@
 
 from conjunctions.assessment.events import current_assessments
 from conjunctions.models import Assessment, Event, Level
-from ephemerides.models import Publication
+from ephemerides.models import Entry, Publication
 from odcore.astro.attitude import Mode
 from odcore.models import AuditEntry
 
@@ -73,6 +73,10 @@ class CommandRule:
         self._compare("option", f"'{option.choice.label}'", event, max(promised), pc, tt_s)
 
     def _compare(self, kind, page, event, promised_pc, pc, tt_s):
+        entry = Entry.public_now().filter(satellite=event.satellite).first()
+        if entry and event.tca > entry.ephemeris.stop:
+            self._tally.count(_PROMISES, "not checked, since the public ephemeris ends before it")
+            return
         self._tally.count(_PROMISES, kind)
         low, high = sorted(max(one, LEAST_PC) for one in (promised_pc, pc))
         if high > PROMISE_FACTOR * low:
