@@ -15,7 +15,7 @@ from odcore.formats.gps import write_fixes
 from odcore.formats.text import Document
 from odcore.formats.tle import read_tles, write_tle
 from tests.support.readers import read_oem
-from tests.support.site import COMMAND, run
+from tests.support.site import COMMAND, Site, run
 from validation.cases import geometric_mean, ranging_folders, read_truth, rms_m
 from validation.flights import NOW_TT_S, STATIONS_CSV, flight, orbit
 
@@ -201,7 +201,8 @@ def test_inspect_prints_the_records(tmp_path):
     assert (record["norad_id"], record["epoch"]) == (43001, "2024-03-03T00:00:00.000Z")
 
 
-def test_file_commands_leave_no_home_behind(site, tmp_path):
+def test_file_commands_leave_no_home_behind(tmp_path):
+    site = Site(tmp_path / "home")
     site.run(
         "propagate", write_opm(tmp_path / "in", orbit(500)), "--hours", 1, "--out", tmp_path / "out"
     )
