@@ -29,13 +29,13 @@ def _without_review_on_our_orbit():
         def __init__(self, event, in_force):
             self._event, self._in_force = event, in_force
 
-        def under(self, course):
+        def under(self, course, attitude=None):
             governing = self._event.governing
             tt_s = np.array([governing.encounter.tt_s])
             before, after = (one.orbit.states(tt_s)[0] for one in (self._in_force, course))
             moved = displaced_like(governing.encounter, before, after)
             case = Case(moved, governing.hard_body, (self._event.satellite, None))
-            return Outlook(assessments_of([case]), [])
+            return Outlook(assessments_of([case], trial=attitude), [])
 
     return patch("dragcontrol.effects.event_changes.Sources", ShiftedAsIssued)
 
