@@ -18,7 +18,7 @@ from odcore.astro.force_model import Steps
 from odcore.astro.frames import rtn_from_inertial
 from odcore.astro.trajectory import Trajectory
 from odcore.estimation.arc import Arc
-from odcore.estimation.estimate import OrbitEstimate
+from odcore.estimation.estimate import DRAG, OrbitEstimate
 from odcore.estimation.guess import PriorSigmas, loosened
 from odcore.estimation.pass_offsets import pass_offsets
 from odcore.estimation.process_noise import coefficient_effects
@@ -40,6 +40,8 @@ _CLEARLY_AFTER_M = 500.0
 # A tumble gives about four times the drag.
 _GREATEST_SUSPICION = 3.0
 _GREATEST_FALL, _CLEAR_FALL_M = 0.85, 1e3
+# These are the assumed sizes of a change of drag, as a share of it, and of a burn.
+_USUAL_DRAG_CHANGE, _USUAL_BURN_M_S = 2.0, 0.1
 
 
 class _Kind(Enum):
@@ -71,6 +73,8 @@ class Diagnosis:
     suspected_drag_share: float = 0.0
     # The earlier passes and the air's usual errors predict the newest pass's offset to this sigma.
     newest_sigma_m: float = 0.0
+    # After a change, the passes on both sides of it suggest this drag, in the model's air.
+    drag_after_m2_kg: float | None = None
 
 
 def diagnose(
@@ -83,6 +87,10 @@ def diagnose(
     """`reference` is an earlier fit of this satellite. Raises what the propagator raises."""
     if len(tracking.passes) < _FEWEST_PASSES:
         return Diagnosis()
+    # Every effect of the air is sized by the drag, which a short fit can leave near zero.
+    values = reference.values.copy()
+    values[DRAG] = max(reference.drag_m2_kg, reference.drag_sigma_m2_kg / 2)
+    reference = replace(reference, values=values)
     arc = Arc(loosened(reference, _REFERENCE), tracking, environment, attitude)
     trajectory = arc.fly(np.zeros(arc.size), None)
     offsets = pass_offsets(tracking, trajectory, environment.orientation)
@@ -107,7 +115,14 @@ def diagnose(
     whitened = scipy.linalg.solve_triangular(root, columns, lower=True)
     selection = _Selection(whitened[:, :-1], whitened[:, -1], candidates)
     found = _interpreted(selection, passes, ahead_m)
-    return replace(found, newest_sigma_m=float(abs(root[-1, -1])))
+    found = replace(found, newest_sigma_m=float(abs(root[-1, -1])))
+    if found.changed_by_tt_s is None:
+        return found
+    # The slow density term is counted as drag, because the fit after the change starts without it.
+    share_row = arc.prior_rows[DRAG] / reference.drag_m2_kg + arc.density_rows[-1, 1]
+    gain = scipy.linalg.solve_triangular(root, spread_m @ share_row, lower=True)
+    share = max(selection.drag_share(gain), -_GREATEST_FALL)
+    return replace(found, drag_after_m2_kg=reference.drag_m2_kg * (1 + share))
 
 
 def _orbit_changes(
@@ -184,6 +199,28 @@ class _Selection:
         falls = np.clip(-sizes, 1e-6, _GREATEST_FALL)
         is_clear_fall = self._is_drag & (falls * self._reaches_m > _CLEAR_FALL_M)
         return gains * np.where(is_clear_fall, np.log1p(-falls) / falls, 1) ** 2
+
+    def drag_share(self, gain: Floats) -> float:
+        """Returns by what share the present drag exceeds the reference's.
+
+        `gain` gives that share from offsets that hold no disturbance. A few passes cannot tell a
+        burn from a change of drag, so the result is the mean over every explanation of the latest
+        change, weighted by its probability.
+        """
+        latest = max(self.chosen, key=lambda index: self.candidates[index].onset_tt_s)
+        others = [index for index in self.chosen if index != latest]
+        shares = self._is_drag - gain @ self._effects
+        taken = np.linalg.lstsq(self._effects[:, others], self._effects)[0]
+        sizes_alone = np.linalg.lstsq(self._effects[:, others], self._offsets)[0]
+        effects = self._effects - self._effects[:, others] @ taken
+        # Each size has a normal prior, which costs a candidate that fits only if it is tuned well.
+        variances = np.where(self._is_drag, _USUAL_DRAG_CHANGE, _USUAL_BURN_M_S) ** 2
+        strengths, pulls = np.sum(effects**2, axis=0) + 1 / variances, effects.T @ self._offsets
+        logs = (pulls**2 / strengths - np.log(strengths * variances)) / 2
+        logs[[one.kind == _Kind.CLOCK for one in self.candidates]] = -np.inf
+        changes = (shares - shares[others] @ taken) * pulls / strengths
+        mean = scipy.special.softmax(logs) @ changes
+        return float(gain @ self._offsets + shares[others] @ sizes_alone + mean)
 
     def _best(self, chosen: list[int]) -> list[int]:
         gains, sizes = self.further(chosen)

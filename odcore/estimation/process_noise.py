@@ -18,8 +18,8 @@ from odcore.astro.trajectory import Trajectory
 # one's size and memory were chosen by their likelihood on precise orbits, in quiet times. The slow
 # one's size is the likeliest for Swarm A's density of 2014 to 2019: benchmarks/density.py.
 DENSITY_SIGMAS = np.array([0.12, 0.14])
-_DENSITY_MEMORY_S = np.array([0.25, 4.0]) * DAY_S
-DENSITY_CARRY_OVER = np.exp(-SLOT_S / _DENSITY_MEMORY_S)
+DENSITY_MEMORY_S = np.array([0.25, 4.0]) * DAY_S
+DENSITY_CARRY_OVER = np.exp(-SLOT_S / DENSITY_MEMORY_S)
 # Both errors are larger where the space weather indices were not observed.
 _UNOBSERVED_SIGMAS = np.array([0.15, 0.25])
 # Above this ap, the model's error is assumed to grow as the square root of ap.

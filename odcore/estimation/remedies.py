@@ -6,7 +6,7 @@ from odcore.astro.force_model import Steps
 from odcore.astro.timescales import iso_z
 from odcore.estimation.checks import NEWEST_PASS, UNSETTLED
 from odcore.estimation.disturbances import Diagnosis
-from odcore.estimation.estimate import SOLAR_PRESSURE, OrbitEstimate
+from odcore.estimation.estimate import DRAG, SOLAR_PRESSURE, OrbitEstimate
 from odcore.estimation.guess import TYPICAL_M2_KG, PriorSigmas, loosened
 from odcore.estimation.station_faults import DISAGREES
 from odcore.estimation.tracking import Pass, Tracking
@@ -83,6 +83,8 @@ def prior_after(estimate: OrbitEstimate, diagnosis: Diagnosis) -> OrbitEstimate:
     prior = loosened(estimate, sigmas)
     # Such a short arc cannot measure solar pressure, which would otherwise wander from fit to fit.
     prior.covariance[SOLAR_PRESSURE, SOLAR_PRESSURE] = TYPICAL_M2_KG**2
+    # The sigma stays wide, because the passes that suggested this value are fitted again.
+    prior.values[DRAG] = diagnosis.drag_after_m2_kg or prior.drag_m2_kg
     return prior
 
 

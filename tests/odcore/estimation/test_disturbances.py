@@ -1,5 +1,6 @@
 """A fit that starts from the last one follows a disturbance, with a realistic covariance."""
 
+from copy import deepcopy
 from dataclasses import replace
 from functools import cache
 
@@ -10,11 +11,12 @@ from odcore.astro.elements import NearbyOrbits
 from odcore.astro.force_model import ForceModel, Spacecraft, Steps
 from odcore.astro.frames import rtn_from_inertial
 from odcore.astro.propagator import Propagator
-from odcore.estimation.disturbances import Diagnosis
+from odcore.estimation.disturbances import Diagnosis, diagnose
+from odcore.estimation.estimate import DRAG
 from odcore.estimation.fit import Guess, fit_orbit
 from odcore.estimation.guess import DragPrior
 from odcore.estimation.prediction import predict
-from odcore.estimation.remedies import treated, unsettled
+from odcore.estimation.remedies import prior_after, treated, unsettled
 from odcore.estimation.simulation import RangeErrors, simulate_ranges
 from odcore.formats.bundled import bundled_environment
 from validation.flights import BIASES_M, DRAG_M2_KG, NOW_TT_S, STATIONS, flight
@@ -71,6 +73,24 @@ def test_a_burn_or_a_tumble_is_followed_within_15_hours(burn_m_s, drag_factor):
     assert (error_m < 1e3, sigmas < 5) == (True, True)
     assert "a manoeuvre or a change of drag" in " ".join(fit.warnings)
     assert fit.first_tt_s > ONSET_TT_S
+
+
+@pytest.mark.parametrize(("burn_m_s", "drag_factor"), [(0.08, 1), (0, 4)])
+def test_the_fit_after_a_change_starts_from_the_drag_that_the_change_suggests(
+    burn_m_s, drag_factor
+):
+    _, tracking = disturbed(burn_m_s, drag_factor)
+    diagnosis = diagnose(before()[2], tracking, bundled_environment(), Steps())
+    prior = prior_after(before()[2], diagnosis)
+    assert 0.6 < prior.drag_m2_kg / (drag_factor * DRAG_M2_KG) < 1.6
+
+
+def test_a_tumble_is_measured_although_the_last_fit_found_almost_no_drag():
+    _, tracking = disturbed(0, 4)
+    collapsed = deepcopy(before()[2])
+    collapsed.covariance[DRAG, DRAG], collapsed.values[DRAG] = (2 * DRAG_M2_KG) ** 2, 1e-4
+    diagnosis = diagnose(collapsed, tracking, bundled_environment(), Steps())
+    assert 0.6 < diagnosis.drag_after_m2_kg / (4 * DRAG_M2_KG) < 1.6
 
 
 @pytest.mark.parametrize("drag_factor", [1.0, 4.0])
