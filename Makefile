@@ -4,6 +4,8 @@ MARKS ?= not slow
 # Paths are relative so that the checkout's folder name may hold spaces.
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip --disable-pip-version-check install --quiet
+# The pins are complete. Left to resolve them, Debian's pip ignores the pin of a package with extras.
+PIP_PINNED := $(PIP) --require-hashes --no-deps -r
 
 .PHONY: run setup test test-quick test-slow campaign kernels lint bench accuracy pin
 
@@ -54,15 +56,15 @@ pin:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Dovecote needs Python 3.11 or later. Name one with: make PYTHON=python3.11")'
 	@echo "Installing Dovecote and its dependencies into .venv" >&2
 	@$(PYTHON) -m venv .venv
-	@$(PIP) --require-hashes -r requirements/run.txt
+	@$(PIP_PINNED) requirements/run.txt
 	@$(PIP) --no-deps --no-build-isolation --editable .
 	@touch $@
 
 .venv/installed-dev: .venv/installed requirements/dev.txt
 	@echo "Installing the test tools into .venv" >&2
-	@$(PIP) --require-hashes -r requirements/dev.txt
+	@$(PIP_PINNED) requirements/dev.txt
 	@touch $@
 
 .venv/installed-peers: .venv/installed requirements/peers.txt
-	@$(PIP) --require-hashes -r requirements/peers.txt
+	@$(PIP_PINNED) requirements/peers.txt
 	@touch $@

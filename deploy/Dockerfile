@@ -1,7 +1,7 @@
 FROM python:3.11-slim
 WORKDIR /opt/dovecote
 COPY requirements/run.txt requirements/
-RUN pip install --no-cache-dir --require-hashes -r requirements/run.txt
+RUN pip install --no-cache-dir --require-hashes --no-deps -r requirements/run.txt
 COPY . .
 RUN pip install --no-cache-dir --no-deps --no-build-isolation . && useradd --create-home dovecote
 USER dovecote
