@@ -1,4 +1,4 @@
-"""Orbit determination from ranges, Doppler and GPS fixes."""
+"""Orbit determination from ranges, Doppler, GPS fixes and TLEs."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -28,6 +28,7 @@ from dovecote.api.orbits import Orbit, ephemeris_of, file_of, file_orbits_of
 from dovecote.api.reporting import collecting, distinct, warnings_of, without_reading_notes
 from dovecote.api.sampling import Sampled
 from dovecote.api.stations import Stations
+from dovecote.api.tle_history import fit_of_history, history_warnings, read_tle_files
 from odcore.astro.constants import DAY_S, Flags, Floats
 from odcore.astro.force_model import ForceModel, Steps
 from odcore.astro.mean_elements import PLACEHOLDER_NUMBERS, MeanElements
@@ -45,6 +46,8 @@ from odcore.estimation.prediction import Prediction, predict
 from odcore.estimation.tle_drag import with_drag_of_decay
 from odcore.estimation.tracking import Tracking
 from odcore.formats.identity import catalog_number_of, same_satellite
+from odcore.histories.history_fit import HistoryFit
+from odcore.histories.reentry import Reentry
 
 _TDM_HINT = " Also check whether the TDM needs `half_round_trip`."
 
@@ -55,7 +58,8 @@ class Residuals:
 
     Attributes:
         time_utc: (m,) The times, as datetime64[us].
-        source: (m,) The station's name, "GPS" or "GPS velocity". A fix has one row for each axis.
+        source: (m,) The station's name, "GPS", "GPS velocity" or "TLE". A fix has one row for each
+            axis. A TLE's residual is along track.
         residual_m: (m,) The measured value minus the fitted one, after the fitted biases. It is
             NaN for a measurement that is not a length.
         used: (m,) True for a measurement that was used, and False for one that was rejected.
@@ -83,7 +87,7 @@ class Fit:
         rejected: How many measurements in the fit's span were rejected.
         span_days: How far the span reaches back from the last measurement.
         residual_rms_m: The RMS residual of the ranges, or of the GPS axes if there are no ranges.
-            It is None for Doppler alone.
+            It is None for Doppler alone. For TLEs alone it is their residual along track.
         gps_noise_m: The sigma of a fix's coordinate as the fit found it, or None without fixes.
         doppler_rms_hz: The RMS residual of the frequencies, or None without any. `summary` has the
             transmit frequency and the drift of each pass.
@@ -94,6 +98,8 @@ class Fit:
         residuals: The residual of each measurement, with the rejected ones marked.
         warnings: Why the fit may be worse than usual. Its predictions repeat these.
         environment: The space weather and Earth orientation that were used.
+        reentry: The `earliest`, `likeliest` and `latest` time of re-entry, if the fit is to TLEs
+            alone and re-entry is due within 90 days. Otherwise it is None.
     """
 
     satellite: str
@@ -111,11 +117,12 @@ class Fit:
     warnings: tuple[str, ...]
     environment: Environment = field(repr=False)
     _epoch_tt_s: float = field(repr=False)
-    _result: fit_result.Fit = field(repr=False)
+    _result: fit_result.Fit | HistoryFit = field(repr=False)
     _attitude: Steps = field(repr=False)
     _identity: Identity = field(repr=False)
     gps_noise_m: float | None = None
     doppler_rms_hz: float | None = None
+    reentry: Reentry | None = None
 
     def predict(
         self,
@@ -146,8 +153,9 @@ class Fit:
             tt_s = time_steps(start_tt_s, hours, step_s)
             prediction = predict(estimate, environment, tt_s, self._attitude)
         trajectory = prediction.trajectory
+        kind = "TLEs" if isinstance(self._result, HistoryFit) else "measurements"
         comments = [
-            f"The orbit is fitted to {self.used} measurements, with {self.rejected} rejected. "
+            f"The orbit is fitted to {self.used} {kind}, with {self.rejected} rejected. "
             f"The last measurement is at {iso_z(estimate.epoch_tt_s)}.",
             estimate.model.describe(estimate.spacecraft),
             trajectory.inputs.describe(),
@@ -172,6 +180,7 @@ def fit(
     stations: Stations | None = None,
     gps: FilePath | Sequence[FilePath] | None = None,
     doppler: FilePath | Sequence[FilePath] | None = None,
+    tles: FilePath | Sequence[FilePath] | None = None,
     guess: FilePath | Orbit | None = None,
     epoch: Time | None = None,
     satellite: str | int | None = None,
@@ -183,7 +192,7 @@ def fit(
     gravity_degree: int = FIT_MODEL.gravity_degree,
     environment: Environment | None = None,
 ) -> Fit:
-    """Fit one satellite's orbit to ranges, Doppler or GPS fixes, or to any mix of them.
+    """Fit one satellite's orbit to ranges, Doppler, GPS fixes or TLEs, or to any mix of them.
 
     Args:
         ranges: A table of ranges, or a TDM.
@@ -191,7 +200,9 @@ def fit(
             `ranges` need `sigma_m`.
         gps: One or more receiver logs: tables, NMEA, NovAtel's BESTXYZ or SP3.
         doppler: One or more tables of received frequencies, strf tracks or TDMs.
-        guess: The orbit to start from: a TLE, an OMM, an OPM or a state. GPS fixes need none.
+        tles: One or more files with the object's TLEs or OMMs. The last 24 days are used.
+        guess: The orbit to start from: a TLE, an OMM, an OPM or a state. GPS fixes and TLEs need
+            none.
         epoch: Measurements after this time are not used. The default is the last one's time.
         satellite: The hardware id or catalog number, if the files hold several satellites.
         attitude: A table of high-drag and minimum-area windows.
@@ -200,7 +211,8 @@ def fit(
         columns: The column mapping of a log whose headings are not recognised, as a dictionary
             or a JSON file. `{"time_scale": "GPS"}` corrects only the time scale.
         span_days: How many days of measurements to fit, up to 10. By default the fit chooses.
-        gravity_degree: The degree and order of EGM96, from 2 to 70.
+        gravity_degree: The degree and order of EGM96, from 2 to 70. TLEs alone are flown with
+            their own gravity, and have their own span.
         environment: The space weather and Earth orientation.
 
     Raises:
@@ -215,9 +227,12 @@ def fit(
         model = replace(FIT_MODEL, gravity_degree=degree)
         span_s = None if span_days is None else number_in("span_days", span_days, 0.01, 10) * DAY_S
         epoch_tt_s = np.inf if epoch is None else tt_of("epoch", epoch)
-        if not guess and not gps:
+        if tles and not (ranges or gps or doppler):
+            return _fit_to_tles(files, epoch_tt_s, environment, warnings)
+        if not (guess or gps or tles):
             raise InputError("Give `guess`, which is the orbit that the fit starts from.")
-        guesses = file_orbits_of("guess", guess, None, environment, warnings) if guess else []
+        sets = read_tle_files(tles, None, environment, warnings) if tles else []
+        guesses = file_orbits_of("guess", guess, None, environment, warnings) if guess else sets
         candidates = orbits_in_force(guesses, epoch_tt_s)
         measured = read_measurements(files, candidates[0].ids if len(candidates) == 1 else ())
         subject = measured.subject or "UNKNOWN"
@@ -238,8 +253,22 @@ def fit(
                 f"{subject}."
             )
         warnings += measured.warnings
+        history = None
+        if start and sets:
+            own = _starting_orbit(orbits_in_force(sets, epoch_tt_s), start.ids[-1]) or start
+            if _is_another_object(own, start.ids[-1]) and _is_another_object(own, subject):
+                raise InputError(f"The TLEs are of {own.ids[0]}, not of {subject}.", file_of(sets))
+            history = fit_of_history(sets, own, epoch_tt_s, measured.attitude, environment, model)
         try:
-            result = _fitted(ground, fixes, start, measured, model, span_s, environment)
+            first = _guess_of(ground, fixes, start, history, measured, model, environment)
+            overrides = Overrides(span_s=span_s)
+            result = fit_with_clock_check(
+                lambda data: fit_orbit(data, first, environment, measured.attitude, overrides),
+                fixes,
+                ground,
+                environment,
+                measured.attitude,
+            )
         except FitError as error:
             hint = _TDM_HINT if measured.is_from_tdm else ""
             raise NoResultError(f"{error}{hint}") from None
@@ -267,35 +296,67 @@ def fit(
         )
 
 
-def _fitted(
+def _fit_to_tles(
+    files: MeasurementFiles, epoch_tt_s: float, environment: Environment, warnings: list[str]
+) -> Fit:
+    sets = read_tle_files(files.tles or [], files.satellite, environment, warnings)
+    own, *others = orbits_in_force(sets, epoch_tt_s)
+    if len({one.catalog_number for one in (own, *others)}) > 1:
+        problem = f"The TLEs are of {1 + len(others)} objects, so choose with `satellite`."
+        raise InputError(problem, file_of(sets))
+    epoch_tt_s = own.epoch_tt_s if np.isinf(epoch_tt_s) else epoch_tt_s
+    measured = read_measurements(replace(files, satellite=None), own.ids)
+    result = fit_of_history(sets, own, epoch_tt_s, measured.attitude, environment, None)
+    estimate, summary = result.estimate, result.summary()
+    _check_times(np.array([estimate.epoch_tt_s]), epoch_tt_s, measured.subject)
+    tt_s, residuals_m, is_used = result.residuals()
+    sources, units = np.full(len(tt_s), "TLE"), np.full(len(tt_s), "m")
+    return Fit(
+        satellite=measured.subject,
+        epoch=datetime_from_tt(epoch_tt_s),
+        last_measurement=datetime_from_tt(estimate.epoch_tt_s),
+        **{key: summary[key] for key in ("used", "rejected", "span_days", "residual_rms_m")},
+        position_sigma_m=estimate.position_sigma_m,
+        drag_m2_kg=estimate.drag_m2_kg,
+        drag_sigma_m2_kg=estimate.drag_sigma_m2_kg,
+        station_biases_m={},
+        residuals=Residuals(times_utc(tt_s), sources, residuals_m, is_used, residuals_m, units),
+        warnings=distinct([*warnings, *measured.warnings, *history_warnings(result, epoch_tt_s)]),
+        environment=environment,
+        reentry=result.reentry,
+        _epoch_tt_s=epoch_tt_s,
+        _result=result,
+        _attitude=measured.attitude,
+        _identity=_identity_of(measured.subject, own),
+    )
+
+
+def _guess_of(
     ground: Tracking,
     fixes: Fixes,
     start: FileOrbit | None,
+    history: HistoryFit | None,
     measured: Measured,
     model: ForceModel,
-    span_s: float | None,
     environment: Environment,
-) -> fit_result.Fit:
-    attitude = measured.attitude
+) -> Guess:
     drag_prior = DragPrior.from_shape(measured.shape.drag_m2_kg) if measured.shape else None
-    if start:
-        estimate = start.estimate(START, model)
-        reference = reference_of(estimate, environment, attitude)
-        if isinstance(start.source, MeanElements):
-            reference = start.source.states_eme2000
-            if ground.is_from(Doppler).any():
-                estimate = with_drag_of_decay(estimate, start.source, environment)
-        check_against_orbit(fixes, reference, start.epoch_tt_s, "the guess", environment)
+    if start is None:
+        return Guess(start_from_fixes(fixes, environment, model), drag_prior=drag_prior)
+    estimate = start.estimate(START, model)
+    reference = reference_of(estimate, environment, measured.attitude)
+    if isinstance(start.source, MeanElements):
+        newest = history.used[0] if history else start.source
+        check_against_orbit(
+            fixes, newest.states_eme2000, newest.epoch_tt_s, "the guess", environment
+        )
+        if history and not history.unused_because:
+            return Guess(history.estimate, drag_prior=history.drag_prior)
+        if ground.is_from(Doppler).any():
+            estimate = with_drag_of_decay(estimate, start.source, environment)
     else:
-        estimate = start_from_fixes(fixes, environment, model)
-    guess, overrides = Guess(estimate, drag_prior=drag_prior), Overrides(span_s=span_s)
-    return fit_with_clock_check(
-        lambda tracking: fit_orbit(tracking, guess, environment, attitude, overrides),
-        fixes,
-        ground,
-        environment,
-        attitude,
-    )
+        check_against_orbit(fixes, reference, start.epoch_tt_s, "the guess", environment)
+    return Guess(estimate, drag_prior=(history and history.drag_prior) or drag_prior)
 
 
 def predict_with_summary(

@@ -61,6 +61,7 @@ class MeasurementFiles:
     half_round_trip: bool
     columns: Columns | None = None
     doppler: FilePath | Sequence[FilePath] | None = None
+    tles: FilePath | Sequence[FilePath] | None = None
 
     @classmethod
     def among(cls, arguments: Mapping[str, Any]) -> "MeasurementFiles":
@@ -72,8 +73,8 @@ class MeasurementFiles:
 
 def read_measurements(files: MeasurementFiles, known_as: Collection[str] = ()) -> Measured:
     """Read the files. The ids in `known_as` choose the satellite if `files` names none."""
-    if not files.ranges and not files.gps and not files.doppler:
-        raise InputError("Give `ranges`, `doppler` or `gps`, or several of them.")
+    if not (files.ranges or files.gps or files.doppler or files.tles):
+        raise InputError("Give `ranges`, `doppler`, `gps` or `tles`, or several of them.")
     needs_stations = "ranges" if files.ranges else "doppler" if files.doppler else ""
     if needs_stations and not files.stations:
         raise InputError(f"`{needs_stations}` needs `stations`.")
@@ -96,6 +97,8 @@ def read_measurements(files: MeasurementFiles, known_as: Collection[str] = ()) -
         parts.append(Fixes(table.tt_s, *values).where(rows))
     fixes = Fixes.joined(parts)
 
+    if files.tles:
+        subject = subject or next(iter(known_as), "")
     shape, attitude, warnings = None, CONSTANT, []
     if files.design:
         document = document_of("design", files.design)

@@ -25,9 +25,16 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_measurement_options(parser)
     add_doppler_option(parser)
     parser.add_argument(
+        "--tles",
+        metavar="FILE",
+        nargs="+",
+        action="extend",
+        help="Fit the object's history of TLEs or OMMs, alone or with other measurements.",
+    )
+    parser.add_argument(
         "--guess",
         metavar="FILE",
-        help="Start from this TLE, OMM, OPM or state. A fit to GPS fixes needs no guess.",
+        help="Start from this TLE, OMM, OPM or state. GPS fixes and TLEs need no guess.",
     )
     parser.add_argument(
         "--epoch",
@@ -51,6 +58,7 @@ def run(options: Namespace) -> None:
         fit = api.fit(
             **measurement_arguments(options),
             doppler=options.doppler,
+            tles=getattr(options, "tles", None),
             guess=options.guess,
             epoch=iso_z(options.epoch),
             span_days=options.span_days,

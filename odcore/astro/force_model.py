@@ -14,12 +14,15 @@ class ForceModel:
     # The Sun and Moon raise the tides, so this option has no effect without `sun_moon`.
     solid_tides: bool = False
     daily_ap: bool = False
+    # Without the terms that depend on longitude, an orbit is as smooth as a TLE's. The field is
+    # not in the repr, because stored hashes of a fit's inputs cover that.
+    zonal_only: bool = field(default=False, repr=False)
 
     def describe(self, spacecraft: "Spacecraft") -> str:
         ap = "daily" if self.daily_ap else "3-hourly"
         drag, pressure = spacecraft.drag_m2_kg, spacecraft.solar_pressure_m2_kg
         forces = {
-            f"EGM96 {self.gravity_degree}x{self.gravity_degree}": True,
+            f"EGM96 {self.gravity_degree}x{0 if self.zonal_only else self.gravity_degree}": True,
             "Sun and Moon": self.sun_moon,
             "solid tides": self.sun_moon and self.solid_tides,
             f"NRLMSISE-00 ({ap} ap, Cd A/m {drag:.4g} m2/kg)": drag != 0,

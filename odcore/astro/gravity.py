@@ -22,11 +22,13 @@ def egm96_coefficients() -> Floats:
 
 
 @cache
-def egm96(degree: int) -> Geopotential:
+def egm96(degree: int, zonal_only: bool = False) -> Geopotential:
     """Returns the field to this degree and order. Degrees 0 and 1 give a point mass."""
     if not 0 <= degree <= MAX_DEGREE:
         raise ValueError(f"The gravity degree must be from 0 to {MAX_DEGREE}, not {degree}.")
-    coefficients = egm96_coefficients()
+    coefficients = egm96_coefficients().copy()
+    if zonal_only:
+        coefficients[:, 1:] = 0.0
     m, n = np.triu_indices(degree + 1)
     above = n + 1.0
     span = (above - m) * (above + m)

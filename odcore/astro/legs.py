@@ -75,7 +75,7 @@ def integrate_leg(
         start_tt_s, end_tt_s, longest_step_s, _breaks(start_tt_s, end_tt_s, model, spacecraft)
     )
     forces = Forces(
-        egm96(model.gravity_degree),
+        egm96(model.gravity_degree, model.zonal_only),
         sky_table(environment.orientation, grid.tt_s.min(), grid.tt_s.max()),
         model.sun_moon,
         model.solid_tides,
@@ -141,7 +141,8 @@ def integrate_leg(
     key = grid.tt_s.tobytes()
     air = known_air.get(key)
     if air is None:
-        scout = forces._replace(gravity=egm96(min(model.gravity_degree, _SCOUT_DEGREE)))
+        degree = min(model.gravity_degree, _SCOUT_DEGREE)
+        scout = forces._replace(gravity=egm96(degree, model.zonal_only))
         state = np.ascontiguousarray(initial[:, :3])
         if (nodes := attempt(scout, state, vacuum)) is None:
             return None
