@@ -4,9 +4,12 @@ from argparse import ArgumentParser
 
 import numpy as np
 
+from odcore.astro.constants import Floats
 from validation.tle_histories import (
     LEADS_DAYS,
+    as_in_screening,
     cases,
+    drawn,
     errors_of,
     from_history,
     medians_m,
@@ -16,32 +19,45 @@ from validation.tle_histories import (
 )
 
 DECAYING = "histories/decaying_2026.3le.gz"
-_SETS = {
-    "Doves, 2026": ("histories/doves_2026.3le.gz",),
-    "Doves, from May 2026": ("histories/doves_2026.3le.gz", "2026-05"),
-    "Decaying objects, 2026": (DECAYING,),
-    "Decaying objects, from May 2026": (DECAYING, "2026-05"),
-    "Lemurs, May 2024": ("histories/lemurs_2024.3le.gz", "2024-05", "2024-06"),
-    "Lemurs, 5 to 13 May 2024": ("histories/lemurs_2024.3le.gz", "2024-05-05", "2024-05-14"),
-}
+# Each set has a label, a file, the first and last dates, and a part that is also shown by itself.
+_SETS = (
+    ("Doves, 2026", "histories/doves_2026.3le.gz", ("2026", "2027"), ("2026-05", "2027")),
+    ("Decaying objects, 2026", DECAYING, ("2026", "2027"), ("2026-05", "2027")),
+    (
+        "Lemurs, May 2024",
+        "histories/lemurs_2024.3le.gz",
+        ("2024-05", "2024-06"),
+        ("2024-05-08", "2024-05-13"),
+    ),
+)
 _DAYS_LEFT = ((0, 3), (3, 7), (7, 15), (15, 30), (30, 60))
+
+
+def print_row(label: str, errors_m: Floats, sigmas_m: Floats, *others_m: Floats) -> None:
+    sgp4_m, screening_m = map(medians_m, others_m)
+    pairs_m = zip(medians_m(errors_m), sgp4_m, strict=True)
+    cells = [
+        *(f"{ours_m / 1e3:.2f} km ({ours_m / theirs_m:.2f})" for ours_m, theirs_m in pairs_m),
+        ", ".join(f"{100 * one:.1f}" for one in shares_beyond(errors_m, sigmas_m)) + " %",
+        ", ".join(f"{one:.2f}" for one in screening_m / sgp4_m),
+    ]
+    print(f"| {label} | {len(errors_m):,} | {' | '.join(cells)} |", flush=True)
 
 
 def main() -> None:
     parser = ArgumentParser(description=__doc__)
-    parser.add_argument("--most", type=int, default=800, help="Draw this many cases of each set.")
+    parser.add_argument("--most", type=int, default=2000, help="Draw this many cases of each set.")
     most = parser.parse_args().most
     leads = " | ".join(f"{days} d" for days in LEADS_DAYS)
-    print(f"| Objects | Cases | {leads} | Beyond 3 sigma |\n|---|--:|--:|--:|--:|--:|")
-    for label, source in _SETS.items():
-        every = [one for one in cases(*source) if one.later]
-        drawn = np.random.default_rng(0).permutation(len(every))[:most]
-        chosen = [every[row] for row in sorted(drawn)]
-        errors_m, sigmas_m = errors_of(from_history, chosen)
-        pairs_km = np.transpose([medians_m(errors_m), medians_m(errors_of(plain_sgp4, chosen)[0])])
-        cells = [f"{ours / 1e3:.2f} km ({ours / sgp4:.2f})" for ours, sgp4 in pairs_km]
-        beyond = ", ".join(f"{100 * one:.1f}" for one in shares_beyond(errors_m, sigmas_m))
-        print(f"| {label} | {len(chosen)} | {' | '.join(cells)} | {beyond} % |", flush=True)
+    print(f"| Objects | Cases | {leads} | Beyond 3 sigma | In screening |")
+    print("|---|--:|--:|--:|--:|--:|--:|")
+    for label, name, dates, (start, end) in _SETS:
+        chosen = drawn(cases(name, *dates), most)
+        columns = [*errors_of(from_history, chosen)]
+        columns += [errors_of(method, chosen)[0] for method in (plain_sgp4, as_in_screening)]
+        print_row(label, *columns)
+        part = [start <= one.time.isoformat() < end for one in chosen]
+        print_row(f"Of those, {start} to {end}", *(one[part] for one in columns))
 
     days = reentries(DECAYING, list(cases(DECAYING, "2026-05")))
     print("\n| Days left | Cases | Median error | Of the time left | Inside the window |")

@@ -2,7 +2,7 @@
 
 import tarfile
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import astuple, dataclass
 from datetime import UTC, datetime, timedelta
 from functools import cache
@@ -13,15 +13,17 @@ from odcore.astro.constants import Floats
 from odcore.astro.decay import MeanOrbit
 from odcore.astro.environment import Environment
 from odcore.astro.force_model import CONSTANT
-from odcore.astro.frames import rtn_from_inertial
+from odcore.astro.frames import for_states, rtn_from_inertial, teme_from_eme2000, unrotate
 from odcore.astro.mean_elements import MeanElements, Sgp4Error
 from odcore.astro.propagator import PropagationError
+from odcore.astro.timescales import utc_from_tt
 from odcore.astro.trajectory import OutsideSpanError
 from odcore.estimation.prediction import predict
 from odcore.formats.text import read_document
 from odcore.formats.tle import read_tles
+from odcore.histories.catalog import corrected_orbits, may_be_corrected
 from odcore.histories.history_fit import fit_history
-from odcore.histories.mean_air import MeanAir
+from odcore.histories.mean_air import mean_air_of
 from odcore.histories.reentry import reentry_of
 from odcore.histories.upsets import sift
 from validation.cases import DATA
@@ -83,6 +85,12 @@ def cases(name: str, start: str = "2000", end: str = "2100") -> Iterator[Case]:
             yield Case(number, time, known, later)
 
 
+def drawn(every: Iterable[Case], most: int) -> list[Case]:
+    """Returns a seeded sample of the cases that have a later TLE, in their own order."""
+    judged = [one for one in every if one.later]
+    return [judged[row] for row in sorted(np.random.default_rng(0).permutation(len(judged))[:most])]
+
+
 def plain_sgp4(known: list[MeanElements], _: Environment, tt_s: Floats) -> tuple[Floats, Floats]:
     states = np.full((len(tt_s), 6), np.nan)
     for row in range(len(tt_s)):
@@ -101,6 +109,18 @@ def from_history(
     except (OutsideSpanError, PropagationError, Sgp4Error):
         return np.empty((0, 6)), np.empty(0)
     return prediction.states_eme2000, np.sqrt(prediction.covariances_rtn[:, 1, 1])
+
+
+def as_in_screening(
+    known: list[MeanElements], environment: Environment, tt_s: Floats
+) -> tuple[Floats, Floats]:
+    """This method is plain SGP4 wherever the screening would keep that."""
+    if may_be_corrected(known[-1], known[-1].epoch_tt_s):
+        [orbit] = corrected_orbits([known], environment.weather, tt_s[-1])
+        if orbit:
+            states = orbit.states_teme(utc_from_tt(tt_s))
+            return unrotate(for_states(teme_from_eme2000(tt_s)), states), np.full(len(tt_s), np.nan)
+    return plain_sgp4(known, environment, tt_s)
 
 
 def errors_of(method: Method, chosen: Sequence[Case]) -> tuple[Floats, Floats]:
@@ -146,15 +166,10 @@ def reentries(name: str, chosen: Sequence[Case]) -> Floats:
         start, last = case.known[-1].epoch, histories(name)[case.number][-1]
         altitude_m = MeanOrbit.from_elements(last).altitude_m
         if altitude_m < _REENTERING_M and case.time < last.epoch < start + _FARTHEST:
-            air = _air_of(case.environment)
+            air = mean_air_of(case.environment.weather)
             fit = sift(case.known, air, CONSTANT).fit
             window = fit and reentry_of(fit, air, altitude_m)
             times = (last.epoch, *(astuple(window) if window else ()))
             days = [(one - start) / timedelta(days=1) for one in times]
             rows.append([*days, *[np.inf] * 3][:4])
     return np.array(rows)
-
-
-@cache
-def _air_of(environment: Environment) -> MeanAir:
-    return MeanAir(environment.weather)

@@ -98,7 +98,7 @@ def _ours(one: Tracked, solution: Solution | None, assessment: Assessment, side:
         last_observation_until_tt_s=solution.epoch_tt_s if is_fit else None,
         span_days=solution.details.get("span_days"),
     )
-    origin, rms_m = f"Our {solution.get_source_display()}", solution.details.get("residual_rms_m")
+    origin, rms_m = f"Our {solution.origin}", solution.details.get("residual_rms_m")
     one = replace(one, origin=origin, tracking=tracking, residual_rms_m=rms_m)
     return _with_dissipation(one, solution.epoch_tt_s, assessment, side)
 

@@ -2,15 +2,19 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from datetime import datetime, timedelta
 
+from django.conf import settings
 from django.db.models import F, QuerySet
 
 from conjunctions.analysis.estimated_covariance import HISTORY_S
-from conjunctions.analysis.tracks import OLDEST_TLE, TableTrack, TleTrack, Track
+from conjunctions.analysis.tracks import OLDEST_TLE, TableTrack, TleTrack, Track, with_corrections
 from conjunctions.models import CatalogObject, OutsideEphemeris
 from odcore.astro.mean_elements import MeanElements
+from odcore.astro.timescales import tt_from_datetime
+from odcore.environment.store import current_environment
+from odcore.histories.catalog import may_be_corrected
 from odcore.models import OutsideElements
 
 FRESH_EPHEMERIS = timedelta(days=3)
@@ -56,7 +60,7 @@ def outside_orbits(
         catalog_number__in=decayed, epoch__lt=start - _FRESH_TLE
     )
     tables = OutsideEphemeris.newest().filter(start__lt=end, stop__gt=start)
-    return nearest_tles(own(aloft, "catalog_number"), start) + [
+    return _corrected(nearest_tles(own(aloft, "catalog_number"), start), start, end) + [
         OutsideOrbit(
             one.number,
             one.name,
@@ -66,6 +70,24 @@ def outside_orbits(
         )
         for one in own(tables, "number")
     ]
+
+
+def _corrected(orbits: list[OutsideOrbit], start: datetime, end: datetime) -> list[OutsideOrbit]:
+    if settings.DOVECOTE_PLAIN_SGP4:
+        return orbits
+    start_tt_s = tt_from_datetime(start)
+    low = {
+        row: one.track
+        for row, one in enumerate(orbits)
+        if isinstance(one.track, TleTrack) and may_be_corrected(one.track.elements, start_tt_s)
+    }
+    found = tle_histories([orbits[row] for row in low])
+    histories = [found[orbits[row].number] for row in low]
+    weather, end_tt_s = current_environment().weather, tt_from_datetime(end)
+    tracks = with_corrections(list(low.values()), histories, weather, end_tt_s)
+    for row, track in zip(low, tracks, strict=True):
+        orbits[row] = replace(orbits[row], track=track)
+    return orbits
 
 
 def nearest_tles(sets: QuerySet[OutsideElements], start: datetime) -> list[OutsideOrbit]:

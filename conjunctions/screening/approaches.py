@@ -13,7 +13,7 @@ from conjunctions.analysis.hard_body import HardBody, Size
 from conjunctions.analysis.risk import Encounter
 from conjunctions.analysis.same_object import agrees
 from conjunctions.analysis.screening import Approach, Gap, Volume, screen
-from conjunctions.analysis.tracks import OLDEST_TLE, TleTrack
+from conjunctions.analysis.tracks import OLDEST_TLE, CorrectedTrack, TleTrack
 from conjunctions.assessment.events import Report, makes_an_event
 from conjunctions.assessment.exposure import Case, assessments_of
 from conjunctions.assessment.own_orbits import OwnOrbit
@@ -30,6 +30,11 @@ from odcore.astro.constants import Floats
 from odcore.astro.timescales import datetime_from_tt, tt_from_datetime
 from odcore.models import Satellite
 
+PLAIN_TLE = "The other object's TLE is flown with plain SGP4."
+CORRECTED_TLE = (
+    "The other object's TLE is flown with the drag that its recent TLEs show, and with the "
+    "forecast of space weather. Plain SGP4 gives another miss distance."
+)
 _AROUND_S = np.array([-30.0, 0.0, 30.0])
 
 
@@ -231,6 +236,9 @@ def _assessed(
     for assessment, approach, case in zip(assessments, approaches, cases, strict=True):
         if isinstance(other := orbits[approach.secondary], OutsideOrbit):
             assessment.notes += _remarks(other, case.satellites[0], as_of)
+            if not other.is_table:
+                is_corrected = isinstance(other.track, CorrectedTrack)
+                assessment.notes.append(CORRECTED_TLE if is_corrected else PLAIN_TLE)
     return [
         Report(one, case.satellites[0], *name, case.satellites[1], orbit_row=approach.primary)
         for one, case, name, approach in zip(assessments, cases, names, approaches, strict=True)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from conjunctions.analysis.same_object import follows
-from conjunctions.analysis.tracks import TableTrack, TleTrack, Track
+from conjunctions.analysis.tracks import TableTrack, TleTrack, Track, with_corrections
 from dovecote.api.arguments import document_of
 from dovecote.api.ephemeris import Ephemeris
 from dovecote.api.errors import InputError
@@ -13,11 +13,13 @@ from dovecote.api.file_orbits import labelled_objects, own_ids, read_as_orbits
 from dovecote.api.orbits import ORBIT_FORMS, Orbit, OrbitLike, file_orbit_of
 from odcore.astro.earth_orientation import EarthOrientation
 from odcore.astro.mean_elements import PLACEHOLDER_NUMBERS, MeanElements
+from odcore.astro.space_weather import SpaceWeather
 from odcore.formats.detect import Contents
 from odcore.formats.element_set import ElementSet, ElementSets
 from odcore.formats.ephemeris import OrbitEphemeris
 from odcore.formats.identity import is_cospar_id
 from odcore.formats.text import Document
+from odcore.histories.catalog import may_be_corrected
 
 
 @dataclass(frozen=True)
@@ -41,10 +43,12 @@ def read_objects(
     orientation: EarthOrientation,
     is_catalog: bool,
     warnings: list[str],
+    histories: dict[str, list[MeanElements]] | None = None,
 ) -> list[ScreenedObject]:
     """Return each object's ephemeris or, if it has none, its element set nearest to the start.
 
-    In a catalog, an element set that disagrees with its object's ephemeris is kept beside it.
+    In a catalog, an element set that disagrees with its object's ephemeris is kept beside it. All
+    the element sets are added to `histories`, by their objects' labels.
     """
     sets: dict[str, ElementSet] = {}
     tables: list[tuple[Document, ScreenedObject]] = []
@@ -57,6 +61,9 @@ def read_objects(
                     for error in contents.skipped
                 ]
                 _keep_nearest(sets, contents.sets, start_tt_s)
+                if histories is not None:
+                    for entry in contents.sets:
+                        histories.setdefault(_label_of(entry), []).append(entry.elements)
             case OrbitEphemeris():
                 tables += [
                     (document, one) for one in _of_ephemeris(document, contents, orientation)
@@ -143,10 +150,32 @@ def _is_same(one: Track, other: Track, tt_s: float) -> bool:
     return follows(one, other, tt_s)
 
 
+def corrected(
+    objects: Sequence[ScreenedObject],
+    histories: dict[str, list[MeanElements]],
+    weather: SpaceWeather,
+    span_tt_s: tuple[float, float],
+) -> list[ScreenedObject]:
+    """Return the objects, with drag from their TLE histories where that is better than B*."""
+    low = {
+        row: one.track
+        for row, one in enumerate(objects)
+        if isinstance(one.track, TleTrack) and may_be_corrected(one.track.elements, span_tt_s[0])
+    }
+    own = [histories[objects[row].label] for row in low]
+    found = with_corrections(list(low.values()), own, weather, span_tt_s[1])
+    tracks = dict[int, Track](zip(low, found, strict=True))
+    return [replace(one, track=tracks.get(row, one.track)) for row, one in enumerate(objects)]
+
+
+def _label_of(entry: ElementSet) -> str:
+    has_placeholder = entry.hardware_id and entry.catalog_number in PLACEHOLDER_NUMBERS
+    return entry.hardware_id if has_placeholder else str(entry.catalog_number)
+
+
 def _keep_nearest(sets: dict[str, ElementSet], entries: Sequence[ElementSet], tt_s: float) -> None:
     for entry in entries:
-        has_placeholder = entry.hardware_id and entry.catalog_number in PLACEHOLDER_NUMBERS
-        label = entry.hardware_id if has_placeholder else str(entry.catalog_number)
+        label = _label_of(entry)
         if (other := sets.setdefault(label, entry)) is not entry:
             sets[label] = min(entry, other, key=lambda one: abs(one.elements.epoch_tt_s - tt_s))
 

@@ -9,15 +9,21 @@ from datetime import datetime
 import numpy as np
 
 from conjunctions.analysis import screening as analysis
-from conjunctions.analysis.tracks import OLDEST_TLE, TleTrack
+from conjunctions.analysis.tracks import OLDEST_TLE, CorrectedTrack, TleTrack
 from dovecote.api.arguments import Time, number_in, one_or_many, tt_of
 from dovecote.api.environment import Environment, chosen_environment
 from dovecote.api.errors import InputError, NoResultError
 from dovecote.api.orbits import OrbitLike
 from dovecote.api.reporting import Progress, collecting, distinct, progress_of
 from dovecote.api.sampling import days_from_epoch
-from dovecote.api.screened_objects import ScreenedObject, read_objects, without_own_entries
+from dovecote.api.screened_objects import (
+    ScreenedObject,
+    corrected,
+    read_objects,
+    without_own_entries,
+)
 from odcore.astro.constants import DAY_S, Floats
+from odcore.astro.mean_elements import MeanElements
 from odcore.astro.timescales import datetime_from_tt, iso_z
 from odcore.formats.table import as_text
 
@@ -94,6 +100,7 @@ class Screening:
         catalog_count: How many other objects they were screened against.
         warnings: The gaps, the catalog entries that could not be read, the TLEs that were used far
             from their epochs, and the warnings of the inputs.
+        corrected_count: How many objects were flown with the drag of their TLE histories.
     """
 
     approaches: tuple[Approach, ...]
@@ -101,6 +108,7 @@ class Screening:
     fleet_count: int
     catalog_count: int
     warnings: tuple[str, ...]
+    corrected_count: int = 0
 
     def to_csv(self) -> str:
         """Return the table that `dovecote screen` prints, which is in kilometres."""
@@ -125,6 +133,7 @@ def screen(
     semi_axes_rtn_m: Sequence[float] | None = None,
     environment: Environment | None = None,
     progress: Progress | None = None,
+    correct_drag: bool = False,
 ) -> Screening:
     """Find every close approach of a fleet's satellites to a catalog's objects and to each other.
 
@@ -142,6 +151,8 @@ def screen(
             the sphere. Give exactly one of these two arguments.
         environment: The Earth orientation for an ephemeris in an Earth-fixed frame.
         progress: A function that is called with the share of the work that is done.
+        correct_drag: Whether low objects are flown with the drag that their earlier TLEs in the
+            inputs show, and with the space weather of `environment`. The default is plain SGP4.
 
     Raises:
         InputError: A file or an argument is not valid.
@@ -156,16 +167,25 @@ def screen(
         if not fleet_sources:
             raise InputError("Give at least one orbit for `fleet`.")
         orientation = environment.orientation
-        ours = read_objects(
-            fleet_sources, start_tt_s, orientation, is_catalog=False, warnings=warnings
-        )
+        histories: tuple[dict[str, list[MeanElements]], ...] = {}, {}
+        ours = read_objects(fleet_sources, start_tt_s, orientation, False, warnings, histories[0])
         others = read_objects(
-            catalog_sources, start_tt_s, orientation, is_catalog=True, warnings=warnings
+            catalog_sources, start_tt_s, orientation, True, warnings, histories[1]
         )
         # In a pair within the fleet, the satellite with the lower number is the primary.
         ours.sort(key=lambda one: (len(one.label), one.label))
         others = without_own_entries(others, ours, start_tt_s, warnings)
+        if correct_drag:
+            span_tt_s = start_tt_s, end_tt_s
+            ours = corrected(ours, histories[0], environment.weather, span_tt_s)
+            others = corrected(others, histories[1], environment.weather, span_tt_s)
         objects = ours + others
+        corrected_count = sum(isinstance(one.track, CorrectedTrack) for one in objects)
+        if correct_drag and not corrected_count:
+            warnings.append(
+                "No object's drag was corrected. That needs five or more TLEs of a low object, "
+                "from the ten days before the start."
+            )
         found = analysis.screen(
             [one.track for one in ours],
             [one.track for one in others],
@@ -192,7 +212,9 @@ def screen(
                 "start. There may be close approaches that were not found."
             )
     approaches = tuple(_approach_of(one, objects) for one in found.approaches)
-    return Screening(approaches, tuple(gaps), len(ours), len(others), distinct(warnings))
+    return Screening(
+        approaches, tuple(gaps), len(ours), len(others), distinct(warnings), corrected_count
+    )
 
 
 def _volume_of(radius_m: float | None, semi_axes_rtn_m: Sequence[float] | None) -> analysis.Volume:

@@ -36,6 +36,11 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="R,T,N",
         help="Search an ellipsoid with these radial, transverse and normal semi-axes.",
     )
+    parser.add_argument(
+        "--correct-drag",
+        action="store_true",
+        help="Fly low objects with the drag that their earlier TLEs show, not with plain SGP4.",
+    )
     add_environment_options(parser)
 
 
@@ -49,9 +54,12 @@ def run(options: Namespace) -> None:
         semi_axes_rtn_m=volume.axes_m.tolist(),
         environment=environment_of(options),
         progress=progress("Screening"),
+        correct_drag=getattr(options, "correct_drag", False),
     )
     warn(screening.warnings)
     print(screening.to_csv(), end="")
+    if screening.corrected_count:
+        print(f"Objects with corrected drag: {screening.corrected_count:,}.", file=sys.stderr)
     print(
         f"Fleet satellites: {screening.fleet_count:,}. Other objects: {screening.catalog_count:,}. "
         f"Close approaches: {len(screening.approaches):,}. "

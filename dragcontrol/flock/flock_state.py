@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 from typing import Any
 
 import numpy as np
-from django.db.models import Avg
+from django.db.models import Avg, Q
 
 from dragcontrol.planning.authority import Acceleration, daily_indices, extra_drag_m2_kg
 from dragcontrol.planning.mean_motion import mean_motion_of, middle_of, ring_of
@@ -98,8 +98,8 @@ def flock_state_of(satellites: Iterable[Satellite], as_of: datetime, duty: float
 
     found, orbit = [one.satellite for one in solutions], middle_of(motions).orbit
     recent = Solution.objects.filter(
+        Q(source__in=DETERMINED) | Q(source=Solution.Source.TLE, details__drag_fitted=True),
         satellite__in=found,
-        source__in=DETERMINED,
         withdrawn="",
         held="",
         data_end__range=(as_of - _DRAG_MEMORY, as_of),

@@ -12,8 +12,10 @@ from django.db.models import Exists, OuterRef, Subquery
 from ephemerides.models import Entry, Publication
 from ephemerides.publication.gate import awaiting_staff
 from odcore.estimation.checks import NEWEST_PASS, UNSETTLED
+from odcore.histories.history_fit import NEWEST_TLE
 from odcore.models import Satellite, Solution
 from odcore.orbits.identification import telling_identifications
+from odcore.quality.fleet_health import is_quiet
 
 OLD, TOO_OLD = timedelta(days=1), timedelta(days=3)
 HELD = "Newer orbit held"
@@ -150,11 +152,13 @@ def _concerns(entry: Entry, held: str, now: datetime) -> Iterator[Concern]:
     elif any(text.startswith(UNSETTLED) for text in solution.warnings):
         warning = "The measurements are not yet fully explained, so this orbit may be wrong."
         yield Concern("Unsettled fit", warning, "The fit is unsettled after a disturbance")
+    elif any(text.startswith(NEWEST_TLE) for text in solution.warnings):
+        yield Concern("TLEs disagree", fault="The newest TLE disagrees with the earlier ones")
     # The epoch is that of the last measurement used. Excluded and rejected ones do not count.
     if (age := now - solution.epoch) > TOO_OLD:
         warning = f"This orbit is based on data {age / OLD:.1f} days old, so it may be wrong."
         yield Concern("Old solution", warning, f"The orbit is over {TOO_OLD.days} days old")
-    elif age > OLD:
+    elif is_quiet(solution, now):
         yield Concern("Old solution")
     if solution.source == Solution.Source.TLE:
         yield Concern("From a TLE")

@@ -116,6 +116,7 @@ _TEXTS: list[tuple[Callable[[Document], bool], Reader]] = [
     (is_states, read_states),
     (is_tle, read_tles),
     (cdm.is_cdm_csv, cdm.read_cdm_csv),
+    (satellites.is_list_of_numbers, satellites.read_list_of_numbers),
 ]
 
 

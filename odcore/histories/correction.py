@@ -1,12 +1,13 @@
 """SGP4 with its own drag taken out, and the drag of a history's fit flown in its place."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from sgp4.api import Satrec
 
-from odcore.astro.constants import DAY_S, WGS84_RADIUS_M, Floats
+from odcore.astro.constants import DAY_S, WGS84_RADIUS_M, Floats, Ints
 from odcore.astro.force_model import CONSTANT, Steps
 from odcore.astro.mean_elements import MeanElements
 from odcore.astro.space_weather import SLOT_S
@@ -33,7 +34,7 @@ def gains_m_s2(
 
 def shrinkage(drift_m_s: Floats, speed_m_s: Floats | float) -> Floats:
     """Returns the size of the orbit that drifts so fast, over that of the one that does not."""
-    return (1 + drift_m_s / speed_m_s) ** (-2 / 3)
+    return np.cbrt(1 + drift_m_s / speed_m_s) ** -2
 
 
 def drifts_m_s(fit: DragFit, air: MeanAir, span_s: float, attitude: Steps = CONSTANT) -> Floats:
@@ -82,28 +83,63 @@ class CorrectedOrbit:
         return replace(self.elements, bstar_per_earth_radius=0.0).satrec()
 
     @cached_property
-    def _aheads_m(self) -> Floats:
-        steps_m = (self.drifts_m_s[:-1] + self.drifts_m_s[1:]) / 2 * SLOT_S
-        return self.first_ahead_m + np.append(0, steps_m.cumsum())
+    def _epoch_utc_s(self) -> float:
+        return (self.elements.epoch - UTC_ORIGIN).total_seconds()
 
-    def along_track(self, elapsed_s: Floats) -> tuple[Floats, Floats]:
-        """Returns how far ahead the object is, and its drift. The end steps are extrapolated."""
-        step = np.clip(elapsed_s // SLOT_S, 0, len(self.drifts_m_s) - 2).astype(np.intp)
-        rest_s, first_m_s = elapsed_s - SLOT_S * step, self.drifts_m_s[step]
-        drift_m_s = first_m_s + (self.drifts_m_s[step + 1] - first_m_s) * (rest_s / SLOT_S)
-        return self._aheads_m[step] + (first_m_s + drift_m_s) / 2 * rest_s, drift_m_s
+    @cached_property
+    def _knots(self) -> Floats:
+        """Each step has the place and the drift at its start, and its acceleration."""
+        first_m_s, last_m_s = self.drifts_m_s[:-1], self.drifts_m_s[1:]
+        steps_m = (first_m_s + last_m_s) / 2 * SLOT_S
+        aheads_m = self.first_ahead_m + np.append(0, steps_m[:-1].cumsum())
+        return np.array([aheads_m, first_m_s, (last_m_s - first_m_s) / SLOT_S])
+
+    def ahead_m(self, elapsed_s: Floats) -> Floats:
+        return _along_track(self._knots, elapsed_s, 0, len(self.drifts_m_s) - 1)[0]
 
     def states_teme(self, utc_s: Floats) -> Floats:
         """Returns (n, 6) states in m and m/s, which are NaN where the orbit is not known."""
+        elapsed_s = utc_s - self._epoch_utc_s
+        ahead_m, drift_m_s = _along_track(self._knots, elapsed_s, 0, len(self.drifts_m_s) - 1)
+        flown = self._fly((elapsed_s + ahead_m / self.speed_m_s) / DAY_S)
+        return _lowered(*flown, drift_m_s / self.speed_m_s)
+
+    def _fly(self, days: Floats) -> tuple[np.ndarray, Floats, Floats]:
+        """An object that is ahead is where the orbit without drag will be a little later."""
         sgp4 = self._without_drag
-        elapsed_s = utc_s - (self.elements.epoch - UTC_ORIGIN).total_seconds()
-        ahead_m, drift_m_s = self.along_track(elapsed_s)
-        # An object that is ahead is where the orbit without drag will be a little later.
-        days = (elapsed_s + ahead_m / self.speed_m_s) / DAY_S
-        codes, positions_km, velocities_km_s = sgp4.sgp4_array(
-            np.full(len(days), sgp4.jdsatepoch), sgp4.jdsatepochF + days
-        )
-        size = 1e3 * shrinkage(drift_m_s, self.speed_m_s)
-        size[codes != 0] = np.nan
-        pace = size * (1 + drift_m_s / self.speed_m_s)
-        return np.hstack([positions_km * size[:, None], velocities_km_s * pace[:, None]])
+        return sgp4.sgp4_array(np.full(len(days), sgp4.jdsatepoch), sgp4.jdsatepochF + days)
+
+
+def states_teme_of(orbits: Sequence[CorrectedOrbit], utc_s: Floats) -> Floats:
+    """Returns the (orbits, times, 6) states, much faster than one orbit at a time."""
+    epochs_s, speeds_m_s = np.transpose([(one._epoch_utc_s, one.speed_m_s) for one in orbits])
+    counts = np.array([[len(one.drifts_m_s) - 1] for one in orbits])
+    knots, elapsed_s = np.hstack([one._knots for one in orbits]), utc_s - epochs_s[:, None]
+    ahead_m, drift_m_s = _along_track(knots, elapsed_s, counts.cumsum(axis=0) - counts, counts)
+    days = (elapsed_s + ahead_m / speeds_m_s[:, None]) / DAY_S
+    flown = zip(*(one._fly(own) for one, own in zip(orbits, days, strict=True)), strict=True)
+    codes, positions_km, velocities_km_s = map(np.array, flown)
+    return _lowered(codes, positions_km, velocities_km_s, drift_m_s / speeds_m_s[:, None])
+
+
+def _along_track(
+    knots: Floats, elapsed_s: Floats, first: Ints | int, count: Ints | int
+) -> tuple[Floats, Floats]:
+    """Returns how far ahead an object is, and its drift. The end steps are extrapolated."""
+    step = np.minimum(np.maximum((elapsed_s / SLOT_S).astype(np.intp), 0), count - 1)
+    ahead_m, drift_m_s, gain_m_s2 = knots.take(first + step, axis=1)
+    rest_s = elapsed_s - SLOT_S * step
+    rise_m_s = gain_m_s2 * rest_s
+    return ahead_m + (drift_m_s + rise_m_s / 2) * rest_s, drift_m_s + rise_m_s
+
+
+def _lowered(
+    codes: np.ndarray, positions_km: Floats, velocities_km_s: Floats, drift_share: Floats
+) -> Floats:
+    """Returns the states of an orbit that goes round faster by this share, and so is lower."""
+    size = 1e3 * shrinkage(drift_share, 1.0)
+    size[codes != 0] = np.nan
+    states = np.empty((*codes.shape, 6))
+    np.multiply(positions_km, size[..., None], out=states[..., :3])
+    np.multiply(velocities_km_s, (size * (1 + drift_share))[..., None], out=states[..., 3:])
+    return states

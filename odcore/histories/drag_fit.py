@@ -22,7 +22,7 @@ _TLE_MEMORY_S, _OWN_SHARE = 0.7 * DAY_S, 0.1
 LEAST_DRAG_M2_KG = 1e-3
 _FIRST_DRAG_M2_KG = 0.01
 # These priors of place, drift and drag are wide enough to let the TLEs decide.
-_WIDE_SIGMAS = np.array([1e5, 1e5 / DAY_S, 1.0])
+_WIDE_SIGMAS = np.array([1e7, 1e7 / DAY_S, 1.0])
 _ITERATIONS = 3
 
 
@@ -115,7 +115,7 @@ def _tle_correlations(series: Series) -> Floats:
     shared = (1 - _OWN_SHARE) * np.exp(-apart_s / _TLE_MEMORY_S)
     shared *= series.is_given[:, :, None] & series.is_given[:, None, :]
     shared[:, range(places), range(places)] = 1.0
-    return np.kron(np.eye(2), shared)
+    return np.block([[shared, 0 * shared], [0 * shared, shared]])
 
 
 def _upset_effects(series: Series, past: PastDrag, design: Floats) -> Floats:

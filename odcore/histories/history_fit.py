@@ -17,7 +17,7 @@ from odcore.estimation.estimate import FIT_MODEL, OrbitEstimate
 from odcore.estimation.guess import DragPrior, estimate_from_elements
 from odcore.histories.correction import CorrectedOrbit, drifts_m_s
 from odcore.histories.drag_fit import DragFit, Upset
-from odcore.histories.mean_air import MeanAir
+from odcore.histories.mean_air import MeanAir, mean_air_of
 from odcore.histories.numerical_orbit import FOLLOWED_S, estimate_following
 from odcore.histories.reentry import Reentry, reentry_of
 from odcore.histories.series import FEWEST_TLES, Series, is_low_and_round, thinned
@@ -69,7 +69,7 @@ class HistoryFit:
 
     def summary(self) -> dict[str, Any]:
         """Returns plain values that can be stored as JSON."""
-        estimate, (_, residuals_m, is_used) = self.estimate, self.residuals()
+        estimate, (tt_s, residuals_m, is_used) = self.estimate, self.residuals()
         is_fitted, rms_m = not self.unused_because, math.sqrt(np.mean(residuals_m[is_used] ** 2))
         return {
             "method": "TLE history" if is_fitted else "newest TLE",
@@ -78,7 +78,10 @@ class HistoryFit:
             "last_measurement": _iso(self.used[0].epoch),
             "used": len(self.used),
             "rejected": len(self.sifted.wild),
-            "wild_tles": sorted(_iso(one.epoch) for one in self.sifted.wild),
+            "tles": [
+                {"epoch": iso_z(at), "along_track_m": round(float(error_m), 1), "used": bool(used)}
+                for at, error_m, used in zip(tt_s, residuals_m, is_used, strict=True)
+            ],
             "changes": [
                 {"kind": _CHANGES[one.kind], "after": _iso(one.after), "before": _iso(one.before)}
                 for one in self.sifted.changes
@@ -93,6 +96,13 @@ class HistoryFit:
         }
 
 
+def is_history(sets: Sequence[MeanElements]) -> bool:
+    """Returns whether these TLEs are enough, and of the right kind, to show their object's drag."""
+    chosen = thinned(sets) if sets else []
+    # A wild newest TLE must not decide what kind of orbit this is.
+    return len(chosen) >= FEWEST_TLES and any(map(is_low_and_round, chosen[:2]))
+
+
 def fit_history(
     history: Sequence[MeanElements],
     environment: Environment,
@@ -103,13 +113,14 @@ def fit_history(
 
     Give a `model` for an orbit that is to start a fit to measurements.
     """
-    air, chosen = MeanAir(environment.weather), thinned(history)
+    air, chosen = mean_air_of(environment.weather), thinned(history)
     sifted, reentry = Sifted(chosen, [], [], None), None
-    problem = "The orbit is too high or too eccentric for its drag to be read from its TLEs."
-    # A wild newest TLE must not decide what kind of orbit this is.
-    if any(map(is_low_and_round, chosen[:2])):
+    problem = (
+        f"Drag is read only from {FEWEST_TLES} or more good TLEs, some hours apart, of a low and "
+        "nearly circular orbit."
+    )
+    if is_history(history):
         sifted = sift(history, air, attitude)
-        problem = f"A history needs {FEWEST_TLES} good TLEs that are some hours apart."
     if fit := sifted.fit:
         reentry, orbit = reentry_of(fit, air), _flown(sifted.used[0], fit, air)
         problem = "The satellite is within hours of re-entry."

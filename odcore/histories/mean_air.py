@@ -1,5 +1,8 @@
 """The density that a revolution meets on average, in one table that serves a whole catalog."""
 
+from functools import lru_cache
+from threading import Lock
+
 import numpy as np
 import pymsis
 
@@ -30,6 +33,7 @@ class MeanAir:
     def __init__(self, weather: SpaceWeather) -> None:
         self.weather, self._first_slot = weather, 0
         self._logs = np.empty((0, len(_LEVELS_M)))
+        self._lock = Lock()
 
     def gains_m_s2(self, semi_major_axis_m: Floats, slots: Ints) -> Floats:
         """Returns the acceleration along track that drag gives a satellite with a Cd A/m of 1.
@@ -39,7 +43,8 @@ class MeanAir:
         heights_m = semi_major_axis_m - WGS84_RADIUS_M + _LIFT_M
         below = np.clip(np.searchsorted(_LEVELS_M, heights_m) - 1, 0, len(_LEVELS_M) - 2)
         share = (heights_m - _LEVELS_M[below]) / np.diff(_LEVELS_M)[below]
-        low, high = self._at(slots, below), self._at(slots, below + 1)
+        with self._lock:
+            low, high = self._at(slots, below), self._at(slots, below + 1)
         densities_kg_m3 = np.exp(low + np.maximum(share, 0) * (high - low))
         return 1.5 * densities_kg_m3 * EARTH_GM_M3_S2 / semi_major_axis_m
 
@@ -77,3 +82,9 @@ class MeanAir:
         if not (densities_kg_m3 > 0).all():
             raise AtmosphereError("NRLMSISE-00 gave no density for this space weather.")
         return np.log(densities_kg_m3.reshape(-1, _POINTS).mean(axis=1))
+
+
+@lru_cache(maxsize=2)
+def mean_air_of(weather: SpaceWeather) -> MeanAir:
+    """All objects share one table for as long as the space weather stays the same."""
+    return MeanAir(weather)

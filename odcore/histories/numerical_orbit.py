@@ -34,7 +34,7 @@ def estimate_following(
     epoch_tt_s, span_s = orbit.elements.epoch_tt_s, min(orbit.span_s, FOLLOWED_S)
     tt_s = np.union1d(steps_over(epoch_tt_s - _BEFORE_S, _BEFORE_S + span_s, _STEP_S), epoch_tt_s)
     states = unrotate(for_states(teme_from_eme2000(tt_s)), orbit.states_teme(utc_from_tt(tt_s)))
-    ahead_m, _ = orbit.along_track(tt_s - epoch_tt_s)
+    ahead_m = orbit.ahead_m(tt_s - epoch_tt_s)
     weights = 1 / (_PERIODIC_M + _AVERAGING_SHARE * abs(ahead_m - orbit.first_ahead_m))
     drag_m2_kg = max(fit.values[0, DRAG], _LEAST_M2_KG)
     density = np.clip(fit.values[0, DENSITY], -1, 1)

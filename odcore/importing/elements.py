@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from odcore.astro.mean_elements import PLACEHOLDER_NUMBERS
 from odcore.formats.element_set import ElementSet, ElementSets, check_propagates
-from odcore.importing.fleet import Roster, update
+from odcore.importing.fleet import Roster, name_from_catalog, update
 from odcore.importing.report import Report
 from odcore.importing.sender import Sender
 from odcore.models import Flock, OutsideElements, Satellite, StoredElements
@@ -47,6 +47,7 @@ def store_elements(roster: Roster, sets: ElementSets, sender: Sender, report: Re
         _store_history(roster, satellite, entries, sender.name, report)
     roster.check_numbers({satellite.pk: entries[-1].line for satellite, entries in own.items()})
     added = _store_outside(outside)
+    name_from_catalog(roster)
     report.note_skipped(sets.skipped)
     if outside and not joins_fleet:
         report.kind = "outside_catalog"

@@ -13,7 +13,7 @@ from odcore.formats.stations import StationTable, station_key
 from odcore.formats.text import Document, quoted
 from odcore.importing.report import Report
 from odcore.importing.sender import Sender
-from odcore.models import Design, Flock, Satellite, Station
+from odcore.models import Design, Flock, OutsideElements, Satellite, Station
 from odcore.orbits.identification import set_catalog_number
 from odcore.orbits.timeline import ClashError, add_window
 
@@ -66,6 +66,16 @@ class Roster:
         added = self._by_id[hardware_id.upper()] = Satellite.objects.create(hardware_id=hardware_id)
         return added, True
 
+    def get_or_add_by_number(self, line: int | None, number: int) -> tuple[Satellite, bool]:
+        """A new satellite's hardware id is its catalog number."""
+        if known := next((one for one in self.satellites if one.norad_id == number), None):
+            return known, False
+        if str(number) in self._by_id:
+            raise self.document.error(
+                line, f"{number} is the hardware id of another satellite; give this one its own id"
+            )
+        return self.get_or_add(line, str(number))
+
     def check_numbers(self, lines: dict[int, int | None]) -> None:
         """No two satellites may share a catalog number.
 
@@ -103,7 +113,11 @@ def store_stations(table: StationTable, report: Report) -> None:
 def store_satellites(roster: Roster, table: SatelliteTable, author: str, report: Report) -> None:
     lines: dict[int, int | None] = {}
     for row in table.rows:
-        satellite, created = roster.get_or_add(row.line, row.hardware_id)
+        satellite, created = (
+            roster.get_or_add(row.line, row.hardware_id)
+            if row.hardware_id
+            else roster.get_or_add_by_number(row.line, cast(int, row.values["norad_id"]))
+        )
         values: dict[str, object] = dict(row.values)
         if "flock" in values:
             values["flock"] = Flock.named(str(values["flock"])) if values["flock"] else None
@@ -121,6 +135,20 @@ def store_satellites(roster: Roster, table: SatelliteTable, author: str, report:
         report.count(created, update(satellite, values) or renumbered)
         lines[satellite.pk] = row.line
     roster.check_numbers(lines)
+    name_from_catalog(roster)
+
+
+def name_from_catalog(roster: Roster) -> None:
+    """Satellites that are known only by number take any name and COSPAR id that they lack."""
+    unnamed = {
+        one.norad_id: one
+        for one in roster.satellites
+        if one.hardware_id == str(one.norad_id) and not (one.name and one.cospar_id)
+    }
+    rows = OutsideElements.objects.filter(catalog_number__in=unnamed)
+    for row in rows.order_by("catalog_number", "-epoch").distinct("catalog_number"):
+        own = unnamed[row.catalog_number]
+        update(own, {"name": own.name or row.name, "cospar_id": own.cospar_id or row.cospar_id})
 
 
 def store_designs(table: DesignTable, report: Report) -> None:

@@ -80,6 +80,21 @@ class Solution(models.Model):
         return self.values[DRAG]
 
     @property
+    def is_from_history(self) -> bool:
+        """The result is True for an orbit that is fitted to several TLEs."""
+        return self.source == self.Source.TLE and bool(self.details.get("drag_fitted"))
+
+    @property
+    def origin(self) -> str:
+        return "fit to a TLE history" if self.is_from_history else self.get_source_display()
+
+    @property
+    def reentry_window(self) -> dict[str, datetime]:
+        """Returns the `earliest`, `likeliest` and `latest` time, if a TLE history gives them."""
+        window = self.details.get("reentry") or {}
+        return {key: datetime.fromisoformat(text) for key, text in window.items()}
+
+    @property
     def estimate(self) -> OrbitEstimate:
         return OrbitEstimate(
             self.epoch_tt_s,

@@ -14,7 +14,7 @@ from django.db.models import Q
 
 from odcore.astro.constants import DAY_S
 from odcore.astro.force_model import ForceModel, Steps
-from odcore.astro.mean_elements import Sgp4Error
+from odcore.astro.mean_elements import MeanElements, Sgp4Error
 from odcore.astro.propagator import PropagationError
 from odcore.astro.space_weather import slots_over
 from odcore.astro.timescales import iso_z, tt_from_datetime
@@ -47,6 +47,7 @@ from odcore.orbits.prediction_errors import record_references
 from odcore.orbits.residuals import store_residuals
 from odcore.orbits.solutions import held_solution, last_elements, last_solution, withdraw_fits
 from odcore.orbits.timeline import attitude_of
+from odcore.orbits.tle_history import StoredHistory
 from odcore.runtime.digests import digest_of
 
 _LISTED_PASSES = 6
@@ -262,6 +263,8 @@ class FitInputs:
                 < PASSES_TO_RECOVER
             ):
                 return
+        if elements and not solution:
+            yield from self._guess_from_history(elements, drag_prior)
         if elements:
             with suppress(Sgp4Error, PropagationError):
                 start = start_from_elements(elements, model)
@@ -273,6 +276,15 @@ class FitInputs:
                 yield Guess(
                     start_from_fixes(self._fixes, self._environment, model), drag_prior=drag_prior
                 )
+
+    def _guess_from_history(
+        self, newest: MeanElements, drag_prior: DragPrior | None
+    ) -> Iterator[Guess]:
+        history = StoredHistory(self._satellite, newest.epoch)
+        if history.is_usable:
+            with suppress(Sgp4Error, PropagationError):
+                fit = history.fit(self._settings.model)
+                yield Guess(fit.estimate, drag_prior=fit.drag_prior or drag_prior)
 
     def _suspect_stations(self) -> frozenset[str]:
         """A station's bad clock shows in every satellite's passes, so each warns the others."""

@@ -19,6 +19,7 @@ from odcore.estimation.plausibility import covariance_problem
 from odcore.estimation.prediction import Prediction, likeliest_states, predict
 from odcore.models import OutsideElements, ReferencePoint, Satellite, Solution
 from odcore.orbits.timeline import attitude_of
+from odcore.orbits.tle_history import StoredHistory
 from odcore.runtime.digests import digest_of
 
 DETERMINED = (Solution.Source.FIT, Solution.Source.STATE)
@@ -30,7 +31,7 @@ class NoOrbitError(Exception):
 
 
 def solution_to_publish(satellite: Satellite, as_of: datetime) -> Solution:
-    """Returns the last good solution, or else one made from a TLE. Raises NoOrbitError."""
+    """Returns the last good solution, or else one made from TLEs. Raises NoOrbitError."""
     oldest = as_of - settings.DOVECOTE_OLDEST_SOLUTION
     solution = last_solution(satellite, as_of)
     if solution and solution.epoch >= oldest:
@@ -51,6 +52,15 @@ def last_solution(
     satellite: Satellite, as_of: datetime, sources: Sequence[str] = DETERMINED
 ) -> Solution | None:
     return newest_of(_known(satellite, as_of, sources).filter(held=""))
+
+
+def solution_to_show(
+    satellite: Satellite, as_of: datetime, sources: Sequence[str] = DETERMINED
+) -> Solution | None:
+    """Returns the last solution from these sources, or else the last that was made from TLEs."""
+    return last_solution(satellite, as_of, sources) or last_solution(
+        satellite, as_of, [Solution.Source.TLE]
+    )
 
 
 def held_solution(satellite: Satellite, as_of: datetime) -> Solution | None:
@@ -137,17 +147,26 @@ def _attitude(solution: Solution, tt_s: Floats) -> Steps:
     return attitude_of(solution.satellite, *span)
 
 
-def _solution_from_elements(satellite: Satellite, elements: MeanElements) -> Solution:
-    sha256 = digest_of(FIT_MODEL, elements)
+def _solution_from_elements(satellite: Satellite, newest: MeanElements) -> Solution:
+    history = StoredHistory(satellite, newest.epoch)
+    if history.is_newest_withdrawn:
+        raise NoOrbitError("The satellite's only orbit is a TLE that has been withdrawn.")
+    sha256 = history.sha256 if history.is_usable else digest_of(FIT_MODEL, newest)
     if known := satellite.solutions.filter(input_sha256=sha256).first():
-        if known.withdrawn:
-            raise NoOrbitError("The satellite's only orbit is a TLE that has been withdrawn.")
         return known
     try:
-        estimate = estimate_from_elements(elements, current_environment())
+        if history.is_usable:
+            fit = history.fit()
+            values = Solution.columns_of(fit.estimate) | {
+                "data_end": newest.epoch,
+                "details": fit.summary(),
+                "warnings": list(fit.warnings),
+            }
+        else:
+            values = Solution.columns_of(estimate_from_elements(newest, current_environment()))
     except (Sgp4Error, PropagationError) as error:
         raise NoOrbitError(
             f"The satellite's only orbit is a TLE that cannot be propagated. {error}"
         ) from None
-    values = {"source": Solution.Source.TLE, **Solution.columns_of(estimate)}
+    values["source"] = Solution.Source.TLE
     return satellite.solutions.get_or_create(input_sha256=sha256, defaults=values)[0]

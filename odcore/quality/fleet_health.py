@@ -4,12 +4,15 @@ from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 
 from django.db.models import F, Max, OuterRef, QuerySet, Subquery
+from django.db.models.functions import Coalesce
 
 from odcore.ground.pointing import POINTING_LIMIT_DEG
 from odcore.models import FitFailure, Identification, PredictedPass, Satellite, Solution
 from odcore.orbits.solutions import DETERMINED
 
 _QUIET_FOR = timedelta(days=1)
+# The catalog often goes a day or two without a new TLE for a small satellite.
+_NO_TLE_FOR = timedelta(days=3)
 
 
 @dataclass
@@ -27,9 +30,13 @@ class Health:
 
 
 def latest_solutions() -> QuerySet[Solution]:
-    """Returns the latest solution of each active satellite."""
-    own = Solution.objects.filter(source__in=DETERMINED, withdrawn="", satellite=OuterRef("pk"))
-    latest = Subquery(own.order_by("-data_end", "-id").values("pk")[:1])
+    """Returns each active satellite's latest solution. One from TLEs counts if it has no other."""
+    standing = Solution.objects.filter(withdrawn="", satellite=OuterRef("pk"))
+    own = standing.order_by("-data_end", "-id").values("pk")
+    latest = Coalesce(
+        Subquery(own.filter(source__in=DETERMINED)[:1]),
+        Subquery(own.filter(source=Solution.Source.TLE)[:1]),
+    )
     return Solution.objects.filter(pk__in=Satellite.objects.filter(active=True).values(key=latest))
 
 
@@ -70,7 +77,7 @@ def fleet_health(now: datetime) -> list[Health]:
             (100, "No solution"): solution is None,
             (60, "Held"): solution and solution.held,
             (50, "Fit failed"): is_outstanding(failures.get(satellite.failure_key), solution),
-            (20, "No recent data"): solution and now - solution.epoch > _QUIET_FOR,
+            (20, "No recent data"): solution and is_quiet(solution, now),
             (10, "Cross-tagged"): match and match.status == "Cross-tagged",
             (5, "Fit warning"): solution and solution.warnings,
             (2, "Pointing"): (row.pointing_error_deg or 0) > POINTING_LIMIT_DEG,
@@ -83,8 +90,17 @@ def fleet_health(now: datetime) -> list[Health]:
     )
 
 
+def is_quiet(solution: Solution, now: datetime) -> bool:
+    """Returns whether newer data of the solution's kind should have come by now."""
+    is_from_tles = solution.source == Solution.Source.TLE
+    return now - solution.epoch > (_NO_TLE_FOR if is_from_tles else _QUIET_FOR)
+
+
 def is_outstanding(failure: FitFailure | None, solution: Solution | None) -> bool:
     """Returns whether the failure is newer than the solution, and not from a replay of the past."""
     if failure is None or solution is None:
         return failure is not None
+    # An orbit from TLEs is made after a failed fit, and does not mend it.
+    if solution.source == Solution.Source.TLE:
+        return failure.as_of >= solution.data_end
     return failure.created_at > solution.created_at and failure.as_of >= solution.data_end

@@ -1,6 +1,6 @@
 """One satellite's fits, residuals and past predictions."""
 
-from datetime import timedelta
+from datetime import datetime, timedelta
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ from odcore.forms import PassForm
 from odcore.models import Forecast, ReferencePoint, Satellite, Solution, Station, TruthRun
 from odcore.orbits.prediction_errors import Marks, References, references_of, tle_references
 from odcore.orbits.residuals import ResidualTable, residuals_of
-from odcore.orbits.solutions import last_solution
+from odcore.orbits.solutions import solution_to_show
 from odcore.quality.fleet_health import is_outstanding
 from odcore.views import figures
 from odcore.web.http import page_of
@@ -50,7 +50,7 @@ def satellite_or_404(hardware_id: str) -> Satellite:
 @require_safe
 def orbit(request: HttpRequest, hardware_id: str) -> HttpResponse:
     satellite = satellite_or_404(hardware_id)
-    solution = last_solution(satellite, timezone.now())
+    solution = solution_to_show(satellite, timezone.now())
     fits = list(
         satellite.solutions.filter(source=Solution.Source.FIT).order_by("-data_end", "-id")[
             :_HISTORY
@@ -75,7 +75,7 @@ def orbit(request: HttpRequest, hardware_id: str) -> HttpResponse:
 @require_safe
 def residuals(request: HttpRequest, hardware_id: str) -> HttpResponse:
     satellite = satellite_or_404(hardware_id)
-    solution = last_solution(satellite, timezone.now(), [Solution.Source.FIT])
+    solution = solution_to_show(satellite, timezone.now(), [Solution.Source.FIT])
     table = residuals_of(solution) if solution else None
     exclusions = list(satellite.excluded_passes.select_related("station")[:50])
     context: dict[str, Any] = {
@@ -83,6 +83,9 @@ def residuals(request: HttpRequest, hardware_id: str) -> HttpResponse:
         "solution": solution,
         "exclusions": exclusions,
     }
+    if solution and solution.is_from_history:
+        context |= _tle_residuals(solution)
+        return render(request, "odcore/tle_residuals.html", context)
     if solution and table:
         passes = _pass_rows(table)
         for row in passes:
@@ -167,6 +170,24 @@ def predictions(request: HttpRequest, hardware_id: str) -> HttpResponse:
             "truth": TruthRun.objects.filter(satellite=satellite).first(),
         }
     return render(request, "odcore/predictions.html", context)
+
+
+def _tle_residuals(solution: Solution) -> dict[str, Any]:
+    tles = [
+        one | {"epoch": datetime.fromisoformat(one["epoch"])} for one in solution.details["tles"]
+    ]
+    table = ResidualTable(
+        np.array([tt_from_datetime(one["epoch"]) for one in tles]),
+        np.array([one["along_track_m"] for one in tles]),
+        np.array([one["used"] for one in tles]),
+        np.zeros(len(tles), np.int64),
+        np.array(["TLE"]),
+    )
+    changes = [
+        (one["kind"], *map(datetime.fromisoformat, (one["after"], one["before"])))
+        for one in solution.details["changes"]
+    ]
+    return {"tles": tles[::-1], "changes": changes, "figure": figures.residual_figure(table, None)}
 
 
 def _pass_rows(table: ResidualTable) -> list[dict[str, Any]]:
