@@ -7,6 +7,7 @@ import numpy as np
 from django.db import transaction
 
 from dovecote.demo.flock import SEED, SENDER, STATIONS, fly_truth, true_number
+from dovecote.demo.signals import doppler_table, receiver_log
 from dovecote.models import DemoTruth
 from odcore.astro.constants import DAY_S, Floats
 from odcore.astro.force_model import ForceModel, Spacecraft
@@ -29,9 +30,14 @@ HISTORY = timedelta(days=3)
 
 _ERRORS = RangeErrors(station_bias_m=(180.0, -120.0, 60.0))
 _RANGE_EVERY_S = 4.0
-_WITH_GPS = (1, 2, 3, 7)
+_WITH_GPS = (1, 2, 7)
+# These three satellites are not ranged. Each has only the source that a small team might have.
+LOG_ONLY, TLES_ONLY, DOPPLER_ONLY = 3, 10, 11
+_DOPPLER_EVERY_S = 10.0
 _FIX_EVERY_S, _FIX_SIGMA_M = 300.0, 8.0
 _TLE_EVERY_S = DAY_S / 2
+# Each kind of TLE has the span that it is fitted to, from its epoch, and its error along track.
+_ROUGH_TLE, _USUAL_TLE = ((0.0, DAY_S / 2), 0.012), ((-DAY_S, DAY_S / 2), 0.001)
 
 
 def advance(truth: DemoTruth, now: datetime) -> None:
@@ -52,15 +58,19 @@ def advance(truth: DemoTruth, now: datetime) -> None:
         return tt_from_utc(np.arange(first + 1, last + 1) * step_s)
 
     texts = {}
-    if now - truth.epoch >= HISTORY:
+    if now - truth.epoch >= HISTORY and place not in (LOG_ONLY, TLES_ONLY):
         elements = replace(
-            _rough_elements(truth, trajectory, start_tt_s, random), bstar_per_earth_radius=0.0
+            _elements(truth, trajectory, start_tt_s, _ROUGH_TLE, random), bstar_per_earth_radius=0.0
         )
         texts["launch TLE"] = write_tle(
             ElementSet(satellite.placeholder_number, elements, satellite.name, name)
         )
-    if len(tt_s := every(_RANGE_EVERY_S)) and len(
-        seen := simulate_ranges(trajectory, STATIONS, tt_s, _ERRORS, orientation, random)
+    # A demo from an earlier release has ranged every satellite, and goes on doing so.
+    is_ranged = place not in (LOG_ONLY, TLES_ONLY, DOPPLER_ONLY) or satellite.ranges.exists()
+    if (
+        is_ranged
+        and len(tt_s := every(_RANGE_EVERY_S))
+        and len(seen := simulate_ranges(trajectory, STATIONS, tt_s, _ERRORS, orientation, random))
     ):
         stations = [STATIONS[sensor].name for sensor in seen.sensor]
         texts["ranges"] = write_ranges(seen.tt_s, stations, [name] * len(seen), seen.value_m)
@@ -71,11 +81,16 @@ def advance(truth: DemoTruth, now: datetime) -> None:
             simulate_fixes(trajectory, tt_s, _FIX_SIGMA_M, orientation, random),
             _FIX_SIGMA_M,
         )
+    if place == LOG_ONLY and len(tt_s := every(_FIX_EVERY_S)):
+        texts["receiver log"] = receiver_log(trajectory, tt_s, orientation, random)
+    if place == DOPPLER_ONLY and len(tt_s := every(_DOPPLER_EVERY_S)):
+        texts["Doppler"] = doppler_table(trajectory, tt_s, name, orientation, random)
+    kind = _USUAL_TLE if place == TLES_ONLY else _ROUGH_TLE
     outside = "".join(
         write_tle(
             ElementSet(
                 true_number(place),
-                _rough_elements(truth, trajectory, tt_s, random),
+                _elements(truth, trajectory, tt_s, kind, random),
                 "SIMULATED OBJECT",
             )
         )
@@ -84,8 +99,8 @@ def advance(truth: DemoTruth, now: datetime) -> None:
 
     with transaction.atomic():
         import_documents(
-            [Document(f"simulated {what} of {name}", text) for what, text in texts.items()],
-            SENDER,
+            [Document(f"simulated {what} of {name}", text) for what, text in texts.items() if text],
+            replace(SENDER, satellite=name),
             now,
         )
         if outside:
@@ -98,14 +113,20 @@ def advance(truth: DemoTruth, now: datetime) -> None:
         truth.save()
 
 
-def _rough_elements(
-    truth: DemoTruth, trajectory: Trajectory, tt_s: float, random: np.random.Generator
+def _elements(
+    truth: DemoTruth,
+    trajectory: Trajectory,
+    tt_s: float,
+    kind: tuple[tuple[float, float], float],
+    random: np.random.Generator,
 ) -> MeanElements:
-    """Returns elements like a tracking agency's, which are a kilometre or two off."""
+    """Returns elements like a tracking agency's. Rough ones are a kilometre or two off."""
+    span_s, sigma_deg = kind
     epoch, state = rounded_epoch(datetime_from_tt(tt_s)), trajectory.states(tt_s)[0]
-    times = tt_s + np.arange(0, DAY_S / 2, 300.0)
-    ahead = Propagator(ForceModel(12), current_environment()).propagate(
-        tt_s, state, Spacecraft(truth.drag_m2_kg), tt_s, times[-1]
+    times = tt_s + np.arange(*span_s, 300.0)
+    path = Propagator(ForceModel(12), current_environment()).propagate(
+        tt_s, state, Spacecraft(truth.drag_m2_kg), times[0], times[-1]
     )
-    elements = fit_mean_elements(times, ahead.states(times), epoch)
-    return replace(elements, mean_anomaly_deg=elements.mean_anomaly_deg + random.normal(0, 0.012))
+    elements = fit_mean_elements(times, path.states(times), epoch)
+    error_deg = random.normal(0, sigma_deg)
+    return replace(elements, mean_anomaly_deg=elements.mean_anomaly_deg + error_deg)

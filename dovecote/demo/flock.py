@@ -10,7 +10,7 @@ import numpy as np
 from django.db import transaction
 
 from dovecote.models import DemoTruth
-from odcore.astro.constants import DAY_S, WGS84_RADIUS_M
+from odcore.astro.constants import DAY_S, WGS84_RADIUS_M, Floats
 from odcore.astro.elements import NearbyOrbits, state_from_equinoctial
 from odcore.astro.force_model import ForceModel, Spacecraft, Steps
 from odcore.astro.ground_station import GroundStation
@@ -41,6 +41,8 @@ _HEIGHT_M, _INCLINATION_DEG = 510e3, 97.4
 _SOLAR_PRESSURE_M2_KG = 0.02
 # Each pair is the period in days and the amplitude of a wave in the true density.
 _DENSITY_WAVES = np.array([(0.45, 0.1), (1.3, 0.16), (3.7, 0.16), (11.0, 0.16)])
+# Each satellite's own drag wanders in waves of the same periods, and of this share of the size.
+_OWN_SHARE = 0.25
 _DENSITY_STEP_S = 3600.0
 _HOUR = timedelta(hours=1)
 # The site starts with wrong catalog numbers: two are swapped, and the last is not known yet.
@@ -60,18 +62,20 @@ def true_number(place: int) -> int:
 def fly_truth(truth: DemoTruth, end: datetime) -> Trajectory:
     start_tt_s, end_tt_s = tt_from_datetime(truth.epoch), tt_from_datetime(end)
     hours = np.arange(start_tt_s // _DENSITY_STEP_S, end_tt_s // _DENSITY_STEP_S + 1)
-    periods_days, amplitudes = _DENSITY_WAVES.T
-    # Each satellite has its own phases, as if it met its own air.
-    phases = np.random.default_rng([SEED, truth.satellite.placeholder_number]).uniform(
-        0, 2 * np.pi, len(amplitudes)
-    )
-    waves = np.sin(2 * np.pi * hours[:, None] * _DENSITY_STEP_S / DAY_S / periods_days + phases)
-    density = Steps(hours[1:] * _DENSITY_STEP_S, np.exp(waves @ amplitudes))
+    own = _OWN_SHARE * _waves(hours, truth.satellite.placeholder_number)
+    density = Steps(hours[1:] * _DENSITY_STEP_S, np.exp(_waves(hours, 0) + own))
     drag_scale = density.times(attitude_of(truth.satellite, truth.epoch, end))
     spacecraft = Spacecraft(truth.drag_m2_kg, _SOLAR_PRESSURE_M2_KG, drag_scale)
     return Propagator(TRUTH_MODEL, current_environment()).propagate(
         start_tt_s, np.array(truth.state_eme2000), spacecraft, start_tt_s, end_tt_s
     )
+
+
+def _waves(hours: Floats, seed: int) -> Floats:
+    periods_days, amplitudes = _DENSITY_WAVES.T
+    phases = np.random.default_rng([SEED, seed]).uniform(0, 2 * np.pi, len(amplitudes))
+    days = hours[:, None] * _DENSITY_STEP_S / DAY_S
+    return np.sin(2 * np.pi * days / periods_days + phases) @ amplitudes
 
 
 @transaction.atomic

@@ -27,10 +27,19 @@ def test_the_demo_keeps_ranging_and_its_catalog_follows_the_truth():
         > 0
     )
 
+    # Each satellite that is not ranged has its own measure of the noise that was simulated.
+    noises = {
+        "SIMULATED03": ("gps_noise_m", pytest.approx(6, rel=0.15)),
+        "SIMULATED10": ("method", "TLE history"),
+        "SIMULATED11": ("doppler_rms_hz", pytest.approx(10, rel=0.1)),
+    }
     errors_m = []
     for job in cycle_at().jobs.all():
-        assert job.fit == Job.Fit.NEW
-        assert job.ephemeris.solution.details["residual_rms_m"] == pytest.approx(650, rel=0.05)
+        name, solution = job.satellite.hardware_id, job.ephemeris.solution
+        assert job.fit == (Job.Fit.NOT_NEEDED if name == "SIMULATED10" else Job.Fit.NEW)
+        key, expected = noises.get(name, ("residual_rms_m", pytest.approx(650, rel=0.05)))
+        assert solution.details[key] == expected
+        assert not (name in noises and solution.warnings)
         truth = fly_truth(DemoTruth.objects.get(satellite=job.satellite), NOW + timedelta(days=1))
         states, covariances = job.ephemeris.arrays.unpacked()
         errors_m.append(rms_m((states[:1441] - truth.states(job.ephemeris.tt_s[:1441]))[:, :3]))

@@ -121,7 +121,7 @@ def test_staff_log_in_with_the_printed_password_and_upload(page, demo):
     expect(page.get_by_text("The public catalog is up to date.")).to_be_visible()
     check_page(page)
     page.locator('a[href="/staff/cycles/1/"]').click()
-    expect(page.get_by_text("Fitted", exact=True)).to_have_count(12)
+    expect(page.get_by_text("Fitted", exact=True)).to_have_count(11)
     check_page(page)
 
     page.goto("/staff/upload/")
@@ -162,6 +162,7 @@ def test_no_analyst_page_of_the_demo_is_empty(page, demo):
             satellite + tab: count
             for tab, count in (("", 3), ("residuals/", 1), ("predictions/", 3), ("operations/", 0))
         },
+        **{f"/staff/satellites/SIMULATED{place}/residuals/": 1 for place in ("03", "10", "11")},
         **{"/staff/fleet/": 0, "/staff/fleet/identification/": 0, "/staff/fleet/realism/": 2},
         **{"/responsible-operations/": 1, "/publications/": 0, "/formats/": 0, "/api/v1/": 0},
         **{"/staff/conjunctions/": 0, "/staff/conjunctions/screening/": 0, "/staff/drag/": 0},
@@ -198,20 +199,20 @@ def test_an_analyst_excludes_a_pass_refits_compares_and_adopts(new_page, demo):
 
 def test_staff_withdraw_a_solution_and_a_subscriber_gets_the_new_publication(new_page, demo):
     settled(demo)
-    page, before = new_page(), demo.text("/SIMULATED10_state.txt")
+    page, before = new_page(), demo.text("/SIMULATED09_state.txt")
     log_in(page, demo)
     page.goto("/staff/delivery/")
     page.get_by_label("Name").fill("Agency")
     page.get_by_label("Method").select_option("folder")
     page.get_by_label("Destination").fill("agency")
     page.get_by_role("button", name="Add").click()
-    page.goto("/staff/satellites/SIMULATED10/")
+    page.goto("/staff/satellites/SIMULATED09/")
     page.get_by_role("link", name="Withdraw this solution").click()
     page.get_by_label("Reason").fill("A station's clock was wrong.")
     page.get_by_role("button", name="Withdraw").click()
     [sums] = eventually(lambda: [*demo.home.glob("drop/agency/2*/SHA256SUMS")], "the delivery")
     assert sums.read_text() == demo.text("/SHA256SUMS")
-    assert demo.text("/SIMULATED10_state.txt") != before
+    assert demo.text("/SIMULATED09_state.txt") != before
 
 
 def test_schemathesis_finds_no_fault_in_the_api(demo, tmp_path):
