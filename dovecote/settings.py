@@ -95,6 +95,12 @@ DOVECOTE_ENVIRONMENT_URLS = {
     or "https://celestrak.org/SpaceData/SW-Last5Years.csv",
     "earth_orientation": os.environ.get("DOVECOTE_EOP_URL")
     or "https://celestrak.org/SpaceData/EOP-Last5Years.csv",
+    "gfz_nowcast": os.environ.get("DOVECOTE_GFZ_URL")
+    or "https://kp.gfz.de/app/files/Kp_ap_Ap_SN_F107_nowcast.txt",
+    "noaa_kp": os.environ.get("DOVECOTE_NOAA_KP_URL")
+    or "https://services.swpc.noaa.gov/products/noaa-planetary-k-index-forecast.json",
+    "noaa_45_day": os.environ.get("DOVECOTE_NOAA_45_DAY_URL")
+    or "https://services.swpc.noaa.gov/json/45-day-forecast.json",
 }
 
 _HOSTS = _words("DOVECOTE_HOSTS")

@@ -2,7 +2,9 @@ from celery import shared_task
 from django.utils import timezone
 
 from dovecote import demo
-from dovecote.pipeline import cycle, health
+from dovecote.models import Cycle
+from dovecote.pipeline import cycle, health, replays, weather_changes
+from odcore.environment import storm_alerts
 from odcore.runtime.work import Outcome
 
 
@@ -13,6 +15,8 @@ def keep_cycles_going() -> None:
         health.alert_if_missed,
         cycle.resume_stalled_cycles,
         cycle.start_scheduled_cycle,
+        storm_alerts.alert_of_storms,
+        weather_changes.start_weather_cycle,
         cycle.start_amendment,
     ):
         with Outcome(f"The step {step.__name__}"):
@@ -26,12 +30,14 @@ def publish_amendments() -> None:
 
 @shared_task
 def update_satellite(job_id: int) -> None:
-    cycle.run_job(job_id)
+    with replays.weather_for(Cycle.objects.filter(jobs=job_id).first()):
+        cycle.run_job(job_id)
 
 
 @shared_task(soft_time_limit=480, time_limit=540)
 def do_chore(chore_id: int) -> None:
-    cycle.run_chore(chore_id)
+    with replays.weather_for(Cycle.objects.filter(chores=chore_id).first()):
+        cycle.run_chore(chore_id)
 
 
 @shared_task

@@ -32,6 +32,7 @@ from ephemerides.models import Publication, Subscription
 from ephemerides.publication.gate import awaiting_staff
 from ephemerides.publication.predicting import SPAN_S
 from odcore.astro.timescales import tt_from_datetime
+from odcore.environment.feed import fetched_kinds
 from odcore.environment.store import current_environment
 from odcore.models import AuditEntry, EnvironmentTable, Satellite, Station
 from odcore.web.http import compressed_response, page_of
@@ -83,7 +84,10 @@ def overview(request: HttpRequest) -> HttpResponse:
     """The operations page, on which staff land."""
     now, environment = timezone.now(), current_environment()
     feeds = EnvironmentTable.objects.defer("packed").in_bulk()
-    tables = (environment.weather, environment.orientation)
+    tables = {
+        EnvironmentTable.Kind.SPACE_WEATHER: environment.weather,
+        EnvironmentTable.Kind.EARTH_ORIENTATION: environment.orientation,
+    }
     troubled, tle_count = agenda.troubled_satellites(now)
     context = _agenda(request, now) | {
         "troubled": troubled,
@@ -103,7 +107,12 @@ def overview(request: HttpRequest) -> HttpResponse:
         "cycles": _counted(Cycle.objects.filter(pk__in=Cycle.objects.order_by("-id")[:12])),
         "inputs": [
             (kind.label.capitalize(), table.last_observed_date, feeds.get(kind))
-            for kind, table in zip(EnvironmentTable.Kind, tables, strict=True)
+            for kind, table in tables.items()
+        ],
+        "failing_providers": [
+            feeds[kind]
+            for kind in fetched_kinds()
+            if kind not in tables and kind in feeds and feeds[kind].problem
         ],
         "offline": settings.DOVECOTE_OFFLINE,
         "station_count": Station.objects.count(),

@@ -11,6 +11,7 @@ from odcore.views import (
     satellite,
     stations,
     trial_fits,
+    weather,
 )
 
 _SATELLITE = [
@@ -42,6 +43,8 @@ urlpatterns = [
     re_path(rf"^staff/satellites/(?P<hardware_id>{HARDWARE_ID})/", include(_SATELLITE)),
     path("staff/trials/<int:trial_id>/", trial_fits.trial, name="trial"),
     path("staff/trials/<int:trial_id>/adopt/", trial_fits.adopt_trial, name="adopt-trial"),
+    path("staff/weather/", weather.weather, name="weather"),
+    path("staff/weather/issues/<int:key>/", weather.weather_issue, name="weather-issue"),
     path("staff/stations/", stations.stations, name="stations"),
     path("staff/stations/<int:station_id>/", stations.station, name="station"),
     path("staff/stations/<int:station_id>/calibrate/", stations.calibrate, name="calibrate"),

@@ -1,17 +1,23 @@
 """The space weather and the Earth orientation that a calculation uses."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 
-from dovecote.api.arguments import FilePath, document_of
+from dovecote.api.arguments import FilePath, document_of, one_or_many
 from dovecote.api.errors import InputError
 from dovecote.api.reporting import collecting, distinct
 from dovecote.home import home_folder
 from odcore.astro import environment as astro
+from odcore.astro.bulletin import Bulletin
+from odcore.astro.space_weather import SpaceWeather
+from odcore.astro.weather_overlay import overlaid
+from odcore.formats.bulletin_pack import PRODUCTS, unpack_bulletin
+from odcore.formats.bulletins import read_weather_in_any_form
 from odcore.formats.bundled import environment_with
 from odcore.formats.daily_pack import TYPES, local_copy, unpack
 from odcore.formats.earth_orientation import read_earth_orientation
-from odcore.formats.space_weather import read_space_weather
 
 
 @dataclass(frozen=True, repr=False)
@@ -33,35 +39,47 @@ class Environment(astro.Environment):
 
 
 def load_environment(
-    *, space_weather: FilePath | None = None, earth_orientation: FilePath | None = None
+    *,
+    space_weather: FilePath | Sequence[FilePath] | None = None,
+    earth_orientation: FilePath | None = None,
 ) -> Environment:
     """Load space weather and Earth orientation, for the `environment` argument of other calls.
 
-    A file that you give is used alone. Otherwise the bundled data is used, together with any newer
-    data that a site has stored in DOVECOTE_HOME. Nothing is downloaded or written.
+    By default the bundled data is used, together with any newer data that a site has stored in
+    DOVECOTE_HOME. A file from CelesTrak or the IERS replaces all that. GFZ's and NOAA's files are
+    laid over the rest, wherever they are better or newer. Nothing is downloaded or written.
 
     Args:
-        space_weather: A space weather file from CelesTrak, as CSV or as text.
+        space_weather: One or more files: CelesTrak's space weather as CSV or text, GFZ's nowcast,
+            or NOAA's Kp or 45-day forecast as JSON or text.
         earth_orientation: CelesTrak's Earth orientation or the IERS's finals, as CSV or as text.
 
     Raises:
         InputError: A file cannot be read, or it holds another kind of data.
     """
     with collecting() as warnings:
-        copies = {kind: local_copy(home_folder(), kind) for kind in TYPES}
-        newest = environment_with(
-            unpack(kind, path.read_bytes())
-            for kind, path in copies.items()
-            if os.access(path, os.R_OK)
-        )
+        newest = environment_with(unpack(kind, packed) for kind, packed in _site_copies(*TYPES))
         weather, orientation = newest.weather, newest.orientation
-        if space_weather:
-            weather = read_space_weather(document_of("space_weather", space_weather))
+        given = [
+            read_weather_in_any_form(document_of("space_weather", path))
+            for path in one_or_many(space_weather or [])
+        ]
+        bulletins = [one for one in given if isinstance(one, Bulletin)]
+        if tables := [one for one in given if isinstance(one, SpaceWeather)]:
+            weather = reduce(SpaceWeather.merged_with, tables)
+        else:
+            bulletins[:0] = [unpack_bulletin(*copy) for copy in _site_copies(*PRODUCTS)]
+        weather = overlaid(weather, bulletins)
         if earth_orientation:
             orientation = read_earth_orientation(
                 document_of("earth_orientation", earth_orientation)
             )
     return Environment(weather, orientation, distinct(warnings))
+
+
+def _site_copies(*kinds: str) -> list[tuple[str, bytes]]:
+    paths = {kind: local_copy(home_folder(), kind) for kind in kinds}
+    return [(kind, path.read_bytes()) for kind, path in paths.items() if os.access(path, os.R_OK)]
 
 
 def chosen_environment(environment: Environment | None, *inputs: object) -> Environment:

@@ -6,11 +6,12 @@ from typing import Any, assert_never
 
 from dovecote.api.arguments import Columns, FilePath, document_of, mapping_of
 from dovecote.api.reporting import collecting, distinct
+from odcore.astro.bulletin import Basis, Bulletin
 from odcore.astro.daily import DailyTable, Quality, date_of
 from odcore.astro.earth_orientation import EarthOrientation
 from odcore.astro.force_model import Spacecraft
 from odcore.astro.radio_link import Link
-from odcore.astro.space_weather import SpaceWeather
+from odcore.astro.space_weather import SLOTS_A_DAY, SpaceWeather
 from odcore.astro.timescales import iso_z
 from odcore.formats.attitude import DesignTable, WindowTable
 from odcore.formats.cdm import ConjunctionMessage, ConjunctionMessages
@@ -173,6 +174,8 @@ def records_of(contents: Contents) -> list[Record]:
             return [_conjunction(message) for message in contents.messages]
         case SpaceWeather():
             return _daily(contents, _WEATHER)
+        case Bulletin():
+            return _bulletin(contents)
         case EarthOrientation():
             return _daily(contents, _ORIENTATION)
         case _:
@@ -243,6 +246,32 @@ def _daily(table: DailyTable, names: list[str]) -> list[Record]:
         }
         for day, row, quality in zip(table.days, table.values.tolist(), table.quality, strict=True)
     ]
+
+
+def _bulletin(bulletin: Bulletin) -> list[Record]:
+    """Return a record for each day, with the keys that CelesTrak's days have and a few more."""
+    ap, flux = (
+        {at: (value, Basis(basis)) for at, value, basis, _ in found.tolist()}
+        for found in (bulletin.ap, bulletin.f107_sfu)
+    )
+    records = []
+    for day in sorted({slot // SLOTS_A_DAY for slot in ap} | flux.keys()):
+        slots = [ap.get(SLOTS_A_DAY * day + slot, (math.nan, None)) for slot in range(SLOTS_A_DAY)]
+        values, bases = zip(*slots, strict=True)
+        flux_sfu = flux[day][0] if day in flux else math.nan
+        row = [flux_sfu, math.nan, round(sum(values) / SLOTS_A_DAY, 0), *values]
+        is_observed = all(one is None or one <= Basis.PROVISIONAL for one in bases)
+        records.append(
+            {
+                "date": str(date_of(day)),
+                **dict(zip(_WEATHER, row, strict=True)),
+                "quality": (Quality.OBSERVED if is_observed else Quality.FORECAST).label,
+                "ap_basis": [None if one is None else one.label for one in bases],
+                "product": bulletin.product.value,
+                "issued": iso_z(bulletin.issued_tt_s) if bulletin.is_dated else None,
+            }
+        )
+    return records
 
 
 def _tidied(value: Any) -> Any:

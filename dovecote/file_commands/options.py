@@ -144,7 +144,11 @@ def add_output_options(parser: ArgumentParser, shortest_step_s: float) -> None:
 
 def add_environment_options(parser: ArgumentParser) -> None:
     parser.add_argument(
-        "--space-weather", metavar="FILE", help="Use only this CelesTrak file for space weather."
+        "--space-weather",
+        metavar="FILE",
+        action="append",
+        help="Use this file for space weather. The option may be repeated. A CelesTrak file "
+        "replaces the bundled data, and GFZ's and NOAA's files are laid over either.",
     )
     parser.add_argument(
         "--eop", metavar="FILE", help="Use only this CelesTrak or IERS file for Earth orientation."

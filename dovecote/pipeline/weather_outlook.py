@@ -6,11 +6,10 @@ from datetime import date, datetime
 import numpy as np
 
 from odcore.astro.daily import Quality, date_of, day_of
+from odcore.astro.kp import STORM_AP
 from odcore.astro.space_weather import SLOTS_A_DAY, SpaceWeather
 from odcore.astro.timescales import tt_from_datetime
 
-# A three-hourly ap of 39 is a Kp of 5-, at which a minor geomagnetic storm begins.
-_STORM_AP = 39
 # The outlook covers yesterday, today and three more days.
 _DAYS = np.arange(-1, 4)
 
@@ -29,7 +28,7 @@ class WeatherDay:
 
     @property
     def is_storm(self) -> bool:
-        return self.highest_ap >= _STORM_AP
+        return self.highest_ap >= STORM_AP
 
 
 def weather_outlook(weather: SpaceWeather, now: datetime) -> list[WeatherDay]:

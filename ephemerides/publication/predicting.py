@@ -11,6 +11,7 @@ from odcore.astro.atmosphere import AtmosphereError
 from odcore.astro.constants import DAY_S
 from odcore.astro.mean_elements import Sgp4Error
 from odcore.astro.propagator import PropagationError
+from odcore.astro.storms import storms_around
 from odcore.astro.timescales import datetime_from_tt, steps_over, tt_from_datetime
 from odcore.astro.trajectory import Ending, OutsideSpanError
 from odcore.environment.store import current_environment
@@ -49,6 +50,7 @@ def make_ephemeris(
     )
     if covariances_rtn[a_day_on, 1, 1] > _DRAG_MATTERS_M**2:
         warnings += storm_warnings(current_environment().weather, tt_s[0])
+    warnings += [one.describe() for one in storms_around(current_environment().weather, tt_s[0])]
     response = density_response(solution.estimate, current_environment(), prediction)
     if held and (rival := predict_if_valid(held, tt_s)):
         # The response is a share of the covariance before it is widened, so it no longer applies.

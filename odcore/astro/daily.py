@@ -12,7 +12,7 @@ from odcore.astro.constants import DAY_S, Flags, Floats, Ints
 from odcore.astro.timescales import UTC_ORIGIN, utc_from_tt
 
 # Up to this many bad days in a row are filled from the days on each side.
-_LONGEST_BRIDGE_DAYS = 5
+LONGEST_BRIDGE_DAYS = 5
 
 
 class Quality(IntEnum):
@@ -76,7 +76,7 @@ class DailyTable:
             np.isin(days, self.left_out_days)
             & (self.days[before] < days)
             & (days < self.days[after])
-            & (self.days[after] - self.days[before] <= _LONGEST_BRIDGE_DAYS + 1)
+            & (self.days[after] - self.days[before] <= LONGEST_BRIDGE_DAYS + 1)
             & (np.maximum(self.quality[before], self.quality[after]) < Quality.CLIMATOLOGICAL)
         )
 

@@ -1,16 +1,17 @@
 """Solar flux and geomagnetic indices, arranged as NRLMSISE-00 wants them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
-from odcore.astro.constants import HOUR_S, Floats, Ints
-from odcore.astro.daily import DailyTable
+from odcore.astro.constants import HOUR_S, Flags, Floats, Ints
+from odcore.astro.daily import DailyTable, Quality
 from odcore.astro.timescales import tt_from_utc, utc_from_tt
 
 SLOT_S = 3 * HOUR_S
 SLOTS_A_DAY = 8
+MEAN_DAYS = 81
 
 # These rounded long-term means are used for days of which nothing is known.
 TYPICAL_F107_SFU = 120.0
@@ -20,7 +21,7 @@ _FLUX_MEMORY_DAYS = 365.0
 _DAILY_MEMORY_DAYS = 7.0
 # A reading this high was taken during a radio burst. It says nothing about the day's
 # ultraviolet flux, and NRLMSISE-00 gives nonsense for it.
-_RADIO_BURST_SFU = 400.0
+RADIO_BURST_SFU = 400.0
 
 F107, F107_MEAN, AP_DAILY, AP_SLOTS = 0, 1, 2, slice(3, 11)
 
@@ -46,20 +47,50 @@ class Indices:
     ap: Floats  # (n, 7) daily; now; 3, 6 and 9 h ago; means over 12-33 h and 36-57 h ago
 
 
+def _no_slots() -> Ints:
+    return np.zeros(0, dtype=np.int64)
+
+
+@dataclass(frozen=True, eq=False)
 class SpaceWeather(DailyTable):
     """Columns: observed F10.7, its centred 81-day mean, daily Ap, eight 3-hourly ap.
 
     Monthly predictions have NaN for every ap.
     """
 
+    # Bulletins give these slots a quality of their own. Any other slot has that of its day.
+    observed_slots: Ints = field(default_factory=_no_slots)
+    estimated_slots: Ints = field(default_factory=_no_slots)
+    forecast_slots: Ints = field(default_factory=_no_slots)
+
+    def slot_quality(self, slots: Ints) -> Ints:
+        """Returns the quality of each slot's ap. An estimate counts as a forecast."""
+        quality = self.quality_on(slots // SLOTS_A_DAY)
+        for listed, own in (
+            (self.observed_slots, Quality.OBSERVED),
+            (self.estimated_slots, Quality.FORECAST),
+            (self.forecast_slots, Quality.FORECAST),
+        ):
+            if len(listed):
+                quality[np.isin(slots, listed)] = own
+        return quality
+
+    def is_observed(self, slots: Ints) -> Flags:
+        """Returns whether each slot's ap was observed, even if the rest of its day was not."""
+        return self.slot_quality(slots) == Quality.OBSERVED
+
+    def is_known(self, slots: Ints) -> Flags:
+        """Returns whether each slot's ap was observed or forecast, and not merely assumed."""
+        return self.slot_quality(slots) != Quality.CLIMATOLOGICAL
+
     def indices(self, slots: Ints) -> Indices:
         days = slots // SLOTS_A_DAY
-        today, yesterday = self._rows(days), self._rows(days - 1)
+        today, yesterday = self.values_on(days), self.values_on(days - 1)
         f107 = np.where(
-            yesterday[:, F107] > _RADIO_BURST_SFU, yesterday[:, F107_MEAN], yesterday[:, F107]
+            yesterday[:, F107] > RADIO_BURST_SFU, yesterday[:, F107_MEAN], yesterday[:, F107]
         )
         past = (slots[:, None] - np.arange(20)).ravel()
-        history = self._rows(past // SLOTS_A_DAY)[:, AP_SLOTS]
+        history = self.values_on(past // SLOTS_A_DAY)[:, AP_SLOTS]
         history = history[np.arange(len(past)), past % SLOTS_A_DAY].reshape(-1, 20)
         ap = np.column_stack(
             [today[:, AP_DAILY], history[:, :4], history[:, 4:12].mean(1), history[:, 12:].mean(1)]
@@ -70,7 +101,7 @@ class SpaceWeather(DailyTable):
     def _mean_flux_curve(self) -> tuple[Floats, Floats]:
         return self.days.astype(float), np.ascontiguousarray(self.values[:, F107_MEAN])
 
-    def _rows(self, days: Ints) -> Floats:
+    def values_on(self, days: Ints) -> Floats:
         """Returns a row for each day, filled from climatology where the table has none."""
         after = np.minimum(np.searchsorted(self.days, days), len(self.days) - 1)
         before = np.maximum(after - 1, 0)
@@ -85,7 +116,7 @@ class SpaceWeather(DailyTable):
             # fades.
             last = self.values[np.where(self.days[after] > days, before, after)[missing]]
             excess = np.where(
-                last[:, F107] > _RADIO_BURST_SFU, 0, last[:, F107] - last[:, F107_MEAN]
+                last[:, F107] > RADIO_BURST_SFU, 0, last[:, F107] - last[:, F107_MEAN]
             )
             rows[missing] = np.nan
             rows[missing, F107_MEAN] = flux
@@ -98,7 +129,7 @@ class SpaceWeather(DailyTable):
         """Returns rows interpolated linearly between two table rows, with one ap for each day."""
         ends = self.values[np.stack([before, after])]
         ends[..., F107] = np.where(
-            ends[..., F107] > _RADIO_BURST_SFU, ends[..., F107_MEAN], ends[..., F107]
+            ends[..., F107] > RADIO_BURST_SFU, ends[..., F107_MEAN], ends[..., F107]
         )
         ends[..., AP_SLOTS] = ends[..., AP_DAILY, None]
         share = (days - self.days[before]) / (self.days[after] - self.days[before])

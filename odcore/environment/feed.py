@@ -1,7 +1,8 @@
-"""Fetching space weather and Earth orientation from CelesTrak, within its rules."""
+"""Fetching space weather and Earth orientation from CelesTrak, GFZ and NOAA."""
 
 import logging
 from collections.abc import Callable
+from dataclasses import dataclass
 from datetime import datetime, timedelta
 from http import HTTPStatus
 from typing import Any
@@ -11,7 +12,11 @@ from django.db.models import Q, QuerySet
 from django.urls import reverse
 
 from odcore.astro.environment import ORIENTATION_STALE_DAYS, WEATHER_STALE_DAYS
-from odcore.environment.store import current_environment, store_table
+from odcore.astro.space_weather import SpaceWeather
+from odcore.astro.timescales import datetime_from_tt
+from odcore.environment.issues import keep_table
+from odcore.environment.store import current_environment, store_bulletin, store_table
+from odcore.formats.bulletins import read_bulletin
 from odcore.formats.daily_pack import Daily
 from odcore.formats.earth_orientation import read_earth_orientation
 from odcore.formats.space_weather import read_space_weather
@@ -24,9 +29,47 @@ from odcore.runtime.work import Outcome
 
 logger = logging.getLogger(__name__)
 
-_FEEDS: dict[EnvironmentTable.Kind, tuple[Callable[[Document], Daily], timedelta]] = {
-    EnvironmentTable.Kind.SPACE_WEATHER: (read_space_weather, timedelta(hours=3)),
-    EnvironmentTable.Kind.EARTH_ORIENTATION: (read_earth_orientation, timedelta(hours=12)),
+Kind = EnvironmentTable.Kind
+
+
+@dataclass(frozen=True)
+class _TableFeed:
+    """A file of CelesTrak's, whose rules halt the feed after any refusal."""
+
+    read: Callable[[Document], Daily]
+    interval: timedelta
+
+    def take(self, kind: Kind, url: str, now: datetime) -> None:
+        table = self.read(decode(url, download_from_celestrak(url)))
+        store_table(table)
+        if isinstance(table, SpaceWeather):
+            keep_table(table, now)
+
+
+@dataclass(frozen=True)
+class _BulletinFeed:
+    """A file of GFZ's or NOAA's, which is asked for again after a refusal."""
+
+    interval: timedelta
+    # A provider whose newest issue is older than this has stopped, even though it answers.
+    oldest: timedelta
+
+    def take(self, kind: Kind, url: str, now: datetime) -> None:
+        document = decode(url, fetch(url)[1])
+        bulletin = read_bulletin(document)
+        if bulletin.product != kind.value:
+            raise document.error(None, f"is {Kind(bulletin.product).label}, not {kind.label}")
+        store_bulletin(bulletin, document, now)
+        if (issued := datetime_from_tt(bulletin.issued_tt_s)) < now - self.oldest:
+            raise document.error(None, f"has not been updated since {issued:%Y-%m-%dT%H:%M}Z")
+
+
+_FEEDS: dict[Kind, _TableFeed | _BulletinFeed] = {
+    Kind.SPACE_WEATHER: _TableFeed(read_space_weather, timedelta(hours=3)),
+    Kind.EARTH_ORIENTATION: _TableFeed(read_earth_orientation, timedelta(hours=12)),
+    Kind.GFZ_NOWCAST: _BulletinFeed(timedelta(minutes=15), timedelta(hours=12)),
+    Kind.NOAA_KP: _BulletinFeed(timedelta(minutes=15), timedelta(hours=12)),
+    Kind.NOAA_45_DAY: _BulletinFeed(timedelta(hours=1), timedelta(days=3)),
 }
 
 
@@ -34,14 +77,19 @@ def refresh_environment(now: datetime) -> None:
     """Ask for each file that is due. A failure leaves the stored data as it was."""
     if settings.DOVECOTE_OFFLINE:
         return
-    for kind, (read, interval) in _FEEDS.items():
+    for kind in fetched_kinds():
         EnvironmentTable.objects.get_or_create(kind=kind)
         row = EnvironmentTable.objects.filter(kind=kind)
         forget_future_times(row, now, "requested_at", "failing_since")
-        due = Q(requested_at=None) | Q(requested_at__lte=now - interval)
+        due = Q(requested_at=None) | Q(requested_at__lte=now - _FEEDS[kind].interval)
         # The request is claimed by a conditional update, so that two workers never both ask.
         if row.filter(due, halted=False).update(requested_at=now):
-            _refresh(kind, read, now)
+            _refresh(kind, now)
+
+
+def fetched_kinds() -> list[Kind]:
+    """Returns the products whose feeds the settings have not turned off."""
+    return [kind for kind in _FEEDS if settings.DOVECOTE_ENVIRONMENT_URLS.get(kind, "off") != "off"]
 
 
 def forget_future_times(rows: QuerySet[Any], now: datetime, *fields: str) -> None:
@@ -50,12 +98,12 @@ def forget_future_times(rows: QuerySet[Any], now: datetime, *fields: str) -> Non
         rows.filter(**{f"{field}__gt": now + CLOCK_SLACK}).update(**{field: None})
 
 
-def _refresh(kind: EnvironmentTable.Kind, read: Callable[[Document], Daily], now: datetime) -> None:
+def _refresh(kind: Kind, now: datetime) -> None:
     url, row = settings.DOVECOTE_ENVIRONMENT_URLS[kind], EnvironmentTable.objects.filter(kind=kind)
     failure: Exception | None = None
     with Outcome(kind.label, OutboundError, InputError) as outcome:
         try:
-            store_table(read(decode(url, download_from_celestrak(url))))
+            _FEEDS[kind].take(kind, url, now)
         except (OutboundError, InputError) as error:
             failure = error
             raise
@@ -63,13 +111,14 @@ def _refresh(kind: EnvironmentTable.Kind, read: Callable[[Document], Daily], now
         row.update(problem="", failing_since=None)
         return
 
-    problem = feed_problem(url, failure) if failure else f"{url}: {outcome.problem}"
+    halts = isinstance(failure, RefusedError) and isinstance(_FEEDS[kind], _TableFeed)
+    problem = f"{url}: {outcome.problem}"
+    if failure and (halts or isinstance(failure, InputError)):
+        problem = feed_problem(url, failure)
     logger.warning("%s was not refreshed. %s", kind.label, problem)
     earlier = row.values_list("failing_since", flat=True).get()
-    row.update(
-        problem=problem, halted=isinstance(failure, RefusedError), failing_since=earlier or now
-    )
-    if isinstance(failure, RefusedError):
+    row.update(problem=problem, halted=halts, failing_since=earlier or now)
+    if halts:
         key, subject = f"{kind} {now}", f"{kind.label} is no longer fetched"
     elif isinstance(failure, OutboundError) and not earlier and _is_fresh(kind, now):
         # A single lost connection needs no alert while the data is fresh.
@@ -79,13 +128,11 @@ def _refresh(kind: EnvironmentTable.Kind, read: Callable[[Document], Daily], now
     raise_alert(Topic.SITE, key, subject, problem, reverse("staff"), now)
 
 
-def _is_fresh(kind: EnvironmentTable.Kind, now: datetime) -> bool:
+def _is_fresh(kind: Kind, now: datetime) -> bool:
     environment = current_environment()
-    table, stale_days = {
-        EnvironmentTable.Kind.SPACE_WEATHER: (environment.weather, WEATHER_STALE_DAYS),
-        EnvironmentTable.Kind.EARTH_ORIENTATION: (environment.orientation, ORIENTATION_STALE_DAYS),
-    }[kind]
-    observed = table.last_observed_date
+    observed, stale_days = environment.weather.last_observed_date, WEATHER_STALE_DAYS
+    if kind == Kind.EARTH_ORIENTATION:
+        observed, stale_days = environment.orientation.last_observed_date, ORIENTATION_STALE_DAYS
     return observed is not None and (now.date() - observed).days <= stale_days
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
+from odcore.astro.bulletin import Bulletin
 from odcore.astro.earth_orientation import EarthOrientation
 from odcore.astro.space_weather import SpaceWeather
 from odcore.formats import (
@@ -17,6 +18,7 @@ from odcore.formats import (
     space_weather,
     stations,
 )
+from odcore.formats.bulletins import is_bulletin, read_bulletin
 from odcore.formats.column_mapping import ColumnMapping
 from odcore.formats.cpf import is_cpf, read_cpf
 from odcore.formats.element_set import ElementSets
@@ -40,6 +42,7 @@ from odcore.formats.xml_text import is_xml, xml_message_type
 
 Contents = (
     SpaceWeather
+    | Bulletin
     | EarthOrientation
     | stations.StationTable
     | satellites.SatelliteTable
@@ -61,6 +64,7 @@ Reader = Callable[[Document], Contents]
 # A file may refer to what the kinds before it define.
 KINDS: dict[type, str] = {
     SpaceWeather: "space_weather",
+    Bulletin: "space_weather",
     EarthOrientation: "earth_orientation",
     stations.StationTable: "stations",
     attitude.DesignTable: "designs",
@@ -134,6 +138,9 @@ def read_any(
     With `is_catalog`, bad element sets are skipped and listed. With `columns`, a file is read as a
     receiver's log unless it is wholly of another kind.
     """
+    # An error in a bulletin must not be replaced by the refusal of its provider's other products.
+    if is_bulletin(document):
+        return read_bulletin(document)
     with naming_other_formats(document):
         read: Callable[..., Contents] = _reader_of(document, bool(columns))
         if read is read_log:

@@ -4,7 +4,7 @@ import numpy as np
 
 from odcore.astro.constants import Floats, Ints
 from odcore.astro.daily import Quality, date_of
-from odcore.astro.space_weather import AP_DAILY, F107, F107_MEAN, SpaceWeather
+from odcore.astro.space_weather import AP_DAILY, F107, F107_MEAN, MEAN_DAYS, SpaceWeather
 from odcore.formats.celestrak import sections_of
 from odcore.formats.daily_rows import DailyRows
 from odcore.formats.table import PLAIN_NUMBER, Column, Table, read_table
@@ -22,12 +22,11 @@ _TEXT_SPANS = [(112, 118), (118, 124), (78, 82), *((46 + 4 * i, 50 + 4 * i) for 
 _TEXT_WIDTH = 130
 _TEXT_ENDS = (10, 15, 18, 46, 82, 86, 88, 92, 98, 100, 106, 112, 118, 124)
 # Since 1957 the flux has been from 53 to 939 sfu, and its 81-day mean from 66 to 280.
-_FLUX_SFU, _MEAN_SFU = (50, 3000), (50, 500)
+FLUX_SFU, _MEAN_SFU = (50, 3000), (50, 500)
 # No observed flux has been this many times below the median of the week around it.
-_FLUX_RATIO = 1.8
+FLUX_RATIO = 1.8
 # No 81-day mean has differed from its week's median by more than a tenth of this share.
 _MEAN_SHARE = 0.2
-_MEAN_DAYS = 81
 
 
 def is_weather_text(document: Document) -> bool:
@@ -46,12 +45,12 @@ def read_space_weather(document: Document) -> SpaceWeather:
         rows.quality == one for one in (Quality.CLIMATOLOGICAL, Quality.OBSERVED)
     )
 
-    in_range = (flux_sfu >= _FLUX_SFU[0]) & (flux_sfu <= _FLUX_SFU[1])
-    rows.require(in_range, _VALUES[F107], "a flux from {} to {}".format(*_FLUX_SFU))
+    in_range = (flux_sfu >= FLUX_SFU[0]) & (flux_sfu <= FLUX_SFU[1])
+    rows.require(in_range, _VALUES[F107], "a flux from {} to {}".format(*FLUX_SFU))
     usual_sfu = rows.local_median(np.where(in_range & ~is_monthly, flux_sfu, np.nan))
     # A radio burst can multiply a reading, but nobody forecasts one.
     stands_out = ~is_monthly & (
-        (flux_sfu < usual_sfu / _FLUX_RATIO) | (~is_observed & (flux_sfu > usual_sfu * _FLUX_RATIO))
+        (flux_sfu < usual_sfu / FLUX_RATIO) | (~is_observed & (flux_sfu > usual_sfu * FLUX_RATIO))
     )
     rows.require(~stands_out, _VALUES[F107], "a flux near those of the days around it")
     is_bad_flux = (stands_out | ~in_range) & ~is_monthly
@@ -77,17 +76,17 @@ def _clean_means(document: Document, days: Ints, values: Floats, stand_ins_sfu: 
     given_sfu, means_sfu = np.nan_to_num(values[:, F107]), values[:, F107_MEAN].copy()
     for row in np.flatnonzero(~np.isnan(stand_ins_sfu)):
         change_sfu = stand_ins_sfu[row] - given_sfu[row]
-        near = abs(days - days[row]) <= _MEAN_DAYS // 2
+        near = abs(days - days[row]) <= MEAN_DAYS // 2
         # A mean whose days are all in the file shows which value the provider used.
         for centre in np.flatnonzero(near & ~np.isnan(means_sfu)):
-            window = abs(days - days[centre]) <= _MEAN_DAYS // 2
-            if window.sum() == _MEAN_DAYS:
-                excess_sfu = _MEAN_DAYS * means_sfu[centre] - given_sfu[window].sum()
+            window = abs(days - days[centre]) <= MEAN_DAYS // 2
+            if window.sum() == MEAN_DAYS:
+                excess_sfu = MEAN_DAYS * means_sfu[centre] - given_sfu[window].sum()
                 if abs(excess_sfu) < abs(change_sfu) / 2:
-                    values[near, F107_MEAN] += change_sfu / _MEAN_DAYS
+                    values[near, F107_MEAN] += change_sfu / MEAN_DAYS
                     document.note(
                         f"The 81-day means around {date_of(days[row])} included its bad flux, "
-                        f"and are corrected by {change_sfu / _MEAN_DAYS:+.1f} sfu."
+                        f"and are corrected by {change_sfu / MEAN_DAYS:+.1f} sfu."
                     )
                 break
 

@@ -3,7 +3,10 @@
 import re
 
 _OEM = "export the orbit as a CCSDS OEM"
-_WEATHER = "give CelesTrak's space weather file"
+_WEATHER = (
+    "for space weather, give CelesTrak's file, GFZ's Kp_ap_Ap_SN_F107 table, "
+    "or NOAA's Kp or 45-day forecast"
+)
 _ORIENTATION = "give the IERS's finals2000A file or CelesTrak's EOP file"
 _SOLUTIONS = "give the receiver's position solutions"
 _UNPACK = "unpack it, or compress it with gzip"

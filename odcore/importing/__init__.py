@@ -7,8 +7,11 @@ from typing import Any
 
 from django.db import transaction
 
+from odcore.astro.bulletin import Bulletin
 from odcore.astro.daily import DailyTable
-from odcore.environment.store import store_table
+from odcore.astro.space_weather import SpaceWeather
+from odcore.environment.issues import keep_table
+from odcore.environment.store import store_bulletin, store_table
 from odcore.formats.attitude import DesignTable, WindowTable
 from odcore.formats.detect import KINDS, Contents, kind_of, read_any
 from odcore.formats.doppler import DopplerTable
@@ -69,7 +72,7 @@ def import_contents(
         lock_until_commit("partitions", shared=len(files) == 1)
         for document, contents in files:
             report = Report(document.name, kind_of(contents), notes=list(document.notes))
-            _store(document, contents, sender, report)
+            _store(document, contents, sender, report, now)
             reports.append(report)
             if report.added or report.changed:
                 Import.objects.create(
@@ -87,9 +90,17 @@ def _place(contents: Contents) -> tuple[int, bool]:
     return list(KINDS).index(type(contents)), is_nameless
 
 
-def _store(document: Document, contents: Contents, sender: Sender, report: Report) -> None:
+def _store(
+    document: Document, contents: Contents, sender: Sender, report: Report, now: datetime
+) -> None:
+    if isinstance(contents, Bulletin):
+        report.count(created=store_bulletin(contents, document, now))
+        report.notes = list(document.notes)
+        return
     if isinstance(contents, DailyTable):
         report.count(created=False, changed=store_table(contents, report.notes.append))
+        if isinstance(contents, SpaceWeather):
+            keep_table(contents, now)
         return
     if not DataMode.claim(sender.simulated):
         raise document.error(

@@ -14,6 +14,7 @@ from odcore.models.ground import PredictedPass, Schedule
 from odcore.models.inputs import DataMode, EnvironmentTable, Import, KeptMapping
 from odcore.models.measurements import DopplerMeasurement, ExcludedPass, GpsFix, Range
 from odcore.models.solutions import FitFailure, Residuals, Solution, Trial
+from odcore.models.weather import KnownStorm, WeatherIssue, WeatherWatch
 
 __all__ = [
     "SYSTEM",
@@ -36,6 +37,7 @@ __all__ = [
     "Identification",
     "Import",
     "KeptMapping",
+    "KnownStorm",
     "OutsideElements",
     "PredictedPass",
     "Range",
@@ -50,4 +52,6 @@ __all__ = [
     "Topic",
     "Trial",
     "TruthRun",
+    "WeatherIssue",
+    "WeatherWatch",
 ]

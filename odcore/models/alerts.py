@@ -6,7 +6,7 @@ class Topic(models.TextChoices):
     ACT = "act", "Conjunctions that cross the act threshold"
     WATCH = "watch", "Conjunctions that cross the watch threshold"
     PLANS = "plans", "Drag plans that await approval"
-    SITE = "site", "Missed publications, failed screenings and stopped feeds"
+    SITE = "site", "Missed publications, failed screenings, stopped feeds and storms"
     DIGEST = "digest", "A daily digest of the conjunction queue"
 
 

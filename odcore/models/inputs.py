@@ -58,11 +58,15 @@ class KeptMapping(models.Model):
 
 
 class EnvironmentTable(models.Model):
-    """All the space weather, or Earth orientation, received so far, and the state of its feed."""
+    """All that has been received of one product, merged, and the state of its feed."""
 
     class Kind(models.TextChoices):
         SPACE_WEATHER = "space_weather"
         EARTH_ORIENTATION = "earth_orientation"
+        GFZ_NOWCAST = "gfz_nowcast", "GFZ's nowcast"
+        NOAA_KP = "noaa_kp", "NOAA's Kp forecast"
+        NOAA_3_DAY = "noaa_3_day", "NOAA's 3-day forecast"
+        NOAA_45_DAY = "noaa_45_day", "NOAA's 45-day forecast"
 
     kind = models.CharField(primary_key=True, max_length=32, choices=Kind)
     packed = models.BinaryField(default=b"")

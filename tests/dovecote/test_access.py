@@ -51,7 +51,7 @@ ROUTES = {
         withdraw""": (STAFF, ADMIN | {"analyst"}),
         """conjunctions.upload conjunctions.resume operators attitude message
         change""": (STAFF, ADMIN | {"responder"}),
-        "report": (STAFF, None),
+        "report weather weather_issue": (STAFF, None),
         "triage": (STAFF, ADMIN | {"responder"}),
         "flock formation": (STAFF, ADMIN | {"planner"}),
         "avoid choose": (STAFF, ADMIN | {"planner", "responder"}),
