@@ -64,7 +64,10 @@ def kp_figure(weather: SpaceWeather, now: datetime) -> Figure | None:
 def flux_figure(weather: SpaceWeather, now: datetime) -> Figure | None:
     """Returns None if nothing is observed or forecast for the span."""
     days = int(day_of(tt_from_datetime(now))) + _FLUX_DAYS
-    quality, dates = weather.quality_on(days), np.array([f"{date_of(one)} 12:00" for one in days])
+    quality, dates = (
+        weather.quality_on(days),
+        np.array([f"{date_of(int(one))} 12:00" for one in days]),
+    )
     if quality.min() == Quality.CLIMATOLOGICAL:
         return None
     # A slot's flux is that of the day before.

@@ -1,3 +1,6 @@
+import tarfile
+from datetime import UTC, datetime
+
 import numpy as np
 import pytest
 
@@ -141,7 +144,7 @@ def test_file_commands_see_the_sites_bulletins(
 
 
 def test_the_past_is_replayed_with_the_indices_that_were_then_in_force():
-    slots, in_force = slot_at(0) + np.arange(-800, 80), {}
+    slots, in_force = slot_at(0) + np.arange(-320, 32), {}
     for hours, texts in (
         (4, [celestrak(), noaa_kp(3, {24: 5})]),
         (13, [noaa_kp(12, {24: 7}), gfz(today=(2, 2, 2, 2, 3))]),
@@ -153,13 +156,23 @@ def test_the_past_is_replayed_with_the_indices_that_were_then_in_force():
     assert [ap_at(24, environment_as_of(at(hours))) for hours in in_force] == [48, 132, 27, 22]
     for hours, wanted in in_force.items():
         found = environment_as_of(at(hours)).weather.indices(slots)
-        # The first days of the first file lie before the part of it that is kept.
         for name, values in vars(wanted).items():
-            assert getattr(found, name)[-400:] == pytest.approx(values[-400:])
+            assert getattr(found, name) == pytest.approx(values)
+
+
+def test_a_replay_of_may_2024_has_the_forecast_that_missed_the_storm(data):
+    with tarfile.open(data / "live/weather_as_issued.tar.xz") as archive:
+        names = ("SW-20240511T0031.txt", "SW-20240510T0631.txt")
+        load(*(archive.extractfile(one).read().decode() for one in names), now=at(0))
+    weather = environment_as_of(datetime(2024, 5, 10, 12, tzinfo=UTC)).weather
+    indices = weather.indices(8 * (weather.last_observed_day + 1) + np.arange(8))
+    # These are the values in the file of that morning.
+    assert indices.ap[:, 1].tolist() == [12, 12, 8, 15, 12, 22, 32, 56]
+    assert (indices.f107_sfu[0], indices.f107_mean_sfu[0]) == (233.2, 173.7)
 
 
 def test_a_time_with_no_kept_forecast_gets_nothing_from_its_future():
-    environment = environment_as_of(at(0).replace(year=2024, month=5, hour=6))
+    environment = environment_as_of(datetime(2024, 5, 10, 6, tzinfo=UTC))
     weather, day = environment.weather, environment.weather.last_observed_day
     assert str(weather.last_observed_date) == "2024-05-09"
     indices = weather.indices(8 * day + np.arange(24))
