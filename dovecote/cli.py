@@ -14,7 +14,8 @@ _USAGE = """usage: dovecote COMMAND [OPTIONS]
 
 These commands work on files, and need no database:
   propagate   Propagate the state in an OPM, and write an OEM.
-  fit         Fit an orbit to ranges, Doppler or GPS fixes, and write its prediction.
+  fit         Fit an orbit to ranges, Doppler, GPS fixes or TLEs, and write its prediction.
+  fit-fleet   Fit every satellite in the files, with one atmosphere for all.
   truth       Make a truth ephemeris from GPS fixes, and measure station biases against it.
   identify    Rank candidate TLEs by a satellite's Doppler.
   passes      List the passes over stations, and write their pointing files.

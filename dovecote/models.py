@@ -4,7 +4,7 @@ from django.contrib.postgres.fields import ArrayField
 from django.db import models
 
 from ephemerides.models import Ephemeris, Publication
-from odcore.models import Satellite
+from odcore.models import DensityCalibration, Satellite
 from odcore.runtime.work import Work
 
 
@@ -26,6 +26,12 @@ class Cycle(models.Model):
     # are published again.
     amends = models.ForeignKey(Publication, models.PROTECT, null=True, blank=True, related_name="+")
     note = models.TextField(blank=True)
+    # Until this flag is set, a job whose fit has measured the air waits with its prediction.
+    is_calibrated = models.BooleanField(default=True, db_default=True)
+    # There is no calibration if too few satellites have fits, or if it failed.
+    calibration = models.ForeignKey(
+        DensityCalibration, models.PROTECT, null=True, blank=True, db_index=False, related_name="+"
+    )
 
     class Meta:
         constraints = [models.UniqueConstraint(fields=["slot"], name="cycle_once_a_slot")]
@@ -64,7 +70,7 @@ class Job(Work):
 
 
 class Chore(Work):
-    """A follow-up task, which runs after a publication and so cannot delay it."""
+    """A follow-up task of a publication, or the density calibration that precedes it."""
 
     cycle = models.ForeignKey(Cycle, models.CASCADE, related_name="chores")
     name = models.CharField(max_length=32)

@@ -31,7 +31,7 @@ def publish_amendments() -> None:
 @shared_task
 def update_satellite(job_id: int) -> None:
     with replays.weather_for(Cycle.objects.filter(jobs=job_id).first()):
-        cycle.run_job(job_id)
+        cycle.run_job(job_id, has_workers=True)
 
 
 @shared_task(soft_time_limit=480, time_limit=540)

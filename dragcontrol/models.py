@@ -198,3 +198,70 @@ class Plan(Work):
 
     def moment_of(self, day: float) -> datetime:
         return (self.as_of + timedelta(days=day)).replace(microsecond=0)
+
+
+class Anomaly(models.Model):
+    """Something that a satellite flew, or did not fly, against its timeline."""
+
+    class Kind(models.TextChoices):
+        UNFLOWN = "unflown", "Window not flown"
+        HIGH_DRAG = "high drag", "Tumble or unplanned high drag"
+        SPELL = "spell", "Unplanned spell of high drag"
+        BURN = "burn", "Unannounced burn"
+
+    class Outcome(models.TextChoices):
+        CORRECTED = "corrected", "Timeline corrected"
+        DISMISSED = "dismissed", "Dismissed"
+        RETRACTED = "retracted", "Retracted on later passes"
+
+    satellite = models.ForeignKey(Satellite, models.PROTECT, related_name="anomalies")
+    kind = models.CharField(max_length=16, choices=Kind)
+    start = models.DateTimeField()
+    # High drag that goes on has no end.
+    end = models.DateTimeField(null=True, blank=True)
+    # The size is a burn's in m/s along track, or else the factor on drag.
+    size = models.FloatField(default=0.0)
+    window = models.ForeignKey(
+        AttitudeWindow, models.SET_NULL, null=True, blank=True, related_name="+"
+    )
+    found_at = models.DateTimeField()
+    closed_at = models.DateTimeField(null=True, blank=True)
+    closed_by = models.TextField(blank=True)
+    outcome = models.CharField(max_length=16, choices=Outcome, blank=True)
+
+    class Meta:
+        verbose_name_plural = "anomalies"
+
+    def __str__(self) -> str:
+        return f"Anomaly {self.pk}"
+
+    @classmethod
+    def open(cls) -> models.QuerySet["Anomaly"]:
+        """A finding about a window also ends when staff report that window, or remove it."""
+        is_marked = Q(window__unflown_start__lt=F("window__end"))
+        return cls.objects.filter(is_marked | ~Q(kind=cls.Kind.UNFLOWN), closed_at=None)
+
+    @property
+    def title(self) -> str:
+        return self.get_kind_display().lower()
+
+    @property
+    def description(self) -> str:
+        start, end = (one and f"{one:%Y-%m-%d %H:%M} UTC" for one in (self.start, self.end))
+        drag = f"Drag is {self.size:.1f} times what the timeline and the neighbours' drag explain"
+        match self.kind:
+            case self.Kind.UNFLOWN:
+                return (
+                    f"The satellite's motion shows no high drag in the span from {start} to {end}. "
+                    "Its orbit leaves that span out."
+                )
+            case self.Kind.HIGH_DRAG:
+                return f"{drag}, since about {start}. Check the satellite's attitude."
+            case self.Kind.SPELL:
+                return f"{drag.replace(' is ', ' was ')}, from about {start} to {end}."
+        other = " A short spell of high drag would look the same." if self.size < 0 else ""
+        return f"The speed changed by {self.size:+.3f} m/s along track at about {start}.{other}"
+
+    def can_correct(self, now: datetime) -> bool:
+        is_offered = self.kind in (self.Kind.UNFLOWN, self.Kind.SPELL)
+        return is_offered and self.end is not None and self.end <= now

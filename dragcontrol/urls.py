@@ -1,7 +1,7 @@
 from django.urls import include, path
 
 from dragcontrol import api
-from dragcontrol.views import flocks, options, plans, schedule
+from dragcontrol.views import anomalies, flocks, options, plans, schedule
 
 _STAFF = [
     path("", flocks.overview, name="drag"),
@@ -11,6 +11,8 @@ _STAFF = [
     path("events/<int:event_id>/choose/", options.choose, name="choose-option"),
     path("plans/<int:plan_id>/", plans.plan, name="plan"),
     path("plans/<int:plan_id>/decide/", plans.decide, name="decide-plan"),
+    path("flown/", anomalies.anomalies, name="anomalies"),
+    path("flown/<int:key>/", anomalies.answer_anomaly, name="answer-anomaly"),
     path("schedule/", schedule.schedule, name="command-schedule"),
     path("schedule/<int:key>/", schedule.window, name="commanded-window"),
 ]

@@ -23,7 +23,7 @@ def update_lifetime(ephemeris: Ephemeris) -> None:
     suns = {"active": ACTIVE_SUN, "mean": MEAN_SUN, "quiet": QUIET_SUN}
     values: dict[str, object] = {
         f"{name}_sun_years": lifetime_years(
-            orbit, solution.drag_m2_kg, partial(sun.indices, weather)
+            orbit, solution.best_estimate.drag_m2_kg, partial(sun.indices, weather)
         )
         for name, sun in suns.items()
     }

@@ -6,6 +6,7 @@ from django.views.decorators.http import conditional_page, require_safe
 from rest_framework.routers import SimpleRouter
 
 from ephemerides import api
+from ephemerides.api.density import DensityView
 from ephemerides.models.publications import PUBLICATION_SLUG
 from ephemerides.publication.files import KINDS
 from ephemerides.serving import downloads, gp, status_tables
@@ -67,6 +68,7 @@ urlpatterns = [
     re_path(_PUBLICATION, include(_files("permanent-"))),
     path("api/v1/", guides.api_docs, name="api-docs"),
     path("api/v1/schema/", guides.schema, name="api-schema"),
+    path("api/v1/density/", DensityView.as_view(), name="api-density"),
     path("api/v1/", include(router.urls)),
     re_path(r"^(?:NORAD/elements/)?gp\.php$", gp.query),
     # The next four routes copy the file names on Planet's server.

@@ -7,8 +7,10 @@ import numpy as np
 from conjunctions.analysis.two_body import UncertainOrbits
 from odcore.astro.constants import Floats
 from odcore.astro.environment import Environment
-from odcore.astro.frames import for_states, rtn_from_inertial
+from odcore.astro.force_model import CONSTANT, Steps
+from odcore.astro.frames import for_states, rotate, rtn_from_inertial
 from odcore.astro.tabulated import TabulatedOrbit
+from odcore.estimation.attitude_error import GAIN_SIGMA, gain_effects, gain_shares
 from odcore.estimation.estimate import (
     DENSITY,
     DRAG,
@@ -26,26 +28,35 @@ _LEAST_M = 1e-9
 class DragResponse:
     """The prediction is a short table around an approach, and the changes come before that.
 
-    Every error is written as a matrix that multiplies independent standard normal numbers: ten for
-    the estimate, and then two for what each later three-hour slot adds to the density.
+    Every error is written as a matrix that multiplies independent standard normal numbers: those
+    of the estimate, and then two for what each later three-hour slot adds to the density.
     """
 
     def __init__(
-        self, estimate: OrbitEstimate, environment: Environment, prediction: Prediction
+        self,
+        estimate: OrbitEstimate,
+        environment: Environment,
+        prediction: Prediction,
+        attitude: Steps = CONSTANT,
     ) -> None:
+        """`attitude` is the timeline that the prediction was flown with."""
         self._prediction, self._drag_m2_kg = prediction, estimate.drag_m2_kg
         tt_s, span_tt_s = prediction.tt_s, (estimate.epoch_tt_s, prediction.tt_s[-1])
-        slots = DensitySlots.over(environment.weather, *span_tt_s, estimate.density_noise_scale)
+        slots = DensitySlots.of(estimate, environment.weather, *span_tt_s)
         self._edges_tt_s = np.clip([span_tt_s[0], *slots.edges_tt_s, span_tt_s[1]], *span_tt_s)
-        # Drag that varies more than the atmosphere explains is the satellite's own.
-        self._shared = min(1 / estimate.density_noise_scale, 1.0)
 
-        root = np.zeros((SIZE, SIZE + 2 * len(slots.edges_tt_s)))
-        root[:, :SIZE] = square_root(estimate.covariance)
-        densities = [root[DENSITY]]
-        for slot, sigmas in enumerate(slots.innovation_sigmas[1:]):
+        known = square_root(estimate.joint_covariance)
+        measured = (len(known) - SIZE) // 2 + 1
+        sigmas = slots.innovation_sigmas[measured:]
+        root = np.pad(known, ((0, 0), (0, sigmas.size)))
+        densities = list(
+            root[DENSITY.start :].reshape(measured, 2, -1)[: len(slots.edges_tt_s) + 1]
+        )
+        for slot, own in enumerate(sigmas):
             densities.append(DENSITY_CARRY_OVER[:, None] * densities[-1])
-            densities[-1][:, SIZE + 2 * slot : SIZE + 2 * slot + 2] = np.diag(sigmas)
+            densities[-1][:, len(known) + 2 * slot :][:, :2] = np.diag(own)
+        # This share of each number's effect is the air's, and the rest is the satellite's own.
+        self._shared = np.append(np.zeros(len(known)), slots.shared_sigmas[measured:] / sigmas)
         self._drag_errors = root[DRAG] + estimate.drag_m2_kg * np.sum(densities, axis=1)
 
         partials = prediction.trajectory.partials(tt_s)
@@ -59,6 +70,9 @@ class DragResponse:
         self._by_slot = np.diff(until_edges, axis=2)
         at_epoch = root[:6] + self._by_slot @ self._drag_errors
         self._errors_rtn = self._to_rtn @ (at_epoch + until_now[:, :, 1:] * root[SOLAR_PRESSURE])
+        by_gain = gain_effects(prediction.trajectory, gain_shares(attitude, span_tt_s[0]), tt_s)
+        self._by_gain_rtn = self._drag_m2_kg * rotate(self._to_rtn, by_gain)
+        self._gain_of_shift = GAIN_SIGMA / attitude.at(np.array(span_tt_s[:1]))
         # A shift must follow the curve of the orbit, as an error of these orbits does.
         same = np.tile(np.eye(6), (len(tt_s), 1, 1))
         self._nearby = UncertainOrbits.of(prediction.states_eme2000, same)
@@ -73,12 +87,13 @@ class DragResponse:
         shifts_rtn = self._to_rtn @ (self._drag_m2_kg * by_slot.sum(axis=1))
         states = self._nearby.states(np.zeros(()), shifts_rtn)
 
-        before = self._errors_rtn
-        after = before + self._to_rtn @ (by_slot @ self._drag_errors)
+        errors_rtn = self._errors_rtn + self._to_rtn @ (by_slot @ self._drag_errors)
+        before = np.dstack([self._errors_rtn, self._by_gain_rtn])
+        after = np.dstack([errors_rtn, self._by_gain_rtn + self._gain_of_shift * shifts_rtn])
         added = after @ after.swapaxes(1, 2) - before @ before.swapaxes(1, 2)
         covariances = prediction.covariances_rtn + added
 
-        by_air_m = self._shared * np.linalg.norm(after[:, 1, SIZE:], axis=1)
+        by_air_m = np.linalg.norm(self._shared * errors_rtn[:, 1], axis=1)
         doubling = self._drag_m2_kg * (self._by_slot + by_slot).sum(axis=2)
         ahead_m = abs((self._to_rtn[:, 1] * doubling).sum(axis=1))
         shares = np.minimum(by_air_m / np.sqrt(covariances[:, 1, 1]), 1)

@@ -5,7 +5,7 @@ reads our ephemeris knows of the windows in that ephemeris, and of no later chan
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -15,13 +15,14 @@ from conjunctions.models import Cdm
 from ephemerides.models import Ephemeris
 from odcore.astro.attitude import Window
 from odcore.astro.constants import Floats
+from odcore.astro.propagator import Propagator
 from odcore.astro.tabulated import TabulatedOrbit
 from odcore.astro.timescales import datetime_from_tt, tt_from_datetime
 from odcore.environment.store import current_environment
 from odcore.estimation.plausibility import arc_gaps_m
-from odcore.estimation.prediction import likeliest_states
+from odcore.estimation.prediction import likeliest_spacecraft, likeliest_states
 from odcore.models import AttitudeWindow, Satellite, Solution
-from odcore.orbits.timeline import windows_of
+from odcore.orbits.timeline import attitude_of, flown_windows_of
 
 # An issuer may work from an ephemeris this much older than its message.
 _OLDEST_EPHEMERIS = timedelta(days=2)
@@ -49,7 +50,7 @@ def assumption_of(
     satellite, tt_s = solution.satellite, np.array([encounter.tt_s])
     tca, issued = datetime_from_tt(encounter.tt_s), cdm.created
     timelines = _published_timelines(satellite, issued, tca)
-    timelines.append((issued, []) if windows_of(satellite, issued, tca).exists() else None)
+    timelines.append((issued, []) if flown_windows_of(satellite, issued, tca) else None)
     if cdm.ephemerides_used not in _FROM_OUR_EPHEMERIS:
         # Tracking shows what was flown before the message, whatever we had published.
         timelines = [one and (issued, one[1]) for one in timelines]
@@ -79,7 +80,7 @@ def _published_timelines(
     """Returns each ephemeris's start and windows, or None if they are still the ones in force."""
     oldest = issued - _OLDEST_EPHEMERIS
     rows = Ephemeris.objects.filter(solution__satellite=satellite, start__range=(oldest, issued))
-    in_force = {str(one): one for one in windows_of(satellite, oldest, tca)}
+    in_force = {str(one): one for one in flown_windows_of(satellite, oldest, tca)}
     found: dict[frozenset[str], tuple[datetime, list[Window]] | None] = {}
     for start, texts in rows.order_by("-start", "-pk").values_list("start", "attitude_windows"):
         listed = {text: in_force.get(text) or AttitudeWindow.from_text(text) for text in texts}
@@ -94,12 +95,11 @@ def _state_under(
 ) -> Floats:
     """A solution newer than `since` includes what was really flown, so it is first flown back."""
     satellite, environment = solution.satellite, current_environment()
-    since_tt_s, estimate = tt_from_datetime(since), solution.estimate
-    flown = [one.as_window() for one in windows_of(satellite, *sorted((since, solution.epoch)))]
-    values = estimate.values.copy()
-    [values[:6]] = likeliest_states(
-        estimate, environment, np.array([since_tt_s]), satellite.shape.drag_scale(flown)
-    )
-    then = replace(estimate, epoch_tt_s=since_tt_s, values=values)
-    scale = satellite.shape.drag_scale(windows)
-    return likeliest_states(then, environment, np.array([tt_s]), scale)[0]
+    since_tt_s, estimate = tt_from_datetime(since), solution.best_estimate
+    flown = attitude_of(satellite, *sorted((since, solution.epoch)))
+    [then] = likeliest_states(estimate, environment, np.array([since_tt_s]), flown)
+    # The flight forward meets the same air as the flight back, so only the timeline differs.
+    span_tt_s, scale = sorted((since_tt_s, tt_s)), satellite.shape.drag_scale(windows)
+    spacecraft = likeliest_spacecraft(estimate, span_tt_s[0], span_tt_s[1], scale)
+    propagator = Propagator(estimate.model, environment)
+    return propagator.propagate(since_tt_s, then, spacecraft, *span_tt_s).states(tt_s)[0]

@@ -20,6 +20,7 @@ from conjunctions.assessment.issuer_timeline import assumption_of
 from conjunctions.assessment.own_orbits import tabulated
 from conjunctions.models import Assessment, Event
 from odcore.astro.attitude import Window
+from odcore.astro.force_model import Steps
 from odcore.astro.tabulated import TabulatedOrbit
 from odcore.astro.timescales import steps_over, tt_from_datetime
 from odcore.environment.store import current_environment
@@ -45,15 +46,19 @@ class Course:
         rows = solution.satellite.attitude_windows.filter(end__gt=solution.epoch)
         return cls(solution, [one.as_window() for one in rows], first_tca, last_tca)
 
+    @property
+    def attitude(self) -> Steps:
+        return self.solution.satellite.shape.drag_scale(self.windows)
+
     @cached_property
     def prediction(self) -> Prediction:
         start_tt_s = tt_from_datetime(self.first_tca) - _MARGIN_S
         span_s = tt_from_datetime(self.last_tca) + _MARGIN_S - start_tt_s
         return predict(
-            self.solution.estimate,
+            self.solution.best_estimate,
             current_environment(),
             steps_over(start_tt_s, span_s, _STEP_S),
-            self.solution.satellite.shape.drag_scale(self.windows),
+            self.attitude,
         )
 
     @cached_property

@@ -47,7 +47,7 @@ class OwnOrbit:
 
 def tabulated(solution: Solution, prediction: Prediction) -> TabulatedOrbit:
     """Returns the prediction with all that its ephemeris would hold if it were published."""
-    response = density_response(solution.estimate, current_environment(), prediction)
+    response = density_response(solution.best_estimate, current_environment(), prediction)
     return TabulatedOrbit.of(
         prediction.tt_s, prediction.states_eme2000, prediction.covariances_rtn, response
     )

@@ -33,8 +33,10 @@ __all__ = [
     "Ephemeris",
     "FileContents",
     "Fit",
+    "FleetFit",
     "Identification",
     "InputError",
+    "MeasuredDensity",
     "MonteCarlo",
     "NoResultError",
     "Orbit",
@@ -54,6 +56,7 @@ __all__ = [
     "convert",
     "find_passes",
     "fit",
+    "fit_fleet",
     "fit_truth",
     "identify",
     "inspect",
@@ -83,7 +86,9 @@ _NAMES_BY_MODULE = {
     "environment": ["Environment", "load_environment"],
     "ephemeris": ["Ephemeris"],
     "errors": ["DovecoteError", "InputError", "NoResultError"],
-    "fitting": ["Fit", "Residuals", "fit"],
+    "fitted_orbit": ["Fit", "Residuals"],
+    "fitting": ["fit"],
+    "fleet_fitting": ["FleetFit", "MeasuredDensity", "fit_fleet"],
     "identification": ["Candidate", "Identification", "identify"],
     "inspection": ["FileContents", "inspect"],
     "orbits": ["Orbit", "read_ephemeris", "read_orbit", "read_orbits"],
@@ -111,7 +116,9 @@ if TYPE_CHECKING:
     from dovecote.api.environment import Environment, load_environment
     from dovecote.api.ephemeris import Ephemeris
     from dovecote.api.errors import DovecoteError, InputError, NoResultError
-    from dovecote.api.fitting import Fit, Residuals, fit
+    from dovecote.api.fitted_orbit import Fit, Residuals
+    from dovecote.api.fitting import fit
+    from dovecote.api.fleet_fitting import FleetFit, MeasuredDensity, fit_fleet
     from dovecote.api.identification import Candidate, Identification, identify
     from dovecote.api.inspection import FileContents, inspect
     from dovecote.api.orbits import Orbit, read_ephemeris, read_orbit, read_orbits

@@ -1,40 +1,33 @@
 """Orbit determination from ranges, Doppler, GPS fixes and TLEs."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
-from datetime import datetime
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from dovecote.api.arguments import (
     Columns,
     FilePath,
     Time,
-    Times,
     gravity_degree_in,
     number_in,
-    time_steps,
     times_utc,
     tt_of,
 )
 from dovecote.api.environment import Environment, chosen_environment
-from dovecote.api.ephemeris import Ephemeris, Identity
+from dovecote.api.ephemeris import Identity
 from dovecote.api.errors import InputError, NoResultError
-from dovecote.api.file_orbits import FileOrbit, is_name_of, orbits_in_force
+from dovecote.api.file_orbits import FileOrbit, orbits_in_force
+from dovecote.api.fitted_orbit import Fit, Residuals, residuals_of
 from dovecote.api.measurements import Measured, MeasurementFiles, read_measurements
-from dovecote.api.orbits import Orbit, ephemeris_of, file_of, file_orbits_of
-from dovecote.api.reporting import collecting, distinct, warnings_of, without_reading_notes
-from dovecote.api.sampling import Sampled
+from dovecote.api.orbits import Orbit, file_of, file_orbits_of
+from dovecote.api.reporting import collecting, distinct
 from dovecote.api.stations import Stations
 from dovecote.api.tle_history import fit_of_history, history_warnings, read_tle_files
-from odcore.astro.constants import DAY_S, Flags, Floats
-from odcore.astro.force_model import ForceModel, Steps
+from odcore.astro.constants import DAY_S, Floats
+from odcore.astro.force_model import ForceModel
 from odcore.astro.mean_elements import PLACEHOLDER_NUMBERS, MeanElements
 from odcore.astro.timescales import datetime_from_tt, iso_z
-from odcore.astro.trajectory import Ending
-from odcore.estimation import fit_result
 from odcore.estimation.batch import FitError
 from odcore.estimation.doppler import Doppler
 from odcore.estimation.estimate import FIT_MODEL, LEAST_FIT_DEGREE
@@ -42,136 +35,29 @@ from odcore.estimation.fit import OLDEST_GUESS_S, Guess, Overrides, fit_orbit
 from odcore.estimation.fix_clock import check_against_orbit, fit_with_clock_check, reference_of
 from odcore.estimation.gps import Fixes, start_from_fixes
 from odcore.estimation.guess import START, DragPrior
-from odcore.estimation.prediction import Prediction, predict
 from odcore.estimation.tle_drag import with_drag_of_decay
 from odcore.estimation.tracking import Tracking
-from odcore.formats.identity import catalog_number_of, same_satellite
+from odcore.formats.identity import catalog_number_of
 from odcore.histories.history_fit import HistoryFit
-from odcore.histories.reentry import Reentry
 
 _TDM_HINT = " Also check whether the TDM needs `half_round_trip`."
 
 
-@dataclass(frozen=True, eq=False)
-class Residuals:
-    """The residuals of the m measurements in a fit's span, in the order of time.
+@dataclass(frozen=True)
+class FitSettings:
+    # The epoch is infinite if it is to be that of the last measurement.
+    epoch_tt_s: float
+    span_s: float | None
+    model: ForceModel
+    environment: Environment
 
-    Attributes:
-        time_utc: (m,) The times, as datetime64[us].
-        source: (m,) The station's name, "GPS", "GPS velocity" or "TLE". A fix has one row for each
-            axis. A TLE's residual is along track.
-        residual_m: (m,) The measured value minus the fitted one, after the fitted biases. It is
-            NaN for a measurement that is not a length.
-        used: (m,) True for a measurement that was used, and False for one that was rejected.
-        residual: (m,) The same residual for every kind of measurement, in its own unit.
-        unit: (m,) The unit of `residual`, which is "m", "m/s" or "Hz".
-    """
-
-    time_utc: Times
-    source: NDArray[np.str_]
-    residual_m: Floats
-    used: Flags
-    residual: Floats
-    unit: NDArray[np.str_]
-
-
-@dataclass(frozen=True, eq=False)
-class Fit:
-    """An orbit that was fitted to measurements and passed its checks. `fit` makes one.
-
-    Attributes:
-        satellite: The id by which the measurements know the satellite, or "UNKNOWN".
-        epoch: No measurement after this time was used, and predictions start here by default.
-        last_measurement: The time of the last measurement that was used.
-        used: How many measurements were used. A GPS fix counts as three.
-        rejected: How many measurements in the fit's span were rejected.
-        span_days: How far the span reaches back from the last measurement.
-        residual_rms_m: The RMS residual of the ranges, or of the GPS axes if there are no ranges.
-            It is None for Doppler alone. For TLEs alone it is their residual along track.
-        gps_noise_m: The sigma of a fix's coordinate as the fit found it, or None without fixes.
-        doppler_rms_hz: The RMS residual of the frequencies, or None without any. `summary` has the
-            transmit frequency and the drift of each pass.
-        position_sigma_m: The root of the sum of the position's variances at the last measurement.
-        drag_m2_kg: The inverse ballistic coefficient, Cd A / m.
-        drag_sigma_m2_kg: The sigma of that coefficient.
-        station_biases_m: By how much each station's ranges are too long.
-        residuals: The residual of each measurement, with the rejected ones marked.
-        warnings: Why the fit may be worse than usual. Its predictions repeat these.
-        environment: The space weather and Earth orientation that were used.
-        reentry: The `earliest`, `likeliest` and `latest` time of re-entry, if the fit is to TLEs
-            alone and re-entry is due within 90 days. Otherwise it is None.
-    """
-
-    satellite: str
-    epoch: datetime
-    last_measurement: datetime
-    used: int
-    rejected: int
-    span_days: float
-    residual_rms_m: float | None
-    position_sigma_m: float
-    drag_m2_kg: float
-    drag_sigma_m2_kg: float
-    station_biases_m: dict[str, float]
-    residuals: Residuals = field(repr=False)
-    warnings: tuple[str, ...]
-    environment: Environment = field(repr=False)
-    _epoch_tt_s: float = field(repr=False)
-    _result: fit_result.Fit | HistoryFit = field(repr=False)
-    _attitude: Steps = field(repr=False)
-    _identity: Identity = field(repr=False)
-    gps_noise_m: float | None = None
-    doppler_rms_hz: float | None = None
-    reentry: Reentry | None = None
-
-    def predict(
-        self,
-        *,
-        hours: float,
-        step_s: float = 60.0,
-        start: Time | None = None,
-        environment: Environment | None = None,
-    ) -> Ephemeris:
-        """Predict the orbit with its covariance. The function `predict` describes the arguments."""
-        return self._predict(hours, step_s, start, environment)[0]
-
-    def summary(self) -> dict[str, Any]:
-        """Return the fit's choices, the reasons for them and its results, as values for JSON."""
-        return {"satellite": self.satellite, "converged": True, **self._result.summary()}
-
-    def _is_of(self, satellite: str) -> bool:
-        own = self._identity
-        has_id = any(same_satellite(satellite, one) for one in own.ids)
-        return has_id or is_name_of(satellite, own.name, own.cospar_id)
-
-    def _predict(
-        self, hours: float, step_s: float, start: Time | None, environment: Environment | None
-    ) -> tuple[Ephemeris, Prediction]:
-        environment, estimate = chosen_environment(environment, self), self._result.estimate
-        with collecting(environment.warnings, self.warnings) as warnings:
-            start_tt_s = self._epoch_tt_s if start is None else tt_of("start", start)
-            tt_s = time_steps(start_tt_s, hours, step_s)
-            prediction = predict(estimate, environment, tt_s, self._attitude)
-        trajectory = prediction.trajectory
-        kind = "TLEs" if isinstance(self._result, HistoryFit) else "measurements"
-        comments = [
-            f"The orbit is fitted to {self.used} {kind}, with {self.rejected} rejected. "
-            f"The last measurement is at {iso_z(estimate.epoch_tt_s)}.",
-            estimate.model.describe(estimate.spacecraft),
-            trajectory.inputs.describe(),
-        ]
-        if len(self._attitude.edges_tt_s):
-            comments.append("The prediction follows the attitude timeline.")
-        sampled = Sampled(
-            prediction.tt_s,
-            prediction.states_eme2000,
-            prediction.covariances_rtn,
-            comments,
-            warnings_of(trajectory),
-            estimate.spacecraft,
-            trajectory.ending == Ending.REENTERED,
-        )
-        return ephemeris_of(self._identity, sampled, warnings, environment), prediction
+    @classmethod
+    def of(
+        cls, epoch: Time | None, span_days: float | None, degree: int, environment: Environment
+    ) -> "FitSettings":
+        model = replace(FIT_MODEL, gravity_degree=gravity_degree_in(degree, LEAST_FIT_DEGREE))
+        span_s = None if span_days is None else number_in("span_days", span_days, 0.01, 10) * DAY_S
+        return cls(np.inf if epoch is None else tt_of("epoch", epoch), span_s, model, environment)
 
 
 def fit(
@@ -223,83 +109,92 @@ def fit(
     files = MeasurementFiles.among(locals())
     environment = chosen_environment(environment, guess)
     with collecting(environment.warnings) as warnings:
-        degree = gravity_degree_in(gravity_degree, LEAST_FIT_DEGREE)
-        model = replace(FIT_MODEL, gravity_degree=degree)
-        span_s = None if span_days is None else number_in("span_days", span_days, 0.01, 10) * DAY_S
-        epoch_tt_s = np.inf if epoch is None else tt_of("epoch", epoch)
+        settings = FitSettings.of(epoch, span_days, gravity_degree, environment)
         if tles and not (ranges or gps or doppler):
-            return _fit_to_tles(files, epoch_tt_s, environment, warnings)
+            sets = read_tle_files(tles, satellite, environment, warnings)
+            return fit_to_tles(files, sets, settings, warnings)
         if not (guess or gps or tles):
             raise InputError("Give `guess`, which is the orbit that the fit starts from.")
         sets = read_tle_files(tles, None, environment, warnings) if tles else []
         guesses = file_orbits_of("guess", guess, None, environment, warnings) if guess else sets
-        candidates = orbits_in_force(guesses, epoch_tt_s)
-        measured = read_measurements(files, candidates[0].ids if len(candidates) == 1 else ())
-        subject = measured.subject or "UNKNOWN"
-        if epoch is None:
-            epoch_tt_s = _last_tt_s(measured)
-            candidates = orbits_in_force(guesses, epoch_tt_s)
-        fixes = measured.fixes.between(-np.inf, epoch_tt_s)
-        ground = measured.from_stations.where(measured.from_stations.tt_s <= epoch_tt_s)
-        _check_times(np.append(ground.tt_s, fixes.tt_s), epoch_tt_s, subject)
-
-        start = _starting_orbit(candidates, subject)
-        is_foreign = bool(
-            start and (ranges or doppler or satellite) and _is_another_object(start, subject)
-        )
-        if start and is_foreign:
-            warnings.append(
-                f"The guess is for object {start.catalog_number}, but the measurements are for "
-                f"{subject}."
-            )
-        warnings += measured.warnings
-        history = None
-        if start and sets:
-            own = _starting_orbit(orbits_in_force(sets, epoch_tt_s), start.ids[-1]) or start
-            if _is_another_object(own, start.ids[-1]) and _is_another_object(own, subject):
-                raise InputError(f"The TLEs are of {own.ids[0]}, not of {subject}.", file_of(sets))
-            history = fit_of_history(sets, own, epoch_tt_s, measured.attitude, environment, model)
-        try:
-            first = _guess_of(ground, fixes, start, history, measured, model, environment)
-            overrides = Overrides(span_s=span_s)
-            result = fit_with_clock_check(
-                lambda data: fit_orbit(data, first, environment, measured.attitude, overrides),
-                fixes,
-                ground,
-                environment,
-                measured.attitude,
-            )
-        except FitError as error:
-            hint = _TDM_HINT if measured.is_from_tdm else ""
-            raise NoResultError(f"{error}{hint}") from None
-        return Fit(
-            satellite=subject,
-            epoch=datetime_from_tt(epoch_tt_s),
-            last_measurement=datetime_from_tt(result.estimate.epoch_tt_s),
-            used=result.used,
-            rejected=result.rejected,
-            span_days=result.span_s / DAY_S,
-            residual_rms_m=result.residual_rms_m,
-            gps_noise_m=result.gps_noise_m,
-            doppler_rms_hz=result.summary().get("doppler_rms_hz"),
-            position_sigma_m=result.estimate.position_sigma_m,
-            drag_m2_kg=result.estimate.drag_m2_kg,
-            drag_sigma_m2_kg=result.estimate.drag_sigma_m2_kg,
-            station_biases_m={name: bias_m for name, (bias_m, _) in result.biases_m.items()},
-            residuals=_residuals_of(result),
-            warnings=distinct([*warnings, *result.warnings, *result.inputs.warnings]),
-            environment=environment,
-            _epoch_tt_s=epoch_tt_s,
-            _result=result,
-            _attitude=measured.attitude,
-            _identity=_identity_of(subject, None if is_foreign else start),
-        )
+        return fit_to_measurements(files, guesses, sets, settings, warnings)
 
 
-def _fit_to_tles(
-    files: MeasurementFiles, epoch_tt_s: float, environment: Environment, warnings: list[str]
+def fit_to_measurements(
+    files: MeasurementFiles,
+    guesses: list[FileOrbit],
+    sets: list[FileOrbit],
+    settings: FitSettings,
+    warnings: list[str],
 ) -> Fit:
-    sets = read_tle_files(files.tles or [], files.satellite, environment, warnings)
+    """`sets` are the TLEs of the argument `tles`."""
+    epoch_tt_s, model, environment = settings.epoch_tt_s, settings.model, settings.environment
+    candidates = orbits_in_force(guesses, epoch_tt_s)
+    measured = read_measurements(files, candidates[0].ids if len(candidates) == 1 else ())
+    subject = measured.subject or "UNKNOWN"
+    if np.isinf(epoch_tt_s):
+        epoch_tt_s = _last_tt_s(measured)
+        candidates = orbits_in_force(guesses, epoch_tt_s)
+    fixes = measured.fixes.between(-np.inf, epoch_tt_s)
+    ground = measured.from_stations.where(measured.from_stations.tt_s <= epoch_tt_s)
+    _check_times(np.append(ground.tt_s, fixes.tt_s), epoch_tt_s, subject)
+
+    start = _starting_orbit(candidates, subject)
+    is_named = files.ranges or files.doppler or files.satellite
+    is_foreign = bool(start and is_named and _is_another_object(start, subject))
+    if start and is_foreign:
+        warnings.append(
+            f"The guess is for object {start.catalog_number}, but the measurements are for "
+            f"{subject}."
+        )
+    warnings += measured.warnings
+    history = None
+    if start and sets:
+        own = _starting_orbit(orbits_in_force(sets, epoch_tt_s), start.ids[-1]) or start
+        if _is_another_object(own, start.ids[-1]) and _is_another_object(own, subject):
+            raise InputError(f"The TLEs are of {own.ids[0]}, not of {subject}.", file_of(sets))
+        history = fit_of_history(sets, own, epoch_tt_s, measured.attitude, environment, model)
+    try:
+        first = _guess_of(ground, fixes, start, history, measured, model, environment)
+        overrides = Overrides(span_s=settings.span_s)
+        result = fit_with_clock_check(
+            lambda data: fit_orbit(data, first, environment, measured.attitude, overrides),
+            fixes,
+            ground,
+            environment,
+            measured.attitude,
+        )
+    except FitError as error:
+        hint = _TDM_HINT if measured.is_from_tdm else ""
+        raise NoResultError(f"{error}{hint}") from None
+    return Fit(
+        satellite=subject,
+        epoch=datetime_from_tt(epoch_tt_s),
+        last_measurement=datetime_from_tt(result.estimate.epoch_tt_s),
+        used=result.used,
+        rejected=result.rejected,
+        span_days=result.span_s / DAY_S,
+        residual_rms_m=result.residual_rms_m,
+        gps_noise_m=result.gps_noise_m,
+        doppler_rms_hz=result.summary().get("doppler_rms_hz"),
+        position_sigma_m=result.estimate.position_sigma_m,
+        drag_m2_kg=result.estimate.drag_m2_kg,
+        drag_sigma_m2_kg=result.estimate.drag_sigma_m2_kg,
+        station_biases_m={name: bias_m for name, (bias_m, _) in result.biases_m.items()},
+        residuals=residuals_of(result),
+        warnings=distinct([*warnings, *result.warnings, *result.inputs.warnings]),
+        environment=environment,
+        _epoch_tt_s=epoch_tt_s,
+        _result=result,
+        _attitude=measured.attitude,
+        _identity=_identity_of(subject, None if is_foreign else start),
+    )
+
+
+def fit_to_tles(
+    files: MeasurementFiles, sets: list[FileOrbit], settings: FitSettings, warnings: list[str]
+) -> Fit:
+    epoch_tt_s, environment = settings.epoch_tt_s, settings.environment
     own, *others = orbits_in_force(sets, epoch_tt_s)
     if len({one.catalog_number for one in (own, *others)}) > 1:
         problem = f"The TLEs are of {1 + len(others)} objects, so choose with `satellite`."
@@ -359,23 +254,6 @@ def _guess_of(
     return Guess(estimate, drag_prior=(history and history.drag_prior) or drag_prior)
 
 
-def predict_with_summary(
-    fitted: Fit, hours: float, step_s: float
-) -> tuple[Ephemeris, dict[str, Any]]:
-    """Return the prediction from the fit's epoch, and one summary of the fit and the prediction."""
-    ephemeris, prediction = fitted._predict(hours, step_s, None, None)
-    inputs = prediction.trajectory.inputs
-    return ephemeris, {
-        **fitted.summary(),
-        "epoch": iso_z(fitted._epoch_tt_s),
-        "state_eme2000_m_m_s": prediction.states_eme2000[0].tolist(),
-        "status": prediction.trajectory.ending,
-        "space_weather": inputs.space_weather.label,
-        "earth_orientation": inputs.orientation_label,
-        "warnings": without_reading_notes(ephemeris.warnings),
-    }
-
-
 def _last_tt_s(measured: Measured) -> float:
     tt_s = np.concatenate([measured.from_stations.tt_s, measured.fixes.tt_s])
     if not len(tt_s):
@@ -420,19 +298,4 @@ def _identity_of(subject: str, start: FileOrbit | None) -> Identity:
         start.cospar_id,
         start.catalog_number or catalog_number_of(subject),
         start.hardware_id,
-    )
-
-
-def _residuals_of(result: fit_result.Fit) -> Residuals:
-    batch, tracking = result.batch, result.batch.tracking
-    order = np.argsort(tracking.tt_s, kind="stable")
-    names = np.array([sensor.name for sensor in tracking.sensors])
-    residual, unit = tracking.where(order).in_own_units(batch.residuals_m[order])
-    return Residuals(
-        times_utc(tracking.tt_s[order]),
-        names[tracking.sensor[order]],
-        np.where(unit == "m", residual, np.nan),
-        batch.accepted[order],
-        residual,
-        unit,
     )

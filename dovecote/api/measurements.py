@@ -1,8 +1,8 @@
 """One satellite's measurements and attitude, from files that may hold a whole fleet's."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, fields
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -24,11 +24,14 @@ from odcore.formats.detect import (
     read_ranges_in_any_form,
 )
 from odcore.formats.doppler import DopplerTable
+from odcore.formats.gps import FixTable
 from odcore.formats.identity import same_satellite
 from odcore.formats.ranges import RangeTable
 from odcore.formats.sp3 import is_sp3
 from odcore.formats.stations import station_key
 from odcore.formats.text import Document, quoted
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -48,6 +51,29 @@ class Measured:
         return self.ranges + self.doppler
 
 
+class Tables:
+    """Reads each file once, however many satellites are taken from it."""
+
+    def __init__(self) -> None:
+        self._read: dict[tuple[str, str], tuple[Document, Any]] = {}
+
+    def ranges(self, path: FilePath, half_round_trip: bool) -> tuple[Document, RangeTable]:
+        return self._of("ranges", path, lambda one: read_ranges_in_any_form(one, half_round_trip))
+
+    def doppler(self, path: FilePath) -> tuple[Document, DopplerTable]:
+        return self._of("doppler", path, read_doppler_in_any_form)
+
+    def fixes(self, path: FilePath, columns: Columns | None) -> tuple[Document, FixTable]:
+        mapping = mapping_of(columns)
+        return self._of("gps", path, lambda one: read_fixes_in_any_form(one, mapping))
+
+    def _of(self, name: str, path: FilePath, read: Callable[[Document], T]) -> tuple[Document, T]:
+        if (key := (name, str(path))) not in self._read:
+            document = document_of(name, path)
+            self._read[key] = document, read(document)
+        return self._read[key]
+
+
 @dataclass(frozen=True, kw_only=True)
 class MeasurementFiles:
     """The arguments of `fit` that say where the measurements are, and how to read them."""
@@ -62,6 +88,9 @@ class MeasurementFiles:
     columns: Columns | None = None
     doppler: FilePath | Sequence[FilePath] | None = None
     tles: FilePath | Sequence[FilePath] | None = None
+    tables: Tables = field(default_factory=Tables)
+    # A fleet's attitude file need not have a window of every satellite.
+    is_of_fleet: bool = False
 
     @classmethod
     def among(cls, arguments: Mapping[str, Any]) -> "MeasurementFiles":
@@ -81,16 +110,17 @@ def read_measurements(files: MeasurementFiles, known_as: Collection[str] = ()) -
     stations = ground_stations(files.stations or []) if needs_stations else []
     subject, ranges, is_from_tdm = str(files.satellite or ""), Tracking.empty(), False
     if files.ranges:
-        document = document_of("ranges", files.ranges)
-        subject, ranges = _ranges(document, stations, subject, known_as, files.half_round_trip)
+        document, ranged = files.tables.ranges(files.ranges, files.half_round_trip)
+        subject, ranges = _ranges(document, ranged, stations, subject, known_as)
         is_from_tdm = is_tdm(document)
 
-    subject, doppler = read_doppler_files(files.doppler or [], stations, subject, known_as)
+    subject, doppler = read_doppler_files(
+        files.doppler or [], stations, subject, known_as, files.tables
+    )
 
-    parts, mapping = [], mapping_of(files.columns)
+    parts = []
     for path in one_or_many(files.gps or []):
-        document = document_of("gps", path)
-        table = read_fixes_in_any_form(document, mapping)
+        document, table = files.tables.fixes(path, files.columns)
         # SP3 has its own names for satellites, so the only satellite in a file is taken as ours.
         subject, rows = _own_rows(document, table.satellites, subject, known_as, is_sp3(document))
         values = (table.positions_itrf_m, table.stated_sigma_m, table.velocities_itrf_m_s)
@@ -111,7 +141,7 @@ def read_measurements(files: MeasurementFiles, known_as: Collection[str] = ()) -
         windows = [
             window for _, name, window in rows_read if any(same_satellite(name, a) for a in aliases)
         ]
-        if not windows:
+        if not (windows or files.is_of_fleet):
             warnings.append(f"The attitude file has no window of {subject or 'this satellite'}.")
         attitude = (shape or Shape()).drag_scale(windows)
     return Measured(subject, ranges, fixes, attitude, shape, warnings, is_from_tdm, doppler)
@@ -122,12 +152,12 @@ def read_doppler_files(
     stations: Sequence[GroundStation],
     subject: str,
     known_as: Collection[str],
+    tables: Tables | None = None,
 ) -> tuple[str, Tracking]:
     """Return the satellite's name, which the files give if `subject` is blank, and its Doppler."""
     parts = [np.empty((0, 5))]
     for path in one_or_many(paths):
-        document = document_of("doppler", path)
-        table = read_doppler_in_any_form(document)
+        document, table = (tables or Tables()).doppler(path)
         subject, rows = _own_rows(document, table.satellites, subject, known_as)
         places = _places(document, table, rows, stations)
         values = (table.tt_s, table.links, table.values, table.interval_s)
@@ -179,14 +209,16 @@ def _aliases(subject: str, known_as: Collection[str]) -> list[str]:
 
 def _ranges(
     document: Document,
+    table: RangeTable,
     stations: Sequence[GroundStation],
     wanted: str,
     known_as: Collection[str],
-    half_round_trip: bool,
 ) -> tuple[str, Tracking]:
-    table = read_ranges_in_any_form(document, half_round_trip)
-    subject = _pick(document, table.satellites, wanted, known_as)
-    rows = _rows_of(subject, table.satellites)
+    # The file may know the satellite by another of its ids.
+    aliases, names = _aliases(wanted, known_as) if wanted else [], set(table.satellites)
+    present = (one for one in aliases if any(same_satellite(name, one) for name in names))
+    own = _pick(document, table.satellites, next(present, wanted), known_as)
+    subject, rows = wanted or own, _rows_of(own, table.satellites)
     sensor = _places(document, table, rows, stations)
     for station in (stations[place] for place in np.unique(sensor).tolist()):
         if np.isnan(station.sigma_m):

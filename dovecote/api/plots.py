@@ -18,7 +18,7 @@ from dovecote.api.arguments import one_or_many
 from dovecote.api.assessment import Assessment
 from dovecote.api.ephemeris import Ephemeris
 from dovecote.api.errors import InputError
-from dovecote.api.fitting import Fit
+from dovecote.api.fitted_orbit import Fit
 from dovecote.api.phasing import PhasingPlan
 from odcore.web.charts import COLOURS, GREY
 

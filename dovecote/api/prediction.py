@@ -9,7 +9,7 @@ from dovecote.api.environment import Environment, chosen_environment
 from dovecote.api.ephemeris import Ephemeris
 from dovecote.api.errors import InputError
 from dovecote.api.file_orbits import FileOrbit
-from dovecote.api.fitting import Fit
+from dovecote.api.fitted_orbit import Fit
 from dovecote.api.orbits import OrbitLike, ephemeris_of, file_orbits_of, one_orbit
 from dovecote.api.reporting import collecting, warnings_of
 from dovecote.api.sampling import (

@@ -1,6 +1,7 @@
 """One object's TLE history, from files that may hold many objects."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from dovecote.api.arguments import FilePath
 from dovecote.api.environment import Environment
@@ -9,7 +10,7 @@ from dovecote.api.file_orbits import FileOrbit
 from dovecote.api.orbits import file_of, file_orbits_of
 from odcore.astro.constants import DAY_S
 from odcore.astro.force_model import ForceModel, Steps
-from odcore.astro.mean_elements import MeanElements, Sgp4Error
+from odcore.astro.mean_elements import PLACEHOLDER_NUMBERS, MeanElements, Sgp4Error
 from odcore.astro.propagator import PropagationError
 from odcore.astro.timescales import iso_z
 from odcore.histories.history_fit import HistoryFit, fit_history
@@ -27,7 +28,11 @@ def read_tle_files(
     for one in orbits:
         if not isinstance(one.source, MeanElements):
             raise one.document.error(None, "expected TLEs or OMMs, found another kind of orbit")
-    return orbits
+    # A name's last word may have been taken for a hardware id, and a catalog's names can change.
+    return [
+        one if one.catalog_number in PLACEHOLDER_NUMBERS else replace(one, ids=one.ids[::-1])
+        for one in orbits
+    ]
 
 
 def fit_of_history(

@@ -39,7 +39,7 @@ def doppler_table(
     orientation: EarthOrientation,
     random: np.random.Generator,
 ) -> str:
-    """Returns the frequencies that the stations hear, or a blank if none has the satellite in view."""
+    """Returns the frequencies that the stations hear, or a blank if they hear none."""
     # The range rate is taken over the second before each time, which the trajectory must cover.
     tt_s = tt_s[tt_s > trajectory.start_tt_s + 1] - 0.5
     if not len(tt_s):

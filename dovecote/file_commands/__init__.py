@@ -13,6 +13,7 @@ from dovecote.file_commands.output import warn, with_option_names
 FILE_COMMANDS = (
     "propagate",
     "fit",
+    "fit-fleet",
     "truth",
     "identify",
     "passes",
@@ -27,7 +28,7 @@ FILE_COMMANDS = (
 
 def run_file_command(name: str, arguments: list[str]) -> None:
     """Run one command. If it fails, exit with a message and without a traceback."""
-    module = import_module(f"{__name__}.{name}")
+    module = import_module(f"{__name__}.{name.replace('-', '_')}")
     parser = argparse.ArgumentParser(prog=f"dovecote {name}", description=module.__doc__)
     module.add_arguments(parser)
     try:

@@ -2,10 +2,11 @@
 
 import json
 from argparse import ArgumentParser, Namespace
+from typing import Any
 
 from dovecote import api
 from dovecote.api.conversion import write_with_any_suffix
-from dovecote.api.fitting import predict_with_summary
+from dovecote.api.fitted_orbit import predict_with_summary
 from dovecote.file_commands.options import (
     add_doppler_option,
     add_ephemeris_options,
@@ -22,6 +23,11 @@ from odcore.estimation.estimate import FIT_MODEL, LEAST_FIT_DEGREE
 
 
 def add_arguments(parser: ArgumentParser) -> None:
+    add_fit_options(parser)
+    add_ephemeris_options(parser, backwards=False)
+
+
+def add_fit_options(parser: ArgumentParser) -> None:
     add_measurement_options(parser)
     add_doppler_option(parser)
     parser.add_argument(
@@ -50,21 +56,24 @@ def add_arguments(parser: ArgumentParser) -> None:
         help="Fit this many days of measurements. By default the fit chooses the span.",
     )
     add_gravity_option(parser, LEAST_FIT_DEGREE, FIT_MODEL.gravity_degree)
-    add_ephemeris_options(parser, backwards=False)
+
+
+def fit_arguments(options: Namespace) -> dict[str, Any]:
+    """Return the options of `add_fit_options` as arguments for the library."""
+    return measurement_arguments(options) | {
+        "doppler": options.doppler,
+        "tles": getattr(options, "tles", None),
+        "guess": options.guess,
+        "epoch": iso_z(options.epoch),
+        "span_days": options.span_days,
+        "gravity_degree": options.gravity,
+        "environment": environment_of(options),
+    }
 
 
 def run(options: Namespace) -> None:
     try:
-        fit = api.fit(
-            **measurement_arguments(options),
-            doppler=options.doppler,
-            tles=getattr(options, "tles", None),
-            guess=options.guess,
-            epoch=iso_z(options.epoch),
-            span_days=options.span_days,
-            gravity_degree=options.gravity,
-            environment=environment_of(options),
-        )
+        fit = api.fit(**fit_arguments(options))
     except api.NoResultError as error:
         error.problem = f"No orbit was written. {error.problem}"
         raise

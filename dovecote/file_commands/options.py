@@ -119,26 +119,29 @@ def measurement_arguments(options: Namespace) -> dict[str, Any]:
     return {name: getattr(options, name, None) for name in names}
 
 
-def add_ephemeris_options(parser: ArgumentParser, backwards: bool) -> None:
+def add_ephemeris_options(parser: ArgumentParser, backwards: bool, to_folder: bool = False) -> None:
     fewest_hours, meaning = 0, "The ephemeris covers this many hours."
     if backwards:
         fewest_hours, meaning = -MOST_HOURS, f"{meaning} A negative number goes back in time."
     parser.add_argument(
         "--hours", type=number_between(fewest_hours, MOST_HOURS), required=True, help=meaning
     )
-    add_output_options(parser, shortest_step_s=0.01)
+    add_output_options(parser, shortest_step_s=0.01, to_folder=to_folder)
 
 
-def add_output_options(parser: ArgumentParser, shortest_step_s: float) -> None:
+def add_output_options(
+    parser: ArgumentParser, shortest_step_s: float, to_folder: bool = False
+) -> None:
     parser.add_argument(
         "--step",
         type=number_between(shortest_step_s, 1e6),
         default=60.0,
         help="The states are this many seconds apart. The default is 60.",
     )
-    parser.add_argument(
-        "--out", type=Path, required=True, metavar="X.oem", help="Write the OEM to this file."
-    )
+    name, meaning = "X.oem", "Write the OEM to this file."
+    if to_folder:
+        name, meaning = "DIR", "Write each satellite's OEM into this folder."
+    parser.add_argument("--out", type=Path, required=True, metavar=name, help=meaning)
     add_environment_options(parser)
 
 

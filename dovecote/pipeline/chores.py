@@ -10,12 +10,14 @@ from conjunctions.assessment.cdms import reassess_cdms
 from conjunctions.screening.runs import finish_screening, plan_screening, run_part
 from dovecote.models import Chore, Cycle, Job
 from dragcontrol.options import upkeep
+from dragcontrol.workflow.anomalies import check_flight
 from ephemerides.delivery.queue import dispatch_deliveries
 from ephemerides.lifetimes import fresh_lifetimes, take_census, update_lifetime
 from ephemerides.models import Publication
 from ephemerides.publication.manifests import manifest_of
 from ephemerides.publication.publishing import amend_contradicted_numbers
 from odcore.models import GpsFix, Station, Topic
+from odcore.orbits.density import calibrate_fleet
 from odcore.orbits.identification import identify_fleet
 from odcore.orbits.passes import update_passes, update_schedules
 from odcore.quality.calibration import update_truth
@@ -23,11 +25,20 @@ from odcore.quality.realism import check_realism
 from odcore.runtime.alerts import raise_alert
 from odcore.runtime.work import nudge
 
+CALIBRATION, _FLIGHT = "density calibration", "flight review"
 # These chores replace what stations and staff work from, which a replay must not do.
-_CURRENT_ONLY = ("passes", "schedule", "identification", "lifetime", "census", "CDM assessment")
-# If one of these chores fails, a conjunction may go unnoticed. The summary's own alert reports a
-# screening part that failed.
-_VITAL = ("identification", "CDM assessment", "screening summary")
+_CURRENT_ONLY = (
+    "passes",
+    "schedule",
+    "identification",
+    "lifetime",
+    "census",
+    "CDM assessment",
+    _FLIGHT,
+)
+# If one of these chores fails, an orbit is worse or a conjunction may go unnoticed. The summary's
+# own alert reports a screening part that failed.
+_VITAL = ("identification", "CDM assessment", "screening summary", CALIBRATION, _FLIGHT)
 
 
 def plan_chores(cycle: Cycle) -> None:
@@ -53,6 +64,8 @@ def plan_chores(cycle: Cycle) -> None:
         [Chore(name="screening", part_id=part.pk) for part in parts],
         summary
         + whole("manifest")
+        # An amendment has no new measurements, and may itself be the result of a review.
+        + each(_FLIGHT, jobs.none() if cycle.amends else jobs.exclude(fit=Job.Fit.NOT_NEEDED))
         + each("passes", jobs if Station.objects.exists() else jobs.none())
         + each(
             "GPS truth", jobs.filter(Exists(GpsFix.objects.filter(satellite=OuterRef("satellite"))))
@@ -76,6 +89,11 @@ def do_chore(chore: Chore) -> None:
         return
     as_of = chore.cycle.as_of
     match chore.name, chore.satellite:
+        case "density calibration", _:
+            calibration = calibrate_fleet(as_of, timezone.now())
+            Cycle.objects.filter(pk=chore.cycle_id).update(calibration=calibration)
+        case "flight review", satellite if satellite:
+            check_flight(satellite, chore.cycle.calibration, as_of, timezone.now())
         case "passes", satellite if satellite:
             ephemeris = chore.cycle.jobs.get(satellite=satellite).ephemeris
             update_passes(satellite, ephemeris.solution if ephemeris else None, as_of)

@@ -1,4 +1,4 @@
-"""The hourly cycle: a task for each satellite, a publication when the last one ends, then chores.
+"""The hourly cycle: the fits, a density calibration, the predictions, a publication, then chores.
 
 The database holds all progress. Any task may run twice, or be lost and sent again.
 """
@@ -8,13 +8,13 @@ from datetime import datetime, timedelta
 
 from django.conf import settings
 from django.db import transaction
-from django.db.models import Min, Q
+from django.db.models import F, Min, Q
 from django.urls import reverse
 from django.utils import timezone
 
 from conjunctions.analysis.messages import UnusableError
 from dovecote.models import Chore, Cycle, Job
-from dovecote.pipeline.chores import alert_if_vital, do_chore, plan_chores
+from dovecote.pipeline.chores import CALIBRATION, alert_if_vital, do_chore, plan_chores
 from dovecote.pipeline.clock_steps import (
     abandon_future_cycles,
     clock_is_behind,
@@ -26,10 +26,12 @@ from ephemerides.publication.gate import vet, withdrawn_but_public
 from ephemerides.publication.predicting import make_ephemeris
 from ephemerides.publication.publishing import Submission, expire_ephemerides, publish
 from odcore.astro.timescales import UTC_ORIGIN
+from odcore.density.calibration import CalibrationError
 from odcore.estimation.batch import FitError
-from odcore.models import Satellite, Topic
+from odcore.models import Satellite, Solution, Topic
+from odcore.orbits.density import has_evidence, use_calibration
 from odcore.orbits.fitting import refit
-from odcore.orbits.solutions import NoOrbitError, held_solution, solution_to_publish
+from odcore.orbits.solutions import NoOrbitError, held_solution, last_solution, solution_to_publish
 from odcore.runtime.alerts import raise_alert
 from odcore.runtime.clock import CLOCK_SLACK, is_ahead
 from odcore.runtime.locks import lock_until_commit
@@ -39,6 +41,9 @@ STALLED_AFTER = timedelta(seconds=30)
 # A job that keeps killing its worker first skips its fit, and then leaves its satellite out.
 _ATTEMPTS_WITH_FIT = 2
 _ATTEMPTS = 4
+_NOT_CALIBRATED = (
+    "The fleet's density calibration failed, so this orbit rests on its own measurements alone."
+)
 
 
 def start_cycle(
@@ -47,7 +52,9 @@ def start_cycle(
     with transaction.atomic():
         if clock_was_ahead(now):
             abandon_future_cycles(now)
-        cycle = Cycle.objects.create(as_of=as_of or now, slot=slot, started_at=now, active_at=now)
+        cycle = Cycle.objects.create(
+            as_of=as_of or now, slot=slot, started_at=now, active_at=now, is_calibrated=False
+        )
         satellites = Satellite.objects.filter(active=True)
         Job.objects.bulk_create(Job(cycle=cycle, satellite=one) for one in satellites)
         _move_on(cycle.pk, now, resend=True)
@@ -91,7 +98,12 @@ def start_amendment(now: datetime) -> Cycle | None:
         return None
     note = " ".join(f"For {', '.join(ids)}, {reason}." for reason, ids in names.items())
     cycle = Cycle.objects.create(
-        as_of=current.as_of, started_at=now, active_at=now, amends=current, note=note
+        as_of=current.as_of,
+        started_at=now,
+        active_at=now,
+        amends=current,
+        note=note,
+        is_calibrated=False,
     )
     Job.objects.bulk_create(
         Job(cycle=cycle, satellite_id=entry.satellite_id)
@@ -128,20 +140,27 @@ def resume_stalled_cycles(now: datetime) -> None:
                 cycle.abandon(now)
 
 
-def run_job(job_id: int) -> None:
+def run_job(job_id: int, has_workers: bool = False) -> None:
+    """Without workers, the last fit of a cycle also does the calibration and what waited for it."""
     with Job.claim(job_id) as job:
         if job is None:
             return
-        _fit(job)
-        _predict(job)
+        if not job.fit:
+            _fit(job)
+        if not _waits_for_calibration(job):
+            _predict(job)
     _move_on(job.cycle_id, timezone.now())
+    if not has_workers and (chore := job.cycle.chores.filter(name=CALIBRATION).first()):
+        run_chore(chore.pk)
+        for waiting in job.cycle.jobs.filter(finished_at=None):
+            run_job(waiting.pk, has_workers=True)
 
 
 def run_chore(chore_id: int) -> None:
     with Chore.claim(chore_id) as chore:
         if chore is None:
             return
-        with Outcome(str(chore), UnusableError) as outcome:
+        with Outcome(str(chore), UnusableError, CalibrationError) as outcome:
             chore.give_up_if_interrupted()
             do_chore(chore)
         chore.problem = outcome.problem
@@ -157,7 +176,7 @@ def _move_on(cycle_id: int, now: datetime, resend: bool = False) -> None:
     if cycle.finished_at:
         return
     cycle.active_at = now
-    if cycle.publication_id or not _send_jobs(cycle, resend):
+    if cycle.publication_id or not (_send_jobs(cycle, resend) or _send_calibration(cycle, resend)):
         if cycle.publication_id is None:
             _publish(cycle, now)
         if not _send_chores(cycle, resend):
@@ -168,11 +187,27 @@ def _move_on(cycle_id: int, now: datetime, resend: bool = False) -> None:
 def _send_jobs(cycle: Cycle, resend: bool) -> bool:
     """Returns whether any job is unfinished. A job whose solution is withdrawn starts again."""
     withdrawn = cycle.jobs.filter(ephemeris__solution__withdrawn__gt="")
-    reopened = withdrawn.update(finished_at=None, ephemeris=None, attempts=0)
+    reopened = withdrawn.update(finished_at=None, ephemeris=None, attempts=0, fit="")
     due = cycle.jobs.filter(finished_at=None)
     if resend or reopened:
         nudge_each("dovecote.tasks.update_satellite", list(due.values_list("pk", flat=True)))
     return due.exists()
+
+
+def _send_calibration(cycle: Cycle, resend: bool) -> bool:
+    """Returns whether any job waits for the calibration, or has now been sent again after it."""
+    waiting = cycle.jobs.filter(ephemeris=None, withheld="")
+    if cycle.is_calibrated or not waiting.exists():
+        return False
+    chore, is_new = cycle.chores.get_or_create(name=CALIBRATION, rank=0)
+    if chore.finished_at is None:
+        if is_new or resend:
+            nudge_each("dovecote.tasks.do_chore", [chore.pk])
+        return True
+    cycle.is_calibrated = True
+    # The attempt that made the fit did not fail, so it does not count.
+    waiting.update(finished_at=None, attempts=F("attempts") - 1)
+    return _send_jobs(cycle, resend=True)
 
 
 def _send_chores(cycle: Cycle, resend: bool) -> bool:
@@ -213,6 +248,30 @@ def _fit(job: Job) -> None:
         job.fit = Job.Fit.FAILED
 
 
+def _waits_for_calibration(job: Job) -> bool:
+    if job.cycle.is_calibrated or Satellite.objects.filter(active=True).count() < 2:
+        return False
+    solution = last_solution(job.satellite, job.cycle.as_of)
+    return has_evidence(solution) and not _is_carried_over(job.cycle, solution)
+
+
+def _is_carried_over(cycle: Cycle, solution: Solution | None) -> bool:
+    """An amendment keeps a public solution's calibration, which a plan's review has used."""
+    amended = cycle.amends
+    return bool(amended and amended.entries.filter(ephemeris__solution=solution).exists())
+
+
+def _calibrate(solution: Solution, cycle: Cycle) -> list[str]:
+    """Returns a warning if the calibration failed."""
+    if _is_carried_over(cycle, solution):
+        return []
+    current = Publication.current()
+    is_replay = current and cycle.as_of < current.as_of <= cycle.started_at + CLOCK_SLACK
+    use_calibration(solution, cycle.calibration, keep=not is_replay)
+    has_failed = cycle.chores.filter(name=CALIBRATION).exclude(problem="").exists()
+    return [_NOT_CALIBRATED] if has_failed else []
+
+
 def _predict(job: Job) -> None:
     as_of, now = job.cycle.as_of, job.cycle.started_at
     # A replay starts exactly where it was asked to. A live ephemeris has whole minutes.
@@ -225,7 +284,7 @@ def _predict(job: Job) -> None:
         job.held = vet(job.satellite, as_of)
         solution = solution_to_publish(job.satellite, as_of)
         held = held_solution(job.satellite, as_of) if job.held else None
-        job.ephemeris = make_ephemeris(solution, start, now, held)
+        job.ephemeris = make_ephemeris(solution, start, now, held, _calibrate(solution, job.cycle))
     job.withheld = outcome.problem
     if job.withheld and job.held:
         job.withheld = f"Its newest solution is held for review. {job.held}"

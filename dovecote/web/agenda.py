@@ -1,5 +1,6 @@
 """What the operations page puts before one member of staff."""
 
+from collections import defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from datetime import datetime
@@ -10,11 +11,11 @@ from django.urls import reverse
 from conjunctions.models import Event
 from conjunctions.response.standing import Need, Standing
 from conjunctions.triage.desk import Desk
-from dragcontrol.models import Plan
+from dragcontrol.models import Anomaly, Plan
 from dragcontrol.workflow.authors import why_not_by
 from ephemerides.models import Publication
 from ephemerides.publication.trust import HELD, fleet_trust
-from odcore.models import Satellite
+from odcore.models import Satellite, Solution
 from odcore.quality.fleet_health import fleet_health
 from odcore.web.roles import Role
 
@@ -103,10 +104,15 @@ def troubled_satellites(now: datetime) -> tuple[list[Trouble], int]:
         ]
         for trust in trusts
     }
+    anomalies = defaultdict[int, dict[str, None]](dict)
+    for key, kind in Anomaly.open().values_list("satellite", "kind"):
+        anomalies[key][Anomaly.Kind(kind).label] = None
     troubles, tle_count = [], 0
     for health in fleet_health(now):
         key, findings = health.satellite.pk, health.labels
-        if health.solution is None and key in published:
+        findings = findings + list(anomalies[key])
+        is_untracked = health.solution is None or health.solution.source == Solution.Source.TLE
+        if is_untracked and key in published:
             findings, tle_count = [one for one in findings if one != "No solution"], tle_count + 1
         if faults.get(key) or findings:
             troubles.append(Trouble(health.satellite, faults.get(key, []), findings))

@@ -178,7 +178,10 @@ class Manoeuvres:
 
     @cached_property
     def _response(self) -> DragResponse:
-        return DragResponse(self.solution.estimate, current_environment(), self.in_force.prediction)
+        course = self.in_force
+        return DragResponse(
+            self.solution.best_estimate, current_environment(), course.prediction, course.attitude
+        )
 
     @cached_property
     def _attitude(self) -> AttitudeWindow:
@@ -198,7 +201,8 @@ class Manoeuvres:
             raise NoPlanError("No source of this event could be assessed with our own orbit.")
         shape, prediction = self.event.satellite.shape, self.prediction
         air = authority_along(prediction.trajectory, prediction.tt_s)
-        return air.scaled(self.solution.drag_m2_kg * extra_drag_m2_kg(shape) / shape.drag_m2_kg)
+        drag_m2_kg = self.solution.best_estimate.lasting_drag_m2_kg
+        return air.scaled(drag_m2_kg * extra_drag_m2_kg(shape) / shape.drag_m2_kg)
 
     @cached_property
     def _addable(self) -> Acceleration:

@@ -71,7 +71,7 @@ def _behind_m(window: AttitudeWindow, start: datetime, at: datetime, now: dateti
     left = windows_less(booked, [(tt_from_datetime(start), tt_from_datetime(window.end))])
     before, after = (
         likeliest_states(
-            solution.estimate,
+            solution.best_estimate,
             current_environment(),
             np.array([tt_from_datetime(at)]),
             satellite.shape.drag_scale(windows),

@@ -110,7 +110,7 @@ def _flown(
     satellite, tt_s = solution.satellite, steps_over(flock_state.tt_s, SPAN_S, STEP_S)
     windows = timelines.flown_with(plan, solution, plan.windows)
     planned = predict(
-        solution.estimate, current_environment(), tt_s, satellite.shape.drag_scale(windows)
+        solution.best_estimate, current_environment(), tt_s, satellite.shape.drag_scale(windows)
     )
     if len(planned.tt_s) < len(tt_s):
         raise NoPlanError(f"Under this plan {satellite} would re-enter within seven days.")
@@ -118,7 +118,7 @@ def _flown(
     ahead_m = float(arc_gaps_m(before, planned.trajectory.states(shift_tt_s))[0, 1])
     track = TableTrack(TabulatedOrbit.of(tt_s, planned.states_eme2000))
     packed = pack(planned.states_eme2000, planned.covariances_rtn)
-    response = density_response(solution.estimate, current_environment(), planned)
+    response = density_response(solution.best_estimate, current_environment(), planned)
     whole = partial(_unpacked, tt_s, packed, response)
     return OwnOrbit(satellite, whole, track, solution), ahead_m
 

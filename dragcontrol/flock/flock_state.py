@@ -6,7 +6,8 @@ from datetime import datetime, timedelta
 from typing import Any
 
 import numpy as np
-from django.db.models import Avg, Q
+from django.db.models import Avg, F, Q
+from django.db.models.functions import Coalesce, Exp
 
 from dragcontrol.planning.authority import Acceleration, daily_indices, extra_drag_m2_kg
 from dragcontrol.planning.mean_motion import mean_motion_of, middle_of, ring_of
@@ -17,7 +18,7 @@ from odcore.astro.propagator import PropagationError
 from odcore.astro.timescales import tt_from_datetime
 from odcore.astro.trajectory import OutsideSpanError
 from odcore.environment.store import current_environment
-from odcore.estimation.estimate import DRAG
+from odcore.estimation.estimate import DRAG, SLOW_DENSITY
 from odcore.estimation.prediction import advance
 from odcore.models import Satellite, Solution
 from odcore.orbits.solutions import DETERMINED, NoOrbitError, solution_to_publish
@@ -85,7 +86,7 @@ def flock_state_of(satellites: Iterable[Satellite], as_of: datetime, duty: float
         try:
             solution = solution_to_publish(satellite, as_of)
             attitude = attitude_of(satellite, solution.epoch, as_of)
-            estimate = advance(solution.estimate, environment, tt_s, attitude)
+            estimate = advance(solution.best_estimate, environment, tt_s, attitude)
             motions.append(
                 mean_motion_of(tt_s, estimate.state_eme2000, estimate.model, environment)
             )
@@ -104,7 +105,11 @@ def flock_state_of(satellites: Iterable[Satellite], as_of: datetime, duty: float
         held="",
         data_end__range=(as_of - _DRAG_MEMORY, as_of),
     )
-    fitted = dict(recent.values_list("satellite").annotate(drag=Avg(f"values__{DRAG}")))
+    calibrated, own = (
+        F(f"{name}__{DRAG}") * Exp(f"{name}__{SLOW_DENSITY}")
+        for name in ("calibrated_values", "values")
+    )
+    fitted = dict(recent.values_list("satellite").annotate(drag=Avg(Coalesce(calibrated, own))))
     factors = np.array([fitted.get(one.pk, 0) / one.shape.drag_m2_kg for one in found])
     believed = (factors > 1 / _BELIEVED) & (factors < _BELIEVED)
     correction = float(np.median(factors[believed])) if believed.any() else 1.0

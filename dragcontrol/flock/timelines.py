@@ -128,8 +128,12 @@ def is_booked_as_planned(plan: Plan) -> bool:
 def high_drag_before_approach(plan: Plan) -> list[Booking]:
     """Returns the high drag of an avoidance's satellite, from proposal to closest approach."""
     first, last = tt_from_datetime(plan.as_of), tt_from_datetime(plan.finish or plan.as_of)
-    booked = map(_booking, _coming(plan).filter(mode=Mode.HIGH_DRAG))
-    return [(key, max(a, first), min(b, last)) for key, a, b in booked if a < last]
+    return [
+        (one.satellite_id, max(start, first), min(end, last))
+        for one in _coming(plan).filter(mode=Mode.HIGH_DRAG)
+        for start, end in one.as_window().flown_spans_tt_s
+        if start < last and end > first
+    ]
 
 
 def keeps_its_course(plan: Plan) -> bool:

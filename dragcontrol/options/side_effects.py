@@ -41,7 +41,7 @@ def _orbit_of(course: Course, now: datetime) -> OwnOrbit:
     solution, tt_s = course.solution, steps_over(tt_from_datetime(now), SPAN_S, STEP_S)
     scale = solution.satellite.shape.drag_scale(course.windows)
     return OwnOrbit.predicted(
-        solution, predict(solution.estimate, current_environment(), tt_s, scale)
+        solution, predict(solution.best_estimate, current_environment(), tt_s, scale)
     )
 
 

@@ -104,9 +104,8 @@ def extra_drag_m2_kg(shape: Shape) -> float:
 
     The satellite can hold the attitude for only `shape.free_share` of the time.
     """
-    return (
-        shape.drag_m2_kg * shape.free_share * (shape.high_drag_area_m2 / shape.low_drag_area_m2 - 1)
-    )
+    ratio = shape.high_drag_area_m2 / shape.low_drag_area_m2
+    return shape.drag_m2_kg * shape.free_share * (ratio - 1) * shape.high_drag_gain
 
 
 def fall_m_per_deg_day(orbit: MeanOrbit) -> float:

@@ -56,6 +56,8 @@ def report_flown(
     """
     window = _locked(key)
     check_report(window, span, now)
+    window.set_unflown(None)
+    window.reported_until = now
     _change(window, span, "Reported what was flown of", user, now, reason)
 
 

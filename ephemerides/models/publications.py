@@ -12,7 +12,7 @@ from ephemerides.packing import unpack, unpack_states
 from odcore.astro.constants import Floats
 from odcore.astro.tabulated import TabulatedOrbit
 from odcore.astro.timescales import datetime_from_tt, tt_from_datetime
-from odcore.models import Satellite, Solution
+from odcore.models import DensityCalibration, Satellite, Solution
 from odcore.models.elements import MeanElementColumns
 
 PUBLICATION_SLUG = "[0-9]{8}T[0-9]{6}Z-[0-9]{1,15}"
@@ -27,6 +27,9 @@ class Ephemeris(MeanElementColumns):
     """A prediction from one solution. The inherited columns are the TLE fitted to it."""
 
     solution = models.ForeignKey(Solution, models.PROTECT, related_name="ephemerides")
+    calibration = models.ForeignKey(
+        DensityCalibration, models.PROTECT, null=True, blank=True, db_index=False, related_name="+"
+    )
     start = models.DateTimeField()
     step_s = models.FloatField()
     count = models.PositiveIntegerField()

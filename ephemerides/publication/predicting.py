@@ -1,5 +1,6 @@
 """From a solution to the ephemeris and TLE that will be published."""
 
+from collections.abc import Sequence
 from datetime import datetime
 
 import numpy as np
@@ -7,6 +8,7 @@ from django.db import transaction
 
 from ephemerides.models import Ephemeris, EphemerisArrays
 from ephemerides.packing import pack
+from ephemerides.publication.trust import NOT_FLYING
 from odcore.astro.atmosphere import AtmosphereError
 from odcore.astro.constants import DAY_S
 from odcore.astro.mean_elements import Sgp4Error
@@ -22,7 +24,7 @@ from odcore.models import Solution
 from odcore.orbits.fitted_tle import fit_tle, tle_warnings
 from odcore.orbits.prediction_errors import record_forecast
 from odcore.orbits.solutions import NoOrbitError, predict_if_valid, predict_solution
-from odcore.orbits.timeline import windows_of
+from odcore.orbits.timeline import flown_windows_of, windows_of
 
 SPAN_S = 7 * DAY_S
 STEP_S = 60.0
@@ -31,9 +33,16 @@ _DRAG_MATTERS_M = 500.0
 
 
 def make_ephemeris(
-    solution: Solution, start: datetime, now: datetime, held: Solution | None = None
+    solution: Solution,
+    start: datetime,
+    now: datetime,
+    held: Solution | None = None,
+    remarks: Sequence[str] = (),
 ) -> Ephemeris:
-    """Raises NoOrbitError. The covariance also covers `held`, a newer solution that disagrees."""
+    """Raises NoOrbitError. The covariance also covers `held`, a newer solution that disagrees.
+
+    `remarks` are added to the warnings.
+    """
     tt_s = steps_over(tt_from_datetime(start), SPAN_S, STEP_S)
     try:
         prediction = predict_solution(solution, tt_s)
@@ -43,7 +52,9 @@ def make_ephemeris(
     except (OutsideSpanError, PropagationError, AtmosphereError, Sgp4Error) as error:
         raise NoOrbitError(str(error)) from None
 
-    warnings = [*trajectory.inputs.warnings, *tle_warnings(tle_rms_m)]
+    warnings = [*trajectory.inputs.warnings, *tle_warnings(tle_rms_m), *remarks]
+    stop = datetime_from_tt(tt_s[-1])
+    warnings += _unflown_warnings(solution, stop)
     covariances_rtn, a_day_on = (
         prediction.covariances_rtn,
         min(round(DAY_S / STEP_S), len(tt_s) - 1),
@@ -51,7 +62,7 @@ def make_ephemeris(
     if covariances_rtn[a_day_on, 1, 1] > _DRAG_MATTERS_M**2:
         warnings += storm_warnings(current_environment().weather, tt_s[0])
     warnings += [one.describe() for one in storms_around(current_environment().weather, tt_s[0])]
-    response = density_response(solution.estimate, current_environment(), prediction)
+    response = density_response(solution.best_estimate, current_environment(), prediction)
     if held and (rival := predict_if_valid(held, tt_s)):
         # The response is a share of the covariance before it is widened, so it no longer applies.
         covariances_rtn, response = covering(prediction, rival).covariances_rtn, response[:0]
@@ -59,6 +70,7 @@ def make_ephemeris(
     with transaction.atomic():
         ephemeris = Ephemeris.objects.create(
             solution=solution,
+            calibration_id=solution.calibration_id,
             start=start,
             step_s=STEP_S,
             count=len(tt_s),
@@ -70,8 +82,7 @@ def make_ephemeris(
             earth_orientation=trajectory.inputs.orientation_label,
             warnings=warnings,
             attitude_windows=[
-                str(one)
-                for one in windows_of(solution.satellite, start, datetime_from_tt(tt_s[-1]))
+                str(one) for one in flown_windows_of(solution.satellite, start, stop)
             ],
             **Ephemeris.columns_of(elements),
         )
@@ -81,3 +92,12 @@ def make_ephemeris(
         )
         record_forecast(solution, prediction, ephemeris.sigma_one_day_m, now)
     return ephemeris
+
+
+def _unflown_warnings(solution: Solution, stop: datetime) -> list[str]:
+    """A satellite may take up a window again at any time, for as long as the command stands."""
+    coming = windows_of(solution.satellite, solution.epoch, stop)
+    return [
+        f"{NOT_FLYING} its {one}. This orbit leaves that out, and may be wrong if it starts to."
+        for one in coming.filter(unflown_end__gt=solution.epoch)
+    ]

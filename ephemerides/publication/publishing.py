@@ -156,9 +156,13 @@ def _comments(entry: Entry, ephemeris: Ephemeris) -> list[str]:
     )
     if solution.source == Solution.Source.FIT:
         comments.append(f"Last measurement {when}")
+    elif solution.is_from_history:
+        comments.append(f"From a fit to the TLEs up to {when}")
     else:
         comments.append(f"From an {solution.get_source_display()} of {when}")
         comments.append("The covariance is assumed from that kind of source, not measured.")
+    if ephemeris.calibration_id:
+        comments.append(f"The density is from the fleet's calibration {ephemeris.calibration_id}.")
     comments.append(
         f"Space weather: {ephemeris.space_weather}. "
         f"Earth orientation: {ephemeris.earth_orientation}."

@@ -18,6 +18,7 @@ from odcore.orbits.identification import telling_identifications
 from odcore.quality.fleet_health import is_quiet
 
 OLD, TOO_OLD = timedelta(days=1), timedelta(days=3)
+NOT_FLYING = "The satellite is not flying"
 HELD = "Newer orbit held"
 
 
@@ -95,7 +96,8 @@ def trust_in(entry: Entry, now: datetime, news: LatestNews | None = None) -> Tru
 
 def fleet_trust(publication: Publication, now: datetime) -> list[Trust]:
     entries = publication.entries.select_related("ephemeris__solution")
-    bulky = (f"ephemeris__solution__{name}" for name in ("values", "covariance", "details"))
+    names = ("values", "covariance", "calibrated_values", "calibrated_covariance", "details")
+    bulky = (f"ephemeris__solution__{name}" for name in names)
     news = LatestNews.about(publication)
     return [trust_in(one, now, news) for one in entries.defer("omm", "oem_comments", *bulky)]
 
@@ -154,6 +156,8 @@ def _concerns(entry: Entry, held: str, now: datetime) -> Iterator[Concern]:
         yield Concern("Unsettled fit", warning, "The fit is unsettled after a disturbance")
     elif any(text.startswith(NEWEST_TLE) for text in solution.warnings):
         yield Concern("TLEs disagree", fault="The newest TLE disagrees with the earlier ones")
+    if any(text.startswith(NOT_FLYING) for text in ephemeris.warnings):
+        yield Concern("Window not flown", fault="A commanded window is not being flown")
     # The epoch is that of the last measurement used. Excluded and rejected ones do not count.
     if (age := now - solution.epoch) > TOO_OLD:
         warning = f"This orbit is based on data {age / OLD:.1f} days old, so it may be wrong."

@@ -2,7 +2,8 @@
 
 Every unknown is scaled by its prior, so that beforehand they are independent with unit variance.
 Their order is: the ten values of the prior estimate, two density innovations for each other slot,
-six terms of force noise for each interval, and for each sensor its bias, coordinates and clock.
+six terms of force noise for each interval, the gain of attitude windows, and for each sensor its
+bias, coordinates and clock.
 """
 
 from dataclasses import dataclass
@@ -15,6 +16,7 @@ from odcore.astro.environment import Environment
 from odcore.astro.force_model import Spacecraft, Steps
 from odcore.astro.propagator import Propagator
 from odcore.astro.trajectory import Trajectory
+from odcore.estimation.attitude_error import gain_effects, gain_shares
 from odcore.estimation.estimate import DENSITY, DRAG, SIZE, OrbitEstimate, square_root
 from odcore.estimation.process_noise import (
     DENSITY_CARRY_OVER,
@@ -46,14 +48,16 @@ class Arc:
         self._propagator = Propagator(prior.model, environment)
         epoch_tt_s = prior.epoch_tt_s
         self._span = min(tracking.tt_s.min(), epoch_tt_s), max(tracking.tt_s.max(), epoch_tt_s)
-        self.slots = DensitySlots.over(environment.weather, *self._span, prior.density_noise_scale)
+        self.slots = DensitySlots.of(prior, environment.weather, *self._span)
+        self._gain_shares = gain_shares(attitude, tracking.tt_s.max())
         self._noise_edges_tt_s = _noise_edges(epoch_tt_s, self._span, tracking)
 
         slot_count = len(self.slots.innovation_sigmas)
         self.density_terms = slice(SIZE, SIZE + 2 * (slot_count - 1))
         noise_count = 6 * (len(self._noise_edges_tt_s) - 1)
         self._noise_terms = slice(self.density_terms.stop, self.density_terms.stop + noise_count)
-        self.first_bias = self._noise_terms.stop
+        self._gain_term = self._noise_terms.stop
+        self.first_bias = self._gain_term + 1
         self.size = self.first_bias + SENSOR_TERMS * len(tracking.sensors)
 
         # Offsets of the elements take the place of the state.
@@ -83,10 +87,12 @@ class Arc:
     def fly(self, unknowns: Floats, near: Trajectory | None) -> Trajectory:
         density = Steps(self.slots.edges_tt_s, np.exp(self.density(unknowns).sum(axis=1)))
         drag_m2_kg, solar_pressure_m2_kg = self.coefficients(unknowns)
+        gains = np.exp(self._gain_shares.values * unknowns[self._gain_term])
+        attitude = Steps(self._attitude.edges_tt_s, self._attitude.values * gains)
         return self._propagator.propagate(
             self.prior.epoch_tt_s,
             self._orbits.state(self.prior_rows[:6] @ unknowns),
-            Spacecraft(drag_m2_kg, solar_pressure_m2_kg, density.times(self._attitude)),
+            Spacecraft(drag_m2_kg, solar_pressure_m2_kg, density.times(attitude)),
             *self._span,
             partials=True,
             near=near,
@@ -109,6 +115,8 @@ class Arc:
         clipped[behind] = 0.0
         by_slot = self.drag_m2_kg(unknowns) * direction[:, :, None] * np.diff(clipped, axis=1)
         by_unknown += by_slot.transpose(0, 2, 1) @ self.density_rows.sum(axis=1)
+        by_gain = gain_effects(trajectory, self._gain_shares, tt_s)
+        by_unknown[:, :, self._gain_term] = self.drag_m2_kg(unknowns) * by_gain
 
         edges_tt_s = self._noise_edges_tt_s
         if len(edges_tt_s) > 1:

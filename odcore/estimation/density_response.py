@@ -25,9 +25,7 @@ def density_response(
     tt_s, epoch_tt_s = prediction.tt_s[rows], estimate.epoch_tt_s
     if tt_s[-1] <= epoch_tt_s:
         return np.column_stack([tt_s, np.zeros((len(tt_s), 2))])
-    # Drag that varies more than the atmosphere explains is the satellite's own.
-    scale = min(estimate.density_noise_scale, 1.0)
-    slots = DensitySlots.over(environment.weather, epoch_tt_s, tt_s[-1], scale)
+    slots = DensitySlots.of(estimate, environment.weather, epoch_tt_s, tt_s[-1])
     edges_tt_s = np.clip([epoch_tt_s, *slots.edges_tt_s, tt_s[-1]], epoch_tt_s, tt_s[-1])
     at_edges, at_times = (prediction.trajectory.partials(one) for one in (edges_tt_s, tt_s))
     along = rtn_from_inertial(prediction.states_eme2000[rows])[:, 1]
@@ -37,12 +35,13 @@ def density_response(
     until_now_m = (carry * coefficient_effects(at_times)[:, :, 0]).sum(axis=1, keepdims=True)
     ahead_m = np.diff(np.where(edges_tt_s < tt_s[:, None], until_edges_m, until_now_m), axis=1)
 
-    # What a slot adds to the density fades through the later slots. The first slot is fitted.
-    lags = np.subtract.outer(*[np.arange(ahead_m.shape[1])] * 2)[:, 1:]
+    # What a slot adds to the density fades through the later slots. The first are measured.
+    first = 1 + len(estimate.later_density.terms)
+    lags = np.subtract.outer(*[np.arange(ahead_m.shape[1])] * 2)[:, first:]
     variances_m2 = np.zeros(len(tt_s))
-    for carry_over, sigmas in zip(DENSITY_CARRY_OVER, slots.innovation_sigmas.T, strict=True):
+    for carry_over, sigmas in zip(DENSITY_CARRY_OVER, slots.shared_sigmas.T, strict=True):
         fading = np.where(lags >= 0, carry_over ** abs(lags), 0)
-        variances_m2 += ((ahead_m @ fading * sigmas[1:]) ** 2).sum(axis=1)
+        variances_m2 += ((ahead_m @ fading * sigmas[first:]) ** 2).sum(axis=1)
     shares = np.sqrt(np.minimum(variances_m2 / prediction.covariances_rtn[rows, 1, 1], 1))
     sigmas = np.sqrt(variances_m2) / np.maximum(abs(ahead_m.sum(axis=1)), _LEAST_M)
     return np.column_stack([tt_s, shares, sigmas])

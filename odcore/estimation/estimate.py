@@ -11,13 +11,25 @@ from odcore.astro.force_model import ForceModel, Spacecraft
 # These constants index an estimate's values. The density terms are logs of true over modelled
 # density: one changes within a day, and the other over several days.
 STATE, DRAG, SOLAR_PRESSURE, DENSITY = slice(0, 6), 6, 7, slice(8, 10)
-SIZE = 10
+SLOW_DENSITY, SIZE = 9, 10
 # A correlation matrix's diagonal gets the smallest of these values that makes it positive definite.
 _SLACKS = (1e-13, 1e-11, 1e-9)
 
 # Without J2 no orbit can be followed for even an hour.
 LEAST_FIT_DEGREE = 2
 FIT_MODEL = ForceModel(gravity_degree=50, solid_tides=True)
+
+
+@dataclass(frozen=True, eq=False)
+class LaterDensity:
+    """The density terms of the k slots after the epoch's, as other satellites measured them."""
+
+    terms: Floats  # (k, 2)
+    # These rows (2 k, 10 + 2 k) complete the covariance of the estimate's values and the terms.
+    covariance_rows: Floats
+
+
+NO_LATER_DENSITY = LaterDensity(np.empty((0, 2)), np.empty((0, SIZE)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +41,13 @@ class OrbitEstimate:
     model: ForceModel = FIT_MODEL
     # This scale is above 1 where drag has varied more than the atmosphere explains.
     density_noise_scale: float = 1.0
+    later_density: LaterDensity = NO_LATER_DENSITY
+
+    @property
+    def joint_covariance(self) -> Floats:
+        """Returns the covariance of the values, followed by the later density terms."""
+        rows = self.later_density.covariance_rows
+        return np.vstack([np.hstack([self.covariance, rows[:, :SIZE].T]), rows])
 
     @property
     def state_eme2000(self) -> Floats:
@@ -37,6 +56,11 @@ class OrbitEstimate:
     @property
     def drag_m2_kg(self) -> float:
         return float(self.values[DRAG])
+
+    @property
+    def lasting_drag_m2_kg(self) -> float:
+        """Returns the coefficient that gives the next days' drag in the model's own air."""
+        return float(self.values[DRAG] * np.exp(self.values[SLOW_DENSITY]))
 
     @property
     def drag_sigma_m2_kg(self) -> float:

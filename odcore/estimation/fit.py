@@ -20,7 +20,14 @@ from odcore.estimation.fit_result import Fit
 from odcore.estimation.guess import CROSS_TAGGED, LOST, START, DragPrior, loosened, with_drag_prior
 from odcore.estimation.observability import Choice, Rung, choose, restricted
 from odcore.estimation.prediction import advance
-from odcore.estimation.remedies import prior_after, treated, unsettled
+from odcore.estimation.process_noise import ERRATIC_NOISE_SCALE, NOISE_SCALE_ODDS
+from odcore.estimation.remedies import (
+    UNEXPLAINED,
+    prior_after,
+    treated,
+    unexplained_offset,
+    unsettled,
+)
 from odcore.estimation.span import LONGEST_SPAN_S, latest, span_for_drag
 from odcore.estimation.station_faults import fitted_fault, likeliest_fault, stations_blamed_in
 from odcore.estimation.tracking import Tracking
@@ -33,7 +40,7 @@ _NEAR_M = 20e3
 _DRAG_PRIOR_SIGMAS = 2.0
 # When drag seems to be changing, more density noise lets the fit keep up with it. The noise grows
 # with the suspected share of drag, and reaches this scale at this share.
-_SUSPECT_SHARE, _SUSPECT_NOISE_SCALE = 0.25, 2.0
+_SUSPECT_SHARE, _SUSPECT_NOISE_SCALE = 0.25, ERRATIC_NOISE_SCALE
 # With this many passes the density error limits a fit, and a longer arc only risks a disturbance.
 _AMPLE_PASSES = 12
 _CHANGED = "The orbit has changed, so no part of the earlier one can be kept."
@@ -46,7 +53,7 @@ _FOUND_AGAIN = "The starting orbit did not match the measurements, so a wider se
 _RECOVERIES = [
     (CROSS_TAGGED, 1.0, _FOUND_AGAIN),
     (LOST, 1.0, _FOUND_AGAIN),
-    (LOST, 4.0, "Drag changed more than the atmosphere explains; the covariance was widened."),
+    (LOST, 8.0, "Drag changed more than the atmosphere explains; the covariance was widened."),
 ]
 
 
@@ -96,15 +103,31 @@ def fit_orbit(
     if len(tracking) < FEWEST_MEASUREMENTS:
         raise FitError(f"A fit needs {FEWEST_MEASUREMENTS} measurements, and has {len(tracking)}.")
     fitter = _Fitter(tracking, guess, environment, attitude, overrides)
-    if overrides.span_s:
-        return fitter.fit(overrides.span_s, "The span was chosen in the settings.")
+    fit = _fit_of_chosen_span(fitter)
+    if guess.fitted:
+        return fit
+    # Only a fit is close enough to judge the passes by, so the first is the reference of a second.
+    second = replace(fitter, guess=replace(guess, estimate=fit.estimate, fitted=True))
+    whole = latest(tracking, max(fit.span_s, overrides.span_s or fitter.usual_span()[0]))
+    blamed = stations_blamed_in(fit.warnings)
+    trusted = [one for one in whole.passes if whole.sensors[one.sensor].name not in blamed]
+    if not (trusted and second.diagnosis(whole.of_passes(trusted)).is_disturbed):
+        return fit
+    try:
+        refit = _fit_of_chosen_span(second)
+    except FitError:
+        return replace(fit, warnings=(*fit.warnings, UNEXPLAINED))
+    was_found = [_FOUND_AGAIN] if _FOUND_AGAIN in fit.warnings else []
+    return replace(refit, warnings=tuple(dict.fromkeys([*refit.warnings, *was_found])))
 
-    estimate = guess.estimate
-    if guess.drag_prior and not guess.fitted:
-        estimate = with_drag_prior(estimate, guess.drag_prior)
-    span_s, reason = span_for_drag(estimate, environment, tracking.tt_s.max())
+
+def _fit_of_chosen_span(fitter: "_Fitter") -> Fit:
+    if span_s := fitter.overrides.span_s:
+        return fitter.fit(span_s, "The span was chosen in the settings.")
+
+    span_s, reason = fitter.usual_span()
     for longer_s in fitter.longer_spans(span_s):
-        if len(latest(tracking, span_s).passes) >= PASSES_TO_RECOVER:
+        if len(latest(fitter.tracking, span_s).passes) >= PASSES_TO_RECOVER:
             break
         span_s = longer_s
         reason = reason.partition(" The span was")[0]
@@ -129,9 +152,15 @@ class _Fitter:
     attitude: Steps
     overrides: Overrides
 
+    def usual_span(self) -> tuple[float, str]:
+        guess, estimate = self.guess, self.guess.estimate
+        if guess.drag_prior and not guess.fitted:
+            estimate = with_drag_prior(estimate, guess.drag_prior)
+        return span_for_drag(estimate, self.environment, self.tracking.tt_s.max())
+
     def fit(self, span_s: float, span_reason: str) -> Fit:
         arc = latest(self.tracking, span_s)
-        diagnosis = self._diagnosis(arc)
+        diagnosis = self.diagnosis(arc)
         arc, findings = treated(arc, diagnosis)
         rung, fit_drag = self.overrides.rung, self.overrides.fit_drag
         if diagnosis.changed_by_tt_s is None:
@@ -165,7 +194,8 @@ class _Fitter:
                 "The orbit re-enters if the unfitted elements keep their starting values."
             ) from None
         share = diagnosis.suspected_drag_share
-        return Fit(result, orbit, choice, span_s, span_reason, drag_prior, tuple(warnings), share)
+        found = tuple(warnings), share, unexplained_offset(arc, diagnosis)
+        return Fit(result, orbit, choice, span_s, span_reason, drag_prior, *found)
 
     def longer_spans(self, span_s: float) -> list[float]:
         """Returns the doublings of the span that each add measurements."""
@@ -214,7 +244,7 @@ class _Fitter:
                 return replace(fit, warnings=(*fit.warnings, note, warning))
         raise error
 
-    def _diagnosis(self, arc: Tracking) -> Diagnosis:
+    def diagnosis(self, arc: Tracking) -> Diagnosis:
         """Only the satellite's own earlier fit is close enough to judge the passes by."""
         if self.guess.fitted:
             with suppress(OutsideSpanError, PropagationError):
@@ -261,6 +291,7 @@ class _Fitter:
         self, result: BatchResult, can_start_again: bool = False
     ) -> tuple[BatchResult, list[str]]:
         """Check the result. If a station seems faulty, refit with its place and clock free."""
+        result = self._with_likeliest_noise(result)
         arc, orbit = result.tracking, result.orbit
         # A wrong guess must be ruled out first, or a station would be blamed for it.
         if can_start_again:
@@ -277,6 +308,20 @@ class _Fitter:
             return freed, [*check(freed), note]
         except FitError:
             return result, [*check(result), fault.describe(arc)]
+
+    def _with_likeliest_noise(self, result: BatchResult) -> BatchResult:
+        """Fit again with more density noise, if drag has clearly varied more than is usual."""
+        orbit, prior = result.orbit, result.orbit.arc.prior
+        present = prior.density_noise_scale
+        odds = {
+            scale: log + orbit.log_odds_of_wider(orbit.arc.density_terms, scale / present)
+            for scale, log in NOISE_SCALE_ODDS.items()
+            if scale >= present
+        }
+        if (best := max(odds, key=odds.__getitem__, default=present)) == present:
+            return result
+        wider = replace(prior, density_noise_scale=best)
+        return solve(wider, result.tracking, self.environment, self.attitude, orbit.unknowns[:SIZE])
 
     def _prior(self, arc: Tracking) -> tuple[OrbitEstimate, str]:
         """Returns the guess at the nearest instant of the arc, and where its drag comes from."""

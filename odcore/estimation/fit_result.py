@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from odcore.astro.constants import DAY_S
+from odcore.astro.constants import DAY_S, Floats
+from odcore.astro.elements import NearbyOrbits, mean_motion_rad_s
 from odcore.astro.environment import InputQuality
 from odcore.astro.radio_link import Link
 from odcore.astro.timescales import iso_z
 from odcore.estimation.batch import BatchResult
 from odcore.estimation.checks import FEWEST_MEASUREMENTS
 from odcore.estimation.doppler import Doppler
-from odcore.estimation.estimate import DRAG, OrbitEstimate
+from odcore.estimation.estimate import DRAG, SIZE, STATE, OrbitEstimate
 from odcore.estimation.fitted_arc import FittedArc
 from odcore.estimation.gps import Receiver
 from odcore.estimation.observability import Choice
@@ -43,6 +44,9 @@ class Fit:
     warnings: tuple[str, ...]
     # The last passes hint that drag has changed by this share of itself.
     suspected_drag_share: float = 0.0
+    # If a lone pass shows a burn, the satellite is about so many metres ahead, and gains so many
+    # metres a second.
+    unexplained: tuple[float, float] = (0.0, 0.0)
 
     @cached_property
     def estimate(self) -> OrbitEstimate:
@@ -50,9 +54,21 @@ class Fit:
         [estimate] = self.orbit.estimates(
             self.batch.tracking.tt_s[self.batch.accepted].max(keepdims=True)
         )
-        estimate.covariance[DRAG, DRAG] += (self.suspected_drag_share * estimate.drag_m2_kg) ** 2
+        estimate.covariance[:] += self.unmodelled_covariance(estimate)
         # A slight suspicion loosens the fit, but is no reason to widen a week of prediction.
         return replace(estimate, density_noise_scale=float(int(estimate.density_noise_scale)))
+
+    def unmodelled_covariance(self, estimate: OrbitEstimate) -> Floats:
+        """Returns what the disturbances that the fit only suspects add to its covariance."""
+        covariance, state = np.zeros((SIZE, SIZE)), estimate.state_eme2000
+        covariance[DRAG, DRAG] = (self.suspected_drag_share * estimate.drag_m2_kg) ** 2
+        if any(self.unexplained):
+            ahead_m, drift_m_s = self.unexplained
+            # A burn changes the eccentricity by as much as the semi-major axis.
+            size_m = drift_m_s / (1.5 * mean_motion_rad_s(state))
+            root = NearbyOrbits(state).jacobian(np.zeros(6)) * [*[size_m] * 3, 0, 0, ahead_m]
+            covariance[STATE, STATE] = root @ root.T
+        return covariance
 
     @property
     def inputs(self) -> InputQuality:

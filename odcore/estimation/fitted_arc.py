@@ -47,9 +47,7 @@ class FittedArc:
         coefficients, density = arc.coefficients(self.unknowns), arc.density(self.unknowns)
         estimates = []
         for i, slot in enumerate(arc.slots.index(tt_s)):
-            rows = np.vstack(
-                [transitions[i] @ there.by_unknown[i], arc.prior_rows[6:8], arc.density_rows[slot]]
-            )
+            rows = self._rows(transitions[i] @ there.by_unknown[i], slot)
             covariance = rows @ self.covariance @ rows.T
             estimates.append(
                 replace(
@@ -60,6 +58,25 @@ class FittedArc:
                 )
             )
         return estimates
+
+    def rows_at(self, tt_s: float) -> Floats:
+        """Returns the derivatives (10, unknowns) of the estimate's values at a time."""
+        [by_unknown] = self.arc.sensitivity(
+            self.flown, self.trajectory, np.array([tt_s])
+        ).by_unknown
+        by_state = self.trajectory.partials(tt_s)[0, :, :6] @ by_unknown
+        return self._rows(by_state, int(self.arc.slots.index(tt_s)))
+
+    def _rows(self, by_state: Floats, slot: int) -> Floats:
+        return np.vstack([by_state, self.arc.prior_rows[6:8], self.arc.density_rows[slot]])
+
+    def log_odds_of_wider(self, terms: slice, factor: float) -> float:
+        """Returns the gain in log likelihood if these unknowns' prior sigmas grow by a factor."""
+        variances, axes = np.linalg.eigh(self.covariance[terms, terms])
+        variances = np.clip(variances, 1e-12, 1)
+        spreads = variances + factor**2 * (1 - variances)
+        squares = (self.unknowns[terms] @ axes) ** 2
+        return float(np.sum(squares * (factor**2 - 1) / spreads - np.log(spreads))) / 2
 
     def surprise(self, terms: slice) -> tuple[float, float]:
         """Returns the chi-square of these unknowns against their priors, and its expected value."""

@@ -19,6 +19,7 @@ from odcore.estimation.fitted_arc import FittedArc
 DETERMINED_M = 2000.0
 # Drag is fitted if the measurements shrink its prior uncertainty to this share.
 _DRAG_SHARE = 0.8
+_BY_SETTINGS = "The settings made this choice."
 
 
 class Rung(StrEnum):
@@ -38,10 +39,15 @@ class Choice:
     fit_drag: bool
     drag_reason: str
 
+    @property
+    def is_drag_held(self) -> bool:
+        """The result is True if the caller, and not the covariance, chose to keep drag fixed."""
+        return not self.fit_drag and self.drag_reason == _BY_SETTINGS
+
 
 def choose(orbit: FittedArc, rung: Rung | None = None, fit_drag: bool | None = None) -> Choice:
     """Choose from the covariance whatever the caller has not chosen."""
-    rung_reason = drag_reason = "The settings made this choice."
+    rung_reason = drag_reason = _BY_SETTINGS
     if rung is None:
         rung, rung_reason = _choose_rung(orbit)
     if fit_drag is None:

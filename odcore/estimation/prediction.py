@@ -1,6 +1,6 @@
 """An estimate carried forward in time, with everything that makes it less certain."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,8 +9,10 @@ from odcore.astro.environment import Environment
 from odcore.astro.force_model import CONSTANT, Spacecraft, Steps
 from odcore.astro.frames import for_states, rtn_from_inertial
 from odcore.astro.propagator import Propagator
+from odcore.astro.space_weather import slot_edges, slot_of, slots_over
 from odcore.astro.timescales import iso_z
 from odcore.astro.trajectory import OutsideSpanError, Trajectory
+from odcore.estimation.attitude_error import gain_effects, gain_shares
 from odcore.estimation.estimate import DENSITY, SIZE, OrbitEstimate
 from odcore.estimation.process_noise import (
     DENSITY_CARRY_OVER,
@@ -61,13 +63,30 @@ def likeliest_states(
 def advance(
     estimate: OrbitEstimate, environment: Environment, tt_s: float, attitude: Steps = CONSTANT
 ) -> OrbitEstimate:
-    """Returns the estimate at another epoch, earlier or later."""
+    """Returns the estimate at another epoch, earlier or later, without any later density."""
     flight = _Flight(estimate, environment, tt_s, tt_s, attitude)
     values = estimate.values.copy()
     values[:6] = flight.trajectory.states(tt_s)[0]
     values[DENSITY] = flight.density[flight.slots.index(tt_s)]
     covariance = flight.covariances(np.array([tt_s]))[0]
-    return replace(estimate, epoch_tt_s=tt_s, values=values, covariance=covariance)
+    return OrbitEstimate(tt_s, values, covariance, estimate.model, estimate.density_noise_scale)
+
+
+def likeliest_spacecraft(
+    estimate: OrbitEstimate, start_tt_s: float, end_tt_s: float, attitude: Steps = CONSTANT
+) -> Spacecraft:
+    """Returns the coefficients that `predict` flies with over a span, with the density terms."""
+    scales = np.exp(_likeliest_density(estimate, start_tt_s, end_tt_s).sum(axis=1))
+    drag_scale = Steps(slot_edges(start_tt_s, end_tt_s), scales).times(attitude)
+    return Spacecraft(estimate.drag_m2_kg, estimate.solar_pressure_m2_kg, drag_scale)
+
+
+def _likeliest_density(estimate: OrbitEstimate, start_tt_s: float, end_tt_s: float) -> Floats:
+    """Returns the terms (n, 2) of each slot of a span. They fade away from those that are known."""
+    known = np.vstack([estimate.values[DENSITY], estimate.later_density.terms])
+    places = slots_over(start_tt_s, end_tt_s) - slot_of(estimate.epoch_tt_s)
+    nearest = np.clip(places, 0, len(known) - 1)
+    return known[nearest] * DENSITY_CARRY_OVER ** abs(places - nearest)[:, None]
 
 
 class _Flight:
@@ -85,12 +104,11 @@ class _Flight:
         self._estimate = estimate
         epoch_tt_s = estimate.epoch_tt_s
         span = min(start_tt_s, epoch_tt_s), max(end_tt_s, epoch_tt_s)
-        self.slots = DensitySlots.over(environment.weather, *span, estimate.density_noise_scale)
+        self.slots = DensitySlots.of(estimate, environment.weather, *span)
         self._epoch_slot = int(self.slots.index(epoch_tt_s))
-        slots_away = abs(np.arange(len(self.slots.innovation_sigmas)) - self._epoch_slot)
-        self.density = estimate.values[DENSITY] * DENSITY_CARRY_OVER ** slots_away[:, None]
-        drag_scale = Steps(self.slots.edges_tt_s, np.exp(self.density.sum(axis=1))).times(attitude)
-        spacecraft = Spacecraft(estimate.drag_m2_kg, estimate.solar_pressure_m2_kg, drag_scale)
+        self._gain_shares = gain_shares(attitude, epoch_tt_s)
+        self.density = _likeliest_density(estimate, *span)
+        spacecraft = likeliest_spacecraft(estimate, *span, attitude)
         self.trajectory = Propagator(estimate.model, environment).propagate(
             epoch_tt_s, estimate.state_eme2000, spacecraft, *span, partials=partials
         )
@@ -135,20 +153,28 @@ class _Flight:
             return steps
 
         at_entries = [estimate.covariance]
+        covariance = estimate.joint_covariance if direction > 0 else estimate.covariance
         fading = np.append(np.ones(8), DENSITY_CARRY_OVER)
         for i, slot in enumerate(slots[1:]):
-            step = from_values(np.eye(6), effects[i + 1] - effects[i])
-            covariance = step @ at_entries[-1] @ step.T
+            step = np.eye(len(covariance))
+            step[:SIZE, :SIZE] = from_values(np.eye(6), effects[i + 1] - effects[i])
+            covariance = step @ covariance @ step.T
             covariance[:6, :6] += entry_noise[i + 1] - entry_noise[i]
-            covariance *= np.outer(fading, fading)
-            covariance[DENSITY, DENSITY] += np.diag(self.slots.innovation_sigmas[slot] ** 2)
-            at_entries.append(covariance)
+            if len(covariance) > SIZE:
+                # The next slot was measured, so its terms take the place of this one's.
+                covariance = np.delete(np.delete(covariance, DENSITY, 0), DENSITY, 1)
+            else:
+                covariance *= np.outer(fading, fading)
+                covariance[DENSITY, DENSITY] += np.diag(self.slots.innovation_sigmas[slot] ** 2)
+            at_entries.append(covariance[:SIZE, :SIZE])
 
         entry, partials = abs(slot_of_time - self._epoch_slot), trajectory.partials(tt_s)
         by_state = partials[:, :, :6]
         steps = from_values(by_state, partials[:, :, 6:] - by_state @ effects[entry])
         result = np.array(at_entries)[entry]
         result[:, :6, :6] += time_noise - entry_noise[entry]
+        by_gain = estimate.drag_m2_kg * gain_effects(trajectory, self._gain_shares, tt_s)
+        result[:, :6, :6] += by_gain[:, :, None] * by_gain[:, None, :]
         result = steps @ result @ steps.transpose(0, 2, 1)
         return (result + result.transpose(0, 2, 1)) / 2
 

@@ -1,33 +1,41 @@
 """What the force model does not know: the true density, and the forces that it leaves out."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from odcore.astro.constants import DAY_S, GRAVITY_RADIUS_M, Floats
-from odcore.astro.daily import Quality
 from odcore.astro.elements import mean_motion_rad_s, semi_major_axis_m
 from odcore.astro.force_model import ForceModel
 from odcore.astro.frames import rtn_from_inertial
-from odcore.astro.space_weather import SLOT_S, SLOTS_A_DAY, SpaceWeather, slot_edges, slots_over
+from odcore.astro.kp import storm_level
+from odcore.astro.space_weather import SLOT_S, SpaceWeather, slot_edges, slots_over
 from odcore.astro.timescales import steps_over
 from odcore.astro.trajectory import Trajectory
+from odcore.estimation.density_noise import (
+    MEMORY_S,
+    MODEL_SIGMAS,
+    OWN_SIGMAS,
+    USUAL_HEIGHT_M,
+    drag_height_m,
+    height_factor,
+    model_and_forecast_sigmas,
+    widened,
+)
+from odcore.estimation.estimate import OrbitEstimate
 
-# The log of density has two Gauss-Markov errors, each constant within a three-hour slot. The fast
-# one's size and memory were chosen by their likelihood on precise orbits, in quiet times. The slow
-# one's size is the likeliest for Swarm A's density of 2014 to 2019: benchmarks/density.py.
-DENSITY_SIGMAS = np.array([0.12, 0.14])
-DENSITY_MEMORY_S = np.array([0.25, 4.0]) * DAY_S
-DENSITY_CARRY_OVER = np.exp(-SLOT_S / DENSITY_MEMORY_S)
-# Both errors are larger where the space weather indices were not observed.
-_UNOBSERVED_SIGMAS = np.array([0.15, 0.25])
-# Above this ap, the model's error is assumed to grow as the square root of ap.
-_QUIET_AP = 15.0
-# A forecast storm is assumed to come up to half a day earlier or later.
-_TIMING_SLOTS = 4
-# This ap equals Kp 7, from which NOAA calls a storm strong.
-_STORM_AP = 132.0
+# These are the usual sigmas of one satellite's two density terms, which hold its own errors too.
+DENSITY_SIGMAS = np.hypot(MODEL_SIGMAS, OWN_SIGMAS)
+DENSITY_CARRY_OVER = np.exp(-SLOT_S / MEMORY_S)
+# A slot adds this share of a term's sigma to what is carried over.
+DENSITY_RENEWAL = np.sqrt(1 - DENSITY_CARRY_OVER**2)
+# Drag often varies by up to the first of these multiples of the usual. From the second on, it is
+# taken to be disturbed.
+WIDE_NOISE_SCALE, ERRATIC_NOISE_SCALE = 2.0, 4.0
+# A fit chooses among these multiples, each of which has the log of its odds.
+NOISE_SCALE_ODDS = {1.0: 0.0, 2.0: -2.0, 3.0: -4.0}
+# NOAA calls a storm strong from its level G3.
+_STRONG_LEVEL = 3
 
 # These sizes come from one-day fits of each poorer model to the full one, between 350 and 800 km.
 _TRUNCATION_M = 2000.0
@@ -47,33 +55,42 @@ class DensitySlots:
     edges_tt_s: Floats  # (n - 1,) between the slots
     # These sigmas (n, 2) are those of what each slot adds to the share carried over.
     innovation_sigmas: Floats
+    # This part of each of those is the air's, and so the same for every satellite.
+    shared_sigmas: Floats = field(default_factory=lambda: np.empty((0, 2)))
 
     @classmethod
     def over(
-        cls, weather: SpaceWeather, start_tt_s: float, end_tt_s: float, scale: float
+        cls,
+        weather: SpaceWeather,
+        start_tt_s: float,
+        end_tt_s: float,
+        scale: float,
+        height_m: float = USUAL_HEIGHT_M,
     ) -> "DensitySlots":
-        slots = slots_over(start_tt_s, end_tt_s)
-        observed = weather.quality_on(slots // SLOTS_A_DAY) == Quality.OBSERVED
-        sigmas = scale * np.where(observed[:, None], DENSITY_SIGMAS, _UNOBSERVED_SIGMAS)
-        around = np.arange(slots[0] - _TIMING_SLOTS, slots[-1] + _TIMING_SLOTS + 1)
-        nearby_ap = sliding_window_view(weather.indices(around).ap[:, 1], 2 * _TIMING_SLOTS + 1)
-        ap = np.where(observed, nearby_ap[:, _TIMING_SLOTS], nearby_ap.max(axis=1))
-        sigmas *= storm_factor(ap)[:, None]
-        return cls(slot_edges(start_tt_s, end_tt_s), sigmas * np.sqrt(1 - DENSITY_CARRY_OVER**2))
+        """`scale` widens the errors, and what it adds counts as the satellite's own."""
+        sigmas = model_and_forecast_sigmas(weather, slots_over(start_tt_s, end_tt_s))
+        model, forecast = height_factor(height_m) * np.array(sigmas)
+        return cls(
+            slot_edges(start_tt_s, end_tt_s),
+            widened(np.hypot(model, OWN_SIGMAS), forecast, scale) * DENSITY_RENEWAL,
+            widened(model, forecast, min(scale, 1.0)) * DENSITY_RENEWAL,
+        )
+
+    @classmethod
+    def of(
+        cls, estimate: OrbitEstimate, weather: SpaceWeather, start_tt_s: float, end_tt_s: float
+    ) -> "DensitySlots":
+        height_m = drag_height_m(estimate.state_eme2000)
+        return cls.over(weather, start_tt_s, end_tt_s, estimate.density_noise_scale, height_m)
 
     def index(self, tt_s: Floats | float) -> np.ndarray:
         return np.searchsorted(self.edges_tt_s, np.asarray(tt_s) + 1e-6, side="right")
 
 
-def storm_factor(ap: Floats) -> Floats:
-    """Returns how many times larger the density model's error is than in quiet times."""
-    return np.sqrt(np.maximum(ap / _QUIET_AP, 1))
-
-
 def storm_warnings(weather: SpaceWeather, tt_s: float) -> list[str]:
     """A strong storm counts from a day before it is expected until a day after it."""
     ap = weather.indices(slots_over(tt_s - DAY_S, tt_s + DAY_S)).ap[:, 1].max()
-    if ap < _STORM_AP:
+    if storm_level(ap) < _STRONG_LEVEL:
         return []
     return [
         f"A strong geomagnetic storm is under way or forecast, with ap up to {ap:.0f}. Drag can "

@@ -18,6 +18,8 @@ _BELIEVED_M = 3e3
 _BELIEVED_SIGMAS = 6.0
 # With fewer passes than these, a change of the orbit and a station's fault can be confused.
 _PASSES_AFTER_CHANGE, _PASSES_TO_BLAME = 8, 12
+# Within an orbit of a burn, the offset says little about the drift.
+_SHORTEST_DRIFT_S = 5400.0
 UNEXPLAINED = f"{UNSETTLED}: the last orbit no longer fits, and the cause is not known."
 
 
@@ -74,6 +76,20 @@ def unsettled(
     if stations_blamed and (diagnosis.changed_by_tt_s or count < _PASSES_TO_BLAME):
         return [f"{UNSETTLED}: the named station may not be the one at fault."]
     return [UNEXPLAINED] if was_lost else []
+
+
+def unexplained_offset(arc: Tracking, diagnosis: Diagnosis) -> tuple[float, float]:
+    """Returns how far ahead the satellite may be, and its drift, if a lone pass shows a burn.
+
+    The offset is zero if the fit has used that pass. The burn came after the pass before, and the
+    later it came, the larger it was.
+    """
+    earlier = [one.last_tt_s for one in arc.passes[:-1] if arc.is_heeded[one.rows[0]]]
+    if diagnosis.lone_pass is None or not earlier:
+        return 0.0, 0.0
+    newest, ahead_m = diagnosis.lone_pass
+    drift_m_s = 2 * ahead_m / max(newest.middle_tt_s - max(earlier), _SHORTEST_DRIFT_S)
+    return (ahead_m if not arc.is_heeded[newest.rows[0]] else 0.0), drift_m_s
 
 
 def prior_after(estimate: OrbitEstimate, diagnosis: Diagnosis) -> OrbitEstimate:

@@ -12,7 +12,7 @@ from odcore.astro.force_model import CONSTANT, Steps
 from odcore.astro.mean_elements import MeanElements
 from odcore.astro.space_weather import SLOT_S
 from odcore.astro.timescales import UTC_ORIGIN
-from odcore.estimation.process_noise import DENSITY_MEMORY_S
+from odcore.estimation.density_noise import MEMORY_S
 from odcore.histories.drag_fit import AHEAD, DENSITY, DRAG, DRIFT, DragFit
 from odcore.histories.mean_air import MeanAir
 from odcore.histories.past_drag import mean_scales
@@ -25,7 +25,7 @@ def gains_m_s2(
     fit: DragFit, air: MeanAir, semi_major_axis_m: Floats, elapsed_s: Floats | float
 ) -> Floats:
     """Returns each object's acceleration along track, as its density terms fade."""
-    fading = np.exp(-np.abs(elapsed_s)[..., None] / DENSITY_MEMORY_S)
+    fading = np.exp(-np.abs(elapsed_s)[..., None] / MEMORY_S)
     excess = (fit.values[:, DENSITY] * fading).sum(axis=-1)
     drag_m2_kg = np.maximum(fit.values[:, DRAG] + fit.reference_m2_kg * excess, 0)
     slots = ((fit.series.epoch_utc_s + elapsed_s) // SLOT_S).astype(np.int64)

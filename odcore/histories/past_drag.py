@@ -2,17 +2,18 @@
 
 import numpy as np
 
-from odcore.astro.constants import DAY_S, Floats
+from odcore.astro.constants import DAY_S, WGS84_RADIUS_M, Floats
 from odcore.astro.force_model import Steps
 from odcore.astro.space_weather import SLOT_S, SLOTS_A_DAY
 from odcore.astro.timescales import tt_from_utc
-from odcore.estimation.process_noise import DENSITY_MEMORY_S, DENSITY_SIGMAS, storm_factor
+from odcore.estimation.density_noise import MEMORY_S, OWN_SIGMAS, height_factor, shared_sigmas
 from odcore.histories.mean_air import MeanAir
 from odcore.histories.series import Series
 
 # The density's error is constant between these ages, which are counted in three-hour steps.
 _BIN_DAYS = np.concatenate([np.arange(0, 2, 0.25), np.arange(2, 8, 0.5), np.arange(8, 26)])
 _BIN_STEPS = np.round(_BIN_DAYS * DAY_S / SLOT_S).astype(int)
+_RECENT_SLOTS = 4 * SLOTS_A_DAY
 
 
 def mean_scales(attitude: Steps, edges_utc_s: Floats) -> Floats:
@@ -38,10 +39,18 @@ class PastDrag:
         self.recent_gain_m_s2: Floats = gains_m_s2[:, :SLOTS_A_DAY].mean(axis=1)
         self.effects_by_bin = self._effects(gains_m_s2, series.age_s)  # (n, 2 m, bins)
 
-        ap = air.weather.indices(np.arange(slots.min(), slots.max() + 1)).ap[:, 1]
         self._bin_means = np.repeat(np.eye(len(self._edges) - 1), np.diff(self._edges), axis=0)
         self._bin_means /= self._bin_means.sum(axis=0)
-        self._storms = np.sqrt(storm_factor(ap)[slots - slots.min()] ** 2 @ self._bin_means)
+        heights_m = series.semi_major_axis_m[:, 0] - series.dip_m - WGS84_RADIUS_M
+        recent = slots[:, :1] - np.arange(_RECENT_SLOTS)
+        first_slot = min(slots.min(), recent.min())
+        shared = shared_sigmas(air.weather, np.arange(first_slot, slots.max() + 1))
+        # The slow term remembers for longer than a storm lasts, so it has one size throughout.
+        slow = np.mean(shared[recent - first_slot, 1] ** 2, axis=1, keepdims=True)
+        fast = shared[slots - first_slot, 0] ** 2 @ self._bin_means
+        variances = np.stack(np.broadcast_arrays(fast, slow), axis=1)  # (n, 2, bins)
+        factors = height_factor(heights_m)[:, None, None]
+        self._sigmas = np.sqrt(factors**2 * variances + OWN_SIGMAS[:, None] ** 2)
 
     def density_covariances(self) -> tuple[Floats, Floats, Floats]:
         """Returns the covariances of the log of density.
@@ -49,12 +58,12 @@ class PastDrag:
         They are (n, bins, bins) between the bins, (n, bins, 2) between those and the two terms at
         the newest TLE, and the variances (n, 2) of those terms.
         """
-        means, storms = self._bin_means, self._storms
+        means, sigmas = self._bin_means, self._sigmas
         apart_s = abs(self._middles_s[:, None] - self._middles_s)
-        fine = DENSITY_SIGMAS**2 * np.exp(-apart_s[..., None] / DENSITY_MEMORY_S)
-        between = means.T @ fine.sum(axis=2) @ means * storms[:, :, None] * storms[:, None, :]
-        with_now = means.T @ fine[0] * (storms * storms[:, :1])[..., None]
-        return between, with_now, fine[0, 0] * storms[:, :1] ** 2
+        fine = np.exp(-apart_s / MEMORY_S[:, None, None])
+        between = means.T @ fine @ means * sigmas[..., :, None] * sigmas[..., None, :]
+        with_now = fine[:, 0] @ means * sigmas * sigmas[..., :1]
+        return between.sum(axis=1), with_now.swapaxes(1, 2), sigmas[..., 0] ** 2
 
     def _sizes_m(self, series: Series) -> Floats:
         sizes_m = series.semi_major_axis_m.copy()

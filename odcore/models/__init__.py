@@ -3,6 +3,7 @@ from odcore.models.accuracy import BiasSample, Forecast, RealismReport, Referenc
 from odcore.models.alerts import Alert, AlertChannel, Topic
 from odcore.models.attitude import AttitudeWindow
 from odcore.models.audit import SYSTEM, AuditEntry
+from odcore.models.density import DensityCalibration, FitEvidence
 from odcore.models.elements import (
     CatalogNumberChange,
     Identification,
@@ -26,10 +27,12 @@ __all__ = [
     "BiasSample",
     "CatalogNumberChange",
     "DataMode",
+    "DensityCalibration",
     "Design",
     "DopplerMeasurement",
     "EnvironmentTable",
     "ExcludedPass",
+    "FitEvidence",
     "FitFailure",
     "Flock",
     "Forecast",

@@ -11,7 +11,7 @@ from django.db import models
 from django.db.models import F, Func, Q, Value
 
 from odcore.astro.attitude import Mode, Window
-from odcore.astro.timescales import tt_from_datetime
+from odcore.astro.timescales import datetime_from_tt, tt_from_datetime
 from odcore.models.fleet import Satellite
 
 # The id is made a range, because the embedded PostgreSQL has no btree_gist to compare ids with.
@@ -41,6 +41,15 @@ class AttitudeWindow(models.Model):
     approved_by = models.TextField(blank=True)
     # The reference names the plan or event that the window came from.
     reference = models.TextField(blank=True)
+    # The satellite's motion shows that it did not fly this span. Orbits leave the span out, but the
+    # command stands until staff change it.
+    unflown_start = models.DateTimeField(null=True, blank=True)
+    unflown_end = models.DateTimeField(null=True, blank=True)
+    # Staff have said what was flown up to this time, and the motion does not overrule them.
+    reported_until = models.DateTimeField(null=True, blank=True)
+    # The window was measured to add this multiple of what the design implies.
+    measured_gain = models.FloatField(null=True, blank=True)
+    measured_gain_sigma = models.FloatField(null=True, blank=True)
 
     class Meta:
         ordering = ["start"]
@@ -69,6 +78,30 @@ class AttitudeWindow(models.Model):
         return cls(start=start, end=end, mode=name.replace(" ", "_"))
 
     def as_window(self) -> Window:
-        return Window(
-            tt_from_datetime(self.start), tt_from_datetime(self.end), Mode(self.mode), self.area_m2
-        )
+        span_tt_s, unflown_tt_s = (tt_from_datetime(self.start), tt_from_datetime(self.end)), None
+        if self.unflown_start and self.unflown_end:
+            unflown_tt_s = tt_from_datetime(self.unflown_start), tt_from_datetime(self.unflown_end)
+        # A window that was cut short may have lost the whole of that span.
+        if unflown_tt_s and not (unflown_tt_s[0] < span_tt_s[1] and span_tt_s[0] < unflown_tt_s[1]):
+            unflown_tt_s = None
+        return Window(*span_tt_s, Mode(self.mode), self.area_m2, unflown_tt_s)
+
+    def set_unflown(self, span_tt_s: tuple[float, float] | None) -> None:
+        """Times within the window are rounded to seconds. The caller saves the window."""
+        self.unflown_start = self.unflown_end = None
+        if span_tt_s:
+            ends = {tt_from_datetime(one): one for one in (self.start, self.end)}
+            self.unflown_start, self.unflown_end = (
+                ends.get(one) or datetime_from_tt(one).replace(microsecond=0) for one in span_tt_s
+            )
+            self.measured_gain = self.measured_gain_sigma = None
+
+    def flown_parts(self) -> list["AttitudeWindow"]:
+        """Returns this window, or else unsaved ones for what is left without the unflown span."""
+        if not (self.as_window().unflown_tt_s and self.unflown_start and self.unflown_end):
+            return [self]
+        return [
+            AttitudeWindow(start=start, end=end, mode=self.mode, area_m2=self.area_m2)
+            for start, end in ((self.start, self.unflown_start), (self.unflown_end, self.end))
+            if start < end
+        ]

@@ -71,6 +71,8 @@ class Satellite(models.Model):
     priority = models.FloatField(default=1.0)
     # Only the settings that differ from the default `FitSettings` are stored.
     fit_settings = models.JSONField(default=dict, blank=True)
+    # Its flown high-drag windows have added this multiple of what its design implies.
+    high_drag_gain = models.FloatField(default=1.0, db_default=1.0)
     # An inactive satellite keeps its data, and is neither fitted nor published.
     active = models.BooleanField(default=True)
 
@@ -110,7 +112,8 @@ class Satellite(models.Model):
     @property
     def shape(self) -> Shape:
         """A satellite with no design is taken to be a Dove."""
-        return self.design.shape if self.design else Shape()
+        designed = self.design.shape if self.design else Shape()
+        return designed.with_gain(self.high_drag_gain)
 
     @property
     def display_name(self) -> str:

@@ -1,4 +1,4 @@
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from datetime import datetime
 from typing import Any
 
@@ -9,13 +9,15 @@ from django.db.models import Q
 
 from odcore.astro.force_model import ForceModel
 from odcore.astro.timescales import datetime_from_tt
-from odcore.estimation.estimate import DRAG, SIZE, OrbitEstimate
+from odcore.estimation.density_noise import drag_height_m
+from odcore.estimation.estimate import DRAG, SIZE, STATE, LaterDensity, OrbitEstimate
+from odcore.models.density import DensityCalibration
 from odcore.models.fleet import Satellite
 from odcore.runtime.work import Work
 
 
 class Solution(models.Model):
-    """An orbit that passed its checks. It can be held or withdrawn, but never changes."""
+    """An orbit that passed its checks. Its own fit never changes."""
 
     class Source(models.TextChoices):
         FIT = "fit", "fit to measurements"
@@ -37,6 +39,15 @@ class Solution(models.Model):
     covariance = ArrayField(models.FloatField(), help_text="Row by row")
     density_noise_scale = models.FloatField(default=1.0)
     force_model = models.JSONField()
+    # The solution was last published with this calibration, and the next three are the result.
+    calibration = models.ForeignKey(
+        DensityCalibration, models.PROTECT, null=True, blank=True, db_index=False, related_name="+"
+    )
+    calibrated_values = ArrayField(
+        models.FloatField(), null=True, blank=True, help_text="With the later density terms"
+    )
+    calibrated_covariance = ArrayField(models.FloatField(), null=True, blank=True)
+    calibrated_noise_scale = models.FloatField(null=True, blank=True)
     # The hash covers all inputs, so that the same work is not done twice.
     input_sha256 = models.CharField(max_length=64)
     # The details give the versions and quality of the inputs, and a fit's statistics.
@@ -80,6 +91,10 @@ class Solution(models.Model):
         return self.values[DRAG]
 
     @property
+    def drag_height_m(self) -> float:
+        return drag_height_m(np.array(self.values[STATE]))
+
+    @property
     def is_from_history(self) -> bool:
         """The result is True for an orbit that is fitted to several TLEs."""
         return self.source == self.Source.TLE and bool(self.details.get("drag_fitted"))
@@ -96,6 +111,7 @@ class Solution(models.Model):
 
     @property
     def estimate(self) -> OrbitEstimate:
+        """This estimate rests on the satellite's own data alone, so later fits start from it."""
         return OrbitEstimate(
             self.epoch_tt_s,
             np.array(self.values),
@@ -103,6 +119,33 @@ class Solution(models.Model):
             ForceModel(**self.force_model),
             self.density_noise_scale,
         )
+
+    @property
+    def best_estimate(self) -> OrbitEstimate:
+        """This estimate has the density calibration, if there is one. Every prediction uses it."""
+        if not (self.calibrated_values and self.calibrated_covariance):
+            return self.estimate
+        values = np.array(self.calibrated_values)
+        covariance = np.reshape(self.calibrated_covariance, (len(values), len(values)))
+        return replace(
+            self.estimate,
+            values=values[:SIZE],
+            covariance=covariance[:SIZE, :SIZE],
+            density_noise_scale=self.calibrated_noise_scale or 1.0,
+            later_density=LaterDensity(values[SIZE:].reshape(-1, 2), covariance[SIZE:]),
+        )
+
+    @staticmethod
+    def calibrated_columns_of(
+        estimate: OrbitEstimate | None, calibration: DensityCalibration | None
+    ) -> dict[str, Any]:
+        later = estimate.later_density.terms.ravel().tolist() if estimate else []
+        return {
+            "calibration": estimate and calibration,
+            "calibrated_values": estimate and estimate.values.tolist() + later,
+            "calibrated_covariance": estimate and estimate.joint_covariance.ravel().tolist(),
+            "calibrated_noise_scale": estimate and estimate.density_noise_scale,
+        }
 
     @staticmethod
     def columns_of(estimate: OrbitEstimate) -> dict[str, Any]:

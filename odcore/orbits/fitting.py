@@ -36,12 +36,14 @@ from odcore.estimation.gps import Fixes, start_from_fixes
 from odcore.estimation.guess import START, DragPrior, loosened, start_from_elements
 from odcore.estimation.observability import Rung
 from odcore.estimation.plausibility import covariance_problem
+from odcore.estimation.process_noise import ERRATIC_NOISE_SCALE
 from odcore.estimation.remedies import UNEXPLAINED
 from odcore.estimation.span import LONGEST_SPAN_S, USUAL_SPAN_S
 from odcore.estimation.station_faults import DISAGREES, stations_blamed_in
 from odcore.estimation.tle_drag import with_drag_of_decay
 from odcore.estimation.tracking import Tracking
 from odcore.models import FitFailure, Satellite, Solution
+from odcore.orbits.density import store_evidence
 from odcore.orbits.measurements import doppler_of, fixes_of, last_measured, ranges_of
 from odcore.orbits.prediction_errors import record_references
 from odcore.orbits.residuals import store_residuals
@@ -111,6 +113,19 @@ def refit(satellite: Satellite, as_of: datetime) -> Solution | None:
     with transaction.atomic():
         record_references(satellite, fit)
         return inputs.store(fit, Solution.Source.FIT)
+
+
+def suspect_stations(satellite: Satellite, as_of: datetime) -> frozenset[str]:
+    """A station's bad clock shows in every satellite's passes, so each warns the others."""
+    others = Satellite.objects.exclude(pk=satellite.pk)
+    recent = Solution.objects.filter(
+        satellite__in=others,
+        source=Solution.Source.FIT,
+        data_end__range=(as_of - _SUSPECT_FOR, as_of),
+        warnings__icontains=DISAGREES,
+    )
+    warnings = chain.from_iterable(recent.values_list("warnings", flat=True).distinct())
+    return stations_blamed_in(warnings)
 
 
 class FitInputs:
@@ -187,7 +202,7 @@ class FitInputs:
 
     def _first_fit(self, tracking: Tracking, attitude: Steps) -> Fit:
         """Returns the fit from the best guess that gives one."""
-        errors, suspects, own_fit_failed = [], self._suspect_stations(), False
+        errors, suspects, own_fit_failed = [], suspect_stations(self._satellite, self._as_of), False
         for start in self._guesses():
             guess = replace(start, suspect_stations=suspects)
             try:
@@ -224,6 +239,8 @@ class FitInputs:
             warnings=list(fit.warnings),
         )
         store_residuals(solution, fit)
+        if source == Solution.Source.FIT:
+            store_evidence(solution, fit)
         return solution
 
     def _guesses(self) -> Iterator[Guess]:
@@ -286,18 +303,6 @@ class FitInputs:
                 fit = history.fit(self._settings.model)
                 yield Guess(fit.estimate, drag_prior=fit.drag_prior or drag_prior)
 
-    def _suspect_stations(self) -> frozenset[str]:
-        """A station's bad clock shows in every satellite's passes, so each warns the others."""
-        others = Satellite.objects.exclude(pk=self._satellite.pk)
-        recent = Solution.objects.filter(
-            satellite__in=others,
-            source=Solution.Source.FIT,
-            data_end__range=(self._as_of - _SUSPECT_FOR, self._as_of),
-            warnings__icontains=DISAGREES,
-        )
-        warnings = chain.from_iterable(recent.values_list("warnings", flat=True).distinct())
-        return stations_blamed_in(warnings)
-
     def _can_start_from(self, held: Solution) -> bool:
         estimate = held.estimate
         return estimate.model == self._settings.model and not covariance_problem(
@@ -320,6 +325,10 @@ class FitInputs:
         )
         earlier = last_solution(satellite, usual_start)
         # A solution that allowed for unexplained drag was probably flown in another attitude.
-        if earlier and earlier.density_noise_scale == 1 and earlier.epoch > self.start:
+        if (
+            earlier
+            and earlier.epoch > self.start
+            and earlier.density_noise_scale < ERRATIC_NOISE_SCALE
+        ):
             priors.append(DragPrior.from_earlier(earlier.estimate))
         return min(priors, key=lambda prior: prior.sigma_m2_kg, default=None)

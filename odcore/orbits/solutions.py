@@ -123,7 +123,7 @@ def last_elements(satellite: Satellite, as_of: datetime) -> MeanElements | None:
 
 def predict_solution(solution: Solution, tt_s: Floats) -> Prediction:
     """Predict with the current space weather and attitude timeline."""
-    return predict(solution.estimate, current_environment(), tt_s, _attitude(solution, tt_s))
+    return predict(solution.best_estimate, current_environment(), tt_s, _attitude(solution, tt_s))
 
 
 def predict_if_valid(solution: Solution, tt_s: Floats) -> Prediction | None:
@@ -138,7 +138,7 @@ def predict_if_valid(solution: Solution, tt_s: Floats) -> Prediction | None:
 
 def states_of(solution: Solution, tt_s: Floats) -> Floats:
     return likeliest_states(
-        solution.estimate, current_environment(), tt_s, _attitude(solution, tt_s)
+        solution.best_estimate, current_environment(), tt_s, _attitude(solution, tt_s)
     )
 
 

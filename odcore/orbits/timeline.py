@@ -24,6 +24,12 @@ def windows_of(satellite: Satellite, start: datetime, end: datetime) -> QuerySet
     return satellite.attitude_windows.filter(start__lt=end, end__gt=start)
 
 
+def flown_windows_of(satellite: Satellite, start: datetime, end: datetime) -> list[AttitudeWindow]:
+    """Returns the windows as orbits fly them, without the spans that were found to be unflown."""
+    parts = (part for one in windows_of(satellite, start, end) for part in one.flown_parts())
+    return [one for one in parts if one.start < end and one.end > start]
+
+
 def attitude_of(satellite: Satellite, start: datetime, end: datetime) -> Steps:
     """Returns the drag scale over a span."""
     return satellite.shape.drag_scale(one.as_window() for one in windows_of(satellite, start, end))

@@ -74,9 +74,9 @@ def fleet_health(now: datetime) -> list[Health]:
             pointing_deg.get(satellite.pk),
         )
         checks = {
-            (100, "No solution"): solution is None,
+            (100, "No solution"): solution is None or (has_failed and is_from_tles),
             (60, "Held"): solution and solution.held,
-            (50, "Fit failed"): is_outstanding(failures.get(satellite.failure_key), solution),
+            (50, "Fit failed"): has_failed,
             (20, "No recent data"): solution and is_quiet(solution, now),
             (10, "Cross-tagged"): match and match.status == "Cross-tagged",
             (5, "Fit warning"): solution and solution.warnings,

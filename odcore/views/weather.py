@@ -15,8 +15,8 @@ from odcore.astro.timescales import tt_from_datetime
 from odcore.environment.feed import fetched_kinds
 from odcore.environment.issues import contents_of
 from odcore.environment.store import current_environment
-from odcore.models import EnvironmentTable, WeatherIssue, WeatherWatch
-from odcore.views.weather_figures import flux_figure, kp_figure
+from odcore.models import DensityCalibration, EnvironmentTable, WeatherIssue, WeatherWatch
+from odcore.views.weather_figures import density_figure, flux_figure, kp_figure
 from odcore.web.http import TEXT, attachment, page_of
 from odcore.web.roles import staff_only
 
@@ -43,7 +43,10 @@ def weather(request: HttpRequest) -> HttpResponse:
     feeds = EnvironmentTable.objects.defer("packed").in_bulk()
     newest = dict(WeatherIssue.objects.values_list("product").annotate(Max("issued_at")))
     fetched = [] if settings.DOVECOTE_OFFLINE else [kind.value for kind in fetched_kinds()]
+    calibration = DensityCalibration.newest()
     context = {
+        "calibration": calibration,
+        "density_figure": calibration and density_figure(calibration),
         "storms": storms_around(environment.weather, tt_s),
         "has_forecast": environment.weather.is_known(watched_slots(tt_s)).all(),
         "warnings": environment.quality(tt_s, tt_s + 3 * DAY_S).warnings,

@@ -10,8 +10,9 @@ from odcore.astro.constants import Ints
 from odcore.astro.daily import Quality, date_of, day_of
 from odcore.astro.kp import STORM_AP, kp_from_ap
 from odcore.astro.space_weather import SLOT_S, SLOTS_A_DAY, SpaceWeather, slots_over
-from odcore.astro.timescales import iso_utc, tt_from_datetime
+from odcore.astro.timescales import iso_utc, tt_from_datetime, utc_from_tt
 from odcore.environment.forecast_history import day_ahead_ap
+from odcore.models import DensityCalibration
 from odcore.web.charts import COLOURS, GREY, Figure, chart
 
 _KP_BEHIND, _KP_AHEAD = timedelta(days=7), timedelta(days=4)
@@ -92,6 +93,27 @@ def flux_figure(weather: SpaceWeather, now: datetime) -> Figure | None:
         go.Scatter(x=dates.tolist(), y=mean_sfu, name="81-day mean", line={"color": GREY})
     )
     return chart(traces, "F10.7 (sfu)", shapes=[_present(now)])
+
+
+def density_figure(calibration: DensityCalibration) -> Figure:
+    """Only the lowest and the highest level are drawn, because those between differ little."""
+    times, traces = iso_utc(utc_from_tt(calibration.starts_tt_s) + SLOT_S / 2), []
+    for row, colour in zip((0, -1), COLOURS, strict=False):
+        logs, sigmas = np.array(calibration.log_ratios[row]), calibration.log_sigmas[row]
+        edges = np.exp([*(logs + sigmas), *(logs - sigmas)[::-1]]).round(3).tolist()
+        band = {"fill": "toself", "fillcolor": colour, "opacity": 0.15, "mode": "none"}
+        traces += [
+            go.Scatter(x=times + times[::-1], y=edges, showlegend=False, hoverinfo="skip", **band),
+            go.Scatter(
+                x=times,
+                y=np.exp(logs).round(3).tolist(),
+                name=f"{calibration.heights_m[row] / 1e3:.0f} km",
+                mode="lines",
+                line={"color": colour},
+            ),
+        ]
+    model = _line({"xref": "paper", "x0": 0, "x1": 1, "y0": 1, "y1": 1}, "dash")
+    return chart(traces, "Measured over model", shapes=[model])
 
 
 def _middles(slots: Ints) -> list[str]:

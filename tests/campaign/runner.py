@@ -9,6 +9,7 @@ from tests.campaign.air import Air
 from tests.campaign.approach_rule import check_approaches
 from tests.campaign.command_rule import CommandRule
 from tests.campaign.excuses import Knowledge
+from tests.campaign.flight_rule import check_findings
 from tests.campaign.orbit_rule import OrbitRule, RecoveryRule
 from tests.campaign.outside import Outside, weather_files
 from tests.campaign.script import START_TT_S, Kind
@@ -43,6 +44,7 @@ class Campaign:
                     tally.say(site.tt_s, f"By day {day} there are {count} violations.")
             self.orbits.judge_until(np.inf)
             staff.followed.report(site.tt_s)
+            check_findings(script, self.doves, site.tt_s, tally)
         for errand in staff.errands:
             tally.count("Errands that found no occasion", errand)
 

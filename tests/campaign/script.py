@@ -50,6 +50,8 @@ class Errand(StrEnum):
     CANCEL_WINDOW = "window cancelled"
     CANCEL_ATTITUDE = "attitude cancelled"
     WITHDRAW = "solution withdrawn"
+    UNFLOWN_LONG = "long window not flown"
+    UNFLOWN_LONG_AGAIN = "another long window not flown"
 
 
 @dataclass(frozen=True)

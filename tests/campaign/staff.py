@@ -11,8 +11,8 @@ from conjunctions.models import AcceptedAttitude, Event, Level
 from conjunctions.response import attitudes
 from conjunctions.response.policy import suits_attitude
 from conjunctions.response.standing import standings_of
-from dragcontrol.models import Plan
-from dragcontrol.workflow import approval, choosing, flown, proposals
+from dragcontrol.models import Anomaly, Plan
+from dragcontrol.workflow import approval, corrections, choosing, flown, proposals
 from ephemerides.models import Entry
 from ephemerides.publication import gate
 from odcore.astro.attitude import Mode
@@ -38,7 +38,7 @@ _REFUSALS = (attitudes.ResponseError, approval.DecisionError, flown.WindowError,
 class Staff:
     def __init__(self, script, site, doves, outside, rule, tally):
         self._site, self._doves, self._outside = site, doves, outside
-        self._rule, self._tally = rule, tally
+        self._rule, self._tally, self._corrects = rule, tally, script.seed % 2 == 0
         self._random = np.random.default_rng([script.seed, 5])
         self.errands, self._flock = dict(script.errands), Flock.objects.get()
         # These people have changed the flock's settings since the plan in force was approved.
@@ -51,6 +51,7 @@ class Staff:
     def act(self):
         self._review_orbits()
         self._report_unflown()
+        self._correct_timelines()
         self._respond()
         self._site.run("dragcontrol.tasks.keep_stations")
         for plan in Plan.objects.filter(state=Plan.State.PROPOSED, proposed_by=""):
@@ -73,6 +74,8 @@ class Staff:
                 return self._plan_into_a_cdm()
             case Errand.UNFLOWN_REPORTED | Errand.UNFLOWN_UNREPORTED:
                 return self._lose_a_window(errand == Errand.UNFLOWN_REPORTED)
+            case Errand.UNFLOWN_LONG | Errand.UNFLOWN_LONG_AGAIN:
+                return self._lose_a_window(False, 6 * HOUR_S)
             case Errand.CANCEL_WINDOW if rows := self._high_drag_after(12 * HOUR_S):
                 return self.attempt("cancel a window", flown.cancel_window, rows[0]["id"], _PLANNER)
             case Errand.CANCEL_ATTITUDE:
@@ -289,19 +292,28 @@ class Staff:
         rows = self._site.schedule()
         return [row for row in rows if row["mode"] == Mode.HIGH_DRAG and row["start"] > soonest]
 
-    def _lose_a_window(self, is_reported):
+    def _lose_a_window(self, is_reported, shortest_s=3 * HOUR_S):
         """The next window to start is left out for some hours."""
         for row in self._high_drag_after(0):
             start, end = (
                 tt_from_datetime(datetime.fromisoformat(row[k])) for k in ("start", "end")
             )
-            if start < self._site.tt_s + 12 * HOUR_S and end - start > 3 * HOUR_S:
+            is_lost = any(a <= start < b for a, b in self._doves[row["satellite"]].unflown_spans())
+            if start < self._site.tt_s + 12 * HOUR_S and end - start > shortest_s and not is_lost:
                 end = min(end, start + _UNFLOWN_S)
                 self._doves[row["satellite"]].ignore_commands(start, end)
                 self._tally.count("Troubles", "window not flown")
                 self._to_report += [(end, row["id"])] * is_reported
                 return True
         return False
+
+    def _correct_timelines(self):
+        """In even seeds, a planner takes the correction of a window a day after it is offered."""
+        now = self._site.now
+        offered = Anomaly.open().filter(kind=Anomaly.Kind.UNFLOWN, end__lt=now - timedelta(days=1))
+        for one in offered if self._corrects else ():
+            if self.attempt("correct a timeline", corrections.correct_timeline, one.pk, _PLANNER):
+                self._did("corrected a timeline")
 
     def _report_unflown(self):
         for resumed_tt_s, key in list(self._to_report):

@@ -92,6 +92,19 @@ class Dove:
         self._deaf_spans.append((start_tt_s, end_tt_s))
         self._forget_from(start_tt_s)
 
+    def unflown_spans(self):
+        """Returns the spans of commanded high drag that were ignored, other than in a tumble."""
+        spans = []
+        for start, end in self._deaf_spans:
+            parts = [
+                (max(start, one.start_tt_s), min(end, one.end_tt_s))
+                for one in self._commands
+                if one.drag_factor > 2 and one.start_tt_s < end and one.end_tt_s > start
+            ]
+            if parts and not any(o.start_tt_s < end and o.end_tt_s > start for o in self._tumbles):
+                spans.append((min(parts)[0], max(parts)[1]))
+        return spans
+
     def changes(self):
         found = [Change("burn", tt_s, impulse_m_s=size) for tt_s, size in self._burns.items()]
         for one in self._tumbles:

@@ -37,7 +37,7 @@ ROUTES = {
         """healthz plotly_script catalog satellite responsibility formats publications publication
         PublicationFeed api_docs schema SatelliteViewSet PublicationViewSet manifest checksums
         fleet_file satellite_file fleet_archive query matches operational_status""": (ANYONE, None),
-        "numbered_satellite numbered_file": (ANYONE, None),
+        "numbered_satellite numbered_file DensityView": (ANYONE, None),
         "Login LogoutView screen_form": (ANYONE, ANYONE),
         "screen_result screen_cdm screen_cdms": (STAFF, None),
         "PasswordChange": (LOGGED_IN, LOGGED_IN),
@@ -51,12 +51,12 @@ ROUTES = {
         withdraw""": (STAFF, ADMIN | {"analyst"}),
         """conjunctions.upload conjunctions.resume operators attitude message
         change""": (STAFF, ADMIN | {"responder"}),
-        "report weather weather_issue": (STAFF, None),
+        "report weather weather_issue anomalies": (STAFF, None),
         "triage": (STAFF, ADMIN | {"responder"}),
         "flock formation": (STAFF, ADMIN | {"planner"}),
         "avoid choose": (STAFF, ADMIN | {"planner", "responder"}),
         "decide": (STAFF, ADMIN | {"approver"}),
-        "window": (STAFF, ADMIN | {"planner", "approver"}),
+        "window answer_anomaly": (STAFF, ADMIN | {"planner", "approver"}),
         "alerts change_channel subscriptions subscription send": (ADMIN, ADMIN),
         "RangesView DopplerView FixesView": ({"measurements"}, {"measurements"}),
         "ScheduleView PassesView PassFileView": (STAFF | {"measurements"}, None),

@@ -10,6 +10,7 @@ from odcore.astro.attitude import Mode, Shape, Window
 from odcore.astro.constants import DAY_S
 from odcore.astro.mean_elements import MeanElements
 from odcore.estimation.density_response import density_response
+from odcore.estimation.estimate import LaterDensity
 from odcore.estimation.guess import estimate_from_elements
 from odcore.estimation.plausibility import arc_gaps_m
 from odcore.estimation.prediction import predict
@@ -23,6 +24,12 @@ def spans_tt_s(days):
     return [(NOW_TT_S + start * DAY_S, NOW_TT_S + end * DAY_S) for start, end in days]
 
 
+def with_later_density(estimate, count):
+    """Other satellites have measured denser air in so many slots, each to about 2 %."""
+    rows = np.hstack([np.zeros((2 * count, 10)), 0.015**2 * np.eye(2 * count)])
+    return replace(estimate, later_density=LaterDensity(np.full((count, 2), 0.1), rows))
+
+
 @pytest.mark.parametrize(
     ("booked", "changed", "factor", "flown"),
     [
@@ -31,20 +38,24 @@ def spans_tt_s(days):
         ([(0.1, 3)], [(0.4, 1)], 1 / GAIN, [(0.1, 0.4), (1, 3)]),
     ],
 )
-def test_the_quick_model_agrees_with_a_flight(environment, booked, changed, factor, flown):
+@pytest.mark.parametrize("later_slots", [0, 5])
+def test_the_quick_model_agrees_with_a_flight(
+    environment, booked, changed, factor, flown, later_slots
+):
     elements = MeanElements(NOW, 15.2, 1e-3, 97.4, 10, 20, 30, 1e-4)
     estimate = estimate_from_elements(elements, environment)
     values = estimate.values.copy()
     values[6] = Shape().drag_m2_kg
     estimate = replace(estimate, values=values, covariance=1e-4 * estimate.covariance)
+    estimate = with_later_density(estimate, later_slots)
     tt_s = NOW_TT_S + 2 * DAY_S + np.arange(-1800, 1801, 60.0)
 
-    def flight(days):
-        windows = [Window(*span, Mode.HIGH_DRAG) for span in spans_tt_s(days)]
-        return predict(estimate, environment, tt_s, Shape().drag_scale(windows))
+    def attitude(days):
+        return Shape().drag_scale(Window(*span, Mode.HIGH_DRAG) for span in spans_tt_s(days))
 
-    before, after = flight(booked), flight(flown)
-    quick = DragResponse(estimate, environment, before).orbit(spans_tt_s(changed), factor)
+    before, after = (predict(estimate, environment, tt_s, attitude(one)) for one in (booked, flown))
+    model = DragResponse(estimate, environment, before, attitude(booked))
+    quick = model.orbit(spans_tt_s(changed), factor)
     tca_tt_s, state = tt_s[30:31], after.states_eme2000[30:31]
     [shift_m] = arc_gaps_m(before.states_eme2000[30:31], state)
     [error_m] = abs(arc_gaps_m(quick.states(tca_tt_s), state))

@@ -151,7 +151,7 @@ def test_the_density_terms_are_read_in_every_notation(data, name, sigma, radial_
     assert (terms.sigma, terms.position_rtn_m[0]) == pytest.approx((sigma, radial_m))
 
 
-def test_our_density_terms_are_those_of_flights_through_other_air():
+def test_our_density_terms_are_those_of_flights_through_other_air(monkeypatch):
     model, environment = ForceModel(4, sun_moon=False), bundled_environment()
     values = np.append(orbit(450), [0.02, 0, 0, 0])
     covariance = np.diag(np.array([10, 10, 10, 0.01, 0.01, 0.01, 1e-3, 0, 0.05, 0.05]) ** 2)
@@ -166,7 +166,9 @@ def test_our_density_terms_are_those_of_flights_through_other_air():
     [sigma], [shift_m] = table.density_terms(tt_s[-1:])
 
     # The shift's variance is what the covariance loses if the density forecast has no error.
-    calm = predict(replace(estimate, density_noise_scale=0.0), environment, tt_s, attitude)
+    # The satellite's own errors, and that of its window's gain, stay in the covariance.
+    monkeypatch.setattr("odcore.estimation.process_noise.height_factor", lambda height_m: 0.0)
+    calm = predict(estimate, environment, tt_s, attitude)
     lost_m2 = (flown.covariances_rtn - calm.covariances_rtn)[-1, 1, 1]
     assert shift_m[1] ** 2 == pytest.approx(lost_m2, rel=1e-3)
     # The sensitivity is the change in air that is 1 % denser. Drag is linear to about that share.

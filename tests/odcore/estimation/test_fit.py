@@ -104,7 +104,7 @@ def test_an_unannounced_change_of_attitude_is_followed_and_reported(environment)
         450, attitude=Steps(NOW_TT_S - np.array([1.4, 0.7]) * DAY_S, np.array([1, 5, 1.0]))
     )
     fit = fit_orbit(flown.tracking, flown.guess(), environment)
-    assert "Drag changed" in fit.warnings[0]
+    assert "a manoeuvre or a change of drag" in fit.warnings[0]
     assert next_day(fit, flown, environment)[1] < 12
 
 

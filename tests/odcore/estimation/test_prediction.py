@@ -133,8 +133,9 @@ def test_a_forecast_storm_widens_the_density_noise_half_a_day_before_it_is_due(e
     # This slot is quiet, and the storm's first comes nine hours later.
     tt_s = tt_from_datetime(datetime(2024, 5, 10, 7, tzinfo=UTC))
     quiet, before_storm = (
-        DensitySlots.over(forecast, at, at, 1).innovation_sigmas[0]
+        DensitySlots.over(forecast, at, at, 1).shared_sigmas[0, 0]
         for at in (tt_s - 4 * 86400, tt_s)
     )
     # CelesTrak's highest ap within half a day is 300 for this slot, and 56 for the earlier one.
-    assert before_storm / quiet == pytest.approx([np.sqrt(300 / 56)] * 2)
+    # The mean flux, which also sizes the noise, changes by under 1 % between them.
+    assert before_storm / quiet == pytest.approx(np.sqrt(300 / 56), rel=0.007)

@@ -1,0 +1,118 @@
+"""Acting on what a satellite really flew: its orbit follows at once, and staff are told."""
+
+from contextlib import suppress
+from datetime import datetime, timedelta
+
+import numpy as np
+from django.db import transaction
+from django.urls import reverse
+
+from dragcontrol.flock.flight_review import FlightReview, review_flight
+from dragcontrol.models import Anomaly
+from dragcontrol.workflow.lapses import revise_avoidances
+from ephemerides.publication.amendments import request_amendment
+from odcore.astro.propagator import PropagationError
+from odcore.astro.timescales import datetime_from_tt
+from odcore.astro.trajectory import OutsideSpanError
+from odcore.density.flown import Change
+from odcore.models import SYSTEM, AttitudeWindow, AuditEntry, DensityCalibration, Satellite, Topic
+from odcore.orbits.timeline import lock_timeline
+from odcore.runtime.alerts import raise_alert
+
+NOT_AS_COMMANDED = "the satellite's motion shows what it really flew"
+# Two findings that begin this close together are the same one, seen with more passes.
+_SAME_START = timedelta(hours=18)
+# Before any window is measured, the gain is taken to be 1 with this sigma.
+_GAIN_PRIOR_SIGMA, _GAIN_WINDOWS, _GAIN_BOUNDS = 0.15, 10, (0.2, 3.0)
+# A smaller change of the gain is not worth a new publication.
+_LEAST_GAIN_CHANGE = 0.05
+
+
+def check_flight(
+    satellite: Satellite, calibration: DensityCalibration | None, as_of: datetime, now: datetime
+) -> None:
+    review = None
+    with suppress(OutsideSpanError, PropagationError):
+        review = review_flight(satellite, calibration, as_of)
+    if review is None:
+        return
+    with transaction.atomic():
+        lock_timeline(satellite.pk)
+        # Staff may have changed a window meanwhile, which the next cycle will take into account.
+        stored = AttitudeWindow.objects.in_bulk([one.pk for one in review.windows])
+        if any(_state(stored.get(one.pk)) != _state(one) for one in review.windows):
+            return
+        is_changed = _mark_windows(review, now) | _learn_gain(satellite, review, now)
+        for change in review.flown.changes:
+            _record(satellite, change, now)
+        if is_changed:
+            revise_avoidances(SYSTEM, now)
+            request_amendment([satellite], NOT_AS_COMMANDED)
+
+
+def _state(window: AttitudeWindow | None) -> object:
+    return window and (window.as_window(), window.reported_until)
+
+
+def _mark_windows(review: FlightReview, now: datetime) -> bool:
+    is_changed = False
+    for window, flown in zip(review.windows, review.flown.windows, strict=True):
+        if flown == window.as_window():
+            continue
+        is_changed, earlier = True, Anomaly.open().filter(window=window)
+        window.set_unflown(flown.unflown_tt_s)
+        window.save()
+        span = {"start": window.unflown_start, "end": window.unflown_end}
+        if flown.unflown_tt_s is None:
+            earlier.update(closed_at=now, closed_by=SYSTEM, outcome=Anomaly.Outcome.RETRACTED)
+        elif not earlier.update(**span):
+            found = Anomaly(kind=Anomaly.Kind.UNFLOWN, window=window, **span)
+            _announce(window.satellite, found, now)
+    return is_changed
+
+
+def _learn_gain(satellite: Satellite, review: FlightReview, now: datetime) -> bool:
+    for place, (gain, sigma) in review.flown.gains.items():
+        window = AttitudeWindow.objects.filter(pk=review.windows[place].pk)
+        window.update(measured_gain=gain, measured_gain_sigma=sigma)
+    measured = satellite.attitude_windows.exclude(measured_gain=None).reverse()[:_GAIN_WINDOWS]
+    rows = [(1.0, _GAIN_PRIOR_SIGMA), *measured.values_list("measured_gain", "measured_gain_sigma")]
+    gains, sigmas = np.array(rows, float).T
+    gain = round(float(np.clip(np.average(gains, weights=sigmas**-2), *_GAIN_BOUNDS)), 3)
+    least = max(_LEAST_GAIN_CHANGE * gain, np.sum(sigmas**-2) ** -0.5)
+    if abs(gain - satellite.high_drag_gain) < least:
+        return False
+    Satellite.objects.filter(pk=satellite.pk).update(high_drag_gain=gain)
+    detail = f"It was {satellite.high_drag_gain:.2f}. Windows measured: {len(rows) - 1}."
+    AuditEntry.write(satellite, SYSTEM, f"Set the high-drag gain to {gain:.2f}", now, detail)
+    return True
+
+
+def _record(satellite: Satellite, change: Change, now: datetime) -> None:
+    start = datetime_from_tt(change.start_tt_s).replace(microsecond=0)
+    known = Anomaly.objects.filter(satellite=satellite).exclude(kind=Anomaly.Kind.UNFLOWN)
+    lasting = known.filter(kind=Anomaly.Kind.HIGH_DRAG, start__lt=start)
+    if change.drag_factor < 1:
+        lasting.update(kind=Anomaly.Kind.SPELL, end=start)
+        return
+    kind, end = Anomaly.Kind.HIGH_DRAG, None
+    if np.isfinite(change.end_tt_s):
+        kind = Anomaly.Kind.BURN if change.burn_m_s else Anomaly.Kind.SPELL
+        end = datetime_from_tt(change.end_tt_s).replace(microsecond=0)
+    values = {"kind": kind, "start": start, "end": end}
+    values |= {"size": change.burn_m_s or change.drag_factor}
+    same = known.filter(start__range=(start - _SAME_START, start + _SAME_START))
+    if same.exists():
+        same.filter(closed_at=None).update(**values)
+    elif kind != Anomaly.Kind.HIGH_DRAG or not lasting.filter(closed_at=None).exists():
+        _announce(satellite, Anomaly(**values), now)
+
+
+def _announce(satellite: Satellite, anomaly: Anomaly, now: datetime) -> None:
+    anomaly.satellite, anomaly.found_at = satellite, now
+    anomaly.save()
+    AuditEntry.write(satellite, SYSTEM, f"Found: {anomaly.title}", now, anomaly.description)
+    subject, path = f"{satellite}: {anomaly.title}", reverse("anomalies")
+    # Planners must mend the timeline, and whoever watches the site must look at the satellite.
+    for topic in (Topic.PLANS, Topic.SITE):
+        raise_alert(topic, str(anomaly), subject, anomaly.description, path, now)

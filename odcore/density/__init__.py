@@ -1,0 +1,1 @@
+"""One atmosphere for a fleet: what its satellites measure of the air, and of their own drag."""
