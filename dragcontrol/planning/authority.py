@@ -15,6 +15,9 @@ from odcore.astro.space_weather import SLOTS_A_DAY, Indices, SpaceWeather
 
 Span = tuple[float, float]
 
+# A stretch that is as long as the shortest window must not be lost to round-off.
+ROUND_OFF_DAYS = 1e-9
+
 # Below this altitude, drag changes too fast within a step for a plan to be reliable.
 _LOWEST_M = 250e3
 _LARGEST_FALL_M = 4e3
@@ -47,7 +50,7 @@ class Acceleration:
         for start, end in spans:
             values[(middles > start) & (middles < end)] = 0
         for start, end in Acceleration(edges, values).stretches:
-            if end - start < shortest_days:
+            if end - start < shortest_days - ROUND_OFF_DAYS:
                 values[(middles > start) & (middles < end)] = 0
         return type(self)(edges, values)
 

@@ -6,6 +6,7 @@ import numpy as np
 import scipy
 
 from dragcontrol.planning.authority import Acceleration
+from dragcontrol.planning.flyable import flyable
 from dragcontrol.planning.ring import (
     NoPlanError,
     Ring,
@@ -75,13 +76,13 @@ def plan_leader(
 
     schedule = aimed_at(0.0)
     if not ring.low_drag.any():
-        return schedule
+        return flyable(ring, rules, schedule)
     # The paper assumes that all satellites have the same low drag. Differences can be allowed for
     # on one day only, so that day is postponed until all windows end before it.
     day = schedule.finish_day
     for delay in _DELAYS:
         if (schedule := aimed_at(day)).finish_day <= day:
-            return replace(schedule, finish_day=day)
+            return flyable(ring, rules, replace(schedule, finish_day=day))
         day += max(min(schedule.finish_day - day, _LONGEST_DELAY * day), delay * day, delay)
     raise NoPlanError("The satellites' low drag differs too much for the leader method.")
 

@@ -6,6 +6,7 @@ import numpy as np
 import scipy
 
 from dragcontrol.planning.authority import Acceleration, Span
+from dragcontrol.planning.packing import Rooms
 from dragcontrol.planning.ring import Window
 from odcore.astro.constants import Floats
 
@@ -21,10 +22,8 @@ def repaired_windows(
     end_day: float,
 ) -> list[Window]:
     """`wanted` is (satellites, 2): the angle and the rate that each must have gained by the end."""
-    rooms = [
-        (a, min(b, end_day)) for a, b in usable.stretches if min(b, end_day) - a >= shortest_days
-    ]
-    if len(usable.stretches) < 2 or not rooms:
+    rooms = Rooms(usable, shortest_days, end_day)
+    if len(usable.stretches) < 2 or not rooms.spans:
         return windows
     own: list[list[Span]] = [[] for _ in wanted]
     for row, start, end in windows:
@@ -44,24 +43,34 @@ class _Repairer:
         self._usable, self._wanted = usable, wanted
         self._shortest_days, self._end_day = shortest_days, end_day
 
-    def best(self, spans: list[Span], rooms: list[Span]) -> list[Span]:
+    def best(self, spans: list[Span], rooms: Rooms) -> list[Span]:
+        if self._miss(spans) < 1:
+            return spans
+        angle_deg, impulse = self._wanted
+        packed = rooms.packed(impulse, self._end_day * impulse - angle_deg)
+        # If the windows have little room to vary, refitting the outer ones is slow and in vain.
+        if self._miss(packed) < 1 or rooms.are_tight:
+            return min(packed, spans, key=self._miss)
+        return min(self._refitted(spans, rooms.spans), packed, key=self._miss)
+
+    def _refitted(self, spans: list[Span], rooms: list[Span]) -> list[Span]:
         """Tries one stretch more or fewer at each end, and refits the outer windows."""
         starts = [start for start, _ in rooms]
         used = [max(int(np.searchsorted(starts, (a + b) / 2)) - 1, 0) for a, b in spans]
-        least = abs(self._misses(spans)).max()
+        least = self._miss(spans)
         for before, after in product((0, 1, -1), repeat=2):
             if least < 1 or not used:
                 break
             first, last = used[0] - before, used[-1] + after
             if 0 <= first <= last < len(rooms):
                 found = self._fitted(rooms[first : last + 1])
-                if (miss := abs(self._misses(found)).max()) < least:
+                if (miss := self._miss(found)) < least:
                     spans, least = found, miss
         return spans
 
     def _fitted(self, rooms: list[Span]) -> list[Span]:
         free = np.array(rooms if len(rooms) < 5 else rooms[:2] + rooms[-2:])
-        spare_days = np.diff(free)[:, 0] - self._shortest_days
+        spare_days = np.maximum(np.diff(free)[:, 0] - self._shortest_days, 0)
 
         def placed(shares: Floats) -> list[Span]:
             longer, later = shares.reshape(2, -1)
@@ -78,6 +87,9 @@ class _Repairer:
             max_nfev=60,
         )
         return placed(found.x)
+
+    def _miss(self, spans: list[Span]) -> float:
+        return float(abs(self._misses(spans)).max())
 
     def _misses(self, spans: list[Span]) -> Floats:
         starts, ends = np.reshape(spans, (-1, 2)).T
