@@ -1,4 +1,4 @@
-"""Prints the figures for docs/measurements.md that validation/phasing.py measures."""
+"""Prints the figures for docs/phasing-accuracy.md. Name the tables to print only those."""
 
 import sys
 from dataclasses import replace
@@ -12,46 +12,114 @@ from dragcontrol.planning.closed_loop import Errors
 from dragcontrol.planning.station_keeping import Method
 from odcore.astro.attitude import Shape
 from validation.phasing import FLOCK_1C, SETTLED_DEG, Case
+from validation.real_phasing import FLOCKS, real_phasing
 
-_FLOCK = Case("105 at 475 km", 105, 475, datetime(2021, 10, 1, tzinfo=UTC), 260)
 CASES = [
     Case("Two at 100°", 2, 600, FLOCK_1C, 500, (0, 100)),
     Case("Ten with a 2° pair", 10, 600, FLOCK_1C, 700, (2, *range(0, 360, 40))),
-    _FLOCK,
-    replace(_FLOCK, name="The same in denser air", errors=Errors(density=1.3)),
-    replace(_FLOCK, name="The same with no forecast", errors=Errors(no_forecast=True)),
 ]
+# Each start has its own seed. The feedback was tuned on other seeds, and on later weather.
+AS_ISSUED = [
+    Case(f"{start:%-d %B %Y}", 105, 475, start, 150, as_issued=True)
+    for start in (datetime(2024, month, 1, tzinfo=UTC) for month in (2, 4, 6, 8, 10))
+]
+# A run ends as soon as the flock is seen to have settled.
+_SHORT_HOLD_DAYS = 0
 
 
-def row(case: Case, method: Method, seed: int = 0) -> str:
-    flown, ideal_days = case.fly(method, seed), case.ideal_days(seed)
-    day = flown.settled_day(SETTLED_DEG)
-    held_deg = np.sqrt(np.mean(flown.rms_errors_deg[day or -1 :] ** 2))
-    lost_km = (flown.altitudes_m[0] - np.array(flown.altitudes_m)[[day or -1, -1]]) / 1e3
-    before = sum(one.start_day < (day or np.inf) for one in flown.windows)
-    cells = [
-        case.name,
-        method,
-        f"{ideal_days:.0f}",
-        f"{day} ({day / ideal_days - 1:+.0%})" if day else f"not in {case.most_days}",
-        f"{held_deg:.3f}°",
-        f"{lost_km[0]:.1f} + {lost_km[1] - lost_km[0]:.1f} km",
-        f"{before / case.count:.1f} + {(len(flown.windows) - before) / case.count:.1f}",
-    ]
-    return f"| {' | '.join(cells)} |"
+def _print_row(*cells: object) -> None:
+    print(f"| {' | '.join(map(str, cells))} |", flush=True)
 
 
-def main() -> None:
+def _settled(case: Case, day: int | None, ideal_days: float) -> str:
+    return f"{day} ({day / ideal_days - 1:+.0%})" if day else f"not in {case.most_days}"
+
+
+def authority() -> None:
     print("| Height | F10.7 | Authority |\n|--:|--:|--:|")
     for flux_sfu, height_km in product((70, 200), (600, 400)):
         km_day2 = steady_authority_km_day2(1e3 * height_km, flux_sfu, 8, Shape(free_share=1))
-        print(f"| {height_km} km | {flux_sfu} | {km_day2:.3g} km/day² |")
-    print()
+        _print_row(f"{height_km} km", flux_sfu, f"{km_day2:.3g} km/day²")
+
+
+def planet() -> None:
+    flocks = {name: real_phasing(name) for name in FLOCKS}
+    print("| Flock | Achieved | Best interval | Our model | Least drag | Our model's low drag |")
+    print("|---|--:|--:|--:|--:|--:|")
+    for name, found in flocks.items():
+        values_deg_day2 = (
+            found.achieved_deg_day2,
+            max(one.achieved_deg_day2 for one in found.intervals),
+            found.modelled_deg_day2,
+            found.mean([one.least_deg_day2 for one in found.intervals]),
+            found.air_deg_day2 * Shape().drag_m2_kg,
+        )
+        _print_row(name, *(f"{one:.4f}" for one in values_deg_day2))
+    print("\n| Flock | Start | Satellites | Planet | Ours, as achieved | Ours, as modelled |")
+    print("|---|---|--:|--:|--:|--:|")
+    for name, found in flocks.items():
+        ours = map(found.planned_days, (found.achieved_deg_day2, found.modelled_deg_day2))
+        _print_row(
+            name,
+            f"{found.start.time:%-d %B %Y}",
+            len(found.start.tles),
+            "{:.0f} to {:.0f}".format(*found.formed_days),
+            *(f"{formed:.0f} ({finished:.0f})" for formed, finished in ours),
+        )
+
+
+def known_weather(methods: tuple[Method, ...] = tuple(Method)) -> None:
     print("| Flock | Planner | Ideal days | Settled on | Then RMS | Altitude lost | Windows each |")
     print("|---|---|--:|--:|--:|--:|--:|")
-    for method in map(Method, sys.argv[1:] or Method):
-        for case in CASES if method == Method.OPTIMAL else CASES[:3]:
-            print(row(case, method), flush=True)
+    for method, case in product(methods, CASES):
+        flown, ideal_days = case.fly(method), case.ideal_days()
+        day = flown.settled_day(SETTLED_DEG)
+        held_deg = np.sqrt(np.mean(flown.rms_errors_deg[day or -1 :] ** 2))
+        lost_km = (flown.altitudes_m[0] - np.array(flown.altitudes_m)[[day or -1, -1]]) / 1e3
+        before = sum(one.start_day < (day or np.inf) for one in flown.windows)
+        _print_row(
+            case.name,
+            method,
+            f"{ideal_days:.0f}",
+            _settled(case, day, ideal_days),
+            f"{held_deg:.3f}°",
+            f"{lost_km[0]:.1f} + {lost_km[1] - lost_km[0]:.1f} km",
+            f"{before / case.count:.1f} + {(len(flown.windows) - before) / case.count:.1f}",
+        )
+
+
+def as_issued() -> None:
+    print("| Start | Seed | Uploads | Ideal days | Settled on | Altitude lost | Windows each |")
+    print("|---|--:|---|--:|--:|--:|--:|")
+    uploads = {"A week missed": Errors(), "None missed": Errors(missed_days=range(0))}
+    delays: dict[str, list[float]] = {name: [] for name in uploads}
+    for seed, case in enumerate(AS_ISSUED):
+        ideal_days = case.ideal_days(seed)
+        for name, errors in uploads.items():
+            flown = replace(case, errors=errors).fly(Method.OPTIMAL, seed, _SHORT_HOLD_DAYS)
+            day = flown.settled_day(SETTLED_DEG)
+            delays[name].append((day or np.inf) / ideal_days - 1)
+            _print_row(
+                case.name,
+                seed,
+                name,
+                f"{ideal_days:.1f}",
+                _settled(case, day, ideal_days),
+                f"{(flown.altitudes_m[0] - flown.altitudes_m[day or -1]) / 1e3:.0f} km",
+                f"{sum(one.start_day < (day or np.inf) for one in flown.windows) / case.count:.0f}",
+            )
+    for name, found in delays.items():
+        print(f"{name}: the median is {np.median(found):+.0%}, and the worst {max(found):+.0%}.")
+
+
+def main() -> None:
+    tables = {one.__name__: one for one in (authority, planet, known_weather, as_issued)}
+    for name in sys.argv[1:] or tables:
+        if name in tables:
+            tables[name]()
+        else:
+            known_weather((Method(name),))
+        print()
 
 
 if __name__ == "__main__":

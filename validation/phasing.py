@@ -11,9 +11,12 @@ from dragcontrol.planning.ring import Rules
 from dragcontrol.planning.station_keeping import RESERVE, Method, Policy
 from odcore.astro.force_model import ForceModel
 from odcore.astro.propagator import Propagator
-from odcore.astro.timescales import tt_from_datetime
+from odcore.astro.space_weather import SpaceWeather
+from odcore.astro.timescales import iso_z, tt_from_datetime
 from odcore.formats.bundled import bundled_environment
+from validation.cases import reference_environment
 from validation.flights import orbit
+from validation.receiver_logs import issued_before
 
 HOLD_DAYS = 90
 SETTLED_DEG = 0.1
@@ -29,14 +32,23 @@ class Case:
     most_days: int
     slots_deg: tuple[float, ...] = ()
     errors: Errors = field(default_factory=Errors)
+    # If this flag is set, the planner has only the space weather that had been issued by each day.
+    as_issued: bool = False
 
     def simulation(self, seed: int = 0) -> Simulation:
         """Returns a simulation of satellites released together, at up to ±1 m/s along track."""
         states = np.tile(orbit(self.height_km - 8), (self.count, 1))
         pushes_m_s = np.random.default_rng([seed, 1]).uniform(-1, 1, (self.count, 1))
         states[:, 3:] *= 1 + pushes_m_s / np.linalg.norm(states[0, 3:])
-        propagator = Propagator(ForceModel(20), bundled_environment())
-        return Simulation(propagator, tt_from_datetime(self.start), list(states), self.errors, seed)
+        environment = reference_environment() if self.as_issued else bundled_environment()
+        return Simulation(
+            Propagator(ForceModel(20), environment),
+            tt_from_datetime(self.start),
+            list(states),
+            self.errors,
+            seed,
+            _issued_by if self.as_issued else None,
+        )
 
     def ideal_days(self, seed: int = 0) -> float:
         return plan_optimal(self.simulation(seed).true_ring(), Rules(self.slots_deg)).finish_day
@@ -46,6 +58,10 @@ class Case:
         return self.simulation(seed).run(
             rules, Policy(method), self.most_days, hold_days, SETTLED_DEG
         )
+
+
+def _issued_by(tt_s: float) -> SpaceWeather:
+    return issued_before(iso_z(tt_s)).weather
 
 
 FLOCK_1C = datetime(2014, 7, 1, tzinfo=UTC)

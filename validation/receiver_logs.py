@@ -40,18 +40,21 @@ class Outcome:
 
 
 @cache
+def _issues() -> dict[str, bytes]:
+    """The archive is one compressed stream, so reading all of it costs no more than one file."""
+    with tarfile.open(DATA / "live/weather_as_issued.tar.xz") as archive:
+        return {one.name: file.read() for one in archive if (file := archive.extractfile(one))}
+
+
+@cache
 def issued_before(epoch: str) -> api.Environment:
     """Returns the newest space weather that had been issued, or the bundled data if none had."""
     limit = f"SW-{iso_z(parse_time(epoch))[:16].replace('-', '').replace(':', '')}"
-    with tarfile.open(DATA / "live/weather_as_issued.tar.xz") as archive:
-        names = [name for name in archive.getnames() if name < limit]
-        if not names:
-            return api.load_environment()
-        member = archive.extractfile(max(names))
-        assert member is not None
-        with TemporaryDirectory() as folder:
-            (path := Path(folder) / "weather.txt").write_bytes(member.read())
-            return api.load_environment(space_weather=path)
+    if not (names := [name for name in _issues() if name < limit]):
+        return api.load_environment()
+    with TemporaryDirectory() as folder:
+        (path := Path(folder) / "weather.txt").write_bytes(_issues()[max(names)])
+        return api.load_environment(space_weather=path)
 
 
 def fit_and_predict(

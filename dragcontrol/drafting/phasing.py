@@ -1,7 +1,6 @@
 """The windows that take a flock to its slots, given the plan in force."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -10,10 +9,7 @@ from dragcontrol.flock.flock_state import FlockState
 from dragcontrol.flock.timelines import Timelines
 from dragcontrol.models import Formation, Plan
 from dragcontrol.planning.ring import NoPlanError, Rules, Schedule, Window
-from dragcontrol.planning.station_keeping import (
-    next_schedule,
-    still_serves,
-)
+from dragcontrol.planning.station_keeping import Revision, next_schedule, revise, still_serves
 
 
 def phasing_windows(
@@ -43,42 +39,50 @@ def phasing_windows(
             in_force = replace(
                 in_force, finish_day=next_schedule(ring, rules, policy, None).finish_day
             )
-    schedule = _around_kept(
-        survey, rules, timelines, lambda r: next_schedule(ring, r, policy, in_force)
-    )
+
+    def solve(rules: Rules) -> Revision:
+        if in_force:
+            return revise(ring, rules, policy, in_force)
+        return Revision(next_schedule(ring, rules, policy, None), np.inf)
+
+    revision = _around_kept(survey, rules, timelines, solve)
+    schedule = revision.schedule
+    plan.slots_deg = dict(zip(survey.hardware_ids, schedule.slots_deg.tolist(), strict=True))
+    former_deg = {
+        name: slot_deg
+        for name, slot_deg in (old.slots_deg if old else {}).items()
+        if abs(plan.slots_deg.get(name, slot_deg) - slot_deg) > 1e-6
+    }
     plan.review = {
-        "keeps_slots": in_force is not None,
+        "keeps_slots": in_force is not None and not former_deg,
+        "former_slots_deg": former_deg,
         "patience": rules.patience,
         "method": formation.get_method_display(),
     }
-    if in_force:
-        with suppress(NoPlanError):
-            sooner_days = schedule.finish_day - next_schedule(ring, rules, policy, None).finish_day
-            plan.review["sooner_days"] = (
-                sooner_days if sooner_days > max(0.1 * schedule.finish_day, 3) else 0
-            )
+    if in_force and former_deg:
+        days = revision.kept_finish_day - schedule.finish_day
+        plan.review["reassigned"] = {"kept_later_days": days if np.isfinite(days) else None}
     plan.finish, plan.pattern_deg = plan.moment_of(schedule.finish_day), formation.slots_deg
-    plan.slots_deg = dict(zip(survey.hardware_ids, schedule.slots_deg.tolist(), strict=True))
     return schedule.windows
 
 
 def _around_kept(
-    flock_state: FlockState, rules: Rules, timelines: Timelines, solve: Callable[[Rules], Schedule]
-) -> Schedule:
+    flock_state: FlockState, rules: Rules, timelines: Timelines, solve: Callable[[Rules], Revision]
+) -> Revision:
     """High drag that is booked already cannot be flown twice, so a clash becomes a blackout."""
     kept = set(flock_state.windows(timelines.kept_high_drag))
     while True:
         try:
-            schedule = solve(rules)
+            revision = solve(rules)
         except NoPlanError as error:
             raise NoPlanError(" ".join([str(error), *flock_state.warnings])) from None
         clashes = {
             one
             for one in kept
-            for row, start, end in schedule.windows
+            for row, start, end in revision.schedule.windows
             if row == one.satellite and min(end, one.end_day) - max(start, one.start_day) > 1 / 1440
         }
         if not clashes:
-            return schedule
+            return revision
         kept -= clashes
         rules = replace(rules, blackouts=[*rules.blackouts, *(one[1:] for one in clashes)])

@@ -4,7 +4,7 @@ The planner sees noisy orbits and noisy ballistic coefficients, and never the tr
 """
 
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -14,21 +14,22 @@ from dragcontrol.planning.authority import (
     extra_drag_m2_kg,
     fall_m_per_deg_day,
 )
-from dragcontrol.planning.mean_motion import MeanMotion, mean_motion_of, ring_of
+from dragcontrol.planning.mean_motion import MeanMotion, mean_motion_of, middle_of, ring_of
 from dragcontrol.planning.ring import NoPlanError, Ring, Rules, Schedule, Window, slot_errors_deg
 from dragcontrol.planning.station_keeping import (
     FIRST_DUTY,
     Policy,
     expected_duty,
     next_schedule,
+    revise,
     still_serves,
 )
 from odcore.astro import attitude
 from odcore.astro.constants import DAY_S, Floats
-from odcore.astro.decay import IndicesOn
+from odcore.astro.decay import IndicesOn, MeanOrbit, decay_rates
 from odcore.astro.force_model import Spacecraft
 from odcore.astro.propagator import Propagator
-from odcore.astro.space_weather import Indices
+from odcore.astro.space_weather import Indices, SpaceWeather
 
 _SHAPE = attitude.Shape()
 _MEMORY_DAYS = 81
@@ -77,6 +78,9 @@ class Simulation:
     states_eme2000: Sequence[Floats]
     errors: Errors
     seed: int = 0
+    # This function gives the weather that had been issued by a time in TT seconds. Without it, the
+    # planner knows the weather that the satellites will fly.
+    issued_by: Callable[[float], SpaceWeather] | None = None
 
     def __post_init__(self) -> None:
         self._random = np.random.default_rng(self.seed)
@@ -109,22 +113,24 @@ class Simulation:
             true = self._motions(self.states_eme2000)
             seen = [self._noisy(one) for one in true]
             noise = self._random.normal(1, self.errors.fitted_drag, len(seen))
-            self._fitted.append(self._drags * self.errors.density * noise)
+            known = self._known_weather()
+            air = self.errors.density * self._flown_over_known(middle_of(true).orbit, known)
+            self._fitted.append(self._drags * air * noise)
             drags = np.mean(self._fitted, axis=0)
             duty = FIRST_DUTY
             if in_force:
                 days = sum(one.end_day - one.start_day for one in in_force.windows)
                 duty = expected_duty(days / len(seen), in_force.finish_day)
-            ring = _ring(seen, drags, self._forecast(int(seen[0].orbit.day)), duty)
+            ring = _ring(seen, drags, self._forecast(known, int(seen[0].orbit.day)), duty)
             committed = ring.after(today)
             if day not in self.errors.missed_days and not (
                 in_force and still_serves(committed, rules, policy, in_force)
             ):
                 try:
-                    # As in the paper, slots are assigned again after a gap in the uploads.
-                    is_back = day - 1 in self.errors.missed_days
-                    in_force = next_schedule(
-                        committed, rules, policy, None if is_back else in_force
+                    in_force = (
+                        revise(committed, rules, policy, in_force).schedule
+                        if in_force
+                        else next_schedule(committed, rules, policy, None)
                     )
                     flown.plan_count += 1
                 except NoPlanError:
@@ -150,8 +156,17 @@ class Simulation:
                 break
         return flown
 
-    def _forecast(self, today: int) -> IndicesOn:
-        weather = daily_indices(self.propagator.environment.weather)
+    def _known_weather(self) -> IndicesOn:
+        flown = self.propagator.environment.weather
+        return daily_indices(self.issued_by(self.tt_s) if self.issued_by else flown)
+
+    def _flown_over_known(self, orbit: MeanOrbit, known: IndicesOn) -> float:
+        """Returns the factor by which a fit of the last day's decay absorbs the weather's error."""
+        orbit = replace(orbit, day=orbit.day - 0.5)
+        flown = daily_indices(self.propagator.environment.weather)
+        return float(decay_rates(orbit, flown)[0] / decay_rates(orbit, known)[0])
+
+    def _forecast(self, weather: IndicesOn, today: int) -> IndicesOn:
         if not self.errors.no_forecast:
             return weather
         past = weather(today - np.arange(_MEMORY_DAYS))

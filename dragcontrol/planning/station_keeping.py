@@ -1,5 +1,6 @@
 """Station keeping: whether the plan in force is still good enough, and what replaces it if not."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from enum import StrEnum
 
@@ -7,7 +8,8 @@ import numpy as np
 
 from dragcontrol.planning.leader import plan_leader
 from dragcontrol.planning.optimal import plan_optimal
-from dragcontrol.planning.ring import Ring, Rules, Schedule, slot_errors_deg
+from dragcontrol.planning.ring import NoPlanError, Ring, Rules, Schedule, slot_errors_deg
+from dragcontrol.planning.steering import steer
 
 # A plan for a real flock leaves this share of the authority unused.
 RESERVE = 0.15
@@ -20,6 +22,10 @@ _LAST_SHARE = 0.4
 _ANGLE_ERROR_SHARE = 0.015
 # A new plan leaves this share of that angle error uncorrected.
 _CORRECTED = 0.7
+# A flock is on station while no satellite is this many dead bands from its slot.
+_ON_STATION = 3.0
+# Without steering, slots change only if that saves this share of the time, and this many days.
+_WORTH_SHARE, _WORTH_DAYS = 0.1, 3.0
 # Commands are rounded to the second.
 _SECONDS_DAYS = 2 / 86400
 
@@ -39,6 +45,13 @@ class Policy:
     notice_days: float = 3.0
 
 
+@dataclass(frozen=True)
+class Revision:
+    schedule: Schedule
+    # The finish with the slots in force is infinite if they can no longer be reached.
+    kept_finish_day: float
+
+
 def still_serves(ring: Ring, rules: Rules, policy: Policy, in_force: Schedule) -> bool:
     """Returns whether the flock stays in the dead band from the finish until a new plan can act."""
     if any(
@@ -55,15 +68,45 @@ def still_serves(ring: Ring, rules: Rules, policy: Policy, in_force: Schedule) -
 
 def next_schedule(ring: Ring, rules: Rules, policy: Policy, in_force: Schedule | None) -> Schedule:
     """The slots of `in_force` are kept. Give None when the satellites or the slots have changed."""
-    uncertainty_deg = _uncertainty_deg(ring, in_force) if in_force else 0.0
-    rules = replace(rules, tolerance_deg=policy.dead_band_deg / 4 + _CORRECTED * uncertainty_deg)
+    rules = _with_tolerance(ring, rules, policy, in_force)
     if policy.method == Method.LEADER:
         return plan_leader(ring, rules, in_force.slots_deg if in_force else None)
+    return plan_optimal(ring, rules, in_force, _soonest_day(rules, policy, in_force))
+
+
+def revise(ring: Ring, rules: Rules, policy: Policy, in_force: Schedule) -> Revision:
+    """Returns what replaces the plan in force. Satellites change slots if that is much sooner."""
+    errors_deg = slot_errors_deg(ring.fly([], rules.lead_days)[0], in_force.slots_deg)
+    is_on_station = abs(errors_deg).max() < _ON_STATION * policy.dead_band_deg
+    # Steering aims at the earliest safe finish, which a patient flock does not want.
+    if policy.method == Method.OPTIMAL and not rules.patience and not is_on_station:
+        tolerant = _with_tolerance(ring, rules, policy, in_force)
+        with suppress(NoPlanError):
+            return Revision(*steer(ring, tolerant, in_force, _soonest_day(rules, policy, in_force)))
+    try:
+        kept = next_schedule(ring, rules, policy, in_force)
+    except NoPlanError:
+        return Revision(next_schedule(ring, rules, policy, None), np.inf)
+    worth_days = max(_WORTH_SHARE * kept.finish_day, _WORTH_DAYS)
+    if kept.finish_day > rules.lead_days + policy.correction_days + worth_days:
+        with suppress(NoPlanError):
+            free = next_schedule(ring, rules, policy, None)
+            if free.finish_day < kept.finish_day - worth_days:
+                return Revision(free, kept.finish_day)
+    return Revision(kept, kept.finish_day)
+
+
+def _with_tolerance(ring: Ring, rules: Rules, policy: Policy, in_force: Schedule | None) -> Rules:
+    uncertainty_deg = _uncertainty_deg(ring, in_force) if in_force else 0.0
+    return replace(rules, tolerance_deg=policy.dead_band_deg / 4 + _CORRECTED * uncertainty_deg)
+
+
+def _soonest_day(rules: Rules, policy: Policy, in_force: Schedule | None) -> float:
     soonest_day = rules.lead_days + policy.correction_days
     # A finish that moved later each day would postpone every window indefinitely.
     if in_force and in_force.finish_day > rules.lead_days + policy.correction_days * _LAST_SHARE:
         soonest_day = min(in_force.finish_day, soonest_day)
-    return plan_optimal(ring, rules, in_force, soonest_day)
+    return soonest_day
 
 
 def _uncertainty_deg(ring: Ring, in_force: Schedule) -> float:

@@ -37,12 +37,13 @@ def plan(request: HttpRequest, plan_id: int) -> HttpResponse:
             name: satellites[key]
             for name, key in zip(flock_state.hardware_ids, flock_state.keys, strict=True)
         }
+        former_deg = found.review.get("former_slots_deg", {})
         context |= {
             "review": found.review,
             "flock_state": flock_state,
             "authority_deg_day2": ring.air.values_deg_day2[0] * ring.extra_drag.mean(),
             "rows": [
-                (named[one["id"]], one, found.slots_deg.get(one["id"]))
+                (named[one["id"]], one, found.slots_deg.get(one["id"]), former_deg.get(one["id"]))
                 for one in found.review["satellites"]
             ],
             "progress": progress_shown(found, timezone.now()),

@@ -76,7 +76,8 @@ def test_a_later_plan_keeps_the_slots_and_what_was_flown(plan):
     approve(plan.pk, "ann", NOW)
     later = planned(now=NOW + 30 * HOUR)
     begun = list(AttitudeWindow.objects.filter(start__lt=later.cutover).values_list("pk", "start"))
-    approve(later.pk, "ann", NOW + 31 * HOUR)
+    # No cycle has run for 30 hours, so the review may warn that an ephemeris ends too soon.
+    approve(later.pk, "ann", NOW + 31 * HOUR, acknowledged=True)
     old = AttitudeWindow.objects.filter(reference=str(plan))
     assert later.slots_deg == plan.slots_deg
     assert list(old.values_list("pk", "start")) == begun != []
@@ -104,6 +105,29 @@ def test_the_schedule_proposes_only_when_the_plan_in_force_will_not_do(plan):
     for window in first_mover(plan).attitude_windows.all():
         cancel_window(window.pk, "pat", NOW + 26 * HOUR)
     assert (look(50), Plan.objects.count()) == ("proposed", 3)
+
+
+def test_the_schedule_changes_slots_by_itself_and_the_approver_sees_it(plan, admin_client):
+    approve(plan.pk, "ann", NOW)
+    # With the first and the last slot exchanged, the outer satellites would have to pass.
+    former = plan.slots_deg | {"0A01": plan.slots_deg["0A03"], "0A03": plan.slots_deg["0A01"]}
+    Plan.objects.update(slots_deg=former)
+    booked = list(AttitudeWindow.objects.values_list("pk", "start", "end"))
+    keep_stations(NOW + 25 * HOUR)
+    run_plan(Plan.objects.first().pk)
+    new = Plan.objects.first()
+    assert (new.state, new.proposed_by, new.reassign) == ("proposed", "", False)
+    assert list(AttitudeWindow.objects.values_list("pk", "start", "end")) == booked
+
+    changed = [name for name, slot_deg in former.items() if new.slots_deg[name] != slot_deg]
+    page = admin_client.get(f"/staff/drag/plans/{new.pk}/").text
+    assert len(changed) == page.count("(was ") == 2
+    assert "The planner gives 2 satellites another slot." in page
+    assert "days later" in page
+    for name in changed:
+        assert f"{new.slots_deg[name]:.2f}° <strong>(was {former[name]:.2f}°)" in page
+    approve(new.pk, "ann", NOW + 25 * HOUR, acknowledged=True)
+    assert Plan.in_force(plan.flock).slots_deg == new.slots_deg
 
 
 def newer_orbit():

@@ -18,7 +18,7 @@ from dragcontrol.planning.closed_loop import Errors
 from dragcontrol.planning.line_scanner import coverage, satellites_needed
 from dragcontrol.planning.mean_motion import mean_motion_of
 from dragcontrol.planning.ring import NoPlanError
-from dragcontrol.planning.station_keeping import Method
+from dragcontrol.planning.station_keeping import Method, next_schedule
 from odcore.astro.attitude import Mode, Shape, Window
 from odcore.astro.constants import DAY_S, WGS84_RADIUS_M
 from odcore.astro.decay import MeanOrbit
@@ -133,3 +133,21 @@ def test_a_small_flock_settles_and_holds_in_closed_loop():
     day = flown.settled_day(0.1)
     assert day > 0.9 * case.ideal_days()
     assert np.sqrt(np.mean(flown.rms_errors_deg[day:] ** 2)) < 0.1
+
+
+def test_the_planner_does_not_foresee_a_storm_that_was_not_forecast(data, monkeypatch):
+    seen = []
+
+    def watched(ring, *others):
+        seen.append(ring.air.values_deg_day2)
+        return next_schedule(ring, *others)
+
+    monkeypatch.setattr("dragcontrol.planning.closed_loop.next_schedule", watched)
+    case = Case("", 2, 475, datetime(2024, 5, 8, tzinfo=UTC), 5, (0, 20))
+    flown = [replace(case, as_issued=one).fly(Method.OPTIMAL) for one in (False, True)]
+    # Ap was 271 on 11 May, the fourth day. Both flocks fall through that storm.
+    foreseen, issued = (air[3] / air[0] for air in seen)
+    assert issued < 1.2 < 1.8 < foreseen
+    for one in flown:
+        falls_m = -np.diff(one.altitudes_m)
+        assert falls_m[3] > 1.8 * falls_m[0]

@@ -1,7 +1,7 @@
 import csv
 import json
 from dataclasses import replace
-from itertools import permutations
+from itertools import pairwise, permutations
 
 import numpy as np
 import pytest
@@ -11,11 +11,19 @@ from dragcontrol.planning.authority import Acceleration
 from dragcontrol.planning.leader import plan_leader
 from dragcontrol.planning.matching import free_rotation_deg
 from dragcontrol.planning.optimal import plan_optimal
-from dragcontrol.planning.ring import NoPlanError, Ring, Rules, Schedule
-from dragcontrol.planning.station_keeping import Policy, next_schedule, still_serves
+from dragcontrol.planning.ring import NoPlanError, Ring, Rules, Schedule, Window, slot_errors_deg
+from dragcontrol.planning.station_keeping import (
+    RESERVE,
+    Policy,
+    next_schedule,
+    revise,
+    still_serves,
+)
 from tests.support.site import run
 
 AIR = Acceleration.constant(0.1, 5000)
+WAVY_AIR = Acceleration(np.arange(0, 901.0, 9), 0.1 + 0.03 * np.sin(np.arange(100)))
+DAILY = [(day, day + 0.25) for day in range(900)]
 
 
 def ring_of(angles_deg, rates_deg_day, air=AIR):
@@ -219,7 +227,7 @@ def test_one_that_cannot_manoeuvre_gets_no_window_and_no_slot(tmp_path):
 
 @pytest.mark.parametrize(
     ("shortest_days", "blackouts"),
-    [(2, [(10, 14), (40, 45)]), (0.3, [(day, day + 0.25) for day in range(150)])],
+    [(2, [(10, 14), (40, 45)]), (0.3, DAILY[:150]), (0.7, DAILY[:150])],
 )
 def test_blackouts_with_a_shortest_window_still_reach_the_slots(tmp_path, shortest_days, blackouts):
     ring, path = scattered(12), tmp_path / "scenario.json"
@@ -238,3 +246,100 @@ def test_blackouts_with_a_shortest_window_still_reach_the_slots(tmp_path, shorte
         start, end = one["start_day"], one["end_day"]
         assert end - start > shortest_days - 1e-6
         assert all(min(end, b) - max(start, a) < 1e-6 for a, b in blackouts)
+
+
+def check_rules(schedule, rules):
+    for _, start, end in schedule.windows:
+        assert rules.lead_days - 1e-6 < start < end < schedule.finish_day + 1e-6
+        assert end - start > rules.shortest_days - 1e-6
+        assert all(min(end, b) - max(start, a) < 1e-6 for a, b in rules.blackouts)
+    ordered = sorted(schedule.windows)
+    assert all(a[0] < b[0] or a[2] < b[1] + 1e-6 for a, b in pairwise(ordered))
+
+
+@pytest.mark.parametrize("planner", [plan_optimal, plan_leader])
+@pytest.mark.parametrize(
+    ("air", "rules"),
+    [
+        (AIR, Rules(blackouts=DAILY, shortest_days=0.74)),
+        (AIR, Rules([], [(day, day + 2) for day in range(0, 900, 7)], 0, 4.5)),
+        (AIR, Rules([], [(a, b + 0.06 * np.sin(a)) for a, b in DAILY], 0, 0.7)),
+        (WAVY_AIR, Rules([], DAILY, lead_days=0.6, shortest_days=0.7, reserve=RESERVE)),
+    ],
+    ids=["daily", "weekly", "uneven", "as on the site"],
+)
+def test_the_shortest_window_may_nearly_fill_the_time_between_blackouts(planner, air, rules):
+    ring = scattered(6, air=air)
+    schedule = planner(ring, rules)
+    check_even(ring, schedule)
+    check_rules(schedule, rules)
+
+
+def test_a_correction_smaller_than_the_shortest_window_is_made_between_blackouts():
+    slots_deg, rules = np.arange(4) * 90.0, Rules([], DAILY, 0.6, 0.7, reserve=RESERVE)
+    # The second satellite drifts by what a third of a window gives.
+    ring = ring_of(slots_deg, [0, 0.025, 0, 0])
+    schedule = revise(ring, rules, Policy(), Schedule(-5, slots_deg)).schedule
+    check_even(ring, schedule, 0.06)
+    check_rules(schedule, rules)
+
+
+@pytest.mark.parametrize(
+    "rules",
+    [
+        Rules([], [], 1, 10 / 1440),
+        Rules([0, 2, 60, 120, 180, 240, 300, 330, 345], [(10, 14), (40, 45)], 1, 0.25),
+        Rules([], DAILY, 1, 0.7),
+    ],
+    ids=["even", "custom", "tight"],
+)
+def test_a_revised_plan_reaches_the_slots_and_obeys_the_rules(rules):
+    drags = np.random.default_rng(2).normal(1, 0.05, 9)
+    ring = replace(scattered(9, air=WAVY_AIR), low_drag=0.3 * drags, extra_drag=drags)
+    slots_deg = rules.slots_for(9)
+    schedule = revise(ring, rules, Policy(), Schedule(0, slots_deg)).schedule
+    gaps_deg, rates = flown(ring, schedule)
+    assert gaps_deg == pytest.approx(np.sort(np.diff(slots_deg, append=360)), abs=0.06)
+    assert np.ptp(rates) < 0.001
+    check_rules(schedule, rules)
+
+
+@pytest.mark.parametrize("patience", [0, 0.2])
+def test_two_satellites_that_are_in_each_others_slots_exchange_them(patience):
+    slots_deg = np.arange(8) * 45.0
+    ring = ring_of(slots_deg[[0, 1, 5, 3, 4, 2, 6, 7]] + np.arange(8) / 4, np.zeros(8))
+    revision = revise(ring, Rules(lead_days=1, patience=patience), Policy(), Schedule(0, slots_deg))
+    check_even(ring, revision.schedule, 0.06)
+    # To pass each other by 270 degrees takes 2 sqrt(270 / 0.1) days, and by 90 the other way 60.
+    assert revision.schedule.finish_day < 20 < 60 < revision.kept_finish_day
+    if not patience:
+        assert np.flatnonzero(revision.schedule.slots_deg != slots_deg).tolist() == [2, 5]
+
+
+def days_to_settle(ring, true_share, missed_days):
+    """Flies daily plans in air that is `true_share` of the forecast, unknown to the planner."""
+    rules, policy = Rules(lead_days=1, shortest_days=10 / 1440, reserve=RESERVE), Policy()
+    in_force, today = next_schedule(ring, rules, policy, None), []
+    for day in range(200):
+        if slot_errors_deg(ring.angles_deg[:, None], in_force.slots_deg).std() < 0.1:
+            return day
+        committed = ring.after(today)
+        if day not in missed_days and not still_serves(committed, rules, policy, in_force):
+            in_force = revise(committed, rules, policy, in_force).schedule
+        angles_deg, rates = replace(ring, air=ring.air.scaled(true_share)).fly(today, 1)
+        ring = replace(ring, angles_deg=angles_deg[:, 0], rates_deg_day=rates[:, 0])
+        later = [Window(n, max(a - 1, 0), b - 1) for n, a, b in in_force.windows if b > 1]
+        today = [Window(n, a, min(b, 1)) for n, a, b in later if a < 1 and day not in missed_days]
+        later = [Window(n, max(a, 1), b) for n, a, b in later if b > 1]
+        in_force = Schedule(in_force.finish_day - 1, in_force.slots_deg, later)
+    return np.inf
+
+
+@pytest.mark.parametrize(("true_share", "missed_days"), [(0.75, ()), (1, range(25, 32))])
+def test_feedback_absorbs_thin_air_and_missed_uploads(true_share, missed_days):
+    ring = ring_of(np.zeros(12), np.linspace(-0.1, 0.1, 12), Acceleration.constant(0.4, 150))
+    # The outermost two must part by 330 degrees, and each accelerates for half the time.
+    ideal_days = 2 * np.sqrt(330 / (0.4 * true_share))
+    # The bound allows for braking on 45 % of the authority, the lead time and the days missed.
+    bound_days = ideal_days * np.sqrt((1 + 1 / 0.45) / 2) + 1 + len(missed_days)
+    assert 0.95 * ideal_days < days_to_settle(ring, true_share, missed_days) < bound_days
