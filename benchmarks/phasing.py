@@ -68,24 +68,29 @@ def planet() -> None:
         )
 
 
+def row(case: Case, method: Method, seed: int = 0) -> str:
+    flown, ideal_days = case.fly(method, seed), case.ideal_days(seed)
+    day = flown.settled_day(SETTLED_DEG)
+    held_deg = np.sqrt(np.mean(flown.rms_errors_deg[day or -1 :] ** 2))
+    lost_km = (flown.altitudes_m[0] - np.array(flown.altitudes_m)[[day or -1, -1]]) / 1e3
+    before = sum(one.start_day < (day or np.inf) for one in flown.windows)
+    cells = [
+        case.name,
+        method,
+        f"{ideal_days:.0f}",
+        _settled(case, day, ideal_days),
+        f"{held_deg:.3f}°",
+        f"{lost_km[0]:.1f} + {lost_km[1] - lost_km[0]:.1f} km",
+        f"{before / case.count:.1f} + {(len(flown.windows) - before) / case.count:.1f}",
+    ]
+    return f"| {' | '.join(cells)} |"
+
+
 def known_weather(methods: tuple[Method, ...] = tuple(Method)) -> None:
     print("| Flock | Planner | Ideal days | Settled on | Then RMS | Altitude lost | Windows each |")
     print("|---|---|--:|--:|--:|--:|--:|")
     for method, case in product(methods, CASES):
-        flown, ideal_days = case.fly(method), case.ideal_days()
-        day = flown.settled_day(SETTLED_DEG)
-        held_deg = np.sqrt(np.mean(flown.rms_errors_deg[day or -1 :] ** 2))
-        lost_km = (flown.altitudes_m[0] - np.array(flown.altitudes_m)[[day or -1, -1]]) / 1e3
-        before = sum(one.start_day < (day or np.inf) for one in flown.windows)
-        _print_row(
-            case.name,
-            method,
-            f"{ideal_days:.0f}",
-            _settled(case, day, ideal_days),
-            f"{held_deg:.3f}°",
-            f"{lost_km[0]:.1f} + {lost_km[1] - lost_km[0]:.1f} km",
-            f"{before / case.count:.1f} + {(len(flown.windows) - before) / case.count:.1f}",
-        )
+        print(row(case, method), flush=True)
 
 
 def as_issued() -> None:

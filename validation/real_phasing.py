@@ -108,7 +108,7 @@ def snapshots_of(tles: Sequence[Sequence[MeanElements]]) -> list[Snapshot]:
     """`tles` has each satellite's history, in order of time."""
     kept, found = [own for own in tles if own[-1].epoch - own[0].epoch > _SHORTEST_HISTORY], []
     for time in [one.epoch for one in max(kept, key=len)]:
-        nearest = [own[int(np.argmin([abs(one.epoch - time) for one in own]))] for own in kept]
+        nearest = [_nearest(own, time) for own in kept]
         if all(abs(one.epoch - time) < _NEAR for one in nearest):
             found.append(Snapshot(time, nearest))
     return found
@@ -128,6 +128,10 @@ def phasing_of(snapshots: Sequence[Snapshot]) -> Phasing:
 
 def real_phasing(flock: str) -> Phasing:
     return phasing_of(snapshots_of(list(histories(FLOCKS[flock]).values())))
+
+
+def _nearest(history: Sequence[MeanElements], time: datetime) -> MeanElements:
+    return min(history, key=lambda one: abs(one.epoch - time))
 
 
 def _interval(first: Snapshot, last: Snapshot) -> Interval:
