@@ -84,8 +84,10 @@ def _drag_at(start: datetime, newest: Solution) -> DragPrior:
     satellite = newest.satellite
     fits = satellite.solutions.filter(source=Solution.Source.FIT, withdrawn="", held="")
     then = fits.filter(data_end__range=(start - _SPAN, start + _SPAN / 2)).order_by("data_end")
-    estimate = (then.filter(data_end__gte=start).first() or then.last() or newest).best_estimate
-    sigma_m2_kg = np.hypot(estimate.drag_sigma_m2_kg, _DRAG_SHARE * estimate.drag_m2_kg)
-    if satellite.design and estimate.drag_sigma_m2_kg > _DRAG_SHARE * estimate.drag_m2_kg:
+    earlier = then.filter(data_end__gte=start).first() or then.last()
+    estimate = (earlier or newest).best_estimate
+    is_measured = earlier and estimate.drag_sigma_m2_kg < _DRAG_SHARE * estimate.drag_m2_kg
+    if satellite.design and not is_measured:
         return DragPrior.from_shape(satellite.shape.drag_m2_kg)
+    sigma_m2_kg = np.hypot(estimate.drag_sigma_m2_kg, _DRAG_SHARE * estimate.drag_m2_kg)
     return DragPrior(max(estimate.drag_m2_kg, sigma_m2_kg / 2), sigma_m2_kg, "an earlier solution")

@@ -5,6 +5,7 @@ from datetime import datetime, timedelta
 
 import numpy as np
 from django.db import transaction
+from django.db.models import Q
 from django.urls import reverse
 
 from dragcontrol.flock.flight_review import FlightReview, review_flight
@@ -14,7 +15,7 @@ from ephemerides.publication.amendments import request_amendment
 from odcore.astro.propagator import PropagationError
 from odcore.astro.timescales import datetime_from_tt
 from odcore.astro.trajectory import OutsideSpanError
-from odcore.density.flown import Change
+from odcore.density.flown import Change, mean_gain
 from odcore.models import SYSTEM, AttitudeWindow, AuditEntry, DensityCalibration, Satellite, Topic
 from odcore.orbits.timeline import lock_timeline
 from odcore.runtime.alerts import raise_alert
@@ -22,10 +23,9 @@ from odcore.runtime.alerts import raise_alert
 NOT_AS_COMMANDED = "the satellite's motion shows what it really flew"
 # Two findings that begin this close together are the same one, seen with more passes.
 _SAME_START = timedelta(hours=18)
-# Before any window is measured, the gain is taken to be 1 with this sigma.
-_GAIN_PRIOR_SIGMA, _GAIN_WINDOWS, _GAIN_BOUNDS = 0.15, 10, (0.2, 3.0)
-# A smaller change of the gain is not worth a new publication.
-_LEAST_GAIN_CHANGE = 0.05
+_GAIN_WINDOWS = 10
+# A smaller change of the gain, as a share or in sigmas, is not worth a new publication.
+_LEAST_GAIN_CHANGE, _GAIN_CHANGE_SIGMAS = 0.05, 2.0
 
 
 def check_flight(
@@ -42,9 +42,9 @@ def check_flight(
         stored = AttitudeWindow.objects.in_bulk([one.pk for one in review.windows])
         if any(_state(stored.get(one.pk)) != _state(one) for one in review.windows):
             return
-        is_changed = _mark_windows(review, now) | _learn_gain(satellite, review, now)
         for change in review.flown.changes:
             _record(satellite, change, now)
+        is_changed = _mark_windows(review, now) | _learn_gain(satellite, review, now)
         if is_changed:
             revise_avoidances(SYSTEM, now)
             request_amendment([satellite], NOT_AS_COMMANDED)
@@ -72,18 +72,21 @@ def _mark_windows(review: FlightReview, now: datetime) -> bool:
 
 
 def _learn_gain(satellite: Satellite, review: FlightReview, now: datetime) -> bool:
+    # A satellite that has lately tumbled or burnt has no steady drag to measure a window against.
+    is_recent = Q(end=None, closed_at=None) | Q(end__gt=datetime_from_tt(review.first_tt_s))
+    if satellite.anomalies.filter(is_recent).exclude(kind=Anomaly.Kind.UNFLOWN).exists():
+        return False
     for place, (gain, sigma) in review.flown.gains.items():
         window = AttitudeWindow.objects.filter(pk=review.windows[place].pk)
         window.update(measured_gain=gain, measured_gain_sigma=sigma)
     measured = satellite.attitude_windows.exclude(measured_gain=None).reverse()[:_GAIN_WINDOWS]
-    rows = [(1.0, _GAIN_PRIOR_SIGMA), *measured.values_list("measured_gain", "measured_gain_sigma")]
-    gains, sigmas = np.array(rows, float).T
-    gain = round(float(np.clip(np.average(gains, weights=sigmas**-2), *_GAIN_BOUNDS)), 3)
-    least = max(_LEAST_GAIN_CHANGE * gain, np.sum(sigmas**-2) ** -0.5)
+    rows = np.array(measured.values_list("measured_gain", "measured_gain_sigma"), float)
+    gain, sigma = mean_gain(*rows.reshape(-1, 2).T)
+    least = max(_LEAST_GAIN_CHANGE * gain, _GAIN_CHANGE_SIGMAS * sigma)
     if abs(gain - satellite.high_drag_gain) < least:
         return False
     Satellite.objects.filter(pk=satellite.pk).update(high_drag_gain=gain)
-    detail = f"It was {satellite.high_drag_gain:.2f}. Windows measured: {len(rows) - 1}."
+    detail = f"It was {satellite.high_drag_gain:.2f}. Windows measured: {len(rows)}."
     AuditEntry.write(satellite, SYSTEM, f"Set the high-drag gain to {gain:.2f}", now, detail)
     return True
 

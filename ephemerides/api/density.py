@@ -60,7 +60,9 @@ class DensityView(PublicView):
             "created_at": found.created_at,
             "last_measurement": found.data_end,
             "satellites": found.satellite_count,
-            "starts": [datetime_from_tt(one) for one in found.starts_tt_s],
+            "starts": [
+                datetime_from_tt(one + 1e-3).replace(microsecond=0) for one in found.starts_tt_s
+            ],
             "levels": [
                 {"height_km": height_m / 1e3, "ratio": np.exp(logs).round(4), "log_sigma": sigmas}
                 for height_m, logs, sigmas in rows

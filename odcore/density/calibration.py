@@ -19,6 +19,7 @@ from odcore.estimation.estimate import OrbitEstimate
 from odcore.estimation.process_noise import (
     DENSITY_CARRY_OVER,
     DENSITY_RENEWAL,
+    DENSITY_SIGMAS,
     NOISE_SCALE_ODDS,
     WIDE_NOISE_SCALE,
 )
@@ -110,7 +111,8 @@ class Air:
         """`others` must rest on none of the measurements that the evidence does."""
         prior = with_own_drag(others, own_scale)
         # Erratic drag is likely to stay so.
-        noise_scale = max(own.density_noise_scale, self.scale, own_scale / 2)
+        erratic_scale = own_scale * float(np.mean(OWN_SIGMAS / DENSITY_SIGMAS))
+        noise_scale = max(own.density_noise_scale, self.scale, erratic_scale)
         return replace(evidence.estimate_in(prior, own), density_noise_scale=noise_scale)
 
     @cached_property

@@ -16,7 +16,7 @@ from odcore.density.evidence import DensityTerms
 from odcore.estimation.attitude_error import GAIN_SIGMA
 from odcore.estimation.guess import DragPrior
 from odcore.estimation.pass_model import PassModel
-from odcore.estimation.selection import Candidate, Kind, Selection, clock_errors
+from odcore.estimation.selection import GREATEST_FALL, Candidate, Kind, Selection, clock_errors
 
 STEP_S = 900.0
 # The place and the drift are left free, and the orbit's shape is known.
@@ -126,6 +126,8 @@ class DragHistories:
         whitened, log_determinant = self._whitened(history, true_history, list(columns.T))
         selection = Selection(whitened[:, :-1], whitened[:, -1], candidates)
         chosen, sizes = [candidates[index] for index in selection.chosen], selection.sizes
+        is_drag = np.array([one.kind == Kind.DRAG for one in chosen], bool)
+        sizes = np.where(is_drag, np.maximum(sizes, -GREATEST_FALL), sizes)
         left = whitened[:, -1] - whitened[:, selection.chosen] @ sizes
         cost = left @ left + log_determinant + sum(one.price for one in chosen)
         return Explanation(float(cost), list(zip(chosen, sizes.tolist(), strict=True)))

@@ -22,12 +22,19 @@ Span = tuple[float, float]
 _WHOLE_PRICE, _PART_PRICE, _CHANGE_PRICE = 10.0, 16.0, 4.0
 # High drag may be weaker or stronger than is believed, by these factors and at these prices.
 _GAIN_PRICES = {0.5: 4.0, 0.7: 1.5, 1.0: 0.0, 1.4: 1.5, 2.0: 4.0}
+# A tumbling satellite has one of these multiples of its low drag, whatever its windows say.
+_TUMBLE_FACTORS, _TUMBLE_PRICE, _TUMBLE_END_PRICE = (1.7, 2.1, 2.6, 3.2, 4.0, 5.0), 14.0, 6.0
+# The oldest passes are the furthest from the reference, and have the least before them. Whatever
+# began in this share of them has been looked for already, in earlier cycles.
+_OLD_SHARE = 0.25
 _COARSE_S, _SHORTEST_S = 2 * HOUR_S, HOUR_S
 # One pass alone may have wrong time tags, and two cannot tell a burn from a change of drag.
 _PASSES_FOR_WINDOW, _PASSES_FOR_CHANGE = 2, 3
 # A smaller rise of drag can be the air's, in a storm.
 _LEAST_RISE = 0.4
-_LEAST_GAIN_SIGMA, _WORST_GAIN_SIGMA = 0.03, 0.3
+_LEAST_GAIN_SIGMA, _WORST_GAIN_SIGMA, _WILD_GAIN_SIGMAS = 0.03, 0.3, 3.0
+# Real flocks have had half of their design's authority, so the design counts for little.
+_DESIGN_GAIN_SIGMA, _GAIN_BOUNDS = 0.3, (0.2, 3.0)
 
 
 @dataclass(frozen=True)
@@ -55,6 +62,7 @@ class Flown:
 class _Flight:
     windows: tuple[Window, ...]
     gain: float = 1.0
+    tumble: Change | None = None
 
     def with_unflown(self, place: int, span: Span | None) -> "_Flight":
         windows = list(self.windows)
@@ -80,15 +88,25 @@ def find_flown(
         search.try_gains()
         for place in open_places:
             search.try_spans(place, trusted_until_tt_s[place])
-    changes = list(search.changes())
-    gains = {} if changes else search.gains(open_places)
-    return Flown(list(search.best.windows), changes, gains)
+    search.try_tumbles(trusted_until_tt_s)
+    return Flown(search.windows(), list(search.changes()), search.gains(open_places))
+
+
+def mean_gain(gains: Floats, sigmas: Floats) -> tuple[float, float]:
+    """Returns a satellite's gain and its sigma, from those of its windows and from the design."""
+    if len(gains):
+        is_usual = abs(gains - np.median(gains)) < _WILD_GAIN_SIGMAS * sigmas
+        gains, sigmas = gains[is_usual], sigmas[is_usual]
+    weights = np.append(sigmas, _DESIGN_GAIN_SIGMA) ** -2
+    gain = np.clip(np.average(np.append(gains, 1.0), weights=weights), *_GAIN_BOUNDS)
+    return round(float(gain), 3), float(weights.sum() ** -0.5)
 
 
 class _Search:
     def __init__(self, histories: DragHistories, shape: Shape, windows: tuple[Window, ...]) -> None:
         self._histories, self._shape, self._given = histories, shape, windows
         self._tt_s = histories.model.tt_s
+        self._old_tt_s = self._tt_s[max(int(_OLD_SHARE * len(self._tt_s)), 2)]
         self.best = _Flight(windows)
         self._explanation: Explanation = histories.explained(self._history(self.best))
 
@@ -114,18 +132,64 @@ class _Search:
             nearby_tt_s = np.add.outer(span, np.arange(-_COARSE_S, _COARSE_S, STEP_S)).ravel()
             best = self._cheapest([best, *flights(nearby_tt_s)])
         self._consider(best)
-        # A tumble flies no window, and the quick comparison cannot add the tumble itself.
+        # The quick comparison cannot add a disturbance that only this history would show.
         window = self._given[place]
         whole = window.start_tt_s, window.end_tt_s
-        is_open = window.start_tt_s >= max(trusted_until_tt_s, self._tt_s[1])
+        is_open = window.start_tt_s >= max(trusted_until_tt_s, self._old_tt_s)
         if self._explanation.disturbances and is_open and self._is_shown(place, whole):
             self._consider(replace(self.best, gain=1.0).with_unflown(place, whole))
 
+    def try_tumbles(self, trusted_until_tt_s: Sequence[float]) -> None:
+        """A tumble takes the place of what was found of the windows that it covers."""
+        if not (self._orbit_changes() or self.best.windows != self._given):
+            return
+        first_tt_s, last_tt_s = max([self._old_tt_s, *trusted_until_tt_s]), self._tt_s[-3]
+
+        def best_of(starts_tt_s: Floats, ends_tt_s: Floats, factors: Sequence[float]) -> _Flight:
+            tumbles = [
+                Change(start, end, drag_factor=factor)
+                for start in starts_tt_s[
+                    (starts_tt_s > first_tt_s) & (starts_tt_s < last_tt_s)
+                ].tolist()
+                for end in ends_tt_s[ends_tt_s > start + _COARSE_S].tolist()
+                for factor in factors
+            ]
+            return self._cheapest([*map(self._tumbling, tumbles)] or [self.best])
+
+        coarse_tt_s, never = np.arange(first_tt_s + 1, last_tt_s, _COARSE_S), np.array([np.inf])
+        nearby_s = np.arange(-_COARSE_S, _COARSE_S, 2 * STEP_S)
+        found = best_of(coarse_tt_s, never, _TUMBLE_FACTORS[1::2])
+        if tumble := found.tumble:
+            starts_tt_s = np.array([tumble.start_tt_s])
+            tumble = best_of(starts_tt_s, np.append(coarse_tt_s, np.inf), _TUMBLE_FACTORS).tumble
+        if tumble:
+            ends_tt_s = np.array([tumble.end_tt_s])
+            self._consider(best_of(tumble.start_tt_s + nearby_s, ends_tt_s, _TUMBLE_FACTORS))
+
+    def windows(self) -> list[Window]:
+        """A window that begins after the last pass is left to a later review."""
+        tumble, found = self.best.tumble, []
+        for one in self.best.windows:
+            if tumble and one.mode == Mode.HIGH_DRAG and self.overlaps(one):
+                span = max(tumble.start_tt_s, one.start_tt_s), min(tumble.end_tt_s, one.end_tt_s)
+                # A finding that stands is not moved for a small change in the tumble's times.
+                known = one.unflown_tt_s or span[::-1]
+                if span[0] < span[1] and max(known[0] - span[0], span[1] - known[1]) > _COARSE_S:
+                    span = min(known[0], span[0]), max(known[1], span[1])
+                    found.append(replace(one, unflown_tt_s=span))
+                    continue
+            found.append(one)
+        return found
+
     def changes(self) -> Iterator[Change]:
+        if self.best.tumble:
+            yield self.best.tumble
+            return
         for one, size in sorted(
             self._explanation.disturbances, key=lambda pair: pair[0].onset_tt_s
         ):
-            if np.sum(abs(size * one.effect) > CLEARLY_AFTER_M) < _PASSES_FOR_CHANGE:
+            is_shown = np.sum(abs(size * one.effect) > CLEARLY_AFTER_M) >= _PASSES_FOR_CHANGE
+            if not is_shown or one.onset_tt_s < self._old_tt_s:
                 continue
             if one.kind == Kind.BURN:
                 yield Change(one.onset_tt_s, one.onset_tt_s, burn_m_s=size)
@@ -136,7 +200,7 @@ class _Search:
         """A window's gain is measured against the passes before it."""
         windows, flight = self.best.windows, self.best
         flown = [place for place in places if not windows[place].unflown_tt_s]
-        if not flown:
+        if not flown or flight.tumble or self._orbit_changes():
             return {}
         parts = [self._history(replace(flight, windows=(windows[place],))) - 1 for place in flown]
         clocks = [one for one, _ in self._explanation.disturbances if one.kind == Kind.CLOCK]
@@ -146,7 +210,7 @@ class _Search:
             place: (gain * (1 + share), float(np.hypot(gain * sigma, _LEAST_GAIN_SIGMA)))
             for place, share, sigma in zip(flown, shares.tolist(), sigmas, strict=True)
             if sigma < _WORST_GAIN_SIGMA
-            and windows[place].start_tt_s > self._tt_s[3]
+            and windows[place].start_tt_s > self._old_tt_s
             and not windows[place].area_m2
         }
 
@@ -156,10 +220,10 @@ class _Search:
         """Yields the spans that may be unflown. They start or end at these times, or as given."""
         start_tt_s, end_tt_s, found = window.start_tt_s, window.end_tt_s, window.unflown_tt_s
         # The passes no longer show how a finding began once it is this old, so its start stands.
-        is_old = found is not None and found[0] < self._tt_s[2]
-        if found and is_old and found[1] < self._tt_s[2]:
+        is_old = found is not None and found[0] < self._old_tt_s
+        if found and is_old and found[1] < self._old_tt_s:
             return
-        soonest_tt_s = max(self._tt_s[1], trusted_until_tt_s, start_tt_s)
+        soonest_tt_s = max(self._old_tt_s, trusted_until_tt_s, start_tt_s)
         inner_tt_s = [
             one
             for one in times_tt_s.tolist()
@@ -174,6 +238,16 @@ class _Search:
             yield from (
                 (first, one) for one in (*inner_tt_s, end_tt_s) if one > first + _SHORTEST_S
             )
+
+    def _orbit_changes(self) -> list[Candidate]:
+        return [one for one, _ in self._explanation.disturbances if one.kind != Kind.CLOCK]
+
+    def _tumbling(self, tumble: Change) -> _Flight:
+        windows = tuple(
+            given if _overlap((given.start_tt_s, given.end_tt_s), tumble) else one
+            for one, given in zip(self.best.windows, self._given, strict=True)
+        )
+        return _Flight(windows, tumble=tumble)
 
     def _is_shown(self, place: int, span: Span | None) -> bool:
         """Returns whether enough passes could tell this span from the one that stands."""
@@ -199,13 +273,23 @@ class _Search:
                 self.best, self._explanation = flight, found
 
     def _price(self, flight: _Flight) -> float:
-        price = _GAIN_PRICES[flight.gain]
+        price, tumble = _GAIN_PRICES[flight.gain], flight.tumble
+        if tumble:
+            price += _TUMBLE_PRICE + _TUMBLE_END_PRICE * np.isfinite(tumble.end_tt_s)
         for one, given in zip(flight.windows, self._given, strict=True):
             price += _CHANGE_PRICE * (given.unflown_tt_s not in (None, one.unflown_tt_s))
-            if one.unflown_tt_s:
+            if (span := one.unflown_tt_s) and not (tumble and _overlap(span, tumble)):
                 price += _PART_PRICE if one.flown_spans_tt_s else _WHOLE_PRICE
         return price
 
     def _history(self, flight: _Flight) -> Floats:
         shape = self._shape.with_gain(self._shape.high_drag_gain * flight.gain)
-        return self._histories.history_of(shape.drag_scale(flight.windows))
+        history = self._histories.history_of(shape.drag_scale(flight.windows))
+        if tumble := flight.tumble:
+            tt_s = self._histories.middles_tt_s
+            history[(tt_s > tumble.start_tt_s) & (tt_s < tumble.end_tt_s)] = tumble.drag_factor
+        return history
+
+
+def _overlap(span: Span, tumble: Change) -> bool:
+    return span[0] < tumble.end_tt_s and tumble.start_tt_s < span[1]

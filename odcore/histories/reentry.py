@@ -17,9 +17,9 @@ HORIZON_S = 90 * DAY_S
 _LAST_M = 120e3
 # The longest step is five slots, so that the steps sample every time of day.
 _LARGEST_FALL_M, _CLOSE_M, _LONGEST_STEP_S = 4e3, 200.0, 0.625 * DAY_S
-# The time left is uncertain by this factor each way, and by this much more. The sizes cover 19 in
-# 20 of the re-entries of January to April 2026.
-_WINDOW_FACTOR, _WINDOW_S = 1.3, 0.1 * DAY_S
+# The time left is uncertain by a factor each way, and by this much more. The factor grows with the
+# days left, as the error of the solar flux's forecast does.
+_DAYS_LEFT, _WINDOW_FACTORS, _WINDOW_S = (7.0, 21.0), (1.3, 1.5), 0.1 * DAY_S
 
 
 @dataclass(frozen=True)
@@ -52,9 +52,6 @@ def reentry_of(fit: DragFit, air: MeanAir, altitude_m: float = _LAST_M) -> Reent
         a_m, left_s = a_m - fall * step_s, left_s + step_s
         if left_s > HORIZON_S:
             return None
-    times_s = (
-        max(left_s / _WINDOW_FACTOR - _WINDOW_S, 0),
-        left_s,
-        left_s * _WINDOW_FACTOR + _WINDOW_S,
-    )
+    factor = float(np.interp(left_s / DAY_S, _DAYS_LEFT, _WINDOW_FACTORS))
+    times_s = max(left_s / factor - _WINDOW_S, 0), left_s, left_s * factor + _WINDOW_S
     return Reentry(*(UTC_ORIGIN + timedelta(seconds=series.epoch_utc_s[0] + s) for s in times_s))

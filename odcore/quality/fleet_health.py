@@ -73,6 +73,8 @@ def fleet_health(now: datetime) -> list[Health]:
             solution.sigma_m if solution else None,
             pointing_deg.get(satellite.pk),
         )
+        has_failed = is_outstanding(failures.get(satellite.failure_key), solution)
+        is_from_tles = solution and solution.source == Solution.Source.TLE
         checks = {
             (100, "No solution"): solution is None or (has_failed and is_from_tles),
             (60, "Held"): solution and solution.held,

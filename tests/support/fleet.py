@@ -1,13 +1,18 @@
 """A fleet in the test database, built through the importer and published through the cycle."""
 
+import numpy as np
 from django.apps import apps
 from django.db import connection, transaction
+from django.db.models import Max, Min
 
 from dovecote.pipeline.cycle import run_chore, run_job, start_cycle
 from odcore.astro.force_model import Spacecraft
+from odcore.astro.timescales import tt_from_datetime
 from odcore.formats.states import StateVector, write_states
 from odcore.formats.text import Document
 from odcore.importing import Sender, import_documents
+from odcore.importing.partitions import make_partitions
+from odcore.models import Range
 from validation.flights import NOW, NOW_TT_S, STATIONS_CSV, flight, orbit
 
 
@@ -50,6 +55,7 @@ def finish(cycle):
     return cycle
 
 
+_APPS = ("odcore", "ephemerides", "conjunctions", "dragcontrol", "dovecote")
 _saved = {}
 
 
@@ -57,23 +63,25 @@ def restore_or_build(build):
     """Runs `build` once for each process, and afterwards only copies back the rows that it made."""
     with transaction.atomic(), connection.cursor() as cursor:
         if build in _saved:
-            for table, rows in _saved[build].items():
-                with cursor.copy(f"COPY {table} FROM STDIN") as copy:
+            for model, (rows, tt_s) in _saved[build].items():
+                if tt_s:
+                    make_partitions(model, np.array(tt_s))
+                with cursor.copy(f"COPY {model._meta.db_table} FROM STDIN") as copy:
                     copy.write(rows)
             return
+        ours = [one for one in apps.get_models() if one._meta.app_label in _APPS]
+        # Rows that the test had already made are not the build's, so nothing is kept then.
+        was_empty = not any(one.objects.exists() for one in ours)
         build()
-        _saved[build] = {}
-        for model in apps.get_models():
-            if model._meta.app_label in (
-                "odcore",
-                "ephemerides",
-                "conjunctions",
-                "dragcontrol",
-                "dovecote",
-            ):
-                with cursor.copy(f"COPY (TABLE {model._meta.db_table}) TO STDOUT") as copy:
-                    if rows := b"".join(copy):
-                        _saved[build][model._meta.db_table] = rows
+        saved = {}
+        for model in ours if was_empty else ():
+            with cursor.copy(f"COPY (TABLE {model._meta.db_table}) TO STDOUT") as copy:
+                rows = b"".join(copy)
+            if rows:
+                span = model.objects.aggregate(Min("time"), Max("time")) if model is Range else {}
+                saved[model] = rows, [tt_from_datetime(one) for one in span.values()]
+        if was_empty:
+            _saved[build] = saved
 
 
 def publish_states():

@@ -1,0 +1,145 @@
+"""A site whose satellites share their air, and one of which does not fly its timeline."""
+
+from datetime import timedelta
+
+import numpy as np
+import pytest
+from django.contrib.auth.models import User
+from django.urls import reverse
+
+from dovecote.pipeline.cycle import start_amendment
+from dragcontrol.models import Anomaly
+from ephemerides.models import Publication
+from ephemerides.publication.trust import fleet_trust
+from odcore.astro.attitude import Mode, Shape, Window
+from odcore.astro.constants import HOUR_S
+from odcore.astro.force_model import Steps
+from odcore.astro.timescales import tt_from_datetime
+from odcore.models import Alert, AlertChannel, AttitudeWindow, Satellite
+from tests.support.desk import logged_in
+from tests.support.fleet import cycle_at, finish, restore_or_build
+from tests.support.measured_fleet import SUBJECT, error_of, load_member, load_neighbours
+from validation.fleet_flights import Troubles
+from validation.flights import NOW, NOW_TT_S
+
+pytestmark = [pytest.mark.django_db, pytest.mark.usefixtures("clock")]
+
+
+def hours(*counts):
+    return NOW_TT_S + HOUR_S * np.array(counts, float)
+
+
+def high_drag(start_h, end_h, gain=1.0):
+    return Shape().with_gain(gain).drag_scale([Window(*hours(start_h, end_h), Mode.HIGH_DRAG)])
+
+
+def fly(troubles, *commanded_h):
+    """Runs a cycle, and any amendment that it asks for. Returns the findings."""
+    restore_or_build(load_neighbours)
+    load_member(troubles)
+    AlertChannel.objects.create(destination="planners@example.org", topics=["plans"])
+    for start_h, end_h in commanded_h:
+        Satellite.objects.get(hardware_id=SUBJECT).attitude_windows.create(
+            start=NOW + timedelta(hours=start_h),
+            end=NOW + timedelta(hours=end_h),
+            mode=Mode.HIGH_DRAG,
+            approved_by="ann",
+        )
+    cycle_at()
+    amend()
+    return list(Anomaly.objects.all())
+
+
+def amend():
+    if cycle := start_amendment(NOW + timedelta(minutes=5)):
+        finish(cycle)
+
+
+def hours_of(*moments):
+    return [(tt_from_datetime(one) - NOW_TT_S) / HOUR_S for one in moments]
+
+
+def answer(finding, what):
+    client = logged_in(f"pat{User.objects.count()}", "planner")
+    return client.post(reverse("answer-anomaly", args=[finding.pk]), {"do": what}, follow=True).text
+
+
+def test_a_missed_window_is_left_out_of_the_orbit_told_once_and_corrected_in_one_step():
+    [finding] = fly(Troubles(), (-20, -14))
+
+    assert (finding.kind, hours_of(finding.start, finding.end)) == ("unflown", [-20, -14])
+    assert finding.satellite.hardware_id == SUBJECT
+    assert Publication.current().entries.get(hardware_id=SUBJECT).ephemeris.solution.warnings == []
+    assert (error_of(Troubles()) < np.array([1500, 12])).all()
+    cycle_at(NOW + timedelta(minutes=10))
+    assert [one.subject for one in Alert.objects.all()] == [f"{SUBJECT}: window not flown"]
+    assert "Window not flown" in logged_in("vic", "viewer").get("/staff/").text
+
+    assert "The timeline is corrected" in answer(finding, "correct")
+    assert not AttitudeWindow.objects.exists()
+    assert "already closed" in answer(finding, "correct")
+
+
+def test_a_running_window_that_is_not_flown_stays_a_command_and_the_public_orbit_warns(client):
+    [finding] = fly(Troubles(), (-14, 30))
+
+    assert hours_of(finding.start, finding.end) == [-14, 30]
+    assert (error_of(Troubles()) < np.array([1500, 12])).all()
+    oem = " ".join(client.get(f"/{SUBJECT}_oem.txt").text.replace("COMMENT", "").split())
+    assert "is not flying its high drag" in oem
+    assert "No attitude window is planned" in oem
+    faults = [fault for one in fleet_trust(Publication.current(), NOW) for fault in one.faults]
+    assert faults == ["A commanded window is not being flown"]
+    page = answer(finding, "correct")
+    assert ("offers no correction of the past" in page, "Report or cancel" in page) == (True, True)
+
+    # Staff who know better overrule the finding, and the same passes do not bring it back.
+    answer(finding, "dismiss")
+    amend()
+    cycle_at(NOW + timedelta(minutes=10))
+    assert (AttitudeWindow.objects.get().unflown_start, Anomaly.open().count()) == (None, 0)
+
+
+def test_a_window_that_began_late_is_timed():
+    troubles = Troubles(high_drag(-16, 30))
+    [finding] = fly(troubles, (-30, 30))
+    assert hours_of(finding.start, finding.end) == pytest.approx([-30, -16], abs=1.5)
+    assert error_of(troubles)[1] < 12
+
+
+@pytest.mark.parametrize("gain", [1.0, 0.6])
+def test_a_flown_window_is_no_finding_and_teaches_its_gain(gain):
+    assert fly(Troubles(high_drag(-44, -12, gain)), (-44, -12)) == []
+    satellite = Satellite.objects.get(hardware_id=SUBJECT)
+    assert satellite.high_drag_gain == pytest.approx(gain, abs=0.12)
+    assert satellite.shape.high_drag_gain == satellite.high_drag_gain
+
+
+def test_a_tumble_that_overrides_a_window_is_named_and_followed():
+    troubles = Troubles(Steps(hours(-36), np.array([1.0, 3.2])))
+    findings = {one.kind: one for one in fly(troubles, (-26, -14))}
+
+    tumble = findings["high drag"]
+    assert findings.keys() == {"high drag", "unflown"}
+    assert (hours_of(tumble.start)[0], tumble.size) == pytest.approx((-36, 3.2), rel=0.2)
+    assert error_of(troubles)[1] < 12
+
+
+def test_an_unplanned_spell_is_offered_to_the_timeline():
+    troubles = Troubles(high_drag(-44, -20))
+    [finding] = fly(troubles)
+    assert finding.kind == "spell"
+    assert hours_of(finding.start, finding.end) == pytest.approx([-44, -20], abs=3)
+
+    answer(finding, "correct")
+    amend()
+
+    window = AttitudeWindow.objects.get()
+    assert (window.approved_by, window.area_m2) == ("", pytest.approx(0.195, rel=0.25))
+    assert error_of(troubles)[1] < 12
+
+
+def test_a_burn_is_reported_with_its_size():
+    [finding] = fly(Troubles(burn=(NOW_TT_S - 20 * HOUR_S, 0.1)))
+    assert (finding.kind, finding.size) == ("burn", pytest.approx(0.1, rel=0.2))
+    assert hours_of(finding.start) == pytest.approx([-20], abs=2)
