@@ -40,7 +40,7 @@ bench: .venv/installed-peers
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.speed
 
 accuracy: setup
-	for name in propagation ranging density attitude tles decay gps_truth receiver_logs doppler tle_histories pointing scheduling screening phasing; do \
+	for name in propagation ranging density solar_maximum attitude tles decay gps_truth receiver_logs doppler tle_histories corrected_catalog pointing scheduling screening phasing; do \
 		OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.$$name || exit; echo; done
 
 # Needs uv on PATH.

@@ -1,16 +1,18 @@
-"""How much the real density strays from NRLMSISE-00 over days, by its likelihood on Swarm A."""
+"""Prints the measurements behind odcore/estimation/density_noise.py. None uses May 2024."""
 
 import gzip
 
 import numpy as np
 import scipy
 
+from benchmarks import density_decay, density_forecasts
 from odcore.astro.atmosphere import sample_atmosphere
 from odcore.astro.constants import Floats, Ints
 from odcore.astro.frames import itrf_from_geodetic
 from odcore.astro.space_weather import SLOT_S, SLOTS_A_DAY, SpaceWeather
 from odcore.astro.timescales import UTC_ORIGIN_64, tt_from_utc
-from odcore.estimation.process_noise import DENSITY_CARRY_OVER, DENSITY_SIGMAS, storm_factor
+from odcore.estimation.density_noise import MODEL_SIGMAS, activity, model_factors
+from odcore.estimation.process_noise import DENSITY_CARRY_OVER, DENSITY_RENEWAL
 from validation.cases import DATA, reference_environment
 
 # The file has no positions, so the model is averaged over the globe at about Swarm A's height.
@@ -23,8 +25,8 @@ _GLOBE_ITRF_M = np.array(
 )
 # A random walk takes up the slow changes of height and local time, as a fitted coefficient would.
 _CARRY_OVER, _WALK_SIGMA = np.append(DENSITY_CARRY_OVER, 1.0), 0.003
-_MEASUREMENT_SIGMA, _FEWEST_ROWS = 0.01, 13
-_FLUX_BANDS_SFU = [(0, 85), (85, 115), (115, 400)]
+_MEASUREMENT_SIGMA, _FEWEST_ROWS = 0.005, 13
+_FLUX_BANDS_SFU = [(0, 400), (0, 85), (85, 115), (115, 400)]
 
 
 def log_ratios(weather: SpaceWeather) -> tuple[Ints, Floats]:
@@ -43,13 +45,17 @@ def log_ratios(weather: SpaceWeather) -> tuple[Ints, Floats]:
     return slots, np.log(sums / np.where(counts >= _FEWEST_ROWS, counts, np.nan) / modelled)
 
 
-def misfit(sigmas: Floats, ratios: Floats, ap: Floats) -> float:
+def misfit(sigmas: Floats, ratios: Floats, factors: Floats) -> float:
     """Returns twice the negative log likelihood of the ratios, from a Kalman filter."""
     mean, covariance, total = np.zeros(3), np.eye(3), 0.0
-    fading, quiet = np.outer(_CARRY_OVER, _CARRY_OVER), sigmas**2 * (1 - DENSITY_CARRY_OVER**2)
-    for ratio, factor in zip(ratios, storm_factor(ap), strict=True):
-        mean = mean * _CARRY_OVER
-        covariance = covariance * fading + np.diag([*(quiet * factor**2), _WALK_SIGMA**2])
+    fading = np.outer(_CARRY_OVER, _CARRY_OVER)
+    added = np.zeros((len(ratios), 3, 3))
+    added[:, [0, 1], [0, 1]], added[:, 2, 2] = (
+        (sigmas * factors * DENSITY_RENEWAL) ** 2,
+        _WALK_SIGMA**2,
+    )
+    for ratio, innovation in zip(ratios, added, strict=True):
+        mean, covariance = mean * _CARRY_OVER, covariance * fading + innovation
         if np.isfinite(ratio):
             shared = covariance.sum(axis=1)
             variance, miss = shared.sum() + _MEASUREMENT_SIGMA**2, ratio - mean.sum()
@@ -62,19 +68,23 @@ def misfit(sigmas: Floats, ratios: Floats, ap: Floats) -> float:
 def main() -> None:
     weather = reference_environment().weather
     slots, ratios = log_ratios(weather)
-    indices = weather.indices(slots)
-    print("| 81-day F10.7 | Days | Six-hour term | Four-day term |\n|---|--:|--:|--:|")
+    storms, flux_sfu, _ = activity(weather, slots)
+    factors = model_factors(storms, flux_sfu)
+    print("| 81-day F10.7 | Days | Fast term | Slow term |\n|---|--:|--:|--:|")
     for low, high in _FLUX_BANDS_SFU:
-        rows = np.flatnonzero((indices.f107_mean_sfu >= low) & (indices.f107_mean_sfu < high))
+        rows = np.flatnonzero((flux_sfu >= low) & (flux_sfu < high))
         span = slice(rows[0], rows[-1] + 1)
         chosen = np.full(len(ratios), np.nan)
         chosen[rows] = ratios[rows]
-        given = chosen[span], indices.ap[span, 1]
+        given = chosen[span], factors[span]
         best = scipy.optimize.minimize(
-            misfit, DENSITY_SIGMAS, given, "Nelder-Mead", options={"xatol": 2e-3, "fatol": 1}
+            misfit, MODEL_SIGMAS, given, "Nelder-Mead", options={"xatol": 2e-3, "fatol": 1}
         )
         fast, slow = abs(best.x)
         print(f"| {low} to {high} | {len(rows) // SLOTS_A_DAY} | {fast:.1%} | {slow:.1%} |")
+    for other in (density_forecasts, density_decay):
+        print()
+        other.main(weather)
 
 
 if __name__ == "__main__":

@@ -4,18 +4,14 @@ The rows of one real cycle are copied. One satellite gets a year of hourly histo
 999 get a publication a day for a month: all of them hourly would be a hundred gigabytes.
 """
 
-import os
 import time
 from datetime import timedelta
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
-from unittest import mock
 
-import django
 import numpy as np
 
-from benchmarks.site import START, write_fleet
+from benchmarks.site import START, site_in_process, write_fleet
 
 _PAGES = """/ /satellites/S0000/ /responsible-operations/ /formats/ /publications/ {publication}
 /api/v1/ /api/v1/satellites/ /healthz /metrics /staff/ /staff/cycles/{cycle}/
@@ -158,27 +154,13 @@ def visit() -> dict[str, tuple[int, float]]:
 
 
 def main() -> None:
-    with TemporaryDirectory() as folder:
-        os.environ |= {
-            "DOVECOTE_HOME": folder,
-            "DJANGO_SETTINGS_MODULE": "dovecote.settings",
-            "DOVECOTE_OFFLINE": "1",
-        }
-        django.setup()
+    with site_in_process() as folder:
         from django.db import connection
 
-        from dovecote.launcher.lease import lease_services
-        from dovecote.launcher.schema import prepare_database
-
-        with (
-            lease_services(Path(folder)),
-            mock.patch("django.utils.timezone.now", return_value=START + timedelta(minutes=5)),
-        ):
-            prepare_database(lambda message: None)
-            publish(Path(folder))
-            small = visit()
-            grow(connection.cursor())
-            large = visit()
+        publish(folder)
+        small = visit()
+        grow(connection.cursor())
+        large = visit()
     grown = [page for page in large if large[page][0] > small[page][0]]
     slowest = sorted(large, key=lambda page: -large[page][1])
     print(

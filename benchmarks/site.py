@@ -8,11 +8,13 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
+from unittest import mock
 
+import django
 import numpy as np
 import psutil
 import psycopg
@@ -116,6 +118,27 @@ def write_fleet(folder: Path, count: int, days: int = 4) -> list[Path]:
     for path, parts in zip(paths, texts, strict=True):
         path.write_text("".join(parts))
     return paths
+
+
+@contextmanager
+def site_in_process() -> Iterator[Path]:
+    """Yields the home of an empty site that runs in this process, five minutes after START."""
+    with TemporaryDirectory() as folder:
+        os.environ |= {
+            "DOVECOTE_HOME": folder,
+            "DJANGO_SETTINGS_MODULE": "dovecote.settings",
+            "DOVECOTE_OFFLINE": "1",
+        }
+        django.setup()
+        from dovecote.launcher.lease import lease_services
+        from dovecote.launcher.schema import prepare_database
+
+        with (
+            lease_services(Path(folder)),
+            mock.patch("django.utils.timezone.now", return_value=START + timedelta(minutes=5)),
+        ):
+            prepare_database(lambda message: None)
+            yield Path(folder)
 
 
 def _start(home: Path, *arguments: object) -> subprocess.Popen[str]:

@@ -1,4 +1,4 @@
-"""Prints the figures for docs/measurements.md that validation/tle_histories.py measures."""
+"""Prints the figures for docs/tle-histories.md that validation/tle_histories.py measures."""
 
 from argparse import ArgumentParser
 
@@ -18,14 +18,15 @@ from validation.tle_histories import (
     shares_beyond,
 )
 
-DECAYING = "histories/decaying_2026.3le.gz"
+DECAYING, _LEMURS = "histories/decaying_2026.3le.gz", "histories/lemurs_2024.3le.gz"
 # Each set has a label, a file, the first and last dates, and a part that is also shown by itself.
 _SETS = (
     ("Doves, 2026", "histories/doves_2026.3le.gz", ("2026", "2027"), ("2026-05", "2027")),
     ("Decaying objects, 2026", DECAYING, ("2026", "2027"), ("2026-05", "2027")),
+    ("Lemurs, 2024", _LEMURS, ("2024", "2025"), None),
     (
         "Lemurs, May 2024",
-        "histories/lemurs_2024.3le.gz",
+        _LEMURS,
         ("2024-05", "2024-06"),
         ("2024-05-08", "2024-05-13"),
     ),
@@ -46,18 +47,19 @@ def print_row(label: str, errors_m: Floats, sigmas_m: Floats, *others_m: Floats)
 
 def main() -> None:
     parser = ArgumentParser(description=__doc__)
-    parser.add_argument("--most", type=int, default=2000, help="Draw this many cases of each set.")
+    parser.add_argument("--most", type=int, default=500, help="Draw this many cases of each set.")
     most = parser.parse_args().most
     leads = " | ".join(f"{days} d" for days in LEADS_DAYS)
     print(f"| Objects | Cases | {leads} | Beyond 3 sigma | In screening |")
     print("|---|--:|--:|--:|--:|--:|--:|")
-    for label, name, dates, (start, end) in _SETS:
+    for label, name, dates, shown in _SETS:
         chosen = drawn(cases(name, *dates), most)
         columns = [*errors_of(from_history, chosen)]
         columns += [errors_of(method, chosen)[0] for method in (plain_sgp4, as_in_screening)]
         print_row(label, *columns)
-        part = [start <= one.time.isoformat() < end for one in chosen]
-        print_row(f"Of those, {start} to {end}", *(one[part] for one in columns))
+        if shown:
+            part = [shown[0] <= one.time.isoformat() < shown[1] for one in chosen]
+            print_row(f"Of those, {' to '.join(shown)}", *(one[part] for one in columns))
 
     days = reentries(DECAYING, list(cases(DECAYING, "2026-05")))
     print("\n| Days left | Cases | Median error | Of the time left | Inside the window |")

@@ -24,7 +24,7 @@ PLANE, CURVED, FULL = "2D", "2D, curved", "3D"
 _AGREEMENT = 1.05
 _NEGLIGIBLE_PC = 1e-15
 # Below these limits the curved 2D value is used without the 3D method.
-_WORTH_3D_PC, _WORTH_3D_IN_HASTE_PC = 1e-10, 1e-5
+_WORTH_3D_PC, _WORTH_3D_IF_REMOTE_PC, _WORTH_3D_IN_HASTE_PC = 1e-10, 1e-8, 1e-5
 _FAST_M_S, _REMOTE_PC = 100.0, 1e-7
 # A brief encounter is over within this share of an orbit, at a speed that is known to this share.
 _BRIEF_ORBITS, _KNOWN_SPEED = 0.02, 0.05
@@ -209,7 +209,9 @@ def _assess(encounters: Sequence[Encounter], in_haste: bool, shared_density: boo
         most_pc = radius_m**2 / (2 * plane.sigmas_m.prod(axis=1))
         is_remote = ~is_fast & (speed_m_s > _FAST_M_S) & (most_pc < _REMOTE_PC)
         pc_curved = np.where(is_remote, np.maximum(pc_curved, pc_2d), pc_curved)
-        is_settled = (is_fast | is_remote) & (pc_curved < _WORTH_3D_IN_HASTE_PC)
+        # Two objects that are far apart on one orbit also look remote, but can meet for longer.
+        limits = np.where(is_remote, _WORTH_3D_IF_REMOTE_PC, _WORTH_3D_IN_HASTE_PC)
+        is_settled = (is_fast | is_remote) & (pc_curved < limits)
     # If the closest approach is far from the given time, the given time is kept.
     shift_s = np.where(abs(shift_s) < _BRIEF_ORBITS * orbits.periods_s.min(axis=1), shift_s, 0)
     misses_m = relative[:, :3] + shift_s[:, None] * relative[:, 3:]

@@ -20,11 +20,11 @@ from odcore.models import AttitudeWindow, DensityCalibration, Satellite, Solutio
 from odcore.orbits.density import air_of_neighbours, own_scale_of
 from odcore.orbits.fitting import suspect_stations
 from odcore.orbits.measurements import doppler_of, fixes_of, last_measured, ranges_of
-from odcore.orbits.solutions import held_solution, last_solution
+from odcore.orbits.solutions import held_solution, last_solution, usual_drag_m2_kg
 from odcore.orbits.timeline import windows_of
 
 _SPAN = timedelta(seconds=USUAL_SPAN_S)
-# The drag coefficient at the start of the span may be off by this share, beyond its own sigma.
+# The usual drag coefficient may be off by this share.
 _DRAG_SHARE = 0.35
 
 
@@ -80,14 +80,9 @@ def review_flight(
 
 
 def _drag_at(start: datetime, newest: Solution) -> DragPrior:
-    """The newest fit may have taken the very thing that is looked for as its coefficient."""
-    satellite = newest.satellite
-    fits = satellite.solutions.filter(source=Solution.Source.FIT, withdrawn="", held="")
-    then = fits.filter(data_end__range=(start - _SPAN, start + _SPAN / 2)).order_by("data_end")
-    earlier = then.filter(data_end__gte=start).first() or then.last()
-    estimate = (earlier or newest).best_estimate
-    is_measured = earlier and estimate.drag_sigma_m2_kg < _DRAG_SHARE * estimate.drag_m2_kg
-    if satellite.design and not is_measured:
-        return DragPrior.from_shape(satellite.shape.drag_m2_kg)
-    sigma_m2_kg = np.hypot(estimate.drag_sigma_m2_kg, _DRAG_SHARE * estimate.drag_m2_kg)
-    return DragPrior(max(estimate.drag_m2_kg, sigma_m2_kg / 2), sigma_m2_kg, "an earlier solution")
+    """The latest fits may have taken the very thing that is looked for as their coefficient."""
+    if usual_m2_kg := usual_drag_m2_kg(newest.satellite, start + _SPAN / 2):
+        return DragPrior(usual_m2_kg, _DRAG_SHARE * usual_m2_kg, "the satellite's usual drag")
+    estimate = newest.best_estimate
+    drag_m2_kg = max(estimate.drag_m2_kg, estimate.drag_sigma_m2_kg / 2)
+    return DragPrior(drag_m2_kg, drag_m2_kg, "the newest fit")

@@ -10,6 +10,7 @@ from ephemerides.models import Ephemeris, EphemerisArrays
 from ephemerides.packing import pack
 from ephemerides.publication.trust import NOT_FLYING
 from odcore.astro.atmosphere import AtmosphereError
+from odcore.astro.attitude import Mode
 from odcore.astro.constants import DAY_S
 from odcore.astro.mean_elements import Sgp4Error
 from odcore.astro.propagator import PropagationError
@@ -23,13 +24,20 @@ from odcore.estimation.process_noise import storm_warnings
 from odcore.models import Solution
 from odcore.orbits.fitted_tle import fit_tle, tle_warnings
 from odcore.orbits.prediction_errors import record_forecast
-from odcore.orbits.solutions import NoOrbitError, predict_if_valid, predict_solution
+from odcore.orbits.solutions import (
+    NoOrbitError,
+    predict_if_valid,
+    predict_solution,
+    usual_drag_m2_kg,
+)
 from odcore.orbits.timeline import flown_windows_of, windows_of
 
 SPAN_S = 7 * DAY_S
 STEP_S = 60.0
 # An orbit whose along-track sigma a day ahead is under this limit is too high for storm warnings.
 _DRAG_MATTERS_M = 500.0
+# A fit that is this factor from the usual drag has met a tumble, or has misread a window.
+_UNUSUAL_DRAG = 1.8
 
 
 def make_ephemeris(
@@ -54,7 +62,7 @@ def make_ephemeris(
 
     warnings = [*trajectory.inputs.warnings, *tle_warnings(tle_rms_m), *remarks]
     stop = datetime_from_tt(tt_s[-1])
-    warnings += _unflown_warnings(solution, stop)
+    warnings += _window_warnings(solution, stop)
     covariances_rtn, a_day_on = (
         prediction.covariances_rtn,
         min(round(DAY_S / STEP_S), len(tt_s) - 1),
@@ -94,10 +102,20 @@ def make_ephemeris(
     return ephemeris
 
 
-def _unflown_warnings(solution: Solution, stop: datetime) -> list[str]:
-    """A satellite may take up a window again at any time, for as long as the command stands."""
-    coming = windows_of(solution.satellite, solution.epoch, stop)
-    return [
+def _window_warnings(solution: Solution, stop: datetime) -> list[str]:
+    """Returns why the windows between the last measurement and `stop` may not act as predicted."""
+    coming = windows_of(solution.satellite, solution.epoch, stop).filter(mode=Mode.HIGH_DRAG)
+    # A satellite may take up a window again at any time, for as long as the command stands.
+    warnings = [
         f"{NOT_FLYING} its {one}. This orbit leaves that out, and may be wrong if it starts to."
         for one in coming.filter(unflown_end__gt=solution.epoch)
     ]
+    usual_m2_kg = coming.exists() and usual_drag_m2_kg(solution.satellite, solution.epoch)
+    if usual_m2_kg and solution.source == Solution.Source.FIT:
+        ratio = solution.best_estimate.drag_m2_kg / usual_m2_kg
+        if not 1 / _UNUSUAL_DRAG < ratio < _UNUSUAL_DRAG:
+            warnings.append(
+                f"The satellite's drag is {ratio:.1f} times its usual, so its high-drag windows "
+                "may not act as predicted, and this orbit may be wrong."
+            )
+    return warnings

@@ -19,11 +19,11 @@ Span = tuple[float, float]
 
 # These prices are in chi-square. A missed upload loses a whole window, which is likelier than a
 # part. A finding that stands is changed only for a clearly better one.
-_WHOLE_PRICE, _PART_PRICE, _CHANGE_PRICE = 10.0, 16.0, 4.0
+_WHOLE_PRICE, _PART_PRICE, _CHANGE_PRICE = 10.0, 14.0, 4.0
 # High drag may be weaker or stronger than is believed, by these factors and at these prices.
 _GAIN_PRICES = {0.5: 4.0, 0.7: 1.5, 1.0: 0.0, 1.4: 1.5, 2.0: 4.0}
 # A tumbling satellite has one of these multiples of its low drag, whatever its windows say.
-_TUMBLE_FACTORS, _TUMBLE_PRICE, _TUMBLE_END_PRICE = (1.7, 2.1, 2.6, 3.2, 4.0, 5.0), 14.0, 6.0
+_TUMBLE_FACTORS, _TUMBLE_PRICE, _TUMBLE_END_PRICE = (1.7, 2.1, 2.6, 3.2, 4.0, 5.0), 15.0, 6.0
 # The oldest passes are the furthest from the reference, and have the least before them. Whatever
 # began in this share of them has been looked for already, in earlier cycles.
 _OLD_SHARE = 0.25
@@ -277,8 +277,11 @@ class _Search:
         if tumble:
             price += _TUMBLE_PRICE + _TUMBLE_END_PRICE * np.isfinite(tumble.end_tt_s)
         for one, given in zip(flight.windows, self._given, strict=True):
-            price += _CHANGE_PRICE * (given.unflown_tt_s not in (None, one.unflown_tt_s))
-            if (span := one.unflown_tt_s) and not (tumble and _overlap(span, tumble)):
+            span, known = one.unflown_tt_s, given.unflown_tt_s
+            # It is no surprise if a satellite takes up a window that it was not flying.
+            is_resumed = span and known and span[0] == known[0] and known[1] >= given.end_tt_s
+            price += _CHANGE_PRICE * (known not in (None, span) and not is_resumed)
+            if span and not (tumble and tumble.start_tt_s - _COARSE_S < span[0] < tumble.end_tt_s):
                 price += _PART_PRICE if one.flown_spans_tt_s else _WHOLE_PRICE
         return price
 

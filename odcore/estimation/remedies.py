@@ -84,12 +84,13 @@ def unexplained_offset(arc: Tracking, diagnosis: Diagnosis) -> tuple[float, floa
     The offset is zero if the fit has used that pass. The burn came after the pass before, and the
     later it came, the larger it was.
     """
-    earlier = [one.last_tt_s for one in arc.passes[:-1] if arc.is_heeded[one.rows[0]]]
-    if diagnosis.lone_pass is None or not earlier:
+    if diagnosis.lone_pass is None:
         return 0.0, 0.0
-    newest, ahead_m = diagnosis.lone_pass
-    drift_m_s = 2 * ahead_m / max(newest.middle_tt_s - max(earlier), _SHORTEST_DRIFT_S)
-    return (ahead_m if not arc.is_heeded[newest.rows[0]] else 0.0), drift_m_s
+    # The arc may have been cut since the diagnosis, so the pass is known by its times alone.
+    (newest, ahead_m), heeded_tt_s = diagnosis.lone_pass, arc.tt_s[arc.is_heeded]
+    before_tt_s = heeded_tt_s[heeded_tt_s < newest.first_tt_s].max(initial=-np.inf)
+    drift_m_s = 2 * ahead_m / max(newest.middle_tt_s - before_tt_s, _SHORTEST_DRIFT_S)
+    return (0.0 if (heeded_tt_s >= newest.first_tt_s).any() else ahead_m), drift_m_s
 
 
 def prior_after(estimate: OrbitEstimate, diagnosis: Diagnosis) -> OrbitEstimate:

@@ -3,8 +3,10 @@
 from collections.abc import Sequence
 from datetime import datetime, timedelta
 
+import numpy as np
 from django.conf import settings
 from django.db.models import QuerySet
+from django.db.models.functions import Coalesce
 
 from odcore.astro.constants import Floats
 from odcore.astro.force_model import Steps
@@ -13,7 +15,7 @@ from odcore.astro.propagator import PropagationError
 from odcore.astro.timescales import datetime_from_tt
 from odcore.astro.trajectory import OutsideSpanError
 from odcore.environment.store import current_environment
-from odcore.estimation.estimate import FIT_MODEL
+from odcore.estimation.estimate import DRAG, FIT_MODEL
 from odcore.estimation.guess import estimate_from_elements
 from odcore.estimation.plausibility import covariance_problem
 from odcore.estimation.prediction import Prediction, likeliest_states, predict
@@ -23,7 +25,7 @@ from odcore.orbits.tle_history import StoredHistory
 from odcore.runtime.digests import digest_of
 
 DETERMINED = (Solution.Source.FIT, Solution.Source.STATE)
-_SECOND = timedelta(seconds=1)
+_SECOND, _USUAL_OVER = timedelta(seconds=1), timedelta(days=30)
 
 
 class NoOrbitError(Exception):
@@ -107,6 +109,20 @@ def forget_references(satellite: Satellite, doubted: QuerySet[Solution]) -> None
         span = min(map(datetime.fromisoformat, firsts)), max(lasts)
         points = satellite.reference_points.filter(kind=ReferencePoint.Kind.SOLUTION)
         points.filter(time__range=span).delete()
+
+
+def usual_drag_m2_kg(satellite: Satellite, before: datetime) -> float | None:
+    """Returns the satellite's low drag by its last month's plain fits, or else by its design.
+
+    A median is taken, because a few fits may have taken a tumble or a lost window for low drag.
+    """
+    fits = _known(satellite, before, [Solution.Source.FIT]).filter(
+        held="", warnings=[], data_end__gt=before - _USUAL_OVER
+    )
+    drags = fits.values_list(Coalesce(f"calibrated_values__{DRAG}", f"values__{DRAG}"), flat=True)
+    if drags:
+        return float(np.median(drags))
+    return satellite.shape.drag_m2_kg if satellite.design_id else None
 
 
 def last_elements(satellite: Satellite, as_of: datetime) -> MeanElements | None:

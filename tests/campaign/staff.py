@@ -12,7 +12,7 @@ from conjunctions.response import attitudes
 from conjunctions.response.policy import suits_attitude
 from conjunctions.response.standing import standings_of
 from dragcontrol.models import Anomaly, Plan
-from dragcontrol.workflow import approval, corrections, choosing, flown, proposals
+from dragcontrol.workflow import approval, choosing, corrections, flown, proposals
 from ephemerides.models import Entry
 from ephemerides.publication import gate
 from odcore.astro.attitude import Mode

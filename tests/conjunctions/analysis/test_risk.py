@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy.stats import ncx2
 
+from conjunctions.analysis.estimated_covariance import covariance_rtn
 from conjunctions.analysis.messages import encounter_of
 from conjunctions.analysis.monte_carlo import monte_carlo
 from conjunctions.analysis.risk import Encounter, assess
@@ -106,3 +107,17 @@ def test_a_version_2_message_gives_its_radius_and_its_rtn_covariance(data, endin
     assert (message.pc, first.radius_m, first.manoeuvrable) == (4.835e-5, 2.5, True)
     assert [one.covariance_rtn[0, 0] for one in message.parties] == [41.42, 1337]
     assert first.state[0] == pytest.approx(2570097.065)
+
+
+def test_haste_does_not_understate_two_objects_far_apart_on_one_orbit():
+    """The curve of the orbit gives them a relative speed of 160 m/s, as if they were crossing."""
+    states = np.array(
+        [
+            [2346615.77, -109511.10, 6438232.09, -6762.07409, -2572.18453, 2410.52372],
+            [2474413.62, -60471.00, 6391232.52, -6705.33900, -2574.17033, 2561.64980],
+        ]
+    )
+    covariances = covariance_rtn(states, np.array([[45, 26.7e3, 30], [2140, 172e3, 307]]))
+    encounter = Encounter(NOW_TT_S, states, covariances, 3.2)
+    hasty, full = (assess([encounter], in_haste)[0].governing.pc for in_haste in (True, False))
+    assert hasty == full > 1e-7

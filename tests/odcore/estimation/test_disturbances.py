@@ -16,7 +16,7 @@ from odcore.estimation.estimate import DRAG
 from odcore.estimation.fit import Guess, fit_orbit
 from odcore.estimation.guess import DragPrior
 from odcore.estimation.prediction import predict
-from odcore.estimation.remedies import prior_after, treated, unsettled
+from odcore.estimation.remedies import prior_after, treated, unexplained_offset, unsettled
 from odcore.estimation.simulation import RangeErrors, simulate_ranges
 from odcore.formats.bundled import bundled_environment
 from validation.flights import BIASES_M, DRAG_M2_KG, NOW_TT_S, STATIONS, flight
@@ -167,3 +167,12 @@ def test_a_clock_that_goes_wrong_within_the_arc_is_named_and_its_passes_rejected
     assert direction == ("late." if late_s > 0 else "early.")
     arc = fit.batch.tracking
     assert not fit.batch.accepted[(arc.sensor == 0) & (arc.tt_s > ONSET_TT_S)].any()
+
+
+def test_a_lone_pass_after_a_change_widens_the_covariance_by_the_burn_that_it_could_be():
+    tracking = before()[1]
+    *_, first, previous, newest = tracking.passes
+    diagnosis = Diagnosis(first.first_tt_s, lone_pass=(newest, 9e3))
+    ahead_m, drift_m_s = unexplained_offset(treated(tracking, diagnosis)[0], diagnosis)
+    gap_s = max(newest.middle_tt_s - previous.last_tt_s, 1.5 * HOUR_S)
+    assert (ahead_m, drift_m_s) == pytest.approx((9e3, 2 * 9e3 / gap_s))
