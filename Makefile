@@ -55,7 +55,8 @@ pin:
 .venv/installed: pyproject.toml requirements/run.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Dovecote needs Python 3.11 or later. Name one with: make PYTHON=python3.11")'
 	@echo "Installing Dovecote and its dependencies into .venv" >&2
-	@$(PYTHON) -m venv .venv
+	@# A second Python would spoil the environment that the first one made.
+	@test -x $(BIN)/python || $(PYTHON) -m venv .venv
 	@$(PIP_PINNED) requirements/run.txt
 	@$(PIP) --no-deps --no-build-isolation --editable .
 	@touch $@

@@ -15,6 +15,8 @@ from odcore.formats.bundled import bundled_environment
 from validation.cases import score
 from validation.flights import NEXT_DAY_TT_S, NOW_TT_S, flight
 
+# One seed's gain varies by a factor of two or more, so ten would leave the mean 30 % uncertain.
+SEEDS = 40
 WINDOWS = [
     Window(NOW_TT_S + start * HOUR_S, NOW_TT_S + end * HOUR_S, Mode.HIGH_DRAG)
     for start, end in ((-18, -10), (2, 12))

@@ -145,7 +145,8 @@ def run_job(job_id: int, has_workers: bool = False) -> None:
     with Job.claim(job_id) as job:
         if job is None:
             return
-        if not job.fit:
+        # A job that has waited for the calibration has its fit already.
+        if not (job.fit and job.cycle.chores.filter(name=CALIBRATION).exists()):
             _fit(job)
         if not _waits_for_calibration(job):
             _predict(job)

@@ -1,5 +1,6 @@
 """An approved window is cancelled only with a reason, after a preview that proves true."""
 
+from dataclasses import replace
 from datetime import timedelta
 
 import numpy as np
@@ -86,7 +87,8 @@ def test_nothing_is_cancelled_without_a_reason_not_even_by_a_report(plan, admin_
 
 
 def test_undoing_an_avoidance_is_announced_and_must_be_confirmed(plan, admin_client):
-    load(THREAT.cdm())
+    # This smaller object needs a window that ends hours before the approach.
+    load(replace(THREAT, radius_m=3).cdm())
     event = Event.objects.get(other_number=THREAT.number)
     approve((avoidance := planned(event)).pk, "ann", NOW, acknowledged=True)
     own = AttitudeWindow.objects.get()

@@ -112,7 +112,8 @@ def test_a_waiting_plan_is_screened_against_an_ephemeris_that_arrives_later(plan
 
 
 def test_an_avoidance_is_marked_when_other_high_drag_changes_its_course(plan):
-    approve(pk := planned(event_of(THREAT.cdm())).pk, "ann", NOW, acknowledged=True)
+    event = event_of(replace(THREAT, radius_m=3).cdm())
+    approve(pk := planned(event).pk, "ann", NOW, acknowledged=True)
     states = []
     [(_, end)] = Plan.objects.get(pk=pk).spans
     assert end + 2 * HOUR < THREAT.tca

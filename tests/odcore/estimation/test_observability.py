@@ -10,7 +10,7 @@ from odcore.estimation.guess import START, DragPrior
 from odcore.estimation.observability import Rung
 from odcore.estimation.prediction import predict
 from odcore.estimation.span import span_for_drag
-from validation.attitude import errors_m
+from validation.attitude import SEEDS, errors_m
 from validation.cases import geometric_mean, ranging_folders, read_ranging_case, rms_m, score
 from validation.flights import DRAG_M2_KG, NEXT_DAY_TT_S, NOW_TT_S, flight
 from validation.ranging import fit_and_score
@@ -121,7 +121,8 @@ def test_a_drag_prior_rescues_a_short_arc(environment):
 @pytest.mark.slow
 def test_the_attitude_timeline_cuts_the_error_fivefold_at_400_km():
     assert (
-        geometric_mean([ignored / followed for followed, ignored in map(errors_m, range(10))]) >= 5
+        geometric_mean([ignored / followed for followed, ignored in map(errors_m, range(SEEDS))])
+        >= 5
     )
 
 
