@@ -57,7 +57,7 @@ def measure(folder: Path) -> None:
     import_documents(catalog, Sender("benchmark", tles="catalog"), START)
     print("| Catalog | Objects corrected | Screening |\n|---|--:|--:|")
     for minute, is_plain in enumerate((True, False, True)):
-        settings.DOVECOTE_PLAIN_SGP4 = is_plain  # type: ignore[misc]
+        settings.DOVECOTE_PLAIN_SGP4 = is_plain
         cycle = start_cycle(START + timedelta(minutes=minute))
         for job in cycle.jobs.all():
             run_job(job.pk)

@@ -121,7 +121,7 @@ def usual_drag_m2_kg(satellite: Satellite, before: datetime) -> float | None:
     )
     drags = fits.values_list(Coalesce(f"calibrated_values__{DRAG}", f"values__{DRAG}"), flat=True)
     if drags:
-        return float(np.median(drags))
+        return float(np.median(list(drags)))
     return satellite.shape.drag_m2_kg if satellite.design_id else None
 
 
