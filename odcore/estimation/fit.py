@@ -291,7 +291,7 @@ class _Fitter:
         self, result: BatchResult, can_start_again: bool = False
     ) -> tuple[BatchResult, list[str]]:
         """Check the result. If a station seems faulty, refit with its place and clock free."""
-        result = self._with_likeliest_noise(result)
+        prior, result = result.orbit.arc.prior, self._with_likeliest_noise(result)
         arc, orbit = result.tracking, result.orbit
         # A wrong guess must be ruled out first, or a station would be blamed for it.
         if can_start_again:
@@ -301,15 +301,15 @@ class _Fitter:
             return result, check(result)
         try:
             start = orbit.unknowns[:SIZE]
-            freed = solve(
-                orbit.arc.prior, arc, self.environment, self.attitude, start, suspect=fault.sensor
-            )
+            # The fault may have passed for erratic drag, so the noise is chosen again.
+            freed = solve(prior, arc, self.environment, self.attitude, start, suspect=fault.sensor)
+            freed = self._with_likeliest_noise(freed, fault.sensor)
             note = f"{fitted_fault(freed.orbit, fault.sensor).describe(arc)} The fit allows for it."
             return freed, [*check(freed), note]
         except FitError:
             return result, [*check(result), fault.describe(arc)]
 
-    def _with_likeliest_noise(self, result: BatchResult) -> BatchResult:
+    def _with_likeliest_noise(self, result: BatchResult, suspect: int | None = None) -> BatchResult:
         """Fit again with more density noise, if drag has clearly varied more than is usual."""
         orbit, prior = result.orbit, result.orbit.arc.prior
         present = prior.density_noise_scale
@@ -321,7 +321,8 @@ class _Fitter:
         if (best := max(odds, key=odds.__getitem__, default=present)) == present:
             return result
         wider = replace(prior, density_noise_scale=best)
-        return solve(wider, result.tracking, self.environment, self.attitude, orbit.unknowns[:SIZE])
+        given = result.tracking, self.environment, self.attitude, orbit.unknowns[:SIZE]
+        return solve(wider, *given, suspect=suspect)
 
     def _prior(self, arc: Tracking) -> tuple[OrbitEstimate, str]:
         """Returns the guess at the nearest instant of the arc, and where its drag comes from."""

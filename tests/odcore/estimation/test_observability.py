@@ -150,6 +150,7 @@ def test_a_station_with_a_wrong_clock_or_place_is_named_and_allowed_for(
     )
     assert fit.warnings[0].startswith("SOUTH disagrees")
     assert finding in fit.warnings[0]
+    assert fit.estimate.density_noise_scale == 1
     assert (error_m < 560, distance < 12) == (True, True)
 
 
