@@ -146,14 +146,16 @@ class Risk:
         )
 
 
-def assess(encounters: Sequence[Encounter], in_haste: bool = False) -> list[Risk]:
+def assess(encounters: Sequence[Encounter], in_haste: bool | Sequence[bool] = False) -> list[Risk]:
     """Assessing many encounters in one call is much faster than assessing each alone.
 
-    The 3D method is a hundred times slower. `in_haste` keeps it for slow or likely encounters.
+    The 3D method is a hundred times slower. `in_haste` keeps it for slow or likely encounters,
+    and may be given for each encounter.
     """
-    risks = _assess(encounters, in_haste, shared_density=False)
+    hasty = np.broadcast_to(np.asarray(in_haste, bool), len(encounters))
+    risks = _assess(encounters, hasty, shared_density=False)
     rows = [row for row, one in enumerate(encounters) if one.shares_density]
-    found = _assess([encounters[row] for row in rows], in_haste, shared_density=True)
+    found = _assess([encounters[row] for row in rows], hasty[rows], shared_density=True)
     for row, correlated in zip(rows, found, strict=True):
         risks[row] = replace(risks[row], correlated=correlated)
     return risks
@@ -176,7 +178,7 @@ def brief_pcs(
     return np.where(is_fast, pcs, np.nan)
 
 
-def _assess(encounters: Sequence[Encounter], in_haste: bool, shared_density: bool) -> list[Risk]:
+def _assess(encounters: Sequence[Encounter], hasty: np.ndarray, shared_density: bool) -> list[Risk]:
     if not encounters:
         return []
     states = np.array([one.states_eme2000 for one in encounters])
@@ -203,15 +205,15 @@ def _assess(encounters: Sequence[Encounter], in_haste: bool, shared_density: boo
         orbits = replace(UncertainOrbits.of(states, roots), density_errors=density_errors)
         pc_curved, peak_s, is_fast, is_brief = _curved(orbits, shift_s, sigma_s, radius_m)
     is_settled = is_brief & (pc_curved < _WORTH_3D_PC)
-    if in_haste:
+    if hasty.any():
         # A direct hit would give `most_pc`. Most objects with no meeting point are about to
         # re-enter.
         most_pc = radius_m**2 / (2 * plane.sigmas_m.prod(axis=1))
-        is_remote = ~is_fast & (speed_m_s > _FAST_M_S) & (most_pc < _REMOTE_PC)
+        is_remote = hasty & ~is_fast & (speed_m_s > _FAST_M_S) & (most_pc < _REMOTE_PC)
         pc_curved = np.where(is_remote, np.maximum(pc_curved, pc_2d), pc_curved)
         # Two objects that are far apart on one orbit also look remote, but can meet for longer.
         limits = np.where(is_remote, _WORTH_3D_IF_REMOTE_PC, _WORTH_3D_IN_HASTE_PC)
-        is_settled = (is_fast | is_remote) & (pc_curved < limits)
+        is_settled = np.where(hasty, (is_fast | is_remote) & (pc_curved < limits), is_settled)
     # If the closest approach is far from the given time, the given time is kept.
     shift_s = np.where(abs(shift_s) < _BRIEF_ORBITS * orbits.periods_s.min(axis=1), shift_s, 0)
     misses_m = relative[:, :3] + shift_s[:, None] * relative[:, 3:]

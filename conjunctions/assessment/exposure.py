@@ -32,7 +32,9 @@ class Case:
 
 
 def assessments_of(
-    cases: Sequence[Case], in_haste: bool = False, trial: AttitudeWindow | None = None
+    cases: Sequence[Case],
+    in_haste: bool | Sequence[bool] = False,
+    trial: AttitudeWindow | None = None,
 ) -> list[Assessment]:
     """Returns unsaved assessments. Every Pc that the site shows is computed here.
 

@@ -1,6 +1,6 @@
 """Screening some of our orbits, and assessing each approach that is found."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Any
@@ -24,6 +24,8 @@ from conjunctions.screening.wide_search import (
     along_track_sigma_m,
     approaches_beyond,
     approaches_of_events,
+    followed_times_tt_s,
+    is_followed,
     is_too_uncertain,
 )
 from odcore.astro.constants import Floats
@@ -77,6 +79,8 @@ def find_and_assess(
         spreads,
     )
     outcome, beyond = _gaps(orbits, outside, found.gaps, span[0]), []
+    searched = ours, usable, (start_tt_s, end_tt_s)
+    followed = followed_times_tt_s(*searched) if usable else {}
     if usable:
         sigmas_m = [along_track_sigma_m(one, start_tt_s) for one in ours]
         outcome.too_uncertain = [
@@ -84,10 +88,9 @@ def find_and_assess(
             for one, sigma_m in zip(ours, sigmas_m, strict=True)
             if is_too_uncertain(sigma_m)
         ]
-        searched = ours, usable, (start_tt_s, end_tt_s)
         beyond = _new(approaches_beyond(*searched, max(sigmas_m)), found.approaches)
         known = found.approaches + beyond
-        beyond += approaches_of_events(*searched, known, found.far)
+        beyond += approaches_of_events(*searched, followed, known, found.far)
     tables = {one.number: one for one in usable if one.is_table and not one.is_stale(span[0])}
     near, beyond, far = (
         [one for one in group if _counts(one, orbits, tables)]
@@ -96,8 +99,10 @@ def find_and_assess(
     every, first_far = near + beyond + far, len(near) + len(beyond)
     errors = errors_of(every, orbits)
     likely = _likely(every, errors, range(first_far, len(every)), radii_m)
+    # A plan's review assesses a known event in full, and its promise must hold afterwards.
+    in_full = {place for place, one in enumerate(every) if is_followed(one, followed)}
     inside, further, furthest = (
-        _assessed({place: every[place] for place in places}, errors, orbits, sizes, span[0])
+        _assessed({at: every[at] for at in places}, in_full, errors, orbits, sizes, span[0])
         for places in (range(len(near)), range(len(near), first_far), likely)
     )
     further += [one for one in furthest if one.assessment.pc >= least_pc()]
@@ -194,12 +199,13 @@ def _likely(
 
 def _assessed(
     by_place: Mapping[int, Approach],
+    in_full: Container[int],
     errors: Errors,
     orbits: Orbits,
     sizes: Sequence[Size],
     as_of: datetime,
 ) -> list[Report]:
-    """The keys of `by_place` are the approaches' rows in `errors`."""
+    """The keys of `by_place` are the approaches' rows in `errors`, as are `in_full`."""
     cases, names, approaches = [], list[tuple[str, int | None]](), by_place.values()
     for place, approach in by_place.items():
         ours, other = orbits[approach.primary], orbits[approach.secondary]
@@ -232,7 +238,7 @@ def _assessed(
         )
         other_satellite = other.satellite if isinstance(other, OwnOrbit) else None
         cases.append(Case(encounter, body, (ours.satellite, other_satellite), fields))
-    assessments = assessments_of(cases, in_haste=True)
+    assessments = assessments_of(cases, in_haste=[place not in in_full for place in by_place])
     for assessment, approach, case in zip(assessments, approaches, cases, strict=True):
         if isinstance(other := orbits[approach.secondary], OutsideOrbit):
             assessment.notes += _remarks(other, case.satellites[0], as_of)

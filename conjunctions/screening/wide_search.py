@@ -5,7 +5,7 @@ height stays well known. The wider volume is therefore a thin disc.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import timedelta
 from itertools import product
 
@@ -28,6 +28,7 @@ _HALF_THICKNESS_M = 2e3
 # A slow neighbour stays in the disc for days, and enters the usual volume before it comes close.
 _SLOWEST_M_S = 100.0
 _ANYWHERE = Volume.sphere(3000e3)
+_HALF_S = SAME_ENCOUNTER.total_seconds()
 
 
 def along_track_sigma_m(orbit: OwnOrbit, start_tt_s: float) -> float:
@@ -62,10 +63,37 @@ def approaches_beyond(
     ]
 
 
+def followed_times_tt_s(
+    ours: Sequence[OwnOrbit], others: Sequence[OutsideOrbit], span_tt_s: tuple[float, float]
+) -> dict[tuple[int, int], list[float]]:
+    """Returns the times of the events that have mattered, for each pair as `screen` numbers it."""
+    own_rows, other_rows, found = defaultdict(list), defaultdict(list), defaultdict(list)
+    for row, own in enumerate(ours):
+        own_rows[own.satellite.pk].append(row)
+    for row, other in enumerate(others, len(ours)):
+        other_rows[other.number].append(row)
+    events = Event.objects.filter(
+        HAS_MATTERED,
+        satellite__in=own_rows,
+        other_number__isnull=False,
+        tca__range=[datetime_from_tt(tt_s) for tt_s in span_tt_s],
+    ).distinct()
+    for key, number, tca in events.values_list("satellite", "other_number", "tca"):
+        for pair in product(own_rows[key], other_rows.get(number or 0, [])):
+            found[pair].append(tt_from_datetime(tca))
+    return dict(found)
+
+
+def is_followed(approach: Approach, followed: Mapping[tuple[int, int], Sequence[float]]) -> bool:
+    times_tt_s = followed.get((approach.primary, approach.secondary), ())
+    return any(abs(approach.tca_tt_s - tt_s) < _HALF_S for tt_s in times_tt_s)
+
+
 def approaches_of_events(
     ours: Sequence[OwnOrbit],
     others: Sequence[OutsideOrbit],
     span_tt_s: tuple[float, float],
+    followed: Mapping[tuple[int, int], Sequence[float]],
     known: Iterable[Approach],
     far: Iterable[Approach] = (),
 ) -> list[Approach]:
@@ -73,38 +101,23 @@ def approaches_of_events(
 
     An event that is among the `far` approaches needs no search of its own.
     """
-    own_rows, other_rows, times_tt_s = defaultdict(list), defaultdict(list), defaultdict(list)
-    for row, own in enumerate(ours):
-        own_rows[own.satellite.pk].append(row)
-    for row, other in enumerate(others):
-        other_rows[other.number].append(row)
+    times_tt_s, far_by_pair, found = defaultdict(list), defaultdict(list), []
     for one in known:
         times_tt_s[one.primary, one.secondary].append(one.tca_tt_s)
-    far_by_pair = defaultdict(list)
     for one in far:
         far_by_pair[one.primary, one.secondary].append(one)
-    events = Event.objects.filter(
-        HAS_MATTERED,
-        satellite__in=own_rows,
-        other_number__isnull=False,
-        tca__range=[datetime_from_tt(tt_s) for tt_s in span_tt_s],
-    ).distinct()
-    found, half_s = [], SAME_ENCOUNTER.total_seconds()
-    for key, number, tca in events.values_list("satellite", "other_number", "tca"):
-        tt_s = tt_from_datetime(tca)
-        around_tt_s = np.clip([tt_s - half_s, tt_s + half_s], *span_tt_s)
-        for row, other_row in product(own_rows[key], other_rows.get(number or 0, [])):
-            pair = row, len(ours) + other_row
-            if any(abs(time - tt_s) < half_s for time in times_tt_s[pair]):
-                continue
-            if near := [one for one in far_by_pair[pair] if abs(one.tca_tt_s - tt_s) < half_s]:
-                found += near
-                continue
-            tracks = [ours[row].track], [others[other_row].track]
-            near = screen(*tracks, around_tt_s[0], around_tt_s[1], _ANYWHERE, False).approaches
-            found += [Approach(*pair, one.tca_tt_s, one.states_eme2000) for one in near]
-            if not near:
-                found += _drifting_past(pair, ours[row].track, others[other_row].track, tt_s)
+    for pair, tt_s in ((pair, tt_s) for pair, times in followed.items() for tt_s in times):
+        if any(abs(time - tt_s) < _HALF_S for time in times_tt_s[pair]):
+            continue
+        if near := [one for one in far_by_pair[pair] if abs(one.tca_tt_s - tt_s) < _HALF_S]:
+            found += near
+            continue
+        own, other = ours[pair[0]].track, others[pair[1] - len(ours)].track
+        first_tt_s, last_tt_s = np.clip([tt_s - _HALF_S, tt_s + _HALF_S], *span_tt_s)
+        near = screen([own], [other], first_tt_s, last_tt_s, _ANYWHERE, False).approaches
+        found += [Approach(*pair, one.tca_tt_s, one.states_eme2000) for one in near]
+        if not near:
+            found += _drifting_past(pair, own, other, tt_s)
     return found
 
 

@@ -271,6 +271,28 @@ def test_an_event_that_has_mattered_is_followed_beyond_the_wide_search(is_slow):
     assert event.governing.miss_m == pytest.approx(15e3, rel=0.1)
 
 
+@pytest.mark.parametrize("has_window", [False, True])
+def test_an_event_that_an_old_orbit_cannot_clear_is_assessed_with_each_new_ephemeris(has_window):
+    intruder = Intruder(hours=100, above_m=0, target="0505")
+    load(intruder.tle(), FAR.tle(), tles="catalog")
+    cycle_at(LATER)
+    before = event_with(intruder).governing
+    assert before.pc > 1e-9
+    Event.objects.update(peak_level=Level.WATCH)
+
+    OutsideElements.objects.filter(catalog_number=intruder.number).delete()
+    later = NOW + timedelta(hours=73)
+    if has_window:
+        before.event.satellite.attitude_windows.create(
+            mode="high_drag", start=later, end=later + timedelta(hours=6)
+        )
+    cycle_at(later)
+    event = event_with(intruder)
+    assert (event.cleared_by, event.governing.ephemeris) == (None, published("0505"))
+    assert "could not rule it out" in " ".join(event.governing.notes)
+    assert (abs(event.governing.miss_m - before.miss_m) > 100) == has_window
+
+
 def without_radii(text):
     return re.sub(r"(?m)^COMMENT (Exclusion Volume|Operator Hard Body) Radius.*\n", "", text)
 

@@ -121,3 +121,7 @@ def test_haste_does_not_understate_two_objects_far_apart_on_one_orbit():
     encounter = Encounter(NOW_TT_S, states, covariances, 3.2)
     hasty, full = (assess([encounter], in_haste)[0].governing.pc for in_haste in (True, False))
     assert hasty == full > 1e-7
+
+    # A smaller body is too unlikely to be worth the 3D method, unless that is asked for.
+    hasty, full = assess([replace(encounter, radius_m=0.2)] * 2, in_haste=[True, False])
+    assert (hasty.method, full.method) == ("2D, curved", "3D")
