@@ -90,6 +90,17 @@ DOVECOTE_PROVIDER_URLS = {
     "CelesTrak": os.environ.get("DOVECOTE_CELESTRAK_URL") or "https://celestrak.org",
     "Space-Track": os.environ.get("DOVECOTE_SPACE_TRACK_URL") or "https://www.space-track.org",
 }
+DOVECOTE_SERVICE_STALE = timedelta(hours=_positive("DOVECOTE_SERVICE_STALE_HOURS", 24))
+DOVECOTE_STARLINK_EPHEMERIS_URL = (
+    os.environ.get("DOVECOTE_STARLINK_EPHEMERIS_URL")
+    or "https://api.starlink.com/public-files/ephemerides"
+)
+_STARLINK_REQUESTS = os.environ.get("DOVECOTE_STARLINK_REQUESTS_A_DAY") or "600"
+if not re.fullmatch(r"[0-9]{1,6}", _STARLINK_REQUESTS):
+    raise SetupError(
+        f"Expected a count for DOVECOTE_STARLINK_REQUESTS_A_DAY, found {_STARLINK_REQUESTS!r}."
+    )
+DOVECOTE_STARLINK_REQUESTS_A_DAY = int(_STARLINK_REQUESTS)
 DOVECOTE_ENVIRONMENT_URLS = {
     "space_weather": os.environ.get("DOVECOTE_SPACE_WEATHER_URL")
     or "https://celestrak.org/SpaceData/SW-Last5Years.csv",

@@ -5,7 +5,8 @@ from datetime import datetime, timedelta
 from celery.exceptions import SoftTimeLimitExceeded
 from django.db import transaction
 
-from ephemerides.delivery.sending import UnfinishedError, send
+from ephemerides.delivery.copying import UnfinishedError
+from ephemerides.delivery.sending import send
 from ephemerides.models import Delivery, ExpiredError, Publication, Subscription
 from ephemerides.publication.manifests import ChangedFileError
 from odcore.runtime.locks import session_lock

@@ -31,6 +31,14 @@ class RefusedError(OutboundError):
         self.status = status
 
 
+class BusyError(OutboundError):
+    """The other server asks for fewer requests. Nothing is wrong, and waiting is enough."""
+
+    def __init__(self, wait_s: float = 60.0) -> None:
+        super().__init__("asked for fewer requests")
+        self.wait_s = wait_s
+
+
 class _NoRedirects(request.HTTPRedirectHandler):
     def redirect_request(self, *args: object, **kwargs: object) -> None:
         return None

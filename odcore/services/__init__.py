@@ -1,0 +1,1 @@
+"""Clients of the screening services, which take our orbits and return CDMs."""
