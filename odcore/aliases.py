@@ -143,6 +143,8 @@ ALIASES = {
     "dragcontrol.flock.flock_state:Survey": "FlockState",
     "dragcontrol.flock.flock_state:survey_of": "flock_state_of",
     "dragcontrol.planning.window_repair:mended": "repaired_windows",
+    "ephemerides.delivery.sending:TURN_S": "ephemerides.delivery.copying:TURN_S",
+    "ephemerides.delivery.sending:UnfinishedError": "ephemerides.delivery.copying:UnfinishedError",
     "odcore.estimation.guess:Doubt": "PriorSigmas",
 }
 _OWNERS = {old.partition(":")[0] for old in ALIASES if ":" in old}

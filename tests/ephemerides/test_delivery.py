@@ -87,7 +87,7 @@ def test_a_drop_folder_appears_whole_though_it_takes_many_turns(
     first, subscribe, settings, tmp_path, monkeypatch
 ):
     settings.DOVECOTE_DROP_ROOT = tmp_path
-    monkeypatch.setattr("ephemerides.delivery.sending.TURN_S", 0)
+    monkeypatch.setattr("ephemerides.delivery.copying.TURN_S", 0)
     delivery = send(subscribe("folder", "agency"), first)
     while delivery.state == "Waiting":
         assert not (tmp_path / "agency" / first.slug).exists()
