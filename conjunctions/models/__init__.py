@@ -1,4 +1,5 @@
-from conjunctions.models.catalog import CatalogObject, Feed, Operator, OutsideEphemeris
+from conjunctions.models.candidates import CandidateCdm
+from conjunctions.models.catalog import CatalogObject, Operator, OutsideEphemeris
 from conjunctions.models.comparisons import Choice, Comparison, Option, SourceResult
 from conjunctions.models.events import (
     AcceptedAttitude,
@@ -9,11 +10,13 @@ from conjunctions.models.events import (
     MonteCarloRun,
     SentMessage,
 )
+from conjunctions.models.feeds import Feed, StarlinkRequest
 from conjunctions.models.screenings import RequestedScreening, Screening, ScreeningPart
 
 __all__ = [
     "AcceptedAttitude",
     "Assessment",
+    "CandidateCdm",
     "CatalogObject",
     "Cdm",
     "Choice",
@@ -30,4 +33,5 @@ __all__ = [
     "ScreeningPart",
     "SentMessage",
     "SourceResult",
+    "StarlinkRequest",
 ]

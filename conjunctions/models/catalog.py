@@ -7,7 +7,10 @@ from django.contrib.postgres.fields import ArrayField
 from django.db import models
 from django.db.models.functions import Coalesce, Upper
 
+from conjunctions.models.feeds import Feed
 from odcore.astro.tabulated import Table, TabulatedOrbit
+
+__all__ = ["CatalogObject", "Feed", "Operator", "OutsideEphemeris"]
 
 # Each table's fields are stored in this order.
 _PACKED = ("tt_s", "states_eme2000", "start_tt_s", "end_tt_s", "covariance_tt_s", "covariances_rtn")
@@ -88,22 +91,3 @@ class OutsideEphemeris(models.Model):
         return TabulatedOrbit(
             [Table(**dict(zip(_PACKED, parts[at:], strict=False))) for at in starts]
         )
-
-
-class Feed(models.Model):
-    """The state of one thing that is fetched from a provider."""
-
-    name = models.TextField(primary_key=True)
-    requested_at = models.DateTimeField(null=True, blank=True)
-    succeeded_at = models.DateTimeField(null=True, blank=True)
-    failing_since = models.DateTimeField(null=True, blank=True)
-    result = models.TextField(blank=True)
-    problem = models.TextField(blank=True)
-    # The provider refused a request, and is not asked again until a person says so.
-    halted = models.BooleanField(default=False)
-
-    class Meta:
-        ordering = ["name"]
-
-    def __str__(self) -> str:
-        return self.name

@@ -49,6 +49,12 @@ class Cdm(models.Model):
     sender = models.TextField()
     # This text says which objects' orbits the issuer took from an ephemeris, if any.
     ephemerides_used = models.TextField(blank=True, default="", db_default="")
+    # The message and its service give these names to the ephemerides of our satellites.
+    our_ephemeris_names = ArrayField(models.TextField(), default=list, db_default=[])
+    # The other operator's trajectory is a what-if, which it may never fly.
+    other_is_candidate = models.BooleanField(default=False, db_default=False)
+    # The message proved to be of a candidate of ours after it was stored, and counts no more.
+    set_aside = models.BooleanField(default=False, db_default=False)
 
     def __str__(self) -> str:
         return f"CDM {self.message_id} of {self.originator}"
