@@ -5,6 +5,7 @@ from django.db import models
 
 from ephemerides.models import Ephemeris, Publication
 from odcore.models import DensityCalibration, Satellite
+from odcore.models.encrypted import EncryptedTextField
 from odcore.runtime.work import Work
 
 
@@ -111,7 +112,7 @@ class LoginAttempt(models.Model):
 
 class SecondFactor(models.Model):
     user = models.OneToOneField("auth.User", models.CASCADE, primary_key=True)
-    secret = models.TextField()
+    secret = EncryptedTextField()
     # The last code that was used belongs to this 30-second step.
     last_step = models.BigIntegerField()
 

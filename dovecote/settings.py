@@ -14,6 +14,7 @@ from dovecote.launcher.tuning import tune_process
 
 tune_process()
 
+from odcore.encryption import KEY_PATTERN  # noqa: E402
 from odcore.formats.ocm import Contact  # noqa: E402
 
 
@@ -126,7 +127,14 @@ if _flag("DOVECOTE_PRODUCTION"):
     SECURE_REDIRECT_EXEMPT = ["^healthz$", "^metrics$"]
     SECURE_HSTS_SECONDS = 365 * 86400
     SECURE_HSTS_INCLUDE_SUBDOMAINS = SECURE_HSTS_PRELOAD = True
-SECRET_KEY = os.environ.get("DOVECOTE_SECRET_KEY") or secret_key(DOVECOTE_HOME)
+DOVECOTE_SHARED_SECRET_KEY = os.environ.get("DOVECOTE_SECRET_KEY", "")
+SECRET_KEY = DOVECOTE_SHARED_SECRET_KEY or secret_key(DOVECOTE_HOME)
+DOVECOTE_ENCRYPTION_KEYS = _words("DOVECOTE_ENCRYPTION_KEYS")
+if not all(re.fullmatch(KEY_PATTERN, key) for key in DOVECOTE_ENCRYPTION_KEYS):
+    raise SetupError(
+        "Expected DOVECOTE_ENCRYPTION_KEYS to be keys of 44 characters, as `dovecote key new` "
+        "prints them, with commas between them."
+    )
 DEBUG = False
 ALLOWED_HOSTS = ["localhost", "127.0.0.1", "[::1]", *_HOSTS]
 CSRF_TRUSTED_ORIGINS = [f"https://{host}" for host in _HOSTS]
@@ -271,6 +279,9 @@ LOGGING = {
         "django.request": {"level": "ERROR", "filters": ["crashes"]},
         # Paramiko's failures are recorded in the delivery log.
         "paramiko": {"level": "CRITICAL"},
+        # Below this level they log each URL and header, and a webhook's URL can hold a secret.
+        "httpx2": {"level": "WARNING"},
+        "httpcore2": {"level": "WARNING"},
     },
 }
 

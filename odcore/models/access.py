@@ -22,6 +22,8 @@ class ApiToken(models.Model):
     scope = models.CharField(max_length=16, choices=Scope, default=Scope.MEASUREMENTS)
     # If a station is set, the token is valid only for that station's measurements.
     station = models.ForeignKey(Station, models.PROTECT, null=True, blank=True)
+    # If an originator is set, the token is valid only for CDMs with that ORIGINATOR.
+    originator = models.TextField(blank=True, default="", db_default="")
     created_at = models.DateTimeField(auto_now_add=True)
     revoked_at = models.DateTimeField(null=True, blank=True)
 
@@ -38,11 +40,17 @@ class ApiToken(models.Model):
 
     @classmethod
     def issue(
-        cls, name: str, station: Station | None = None, scope: str = Scope.MEASUREMENTS
+        cls,
+        name: str,
+        station: Station | None = None,
+        scope: str = Scope.MEASUREMENTS,
+        originator: str = "",
     ) -> str:
         """Returns the secret, which cannot be shown again."""
         secret = secrets.token_hex(24)
-        cls.objects.create(name=name, sha256=_hashed(secret), station=station, scope=scope)
+        cls.objects.create(
+            name=name, sha256=_hashed(secret), station=station, scope=scope, originator=originator
+        )
         return secret
 
     @classmethod

@@ -1,6 +1,8 @@
 from django.contrib.postgres.fields import ArrayField
 from django.db import models
 
+from odcore.models.encrypted import EncryptedTextField
+
 
 class Topic(models.TextChoices):
     ACT = "act", "Conjunctions that cross the act threshold"
@@ -14,7 +16,7 @@ class AlertChannel(models.Model):
     """An e-mail address, or the address of a webhook."""
 
     destination = models.CharField(max_length=500)
-    signing_key = models.TextField(blank=True)
+    signing_key = EncryptedTextField(blank=True)
     topics = ArrayField(models.CharField(max_length=8, choices=Topic))
 
     def __str__(self) -> str:

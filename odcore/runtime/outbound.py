@@ -1,62 +1,97 @@
 """Requests that the site makes to other servers."""
 
 import base64
-import hmac
 import secrets
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from datetime import datetime
-from http.client import HTTPException
 from http.cookiejar import CookieJar
-from ipaddress import ip_address
-from urllib import request
-from urllib.error import HTTPError, URLError
+from typing import TYPE_CHECKING
 from urllib.parse import urlsplit
 
 from django.conf import settings
 
+from odcore.encryption import REMEDY, UNREADABLE, is_unreadable
 from odcore.formats.text import MAX_BYTES
+from odcore.runtime.reach import (
+    BusyError,
+    OutboundError,
+    RefusedError,
+    check_reachable,
+    is_loopback,
+)
+from odcore.runtime.refusals import words_of
+
+if TYPE_CHECKING:
+    import httpx2
+
+__all__ = [
+    "TIMEOUT_S",
+    "BusyError",
+    "OutboundError",
+    "RefusedError",
+    "check_reachable",
+    "check_readable",
+    "check_status",
+    "fetch",
+    "http_client",
+    "is_allowed",
+    "is_loopback",
+    "new_signing_key",
+    "post_signed",
+]
 
 TIMEOUT_S = 30
 _KEY_PREFIX = "whsec_"
-
-
-class OutboundError(Exception):
-    """The other server was not reached, or refused. The message can be shown to staff."""
-
-
-class RefusedError(OutboundError):
-    def __init__(self, status: int) -> None:
-        super().__init__(f"answered {status}")
-        self.status = status
-
-
-class BusyError(OutboundError):
-    """The other server asks for fewer requests. Nothing is wrong, and waiting is enough."""
-
-    def __init__(self, wait_s: float = 60.0) -> None:
-        super().__init__("asked for fewer requests")
-        self.wait_s = wait_s
-
-
-class _NoRedirects(request.HTTPRedirectHandler):
-    def redirect_request(self, *args: object, **kwargs: object) -> None:
-        return None
-
-
-def is_loopback(host: str) -> bool:
-    with suppress(ValueError):
-        return ip_address(host).is_loopback
-    return host.lower() == "localhost"
 
 
 def is_allowed(url: str) -> bool:
     return not settings.DOVECOTE_OFFLINE or is_loopback(urlsplit(url).hostname or "")
 
 
-def check_reachable(host: str) -> None:
-    if settings.DOVECOTE_OFFLINE and not is_loopback(host):
-        raise OutboundError("DOVECOTE_OFFLINE is set, so other machines are not contacted")
+def check_readable(*stored: str) -> None:
+    """Raises OutboundError if the encryption key of a stored secret is missing."""
+    if any(map(is_unreadable, stored)):
+        raise OutboundError(f"{UNREADABLE} {REMEDY}")
+
+
+@contextmanager
+def http_client(
+    *,
+    base_url: str = "",
+    certificate_pem: str = "",
+    key_pem: str = "",
+    timeout_s: float = TIMEOUT_S,
+) -> Iterator["httpx2.Client"]:
+    """Yields a client that follows no redirect, and obeys DOVECOTE_OFFLINE and the size limit.
+
+    A request that fails raises OutboundError, which can be caught inside the block too.
+    The key may be in `certificate_pem`, together with the certificate.
+    """
+    # The imports are here because httpx2 would slow every command's start.
+    import httpx2
+
+    from odcore.runtime.transport import GuardedTransport, plain_errors
+
+    check_readable(certificate_pem, key_pem)
+    with (
+        plain_errors(),
+        httpx2.Client(
+            base_url=base_url,
+            # Without compression, a body that was cut short or is too large is always noticed.
+            headers={"User-Agent": "Dovecote", "Accept-Encoding": "identity"},
+            timeout=timeout_s,
+            follow_redirects=False,
+            transport=GuardedTransport(certificate_pem, key_pem),
+        ) as client,
+    ):
+        yield client
+
+
+def check_status(response: "httpx2.Response") -> None:
+    """Raises RefusedError, with the server's own words, for any status but 2xx."""
+    if not response.is_success:
+        raise RefusedError(response.status_code, words_of(response))
 
 
 def fetch(
@@ -65,25 +100,25 @@ def fetch(
     headers: Mapping[str, str] | None = None,
     cookies: CookieJar | None = None,
 ) -> tuple[int, bytes]:
-    """Send a GET, or a POST if there is a body.
+    """Send a GET, or a POST if there is a body, which is a form unless the headers say otherwise.
 
     No redirect is followed, and any status but 2xx raises RefusedError.
     """
-    host = urlsplit(url).hostname or ""
-    check_reachable(host)
-    proxies = request.ProxyHandler({} if is_loopback(host) else None)
-    opener = request.build_opener(_NoRedirects, proxies, request.HTTPCookieProcessor(cookies))
-    try:
-        query = request.Request(url, body, {"User-Agent": "Dovecote", **(headers or {})})
-        with opener.open(query, timeout=TIMEOUT_S) as response:
-            status, content = response.status, response.read(MAX_BYTES + 1)
-            if response.length:
-                raise OutboundError("the download was incomplete")
-            return status, content
-    except HTTPError as error:
-        raise RefusedError(error.code) from None
-    except (OSError, HTTPException, ValueError) as error:
-        raise OutboundError(str(error.reason if isinstance(error, URLError) else error)) from None
+    with http_client() as client:
+        if cookies is not None:
+            client.cookies = cookies
+        if body is not None:
+            client.headers["Content-Type"] = "application/x-www-form-urlencoded"
+        method = "GET" if body is None else "POST"
+        with client.stream(method, url, content=body, headers=headers) as response:
+            check_status(response)
+            content = bytearray()
+            for chunk in response.iter_bytes():
+                content += chunk
+                # A server may compress although we did not ask. `decode` refuses the excess.
+                if len(content) > MAX_BYTES:
+                    break
+            return response.status_code, bytes(content)
 
 
 def new_signing_key() -> str:
@@ -92,13 +127,18 @@ def new_signing_key() -> str:
 
 def post_signed(url: str, key: str, message_id: str, body: str, now: datetime) -> int:
     """Post JSON, signed as the Standard Webhooks specification says. Returns the status."""
-    stamp = str(int(now.timestamp()))
-    signed = f"{message_id}.{stamp}.{body}".encode()
-    signature = hmac.digest(base64.b64decode(key.removeprefix(_KEY_PREFIX)), signed, "sha256")
+    from standardwebhooks import Webhook
+
+    check_readable(key)
     headers = {
         "Content-Type": "application/json",
         "webhook-id": message_id,
-        "webhook-timestamp": stamp,
-        "webhook-signature": "v1," + base64.b64encode(signature).decode(),
+        "webhook-timestamp": str(int(now.timestamp())),
+        "webhook-signature": Webhook(key).sign(message_id, now, body),
     }
-    return fetch(url, body.encode(), headers)[0]
+    try:
+        return fetch(url, body.encode(), headers)[0]
+    except RefusedError as error:
+        # A webhook can have any address. Showing its answer would let staff read the pages of
+        # servers that only this machine can reach.
+        raise RefusedError(error.status) from None
