@@ -10,6 +10,7 @@ from ephemerides.models.publications import (
     Manifest,
     Publication,
 )
+from ephemerides.models.services import SentOrbit, ServiceFault
 
 __all__ = [
     "AltitudeCensus",
@@ -24,5 +25,7 @@ __all__ = [
     "Lifetime",
     "Manifest",
     "Publication",
+    "SentOrbit",
+    "ServiceFault",
     "Subscription",
 ]

@@ -2,22 +2,43 @@ from django.contrib.postgres.fields import ArrayField
 from django.db import models
 
 from ephemerides.models.publications import Publication
+from odcore.models.encrypted import EncryptedTextField
 
 
 class Subscription(models.Model):
-    """Someone who is sent every publication."""
+    """Someone who is sent every publication, or an account at a screening service."""
 
     class Method(models.TextChoices):
         WEBHOOK = "webhook", "Signed webhook"
         SFTP = "sftp", "SFTP"
         FOLDER = "folder", "Drop folder"
+        SPACE_TRACK = "space-track", "Space-Track"
+        TRACSS = "tracss", "TraCSS"
+        STARLINK = "starlink", "Starlink space safety"
+        SIMULATED = "simulated", "Simulated service"
+
+    REAL_SERVICES = (Method.SPACE_TRACK, Method.TRACSS, Method.STARLINK)
+    SERVICES = (*REAL_SERVICES, Method.SIMULATED)
 
     name = models.CharField(max_length=64)
-    method = models.CharField(max_length=8, choices=Method)
+    method = models.CharField(max_length=16, choices=Method)
     destination = models.CharField(max_length=500)
-    # The secret is a webhook's signing key, or an SFTP password or private key.
-    secret = models.TextField(blank=True)
+    # The secret is a webhook's signing key, a password, a client secret or a private key.
+    secret = EncryptedTextField(blank=True)
     host_key = models.TextField(blank=True)
+    # The account is Space-Track's user name, TraCSS's client id or Starlink's operator id.
+    account = models.CharField(max_length=200, blank=True, default="", db_default="")
+    # Space-Track takes ephemerides in the folder that has this number.
+    folder_id = models.PositiveIntegerField(null=True, blank=True)
+    # Starlink knows us by this client certificate, whose key is the secret.
+    certificate = models.TextField(blank=True, default="", db_default="")
+    # TraCSS's access token comes from this address, and is kept until it expires.
+    token_url = models.CharField(max_length=500, blank=True, default="", db_default="")
+    token = EncryptedTextField(blank=True, default="", db_default="")
+    token_expires_at = models.DateTimeField(null=True, blank=True)
+    # The next two flags apply only to a screening service.
+    sends_orbits = models.BooleanField(default=True, db_default=True)
+    fetches_cdms = models.BooleanField(default=True, db_default=True)
     # These keys of `KINDS` choose each satellite's files. The fleet's files are always sent.
     formats = ArrayField(models.TextField(), default=list, blank=True)
     active = models.BooleanField(default=True)
@@ -30,12 +51,26 @@ class Subscription(models.Model):
     def __str__(self) -> str:
         return self.name
 
+    @property
+    def is_service(self) -> bool:
+        return self.method in self.SERVICES
+
+    @classmethod
+    def services(cls) -> models.QuerySet["Subscription"]:
+        """Returns the active subscriptions to screening services."""
+        return cls.objects.filter(active=True, method__in=cls.SERVICES)
+
+    @classmethod
+    def receiving(cls) -> models.QuerySet["Subscription"]:
+        """Returns the active subscriptions, without the services that only give us CDMs."""
+        return cls.objects.filter(active=True).exclude(method__in=cls.SERVICES, sends_orbits=False)
+
     @classmethod
     def failing(cls) -> models.QuerySet["Subscription"]:
         """Returns the active subscriptions whose latest attempt failed."""
         attempts = DeliveryAttempt.objects.filter(delivery__subscription=models.OuterRef("pk"))
         latest = models.Subquery(attempts.order_by("-id").values("succeeded")[:1])
-        return cls.objects.annotate(succeeded=latest).filter(active=True, succeeded=False)
+        return cls.receiving().annotate(succeeded=latest).filter(succeeded=False)
 
 
 class Delivery(models.Model):
@@ -47,6 +82,8 @@ class Delivery(models.Model):
     due_at = models.DateTimeField(null=True, blank=True, db_index=True)
     failures = models.PositiveSmallIntegerField(default=0)
     delivered_at = models.DateTimeField(null=True, blank=True)
+    # A screening service is sent only the newest publication, which replaces any that waits.
+    is_replaced = models.BooleanField(default=False, db_default=False)
 
     class Meta:
         verbose_name_plural = "deliveries"
@@ -62,7 +99,7 @@ class Delivery(models.Model):
         if self.delivered_at:
             return "Delivered"
         if self.due_at is None:
-            return "Given up"
+            return "Replaced" if self.is_replaced else "Given up"
         return "Retrying" if self.failures else "Waiting"
 
 

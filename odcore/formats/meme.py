@@ -35,14 +35,22 @@ def write_meme(
     ) + rows(STATE_LINE + 3 * terms_line(7), [_stamp(epoch) for epoch in epochs], values)
 
 
-def meme_file_name(header: Header, catalog_number: int, start_tt_s: float) -> str:
-    """The operator's own field holds the time of creation, so that no two files share a name."""
+def meme_file_name(
+    header: Header,
+    catalog_number: int,
+    start_tt_s: float,
+    label: str = "",
+    is_special: bool = False,
+) -> str:
+    """The operator's own field holds the label, or else the time of creation.
+
+    A special ephemeris is one that the satellite may not fly.
+    """
     name = re.sub(r"[^A-Za-z0-9]+", "-", ascii_line(header.object_name)).strip("-") or "UNKNOWN"
     day_and_time = _stamp(iso_utc(np.array([start_tt_s]))[0])[4:11]
-    return (
-        f"MEME_{catalog_number:05d}_{name}_{day_and_time}_Operational_"
-        f"{header.created:%Y%m%d%H%M%S}_UNCLASSIFIED.txt"
-    )
+    kind = "Special" if is_special else "Operational"
+    label = label or f"{header.created:%Y%m%d%H%M%S}"
+    return f"MEME_{catalog_number:05d}_{name}_{day_and_time}_{kind}_{label}_UNCLASSIFIED.txt"
 
 
 def _on_milliseconds(tt_s: Floats, states: Floats) -> tuple[Floats, Floats]:

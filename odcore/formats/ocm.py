@@ -51,6 +51,8 @@ def write_ocm_segments(
     contact: Contact,
     segments: Sequence[SegmentRows],
     radius_m: float | None = None,
+    message_id: str = "",
+    is_candidate: bool = False,
 ) -> str:
     """Only the two outer ends have a margin, so that the usable spans of the segments still meet.
 
@@ -62,8 +64,9 @@ def write_ocm_segments(
         spans[0][0] = epochs[0][_MARGIN]
     if len(epochs[-1]) > _MARGIN + 1:
         spans[-1][1] = epochs[-1][-1 - _MARGIN]
+    basis = "CANDIDATE" if is_candidate else "OPERATIONAL"
     blocks = [
-        ("ORB", _trajectory(place + 1, epochs[place], spans[place], states))
+        ("ORB", _trajectory(place + 1, basis, epochs[place], spans[place], states))
         for place, (_, states, _) in enumerate(segments)
     ] + [
         ("COV", _covariance(place + 1, epochs[place], covariances))
@@ -72,7 +75,7 @@ def write_ocm_segments(
     ]
     if radius_m:
         blocks.append(("USER", _section("USER", {"USER_DEFINED_HBR": f"{radius_m:g}"})))
-    message_id = f"{catalog_number or header.object_id}_{header.created:%Y-%m-%dT%H:%M:%S.%f}"
+    usual_id = f"{catalog_number or header.object_id}_{header.created:%Y-%m-%dT%H:%M:%S.%f}"
     cospar_id = header.object_id if is_cospar_id(header.object_id) else _UNKNOWN
     metadata = {
         "OBJECT_NAME": header.object_name,
@@ -86,23 +89,26 @@ def write_ocm_segments(
         "COUNTRY": contact.country or _UNKNOWN,
         "TIME_SYSTEM": "UTC",
         "EPOCH_TZERO": epochs[0][0],
-        "OCM_DATA_ELEMENTS": ", ".join(name for name, _ in blocks),
+        # TraCSS's profile does not list the user's block among the elements.
+        "OCM_DATA_ELEMENTS": ", ".join(name for name, _ in blocks if name != "USER"),
         "START_TIME": spans[0][0],
         "STOP_TIME": spans[-1][1],
     }
     parts = [
         "CCSDS_OCM_VERS = 3.0\n",
-        kvn_lines(header.keywords | {"MESSAGE_ID": message_id}, header.comments),
+        kvn_lines(header.keywords | {"MESSAGE_ID": message_id or usual_id}, header.comments),
         _section("META", metadata),
         *(text for _, text in blocks),
     ]
     return "".join(parts)
 
 
-def _trajectory(number: int, epochs: list[str], usable: list[str], states_eme2000: Floats) -> str:
+def _trajectory(
+    number: int, basis: str, epochs: list[str], usable: list[str], states_eme2000: Floats
+) -> str:
     keywords = {
         "TRAJ_ID": number,
-        "TRAJ_BASIS": "OPERATIONAL",
+        "TRAJ_BASIS": basis,
         "CENTER_NAME": "EARTH",
         "TRAJ_REF_FRAME": "EME2000",
         "USEABLE_START_TIME": usable[0],
