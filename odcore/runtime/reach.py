@@ -46,8 +46,9 @@ def connection_problem(error: OSError, host: str) -> str:
     if isinstance(error, TimeoutError):
         return f"the connection to {host} timed out; check the address and any firewall"
     if isinstance(error, ssl.SSLCertVerificationError):
+        reason = error.verify_message.rstrip(".")
         return (
-            f"the server certificate of {host} is not trusted ({error.verify_message.rstrip('.')}); "
+            f"the server certificate of {host} is not trusted ({reason}); "
             "check the address, or name its authority's certificate in SSL_CERT_FILE"
         )
     if isinstance(error, ssl.SSLError):
