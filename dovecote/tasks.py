@@ -10,7 +10,7 @@ from odcore.runtime.work import Outcome
 
 @shared_task
 def keep_cycles_going() -> None:
-    """Each step runs even if an earlier one crashes."""
+    """Each step runs even if an earlier one crashes, but not after the task's time limit."""
     for step in (
         health.alert_if_missed,
         cycle.resume_stalled_cycles,

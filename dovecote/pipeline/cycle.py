@@ -6,6 +6,7 @@ The database holds all progress. Any task may run twice, or be lost and sent aga
 from collections import defaultdict
 from datetime import datetime, timedelta
 
+from celery.exceptions import SoftTimeLimitExceeded
 from django.conf import settings
 from django.db import transaction
 from django.db.models import F, Min, Q
@@ -130,7 +131,7 @@ def resume_stalled_cycles(now: datetime) -> None:
     is_quiet = Q(active_at__lt=now - STALLED_AFTER) | Q(active_at__gt=now + CLOCK_SLACK)
     stalled = Cycle.objects.filter(is_quiet, finished_at=None)
     for cycle in stalled:
-        with Outcome(str(cycle)) as outcome:
+        with Outcome(str(cycle), SoftTimeLimitExceeded) as outcome:
             if stalled.filter(pk=cycle.pk).update(active_at=now):
                 _move_on(cycle.pk, now, resend=True)
         if outcome.problem:
@@ -138,6 +139,7 @@ def resume_stalled_cycles(now: datetime) -> None:
             raise_alert(Topic.SITE, key, f"{cycle} cannot finish", outcome.problem, path, now)
             if now - cycle.started_at > settings.DOVECOTE_CYCLE:
                 cycle.abandon(now)
+        outcome.stop_if_out_of_time()
 
 
 def run_job(job_id: int, has_workers: bool = False) -> None:

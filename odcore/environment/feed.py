@@ -7,6 +7,7 @@ from datetime import datetime, timedelta
 from http import HTTPStatus
 from typing import Any
 
+from celery.exceptions import SoftTimeLimitExceeded
 from django.conf import settings
 from django.db.models import Q, QuerySet
 from django.urls import reverse
@@ -34,7 +35,7 @@ Kind = EnvironmentTable.Kind
 
 @dataclass(frozen=True)
 class _TableFeed:
-    """A file of CelesTrak's, whose rules halt the feed after any refusal."""
+    """A file of CelesTrak's, whose rules halt the feed after a refusal."""
 
     read: Callable[[Document], Daily]
     interval: timedelta
@@ -101,18 +102,25 @@ def forget_future_times(rows: QuerySet[Any], now: datetime, *fields: str) -> Non
 def _refresh(kind: Kind, now: datetime) -> None:
     url, row = settings.DOVECOTE_ENVIRONMENT_URLS[kind], EnvironmentTable.objects.filter(kind=kind)
     failure: Exception | None = None
-    with Outcome(kind.label, OutboundError, InputError) as outcome:
+    with Outcome(kind.label, OutboundError, InputError, SoftTimeLimitExceeded) as outcome:
         try:
             _FEEDS[kind].take(kind, url, now)
         except (OutboundError, InputError) as error:
             failure = error
             raise
-    if not outcome.problem:
+    if outcome.problem:
+        _note_failure(kind, f"{url}: {outcome.problem}", failure, now)
+    else:
         row.update(problem="", failing_since=None)
-        return
+    outcome.stop_if_out_of_time()
 
-    halts = isinstance(failure, RefusedError) and isinstance(_FEEDS[kind], _TableFeed)
-    problem = f"{url}: {outcome.problem}"
+
+def _note_failure(kind: Kind, problem: str, failure: Exception | None, now: datetime) -> None:
+    url, row = settings.DOVECOTE_ENVIRONMENT_URLS[kind], EnvironmentTable.objects.filter(kind=kind)
+    # "Not updated" is treated as a lost connection is. It alerts if it is repeated, because
+    # another program at our address may be taking every download.
+    is_refusal = isinstance(failure, RefusedError) and not is_not_updated(failure)
+    halts = is_refusal and isinstance(_FEEDS[kind], _TableFeed)
     if failure and (halts or isinstance(failure, InputError)):
         problem = feed_problem(url, failure)
     logger.warning("%s was not refreshed. %s", kind.label, problem)
@@ -141,11 +149,19 @@ def resume_feeds() -> None:
 
 
 def download_from_celestrak(url: str) -> bytes:
-    """After any answer but 200, even a redirect, CelesTrak asks us to stop and tell a person."""
+    """After any answer but 200, even a redirect, CelesTrak asks us to stop and tell a person.
+
+    The RefusedError has CelesTrak's own words.
+    """
     status, body = fetch(url)
     if status != HTTPStatus.OK:
         raise RefusedError(status)
     return body
+
+
+def is_not_updated(error: RefusedError) -> bool:
+    """Returns whether CelesTrak says that this address already has the newest data."""
+    return error.status == HTTPStatus.FORBIDDEN and "not updated" in error.words.lower()
 
 
 def feed_problem(url: str, error: Exception) -> str:

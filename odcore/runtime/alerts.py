@@ -3,6 +3,7 @@
 import json
 from datetime import datetime
 
+from celery.exceptions import SoftTimeLimitExceeded
 from django.conf import settings
 
 from odcore.models import Alert, AlertChannel, DataMode
@@ -51,23 +52,33 @@ def send_alerts(channel_id: int, now: datetime) -> None:
                 return
             # Older alerts are sent before their retry time, or else old news would come last.
             for older in waiting.filter(pk__lt=alert.pk)[:_AT_ONCE]:
-                if _problem_sending(older, now):
+                outcome = _try_sending(older, now)
+                if outcome.is_out_of_time:
+                    # Counting this against the due alert keeps a slow server from being asked
+                    # again at once.
+                    _record(alert, outcome.problem, now)
+                    return
+                if outcome.problem:
                     break
                 waiting.filter(pk=older.pk).update(problem="", due_at=None, sent_at=now)
-            alert.problem = _problem_sending(alert, now)
-            if alert.problem:
-                alert.failures += 1
-            alert.due_at = retry_time(alert.failures, now) if alert.problem else None
-            alert.sent_at = None if alert.problem else now
-            alert.save()
+            _record(alert, _try_sending(alert, now).problem, now)
             if alert.problem:
                 return
 
 
-def _problem_sending(alert: Alert, now: datetime) -> str:
-    with Outcome(f"Alert {alert.pk}", OutboundError) as outcome:
+def _try_sending(alert: Alert, now: datetime) -> Outcome:
+    with Outcome(f"Alert {alert.pk}", OutboundError, SoftTimeLimitExceeded) as outcome:
         _send(alert, now)
-    return outcome.problem
+    return outcome
+
+
+def _record(alert: Alert, problem: str, now: datetime) -> None:
+    alert.problem = problem
+    if problem:
+        alert.failures += 1
+    alert.due_at = retry_time(alert.failures, now) if problem else None
+    alert.sent_at = None if problem else now
+    alert.save()
 
 
 def _send(alert: Alert, now: datetime) -> None:

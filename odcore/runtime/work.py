@@ -3,10 +3,12 @@
 import logging
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from datetime import datetime, timedelta
 from typing import Self
 
 from celery import current_app
+from celery.exceptions import SoftTimeLimitExceeded
 from django.db import InterfaceError, OperationalError, models, transaction
 from django.utils import timezone
 
@@ -17,8 +19,11 @@ logger = logging.getLogger(__name__)
 
 _UNEXPECTED = "An internal error occurred; the log has the details."
 INTERRUPTED = "The task was interrupted repeatedly, so it was not tried again."
+TOO_LONG = "The task took too long, and was stopped."
 _MOST_ATTEMPTS = 2
 _RETRY_MINUTES = (1, 2, 4, 8, 15, 30, 60, 120, 240, 480)
+# This is true inside `Work.claim`, until an `Outcome` is entered.
+_is_claimed = ContextVar("is_claimed", default=False)
 
 
 def nudge(task: str, *keys: int) -> None:
@@ -34,6 +39,8 @@ def _send(task: str, calls: list[tuple[int, ...]]) -> None:
     try:
         for keys in calls:
             current_app.send_task(task, keys)
+    except SoftTimeLimitExceeded:
+        raise
     # Each kind of broker has its own errors.
     except Exception as error:
         logger.warning("The broker did not take %s, which will be sent again: %s", task, error)
@@ -76,7 +83,11 @@ class Work(models.Model):
                 yield None
                 return
             work = waiting.get()
-            yield work
+            token = _is_claimed.set(True)
+            try:
+                yield work
+            finally:
+                _is_claimed.reset(token)
             if work.finished_at is None:
                 work.finished_at = timezone.now()
                 work.save()
@@ -91,16 +102,30 @@ class Outcome:
     """A context that turns a failure into `problem`, so that one failure stops no other work.
 
     A lost database connection is raised instead, because the work will be sent again.
+
+    The task's soft time limit is raised too, so that no loop carries on after it. There are two
+    exceptions, in which the limit becomes the problem:
+
+    - The outermost `Outcome` inside `Work.claim` stands for the whole row, which ends as failed.
+    - The caller lists SoftTimeLimitExceeded as expected. In a loop, it must store the problem and
+      then call `stop_if_out_of_time`.
     """
 
     def __init__(self, subject: str, *expected: type[Exception]) -> None:
         self._subject, self._expected = subject, (*expected, _GivenUpError)
-        self.problem = ""
+        self.problem, self.is_out_of_time = "", False
 
     def __enter__(self) -> Self:
+        self._is_whole_work = _is_claimed.get()
+        self._token = _is_claimed.set(False)
         return self
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> bool:
+        _is_claimed.reset(self._token)
+        if isinstance(error, SoftTimeLimitExceeded):
+            logger.warning("%s took too long", self._subject)
+            self.problem, self.is_out_of_time = TOO_LONG, True
+            return self._is_whole_work or SoftTimeLimitExceeded in self._expected
         if not isinstance(error, Exception) or isinstance(error, OperationalError | InterfaceError):
             return False
         if isinstance(error, self._expected):
@@ -109,3 +134,7 @@ class Outcome:
             logger.error("%s crashed", self._subject, exc_info=error)
             self.problem = _UNEXPECTED
         return True
+
+    def stop_if_out_of_time(self) -> None:
+        if self.is_out_of_time:
+            raise SoftTimeLimitExceeded
