@@ -32,6 +32,7 @@ These commands work on the site, whether or not it is running:
   cycle       Fit, publish and screen now.
   user        Add staff accounts, and give them roles.
   token       Create, list or revoke API tokens.
+  key         Check or rotate the key that encrypts stored secrets.
   backup      Write the whole database to one file.
   restore     Fill an empty database from a backup.
   prepare     Create or upgrade the database's tables.
@@ -78,6 +79,7 @@ def _run_site_command(arguments: list[str]) -> None:
     from django.db import OperationalError, connections
 
     from dovecote.launcher.lease import lease_services
+    from odcore.encryption import EncryptionKeyError
 
     django.setup()
     name = arguments[0]
@@ -90,3 +92,5 @@ def _run_site_command(arguments: list[str]) -> None:
             execute_from_command_line(["dovecote", *arguments])
         except OperationalError as error:
             raise SetupError(f"The database failed: {error}") from None
+        except EncryptionKeyError as error:
+            raise SetupError(str(error)) from None

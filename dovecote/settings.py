@@ -53,6 +53,13 @@ DOVECOTE_HOME = home_folder()
 DOVECOTE_OFFLINE = _flag("DOVECOTE_OFFLINE")
 DOVECOTE_ORIGINATOR = os.environ.get("DOVECOTE_ORIGINATOR") or "DOVECOTE"
 DOVECOTE_FILE_PREFIX = os.environ.get("DOVECOTE_FILE_PREFIX") or "planet"
+_GP_FORMATS = ("TLE", "3LE", "2LE", "JSON", "JSON-PRETTY", "CSV", "KVN", "XML")
+DOVECOTE_GP_FORMAT = os.environ.get("DOVECOTE_GP_FORMAT", "").strip().upper() or "TLE"
+if DOVECOTE_GP_FORMAT not in _GP_FORMATS:
+    raise SetupError(
+        f"Expected one of {', '.join(_GP_FORMATS)} for DOVECOTE_GP_FORMAT, "
+        f"found {DOVECOTE_GP_FORMAT!r}."
+    )
 DOVECOTE_CONTACT = Contact.from_variables(os.environ)
 DOVECOTE_WORKERS = max(int(_positive("DOVECOTE_WORKERS", min(os.cpu_count() or 1, 8))), 1)
 DOVECOTE_CYCLE = timedelta(seconds=_positive("DOVECOTE_CYCLE_SECONDS", 3600))

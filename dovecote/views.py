@@ -35,6 +35,7 @@ from odcore.astro.timescales import tt_from_datetime
 from odcore.environment.feed import fetched_kinds
 from odcore.environment.store import current_environment
 from odcore.models import AuditEntry, EnvironmentTable, Satellite, Station
+from odcore.models.stored_secrets import missing_key_problem
 from odcore.web.http import compressed_response, page_of
 from odcore.web.roles import requires, roles_of, staff_only
 
@@ -94,6 +95,7 @@ def overview(request: HttpRequest) -> HttpResponse:
         "tle_count": tle_count,
         "weather": weather_outlook(environment.weather, now),
         "problems": health_problems(now),
+        "missing_key": missing_key_problem(),
         "coverage": coverage_warnings(now)[1],
         "stages": [(one, one.is_late(now)) for one in stages()],
         "failed_chores": Chore.objects.filter(

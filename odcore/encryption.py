@@ -90,6 +90,15 @@ def key_source() -> str:
     return f"DOVECOTE_{'ENCRYPTION_KEYS' if settings.DOVECOTE_ENCRYPTION_KEYS else 'SECRET_KEY'}"
 
 
+def key_advice() -> str:
+    return (
+        f"Add the lines of the old home's encryption_keys file to {key_file()}, or set "
+        "DOVECOTE_ENCRYPTION_KEYS or DOVECOTE_SECRET_KEY as it was. If the key is lost, enter each "
+        "login again under Delivery, make new signing keys, and run `dovecote user reset-totp` for "
+        "each account with two-step login."
+    )
+
+
 def known_keys() -> list[str]:
     """Returns every key that may open a secret, with the current one first. Makes none."""
     return [*_keys_of_settings(), *re.findall(KEY_PATTERN, _key_file_text())]

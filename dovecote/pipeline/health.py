@@ -10,6 +10,7 @@ from dovecote.pipeline.clock_steps import clock_is_behind
 from ephemerides.models import Publication
 from ephemerides.publication.trust import fault_sentences, fleet_trust
 from odcore.models import Topic
+from odcore.models.stored_secrets import missing_key_problem
 from odcore.runtime.alerts import raise_alert
 from odcore.templatetags.quantities import duration
 
@@ -34,9 +35,11 @@ def health_problems(now: datetime) -> list[str]:
 
 def health_warnings(now: datetime) -> list[str]:
     """Returns problems that can exist while the catalog is fresh. They fail no health check."""
+    # Anyone can read this, so it does not say which secrets are affected.
+    warnings = ["An encryption key is missing."] if missing_key_problem() else []
     if (publication := Publication.current()) is None:
-        return []
-    warnings = fault_sentences(fleet_trust(publication, now))
+        return warnings
+    warnings += fault_sentences(fleet_trust(publication, now))
     if screening_is_overdue(now):
         warnings.append("The latest publication has not been screened.")
     return warnings

@@ -23,6 +23,7 @@ from django.views.decorators.http import require_http_methods
 from rest_framework.throttling import BaseThrottle
 
 from dovecote.models import LoginAttempt, SecondFactor
+from odcore.encryption import PREFIX, decrypt, encrypt, is_unreadable
 from odcore.models import AuditEntry
 from odcore.runtime.locks import lock_until_commit
 from odcore.web.roles import Role, requires
@@ -31,6 +32,10 @@ _MEMORY = timedelta(minutes=15)
 # A stranger's guesses from one address must not lock the account's owner out.
 _FOR_BOTH, _FOR_ADDRESS, _FOR_ACCOUNT = 5, 30, 100
 _CODE = forms.TextInput({"autocomplete": "one-time-code", "inputmode": "numeric"})
+_NO_KEY = (
+    "An encryption key is missing, so some two-step codes cannot be checked. An administrator "
+    "must put the key back, or run `dovecote user reset-totp`."
+)
 
 
 @transaction.atomic
@@ -62,6 +67,8 @@ def step_of(secret: str, code: str, now: datetime) -> int | None:
 
     The user's clock may be one step ahead or behind.
     """
+    if is_unreadable(secret):
+        return None
     totp, code = pyotp.TOTP(secret), code.replace(" ", "")
     steps = (int(now.timestamp()) // totp.interval + offset for offset in (-1, 0, 1))
     return next(
@@ -102,9 +109,11 @@ class LoginForm(AuthenticationForm):
         return self.cleaned_data
 
     def get_invalid_login_error(self) -> forms.ValidationError:
-        return forms.ValidationError(
-            "The username, the password or the code is wrong.", "invalid_login"
-        )
+        problem = "The username, the password or the code is wrong."
+        # Every failed login gets this sentence, so that it does not confirm a guessed password.
+        if any(map(is_unreadable, SecondFactor.objects.values_list("secret", flat=True))):
+            problem += f" {_NO_KEY}"
+        return forms.ValidationError(problem, "invalid_login")
 
 
 class Login(LoginView):
@@ -142,6 +151,14 @@ class SecondFactorForm(forms.Form):
     code = forms.CharField(max_length=16, widget=_CODE)
 
 
+def _offered_secret(request: HttpRequest) -> str:
+    """The key waits in the session, which is in the database, so it is encrypted."""
+    stored = request.session.get("totp", "")
+    if not stored.startswith(PREFIX) or is_unreadable(decrypt(stored)):
+        stored = request.session["totp"] = encrypt(pyotp.random_base32())
+    return decrypt(stored)
+
+
 @requires(Role.VIEWER)
 @require_http_methods(["GET", "HEAD", "POST"])
 def second_factor(request: HttpRequest) -> HttpResponse:
@@ -149,7 +166,7 @@ def second_factor(request: HttpRequest) -> HttpResponse:
     user, now = request.user, timezone.now()
     assert isinstance(user, User)
     factor = SecondFactor.objects.filter(user=user).first()
-    secret = factor.secret if factor else request.session.setdefault("totp", pyotp.random_base32())
+    secret = factor.secret if factor else _offered_secret(request)
     form = SecondFactorForm(request.POST or None)
     if form.is_valid():
         try:
@@ -173,7 +190,7 @@ def second_factor(request: HttpRequest) -> HttpResponse:
             AuditEntry.write("accounts", user.username, change, now)
             messages.success(request, f"{change}.")
             return redirect("staff")
-    context: dict[str, Any] = {"form": form}
+    context: dict[str, Any] = {"form": form, "problem": _NO_KEY if is_unreadable(secret) else ""}
     if not factor:
         address = pyotp.TOTP(secret).provisioning_uri(
             name=user.username, issuer_name=settings.DOVECOTE_ORIGINATOR

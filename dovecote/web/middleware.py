@@ -11,6 +11,7 @@ from django.urls import reverse
 from django.utils.deprecation import MiddlewareMixin
 
 from conjunctions.requested.visitors import remembered_token
+from odcore.encryption import EncryptionKeyError
 from odcore.formats.text import MAX_BYTES
 from odcore.web.http import refusal, whole_number
 
@@ -52,6 +53,9 @@ class Unavailable(MiddlewareMixin):
     """Tells a station or a reader that it may try again, which a 500 would not."""
 
     def process_exception(self, request: HttpRequest, error: Exception) -> HttpResponse | None:
+        if isinstance(error, EncryptionKeyError):
+            logger.error("A secret was not stored: %s", error)
+            return refusal(f"The secret was not stored. {error}", HTTPStatus.SERVICE_UNAVAILABLE)
         # Django does not wrap the errors of COPY.
         unwrapped = psycopg.OperationalError | psycopg.InternalError
         if not isinstance(error, OperationalError | InterfaceError | InternalError | unwrapped):

@@ -115,7 +115,9 @@ def open_sftp(destination: str, host_key: str, secret: str) -> Iterator[SftpFold
             yield SftpFolder(client, unquote(url.path) or ".")
     except paramiko.AuthenticationException:
         login = "private key" if key else "password"
-        raise OutboundError(f"Authentication failed: {host} refused {user}'s {login}") from None
+        raise OutboundError(
+            f"Authentication failed: {host} refused the {login} of {user}"
+        ) from None
     except (TimeoutError, ConnectionError) as error:
         raise OutboundError(connection_problem(error, host)) from None
     except (paramiko.SSHException, paramiko.SFTPError, EOFError) as error:

@@ -53,7 +53,8 @@ _QUERIES: dict[str, tuple[str, str, Callable[[Entry, str], bool]]] = {
 @require_safe
 def query(request: HttpRequest) -> HttpResponse:
     given = {key.upper(): str(request.GET[key]).strip().upper() for key in request.GET}
-    asked, layout = _QUERIES.keys() & given.keys(), given.get("FORMAT") or "TLE"
+    asked = _QUERIES.keys() & given.keys()
+    layout = given.get("FORMAT") or settings.DOVECOTE_GP_FORMAT
     if not asked:
         return _invalid(f"give one of {', '.join(_QUERIES)}.")
     if "AT" in given:

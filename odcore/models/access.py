@@ -38,6 +38,10 @@ class ApiToken(models.Model):
     def __str__(self) -> str:
         return self.name
 
+    def may_send_as(self, originator: str) -> bool:
+        """Case and the amount of white space do not matter."""
+        return not self.originator or self.originator.upper().split() == originator.upper().split()
+
     @classmethod
     def issue(
         cls,

@@ -1,6 +1,7 @@
 from django.contrib.postgres.fields import ArrayField
 from django.db import models
 
+from odcore.encryption import is_unreadable
 from odcore.models.encrypted import EncryptedTextField
 
 
@@ -21,6 +22,10 @@ class AlertChannel(models.Model):
 
     def __str__(self) -> str:
         return self.destination
+
+    @property
+    def has_unreadable_key(self) -> bool:
+        return is_unreadable(self.signing_key)
 
 
 class Alert(models.Model):

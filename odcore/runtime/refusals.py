@@ -27,13 +27,18 @@ def words_of(response: "httpx2.Response") -> str:
     with suppress(OutboundError, httpx2.HTTPError, httpx2.StreamError):
         start = next(response.iter_bytes(_READ_BYTES), b"")
     text = start.decode(errors="replace")
-    text = re.sub(r"(?is)<(head|script|style)\b.*?(</\1\s*>|$)", " ", text)
-    text = html.unescape(re.sub(r"<[A-Za-z/!?][^<>]*>", " ", text))
     # A response that was made without a request raises RuntimeError.
     with suppress(RuntimeError):
         for secret in sorted(_credentials(response.request), key=len, reverse=True):
-            for spelling in (secret, quote_plus(secret), json.dumps(secret)[1:-1]):
+            for spelling in (
+                quote_plus(secret),
+                json.dumps(secret)[1:-1],
+                html.escape(secret),
+                secret,
+            ):
                 text = text.replace(spelling, "[hidden]")
+    text = re.sub(r"(?is)<(head|script|style)\b.*?(</\1\s*>|$)", " ", text)
+    text = html.unescape(re.sub(r"<[A-Za-z/!?][^<>]*>", " ", text))
     text = " ".join("".join(one if one.isprintable() else " " for one in text).split())
     return text if len(text) <= _MOST_CHARACTERS else text[: _MOST_CHARACTERS - 1] + "…"
 

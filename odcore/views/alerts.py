@@ -39,6 +39,14 @@ def change_channel(request: HttpRequest, key: int) -> HttpResponse:
         AuditEntry.write("alerts", request.user.get_username(), f"Removed {channel}", now)
         channel.delete()
         return redirect("alerts")
+    if "new_key" in request.POST:
+        if channel.signing_key:
+            channel.signing_key = new_signing_key()
+            channel.save(update_fields=["signing_key"])
+            change = f"Made a new signing key for {channel}"
+            AuditEntry.write("alerts", request.user.get_username(), change, now)
+            messages.success(request, "There is a new signing key. Give it to the receiver.")
+        return redirect("alerts")
     channel.alerts.get_or_create(
         key=f"test {now}",
         topic="site",

@@ -3,6 +3,7 @@ from datetime import timedelta
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
+from celery.exceptions import SoftTimeLimitExceeded
 
 from odcore.environment.feed import refresh_environment, resume_feeds
 from odcore.environment.store import current_environment
@@ -75,11 +76,12 @@ def test_offline_asks_for_nothing(provider, settings):
 @pytest.mark.parametrize("status", [204, 301, 403, 404, 500])
 def test_any_answer_but_200_stops_requests_until_staff_resume(provider, status):
     AlertChannel.objects.create(destination="duty@example.org", topics=["site"])
-    provider.answers["/sw"] = (status, "", 0)
+    provider.answers["/sw"] = (status, "<p>Go away.</p>", 0)
     refresh_environment(NOW)
     refresh_environment(NOW + DAY)
     assert provider.requests == ["/sw", "/eop", "/eop"]
     assert f"answered {status}" in weather_feed().problem == Alert.objects.get().text
+    assert ("Go away." in weather_feed().problem) == (status != 204)
 
     provider.answers["/sw"] = (200, WEATHER_CSV, 0)
     resume_feeds()
@@ -122,6 +124,23 @@ def test_one_lost_connection_is_forgiven_while_the_data_is_fresh(provider):
 
 def test_a_lost_connection_alerts_at_once_when_the_data_is_stale(provider):
     assert alerts_after_each(provider, [CUT_SHORT] * 2, NOW.replace(year=2030)) == [1, 1]
+
+
+def test_not_updated_is_shown_and_stops_nothing(provider, admin_client):
+    refusal = (403, "Data has not updated since your last successful download.", 0)
+    assert alerts_after_each(provider, [refusal] * 2) == [0, 1]
+    assert (weather_feed().halted, provider.requests.count("/sw")) == (False, 2)
+    assert refusal[1] in admin_client.get("/staff/").text
+
+
+def test_no_feed_is_asked_after_the_time_limit(provider, monkeypatch):
+    def too_slow(table):
+        raise SoftTimeLimitExceeded
+
+    monkeypatch.setattr("odcore.environment.feed.store_table", too_slow)
+    with pytest.raises(SoftTimeLimitExceeded):
+        alerts_after_each(provider, [(200, WEATHER_CSV, 0)])
+    assert (provider.requests, "took too long" in Alert.objects.get().text) == (["/sw"], True)
 
 
 def test_a_crash_alerts_and_does_not_stop_the_other_feed(provider, monkeypatch):

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import psycopg
 import pytest
+from cryptography.fernet import Fernet
 
 from dovecote.launcher.postgres import program
 from tests.support.machines import outside_database
@@ -16,10 +17,25 @@ from tests.upgrades.make import SUMS
 
 _COLUMNS = """SELECT table_name, string_agg(quote_ident(column_name), ',' ORDER BY column_name)
     FROM information_schema.columns WHERE table_schema = 'public' GROUP BY table_name"""
+_ENCRYPTED = {
+    "dovecote_secondfactor": "secret",
+    "ephemerides_subscription": "secret",
+    "odcore_alertchannel": "signing_key",
+}
 
 
-def contents(url, columns=None):
-    with psycopg.connect(url) as db:
+def decrypt_in_place(db, key):
+    """Fails on any secret that is not encrypted with the key."""
+    for table, column in _ENCRYPTED.items():
+        for (text,) in db.execute(f"SELECT {column} FROM {table} WHERE {column} > ''").fetchall():
+            plain = Fernet(key).decrypt(text.removeprefix("fernet:")).decode()
+            db.execute(f"UPDATE {table} SET {column} = %s WHERE {column} = %s", [plain, text])
+
+
+def contents(url, columns=None, key=None):
+    with psycopg.connect(url) as db, db.transaction(force_rollback=True):
+        if key:
+            decrypt_in_place(db, key)
         columns = columns or dict(db.execute(_COLUMNS).fetchall())
         rows = {
             table: set(db.execute(f"SELECT md5(ROW({names})::text) FROM {table}"))
@@ -38,8 +54,9 @@ def test_a_stored_database_migrates_whole(django_db_setup, site, dump):
         )
         columns, before = contents(url)
         site.env["DATABASE_URL"] = url
+        site.env["DOVECOTE_ENCRYPTION_KEYS"] = key = Fernet.generate_key().decode()
         site.run("prepare")
-        after = contents(url, columns)[1]
+        after = contents(url, columns, key)[1]
         assert sum(map(len, before.values())) > 300
         assert [table for table in before if not before[table] <= after[table]] == []
         sums = json.loads(dump.with_suffix(".json").read_text())

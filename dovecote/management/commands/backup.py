@@ -7,10 +7,11 @@ from django.db import connection
 
 from dovecote.launcher.backups import back_up
 from dovecote.management.base import SiteCommand
+from odcore.encryption import key_source, known_keys
 
 
 class Command(SiteCommand):
-    help = "Write the whole database to one file. The file holds secrets, so keep it private."
+    help = "Write the whole database to one file. Keep it private. It has no encryption key."
     # A backup before an upgrade must be of the database as it was.
     prepares_database = False
 
@@ -22,3 +23,8 @@ class Command(SiteCommand):
             raise CommandError("This database is empty. Check DOVECOTE_HOME and DATABASE_URL.")
         back_up(file)
         self.stdout.write(f"Wrote {file} ({file.stat().st_size / 1e6:,.1f} MB).")
+        if known_keys():
+            self.progress(
+                f"The backup does not hold the encryption key. Keep a copy of {key_source()} "
+                "in another place."
+            )

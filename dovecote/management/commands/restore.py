@@ -5,6 +5,8 @@ from typing import Any
 from dovecote.launcher.backups import restore
 from dovecote.launcher.schema import prepare_database
 from dovecote.management.base import SiteCommand
+from odcore.encryption import key_advice
+from odcore.models.stored_secrets import missing_key_problem
 
 
 class Command(SiteCommand):
@@ -18,3 +20,5 @@ class Command(SiteCommand):
         restore(file)
         prepare_database(self.progress)
         self.stdout.write(f"Restored {file}.")
+        if problem := missing_key_problem():
+            self.progress(f"{problem} {key_advice()}")
