@@ -12,7 +12,7 @@ from ephemerides.publication.files import KINDS
 from ephemerides.serving import downloads, gp, status_tables
 from ephemerides.serving.atom import PublicationFeed
 from ephemerides.serving.numbers import NUMBER
-from ephemerides.views import fleet, guides, history, review, subscriptions
+from ephemerides.views import fleet, guides, history, review, services, subscriptions
 from odcore.formats.identity import HARDWARE_ID
 
 router = SimpleRouter()
@@ -82,4 +82,6 @@ urlpatterns = [
     path("staff/delivery/", subscriptions.subscriptions, name="subscriptions"),
     path("staff/delivery/<int:key>/", subscriptions.subscription, name="subscription"),
     path("staff/delivery/<int:key>/send/", subscriptions.send, name="send-publication"),
+    path("staff/delivery/<int:key>/test/", subscriptions.check, name="test-connection"),
+    path("staff/services/", services.service_status, name="services"),
 ]

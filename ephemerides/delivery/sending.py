@@ -6,6 +6,7 @@ from datetime import datetime
 from django.conf import settings
 
 from ephemerides.delivery.copying import copy_publication
+from ephemerides.delivery.operational import send_due_orbits
 from ephemerides.delivery.stores import DropFolder
 from ephemerides.models import Delivery, Subscription
 from ephemerides.publication.manifests import manifest_of
@@ -15,6 +16,8 @@ from odcore.runtime.outbound import post_signed
 def send(delivery: Delivery, now: datetime) -> str:
     """Returns what to log."""
     subscription = delivery.subscription
+    if subscription.is_service:
+        return send_due_orbits(delivery, now)
     if subscription.method == Subscription.Method.WEBHOOK:
         return _announce(delivery, now)
     if subscription.method == Subscription.Method.FOLDER:

@@ -45,7 +45,7 @@ class SentOrbit(models.Model):
     radius_m = models.FloatField(null=True, blank=True)
     # The covariance was widened to cover a newer solution that was held.
     was_held = models.BooleanField(default=False)
-    # Staff have asked for this satellite to be sent without waiting for its usual time.
+    # The satellite is to be sent without waiting for its usual time.
     is_wanted_again = models.BooleanField(default=False)
 
     class Meta:
@@ -110,10 +110,11 @@ class SentOrbit(models.Model):
         if ephemeris := self.ephemeris:
             if ephemeris.solution.withdrawn:
                 return "The solution behind this orbit has been withdrawn."
-            timeline = list(windows_of(self.satellite, ephemeris.start, ephemeris.stop))
-            if lacking := self.windows_lacking(timeline):
+            span = ephemeris.start, ephemeris.stop
+            timeline = as_flown(windows_of(self.satellite, *span))
+            if lacking := uncovered(timeline, self.windows, *span):
                 return f"This orbit lacks a window that has been added since: {lacking[0]}."
-            if dropped := self.windows_dropped(timeline):
+            if dropped := uncovered(self.windows, timeline, *span):
                 return f"This orbit has a window that was cancelled or not flown: {dropped[0]}."
         newer = SentOrbit.newest(
             subscription=self.subscription_id, satellite=self.satellite_id, is_accepted=True
@@ -123,25 +124,10 @@ class SentOrbit(models.Model):
             return ""
         return f"{self.subscription} accepted a newer orbit at {row.sent_at:%Y-%m-%d %H:%M} UTC."
 
-    def windows_lacking(self, timeline: Iterable[AttitudeWindow]) -> list[AttitudeWindow]:
-        """Returns the windows of the timeline that fall in this orbit's span and are not in it."""
-        return self._not_among(as_flown(timeline), self.windows)
-
-    def windows_dropped(self, timeline: Iterable[AttitudeWindow]) -> list[AttitudeWindow]:
-        """Returns the windows of this orbit that the timeline no longer has in full."""
-        return self._not_among(self.windows, as_flown(timeline))
-
     @property
     def windows(self) -> list[AttitudeWindow]:
         texts = self.ephemeris.attitude_windows if self.ephemeris else []
         return [AttitudeWindow.from_text(text) for text in texts]
-
-    def _not_among(
-        self, windows: Sequence[AttitudeWindow], others: Sequence[AttitudeWindow]
-    ) -> list[AttitudeWindow]:
-        if self.ephemeris is None or not windows:
-            return []
-        return uncovered(windows, others, self.ephemeris.start, self.ephemeris.stop)
 
 
 def as_flown(timeline: Iterable[AttitudeWindow]) -> list[AttitudeWindow]:

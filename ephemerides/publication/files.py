@@ -51,7 +51,7 @@ class FileKind:
         return f"{entry.hardware_id}_{self.ending}"
 
 
-def _header(entry: Entry) -> Header:
+def header_of(entry: Entry) -> Header:
     publication, object_id = entry.publication, entry.cospar_id or entry.hardware_id
     return Header(
         entry.name, object_id, publication.originator, publication.created_at, entry.oem_comments
@@ -64,27 +64,27 @@ def _table(entry: Entry) -> tuple[Floats, Floats, Floats]:
 
 
 def _ephemeris(write: Callable[[Header, Floats, Floats, Floats], str], entry: Entry) -> str:
-    return write(_header(entry), *_table(entry))
+    return write(header_of(entry), *_table(entry))
 
 
 def _ocm(entry: Entry) -> str:
     table = _table(entry)
     if len(table[0]) < FEWEST_STATES:
         raise NoFileError(f"An OCM needs {FEWEST_STATES} states, and {entry} re-enters sooner.")
-    return write_ocm(_header(entry), entry.norad_id, Contact(**entry.publication.contact), *table)
+    return write_ocm(header_of(entry), entry.norad_id, Contact(**entry.publication.contact), *table)
 
 
 def _opm(entry: Entry) -> str:
     assert entry.ephemeris is not None
     tt_s, states, covariances = _table(entry)
     spacecraft = entry.ephemeris.solution.estimate.spacecraft
-    return write_opm(_header(entry), tt_s[0], states[0], spacecraft, covariances[0])
+    return write_opm(header_of(entry), tt_s[0], states[0], spacecraft, covariances[0])
 
 
 def _meme_name(entry: Entry) -> str:
     assert entry.ephemeris is not None
     number = json.loads(entry.omm)["NORAD_CAT_ID"]
-    return meme_file_name(_header(entry), number, tt_from_datetime(entry.ephemeris.start))
+    return meme_file_name(header_of(entry), number, tt_from_datetime(entry.ephemeris.start))
 
 
 def _stored(label: str, column: str, fleet_name: str) -> FileKind:
