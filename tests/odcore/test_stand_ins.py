@@ -157,6 +157,11 @@ def test_tracss_hides_a_rejected_file_in_a_201(tracss, to_tracss):
     assert (row["SAT2_EPHEMERIS_NAME"], row["SAT2_HBR"]) == ("first", "0.200")
     assert row["TCA"] == "2024-065T12:00:00.023"
 
+    tracss.candidates_in_stream = False
+    assert to_tracss.get("tracssCdm", params={"counter": ">1"}).status_code == 204
+    batch = {"batchId": report["payload"]["batchId"]}
+    assert to_tracss.get("tracssCdmByOperationalBatch", params=batch).headers["counter"] == "2"
+
 
 def test_tracss_pages_by_counter_and_checks_each_request(tracss, to_tracss):
     for number in range(12):

@@ -12,7 +12,8 @@ These points are assumptions:
   used for different text.
 - The plain-text 201 is given only when every file was accepted.
 
-XML, CSV, `fields`, `headersOnly`, `highAlertOnly` and `CAStatus` are not modelled.
+XML, CSV, `fields`, `headersOnly`, `highAlertOnly` and `CAStatus` are not modelled, and
+a batch is found only by its whole id.
 """
 
 import io
@@ -32,6 +33,7 @@ from tests.support.services.values import comparable, moment, zulu
 
 TOKEN_PATH = "/oauth2/aus1358llxDldKxE80j7/v1/token"
 MOST_CDMS_IN_PAGE = 5000
+MOST_CDMS_OF_BATCH = 100_000
 
 _RANGE = {">", "<", ">=", "<=", "<>", "..."}
 _NUMBER = _RANGE | {","}
@@ -76,6 +78,12 @@ OPERATIONS = (
     ),
     Operation(
         "GET",
+        "/metadata/v2/tracssCdmByOperationalBatch",
+        "_cdms_of_batch",
+        {"batchId": TEXT, "headersOnly": TEXT, "format": TEXT, "size": INT32},
+    ),
+    Operation(
+        "GET",
         "/metadata/v2/tracssCdm",
         "_list_cdms",
         dict.fromkeys([*_FILTERS, "format", "sort"], TEXT)
@@ -101,6 +109,8 @@ class TraCSS(StandIn):
     plain_text       True answers a wholly accepted upload in plain text.
     empty_status     The status of a reply that has no CDMs.
     radii_m          The catalog's hard-body radii, which `updateDatabase` sets.
+
+    With `candidates_in_stream` False, a candidate's CDMs are found only by its batch or its id.
     """
 
     client_id = "stand-in-client"
@@ -112,6 +122,7 @@ class TraCSS(StandIn):
         self.organization = None
         self.plain_text = False
         self.empty_status = 204
+        self.candidates_in_stream = True
         self.radii_m, self.tokens = {}, {}
         self.translation_errors = []
         self.new_run()
@@ -135,7 +146,7 @@ class TraCSS(StandIn):
         cdm.values["USER_DEFINED_CORRELATION_ID"] = self._run
         cdm.about["counter"] = str(len(self.cdms) + 1)
         if upload:
-            cdm.about["batchId"] = upload.about["batchId"]
+            cdm.about |= {"batchId": upload.about["batchId"], "basis": upload.kind}
         self.cdms.append(cdm)
         return len(self.cdms)
 
@@ -246,15 +257,20 @@ class TraCSS(StandIn):
         rows = self.translation_errors
         return json_reply([row for row in rows if query.items() <= row.items()])
 
-    def _list_cdms(self, request, query):
+    def _cdms_of_batch(self, request, query):
+        if "batchId" not in query:
+            raise Violation(400, "batchId is required.")
+        return self._list_cdms(request, query, MOST_CDMS_OF_BATCH)
+
+    def _list_cdms(self, request, query, most=MOST_CDMS_IN_PAGE):
         if not self.cdms_allowed:
             raise Refused(403, "RBAC: access denied")
         notation = query.get("format", "KVN").upper()
         if notation not in ("KVN", "JSON") or query.keys() & _NOT_MODELLED.keys():
             raise Violation(400, "The stand-in does not model this format or parameter.")
-        size = query.get("size", MOST_CDMS_IN_PAGE)
-        if not 0 < size <= MOST_CDMS_IN_PAGE:
-            raise Violation(400, f"The size must be from 1 to {MOST_CDMS_IN_PAGE}.")
+        size = query.get("size", most)
+        if not 0 < size <= most:
+            raise Violation(400, f"The size must be from 1 to {most}.")
         found = self._select(query)
         if query.get("countOnly"):
             return json_reply(len(found))
@@ -276,6 +292,8 @@ class TraCSS(StandIn):
         filters = {name: text for name, text in query.items() if name in _FILTERS}
         if "batchId" in filters:
             filters.pop("correlationId", None)
+        elif not self.candidates_in_stream and "ocmMessageId" not in filters:
+            found = [cdm for cdm in found if cdm.about.get("basis") != "CANDIDATE"]
         unfiltered = not (filters or query.get("activeCdmsOnly") or query.get("latestCdmsOnly"))
         if found and (unfiltered or filters.get("correlationId") == "most_recent"):
             filters["correlationId"] = found[-1].values["USER_DEFINED_CORRELATION_ID"]
