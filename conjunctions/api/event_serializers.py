@@ -1,10 +1,12 @@
 """What the API says of an event."""
 
+from functools import cached_property
 from typing import Any
 
 from rest_framework import serializers
 
-from conjunctions.models import Assessment
+from conjunctions.assessment.cdm_origins import Origins
+from conjunctions.models import Assessment, Cdm
 from conjunctions.triage.filters import LEVELS, NEEDS
 
 
@@ -13,6 +15,22 @@ class IssuedCdmSerializer(serializers.Serializer[Any]):
     message_id = serializers.CharField()
     created = serializers.DateTimeField()
     issuer_pc = serializers.FloatField(allow_null=True)
+    superseded = serializers.SerializerMethodField(
+        help_text="Why the ephemeris of ours behind the message is out of date, or blank"
+    )
+    other_is_candidate = serializers.BooleanField(
+        help_text="The other operator may never fly the trajectory behind the message"
+    )
+    set_aside = serializers.BooleanField(
+        help_text="The message proved to be of a candidate of ours, and no longer counts"
+    )
+
+    def get_superseded(self, cdm: Cdm) -> str:
+        return self._origins.superseded(cdm)
+
+    @cached_property
+    def _origins(self) -> Origins:
+        return Origins()
 
 
 class RiskSerializer(serializers.Serializer[Any]):

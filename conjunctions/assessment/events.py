@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from itertools import chain
 
 from django.conf import settings
 from django.db import transaction
@@ -12,19 +13,20 @@ from django.urls import reverse
 
 from conjunctions.analysis.same_object import same_encounter
 from conjunctions.models import Assessment, Cdm, Event, Level
+from conjunctions.models.candidates import SAME_ENCOUNTER, SAME_UNKNOWN
 from ephemerides.models import Citation
 from odcore.models import SYSTEM, AuditEntry, Satellite, Topic
 from odcore.runtime.alerts import raise_alert
 from odcore.runtime.locks import lock_until_commit
 
-# Two minima of one pair's distance are a quarter of an orbit apart or more.
-SAME_ENCOUNTER = timedelta(minutes=12)
+# Alerts can be held back while a backlog is stored. Each event's key then maps to its level and
+# its `issuer_disagrees` from before the backlog. The form is that of JSON, so that it can be kept.
+HeldAlerts = dict[str, list[int]]
+
 # Screening follows these events wherever they move, and a plan's review assesses them again.
 HAS_MATTERED = Q(peak_level__gte=Level.WATCH) | Q(assessments__source=Assessment.Source.CDM)
 # Neither covariance of these events is an estimate.
 IS_MEASURED = Q(governing__our_estimates=[], governing__their_estimates=[])
-# Many objects with no number have the same name.
-_SAME_UNKNOWN = timedelta(seconds=20)
 # An issuer's run makes a message for each of our orbits that it has. Messages within this time of
 # each other all count.
 _ONE_RUN = timedelta(minutes=10)
@@ -66,7 +68,9 @@ def makes_an_event(assessment: Assessment) -> bool:
 
 
 @transaction.atomic
-def file_reports(reports: Sequence[Report], now: datetime) -> set[int]:
+def file_reports(
+    reports: Sequence[Report], now: datetime, held: HeldAlerts | None = None
+) -> set[int]:
     """Adds each report to a new or existing event, and returns the keys of those events."""
     if not reports:
         return set()
@@ -80,33 +84,63 @@ def file_reports(reports: Sequence[Report], now: datetime) -> set[int]:
     for event in near:
         by_pair[_pair(event)].append(event)
 
-    filed = []
+    filed, fresh = [], []
     for report in reports:
         one = report.assessment
         event = Event(tca=one.tca, **{k: v for k, v in vars(report).items() if k in _EVENT_FIELDS})
         known = by_pair[_pair(event)]
         nearest = min(known, key=lambda other: abs(other.tca - one.tca), default=None)
         is_known = report.other_number or report.other_satellite
-        if nearest and abs(nearest.tca - one.tca) <= (
-            SAME_ENCOUNTER if is_known else _SAME_UNKNOWN
-        ):
+        if nearest and abs(nearest.tca - one.tca) <= (SAME_ENCOUNTER if is_known else SAME_UNKNOWN):
             event = nearest
             if report.is_stale and event.governing and one.pc < event.governing.pc:
                 continue
+            # An event follows a run of messages as it would if they came one at a time.
+            if one.source == Assessment.Source.CDM:
+                event.tca = one.tca
         elif makes_an_event(one):
-            event.save()
+            fresh.append(event)
             known.append(event)
         else:
             continue
         one.event = event
         filed.append(one)
+    Event.objects.bulk_create(fresh, batch_size=1000)
     Assessment.objects.bulk_create(filed, batch_size=1000)
     keys = {one.event_id for one in filed}
-    update_events(Event.objects.filter(pk__in=keys), now)
+    _keep_peaks([one for one in filed if one.cdm and Level.of(one.pc)])
+    update_events(Event.objects.filter(pk__in=keys), now, held)
     return keys
 
 
-def update_events(events: QuerySet[Event], now: datetime) -> None:
+def _keep_peaks(filed: Sequence[Assessment]) -> None:
+    """A message raises its event's peak level even if a newer one is filed together with it.
+
+    It does not if a message that was stored earlier had already replaced it.
+    """
+    if not filed:
+        return
+    rows = Assessment.objects.filter(
+        event__in={one.event_id for one in filed},
+        source=Assessment.Source.CDM,
+        cdm__set_aside=False,
+    )
+    cdms, peaks = defaultdict(list), dict[int, Level]()
+    for key, cdm in rows.values_list("event", "cdm"):
+        cdms[key].append(cdm)
+    known = Cdm.objects.defer("text", "other_facts").in_bulk(chain(*cdms.values()))
+    for one in filed:
+        key, level = one.event_id, Level.of(one.pc)
+        if level > peaks.get(key, Level.LOW):
+            earlier = [(key, known[cdm]) for cdm in cdms[key] if cdm <= (one.cdm_id or 0)]
+            if one.cdm_id in _current_cdm_keys(earlier):
+                peaks[key] = level
+    for level in set(peaks.values()):
+        keys = [key for key, peak in peaks.items() if peak == level]
+        Event.objects.filter(pk__in=keys, peak_level__lt=level).update(peak_level=level)
+
+
+def update_events(events: QuerySet[Event], now: datetime, held: HeldAlerts | None = None) -> None:
     """The caller must hold the "events" lock."""
     current = current_assessments(events)
     changed = list(events.select_related("satellite", "cleared_by__publication"))
@@ -114,15 +148,20 @@ def update_events(events: QuerySet[Event], now: datetime) -> None:
     were_above_target = set(above.values_list("pk", flat=True))
     for event in changed:
         before, counted = Level(event.level), counted_among(event, current[event.pk])
+        disagreed = event.issuer_disagrees
         event.governing = max(counted, key=lambda one: one.pc, default=None)
         event.tca = event.governing.tca if event.governing else event.tca
         event.level = Level.of(event.governing.pc if event.governing else 0)
         event.peak_level = max(event.peak_level, event.level)
         if event.level != before:
-            _announce(event, before, now)
+            _record_change(event, before, now)
         if event.pk not in were_above_target:
             _reopen_if_above_target(event, now)
         _compare_with_issuers(event, counted, now)
+        if held is None:
+            _alert(event, before, disagreed, counted, now)
+        elif (event.level, event.issuer_disagrees) != (before, disagreed):
+            held.setdefault(str(event.pk), [int(before), disagreed])
     fields = [
         "governing",
         "tca",
@@ -145,6 +184,17 @@ def update_events(events: QuerySet[Event], now: datetime) -> None:
     )
 
 
+@transaction.atomic
+def release_alerts(held: HeldAlerts, now: datetime) -> None:
+    """Alerts staff to what each event has come to, and not to the steps on its way there."""
+    lock_until_commit("events")
+    events = Event.objects.filter(pk__in=map(int, held))
+    current = current_assessments(events)
+    for event in events.select_related("satellite", "governing"):
+        before, disagreed = held[str(event.pk)]
+        _alert(event, Level(before), bool(disagreed), counted_among(event, current[event.pk]), now)
+
+
 def current_assessments(events: QuerySet[Event]) -> dict[int, list[Assessment]]:
     """Each event has all that its latest screening found, and each originator's latest CDMs."""
     rows = Assessment.objects.filter(event__in=events).defer("cdm__text")
@@ -157,7 +207,7 @@ def current_assessments(events: QuerySet[Event]) -> dict[int, list[Assessment]]:
         for one in sorted(each_pairing, key=lambda one: one.screening_id or 0)
     }
     screened = [one for one in each_pairing if one.screening_id == last_screening[one.event_id]]
-    messages = rows.exclude(cdm=None).select_related("cdm")
+    messages = rows.filter(cdm__set_aside=False).select_related("cdm")
     kind = ("event", "cdm_id", "source", "on_held_orbit")
     latest = list(messages.order_by(*kind, "-id").distinct(*kind))
     # A held orbit's assessment is made just after the published orbit's, and ends with the hold.
@@ -175,12 +225,15 @@ def _current_cdm_keys(cdms: list[tuple[int, Cdm]]) -> set[int]:
     """Each CDM is given with its event's key.
 
     An issuer may send messages from its own tracking and from ephemerides in turn. They can differ
-    greatly, so one kind replaces the other only when the other has stopped coming.
+    greatly, so one kind replaces the other only when the other has stopped coming. A message of
+    the other operator's candidate replaces none, because that candidate may never be flown.
     """
     keys, newest = set(), dict[tuple[object, ...], datetime]()
     for event_id, cdm in sorted(cdms, key=lambda pair: pair[1].created, reverse=True):
-        of_issuer = newest.setdefault((event_id, cdm.originator), cdm.created)
-        of_kind = newest.setdefault((event_id, cdm.originator, cdm.ephemerides_used), cdm.created)
+        issuer, kind = (event_id, cdm.originator), (cdm.ephemerides_used, cdm.other_is_candidate)
+        remember = newest.get if cdm.other_is_candidate else newest.setdefault
+        of_issuer = remember(issuer, cdm.created)
+        of_kind = newest.setdefault((issuer, kind), cdm.created)
         if of_kind - cdm.created <= _ONE_RUN and of_issuer - cdm.created <= _KIND_LASTS:
             keys.add(cdm.pk)
     return keys
@@ -229,6 +282,7 @@ def _is_outranked(screened: Assessment, messages: Sequence[Assessment]) -> bool:
     recent = [
         one for one in messages if one.cdm and one.cdm.created > screened.as_of - _CDM_OUTRANKS
     ]
+    recent = [one for one in recent if one.cdm and not one.cdm.other_is_candidate]
     measured = {one.cdm_id for one in recent if not one.estimates}
     return any(
         one.cdm_id in measured and same_encounter(screened.encounter, one.encounter)
@@ -236,18 +290,19 @@ def _is_outranked(screened: Assessment, messages: Sequence[Assessment]) -> bool:
     )
 
 
-def _compare_with_issuers(event: Event, counted: Sequence[Assessment], now: datetime) -> None:
-    """Alerts staff when an issuer's Pc reaches the Act level and ours does not."""
-    warnings = [
+def _issuer_warnings(counted: Sequence[Assessment]) -> list[str]:
+    return [
         one.issuer_warning
         for one in counted
         if one.issuer_warning and one.cdm and (one.cdm.issuer_pc or 0) >= settings.DOVECOTE_ACT_PC
     ]
-    disagrees = bool(warnings) and event.level < Level.ACT
+
+
+def _compare_with_issuers(event: Event, counted: Sequence[Assessment], now: datetime) -> None:
+    """Opens the event when an issuer's Pc reaches the Act level and ours does not."""
+    disagrees = bool(_issuer_warnings(counted)) and event.level < Level.ACT
     if disagrees and not event.issuer_disagrees and event.tca > now:
-        event.closed, event.snoozed_until, path = False, None, reverse("event", args=[event.pk])
-        subject = f"The issuer sees more risk than we do: {event.title}"
-        raise_alert(Topic.SITE, f"{event} issuer", subject, warnings[0], path, now)
+        event.closed, event.snoozed_until = False, None
     event.issuer_disagrees = disagrees
 
 
@@ -260,22 +315,37 @@ def _reopen_if_above_target(event: Event, now: datetime) -> None:
         AuditEntry.write(event, SYSTEM, "Opened again", now, detail)
 
 
-def _announce(event: Event, before: Level, now: datetime) -> None:
+def _change_of(event: Event, before: Level) -> tuple[str, str]:
+    """Returns a few words for the change of level, and a sentence on the new risk."""
     level = Level(event.level)
     text = (
         describe(event.governing) if event.governing else "Screening no longer finds this approach."
     )
-    change = f"{'Rose' if level > before else 'Fell'} to {level.label}"
+    return f"{'Rose' if level > before else 'Fell'} to {level.label}", text
+
+
+def _record_change(event: Event, before: Level, now: datetime) -> None:
+    change, text = _change_of(event, before)
     AuditEntry.write(event, SYSTEM, change, now, text)
-    if level > before:
+    if event.level > before:
         event.closed, event.snoozed_until = False, None
-    if event.tca < now:
+
+
+def _alert(
+    event: Event, before: Level, disagreed: bool, counted: Sequence[Assessment], now: datetime
+) -> None:
+    """`before` and `disagreed` are the event's level and `issuer_disagrees` that staff know of."""
+    is_news = event.level != before or (event.issuer_disagrees and not disagreed)
+    if event.tca < now or not is_news:
         return
-    key, path = (
-        f"{event} change {AuditEntry.about(event).count()}",
-        reverse("event", args=[event.pk]),
-    )
-    # A fall sends an alert only if it crosses the act threshold.
-    for topic, threshold in ((Topic.ACT, Level.ACT), (Topic.WATCH, Level.WATCH)):
-        if before < threshold <= level or (topic == Topic.ACT and before == Level.ACT):
-            raise_alert(topic, key, f"{change}: {event.title}", text, path, now)
+    path = reverse("event", args=[event.pk])
+    if event.level != before:
+        key = f"{event} change {AuditEntry.about(event).count()}"
+        change, text = _change_of(event, before)
+        # A fall sends an alert only if it crosses the act threshold.
+        for topic, threshold in ((Topic.ACT, Level.ACT), (Topic.WATCH, Level.WATCH)):
+            if before < threshold <= event.level or (topic == Topic.ACT and before == Level.ACT):
+                raise_alert(topic, key, f"{change}: {event.title}", text, path, now)
+    if event.issuer_disagrees and not disagreed and (warnings := _issuer_warnings(counted)):
+        subject = f"The issuer sees more risk than we do: {event.title}"
+        raise_alert(Topic.SITE, f"{event} issuer", subject, warnings[0], path, now)

@@ -1,7 +1,8 @@
 """Which of our satellite's timelines the issuer of a CDM seems to have assumed.
 
 An issuer that tracks the satellite knows only of the windows flown before its message. One that
-reads our ephemeris knows of the windows in that ephemeris, and of no later change to them.
+reads our ephemeris knows of the windows in that ephemeris, and of no later change to them. If the
+message names an ephemeris that we sent, nothing has to be guessed.
 """
 
 from collections.abc import Sequence
@@ -9,8 +10,10 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 
 import numpy as np
+from django.db.models import QuerySet
 
 from conjunctions.analysis.risk import Encounter
+from conjunctions.assessment.cdm_origins import Origins
 from conjunctions.models import Cdm
 from ephemerides.models import Ephemeris
 from odcore.astro.attitude import Window
@@ -23,6 +26,9 @@ from odcore.estimation.plausibility import arc_gaps_m
 from odcore.estimation.prediction import likeliest_spacecraft, likeliest_states
 from odcore.models import AttitudeWindow, Satellite, Solution
 from odcore.orbits.timeline import attitude_of, flown_windows_of
+
+# A timeline is an ephemeris's start and windows, or None if they are still the ones in force.
+Timeline = tuple[datetime, list[Window]] | None
 
 # An issuer may work from an ephemeris this much older than its message.
 _OLDEST_EPHEMERIS = timedelta(days=2)
@@ -48,12 +54,8 @@ def assumption_of(
     was issued, and only later changes to the timeline move it.
     """
     satellite, tt_s = solution.satellite, np.array([encounter.tt_s])
-    tca, issued = datetime_from_tt(encounter.tt_s), cdm.created
-    timelines = _published_timelines(satellite, issued, tca)
-    timelines.append((issued, []) if flown_windows_of(satellite, issued, tca) else None)
-    if cdm.ephemerides_used not in _FROM_OUR_EPHEMERIS:
-        # Tracking shows what was flown before the message, whatever we had published.
-        timelines = [one and (issued, one[1]) for one in timelines]
+    tca = datetime_from_tt(encounter.tt_s)
+    timelines = _known_timeline(cdm, satellite, tca) or _possible_timelines(cdm, satellite, tca)
     states = np.array(
         [
             _state_under(solution, *one, encounter.tt_s) if one else in_force.states(tt_s)[0]
@@ -74,14 +76,30 @@ def assumption_of(
     )
 
 
-def _published_timelines(
-    satellite: Satellite, issued: datetime, tca: datetime
-) -> list[tuple[datetime, list[Window]] | None]:
-    """Returns each ephemeris's start and windows, or None if they are still the ones in force."""
-    oldest = issued - _OLDEST_EPHEMERIS
+def _known_timeline(cdm: Cdm, satellite: Satellite, tca: datetime) -> list[Timeline]:
+    """Returns the timeline of the ephemeris that the message names, if that is one that we sent."""
+    for sent in Origins().rows_behind(cdm.our_ephemeris_names):
+        if sent.satellite_id == satellite.pk and (known := sent.ephemeris):
+            return _timelines_of(Ephemeris.objects.filter(pk=known.pk), satellite, known.start, tca)
+    return []
+
+
+def _possible_timelines(cdm: Cdm, satellite: Satellite, tca: datetime) -> list[Timeline]:
+    issued, oldest = cdm.created, cdm.created - _OLDEST_EPHEMERIS
     rows = Ephemeris.objects.filter(solution__satellite=satellite, start__range=(oldest, issued))
+    timelines = _timelines_of(rows, satellite, oldest, tca)
+    timelines.append((issued, []) if flown_windows_of(satellite, issued, tca) else None)
+    if cdm.ephemerides_used in _FROM_OUR_EPHEMERIS:
+        return timelines
+    # Tracking shows what was flown before the message, whatever we had published.
+    return [one and (issued, one[1]) for one in timelines]
+
+
+def _timelines_of(
+    rows: QuerySet[Ephemeris], satellite: Satellite, oldest: datetime, tca: datetime
+) -> list[Timeline]:
     in_force = {str(one): one for one in flown_windows_of(satellite, oldest, tca)}
-    found: dict[frozenset[str], tuple[datetime, list[Window]] | None] = {}
+    found: dict[frozenset[str], Timeline] = {}
     for start, texts in rows.order_by("-start", "-pk").values_list("start", "attitude_windows"):
         listed = {text: in_force.get(text) or AttitudeWindow.from_text(text) for text in texts}
         then = {text: one.as_window() for text, one in listed.items() if one.start < tca}

@@ -14,6 +14,7 @@ from conjunctions.catalog.outside_orbits import nearest_tles
 from ephemerides.models import Entry, Ephemeris, Publication
 from ephemerides.publication.trust import fleet_trust
 from odcore.astro.constants import Floats
+from odcore.astro.tabulated import TabulatedOrbit
 from odcore.astro.timescales import tt_from_datetime
 from odcore.formats.cdm import ConjunctionMessage, Party
 from odcore.models import Identification, OutsideElements, Satellite
@@ -64,24 +65,59 @@ def own_tles(publication: Publication, start: datetime) -> OwnTles:
     return found
 
 
-def satellites_in(message: ConjunctionMessage, states_eme2000: Floats) -> list[Satellite | None]:
-    """Returns our satellite for each object of the message, or None for an outside object.
+class FleetIdentifier:
+    """Finds our satellites in CDMs. One identifier reads the fleet and each orbit only once."""
 
-    Where identification contradicts a number, our published orbits decide.
-    """
-    named = [_named(party) for party in message.parties]
-    found, misses_m = list(named), [np.inf, np.inf]
-    for place, (party, state) in enumerate(zip(message.parties, states_eme2000, strict=True)):
-        holder = named[place]
-        misses_m[place] = _miss_m(holder, message.tca_tt_s, state)
-        match = Identification.objects.filter(number=party.number or 0, ambiguous=False).first()
-        if match and match.satellite != holder:
-            miss_m = _miss_m(match.satellite, message.tca_tt_s, state)
-            if miss_m < min(misses_m[place], 2 * DISAGREEMENT_M):
-                found[place], misses_m[place] = match.satellite, miss_m
-    if found[0] == found[1] and found != named:
-        found[int(np.argmax(misses_m))] = None
-    return found
+    def __init__(self) -> None:
+        self._satellites = list(Satellite.objects.select_related("design"))
+        self.by_key = {one.pk: one for one in self._satellites}
+        self._by_number = {one.norad_id: one for one in self._satellites if one.norad_id}
+        matches = Identification.objects.filter(ambiguous=False, number__isnull=False)
+        self._matches = dict(matches.order_by("-pk").values_list("number", "satellite"))
+        self._orbits: dict[int, TabulatedOrbit | None] = {}
+
+    def satellites_in(
+        self, message: ConjunctionMessage, states_eme2000: Floats
+    ) -> list[Satellite | None]:
+        """Returns our satellite for each object of the message, or None for an outside object.
+
+        Where identification contradicts a number, our published orbits decide.
+        """
+
+        def miss_m(satellite: Satellite | None, place: int) -> float:
+            return self._miss_m(satellite, message.tca_tt_s, states_eme2000[place])
+
+        named = [self._named(party) for party in message.parties]
+        found = list(named)
+        for place, (party, holder) in enumerate(zip(message.parties, named, strict=True)):
+            match = self.by_key.get(self._matches.get(party.number, 0))
+            if match in (None, holder):
+                continue
+            if miss_m(match, place) < min(miss_m(holder, place), 2 * DISAGREEMENT_M):
+                found[place] = match
+        if found[0] == found[1] and found != named:
+            found[int(np.argmax([miss_m(found[0], 0), miss_m(found[1], 1)]))] = None
+        return found
+
+    def _named(self, party: Party) -> Satellite | None:
+        """A COSPAR id counts only where it cannot contradict a catalog number."""
+        found = self._by_number.get(party.number or 0)
+        if found is None and party.cospar_id:
+            same = (one for one in self._satellites if one.cospar_id == party.cospar_id)
+            found = next((one for one in same if not (party.number and one.norad_id)), None)
+        return found
+
+    def _miss_m(self, satellite: Satellite | None, tt_s: float, state_eme2000: Floats) -> float:
+        """Returns a state's distance from the published orbit, or infinity if there is none."""
+        if satellite and satellite.pk not in self._orbits:
+            entry = Entry.public_now().filter(satellite=satellite).first()
+            ephemeris = entry.ephemeris if entry else None
+            self._orbits[satellite.pk] = ephemeris.orbit(covariances=False) if ephemeris else None
+        if not satellite or not (orbit := self._orbits[satellite.pk]):
+            return np.inf
+        [ours] = orbit.states_where_known(np.array([tt_s]))
+        miss_m = np.linalg.norm((ours - state_eme2000) * np.repeat([1, _RADIAN_S], 3))
+        return float(np.nan_to_num(miss_m, nan=np.inf))
 
 
 def _is_of(
@@ -93,22 +129,3 @@ def _is_of(
     return follows(TleTrack(ephemeris.elements), tle, tt_s, any_phase) or follows(
         TableTrack(ephemeris.orbit(covariances=False)), tle, tt_s
     )
-
-
-def _named(party: Party) -> Satellite | None:
-    """A COSPAR id counts only where it cannot contradict a catalog number."""
-    found = Satellite.objects.filter(norad_id=party.number or 0).first()
-    if found is None and party.cospar_id:
-        same = Satellite.objects.filter(cospar_id=party.cospar_id)
-        found = (same.filter(norad_id=None) if party.number else same).first()
-    return found
-
-
-def _miss_m(satellite: Satellite | None, tt_s: float, state_eme2000: Floats) -> float:
-    """Returns a state's distance from the published orbit, or infinity if there is none."""
-    entry = Entry.public_now().filter(satellite=satellite).first() if satellite else None
-    if not entry or not entry.ephemeris:
-        return np.inf
-    [ours] = entry.ephemeris.orbit(covariances=False).states_where_known(np.array([tt_s]))
-    miss_m = np.linalg.norm((ours - state_eme2000) * np.repeat([1, _RADIAN_S], 3))
-    return float(np.nan_to_num(miss_m, nan=np.inf))

@@ -1,7 +1,7 @@
 """What is known of an outside object, from staff, the SATCAT, the operators' list and CDMs."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -43,23 +43,40 @@ def own_size(satellite: Satellite) -> Size:
     return Size(own_radius_m(satellite), "from its design")
 
 
+class Profiles:
+    """The profiles of some catalog numbers, which take four queries together."""
+
+    def __init__(self, numbers: Collection[int]) -> None:
+        self._known = CatalogObject.objects.in_bulk(list(numbers))
+        self._operators = list(Operator.objects.all())
+        latest = Cdm.objects.filter(other_number__in=numbers).order_by("other_number", "-created")
+        rows = latest.distinct("other_number").values_list("other_number", "created", "other_facts")
+        self._facts = {number: (created, facts) for number, created, facts in rows}
+        stated = OutsideEphemeris.newest().filter(number__in=numbers)
+        self._radii_m = dict(stated.values_list("number", "radius_m"))
+
+    def learn(self, cdm: Cdm) -> None:
+        """Takes the facts of a message that was not stored yet, if it is its object's latest."""
+        known = self._facts.get(cdm.other_number)
+        if known is None or cdm.created >= known[0]:
+            self._facts[cdm.other_number] = cdm.created, cdm.other_facts
+
+    def of(self, number: int, name: str) -> Profile:
+        row = self._known.get(number) or CatalogObject(number)
+        facts = self._facts[number][1] if number in self._facts else {}
+        return _profile(row, name, facts, self._operators, self._radii_m.get(number))
+
+    def of_other(self, cdm: Cdm, name: str) -> Profile:
+        """Returns the profile of a message's other object, which may have no number."""
+        if cdm.other_number is None:
+            return _profile(CatalogObject(0), name, cdm.other_facts, self._operators)
+        return self.of(cdm.other_number, name)
+
+
 def profiles_of(names: Mapping[int, str]) -> dict[int, Profile]:
-    """`names` maps catalog numbers to object names. All profiles together take four queries."""
-    known, operators = CatalogObject.objects.in_bulk(list(names)), list(Operator.objects.all())
-    latest = Cdm.objects.filter(other_number__in=names).order_by("other_number", "-created")
-    facts = dict(latest.distinct("other_number").values_list("other_number", "other_facts"))
-    stated = OutsideEphemeris.newest().filter(number__in=names)
-    radii_m = dict(stated.values_list("number", "radius_m"))
-    return {
-        number: _profile(
-            known.get(number) or CatalogObject(number),
-            name,
-            facts.get(number, {}),
-            operators,
-            radii_m.get(number),
-        )
-        for number, name in names.items()
-    }
+    """`names` maps catalog numbers to object names."""
+    profiles = Profiles(list(names))
+    return {number: profiles.of(number, name) for number, name in names.items()}
 
 
 def profiles_from(described: Sequence[tuple[str, Mapping[str, Any]]]) -> list[Profile]:

@@ -1,45 +1,39 @@
-"""Fetching the outside catalog and CDMs from CelesTrak and Space-Track, within their rules."""
+"""Fetching the outside catalog within its providers' rules, and starting every other feed."""
 
-import json
 import logging
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from http import HTTPStatus
-from http.cookiejar import CookieJar
 from urllib.parse import urlencode
 
 from django.conf import settings
-from django.db.models import Q
-from django.urls import reverse
+from django.db.models import Q, Value
+from django.db.models.functions import Coalesce
 
-from conjunctions.analysis.messages import UnusableError
-from conjunctions.assessment.cdms import store_cdm
+from conjunctions.intake import cdm_feeds, feed_state, starlink
+from conjunctions.intake.cdm_accounts import SPACE_TRACK, accounts, space_track
+from conjunctions.intake.feed_state import Expected
 from conjunctions.models import Feed
-from odcore.environment.feed import download_from_celestrak, forget_future_times
-from odcore.formats.cdm import read_cdm_json
+from odcore.environment.feed import download_from_celestrak
 from odcore.formats.detect import kind_of, read_any
-from odcore.formats.records import read_records
-from odcore.formats.text import Document, InputError, decode
+from odcore.formats.text import InputError, decode
 from odcore.importing import Sender, import_contents
-from odcore.models import DataMode, Topic
-from odcore.runtime.alerts import raise_alert
+from odcore.models import DataMode
 from odcore.runtime.locks import session_lock
-from odcore.runtime.outbound import OutboundError, RefusedError, fetch, is_allowed
+from odcore.runtime.outbound import OutboundError, RefusedError, is_allowed
 from odcore.runtime.work import Outcome
 
 logger = logging.getLogger(__name__)
 
-CELESTRAK, SPACE_TRACK = "CelesTrak", "Space-Track"
-_GP = "basicspacedata/query/class/gp/decay_date/null-val/epoch/%3Enow-30/format/csv"
-_SATCAT = "basicspacedata/query/class/satcat/CURRENT/Y/format/csv"
-_CDMS = "expandedspacedata/query/class/cdm/TCA/%3Enow/CREATION_DATE/%3E{}/format/json"
-# Space-Track asks for no requests near the hour or the half hour.
-_ALLOWED_MINUTES = {*range(8, 23), *range(38, 53)}
+CELESTRAK = "CelesTrak"
 # A provider that is out of reach is reported once two tries this far apart have failed.
 _PATIENCE = timedelta(hours=2)
 # Data that has missed this many downloads is stale, so a failure of its feed is reported at once.
 _STALE_INTERVALS = 3
 _HALTING = (HTTPStatus.UNAUTHORIZED, HTTPStatus.FORBIDDEN, HTTPStatus.NOT_FOUND)
+# These words are in CelesTrak's notices for data that we have had already, and for an empty group.
+_NOT_UPDATED, _EMPTY = "not updated", "no gp data found"
+_LONGEST_NOTICE = 1000
 
 
 @dataclass(frozen=True)
@@ -54,15 +48,22 @@ class Source:
     def name(self) -> str:
         return f"{self.provider} {self.what}"
 
+    @property
+    def expected(self) -> Expected:
+        return Expected(self.name, self.kind, _STALE_INTERVALS * self.interval)
+
+
+class _NotUpdatedError(Exception):
+    """CelesTrak has given these data to our address already. The text is its own."""
+
 
 def sources() -> list[Source]:
     """Space-Track's catalog is the whole one, so CelesTrak's groups are not needed beside it."""
     day, found = timedelta(days=1), []
     if settings.DOVECOTE_SPACE_TRACK_USER:
         found += [
-            Source(SPACE_TRACK, "elements", timedelta(hours=1), _GP, "element_sets"),
-            Source(SPACE_TRACK, "CDMs", timedelta(hours=8), _CDMS, "cdm"),
-            Source(SPACE_TRACK, "SATCAT", day, _SATCAT, "satcat"),
+            Source(SPACE_TRACK, "elements", timedelta(hours=1), "", "element_sets"),
+            Source(SPACE_TRACK, "SATCAT", day, "", "satcat"),
         ]
     groups = settings.DOVECOTE_CELESTRAK_GROUPS
     for group in groups if not found else ():
@@ -75,21 +76,46 @@ def sources() -> list[Source]:
 
 
 def refresh_feeds(now: datetime) -> None:
-    """Makes at most one download. One call a minute stays well inside every rate limit."""
-    if DataMode.is_simulated():
-        return
+    """Starts the tasks that are due, and then makes at most one download of a catalog.
+
+    One call a minute stays well inside every rate limit.
+    """
+    in_use = _expected_feeds()
+    feed_state.enrol(in_use, now)
+    feed_state.alert_if_late(now)
+    cdm_feeds.dispatch(accounts(), now)
+    starlink.dispatch(now)
     with session_lock("catalog feeds", wait=False) as is_locked:
-        forget_future_times(
-            Feed.objects.all(), now, "requested_at", "succeeded_at", "failing_since"
-        )
-        for source in sources() if is_locked else ():
+        for source in _reachable_sources() if is_locked else ():
             if _claim(source, now):
                 _refresh(source, now)
                 return
 
 
 def resume_feeds() -> None:
-    Feed.objects.filter(halted=True).update(halted=False, requested_at=None)
+    values = {"halted": False, "is_empty": False, "requested_at": None, "resting_until": None}
+    Feed.objects.filter(halted=True).update(**values)
+
+
+def shown_feeds() -> list[Feed]:
+    """Returns the feeds in use, and any other whose refusal still stops its provider."""
+    known = Feed.objects.defer("cursor", "tally").in_bulk()
+    feeds = [
+        known.pop(one.name, None) or Feed(one.name, label=one.label, kind=one.kind)
+        for one in _expected_feeds()
+    ]
+    return feeds + [one for one in known.values() if one.halted]
+
+
+def _expected_feeds() -> list[Expected]:
+    found = [one.expected for one in (*accounts(), *_reachable_sources())]
+    return found + list(filter(None, [starlink.expected_feed()]))
+
+
+def _reachable_sources() -> list[Source]:
+    if DataMode.is_simulated():
+        return []
+    return [one for one in sources() if is_allowed(_base(one.provider))]
 
 
 def _base(provider: str) -> str:
@@ -97,105 +123,83 @@ def _base(provider: str) -> str:
 
 
 def _claim(source: Source, now: datetime) -> bool:
-    if not is_allowed(_base(source.provider)):
+    if source.provider == SPACE_TRACK and now.minute not in feed_state.SPACE_TRACK_MINUTES:
         return False
-    if source.provider == SPACE_TRACK and now.minute not in _ALLOWED_MINUTES:
+    if feed_state.is_provider_halted(source.provider):
         return False
-    halted = Feed.objects.filter(name__startswith=source.provider, halted=True)
-    # An account may have the right to the catalog and not to CDMs.
-    if (halted if source.kind == "cdm" else halted.exclude(name__endswith=" CDMs")).exists():
-        return False
-    Feed.objects.get_or_create(name=source.name)
     due = Q(requested_at=None) | Q(requested_at__lte=now - source.interval)
     # Space-Track renews its SATCAT at 17:00.
     if source.provider == SPACE_TRACK and source.kind == "satcat" and now.hour < 17:
         due = Q(requested_at=None)
-    return bool(Feed.objects.filter(due, name=source.name).update(requested_at=now))
+    row = Feed.objects.filter(due, name=source.name, halted=False)
+    started = Coalesce("turn_started_at", Value(now))
+    return bool(row.update(requested_at=now, turn_started_at=started))
 
 
 def _refresh(source: Source, now: datetime) -> None:
-    feed, is_unreachable = Feed.objects.get(name=source.name), False
+    feed = Feed.objects.get(name=source.name)
+    failure: OutboundError | None = None
     with Outcome(source.name, OutboundError, InputError) as outcome:
         try:
-            feed.result, feed.problem = _store(source, _download(source, feed, now), now)
-        except OutboundError as error:
-            is_unreachable = True
-            # Space-Track answers 500 or 429 to a client that asks too often. Waiting is enough.
-            feed.halted = isinstance(error, RefusedError) and (
-                source.provider == CELESTRAK or error.status in _HALTING
+            feed_state.succeed(feed, source.expected, _fetch_and_store(source, now), "", now)
+        except _NotUpdatedError as notice:
+            # This is no success, because another program at our address may have had the data.
+            result = f'Nothing was downloaded. CelesTrak says: "{notice}"'
+            feed_state.save(
+                feed, result=result, problem="", failing_since=None, turn_started_at=None
             )
+        except OutboundError as error:
+            failure = error
             raise
-        feed.succeeded_at, feed.failing_since = now, None
-    if outcome.problem:
-        feed.problem, feed.failing_since = outcome.problem, feed.failing_since or now
-        logger.warning("%s was not refreshed: %s", source.name, outcome.problem)
-    feed.save()
-    text, path = f"{feed} {feed.problem}.", reverse("screening")
-    if feed.halted:
-        stopped = source.name if source.kind == "cdm" else source.provider
-        text += f" {stopped} is not asked again until staff resume it."
-        raise_alert(Topic.SITE, f"{feed} {now}", f"{stopped} has stopped", text, path, now)
-    elif feed.failing_since and not (is_unreachable and _may_wait(source, feed, now)):
-        key = f"{feed} since {feed.failing_since}"
-        subject = f"{feed} keeps failing" if feed.failing_since < now else f"{feed} failed"
-        raise_alert(Topic.SITE, key, subject, text, path, now)
-    elif feed.problem and not feed.failing_since:
-        key = f"{feed} unusable {now:%Y-%m-%d}"
-        raise_alert(Topic.SITE, key, "A CDM could not be used", text, path, now)
+    if not outcome.problem:
+        return
+    halts = is_empty = False
+    if isinstance(failure, RefusedError):
+        # Space-Track answers 500 or 429 to a client that asks too often. Waiting is enough.
+        halts = source.provider == CELESTRAK or failure.status in _HALTING
+        is_empty = _is_empty_group(source, failure)
+    feed_state.fail(
+        feed, outcome.problem, now, halted=halts, is_empty=is_empty, turn_started_at=None
+    )
+    if halts:
+        feed_state.alert_of_halt(feed, source.name if is_empty else source.provider, now)
+    elif not (failure and _may_wait(source, feed, now)):
+        feed_state.alert_of_failure(feed, now)
+
+
+def _is_empty_group(source: Source, error: RefusedError) -> bool:
+    is_group = source.provider == CELESTRAK and source.kind == "element_sets"
+    return is_group and error.status == HTTPStatus.NOT_FOUND and _EMPTY in error.words.lower()
 
 
 def _may_wait(source: Source, feed: Feed, now: datetime) -> bool:
     """Returns whether a lost connection may still be a short and harmless outage."""
-    is_stale = feed.succeeded_at and now - feed.succeeded_at > _STALE_INTERVALS * source.interval
+    is_stale = feed.succeeded_at and now - feed.succeeded_at > source.expected.allowance
     return not is_stale and now - (feed.failing_since or now) < _PATIENCE
 
 
-def _download(source: Source, feed: Feed, now: datetime) -> bytes:
-    base = _base(source.provider)
-    if source.provider == CELESTRAK:
-        return download_from_celestrak(base + source.path)
-    cookies = CookieJar()
-    login = {
-        "identity": settings.DOVECOTE_SPACE_TRACK_USER,
-        "password": settings.DOVECOTE_SPACE_TRACK_PASSWORD,
-    }
-    if b"Failed" in fetch(base + "ajaxauth/login", urlencode(login).encode(), cookies=cookies)[1]:
-        raise RefusedError(HTTPStatus.UNAUTHORIZED)
-    # The queries overlap by a day, because a message can be listed hours after it was made.
-    since = (feed.succeeded_at or now - timedelta(days=7)) - timedelta(days=1)
-    return fetch(base + source.path.format(f"{since:%Y-%m-%d}"), cookies=cookies)[1]
+def _fetch_and_store(source: Source, now: datetime) -> str:
+    """Returns a summary of the result."""
+    if source.provider == SPACE_TRACK:
+        with space_track() as client:
+            body = client.satcat_csv() if source.kind == "satcat" else client.elements_csv()
+        return _store(source, body, now)
+    try:
+        body = download_from_celestrak(_base(CELESTRAK) + source.path)
+    except RefusedError as error:
+        if error.status == HTTPStatus.FORBIDDEN and _NOT_UPDATED in error.words.lower():
+            raise _NotUpdatedError(error.words) from None
+        raise
+    # CelesTrak has also sent this notice with the status 200.
+    if len(body) < _LONGEST_NOTICE and _NOT_UPDATED.encode() in body:
+        raise _NotUpdatedError(" ".join(decode(source.name, body).text.split()))
+    return _store(source, body, now)
 
 
-def _store(source: Source, body: bytes, now: datetime) -> tuple[str, str]:
-    """Returns a summary of the result, and any problem that did not stop the import."""
-    if source.kind == "cdm" and body.strip() == b"[]":
-        return "No new messages", ""
-    if source.provider == CELESTRAK and len(body) < 1000 and b"not updated" in body:
-        return "Not updated since the last download", ""
+def _store(source: Source, body: bytes, now: datetime) -> str:
     document = decode(source.name, body)
-    if source.kind == "cdm":
-        return _store_cdms(document, now)
     contents = read_any(document, is_catalog=True)
     if kind_of(contents) != source.kind:
         raise document.error(None, f"expected {source.what}, found {kind_of(contents)}")
     [report] = import_contents([(document, contents)], Sender(source.provider, tles="catalog"), now)
-    return " ".join([f"{report.summary}.", *report.notes[:2]]), ""
-
-
-def _store_cdms(document: Document, now: datetime) -> tuple[str, str]:
-    """Stores the messages one at a time, so that a bad message does not block the others."""
-    added, problems = 0, []
-    records = read_records(document, "CDMs")
-    for record in sorted(records, key=lambda one: one.get("CREATION_DATE", ""), reverse=True):
-        name = record.get("MESSAGE_ID", "A message")
-        with Outcome(name, InputError, UnusableError) as outcome:
-            [message] = read_cdm_json(Document(name, json.dumps(record))).messages
-            added += store_cdm(message, SPACE_TRACK, now)
-        if outcome.problem:
-            problems.append(outcome.problem)
-    if problems and not any("TCA" in record for record in records):
-        raise document.error(None, f"expected CDMs, found {json.dumps(records[0])[:200]}")
-    return (
-        f"{added} new messages",
-        f"{len(problems)} could not be used. {problems[0]}" if problems else "",
-    )
+    return " ".join([f"{report.summary}.", *report.notes[:2]])

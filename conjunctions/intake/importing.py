@@ -1,5 +1,6 @@
 """How the importer stores SATCATs, operators, other operators' ephemerides and CDMs."""
 
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import asdict, fields, replace
 from datetime import datetime
@@ -10,8 +11,8 @@ from django.db.models import Q, Value
 from django.db.models.functions import Least
 from django.utils import timezone
 
-from conjunctions.analysis.messages import UnusableError
-from conjunctions.assessment.cdms import store_cdm
+from conjunctions.assessment.cdm_origins import Arrival
+from conjunctions.assessment.cdm_storing import store_cdms
 from conjunctions.models import CatalogObject, Operator, OutsideEphemeris
 from odcore.astro.elements import is_earth_orbit
 from odcore.astro.tabulated import TabulatedOrbit
@@ -197,11 +198,17 @@ def _store_operators(
 def _store_cdms(
     document: Document, contents: ConjunctionMessages, sender: Sender, report: Report
 ) -> None:
-    for message in sorted(contents.messages, key=lambda one: -one.created_tt_s):
-        try:
-            report.count(store_cdm(message, sender.name, timezone.now()))
-        except UnusableError as error:
-            raise document.error(None, f"message {message.message_id}: {error}") from None
+    stored = store_cdms([Arrival(one) for one in contents.messages], sender.name, timezone.now())
+    for message, problem in stored.unusable:
+        raise document.error(None, f"message {message.message_id}: {problem}")
+    report.added += stored.added + len(stored.candidates)
+    report.unchanged += stored.known
+    for reference, count in Counter(one.reference for one in stored.candidates).items():
+        whose = f"our candidate for {reference}" if reference else "a candidate of ours"
+        report.notes.append(
+            f"Messages set aside because they were made from {whose}: {count:,}. "
+            "They change no event."
+        )
 
 
 STORES: dict[type, Callable[[Document, Any, Sender, Report], None]] = {

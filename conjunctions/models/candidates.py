@@ -1,7 +1,7 @@
 """What the screening services say of trajectories that we only consider flying."""
 
 from collections import defaultdict
-from datetime import timedelta
+from datetime import datetime, timedelta
 
 from django.db import models
 from django.db.models import Q
@@ -43,10 +43,14 @@ class CandidateCdm(models.Model):
         return f"CDM {self.message_id} of {self.originator}"
 
     @classmethod
-    def latest_for(cls, reference: str) -> list["CandidateCdm"]:
-        """Returns the newest message of each originator, object and approach, highest Pc first."""
+    def latest_for(cls, reference: str, after: datetime | None = None) -> list["CandidateCdm"]:
+        """Returns the newest message of each originator, object and approach, highest Pc first.
+
+        With `after`, only later approaches are returned.
+        """
         found: dict[tuple[object, ...], list[CandidateCdm]] = defaultdict(list)
         rows = cls.objects.filter(reference=reference).select_related("satellite").defer("text")
+        rows = rows.filter(tca__gt=after) if after else rows
         for one in rows.order_by("-created", "-pc", "-pk"):
             newer = found[one.originator, one.satellite_id, one.other_number or one.other_name]
             same = SAME_ENCOUNTER if one.other_number else SAME_UNKNOWN

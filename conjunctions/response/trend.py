@@ -25,6 +25,8 @@ def series_key(assessment: Assessment) -> tuple[str, str, bool]:
     """
     cdm = assessment.cdm
     issuer = ", ".join(filter(None, (cdm.originator, cdm.ephemerides_used))) if cdm else ""
+    if cdm and cdm.other_is_candidate:
+        issuer += ", the secondary's candidate"
     return assessment.source, issuer, assessment.on_held_orbit
 
 

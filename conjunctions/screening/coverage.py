@@ -8,7 +8,7 @@ from django.db.models import QuerySet
 from conjunctions.analysis.tracks import OLDEST_TLE
 from conjunctions.catalog.identity import OwnTles
 from conjunctions.catalog.outside_orbits import OutsideOrbit
-from conjunctions.models import Screening
+from conjunctions.models import Feed, Screening
 from ephemerides.models import Publication
 from ephemerides.publication.trust import fault_sentences, fleet_trust
 from odcore.models import Satellite
@@ -37,7 +37,7 @@ def coverage_warnings(now: datetime) -> tuple[Screening | None, CoverageWarnings
     finished = Screening.objects.exclude(finished_at=None).select_related("publication")
     screening, current = finished.order_by("publication").last(), Publication.current()
     if screening is None or current is None:
-        return None, CoverageWarnings(["No screening has finished yet."])
+        return None, CoverageWarnings(["No screening has finished yet.", *feed_warnings(now)])
     warnings = CoverageWarnings(screening.problems)
     if screening.publication != current:
         is_late = screening_is_overdue(now)
@@ -48,7 +48,14 @@ def coverage_warnings(now: datetime) -> tuple[Screening | None, CoverageWarnings
         warnings.append(
             f"The screening is stale: its orbits date from {screening.start:%Y-%m-%d %H:%M} UTC."
         )
+    warnings += feed_warnings(now)
     return screening, warnings
+
+
+def feed_warnings(now: datetime) -> list[str]:
+    """A late SATCAT hides no approach, and an object's TLE stands in for a late ephemeris."""
+    feeds = Feed.objects.filter(kind__in=[Feed.Kind.CDMS, Feed.Kind.ELEMENTS])
+    return [text for one in feeds.defer("cursor", "tally") if (text := one.lateness(now))]
 
 
 def screening_is_overdue(now: datetime) -> bool:

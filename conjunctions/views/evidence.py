@@ -9,6 +9,7 @@ import numpy as np
 
 from conjunctions.analysis.other_air import pcs_in_other_air
 from conjunctions.analysis.quality import quality_problems
+from conjunctions.assessment.cdm_origins import Origins
 from conjunctions.assessment.cdms import message_of
 from conjunctions.assessment.events import counted_among, current_assessments
 from conjunctions.assessment.tracking import Tracked, objects_of
@@ -64,8 +65,21 @@ def evidence_context(event: Event, now: datetime) -> dict[str, Any]:
     if sources and sources[0].is_correlated and _is_raised_a_level(sources[0]):
         text = "The event has this level only because the same air moves both objects."
         flags.append(("Shared density", text))
+    origins = Origins()
+    superseded = {one.cdm_id: origins.superseded(one.cdm) for one in current if one.cdm}
+    if (governing := event.governing) and governing.cdm:
+        # An assessment with our own orbit does not rest on the issuer's copy of it.
+        if governing.source == Assessment.Source.CDM and superseded.get(governing.cdm_id):
+            flags.append(("Superseded ephemeris", superseded[governing.cdm_id]))
+        if governing.cdm.other_is_candidate:
+            text = "The CDM is of a trajectory that the other operator may never fly."
+            flags.append(("Their candidate", text))
     return {
         "flags": flags,
+        "source_rows": [
+            (one, superseded[one.cdm_id] if one.source == Assessment.Source.CDM else "")
+            for one in current
+        ],
         "sources": current,
         "evidence": {
             "sources": sources,

@@ -1,5 +1,6 @@
 """The queue of events, and the state of screening."""
 
+from django.conf import settings
 from django.contrib import messages
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
@@ -8,7 +9,13 @@ from django.views.decorators.http import require_POST, require_safe
 
 from conjunctions.analysis.screening import Volume
 from conjunctions.intake import feeds
-from conjunctions.models import Feed, OutsideEphemeris, RequestedScreening
+from conjunctions.models import (
+    CandidateCdm,
+    Feed,
+    OutsideEphemeris,
+    RequestedScreening,
+    StarlinkRequest,
+)
 from conjunctions.screening.coverage import coverage_warnings
 from conjunctions.screening.runs import gaps_of
 from conjunctions.triage.actions import possible_owners
@@ -53,7 +60,7 @@ def queue(request: HttpRequest) -> HttpResponse:
         "usual_snooze_hours": USUAL_SNOOZE_HOURS,
         "screening": screening,
         "coverage": warnings,
-        "failing_feeds": Feed.objects.exclude(problem=""),
+        "failing_feeds": Feed.objects.exclude(problem="").defer("cursor", "tally"),
     }
     return render(request, "conjunctions/queue.html", context)
 
@@ -63,13 +70,16 @@ def queue(request: HttpRequest) -> HttpResponse:
 def screening(request: HttpRequest) -> HttpResponse:
     now = timezone.now()
     latest, warnings = coverage_warnings(now)
-    known = Feed.objects.in_bulk()
     context = {
         "screening": latest,
         "coverage": warnings,
         "volume": Volume(*latest.volume_m) if latest else None,
         "page": page_of(request, gaps_of(latest)[0] if latest else [], 50),
-        "feeds": [known.get(one.name) or Feed(one.name) for one in feeds.sources()],
+        "feeds": [(one, one.lateness(now)) for one in feeds.shown_feeds()],
+        "starlink_budget": settings.DOVECOTE_STARLINK_REQUESTS_A_DAY,
+        "starlink_requests": StarlinkRequest.count_in_day(now),
+        "is_offline": settings.DOVECOTE_OFFLINE,
+        "unclaimed": CandidateCdm.latest_for("", after=now)[:20],
         "ephemerides": OutsideEphemeris.newest()
         .filter(stop__gt=now)
         .defer("packed")

@@ -66,6 +66,8 @@ class Party:
     tracking: Tracking = field(default_factory=Tracking)
     # Otherwise the orbit comes from the issuer's own tracking.
     is_from_ephemeris: bool = False
+    # The issuer gives these names to the ephemeris that it used.
+    ephemeris_names: tuple[str, ...] = ()
 
     @property
     def number(self) -> int | None:
@@ -176,9 +178,20 @@ def _from_record(document: Document, record: Mapping[str, str]) -> ConjunctionMe
             "this is Space-Track's public summary of a conjunction (cdm_public), which holds no "
             "states or covariances and so cannot be assessed; give the full CDM",
         )
-    return _message(
-        document, _json_pairs(record), json.dumps(record, indent=1), ends_with_parameters=False
-    )
+    pairs = _json_pairs({**record, **_whole_tca(document, record)})
+    return _message(document, pairs, json.dumps(record, indent=1), ends_with_parameters=False)
+
+
+def _whole_tca(document: Document, record: Mapping[str, str]) -> dict[str, str]:
+    """Space-Track's older rows have the TCA's fraction in a column of its own.
+
+    Without it, our own orbit would be compared with the other object's at a time up to 7 km off.
+    """
+    tca, fraction = record.get("TCA", ""), record.get("TCA_FRACTION", "")
+    if not (re.search(r":\d\d$", tca) and re.fullmatch(r"[0-9]{1,3}", fraction) and int(fraction)):
+        return {}
+    document.note("TCA_FRACTION is taken as a number of milliseconds.")
+    return {"TCA": f"{tca}.{int(fraction):03d}"}
 
 
 def _kvn_pairs(document: Document) -> Iterator[Pair]:
@@ -302,6 +315,7 @@ def _party(keys: Keywords, tca_tt_s: float) -> Party:
         if "AREA_PC" in keys
         else 0.0
     )
+    names = _ephemeris_names(keys)
     return Party(
         _short(designator),
         _short(keys.text("OBJECT_NAME", designator)),
@@ -319,8 +333,16 @@ def _party(keys: Keywords, tca_tt_s: float) -> Party:
         keys.text("COVARIANCE_METHOD", "").upper() == "DEFAULT",
         density_terms_in(keys),
         tracking_in(keys),
-        any(name.upper() != "NONE" for _, name in keys.entries.get("EPHEMERIS_NAME", [])),
+        bool(names),
+        names,
     )
+
+
+def _ephemeris_names(keys: Keywords) -> tuple[str, ...]:
+    """Version 2 may give the name "ODM", and then names the orbit's message in a link."""
+    names = [name for _, name in keys.entries.get("EPHEMERIS_NAME", []) if name.upper() != "NONE"]
+    links = [name for _, name in keys.entries.get("ODM_MSG_LINK", [])] if names else []
+    return tuple(dict.fromkeys(map(_short, names + links)))
 
 
 def _radius_m(keys: Keywords) -> float | None:
