@@ -132,9 +132,9 @@ def post_signed(url: str, key: str, message_id: str, body: str, now: datetime) -
     check_readable(key)
     headers = {
         "Content-Type": "application/json",
-        "webhook-id": message_id,
-        "webhook-timestamp": str(int(now.timestamp())),
-        "webhook-signature": Webhook(key).sign(message_id, now, body),
+        "Webhook-Id": message_id,
+        "Webhook-Timestamp": str(int(now.timestamp())),
+        "Webhook-Signature": Webhook(key).sign(message_id, now, body),
     }
     try:
         return fetch(url, body.encode(), headers)[0]

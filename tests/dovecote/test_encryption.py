@@ -1,6 +1,7 @@
 """Secrets at rest: where the key comes from, life without it, and its rotation."""
 
 import copy
+from datetime import timedelta
 
 import pyotp
 import pytest
@@ -115,6 +116,8 @@ def test_a_missing_key_lets_no_one_skip_the_second_factor(new_home, clock, clien
     page = client.post("/staff/second-factor/", {"password": "right horse", "code": codes[1]})
     assert (page.status_code, "encryption key is missing" in page.text) == (400, True)
     call_command("user", "reset-totp", "sam")
+    # The five failures above count against the limit on guesses.
+    clock(NOW + timedelta(hours=1))
     assert log_in("").status_code == 302
 
 
