@@ -28,7 +28,7 @@ from odcore.services.cursors import read_cursor, write_cursor
 from odcore.services.exchange import CdmPage, FetchedCdm, OutgoingOrbit, Receipt
 
 PAGE_SIZE = 500
-_TOO_MANY = "violated your query rate limit"
+_TOO_MANY, _LONGEST_NOTICE = b"violated your query rate limit", 2**14
 _BAD_FILE = (
     HTTPStatus.BAD_REQUEST,
     HTTPStatus.REQUEST_ENTITY_TOO_LARGE,
@@ -174,7 +174,7 @@ class SpaceTrack:
         try:
             self._call(self._client.generic_request, kind, controller=controller, **query)
         except _UnreadError:
-            if kind != "upload":
+            if "/class/upload/" not in self._answer.url.path:
                 raise
         return self._answer
 
@@ -186,23 +186,21 @@ class SpaceTrack:
             advice = "the user name and password were refused"
             raise refusal(HTTPStatus.UNAUTHORIZED, advice) from None
         except httpx2.HTTPStatusError as error:
-            answer = error.response
+            check_answer(error.response)
         except httpx2.HTTPError:
             raise OutboundError("the answer is damaged") from None
         except (ValueError, KeyError, TypeError):
             raise _UnreadError(
                 "the server's answer is not one of Space-Track's; check the address"
             ) from None
-        else:
-            return
-        if _TOO_MANY in answer.text:
-            raise BusyError
-        check_answer(answer)
 
     def _note(self, response: httpx2.Response) -> None:
         # The package would follow a redirect, and so might send a file to another server.
         if response.is_redirect:
             raise RefusedError(response.status_code)
+        # Space-Track gives this answer with the status 500 or 200.
+        if _TOO_MANY in response.read()[:_LONGEST_NOTICE]:
+            raise BusyError
         self._answer = response
 
 
@@ -217,8 +215,6 @@ def _rows_in(answer: httpx2.Response, what: str) -> list[Any]:
     body = json_of(answer)
     first = body[0] if isinstance(body, list) and body else body
     if isinstance(first, Mapping) and (problem := first.get("error")):
-        if _TOO_MANY in str(problem):
-            raise BusyError
         raise OutboundError(f'expected {what}, found an error ("{one_line(problem)}")')
     if not isinstance(body, list):
         raise OutboundError(f"expected {what}, found {words_of(answer) or 'nothing'}")
@@ -227,8 +223,6 @@ def _rows_in(answer: httpx2.Response, what: str) -> list[Any]:
 
 def _problem_in(answer: httpx2.Response, name: str) -> str:
     """The answer to an upload is not described, so any sign of failure counts as one."""
-    if _TOO_MANY in answer.text:
-        raise BusyError
     body = json_of(answer)
     rows = body if isinstance(body, list) else [body]
     if not all(isinstance(row, Mapping) for row in rows):

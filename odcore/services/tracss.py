@@ -227,4 +227,5 @@ def _files_in(body: object) -> tuple[dict[str, Any], list[dict[str, Any]]]:
 
 def _says_no_cdms(response: httpx2.Response) -> bool:
     """The path has "Cdm" in it, and a server that lacks the path may repeat it."""
-    return not is_web_page(response) and re.search(r"(?i)\bCDMs?\b", response.text) is not None
+    speaks_of_cdms = re.search(r"(?i)\bCDMs?\b", response.text) and not is_web_page(response)
+    return bool(speaks_of_cdms) or "max-counter" in response.headers
