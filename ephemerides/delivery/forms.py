@@ -44,7 +44,7 @@ class SubscriptionForm(forms.ModelForm):
         stored = self.instance
         self._before = {name: getattr(stored, name) for name in (*_SERVER, "account", "folder_id")}
         offered = [Method.SIMULATED] if stored.method == Method.SIMULATED else OFFERED
-        chosen = self.data.get("method") if self.is_bound else self.initial.get("method")
+        chosen = (self.data if self.is_bound else self.initial).get("method", "")
         self.chosen = Method(chosen if chosen in offered else stored.method or Method.WEBHOOK)
         self.initial["method"], self.has_new_key = self.chosen, False
         choices = [(one, one.label) for one in offered]
@@ -53,7 +53,7 @@ class SubscriptionForm(forms.ModelForm):
         self.order_fields([name for name in self.fields if name != "active"])
         if self.chosen == stored.method:
             names = self.fields.keys() & {"destination", *_UNUSED}
-            self.initial |= {name: getattr(stored, name) for name in names}
+            self.initial.update({name: getattr(stored, name) for name in names})
             if "login" in self.fields:
                 self.fields["login"].help_text += " Leave this blank to keep the stored one."
         else:

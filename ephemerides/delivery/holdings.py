@@ -142,7 +142,8 @@ def holdings_of(subscriptions: Sequence[Subscription], now: datetime) -> dict[in
     accepted = _newest(subscription__in=subscriptions, is_accepted=True)
     held = [one.ephemeris for one in [*last.values(), *accepted.values()] if one.ephemeris]
     earliest = min((one.start for one in held if one.stop > now), default=now)
-    windows, approved = defaultdict(list), defaultdict(list)
+    windows: dict[int, list[AttitudeWindow]] = defaultdict(list)
+    approved: dict[int, list[AttitudeWindow]] = defaultdict(list)
     for window in AttitudeWindow.objects.filter(end__gt=earliest):
         parts = as_flown([window])
         windows[window.satellite_id] += parts

@@ -42,9 +42,10 @@ def send_due_orbits(delivery: Delivery, now: datetime) -> str:
     return _summary(holdings, [one.row for one in uploads])
 
 
-def want_again(subscription: Subscription) -> None:
-    """The next delivery then sends each orbit that the service has not accepted."""
-    SentOrbit.newest(subscription=subscription).update(is_wanted_again=True)
+def want_again(subscription: Subscription, publication: Publication) -> None:
+    """The next delivery then sends each of these orbits that the service has not accepted."""
+    has_it = Q(is_accepted=True, ephemeris__in=publication.published.values("ephemeris"))
+    SentOrbit.newest(subscription=subscription).exclude(has_it).update(is_wanted_again=True)
 
 
 def _priority(holding: Holding) -> tuple[bool, int]:

@@ -32,7 +32,7 @@ def deliver_now(subscription: Subscription, publication: Publication, now: datet
     """A screening service is sent the current publication, whichever one is named."""
     if subscription.is_service:
         publication = Publication.current() or publication
-        want_again(subscription)
+        want_again(subscription, publication)
     values = {"due_at": now, "failures": 0, "delivered_at": None, "is_replaced": False}
     subscription.deliveries.update_or_create(publication=publication, defaults=values)
     nudge("ephemerides.tasks.deliver", subscription.pk)
@@ -98,7 +98,7 @@ def _attempt(delivery: Delivery, now: datetime) -> bool:
             detail = str(error)
         except BusyError as error:
             next_turn = now + timedelta(seconds=error.wait_s)
-            detail = f"The service's limit on requests is reached until {next_turn:%H:%M} UTC."
+            detail = f"The rest waits until {next_turn:%H:%M} UTC, for the service's rate limit."
     with transaction.atomic():
         if detail:
             due_at, delivered_at = (None, now) if is_whole else (next_turn, None)

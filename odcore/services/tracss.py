@@ -135,8 +135,8 @@ class Tracss:
             words = self._words(body or response.text)
             if is_web_page(response) or not words:
                 raise ValueError
-            is_saved = re.fullmatch(r"uploaded OCM\(s\) successfully\W*", words, re.IGNORECASE)
-            return [_receipt(one, bool(is_saved), "" if is_saved else words) for one in orbits]
+            is_saved = words.lower().rstrip(".") == "uploaded ocm(s) successfully"
+            return [_receipt(one, is_saved, "" if is_saved else words) for one in orbits]
         summary, files = _files_in(body)
         by_name = {str(file.get("filename")).rpartition("/")[2]: file for file in files}
         by_id = {file.get("messageId"): file for file in files}

@@ -6,6 +6,7 @@ from html import unescape
 import pytest
 from django.contrib.auth.models import User
 from django.db import connection
+from django.db.migrations.executor import MigrationExecutor
 from django.test.utils import CaptureQueriesContext
 from standardwebhooks import Webhook
 
@@ -222,3 +223,17 @@ def test_a_viewer_reads_the_status_in_a_fixed_number_of_queries(thin, client, tr
     run(subscribe(tracss, name="Second"))
     assert (SentOrbit.objects.count(), read()[1]) == (210, count)
     assert client.post(f"/staff/delivery/{subscription.pk}/test/").status_code == 403
+
+
+@pytest.mark.slow
+def test_the_migration_encrypts_a_stored_secret(db):
+    def stored_after_migrating(name):
+        MigrationExecutor(connection).migrate([("ephemerides", name)])
+        with connection.cursor() as cursor:
+            cursor.execute("SELECT secret FROM ephemerides_subscription")
+            return cursor.fetchone()[0]
+
+    Subscription.objects.create(name="Agency", method="sftp", secret="open sesame")
+    assert stored_after_migrating("0006_screening_services") == "open sesame"
+    assert "sesame" not in stored_after_migrating("0007_encrypted_secrets")
+    assert Subscription.objects.get().secret == "open sesame"

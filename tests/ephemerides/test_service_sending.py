@@ -109,6 +109,10 @@ def test_a_rejected_file_is_recorded_and_alerted_once(thin, service, alerts):
     deliver_now(subscription, thin, NOW + HOUR)
     run(subscription, NOW + HOUR)
     assert numbers(service.uploads) == [100001, 43001]
+    # The button does not bring the next usual sending forward.
+    republish(NOW + 50 * MINUTE, NOW + HOUR)
+    run(subscription, NOW + HOUR)
+    assert len(service.uploads) == 2
 
 
 def test_a_rate_limit_is_waited_out_and_is_no_failure(thin, service):
