@@ -27,8 +27,7 @@ from odcore.services.exchange import CdmPage
 
 _TASK = "conjunctions.tasks.fetch_cdms"
 # One transaction stores this many messages. It holds up the filing of a screening meanwhile.
-_AT_ONCE = 250
-_MOST_ATTEMPTS = 2
+_AT_ONCE = 500
 _CANDIDATE_IS_AWAITED = timedelta(hours=2)
 _LONGEST_RETRY = timedelta(hours=1)
 # A message that could not be used stays on the pages for this long, whatever later turns bring.
@@ -95,7 +94,7 @@ def _is_due(feed: Feed, account: Account, now: datetime) -> bool:
 def _work(feed: Feed, account: Account, now: datetime) -> bool:
     """Returns whether another task should go on at once."""
     _begin(feed, account, now)
-    if feed.attempts > _MOST_ATTEMPTS:
+    if feed.attempts > feed_state.MOST_ATTEMPTS:
         _fail(feed, account, INTERRUPTED, None, now)
         return False
     failure: Exception | None = None

@@ -18,6 +18,8 @@ logger = logging.getLogger(__name__)
 
 # A task begins no new work after this time, which is a third of its time limit.
 TASK_BUDGET_S = 160.0
+# A step that has been interrupted this often counts as a failure.
+MOST_ATTEMPTS = 2
 # A feed that is late, as all are after the site was down, has this long to catch up unreported.
 _GRACE = timedelta(minutes=20)
 _LONGEST_WAIT = timedelta(hours=8)

@@ -101,14 +101,14 @@ def shown_feeds() -> list[Feed]:
     """Returns the feeds in use, and any other whose refusal still stops its provider."""
     known = Feed.objects.defer("cursor", "tally").in_bulk()
     feeds = [
-        known.pop(one.name, None) or Feed(one.name, label=one.label, kind=one.kind)
+        known.pop(one.name, Feed(one.name, label=one.label, kind=one.kind))
         for one in _expected_feeds()
     ]
     return feeds + [one for one in known.values() if one.halted]
 
 
 def _expected_feeds() -> list[Expected]:
-    found = [one.expected for one in (*accounts(), *_reachable_sources())]
+    found = [one.expected for one in accounts()] + [one.expected for one in _reachable_sources()]
     return found + list(filter(None, [starlink.expected_feed()]))
 
 

@@ -23,7 +23,7 @@ from odcore.runtime.clock import CLOCK_SLACK
 from odcore.runtime.digests import digest_of
 from odcore.runtime.locks import session_lock
 from odcore.runtime.outbound import BusyError, OutboundError, RefusedError, fetch, is_allowed
-from odcore.runtime.work import Outcome, nudge
+from odcore.runtime.work import INTERRUPTED, Outcome, nudge
 
 NAME, _MANIFEST = "Starlink ephemerides", "MANIFEST.txt"
 _TASK = "conjunctions.tasks.fetch_starlink_ephemerides"
@@ -92,8 +92,11 @@ def _requests_left(now: datetime) -> int:
 def _work(feed: Feed, expected: Expected, now: datetime, stop_s: float) -> bool:
     """Returns whether the turn must go on in another task."""
     if feed.turn_started_at is None or not feed.tally.get("is_planned"):
-        began = feed.turn_started_at or now
-        feed_state.save(feed, requested_at=now, turn_started_at=began, tally={}, cursor="")
+        began, attempts = feed.turn_started_at or now, feed.attempts + 1
+        feed_state.save(feed, requested_at=now, turn_started_at=began, tally={}, attempts=attempts)
+        # A manifest that kills its worker would otherwise use up the budget, a request a minute.
+        if attempts > feed_state.MOST_ATTEMPTS:
+            raise OutboundError(INTERRUPTED)
         _tidy(now)
         needs = needs_at(now)
         names, remark = _plan(needs, now)
@@ -145,7 +148,7 @@ def _plan(needs: list[Need], now: datetime) -> tuple[list[str], str]:
         (need, file.file_name)
         for need in needs
         if (file := listed.get(need.number)) and file.file_name not in settled
-        if need.tca < file.start + FILE_SPAN
+        if need.is_held or need.tca < file.start + FILE_SPAN
     ]
     names = _within_budget(wanted, now)
     waiting = len(wanted) - len(names)

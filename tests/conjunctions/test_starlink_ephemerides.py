@@ -1,11 +1,14 @@
 """Fetching Starlink's public ephemerides from a stand-in of its server."""
 
 import gzip
+from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
+from celery.exceptions import SoftTimeLimitExceeded
 
 from conjunctions.intake import feed_state
 from conjunctions.intake.starlink import NAME
@@ -121,6 +124,18 @@ def test_a_turn_of_several_tasks_has_waiting_plans_screened_again_once(server, m
     turn(1)
     assert (server.downloads, OutsideEphemeris.objects.count()) == (names, 3)
     assert Import.objects.filter(kind="outside_ephemeris").count() == 1
+
+
+def test_a_turn_that_keeps_being_interrupted_does_not_use_up_the_budget(server, monkeypatch):
+    approach(server, 1, 6)
+    monkeypatch.setattr(
+        "conjunctions.intake.starlink.read_manifest", Mock(side_effect=SoftTimeLimitExceeded)
+    )
+    for minutes in range(5):
+        with suppress(SoftTimeLimitExceeded):
+            turn(minutes / 60)
+    assert len(server.requests) == 2
+    assert "interrupted" in Feed.objects.get(name=NAME).problem
 
 
 def test_a_rate_limit_is_waited_out(server):
