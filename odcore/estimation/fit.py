@@ -66,6 +66,8 @@ class Guess:
     drag_prior: DragPrior | None = None
     # The fits of other satellites have recently blamed the stations with these names.
     suspect_stations: frozenset[str] = frozenset()
+    # An earlier fit found that the orbit changed shortly before this time.
+    changed_by_tt_s: float | None = None
 
     @property
     def has_left_drag_prior(self) -> bool:
@@ -161,6 +163,9 @@ class _Fitter:
     def fit(self, span_s: float, span_reason: str) -> Fit:
         arc = latest(self.tracking, span_s)
         diagnosis = self.diagnosis(arc)
+        if diagnosis.changed_by_tt_s is None and (since := self._since_known_change(arc)):
+            arc, diagnosis = since, self.diagnosis(since)
+            span_reason += " The passes from before the orbit last changed were left out."
         arc, findings = treated(arc, diagnosis)
         rung, fit_drag = self.overrides.rung, self.overrides.fit_drag
         if diagnosis.changed_by_tt_s is None:
@@ -196,6 +201,15 @@ class _Fitter:
         share = diagnosis.suspected_drag_share
         found = tuple(warnings), share, unexplained_offset(arc, diagnosis)
         return Fit(result, orbit, choice, span_s, span_reason, drag_prior, *found)
+
+    def _since_known_change(self, arc: Tracking) -> Tracking | None:
+        """Returns the passes since a known change, if they are ample and are not the whole arc.
+
+        A change near the start of an arc is too faint to be found again, but still biases the fit.
+        """
+        start_tt_s = self.guess.changed_by_tt_s or -np.inf
+        passes = [one for one in arc.passes if one.last_tt_s >= start_tt_s]
+        return arc.of_passes(passes) if _AMPLE_PASSES <= len(passes) < len(arc.passes) else None
 
     def longer_spans(self, span_s: float) -> list[float]:
         """Returns the doublings of the span that each add measurements."""

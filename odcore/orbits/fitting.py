@@ -10,7 +10,7 @@ from typing import Any, Literal
 
 from django.conf import settings as site_settings
 from django.db import transaction
-from django.db.models import Q
+from django.db.models import Q, QuerySet
 
 from odcore.astro.constants import DAY_S
 from odcore.astro.force_model import ForceModel, Steps
@@ -42,6 +42,7 @@ from odcore.estimation.span import LONGEST_SPAN_S, USUAL_SPAN_S
 from odcore.estimation.station_faults import DISAGREES, stations_blamed_in
 from odcore.estimation.tle_drag import with_drag_of_decay
 from odcore.estimation.tracking import Tracking
+from odcore.formats.times import parse_time
 from odcore.models import FitFailure, Satellite, Solution
 from odcore.orbits.density import store_evidence
 from odcore.orbits.measurements import doppler_of, fixes_of, last_measured, ranges_of
@@ -203,8 +204,9 @@ class FitInputs:
     def _first_fit(self, tracking: Tracking, attitude: Steps) -> Fit:
         """Returns the fit from the best guess that gives one."""
         errors, suspects, own_fit_failed = [], suspect_stations(self._satellite, self._as_of), False
+        changed_by_tt_s = self._last_change_tt_s()
         for start in self._guesses():
-            guess = replace(start, suspect_stations=suspects)
+            guess = replace(start, suspect_stations=suspects, changed_by_tt_s=changed_by_tt_s)
             try:
                 fit = fit_orbit(
                     tracking, guess, self._environment, attitude, self._settings.overrides
@@ -309,16 +311,25 @@ class FitInputs:
             estimate.covariance
         )
 
+    def _fits_after_change(self, since: datetime) -> QuerySet[Solution]:
+        return self._satellite.solutions.filter(
+            source=Solution.Source.FIT,
+            withdrawn="",
+            data_end__range=(since, self.data_end),
+            details__drag_prior=DRAG_BEFORE_CHANGE,
+        )
+
+    def _last_change_tt_s(self) -> float | None:
+        """A span that staff have chosen is fitted whole, unless its own passes show a change."""
+        fits = self._fits_after_change(self.start).order_by("data_end", "pk")
+        first = fits.values_list("details__first_measurement", flat=True).last()
+        return parse_time(first) if first and not self._settings.span_days else None
+
     def _drag_prior(self) -> DragPrior | None:
         """An earlier solution is used only if it ended before the usual arc, and shares no data."""
         satellite, usual_start = self._satellite, self.data_end - timedelta(seconds=USUAL_SPAN_S)
         # A short arc soon leaves a tumble's start behind, but the drag from before it stays wrong.
-        if satellite.solutions.filter(
-            source=Solution.Source.FIT,
-            withdrawn="",
-            data_end__range=(usual_start, self.data_end),
-            details__drag_prior=DRAG_BEFORE_CHANGE,
-        ).exists():
+        if self._fits_after_change(usual_start).exists():
             return None
         priors = (
             [DragPrior.from_shape(satellite.design.shape.drag_m2_kg)] if satellite.design else []

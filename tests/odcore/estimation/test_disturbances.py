@@ -65,6 +65,17 @@ def errors(fit, truth):
     return np.linalg.norm(gaps_m[0]), np.sqrt(squares.max())
 
 
+def test_passes_from_before_a_known_change_stay_out_once_there_are_ample_since():
+    _, tracking, estimate = before()
+
+    def first_pass_tt_s(place):
+        guess = Guess(estimate, True, PRIOR, changed_by_tt_s=tracking.passes[place].first_tt_s)
+        return fit_orbit(tracking, guess, bundled_environment()).passes_used[0].first_tt_s
+
+    assert first_pass_tt_s(-13) == tracking.passes[-13].first_tt_s
+    assert first_pass_tt_s(-5) < tracking.passes[-13].first_tt_s
+
+
 @pytest.mark.parametrize(("burn_m_s", "drag_factor"), [(0.08, 1), (-0.05, 1), (0.5, 1), (0, 4)])
 def test_a_burn_or_a_tumble_is_followed_within_15_hours(burn_m_s, drag_factor):
     truth, tracking = disturbed(burn_m_s, drag_factor)
