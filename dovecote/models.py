@@ -99,6 +99,15 @@ class DemoTruth(models.Model):
         return f"Truth of {self.satellite}"
 
 
+class DemoCdm(models.Model):
+    """A message that the demo's simulated screening service has made, and offers to be fetched."""
+
+    text = models.TextField()
+
+    def __str__(self) -> str:
+        return f"Simulated CDM {self.pk}"
+
+
 class LoginAttempt(models.Model):
     """A login attempt that failed, or is still being checked."""
 

@@ -6,6 +6,7 @@ from django.db.models import F, Q
 
 from conjunctions.models import Choice, Event
 from dragcontrol.planning.station_keeping import Method, Policy
+from ephemerides.models import Subscription
 from odcore.astro.attitude import Mode
 from odcore.astro.timescales import datetime_from_tt
 from odcore.models import AttitudeWindow, Flock, Satellite
@@ -198,6 +199,27 @@ class Plan(Work):
 
     def moment_of(self, day: float) -> datetime:
         return (self.as_of + timedelta(days=day)).replace(microsecond=0)
+
+
+class Candidate(models.Model):
+    """A request that a screening service screen a plan's orbits before the plan is decided."""
+
+    plan = models.ForeignKey(Plan, models.CASCADE, db_index=False, related_name="candidates")
+    subscription = models.ForeignKey(Subscription, models.PROTECT, related_name="+")
+    asked_at = models.DateTimeField()
+    # `due_at` is None once every orbit has been sent, or the sending has been given up.
+    due_at = models.DateTimeField(null=True, blank=True, db_index=True)
+    failures = models.PositiveSmallIntegerField(default=0)
+    sent_at = models.DateTimeField(null=True, blank=True)
+    problem = models.TextField(blank=True)
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(fields=["plan", "subscription"], name="candidate_once")
+        ]
+
+    def __str__(self) -> str:
+        return f"Candidate of {self.plan} for {self.subscription}"
 
 
 class Anomaly(models.Model):

@@ -2,7 +2,7 @@ from celery import shared_task
 from django.utils import timezone
 
 from dragcontrol.options import upkeep
-from dragcontrol.workflow import proposals, rescreening
+from dragcontrol.workflow import candidates, proposals, rescreening
 
 
 @shared_task(soft_time_limit=480, time_limit=540)
@@ -18,6 +18,11 @@ def keep_stations() -> None:
 @shared_task(soft_time_limit=480, time_limit=540)
 def screen_plan_again(plan_id: int) -> None:
     rescreening.screen_again(plan_id)
+
+
+@shared_task(soft_time_limit=480, time_limit=540)
+def send_candidate(candidate_id: int) -> None:
+    candidates.send_candidate(candidate_id, timezone.now())
 
 
 @shared_task(soft_time_limit=480, time_limit=540)

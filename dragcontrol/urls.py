@@ -11,6 +11,7 @@ _STAFF = [
     path("events/<int:event_id>/choose/", options.choose, name="choose-option"),
     path("plans/<int:plan_id>/", plans.plan, name="plan"),
     path("plans/<int:plan_id>/decide/", plans.decide, name="decide-plan"),
+    path("plans/<int:plan_id>/ask/", plans.ask_service, name="ask-service"),
     path("flown/", anomalies.anomalies, name="anomalies"),
     path("flown/<int:key>/", anomalies.answer_anomaly, name="answer-anomaly"),
     path("schedule/", schedule.schedule, name="command-schedule"),

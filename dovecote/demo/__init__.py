@@ -7,6 +7,7 @@ from django.db import transaction
 
 from dovecote.demo.feed import HISTORY, advance
 from dovecote.demo.flock import create_flock
+from dovecote.demo.service import subscribe_to_service
 from dovecote.demo.sky import populate_sky
 from dovecote.home import SetupError
 from dovecote.models import Cycle, DemoTruth
@@ -27,6 +28,7 @@ def seed_demo(now: datetime, progress: Callable[[str], None]) -> None:
     with session_lock("demo"):
         if not DemoTruth.objects.exists():
             create_flock(now - HISTORY, now)
+        subscribe_to_service()
         _advance_all(now, progress)
 
 

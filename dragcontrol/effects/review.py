@@ -24,7 +24,7 @@ from odcore.astro.timescales import datetime_from_tt, steps_over, tt_from_dateti
 from odcore.environment.store import current_environment
 from odcore.estimation.density_response import density_response
 from odcore.estimation.plausibility import arc_gaps_m
-from odcore.estimation.prediction import predict
+from odcore.estimation.prediction import Prediction, predict
 from odcore.models import AttitudeWindow, Solution
 from odcore.orbits.solutions import states_of
 
@@ -78,11 +78,7 @@ def screened_risks(
     plan: Plan, flock_state: FlockState, timelines: Timelines, report: Callable[[str], None]
 ) -> tuple[dict[str, Any], dict[int, float]]:
     """Returns the review's part on conjunctions, and how far the plan moves each satellite."""
-    horizon, shift_tt_s = (
-        datetime_from_tt(flock_state.tt_s + SPAN_S),
-        tt_from_datetime(_shift_time(plan)),
-    )
-    moved = {key for key, first in first_changes(plan, timelines).items() if first < horizon}
+    moved, shift_tt_s = moved_soon(plan, timelines), tt_from_datetime(_shift_time(plan))
     orbits, shifts_m, solutions = [], {}, Solution.objects.in_bulk(flock_state.solution_ids)
     for done, solution in enumerate(one for one in solutions.values() if one.satellite_id in moved):
         report(f"Propagating satellite {done + 1} of {len(moved)}")
@@ -99,6 +95,25 @@ def screened_risks(
     return risks, shifts_m
 
 
+def moved_soon(plan: Plan, timelines: Timelines) -> set[int]:
+    """Returns the keys of the satellites whose next ephemeris the plan would change."""
+    horizon = plan.as_of + timedelta(seconds=SPAN_S)
+    return {key for key, first in first_changes(plan, timelines).items() if first < horizon}
+
+
+def planned_prediction(
+    plan: Plan, solution: Solution, timelines: Timelines, start_tt_s: float
+) -> Prediction:
+    """Returns the ephemeris that a satellite would have under the plan."""
+    windows = timelines.flown_with(plan, solution, plan.windows)
+    return predict(
+        solution.best_estimate,
+        current_environment(),
+        steps_over(start_tt_s, SPAN_S, STEP_S),
+        solution.satellite.shape.drag_scale(windows),
+    )
+
+
 def _shift_time(plan: Plan) -> datetime:
     return (plan.as_of + _SHIFT_AFTER).replace(minute=0, second=0)
 
@@ -108,10 +123,7 @@ def _flown(
 ) -> tuple[OwnOrbit, float]:
     """Returns the satellite's orbit under the plan, and its along-track shift due to the plan."""
     satellite, tt_s = solution.satellite, steps_over(flock_state.tt_s, SPAN_S, STEP_S)
-    windows = timelines.flown_with(plan, solution, plan.windows)
-    planned = predict(
-        solution.best_estimate, current_environment(), tt_s, satellite.shape.drag_scale(windows)
-    )
+    planned = planned_prediction(plan, solution, timelines, flock_state.tt_s)
     if len(planned.tt_s) < len(tt_s):
         raise NoPlanError(f"Under this plan {satellite} would re-enter within seven days.")
     before = states_of(solution, np.array([shift_tt_s]))

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
+from celery.exceptions import SoftTimeLimitExceeded
 from django.db import transaction
 
 from conjunctions.assessment.events import current_assessments
@@ -132,10 +133,12 @@ def _batches(due: list[_Due], now: datetime) -> Iterator[list[tuple[_Due, Compar
         if is_full or done % _LONGEST_RUN == 0 or (batch and batch[-1][0].presses != one.presses):
             yield batch
             batch = []
-        with Outcome(f"The comparison of the options for {one.event}") as outcome:
+        subject = f"The comparison of the options for {one.event}"
+        with Outcome(subject, SoftTimeLimitExceeded) as outcome:
             compared = compare(one.event, now)
         if outcome.problem:
             _save(one, Compared(one.event, {}), now, now, problem=outcome.problem)
+            outcome.stop_if_out_of_time()
         elif not compared.courses:
             _save(one, compared, now, now)
         else:
@@ -147,12 +150,13 @@ def _batches(due: list[_Due], now: datetime) -> Iterator[list[tuple[_Due, Compar
 
 
 def _screen_and_save(batch: list[tuple[_Due, Compared]], now: datetime) -> None:
-    with Outcome("The screening of the options") as outcome:
+    with Outcome("The screening of the options", SoftTimeLimitExceeded) as outcome:
         warnings = add_conjunctions([compared for _, compared in batch], now)
     if outcome.problem:
         warnings = [f"The options could not be screened. {outcome.problem}"]
     for one, compared in batch:
         _save(one, compared, now, now, warnings)
+    outcome.stop_if_out_of_time()
 
 
 @transaction.atomic

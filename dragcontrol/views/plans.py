@@ -1,5 +1,6 @@
 """One plan: what it would do, and the decision on it."""
 
+import re
 from typing import Any
 
 from django.contrib import messages
@@ -9,12 +10,13 @@ from django.utils import timezone
 from django.views.decorators.http import require_POST, require_safe
 
 from conjunctions.models import Event
+from dragcontrol.effects.service_answers import answers_to
 from dragcontrol.flock.flock_state import FlockState
 from dragcontrol.flock.timelines import is_booked_as_planned
 from dragcontrol.models import Formation, Plan
 from dragcontrol.views import figures
 from dragcontrol.views.progress import progress_shown
-from dragcontrol.workflow import approval
+from dragcontrol.workflow import approval, candidates
 from dragcontrol.workflow.authors import why_not_by
 from dragcontrol.workflow.obstacles import later_warnings, needs_acknowledging, obstacles, voided_by
 from dragcontrol.workflow.proposals import propose
@@ -48,6 +50,8 @@ def plan(request: HttpRequest, plan_id: int) -> HttpResponse:
             ],
             "progress": progress_shown(found, timezone.now()),
             "figures": charts,
+            "answers": answers_to(found, timezone.now()),
+            "services": candidates.services_to_ask(found),
         }
     if found.state == Plan.State.PROPOSED:
         now = timezone.now()
@@ -78,6 +82,12 @@ def decide(request: HttpRequest, plan_id: int) -> HttpResponse:
                     "The plan was screened again after you opened this page. Check the new "
                     "results, and then decide."
                 )
+            mark = answers_to(found, now).mark
+            if mark and request.POST.get("answers", mark) != mark:
+                raise approval.DecisionError(
+                    "A screening service has reported a high risk since you opened this page. "
+                    "Check its answer, and then decide."
+                )
             approval.approve(plan_id, user, now, "acknowledged" in request.POST)
             messages.success(
                 request,
@@ -93,6 +103,22 @@ def decide(request: HttpRequest, plan_id: int) -> HttpResponse:
             Plan.objects.get(pk=plan_id), user, "Tried to decide, and was refused", now, str(error)
         )
         messages.error(request, str(error))
+    return redirect("plan", plan_id)
+
+
+@requires(Role.PLANNER, Role.RESPONDER, Role.APPROVER)
+@require_POST
+def ask_service(request: HttpRequest, plan_id: int) -> HttpResponse:
+    get_object_or_404(Plan, pk=plan_id)
+    given = request.POST.get("service", "")
+    key = int(given) if re.fullmatch(r"[0-9]{1,9}", given) else 0
+    try:
+        asked = candidates.ask(plan_id, key, request.user.get_username(), timezone.now())
+    except candidates.CandidateError as error:
+        messages.error(request, str(error))
+    else:
+        text = f"The plan is being sent to {asked.subscription}. Reload this page for the answer."
+        messages.success(request, text)
     return redirect("plan", plan_id)
 
 

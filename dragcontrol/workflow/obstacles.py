@@ -9,6 +9,7 @@ from django.conf import settings
 from conjunctions.models import Assessment, Event, Level
 from dragcontrol.effects.event_changes import Row, changed_events, is_alarming, outlook_under
 from dragcontrol.effects.plan_risks import is_screening_behind
+from dragcontrol.effects.service_answers import TARGET_SLACK, answers_to
 from dragcontrol.flock.flock_state import FlockState
 from dragcontrol.flock.timelines import Timelines, first_changes, inputs_digest, replaced_by
 from dragcontrol.models import OLDEST_PLAN, Plan
@@ -27,8 +28,6 @@ from odcore.runtime.clock import is_ahead
 # distances, at the plan's epoch and a day later.
 _MOVED_M = (10e3, 30e3)
 _PC_FACTOR = 3.0
-# Newer data may leave an avoidance this far above its target, or above what it promised.
-_TARGET_SLACK = 2.0
 INPUTS_CHANGED = "The settings, the satellites or their timelines have changed."
 
 
@@ -110,6 +109,7 @@ def needs_acknowledging(plan: Plan, now: datetime | None = None) -> bool:
         or any(map(is_alarming, review["known_events"]))
         or any(other.event for other in voided_by(plan))
         or (now and later_warnings(plan, now))
+        or answers_to(plan, now or plan.as_of).need_attention
     )
 
 
@@ -196,7 +196,7 @@ def _broken_promises(plan: Plan, solutions: list[Solution]) -> list[str]:
             pc = outlook_under(plan, plan.event, solutions[0], timelines).worst_pc
         except (PropagationError, OutsideSpanError) as error:
             return [f"The newest orbit does not reach the conjunction. {error}"]
-        if pc > _TARGET_SLACK * max(settings.DOVECOTE_TARGET_PC, plan.promised_pc):
+        if pc > TARGET_SLACK * max(settings.DOVECOTE_TARGET_PC, plan.promised_pc):
             found.append(f"With the newest data, the plan leaves a Pc of {pc:.1e}.")
     shown = {
         one["event"]: _worst_pc(one) for one in plan.review["known_events"] if is_alarming(one)

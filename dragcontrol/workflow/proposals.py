@@ -21,6 +21,7 @@ from dragcontrol.planning.station_keeping import (
     FIRST_DUTY,
     expected_duty,
 )
+from dragcontrol.workflow.candidates import follow_candidates
 from dragcontrol.workflow.lapses import announce_obstacles, revise_avoidances
 from dragcontrol.workflow.rescreening import request_rescreenings
 from odcore.astro.constants import DAY_S
@@ -67,6 +68,7 @@ def keep_stations(now: datetime) -> None:
     announce_obstacles(now)
     revise_avoidances(SYSTEM, now)
     request_rescreenings(now)
+    follow_candidates(now)
     for key in Plan.objects.filter(
         finished_at=None, created_at__lt=now - timedelta(minutes=1)
     ).values_list("pk", flat=True):
