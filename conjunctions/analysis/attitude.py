@@ -12,6 +12,7 @@ import scipy
 from conjunctions.analysis.plane import unit
 from conjunctions.analysis.risk import Encounter, assess
 from odcore.astro.attitude import Shape
+from odcore.astro.body_size import disc_radius_m, faces_m2, mean_area_m2
 from odcore.astro.constants import Floats
 
 QUATERNION_CONVENTION = (
@@ -41,22 +42,9 @@ class Advice:
         return 1 - (after / before if before > 0 else (self.radii_m[1] / self.radii_m[0]) ** 2)
 
 
-def faces_m2(shape: Shape) -> Floats:
-    return np.array([shape.minimum_area_m2, shape.low_drag_area_m2, shape.high_drag_area_m2])
-
-
 def shown_area_m2(shape: Shape, quaternion: Floats, direction_eme2000: Floats) -> Floats:
     turn = scipy.spatial.transform.Rotation.from_quat(quaternion)
     return abs(turn.apply(unit(direction_eme2000), inverse=True)) @ faces_m2(shape)
-
-
-def mean_area_m2(shape: Shape) -> float:
-    """The mean over all directions represents an attitude not chosen for the encounter."""
-    return float(faces_m2(shape).sum() / 2)
-
-
-def disc_radius_m(area_m2: float) -> float:
-    return float(np.sqrt(area_m2 / np.pi))
 
 
 def least_area_attitude(shape: Shape, states_eme2000: Floats) -> Floats:

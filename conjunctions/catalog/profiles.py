@@ -5,9 +5,9 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from conjunctions.analysis.attitude import disc_radius_m, mean_area_m2
 from conjunctions.analysis.hard_body import FROM_RADAR, FROM_TYPE, SET_BY_STAFF, Size, assumed_size
 from conjunctions.models import CatalogObject, Cdm, Operator, OutsideEphemeris
+from odcore.astro.body_size import hard_body_radius_m
 from odcore.models import Satellite
 
 # Radar sees a fragment of about its wavelength as smaller than it is.
@@ -36,7 +36,7 @@ class Profile:
 
 
 def own_radius_m(satellite: Satellite) -> float:
-    return disc_radius_m(mean_area_m2(satellite.shape))
+    return hard_body_radius_m(satellite.shape)
 
 
 def own_size(satellite: Satellite) -> Size:

@@ -7,6 +7,7 @@ from dataclasses import asdict, dataclass, replace
 from datetime import datetime, timedelta
 
 import numpy as np
+from celery.exceptions import SoftTimeLimitExceeded
 from django.conf import settings
 from django.db import InterfaceError, OperationalError, transaction
 
@@ -87,7 +88,7 @@ def _entries(publication: Publication, submissions: Sequence[Submission]) -> lis
     for submission in submissions:
         try:
             entries.append(_entry(publication, submission, news))
-        except (OperationalError, InterfaceError):
+        except (OperationalError, InterfaceError, SoftTimeLimitExceeded):
             raise
         except Exception as error:
             logger.exception("The entry of %s crashed", submission.satellite)

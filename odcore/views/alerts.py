@@ -13,18 +13,30 @@ from odcore.runtime.outbound import new_signing_key
 from odcore.runtime.work import nudge
 from odcore.web.roles import administrators_only
 
+_USUAL = {"topics": ["act", "plans", "site"]}
+
 
 @administrators_only
 @require_http_methods(["GET", "HEAD", "POST"])
 def alerts(request: HttpRequest) -> HttpResponse:
-    form = AlertChannelForm(request.POST or None, initial={"topics": ["act", "plans", "site"]})
+    form = AlertChannelForm(request.POST or None, initial=_USUAL)
     if form.is_valid():
         key = new_signing_key() if "://" in form.cleaned_data["destination"] else ""
         channel = AlertChannel.objects.create(signing_key=key, **form.cleaned_data)
         AuditEntry.write("alerts", request.user.get_username(), f"Added {channel}", timezone.now())
-        return redirect("alerts")
+        return (
+            _page(request, AlertChannelForm(initial=_USUAL), channel) if key else redirect("alerts")
+        )
+    return _page(request, form)
+
+
+def _page(
+    request: HttpRequest, form: AlertChannelForm, with_new_key: AlertChannel | None = None
+) -> HttpResponse:
+    """A signing key is shown only in the answer to the request that made it."""
     context = {
         "form": form,
+        "with_new_key": with_new_key,
         "channels": AlertChannel.objects.order_by("pk"),
         "alerts": Alert.objects.select_related("channel").order_by("-pk")[:30],
     }
@@ -45,7 +57,7 @@ def change_channel(request: HttpRequest, key: int) -> HttpResponse:
             channel.save(update_fields=["signing_key"])
             change = f"Made a new signing key for {channel}"
             AuditEntry.write("alerts", request.user.get_username(), change, now)
-            messages.success(request, "There is a new signing key. Give it to the receiver.")
+            return _page(request, AlertChannelForm(initial=_USUAL), channel)
         return redirect("alerts")
     channel.alerts.get_or_create(
         key=f"test {now}",

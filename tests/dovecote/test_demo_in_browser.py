@@ -202,9 +202,9 @@ def test_staff_withdraw_a_solution_and_a_subscriber_gets_the_new_publication(new
     page, before = new_page(), demo.text("/SIMULATED09_state.txt")
     log_in(page, demo)
     page.goto("/staff/delivery/")
+    page.get_by_role("link", name="Drop folder").click()
+    page.get_by_label("Folder", exact=True).fill("agency")
     page.get_by_label("Name").fill("Agency")
-    page.get_by_label("Method").select_option("folder")
-    page.get_by_label("Destination").fill("agency")
     page.get_by_role("button", name="Add").click()
     page.goto("/staff/satellites/SIMULATED09/")
     page.get_by_role("link", name="Withdraw this solution").click()
@@ -314,6 +314,13 @@ def test_a_responder_goes_from_login_to_an_approved_drag_option(new_page, demo, 
     approver.get_by_role("link", name="Approve or reject Avoidance").click()
     planned_pc = pc_in(re.search(r"becomes (\S+) on our", approver.inner_text("main"))[1])
     assert planned_pc < 2 * promised_pc
+    if width == 360:
+        approver.get_by_role("button", name="Ask Simulated agency").click()
+        eventually(lambda: demo.count("conjunctions_candidatecdm"), "the service's answer")
+        approver.reload()
+        answer = approver.locator("#answers tr", has_text="The plan avoids this conjunction.")
+        expect(answer).to_contain_text(pair)
+        check_page(approver)
     for box in approver.get_by_label("I have seen").all():
         box.check()
     approver.get_by_role("button", name="Approve", exact=True).click()

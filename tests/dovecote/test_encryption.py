@@ -194,3 +194,10 @@ def test_a_backup_has_no_key_and_a_restore_says_so(site, tmp_path):
     assert "An encryption key is missing" in other.run("restore", tmp_path / "backup").stderr
     other.env["DOVECOTE_ENCRYPTION_KEYS"] = (site.home / "encryption_keys").read_text()
     assert other.query("AlertChannel.objects.get().signing_key") == "sesame"
+
+
+def test_an_alert_webhooks_signing_key_is_shown_once(admin_client):
+    form = {"destination": "https://example.org/hook", "topics": ["site"]}
+    answer = admin_client.post("/staff/alerts/", form)
+    key = AlertChannel.objects.get().signing_key
+    assert (key in answer.text, key in admin_client.get("/staff/alerts/").text) == (True, False)
