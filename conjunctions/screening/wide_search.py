@@ -127,7 +127,8 @@ def _drifting_past(
     """A slow pair's least distance can move by hours while its risk stays, so its time is kept."""
     times_tt_s = np.array([tt_s])
     states_teme = np.vstack([ours.states_teme(times_tt_s), theirs.states_teme(times_tt_s)])
-    approach = Approach(
-        *pair, tt_s, unrotate(for_states(teme_from_eme2000(times_tt_s)), states_teme)
-    )
-    return [approach] if approach.speed_m_s <= _SLOWEST_M_S else []
+    own, other = states = unrotate(for_states(teme_from_eme2000(times_tt_s)), states_teme)
+    # Two objects 100 km apart on one orbit differ by 110 m/s, so the orbit's turning is taken out.
+    turn_rad_s = np.cross(own[:3], own[3:]) / (own[:3] @ own[:3])
+    drift_m_s = (other - own)[3:] - np.cross(turn_rad_s, (other - own)[:3])
+    return [Approach(*pair, tt_s, states)] if np.linalg.norm(drift_m_s) <= _SLOWEST_M_S else []

@@ -9,12 +9,18 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
+from conjunctions.analysis.tracks import TableTrack
+from conjunctions.assessment.own_orbits import orbits_to_screen
+from conjunctions.catalog.outside_orbits import OutsideOrbit
 from conjunctions.models import Assessment, CatalogObject, Event, Level, OutsideEphemeris
 from conjunctions.response.attitudes import accept, cancel, recommend
 from conjunctions.screening.coverage import coverage_warnings
 from conjunctions.screening.runs import gaps_of
+from conjunctions.screening.wide_search import approaches_of_events
 from dovecote.pipeline.cycle import start_amendment
+from ephemerides.models import Ephemeris
 from odcore.astro.elements import NearbyOrbits
+from odcore.astro.tabulated import TabulatedOrbit
 from odcore.estimation.tle_fit import fit_mean_elements
 from odcore.formats.element_set import ElementSet
 from odcore.formats.tle import write_tle
@@ -269,6 +275,17 @@ def test_an_event_that_has_mattered_is_followed_beyond_the_wide_search(is_slow):
     event.refresh_from_db()
     assert event.cleared_by is None
     assert event.governing.miss_m == pytest.approx(15e3, rel=0.1)
+
+
+def test_a_neighbour_far_ahead_on_our_orbit_is_followed_though_it_has_no_closest_approach():
+    """The curve of the orbit alone gives the two a relative speed of 150 m/s."""
+    [ours] = orbits_to_screen(Ephemeris.objects.filter(pk=published("0505").pk))
+    tt_s = NOW_TT_S + 60.0 * np.arange(121)
+    # The neighbour is 18 s ahead, and draws away slowly.
+    states = published("0505").orbit().states(tt_s + 18 + 1e-4 * (tt_s - tt_s[0]))
+    theirs = OutsideOrbit(30001, "NEIGHBOUR", TableTrack(TabulatedOrbit.of(tt_s, states)), NOW)
+    [found] = approaches_of_events([ours], [theirs], tt_s[[0, -1]], {(0, 1): [tt_s[60]]}, [])
+    assert (found.tca_tt_s, found.speed_m_s) == (tt_s[60], pytest.approx(155, abs=10))
 
 
 @pytest.mark.parametrize("has_window", [False, True])
