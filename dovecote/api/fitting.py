@@ -246,7 +246,7 @@ def _guess_of(
             fixes, newest.states_eme2000, newest.epoch_tt_s, "the guess", environment
         )
         if history and not history.unused_because:
-            return Guess(history.estimate, drag_prior=history.drag_prior)
+            return history.guess_for(len((ground + fixes.tracking()).passes), drag_prior)
         if ground.is_from(Doppler).any():
             estimate = with_drag_of_decay(estimate, start.source, environment)
     else:

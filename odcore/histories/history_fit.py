@@ -14,7 +14,8 @@ from odcore.astro.force_model import CONSTANT, ForceModel, Steps
 from odcore.astro.mean_elements import MeanElements
 from odcore.astro.timescales import iso_z, tt_from_datetime
 from odcore.estimation.estimate import FIT_MODEL, OrbitEstimate
-from odcore.estimation.guess import DragPrior, estimate_from_elements
+from odcore.estimation.fit import PASSES_TO_RECOVER, Guess
+from odcore.estimation.guess import START, DragPrior, estimate_from_elements, loosened
 from odcore.histories.correction import CorrectedOrbit, drifts_m_s
 from odcore.histories.drag_fit import DragFit, Upset
 from odcore.histories.mean_air import MeanAir, mean_air_of
@@ -51,6 +52,16 @@ class HistoryFit:
             return None
         prior = DragPrior.from_earlier(self.estimate)
         return DragPrior(prior.mean_m2_kg, prior.sigma_m2_kg, "the TLE history")
+
+    def guess_for(self, pass_count: int, drag_prior: DragPrior | None) -> Guess:
+        """Returns the start of a fit to measurements. The given prior is for a history with none.
+
+        TLEs from just after a launch are worse than their covariance says. So that covariance
+        holds the fit only while the passes are too few to decide by themselves.
+        """
+        is_few = pass_count < PASSES_TO_RECOVER
+        estimate = self.estimate if is_few else loosened(self.estimate, START)
+        return Guess(estimate, drag_prior=self.drag_prior or drag_prior)
 
     def residuals(self) -> tuple[Floats, Floats, np.ndarray]:
         """Returns each TLE's epoch, its error along track and whether it was used, oldest first."""

@@ -301,7 +301,7 @@ class FitInputs:
         if history.is_usable:
             with suppress(Sgp4Error, PropagationError):
                 fit = history.fit(self._settings.model)
-                yield Guess(fit.estimate, drag_prior=fit.drag_prior or drag_prior)
+                yield fit.guess_for(len(self._tracking.passes), drag_prior)
 
     def _can_start_from(self, held: Solution) -> bool:
         estimate = held.estimate

@@ -39,7 +39,8 @@ def test_the_demo_keeps_ranging_and_its_catalog_follows_the_truth():
         assert job.fit == (Job.Fit.NOT_NEEDED if name == "SIMULATED10" else Job.Fit.NEW)
         key, expected = noises.get(name, ("residual_rms_m", pytest.approx(650, rel=0.05)))
         assert solution.details[key] == expected
-        assert not (name in noises and solution.warnings)
+        # Two satellites have each other's catalog number, and so start from the wrong TLEs.
+        assert bool(solution.warnings) == (name in ("SIMULATED04", "SIMULATED05")), name
         truth = fly_truth(DemoTruth.objects.get(satellite=job.satellite), NOW + timedelta(days=1))
         states, covariances = job.ephemeris.arrays.unpacked()
         errors_m.append(rms_m((states[:1441] - truth.states(job.ephemeris.tt_s[:1441]))[:, :3]))
