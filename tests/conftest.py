@@ -19,6 +19,18 @@ from tests.support.site import Site
 from validation.cases import DATA, reference_environment
 from validation.flights import NOW
 
+_BROWSER_FLAGS = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost",
+    # The rest save the third of the browser's time that goes on its own windows and processes.
+    "--disable-gpu-compositing",
+    "--disable-site-isolation-trials",
+    "--disable-features=WebUIOmniboxPopup,WebUIOmniboxAimPopup,InitialWebUI,WebUIReloadButton,"
+    "SpareRendererForSitePerProcess,RenderDocument,PaintHolding,Translate,MediaRouter,"
+    "OptimizationHints,NetworkTimeServiceQuerying,HttpsUpgrades",
+]
+
 
 def unavailable(reason):
     (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
@@ -87,8 +99,7 @@ def browser():
     if path is None:
         unavailable("chromium is not on PATH")
     with sync_playwright() as playwright:
-        flags = ["--disable-background-networking", "--disable-component-update"]
-        yield playwright.chromium.launch(executable_path=path, args=flags)
+        yield playwright.chromium.launch(executable_path=path, args=_BROWSER_FLAGS)
 
 
 @pytest.fixture

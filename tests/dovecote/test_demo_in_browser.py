@@ -53,10 +53,8 @@ def new_page(browser, demo):
                 m.type == "error" and "status of 400" not in m.text and problems.append(m.text)
             ),
         )
-        page.route(
-            lambda url: not url.startswith(demo.address),
-            lambda r: (problems.append(r.request.url), r.abort()),
-        )
+        # The browser resolves no other host. Routing the requests would turn off its cache.
+        page.on("request", lambda r: r.url.startswith(demo.address) or problems.append(r.url))
         page.set_default_timeout(_WAIT_MS)
         return page
 

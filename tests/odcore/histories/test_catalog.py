@@ -58,7 +58,7 @@ def test_a_corrected_orbits_velocity_is_the_rate_of_its_position():
     assert np.linalg.norm(after[:3] - before[:3] - now[3:]) < 0.05
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_the_corrected_catalog_beats_sgp4_on_real_doves():
     chosen = list(tle_histories.cases(DOVES))[::7]
     ours_m, sgp4_m = (

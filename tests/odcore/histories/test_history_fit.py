@@ -132,7 +132,7 @@ def test_a_short_or_high_history_follows_its_newest_tle_and_says_so():
         assert "3 or more good TLEs" in fit.unused_because
 
 
-@pytest.mark.long
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [DOVES, DECAYING])
 def test_predictions_from_real_histories_beat_sgp4_with_an_honest_covariance(name):
     every = [one for one in tle_histories.cases(name) if one.later]
@@ -147,7 +147,7 @@ def test_predictions_from_real_histories_beat_sgp4_with_an_honest_covariance(nam
     assert tle_histories.shares_beyond(errors_m, sigmas_m).mean() < 0.03
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_real_objects_fall_within_their_reentry_windows():
     chosen = list(tle_histories.cases(DECAYING, "2026-05"))[::3]
     true, earliest, likeliest, latest = tle_histories.reentries(DECAYING, chosen).T
