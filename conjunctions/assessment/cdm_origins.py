@@ -1,8 +1,10 @@
 """Which trajectories a CDM was made from: a candidate, or an orbit that we have since replaced."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+
+from django.db.models.functions import Upper
 
 from conjunctions.models import Cdm
 from ephemerides.models import SentOrbit
@@ -45,10 +47,18 @@ class Origins:
         self._rows: dict[str, SentOrbit | None] = {}
         self._superseded: dict[int, str] = {}
 
+    def rule_out_foreign(self, trajectory_ids: Collection[str]) -> None:
+        """Most ids are of other operators' trajectories, and one query finds all of those."""
+        rows = SentOrbit.objects.annotate(remote=Upper("remote_id"))
+        rows = rows.filter(remote__in={one.upper() for one in trajectory_ids})
+        ours = set(rows.values_list("remote", flat=True))
+        self._rows |= {one: None for one in trajectory_ids if one.upper() not in ours}
+
     def rows_behind(self, names: Sequence[str]) -> list[SentOrbit]:
         for name in names:
             if name not in self._rows:
-                self._rows[name] = SentOrbit.behind([name])
+                # A CDM from Space-Track may leave out the first field of a file's name.
+                self._rows[name] = SentOrbit.behind([name, f"MEME_{name}"])
         return list(dict.fromkeys(filter(None, (self._rows[name] for name in names))))
 
     def satellite_behind(self, party: Party) -> int | None:

@@ -78,6 +78,7 @@ def store_cdms(
     known = set(CandidateCdm.objects.filter(sha256__in=digests).values_list("sha256", flat=True))
     in_events = set(Cdm.objects.filter(sha256__in=digests).values_list("sha256", flat=True))
     fleet, origins, orientation = FleetIdentifier(), Origins(), current_environment().orientation
+    origins.rule_out_foreign({key for one in arrivals for key in one.trajectory_ids})
     stored, placed = Stored(), list[_Placed]()
     for arrival, sha256 in zip(arrivals, digests, strict=True):
         # Only its service may have known that a message which came by hand is of a candidate.
@@ -122,12 +123,7 @@ def _place(
     """Raises UnusableError."""
     message = arrival.message
     encounter, estimates = encounter_of(message, 1.0, orientation)
-    found = fleet.satellites_in(message, encounter.states_eme2000)
-    # A service may give no catalog number for a satellite, and still name the orbit that we sent.
-    found = [
-        one or fleet.by_key.get(origins.satellite_behind(party) or 0)
-        for one, party in zip(found, message.parties, strict=True)
-    ]
+    found = _ours_in(arrival, encounter, fleet, origins)
     if not any(found) or found[0] == found[1]:
         names = " nor ".join(f"{one.name} ({one.designator})" for one in message.parties)
         raise UnusableError(
@@ -161,6 +157,24 @@ def _place(
         encounter, estimates = swapped(encounter), estimates[::-1]
     ordered = replace(message, parties=(ours, other))
     return _Placed(ordered, encounter, estimates, (satellite, found[1 - place]), origin, cdm)
+
+
+def _ours_in(
+    arrival: Arrival, encounter: Encounter, fleet: FleetIdentifier, origins: Origins
+) -> list[Satellite | None]:
+    """A service may give no catalog number for a satellite, and still name the orbit we sent."""
+    message, states = arrival.message, encounter.states_eme2000
+    found = [
+        one or fleet.by_key.get(origins.satellite_behind(party) or 0)
+        for one, party in zip(fleet.satellites_in(message, states), message.parties, strict=True)
+    ]
+    # A trajectory's id comes apart from the text, so it does not say which object it is of.
+    for row in origins.rows_behind(arrival.trajectory_ids):
+        satellite = fleet.by_key[row.satellite_id]
+        place = None if satellite in found else fleet.place_of(satellite, message, states)
+        if place is not None:
+            found[place] = found[place] or satellite
+    return found
 
 
 def _file(

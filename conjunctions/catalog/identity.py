@@ -99,6 +99,18 @@ class FleetIdentifier:
             found[int(np.argmax([miss_m(found[0], 0), miss_m(found[1], 1)]))] = None
         return found
 
+    def place_of(
+        self, satellite: Satellite, message: ConjunctionMessage, states_eme2000: Floats
+    ) -> int | None:
+        """Returns which object follows the satellite's orbit. One with no number comes first."""
+        near = [
+            (party.number is not None, miss_m, place)
+            for place, party in enumerate(message.parties)
+            if (miss_m := self._miss_m(satellite, message.tca_tt_s, states_eme2000[place]))
+            < 2 * DISAGREEMENT_M
+        ]
+        return min(near)[2] if near else None
+
     def _named(self, party: Party) -> Satellite | None:
         """A COSPAR id counts only where it cannot contradict a catalog number."""
         found = self._by_number.get(party.number or 0)

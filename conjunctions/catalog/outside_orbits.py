@@ -18,6 +18,9 @@ from odcore.histories.catalog import may_be_corrected
 from odcore.models import OutsideElements
 
 FRESH_EPHEMERIS = timedelta(days=3)
+# Starlink changes its plans often, and renews each file three times a day. A file covers only three
+# days, so under the usual limit it would never be stale.
+STARLINK_SENDER, FRESH_FROM_STARLINK = "Starlink's public files", timedelta(days=1)
 _FRESH_TLE = timedelta(days=2)
 _ELEMENTS = [field.name for field in fields(MeanElements)]
 
@@ -33,6 +36,7 @@ class OutsideOrbit:
     radius_m: float | None = None
     # A stored ephemeris uses no data newer than this time.
     made: datetime | None = None
+    fresh_for: timedelta = FRESH_EPHEMERIS
 
     @property
     def is_table(self) -> bool:
@@ -41,7 +45,7 @@ class OutsideOrbit:
     def is_stale(self, start: datetime) -> bool:
         """Returns whether the orbit is too old to show, by itself, that there is no approach."""
         if self.is_table:
-            return self.made is not None and self.made < start - FRESH_EPHEMERIS
+            return self.made is not None and self.made < start - self.fresh_for
         return self.since < start - OLDEST_TLE
 
 
@@ -67,6 +71,7 @@ def outside_orbits(
             TableTrack(one.orbit()),
             one.start,
             made=min(one.created or one.received_at, one.start),
+            fresh_for=FRESH_FROM_STARLINK if one.sender == STARLINK_SENDER else FRESH_EPHEMERIS,
         )
         for one in own(tables, "number")
     ]

@@ -4,7 +4,6 @@ import time
 from collections.abc import Sequence
 from dataclasses import asdict
 from datetime import datetime, timedelta
-from http import HTTPStatus
 
 from django.db import transaction
 
@@ -32,7 +31,6 @@ _CANDIDATE_IS_AWAITED = timedelta(hours=2)
 _LONGEST_RETRY = timedelta(hours=1)
 # A message that could not be used stays on the pages for this long, whatever later turns bring.
 _PROBLEM_SHOWN = timedelta(days=1)
-_DENIED = (HTTPStatus.UNAUTHORIZED, HTTPStatus.FORBIDDEN, HTTPStatus.NOT_FOUND)
 
 
 def dispatch(found: Sequence[Account], now: datetime) -> None:
@@ -146,10 +144,10 @@ def _store_page(feed: Feed, account: Account, page: CdmPage, now: datetime, stop
     tally = Tally(**feed.tally)
     arrivals, problems = read_fetched(page.cdms)
     for at in range(0, len(arrivals), _AT_ONCE):
-        before = tally.added + tally.candidates
+        before = tally.stored
         with transaction.atomic():
             problems += store_arrivals(arrivals[at : at + _AT_ONCE], account.title, tally, now)
-            is_further = tally.added + tally.candidates > before
+            is_further = tally.stored > before
             feed_state.save(feed, tally=asdict(tally), attempts=1 if is_further else feed.attempts)
         if is_further and at + _AT_ONCE < len(arrivals) and time.monotonic() > stop_s:
             feed_state.save(feed, attempts=0)
@@ -173,7 +171,7 @@ def _fail(
     feed: Feed, account: Account, problem: str, failure: Exception | None, now: datetime
 ) -> None:
     """The turn stays open, so a service that is merely out of reach is reported as late."""
-    is_denied = isinstance(failure, RefusedError) and failure.status in _DENIED
+    is_denied = isinstance(failure, RefusedError) and failure.status in feed_state.DENIED
     # Space-Track suspends an account that keeps asking for what it was refused.
     halts = is_denied and account.method == Method.SPACE_TRACK
     wait = min(max(now - (feed.failing_since or now), account.pace.retry), _LONGEST_RETRY)

@@ -33,6 +33,10 @@ class Tally:
     problem_at: str = ""
     held: HeldAlerts = field(default_factory=dict)
 
+    @property
+    def stored(self) -> int:
+        return self.added + self.candidates
+
     def for_next_turn(self) -> "Tally":
         return replace(self, added=0, candidates=0, unusable=0)
 
@@ -88,8 +92,10 @@ def store_arrivals(
         return outcome.problem
 
     if crash := crash_in_storing(arrivals):
+        before = tally.stored
         crashed = [one for one in arrivals if crash_in_storing([one])]
-        if len(crashed) == len(arrivals):
+        # A known or unusable message is passed over early, so it does not show that storing works.
+        if tally.stored == before and 2 * len(crashed) > len(arrivals):
             raise StoringError(crash)
         problems += [f"{one.message.message_id}: {crash}" for one in crashed]
     for problem in problems:

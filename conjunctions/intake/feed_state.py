@@ -4,6 +4,7 @@ import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from http import HTTPStatus
 
 from django.db.models import Q
 from django.urls import reverse
@@ -25,6 +26,8 @@ _GRACE = timedelta(minutes=20)
 _LONGEST_WAIT = timedelta(hours=8)
 # Space-Track asks for no requests near the hour or the half hour.
 SPACE_TRACK_MINUTES = frozenset({*range(8, 23), *range(38, 53)})
+# Waiting does not end a refusal that has one of these statuses.
+DENIED = (HTTPStatus.UNAUTHORIZED, HTTPStatus.FORBIDDEN, HTTPStatus.NOT_FOUND)
 # An account may have the right to the catalog and not to CDMs.
 _STOPS_PROVIDER = Q(halted=True, is_empty=False) & ~Q(name__endswith=" CDMs")
 

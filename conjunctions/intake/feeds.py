@@ -14,7 +14,7 @@ from conjunctions.intake import cdm_feeds, feed_state, starlink
 from conjunctions.intake.cdm_accounts import SPACE_TRACK, accounts, space_track
 from conjunctions.intake.feed_state import Expected
 from conjunctions.models import Feed
-from odcore.environment.feed import download_from_celestrak
+from odcore.environment.feed import NOT_UPDATED, download_from_celestrak, is_not_updated
 from odcore.formats.detect import kind_of, read_any
 from odcore.formats.text import InputError, decode
 from odcore.importing import Sender, import_contents
@@ -30,9 +30,8 @@ CELESTRAK = "CelesTrak"
 _PATIENCE = timedelta(hours=2)
 # Data that has missed this many downloads is stale, so a failure of its feed is reported at once.
 _STALE_INTERVALS = 3
-_HALTING = (HTTPStatus.UNAUTHORIZED, HTTPStatus.FORBIDDEN, HTTPStatus.NOT_FOUND)
-# These words are in CelesTrak's notices for data that we have had already, and for an empty group.
-_NOT_UPDATED, _EMPTY = "not updated", "no gp data found"
+# These words are in CelesTrak's notice for an empty group.
+_EMPTY = "no gp data found"
 _LONGEST_NOTICE = 1000
 
 
@@ -156,7 +155,7 @@ def _refresh(source: Source, now: datetime) -> None:
     halts = is_empty = False
     if isinstance(failure, RefusedError):
         # Space-Track answers 500 or 429 to a client that asks too often. Waiting is enough.
-        halts = source.provider == CELESTRAK or failure.status in _HALTING
+        halts = source.provider == CELESTRAK or failure.status in feed_state.DENIED
         is_empty = _is_empty_group(source, failure)
     feed_state.fail(
         feed, outcome.problem, now, halted=halts, is_empty=is_empty, turn_started_at=None
@@ -187,11 +186,11 @@ def _fetch_and_store(source: Source, now: datetime) -> str:
     try:
         body = download_from_celestrak(_base(CELESTRAK) + source.path)
     except RefusedError as error:
-        if error.status == HTTPStatus.FORBIDDEN and _NOT_UPDATED in error.words.lower():
+        if is_not_updated(error):
             raise _NotUpdatedError(error.words) from None
         raise
     # CelesTrak has also sent this notice with the status 200.
-    if len(body) < _LONGEST_NOTICE and _NOT_UPDATED.encode() in body:
+    if len(body) < _LONGEST_NOTICE and NOT_UPDATED.encode() in body:
         raise _NotUpdatedError(" ".join(decode(source.name, body).text.split()))
     return _store(source, body, now)
 

@@ -9,11 +9,11 @@ from urllib.parse import quote
 from django.conf import settings
 from django.db import transaction
 
-from conjunctions.catalog.outside_orbits import FRESH_EPHEMERIS
+from conjunctions.catalog.outside_orbits import FRESH_FROM_STARLINK, STARLINK_SENDER
 from conjunctions.intake import feed_state
 from conjunctions.intake.feed_state import Expected
 from conjunctions.intake.starlink_files import store_file
-from conjunctions.intake.starlink_needs import FILE_SPAN, SENDER, Need, held_numbers, needs_at
+from conjunctions.intake.starlink_needs import FILE_SPAN, Need, held_numbers, needs_at
 from conjunctions.models import Feed, OutsideEphemeris, StarlinkRequest
 from odcore.formats.starlink_manifest import ListedFile, read_manifest
 from odcore.formats.text import Document, InputError, decode
@@ -139,8 +139,8 @@ def _plan(needs: list[Need], now: datetime) -> tuple[list[str], str]:
         return [], "The day's requests are used up."
     body = _download(StarlinkRequest(at=now, file_name=_MANIFEST))
     listed = read_manifest(decode(_MANIFEST, body), now)
-    if all(one.start < now - FRESH_EPHEMERIS for one in listed.values()):
-        raise InputError(_MANIFEST, None, f"lists no file of the last {FRESH_EPHEMERIS.days} days")
+    if all(one.start < now - FRESH_FROM_STARLINK for one in listed.values()):
+        raise InputError(_MANIFEST, None, "lists no file that is new enough to replace a TLE")
     settled = set(
         StarlinkRequest.objects.filter(is_settled=True).values_list("file_name", flat=True)
     )
@@ -217,7 +217,7 @@ def _announce() -> None:
             kind=report.kind,
             sha256=digest_of(*names),
             summary=report.summary,
-            sender=SENDER,
+            sender=STARLINK_SENDER,
         )
         news.update(is_news=False)
 
@@ -228,4 +228,4 @@ def _tidy(now: datetime) -> None:
     # Requests that were made while the clock was ahead would use up the budget until that date.
     requests.filter(at__gt=now + CLOCK_SLACK).update(at=now)
     # Each ephemeris takes over a megabyte.
-    OutsideEphemeris.objects.filter(sender=SENDER, stop__lt=now - _DAY).delete()
+    OutsideEphemeris.objects.filter(sender=STARLINK_SENDER, stop__lt=now - _DAY).delete()

@@ -7,9 +7,8 @@ from datetime import datetime
 import numpy as np
 
 from conjunctions.analysis.tracks import OLDEST_TLE, TableTrack
-from conjunctions.catalog.outside_orbits import nearest_tles
+from conjunctions.catalog.outside_orbits import STARLINK_SENDER, nearest_tles
 from conjunctions.intake.importing import STORES, usable_orbit
-from conjunctions.intake.starlink_needs import SENDER
 from odcore.astro.frames import rtn_from_inertial
 from odcore.formats.detect import read_any
 from odcore.formats.ephemeris import UNKNOWN, OrbitEphemeris
@@ -36,7 +35,8 @@ def store_file(document: Document, listed: ListedFile, now: datetime) -> bool:
     segments = [
         replace(one, name=listed.name) if one.name == UNKNOWN else one for one in ephemeris.segments
     ]
-    report, sender = Report(document.name, ""), Sender(SENDER, satellite=str(listed.number))
+    report = Report(document.name, "")
+    sender = Sender(STARLINK_SENDER, satellite=str(listed.number))
     STORES[OrbitEphemeris](document, replace(ephemeris, segments=segments), sender, report)
     return bool(report.added or report.changed)
 

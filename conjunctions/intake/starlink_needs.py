@@ -9,13 +9,12 @@ from django.db.models import Q
 
 from conjunctions.analysis.screening import Volume, screen
 from conjunctions.analysis.tracks import TableTrack
-from conjunctions.catalog.outside_orbits import nearest_tles
+from conjunctions.catalog.outside_orbits import STARLINK_SENDER, nearest_tles
 from conjunctions.models import CatalogObject, Event, Level, OutsideEphemeris
 from ephemerides.models import Publication
 from odcore.astro.timescales import datetime_from_tt, tt_from_datetime
 from odcore.models import OutsideElements
 
-SENDER = "Starlink's public files"
 # Each of Starlink's files covers this span.
 FILE_SPAN = timedelta(hours=72)
 _PREFIX = "STARLINK"
@@ -56,7 +55,7 @@ def needs_at(now: datetime) -> list[Need]:
 
 
 def held_numbers(now: datetime) -> set[int]:
-    rows = OutsideEphemeris.newest().filter(sender=SENDER, stop__gt=now)
+    rows = OutsideEphemeris.newest().filter(sender=STARLINK_SENDER, stop__gt=now)
     return set(rows.values_list("number", flat=True))
 
 

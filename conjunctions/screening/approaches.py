@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Container, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ from conjunctions.analysis.tracks import OLDEST_TLE, CorrectedTrack, TleTrack
 from conjunctions.assessment.events import Report, makes_an_event
 from conjunctions.assessment.exposure import Case, assessments_of
 from conjunctions.assessment.own_orbits import OwnOrbit
-from conjunctions.catalog.outside_orbits import FRESH_EPHEMERIS, OutsideOrbit
+from conjunctions.catalog.outside_orbits import OutsideOrbit
 from conjunctions.catalog.profiles import own_size, profiles_of
 from conjunctions.screening.errors import Errors, Orbits, errors_of, least_pc, spreads_of
 from conjunctions.screening.wide_search import (
@@ -151,7 +151,7 @@ def _gaps(
     with_tle = {one.number for one in outside if not (one.is_table or one.is_stale(start))}
     for stale in (one for one in outside if one.is_stale(start) and one.number not in with_tle):
         reason = (
-            f"Its ephemeris is more than {FRESH_EPHEMERIS.days} days old, and it has no recent TLE"
+            f"Its ephemeris is more than {_days(stale.fresh_for)} old, and it has no recent TLE"
             if stale.is_table
             else f"Its newest TLE is more than {OLDEST_TLE.days} days old"
         )
@@ -163,6 +163,10 @@ def _gaps(
         elif not (one.is_table and (one.number in with_tle or one.is_stale(start))):
             outcome.gaps.append(_gap(one.number, one.name, gap.reason, since))
     return outcome
+
+
+def _days(span: timedelta) -> str:
+    return "1 day" if span.days == 1 else f"{span.days} days"
 
 
 def _gap(number: int | None, name: str, reason: str, since: datetime) -> dict[str, Any]:
@@ -253,7 +257,7 @@ def _assessed(
 
 def _remarks(other: OutsideOrbit, satellite: Satellite, as_of: datetime) -> list[str]:
     if other.made and other.is_stale(as_of):
-        return [f"The operator's ephemeris is {(as_of - other.made).days} days old."]
+        return [f"The operator's ephemeris is {_days(as_of - other.made)} old."]
     if other.number == satellite.norad_id and not other.is_table:
         return [
             f"This TLE has the catalog number of {satellite.display_name}, but does not follow "

@@ -31,6 +31,8 @@ from odcore.runtime.work import Outcome
 logger = logging.getLogger(__name__)
 
 Kind = EnvironmentTable.Kind
+# These words are in CelesTrak's notice for data that our address has had already.
+NOT_UPDATED = "not updated"
 
 
 @dataclass(frozen=True)
@@ -161,7 +163,7 @@ def download_from_celestrak(url: str) -> bytes:
 
 def is_not_updated(error: RefusedError) -> bool:
     """Returns whether CelesTrak says that this address already has the newest data."""
-    return error.status == HTTPStatus.FORBIDDEN and "not updated" in error.words.lower()
+    return error.status == HTTPStatus.FORBIDDEN and NOT_UPDATED in error.words.lower()
 
 
 def feed_problem(url: str, error: Exception) -> str:

@@ -3,6 +3,7 @@
 import time
 from contextlib import nullcontext
 from datetime import timedelta
+from functools import cache
 from types import SimpleNamespace
 
 import pytest
@@ -20,6 +21,7 @@ from odcore.models import Alert, AlertChannel, DataMode, Satellite
 from odcore.services.exchange import CdmPage, FetchedCdm
 from tests.support.cdms import backlog, sent
 from tests.support.encounters import Intruder, published
+from tests.support.fleet import load
 from tests.support.services.fixtures import spacetrack, starlink, tracss  # noqa: F401
 from tests.support.services.messages import Reply
 from tests.support.tasks import each_minute
@@ -228,6 +230,16 @@ def test_a_fault_of_our_own_does_not_move_the_cursor(agency, monkeypatch):
     assert Cdm.objects.count() == 2
 
 
+def test_one_known_message_does_not_let_the_cursor_pass_a_fault_of_our_own(agency, monkeypatch):
+    serve(agency, texts := mild(3))
+    load(texts[0])
+    with monkeypatch.context() as patched:
+        patched.setattr("conjunctions.assessment.cdm_storing.encounter_of", lambda *more: 1 / 0)
+        each_minute(1, START)
+    each_minute(1, later(minutes=5))
+    assert Cdm.objects.count() == 3
+
+
 def test_a_backlog_alerts_only_to_what_its_events_come_to(agency):
     for hours_ago in range(8, 0, -1):
         agency.add_cdm(Intruder(above_m=10 if hours_ago > 1 else 900).cdm(hours_ago))
@@ -303,12 +315,15 @@ def test_a_simulated_database_asks_only_the_simulated_service(agency, monkeypatc
     assert each_minute(1, later(minutes=2)) == ["fetch_cdms"]
 
 
+# Every test has the same fleet, so two services can share their messages.
+large_backlog = cache(backlog)
+
+
 @pytest.mark.slow
 def test_a_large_backlog_goes_through_in_one_turn(service):
-    count = 5000 if service.subscription.method == "space-track" else 1100
     # Starlink lists only each approach's latest message.
-    updates = 1 if service.subscription.method == "starlink" else 10
-    serve(service, backlog(count, updates))
+    count, updates = 5000, 1 if service.subscription.method == "starlink" else 10
+    serve(service, large_backlog(count, updates))
     began_s, began_cpu_s = time.monotonic(), time.process_time()
     ran = each_minute(4, START)
     print(

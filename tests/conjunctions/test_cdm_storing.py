@@ -58,7 +58,8 @@ def test_a_backlog_gives_the_same_events_as_its_messages_one_by_one():
 def test_more_messages_take_no_more_queries():
     counts = []
     for count in (4, 40):
-        arrivals = [Arrival(parsed(text)) for text in backlog(count, updates=count // 2)]
+        texts = enumerate(backlog(count, updates=count // 2))
+        arrivals = [Arrival(parsed(text), (f"their trajectory {n}",)) for n, text in texts]
         with transaction.atomic():
             with CaptureQueriesContext(connection) as queries:
                 store_cdms(arrivals, "test", NOW)
@@ -145,6 +146,26 @@ def test_a_candidate_of_a_satellite_with_no_number_is_found_by_its_name():
     Satellite.objects.filter(hardware_id="0A01").update(norad_id=None)
     load(text)
     assert CandidateCdm.objects.get().satellite.hardware_id == "0A01"
+
+
+def test_a_candidate_reaches_its_plan_when_the_cdm_leaves_out_the_start_of_its_name():
+    sent(OUR_FILE, candidate_for="Plan 7")
+    load(naming(Intruder().cdm(), OUR_FILE.removeprefix("MEME_")))
+    assert CandidateCdm.objects.get().reference == "Plan 7"
+
+
+@pytest.mark.parametrize("theirs_first", [False, True])
+def test_a_satellite_with_no_number_is_found_by_the_id_of_its_trajectory(theirs_first):
+    sent(remote_id="t-1")
+    text = Intruder().cdm(1, theirs_first).replace("= 43001", "= UNKNOWN")
+    Satellite.objects.filter(hardware_id="0A01").update(norad_id=None)
+    # The id does not make a message ours if neither object is near our orbit.
+    sent(hardware_id="0505", remote_id="t-2")
+    assert store_cdms([Arrival(parsed(text), ("t-2", "t-9"))], "service", NOW).unusable
+    store_cdms([Arrival(parsed(text), ("t-1", "t-9"))], "service", NOW)
+    [event] = Event.objects.all()
+    assert (event.satellite.hardware_id, event.other_number) == ("0A01", 30001)
+    assert event.level == Level.ACT
 
 
 def test_a_message_leaves_its_event_when_its_service_says_that_it_is_of_a_candidate(admin_client):

@@ -87,6 +87,21 @@ def test_an_ephemeris_replaces_the_tle_and_is_renewed_while_the_tle_comes_near(s
     )
 
 
+def test_an_ephemeris_that_is_not_renewed_gives_way_to_the_tle(server):
+    load(NEAR.tle(), tles="catalog")
+    publish(server, replace(NEAR, above_m=40))
+    satellite = Satellite.objects.get(hardware_id="0A01")
+    event = Event.objects.create(
+        satellite=satellite, other_name=NEAR.name, other_number=NEAR.number, tca=NEAR.tca
+    )
+    turn()
+    assert OutsideEphemeris.objects.update(created=START - timedelta(hours=25)) == 1
+    cycle_at(START)
+    notes = dict(event.assessments.values_list("source", "notes"))
+    assert notes.keys() == {"tle", "ephemeris"}
+    assert "The operator's ephemeris is 1 day old." in notes["ephemeris"]
+
+
 def test_the_budget_goes_to_the_most_urgent_and_holds_for_a_day(server, settings, admin_client):
     settings.DOVECOTE_STARLINK_REQUESTS_A_DAY = 4
     approach(server, 1, 6)
