@@ -1,7 +1,7 @@
 from celery import shared_task
 from django.utils import timezone
 
-from ephemerides.delivery import queue
+from ephemerides.delivery import late_failures, queue
 
 
 @shared_task
@@ -12,3 +12,8 @@ def dispatch_deliveries() -> None:
 @shared_task
 def deliver(subscription_id: int) -> None:
     queue.deliver(subscription_id, timezone.now())
+
+
+@shared_task
+def read_late_failures() -> None:
+    late_failures.read_late_failures(timezone.now())

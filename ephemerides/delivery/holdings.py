@@ -10,6 +10,7 @@ from datetime import datetime
 from functools import cached_property
 
 from django.conf import settings
+from django.db.models import Max
 
 from ephemerides.delivery.services import TERMS
 from ephemerides.delivery.usable import obstacle_to, obstacle_to_publication, trusted_number
@@ -40,6 +41,8 @@ class Holding:
     # The service answered `last` most recently. It holds `accepted`, which may be the same row.
     last: SentOrbit | None
     accepted: SentOrbit | None
+    # The service still screens this orbit, under a number that is no longer the satellite's.
+    misnumbered: SentOrbit | None
     # Both lists have the timeline's windows as they are flown.
     windows: Sequence[AttitudeWindow]
     approved_windows: Sequence[AttitudeWindow]
@@ -99,6 +102,8 @@ class Holding:
             return last.is_wanted_again and not last.is_accepted
         # Cycles are not exactly an hour apart, and must not miss their turn by a second.
         is_time = entry.publication.as_of - last.as_of >= self.terms.interval - CLOCK_SLACK
+        # An orbit that went under a wrong clock would otherwise hold the next one back.
+        is_time = is_time or is_ahead(last.as_of, self.now)
         return is_time or last.is_wanted_again or self.is_urgent
 
     @cached_property
@@ -113,12 +118,19 @@ class Holding:
                 found[Kind.LACKS_WINDOW] = f"It lacks {lacking[0]}."
             if dropped := uncovered(windows, self.windows, *span):
                 found[Kind.EXTRA_WINDOW] = f"It has {dropped[0]}, which is not flown in full."
+        if self.misnumbered and self.terms.needs_number:
+            found[Kind.WRONG_NUMBER] = (
+                f"An earlier orbit was sent as number {self.misnumbered.catalog_number}, which is "
+                "no longer this satellite's. Ask the service to remove that orbit."
+            )
         if self.last and not self.last.is_accepted:
             found[Kind.REJECTED] = self.last.words or "The service gave no reason."
         if held is None:
             found[Kind.OLD] = "No orbit has been accepted."
         elif self.now > min(held.start + settings.DOVECOTE_SERVICE_STALE, held.stop):
             found[Kind.OLD] = f"It was predicted from {held.start:%Y-%m-%d %H:%M} UTC."
+        elif is_ahead(held.start, self.now):
+            found[Kind.OLD] = f"It does not begin until {held.start:%Y-%m-%d %H:%M} UTC."
         return found
 
     def _has_other_details(self, sent: SentOrbit) -> bool:
@@ -140,6 +152,7 @@ def holdings_of(subscriptions: Sequence[Subscription], now: datetime) -> dict[in
         entries = {one.satellite_id: one for one in rows.defer("omm", *_BULKY)}
     last = _newest(subscription__in=subscriptions)
     accepted = _newest(subscription__in=subscriptions, is_accepted=True)
+    misnumbered = _misnumbered(subscriptions, now)
     held = [one.ephemeris for one in [*last.values(), *accepted.values()] if one.ephemeris]
     earliest = min((one.start for one in held if one.stop > now), default=now)
     windows: dict[int, list[AttitudeWindow]] = defaultdict(list)
@@ -159,6 +172,7 @@ def holdings_of(subscriptions: Sequence[Subscription], now: datetime) -> dict[in
                 trusted_number(satellite, entries.get(satellite.pk), news),
                 last.get((subscription.pk, satellite.pk)),
                 accepted.get((subscription.pk, satellite.pk)),
+                misnumbered.get((subscription.pk, satellite.pk)),
                 windows[satellite.pk],
                 approved[satellite.pk],
             )
@@ -171,6 +185,24 @@ def holdings_of(subscriptions: Sequence[Subscription], now: datetime) -> dict[in
 def _newest(**conditions: object) -> dict[tuple[int, int], SentOrbit]:
     rows = SentOrbit.newest(**conditions).select_related("ephemeris__solution").defer(*_BULKY)
     return {(row.subscription_id, row.satellite_id): row for row in rows}
+
+
+def _misnumbered(
+    subscriptions: Sequence[Subscription], now: datetime
+) -> dict[tuple[int, int], SentOrbit]:
+    """A service that files orbits by number keeps the last one under each, until that one ends."""
+    accepted = SentOrbit.objects.filter(
+        subscription__in=subscriptions, candidate_for="", is_accepted=True
+    )
+    last = accepted.values("subscription", "catalog_number").annotate(last=Max("pk"))
+    rows = accepted.filter(pk__in=last.values("last")).select_related("satellite", "ephemeris")
+    return {
+        (row.subscription_id, row.satellite_id): row
+        for row in rows
+        if row.catalog_number != row.satellite.norad_id
+        and row.ephemeris
+        and now < row.ephemeris.stop
+    }
 
 
 def _windows_in(ephemeris: Ephemeris) -> list[AttitudeWindow]:

@@ -19,6 +19,7 @@ _SUBJECTS = {
     Kind.WITHDRAWN: "holds a withdrawn orbit of",
     Kind.LACKS_WINDOW: "lacks an approved window of",
     Kind.EXTRA_WINDOW: "still has a cancelled window of",
+    Kind.WRONG_NUMBER: "holds, under a wrong catalog number, an orbit of",
     Kind.REJECTED: "rejected the orbit of",
     Kind.OLD: "has no recent orbit of",
 }

@@ -159,6 +159,7 @@ class ServiceFault(models.Model):
         WITHDRAWN = "withdrawn", "Withdrawn orbit"
         LACKS_WINDOW = "lacks-window", "Lacks an approved window"
         EXTRA_WINDOW = "extra-window", "Has a cancelled window"
+        WRONG_NUMBER = "wrong-number", "Wrong catalog number"
         REJECTED = "rejected", "Rejected"
         OLD = "old", "Old"
 

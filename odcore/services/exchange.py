@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 from odcore.astro.constants import Floats
 from odcore.formats.header import Header
@@ -101,3 +101,14 @@ class ServiceClient(CdmSource, Protocol):
 
     def send_orbits(self, orbits: Sequence[OutgoingOrbit], now: datetime) -> list[Receipt]:
         """Returns a receipt for each orbit, in order. A rejected orbit is not an error."""
+
+
+@runtime_checkable
+class ReportsLater(Protocol):
+    """Such a service may accept an orbit, and then find that it cannot screen it."""
+
+    def late_failures(self, since: datetime, of_candidates: bool, now: datetime) -> dict[str, str]:
+        """Returns a sentence for each such orbit, by its remote id or else its message id.
+
+        The answer covers at least the uploads of that kind since that time. Raises OutboundError.
+        """

@@ -12,9 +12,10 @@ from odcore.formats.oem import write_oem
 from odcore.runtime.outbound import RefusedError, http_client
 from odcore.services.answers import check_answer, expecting, json_of, one_line, refusal
 from odcore.services.exchange import CdmPage, OutgoingOrbit, Receipt
-from odcore.services.starlink_cdms import StaleTokenError, next_page
+from odcore.services.starlink_cdms import TRAJECTORIES, StaleTokenError, next_page, page_of_rows
 
 _RADIUS_DIGITS = 3
+_FAILED = ("failed_interpolation", "unknown_trajectory_fetching_error")
 _BAD_ORBIT = (HTTPStatus.BAD_REQUEST, HTTPStatus.CONFLICT, HTTPStatus.REQUEST_ENTITY_TOO_LARGE)
 
 
@@ -64,17 +65,34 @@ class Starlink:
     def cdm_page(self, cursor: str, now: datetime) -> CdmPage:
         return next_page(self._get, self._base_url, self._operator_id, cursor, now)
 
+    def late_failures(self, since: datetime, of_candidates: bool, now: datetime) -> dict[str, str]:
+        query = {
+            "operator_id": self._operator_id,
+            "upload_type": _upload_type(of_candidates),
+            "min_update_time": f"{since:%Y-%m-%dT%H:%M:%SZ}",
+        }
+        with expecting("a page of trajectories"):
+            statuses: dict[str, str | None] = {}
+            rows, token = page_of_rows(self._get, TRAJECTORIES, query, "")
+            while rows:
+                statuses |= {row["id"]: row.get("screened_status") for row in rows}
+                rows, token = page_of_rows(self._get, TRAJECTORIES, query, token)
+        return {
+            key: f"Starlink took the file, but could not screen it ({status})."
+            for key, status in statuses.items()
+            if status in _FAILED
+        }
+
     def _send(self, orbit: OutgoingOrbit) -> Receipt:
         object_id = ""
         try:
             object_id, remark = self._register(orbit)
-            # Starlink's own type "candidate" becomes the real orbit if its CDMs are mild.
             body = {
                 "object_id": object_id,
                 "file": write_oem(orbit.header, *orbit.table),
-                "upload_type": "hypothetical" if orbit.is_candidate else "definitive",
+                "upload_type": _upload_type(orbit.is_candidate),
             }
-            response = self._request("POST", "/api/v1/trajectory", json=body)
+            response = self._request("POST", TRAJECTORIES, json=body)
         except RefusedError as error:
             if error.status not in _BAD_ORBIT:
                 raise
@@ -145,6 +163,11 @@ class Starlink:
             raise RefusedError(status, words)
         check_answer(response, HTTPStatus.SERVICE_UNAVAILABLE)
         return response
+
+
+def _upload_type(is_candidate: bool) -> str:
+    """Starlink's own type "candidate" would become the real orbit if its CDMs were mild."""
+    return "hypothetical" if is_candidate else "definitive"
 
 
 def _name_of(registered: Mapping[str, Any]) -> str:

@@ -22,6 +22,7 @@ from odcore.services.exchange import CdmPage, FetchedCdm
 Get = Callable[[str, Mapping[str, Any]], httpx2.Response]
 Row = Mapping[str, Any]
 
+TRAJECTORIES = "/api/v1/trajectory"
 # GPS time at J2000 is 7,300.5 days after its own epoch, less the 51.184 s that it is behind TT.
 _GPS_S_AT_J2000 = 7300.5 * 86400 - 51.184
 # A candidate that was uploaded longer ago than this is no longer asked about.
@@ -74,7 +75,7 @@ def _of_stream(get: Get, operator_id: str, place: _Place, now: datetime) -> list
         "format": "kvn",
     }
     try:
-        rows, place.token = _rows(get, "/api/v2/cdm", query, place.token)
+        rows, place.token = page_of_rows(get, "/api/v2/cdm", query, place.token)
     except StaleTokenError:
         if not place.token:
             raise
@@ -94,7 +95,7 @@ def _list_candidates(get: Get, operator_id: str, place: _Place, now: datetime) -
             "min_update_time": place.uploaded_since,
         }
         try:
-            rows, place.uploads_token = _rows(get, "/api/v1/trajectory", query, place.uploads_token)
+            rows, place.uploads_token = page_of_rows(get, TRAJECTORIES, query, place.uploads_token)
         except StaleTokenError:
             if not place.uploads_token:
                 raise
@@ -116,7 +117,7 @@ def _of_candidate(get: Get, place: _Place, now: datetime) -> list[FetchedCdm]:
             return []
         place.reading, place.reading_token, place.rows_done = key, "", 0
     try:
-        rows, token = _rows(get, f"/api/v2/trajectory/{key}/cdms", {}, place.reading_token)
+        rows, token = page_of_rows(get, f"/api/v2/trajectory/{key}/cdms", {}, place.reading_token)
     except StaleTokenError:
         if not place.reading_token:
             raise
@@ -152,7 +153,8 @@ def _kvn_of(get: Get, row: Row) -> str:
     return get(f"/api/v1/cdm/{row['id']}", {"format": "kvn"}).text
 
 
-def _rows(get: Get, path: str, query: Mapping[str, Any], token: str) -> tuple[list[Row], str]:
+def page_of_rows(get: Get, path: str, query: Row, token: str) -> tuple[list[Row], str]:
+    """Returns the rows that follow the token, and the next token."""
     body = get(path, {**query, **({"token": token} if token else {})}).json()
     rows, following = list(body.get("result") or []), body.get("token") or token
     # Such a page would be read for ever, or is not a page at all.

@@ -22,6 +22,7 @@ from odcore.services.exchange import CdmPage, FetchedCdm, OutgoingOrbit, Receipt
 
 PAGE_SIZE = 500
 _UPLOAD, _CDMS = "/metadata/v2/ocm/upload", "/metadata/v2/tracssCdm"
+_LATE_FAILURES = "/metadata/v2/translationErrors"
 _SCOPE = "tracssusername"
 # A token is renewed this long before it expires, so that it outlasts a turn.
 _TOKEN_MARGIN = timedelta(minutes=5)
@@ -102,6 +103,16 @@ class Tracss:
         cdms = [FetchedCdm(Document("A CDM from TraCSS", text)) for text in texts]
         # Only an empty page is the last, because a server may keep to a smaller size than we ask.
         return CdmPage(cdms, write_cursor(_Place(counter), *self._account), not cdms)
+
+    def late_failures(self, since: datetime, of_candidates: bool, now: datetime) -> dict[str, str]:
+        """The list has no filter by time or kind, and does not say what was wrong."""
+        response = self._request("GET", _LATE_FAILURES, now, {})
+        if response.status_code in (HTTPStatus.NO_CONTENT, HTTPStatus.NOT_FOUND):
+            return {}
+        self._check(response)
+        words = "TraCSS took the file, but could not screen it (a translation error)."
+        with expecting("a list of translation errors"):
+            return {row.get("messageId"): words for row in response.json()}
 
     def _cdms(self, after: int, size: int, now: datetime) -> tuple[list[str], int]:
         """Returns messages about approaches that are still to come, and the last one's counter."""

@@ -7,6 +7,8 @@ from conjunctions.catalog.profiles import own_radius_m
 from dovecote.pipeline.cycle import start_amendment
 from ephemerides.delivery.candidates import send_candidates
 from ephemerides.delivery.copying import UnfinishedError
+from ephemerides.delivery.holdings import holdings_of
+from ephemerides.delivery.late_failures import read_late_failures
 from ephemerides.delivery.queue import deliver_now
 from ephemerides.delivery.services import TERMS, client_of
 from ephemerides.models import Entry, Ephemeris, Publication, SentOrbit, Subscription
@@ -113,6 +115,73 @@ def test_a_rejected_file_is_recorded_and_alerted_once(thin, service, alerts):
     republish(NOW + 50 * MINUTE, NOW + HOUR)
     run(subscription, NOW + HOUR)
     assert len(service.uploads) == 2
+
+
+def faults_of_dove(subscription, now):
+    holdings = holdings_of([subscription], now)[subscription.pk]
+    return next(one.faults for one in holdings if one.satellite == dove())
+
+
+@pytest.mark.parametrize("name", ["tracss", "starlink"])
+def test_a_file_that_fails_after_its_upload_counts_as_rejected(thin, request, name, alerts, caplog):
+    stand_in = request.getfixturevalue(name)
+    run(subscription := subscribe(stand_in))
+    approve("0A01", NOW + 30 * HOUR)
+    republish(later := NOW + 10 * MINUTE)
+    run(subscription, later, stand_in)
+    send_candidates(subscription, "Plan 3", tables_of(thin), later)
+    stand_in.page_size = 1
+    read_late_failures(later)
+    assert (faults_of_dove(subscription, later), caplog.text) == ({}, "")
+
+    failed = [one for one in stand_in.uploads[2:] if one.catalog_number == 43001]
+    for upload in failed:
+        if name == "starlink":
+            stand_in.set_status(upload, "failed_interpolation")
+        else:
+            stand_in.translation_errors.append({"messageId": upload.id, "satNo": "43001"})
+    stand_in.answer_next(Reply(500, "Down"))
+    read_late_failures(later)
+    assert "Service did not say which orbits failed" in caplog.text
+    read_late_failures(later)
+    rejected = SentOrbit.objects.filter(is_accepted=False).order_by("pk")
+    assert list(rejected) == [SentOrbit.behind([one.id]) for one in failed]
+    assert [row.candidate_for for row in rejected] == ["", "Plan 3"]
+    # The service is left with the orbit from before the approval.
+    assert list(faults_of_dove(subscription, later)) == ["lacks-window", "rejected"]
+    run(subscription, later + MINUTE)
+    assert "could not screen it" in alerts("rejected the orbit of 0A01")[0].text
+
+
+def test_orbits_from_under_a_wrong_clock_are_a_fault_and_are_replaced(thin, tracss):
+    run(subscription := subscribe(tracss))
+    tracss.reject(100001)
+    future = republish(NOW + 48 * HOUR)
+    run(subscription, future.as_of, tracss)
+    tracss.accept(100001)
+    Publication.objects.filter(pk=future.pk).update(set_aside=True)
+    assert "does not begin until" in faults_of_dove(subscription, NOW + HOUR)["old"]
+    republish(NOW + HOUR)
+    run(subscription, NOW + HOUR, tracss)
+    assert sorted(numbers(tracss.uploads[3:])) == [43001, 100001]
+
+
+def test_an_orbit_that_is_left_under_an_old_number_alerts(thin, tracss, alerts):
+    run(subscription := subscribe(tracss))
+
+    def renumber(moment, numbers_by_id):
+        for hardware_id, number in numbers_by_id.items():
+            Satellite.objects.filter(hardware_id=hardware_id).update(norad_id=number)
+        republish(moment)
+        run(subscription, moment, tracss)
+
+    renumber(NOW + 10 * MINUTE, {"0A01": 43002})
+    run(subscription, NOW + 40 * MINUTE)
+    [alert] = alerts("wrong catalog number")
+    assert (numbers(tracss.uploads[2:]), "as number 43001" in alert.text) == ([43002], True)
+    assert "wrong-number" not in faults_of_dove(subscription, NOW + 7 * 24 * HOUR + MINUTE)
+    renumber(NOW + HOUR, {"0505": 43001})
+    assert faults_of_dove(subscription, NOW + HOUR) == {}
 
 
 def test_a_rate_limit_is_waited_out_and_is_no_failure(thin, service):
