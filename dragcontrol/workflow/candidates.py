@@ -23,7 +23,7 @@ from odcore.models import SYSTEM, AuditEntry, Solution, Topic
 from odcore.runtime.alerts import raise_alert
 from odcore.runtime.locks import lock_until_commit, session_lock
 from odcore.runtime.outbound import BusyError, OutboundError
-from odcore.runtime.work import Outcome, is_due, nudge, retry_time
+from odcore.runtime.work import INTERRUPTED, Outcome, is_due, nudge, retry_time
 
 _TASK = "dragcontrol.tasks.send_candidate"
 # An orbit with its covariances takes 3.5 MB, so a large flock goes in batches.
@@ -92,10 +92,12 @@ def send_candidate(key: int, now: datetime) -> None:
         if not _is_waiting(candidate.plan):
             row.update(due_at=None, problem=_NOT_WAITING)
             return
+        if candidate.failures >= _MOST_FAILURES:
+            _give_up(candidate, INTERRUPTED, now)
+            return
         # The attempt is counted as a failure in advance, in case it kills the worker.
         failures = candidate.failures + 1
-        retry_at = retry_time(failures, now) if failures < _MOST_FAILURES else None
-        row.update(failures=failures, due_at=retry_at, problem="")
+        row.update(failures=failures, due_at=retry_time(failures, now), problem="")
         wait_s = None
         with Outcome(str(candidate), *_EXPECTED) as outcome:
             try:
@@ -103,10 +105,10 @@ def send_candidate(key: int, now: datetime) -> None:
             except (BusyError, UnfinishedError) as error:
                 wait_s = error.wait_s if isinstance(error, BusyError) else 0.0
         with transaction.atomic():
-            if outcome.problem:
+            if outcome.problem and failures >= _MOST_FAILURES:
+                _give_up(candidate, outcome.problem, now)
+            elif outcome.problem:
                 row.update(problem=outcome.problem)
-                if retry_at is None:
-                    _report_failure(candidate, outcome.problem, now)
             elif wait_s is None:
                 row.update(due_at=None, sent_at=now)
                 AuditEntry.write(candidate.plan, SYSTEM, f"Sent to {candidate.subscription}", now)
@@ -142,7 +144,9 @@ def _send(candidate: Candidate, now: datetime) -> None:
         send_candidates(service, str(plan), tables, now)
 
 
-def _report_failure(candidate: Candidate, problem: str, now: datetime) -> None:
+@transaction.atomic
+def _give_up(candidate: Candidate, problem: str, now: datetime) -> None:
+    Candidate.objects.filter(pk=candidate.pk).update(due_at=None, problem=problem)
     news = f"could not be sent to {candidate.subscription}"
     AuditEntry.write(candidate.plan, SYSTEM, f"The plan {news}", now, problem)
     _alert(candidate.plan, f"{news} {candidate.asked_at}", f"the plan {news}", problem, now)

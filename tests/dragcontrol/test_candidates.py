@@ -146,6 +146,20 @@ def test_a_rejected_orbit_and_a_failed_sending_are_shown_and_can_be_tried_again(
     assert answers_to(avoidance, SOON).need_attention
 
 
+def test_a_sending_that_kills_each_worker_is_given_up_with_an_alert(plan, tracss, monkeypatch):
+    def kill(*arguments):
+        raise SystemExit
+
+    monkeypatch.setattr(candidates, "_send", kill)
+    candidate = ask(plan.pk, subscribe(tracss).pk, "pat", SOON)
+    for _ in range(5):
+        with pytest.raises(SystemExit):
+            send_candidate(candidate.pk, Candidate.objects.get().due_at)
+    send_candidate(candidate.pk, SOON + timedelta(hours=1))
+    assert Candidate.objects.get().due_at is None
+    assert "interrupted" in Alert.objects.get(subject__contains="not be sent").text
+
+
 def test_a_busy_service_is_waited_for_and_a_decided_plan_is_not_sent(avoidance, tracss):
     subscription = subscribe(tracss)
     tracss.rate_limit(1, path="/metadata/v2/ocm/upload")
