@@ -8,6 +8,7 @@ from types import SimpleNamespace
 
 import pytest
 from celery.exceptions import SoftTimeLimitExceeded
+from django.db import connection
 
 from conjunctions.assessment.cdm_storing import store_cdms
 from conjunctions.intake import cdm_feeds, cdm_pages, feed_state
@@ -321,6 +322,10 @@ large_backlog = cache(backlog)
 
 @pytest.mark.slow
 def test_a_large_backlog_goes_through_in_one_turn(service):
+    # PostgreSQL cannot count rows that no test commits, and would plan for empty tables. This
+    # command resets its statistics, and keeps them as they are until the test ends.
+    with connection.cursor() as cursor:
+        cursor.execute(f"TRUNCATE {Cdm._meta.db_table}, {Event._meta.db_table} CASCADE")
     # Starlink lists only each approach's latest message.
     count, updates = 5000, 1 if service.subscription.method == "starlink" else 10
     serve(service, large_backlog(count, updates))
