@@ -1,6 +1,7 @@
 """Which deliveries are due, and what follows from each attempt."""
 
 from datetime import datetime, timedelta
+from http import HTTPStatus
 
 from celery.exceptions import SoftTimeLimitExceeded
 from django.db import transaction
@@ -13,7 +14,7 @@ from ephemerides.delivery.watching import watch_services
 from ephemerides.models import Delivery, ExpiredError, Publication, Subscription
 from ephemerides.publication.manifests import ChangedFileError
 from odcore.runtime.locks import session_lock
-from odcore.runtime.outbound import BusyError, OutboundError
+from odcore.runtime.outbound import BusyError, OutboundError, RefusedError
 from odcore.runtime.work import Outcome, is_due, nudge, retry_time
 
 _KEEP_LOG = timedelta(days=90)
@@ -99,6 +100,12 @@ def _attempt(delivery: Delivery, now: datetime) -> bool:
         except BusyError as error:
             next_turn = now + timedelta(seconds=error.wait_s)
             detail = f"The rest waits until {next_turn:%H:%M} UTC, for the service's rate limit."
+        except RefusedError as error:
+            # Space-Track suspends an account that keeps trying a login that was refused.
+            is_space_track = delivery.subscription.method == Subscription.Method.SPACE_TRACK
+            if is_space_track and error.status == HTTPStatus.UNAUTHORIZED:
+                row.update(due_at=None)
+            raise
     with transaction.atomic():
         if detail:
             due_at, delivered_at = (None, now) if is_whole else (next_turn, None)

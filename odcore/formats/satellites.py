@@ -55,7 +55,9 @@ def is_list_of_numbers(document: Document) -> bool:
     if _plain_numbers(document):
         return True
     header = find_header(document, _BY_NUMBER)
-    return bool(header and "norad_id" in header.found and len(header.found) == len(header.cells))
+    if header is None or "norad_id" not in header.found:
+        return False
+    return len(header.found) == sum(bool(cell.strip()) for cell in header.cells)
 
 
 def read_list_of_numbers(document: Document) -> SatelliteTable:

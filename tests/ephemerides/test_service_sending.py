@@ -468,3 +468,10 @@ def test_an_approval_reaches_the_service_in_a_whole_ephemeris(first, service):
     assert np.allclose(after.states_km, states / 1e3, rtol=0, atol=1e-6)
     assert (len(after.epochs), after.catalog_number) == (10081, 43001)
     assert ("high drag" in before.text, "high drag" in after.text) == (False, True)
+
+
+def test_a_login_that_space_track_refuses_is_tried_once_for_a_publication(thin, spacetrack):
+    subscription = subscribe(spacetrack, login="wrong")
+    for minutes in (0, 1, 3):
+        delivery = run(subscription, START + minutes * MINUTE)
+    assert (delivery.state, len(spacetrack.requests_to("/ajaxauth/login"))) == ("Given up", 1)

@@ -38,7 +38,7 @@ def load_fleet():
 @pytest.mark.parametrize(
     "text",
     ["58271\n58273\n", "58271, 58273", "NORAD ID\n# Ours.\n58271\n\n58273 # The second.\n",
-     "norad_id;flock\n58271;4Q\n58273;4Q\n"],
+     "norad_id;flock\n58271;4Q\n58273;4Q\n", "norad_id,flock,\n58271,4Q,\n58273,4Q,\n"],
 )  # fmt: skip
 def test_a_list_of_numbers_makes_a_fleet_that_takes_its_names_from_the_catalog(text):
     load("hardware_id,norad_id\n0A01,58273\n")
