@@ -8,7 +8,7 @@ from django.db import transaction
 
 from ephemerides.models import Ephemeris, EphemerisArrays
 from ephemerides.packing import pack
-from ephemerides.publication.trust import NOT_FLYING
+from ephemerides.publication.trust import NOT_FLYING, UNUSUAL_DRAG
 from odcore.astro.atmosphere import AtmosphereError
 from odcore.astro.attitude import Mode
 from odcore.astro.constants import DAY_S
@@ -37,7 +37,7 @@ STEP_S = 60.0
 # An orbit whose along-track sigma a day ahead is under this limit is too high for storm warnings.
 _DRAG_MATTERS_M = 500.0
 # A fit that is this factor from the usual drag has met a tumble, or has misread a window.
-_UNUSUAL_DRAG = 1.8
+_UNUSUAL_RATIO = 1.8
 
 
 def make_ephemeris(
@@ -113,9 +113,9 @@ def _window_warnings(solution: Solution, stop: datetime) -> list[str]:
     usual_m2_kg = coming.exists() and usual_drag_m2_kg(solution.satellite, solution.epoch)
     if usual_m2_kg and solution.source == Solution.Source.FIT:
         ratio = solution.best_estimate.drag_m2_kg / usual_m2_kg
-        if not 1 / _UNUSUAL_DRAG < ratio < _UNUSUAL_DRAG:
+        if not 1 / _UNUSUAL_RATIO < ratio < _UNUSUAL_RATIO:
             warnings.append(
-                f"The satellite's drag is {ratio:.1f} times its usual, so its high-drag windows "
+                f"{UNUSUAL_DRAG} {ratio:.1f} times its usual, so its high-drag windows "
                 "may not act as predicted, and this orbit may be wrong."
             )
     return warnings

@@ -12,6 +12,7 @@ from django.db.models import Exists, OuterRef, Subquery
 from ephemerides.models import Entry, Publication
 from ephemerides.publication.gate import awaiting_staff
 from odcore.estimation.checks import NEWEST_PASS, UNSETTLED
+from odcore.estimation.process_noise import STRONG_STORM
 from odcore.histories.history_fit import NEWEST_TLE
 from odcore.models import Satellite, Solution
 from odcore.orbits.identification import telling_identifications
@@ -19,7 +20,14 @@ from odcore.quality.fleet_health import is_quiet
 
 OLD, TOO_OLD = timedelta(days=1), timedelta(days=3)
 NOT_FLYING = "The satellite is not flying"
+UNUSUAL_DRAG = "The satellite's drag is"
 HELD = "Newer orbit held"
+# An ephemeris whose warning begins with a key may drift out of its covariance. Each value can be
+# followed by "for 0A01 and 0A02".
+_DRAG_RISKS = {
+    STRONG_STORM: "A strong geomagnetic storm may make the predicted orbit wrong",
+    UNUSUAL_DRAG: "Drag is unusual, so high-drag windows may not act as predicted",
+}
 
 
 @dataclass(frozen=True)
@@ -54,6 +62,16 @@ class Trust:
     @property
     def faults(self) -> list[str]:
         return [one.fault for one in self.concerns if one.fault]
+
+    @property
+    def drag_risks(self) -> list[str]:
+        """Returns why the prediction may go wrong later, although the orbit is right now."""
+        warnings = self.entry.ephemeris.warnings if self.entry.ephemeris else []
+        return [
+            risk
+            for start, risk in _DRAG_RISKS.items()
+            if any(text.startswith(start) for text in warnings)
+        ]
 
 
 @dataclass(frozen=True)
@@ -103,10 +121,10 @@ def fleet_trust(publication: Publication, now: datetime) -> list[Trust]:
 
 
 def fault_sentences(trusts: Iterable[Trust]) -> list[str]:
-    """Returns a sentence for each kind of fault, which names the satellites that have it."""
+    """Returns a sentence for each kind of fault or risk, which names its satellites."""
     names: dict[str, list[str]] = {}
     for trust in trusts:
-        for fault in trust.faults:
+        for fault in (*trust.faults, *trust.drag_risks):
             names.setdefault(fault, []).append(trust.entry.hardware_id)
     return [f"{fault} for {', '.join(found)}." for fault, found in names.items()]
 

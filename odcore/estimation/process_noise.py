@@ -36,6 +36,7 @@ WIDE_NOISE_SCALE, ERRATIC_NOISE_SCALE = 2.0, 4.0
 NOISE_SCALE_ODDS = {1.0: 0.0, 2.0: -2.0, 3.0: -4.0}
 # NOAA calls a storm strong from its level G3.
 _STRONG_LEVEL = 3
+STRONG_STORM = "A strong geomagnetic storm"
 
 # These sizes come from one-day fits of each poorer model to the full one, between 350 and 800 km.
 _TRUNCATION_M = 2000.0
@@ -93,7 +94,7 @@ def storm_warnings(weather: SpaceWeather, tt_s: float) -> list[str]:
     if storm_level(ap) < _STRONG_LEVEL:
         return []
     return [
-        f"A strong geomagnetic storm is under way or forecast, with ap up to {ap:.0f}. Drag can "
+        f"{STRONG_STORM} is under way or forecast, with ap up to {ap:.0f}. Drag can "
         "then be several times what is predicted, so this orbit may be wrong."
     ]
 

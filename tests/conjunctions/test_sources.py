@@ -4,7 +4,7 @@ import json
 import math
 import re
 from dataclasses import replace
-from datetime import timedelta
+from datetime import UTC, datetime, timedelta
 
 import numpy as np
 import pytest
@@ -21,6 +21,7 @@ from dovecote.pipeline.cycle import start_amendment
 from ephemerides.models import Ephemeris
 from odcore.astro.elements import NearbyOrbits
 from odcore.astro.tabulated import TabulatedOrbit
+from odcore.astro.timescales import tt_from_datetime
 from odcore.estimation.tle_fit import fit_mean_elements
 from odcore.formats.element_set import ElementSet
 from odcore.formats.tle import write_tle
@@ -113,6 +114,16 @@ def test_a_tle_that_is_only_guessed_to_be_ours_is_named_in_a_notice_until_confir
     Satellite.objects.filter(hardware_id="0A01").update(norad_id=30005)
     cycle_at(LATER)
     assert (warning_text(), Event.objects.count()) == ("", 0)
+
+
+def test_a_screening_in_a_strong_storm_names_the_satellites_whose_orbits_may_be_wrong():
+    storm = datetime(2024, 5, 10, 18, tzinfo=UTC)
+    states = states_text(tt_s=tt_from_datetime(storm), state=orbit(450))
+    load(states, now=storm)
+    Satellite.objects.exclude(hardware_id="0A01").update(active=False)
+    Solution.objects.filter(data_end__lt=storm - timedelta(days=1)).update(withdrawn="Too old.")
+    problems = cycle_at(storm).publication.screening.problems
+    assert "A strong geomagnetic storm may make the predicted orbit wrong for 0A01." in problems
 
 
 def test_a_dead_satellites_tle_is_not_taken_silently_for_an_unnumbered_one():
