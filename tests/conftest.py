@@ -13,7 +13,7 @@ from ephemerides.models import Publication
 from odcore.astro.leg_memory import remembering_legs
 from odcore.formats.bundled import bundled_environment
 from tests.support.fleet import publish_states, restore_or_build
-from tests.support.memory import LEGS, remembered_fit_mean_elements, remembered_predict
+from tests.support.memory import LEGS, REMEMBERED
 from tests.support.prepared import copy_cluster, prepared_cluster
 from tests.support.site import Site
 from validation.cases import DATA, reference_environment
@@ -79,8 +79,8 @@ def _repeat_no_prediction(request, monkeypatch):
     if not request.node.get_closest_marker("services"):
         yield
         return
-    monkeypatch.setattr("odcore.orbits.solutions.predict", remembered_predict)
-    monkeypatch.setattr("odcore.orbits.fitted_tle.fit_mean_elements", remembered_fit_mean_elements)
+    for name, function in REMEMBERED.items():
+        monkeypatch.setattr(name, function)
     with remembering_legs(LEGS):
         yield
 
@@ -120,12 +120,22 @@ def first(db, clock):
     return Publication.current()
 
 
-@pytest.hookimpl(tryfirst=True)
+@pytest.hookimpl(wrapper=True, tryfirst=True)
 def pytest_collection_modifyitems(items):
     """Marks the tests that `make test-quick` leaves out because they need a server or a browser."""
-    # The slow tests go first, so that no process is left to finish one alone.
-    items.sort(key=lambda item: not item.get_closest_marker("slow"))
+    fixtures = {"db", "transactional_db", "django_db_setup", "site", "demo", "browser"}
     for item in items:
-        fixtures = {"db", "transactional_db", "django_db_setup", "site", "demo", "browser"}
         if fixtures & set(item.fixturenames) or item.get_closest_marker("django_db"):
             item.add_marker("services")
+            # A file's tests share much set-up, which a process does only once.
+            if not (item.get_closest_marker("xdist_group") or item.get_closest_marker("slow")):
+                item.add_marker(pytest.mark.xdist_group(item.path.stem))
+    yield
+    # The longest tests go first, so that no process is left to finish one alone.
+    items.sort(
+        key=lambda item: (
+            "demo" not in item.fixturenames,
+            not item.get_closest_marker("slow"),
+            not item.get_closest_marker("services"),
+        )
+    )

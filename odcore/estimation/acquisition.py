@@ -52,9 +52,11 @@ def slide_along_track(
     radius_m = float(np.linalg.norm(state[:3]))
     states = predict(prior, environment, sample.tt_s, attitude).trajectory.states(sample.tt_s)
     measure = sample.measure_with(environment.orientation)
+    ahead = _a_quarter_ahead(states)
 
     def miss_m(shift_m: float) -> float:
-        misses_m = sample.value_m - measure(_turned(states, shift_m / radius_m)).values_m
+        turned = np.cos(shift_m / radius_m) * states + np.sin(shift_m / radius_m) * ahead
+        misses_m = sample.value_m - measure(turned).values_m
         return float(np.median(abs(without_frequencies(sample, misses_m))))
 
     best_m = min(np.arange(-np.pi * radius_m, np.pi * radius_m, _SEARCH_STEP_M), key=miss_m)
@@ -89,12 +91,9 @@ def _thinned(tracking: Tracking, passes: list[Pass]) -> Tracking:
     return tracking.where(np.concatenate(rows))
 
 
-def _turned(states: Floats, angle_rad: float) -> Floats:
-    """Turn each state about its orbit's normal, which shifts the phase of a near-circular orbit."""
+def _a_quarter_ahead(states: Floats) -> Floats:
+    """Turns each state by a right angle about the normal of its near-circular orbit."""
     positions, velocities = states[:, :3], states[:, 3:]
     normals = np.cross(positions, velocities)
     normals /= np.linalg.norm(normals, axis=1, keepdims=True)
-    cosine, sine = np.cos(angle_rad), np.sin(angle_rad)
-    return np.hstack(
-        [cosine * part + sine * np.cross(normals, part) for part in (positions, velocities)]
-    )
+    return np.hstack([np.cross(normals, part) for part in (positions, velocities)])

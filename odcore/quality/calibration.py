@@ -41,6 +41,12 @@ def update_truth(satellite: Satellite, as_of: datetime) -> None:
     if end is None:
         return
     start, environment = end - _TRUTH_SPAN, current_environment()
+    # A replay can add nothing to a later run that had all of its fixes, and more on one side.
+    later = TruthRun.objects.filter(satellite=satellite, last_fix__gt=end).first()
+    if later and satellite.fixes.filter(time=later.last_fix).exists():
+        unseen = satellite.fixes.filter(time__range=(start, later.last_fix - _TRUTH_SPAN))
+        if not unseen.exists():
+            return
     fixes, ranges = fixes_of(satellite, start, end), ranges_of(satellite, start, end)
     attitude = attitude_of(satellite, start, end)
     measured = (*vars(fixes).values(), ranges.sensors, *ranges.columns)

@@ -12,7 +12,7 @@ from conjunctions.models import Event
 from dovecote.demo.service import subscribe_to_service
 from dovecote.pipeline.cycle import start_amendment
 from dragcontrol.effects.service_answers import answers_to
-from dragcontrol.models import Candidate
+from dragcontrol.models import Candidate, Plan
 from dragcontrol.workflow import candidates
 from dragcontrol.workflow.approval import approve, needs_acknowledging, reject
 from dragcontrol.workflow.candidates import CandidateError, ask, send_candidate
@@ -21,8 +21,8 @@ from ephemerides.models import Subscription
 from odcore.models import Alert, AlertChannel, DataMode, Satellite
 from odcore.web.roles import set_roles
 from tests.support.encounters import Intruder, published
-from tests.support.fleet import finish, load
-from tests.support.plans import first_mover, planned
+from tests.support.fleet import finish, load, restore_or_build
+from tests.support.plans import first_mover, planned, publish_flock_and_plan
 from tests.support.sending import subscribe
 from tests.support.services import fixtures
 from validation.flights import NOW, NOW_TT_S
@@ -34,19 +34,21 @@ SOON = NOW + timedelta(minutes=10)
 THREAT = Intruder(hours=48, crossing_deg=90, radius_m=10)
 
 
-@pytest.fixture(autouse=True)
-def _staff_listen(plan):
+def propose_avoidance():
+    publish_flock_and_plan()
+    load(THREAT.cdm())
+    planned(Event.objects.get(other_number=THREAT.number))
     AlertChannel.objects.create(destination="ops@example.org", topics=["plans"])
 
 
 @pytest.fixture
-def avoidance(plan):
-    load(THREAT.cdm())
-    return planned(Event.objects.get(other_number=THREAT.number))
+def avoidance(db, clock):
+    restore_or_build(propose_avoidance)
+    return Plan.objects.get(flock=None)
 
 
 @pytest.fixture
-def approver(client):
+def approver(db, client):
     set_roles(user := User.objects.create_user("ann"), ["approver"])
     client.force_login(user)
     return client

@@ -1,7 +1,7 @@
 """Remembering the costly pure functions that many tests call with the very same arguments.
 
-Most tests of the site publish the same few orbits. The tests of prediction and of the TLE fit call
-these functions directly, and a running site has its own processes, so neither is affected.
+Most tests of the site publish the same few orbits. The tests of these functions call them
+directly, and a running site has its own processes, so neither is affected.
 """
 
 import pickle
@@ -9,7 +9,9 @@ from copy import copy
 from dataclasses import replace
 from functools import lru_cache
 
+from conjunctions.analysis.collision_rate import expected_collisions
 from odcore.astro.leg_memory import LegMemory
+from odcore.estimation.fit import fit_orbit
 from odcore.estimation.prediction import predict
 from odcore.estimation.tle_fit import fit_mean_elements
 
@@ -49,3 +51,27 @@ def remembered_predict(estimate, environment, tt_s, attitude):
 
 def remembered_fit_mean_elements(*arguments):
     return _fit_mean_elements(pickle.dumps(arguments))
+
+
+@lru_cache(maxsize=12)
+def _fit_orbit(environment, pickled):
+    tracking, guess, *rest = pickle.loads(pickled)
+    return fit_orbit(tracking, guess, environment.value, *rest)
+
+
+@lru_cache(maxsize=1000)
+def _expected_collisions(pickled):
+    return expected_collisions(*pickle.loads(pickled))
+
+
+REMEMBERED = {
+    "odcore.orbits.solutions.predict": remembered_predict,
+    "dragcontrol.effects.review.predict": remembered_predict,
+    "odcore.orbits.fitted_tle.fit_mean_elements": remembered_fit_mean_elements,
+    "odcore.orbits.fitting.fit_orbit": lambda tracking, guess, environment, *rest: _fit_orbit(
+        _Same(environment), pickle.dumps((tracking, guess, *rest))
+    ),
+    "conjunctions.analysis.risk.expected_collisions": lambda *arguments: _expected_collisions(
+        pickle.dumps(arguments)
+    ),
+}
