@@ -58,10 +58,17 @@ def cluster(tmp_path_factory):
     return prepared_cluster(tmp_path_factory)
 
 
+def _emptying(style, tables, **options):
+    """Django's TRUNCATE makes new files for every table and index, which takes half a second."""
+    without_triggers = "SET LOCAL session_replication_role = replica"
+    return [without_triggers, *(f'DELETE FROM "{name}"' for name in tables)]
+
+
 @pytest.fixture(scope="session")
 def django_db_setup(django_db_blocker, cluster):
     """The embedded PostgreSQL, prepared as `dovecote up` prepares it."""
     copy_cluster(cluster, settings.DOVECOTE_HOME)
+    connections["default"].ops.sql_flush = _emptying
     with lease_services(settings.DOVECOTE_HOME):
         yield
         with django_db_blocker.unblock():

@@ -15,8 +15,6 @@ from pathlib import Path
 from typing import Any
 
 import psutil
-import psycopg
-from psycopg.conninfo import make_conninfo
 
 from dovecote.home import SetupError, make_scratch_folder, socket_folder
 from dovecote.launcher.processes import is_alive, wait_until_gone
@@ -137,6 +135,10 @@ def _create_cluster(home: Path) -> None:
 
 
 def _wait_until_ready(home: Path, server: subprocess.Popen[bytes] | None) -> None:
+    # Every command's watchdog imports this module, and never connects.
+    import psycopg
+    from psycopg.conninfo import make_conninfo
+
     deadline = time.monotonic() + _START_TIMEOUT_S
     address = make_conninfo(host=str(socket_folder(home)), port=5432, user=_NAME, dbname="postgres")
     while True:

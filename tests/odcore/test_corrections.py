@@ -120,7 +120,10 @@ def test_gps_truth_follows_fixes_that_are_replaced_at_the_same_times(environment
     assert min(reference_errors_m()) > 5e3
     load(fixes_csv(environment), replace=True)
     update_truth(satellite, NOW)
-    assert max(reference_errors_m()) < 50
+    assert max(errors_m := reference_errors_m()) < 50
+    # A replay has fewer of the same fixes, and leaves the better truth as it is.
+    update_truth(satellite, NOW - timedelta(hours=12))
+    assert list(reference_errors_m()) == list(errors_m)
 
 
 def test_fixes_that_name_one_satellite_cannot_be_given_to_another(environment):
