@@ -135,9 +135,18 @@ class FleetIdentifier:
 def _is_of(
     tle: Track, ephemeris: Ephemeris | None, start: datetime, any_phase: bool = False
 ) -> bool:
-    """The fitted TLE is quick to try. The ephemeris decides if SGP4 follows our orbit poorly."""
+    """The fitted TLE is quick to try. The ephemeris decides if SGP4 follows our orbit poorly.
+
+    A fitted TLE depends on the coming windows. Approving a plan must not turn our own TLE into a
+    stranger, so those that were fitted to the same orbit before an amendment count too.
+    """
     assert ephemeris is not None
     tt_s = tt_from_datetime(start)
-    return follows(TleTrack(ephemeris.elements), tle, tt_s, any_phase) or follows(
-        TableTrack(ephemeris.orbit(covariances=False)), tle, tt_s
+    earlier = Ephemeris.objects.filter(
+        solution=ephemeris.solution_id, start=ephemeris.start, pk__lt=ephemeris.pk
+    )
+    return (
+        follows(TleTrack(ephemeris.elements), tle, tt_s, any_phase)
+        or follows(TableTrack(ephemeris.orbit(covariances=False)), tle, tt_s)
+        or any(follows(TleTrack(one.elements), tle, tt_s, any_phase) for one in earlier)
     )

@@ -11,6 +11,7 @@ import pytest
 
 from conjunctions.analysis.tracks import TableTrack
 from conjunctions.assessment.own_orbits import orbits_to_screen
+from conjunctions.catalog.identity import own_tles
 from conjunctions.catalog.outside_orbits import OutsideOrbit
 from conjunctions.models import Assessment, CatalogObject, Event, Level, OutsideEphemeris
 from conjunctions.response.attitudes import accept, cancel, recommend
@@ -19,6 +20,7 @@ from conjunctions.screening.runs import gaps_of
 from conjunctions.screening.wide_search import approaches_of_events
 from dovecote.pipeline.cycle import start_amendment
 from ephemerides.models import Ephemeris
+from ephemerides.publication.amendments import NEW_ATTITUDE, request_amendment
 from odcore.astro.elements import NearbyOrbits
 from odcore.astro.tabulated import TabulatedOrbit
 from odcore.astro.timescales import tt_from_datetime
@@ -124,6 +126,18 @@ def test_a_screening_in_a_strong_storm_names_the_satellites_whose_orbits_may_be_
     Solution.objects.filter(data_end__lt=storm - timedelta(days=1)).update(withdrawn="Too old.")
     problems = cycle_at(storm).publication.screening.problems
     assert "A strong geomagnetic storm may make the predicted orbit wrong for 0A01." in problems
+
+
+def test_an_amendment_does_not_turn_our_own_tle_into_a_stranger(first):
+    """The TLE follows the one that was fitted to our orbit, but is too far from the ephemeris."""
+    off = replace(published().elements, inclination_deg=published().inclination_deg + 0.018)
+    Ephemeris.objects.filter(pk=published().pk).update(**Ephemeris.columns_of(off))
+    load(write_tle(ElementSet(43001, off, "OBJECT A")), tles="catalog")
+    assert 43001 in own_tles(first, NOW).numbers
+    request_amendment([Satellite.objects.get(hardware_id="0A01")], NEW_ATTITUDE)
+    amended = finish(start_amendment(LATER)).publication
+    assert published().elements != off
+    assert 43001 in amended.screening.own_numbers
 
 
 def test_a_dead_satellites_tle_is_not_taken_silently_for_an_unnumbered_one():
