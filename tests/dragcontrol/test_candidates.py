@@ -148,12 +148,12 @@ def test_a_rejected_orbit_and_a_failed_sending_are_shown_and_can_be_tried_again(
     assert answers_to(avoidance, SOON).need_attention
 
 
-def test_a_sending_that_kills_each_worker_is_given_up_with_an_alert(plan, tracss, monkeypatch):
+def test_a_sending_that_kills_each_worker_is_given_up_with_an_alert(avoidance, tracss, monkeypatch):
     def kill(*arguments):
         raise SystemExit
 
     monkeypatch.setattr(candidates, "_send", kill)
-    candidate = ask(plan.pk, subscribe(tracss).pk, "pat", SOON)
+    candidate = ask(avoidance.pk, subscribe(tracss).pk, "pat", SOON)
     for _ in range(5):
         with pytest.raises(SystemExit):
             send_candidate(candidate.pk, Candidate.objects.get().due_at)

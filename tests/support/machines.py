@@ -29,6 +29,8 @@ def outside_database(name, template="dovecote"):
             "SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE datname = %s", [template]
         )
         db.execute(f"CREATE DATABASE {name} TEMPLATE {template}")
+        # A copied sequence has values in hand that were never logged, and would go back in a crash.
+        db.execute("CHECKPOINT")
     yield f"{server}/{name}"
 
 
