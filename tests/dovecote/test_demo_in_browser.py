@@ -316,7 +316,7 @@ def test_a_responder_goes_from_login_to_an_approved_drag_option(new_page, demo, 
         approver.get_by_role("button", name="Ask Simulated agency").click()
         eventually(lambda: demo.count("conjunctions_candidatecdm"), "the service's answer")
         approver.reload()
-        answer = approver.locator("#answers tr", has_text="The plan avoids this conjunction.")
+        answer = approver.locator("#answers tr", has_text="The plan is for this conjunction.")
         expect(answer).to_contain_text(pair)
         check_page(approver)
     for box in approver.get_by_label("I have seen").all():
