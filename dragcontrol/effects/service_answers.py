@@ -71,12 +71,14 @@ def answers_to(plan: Plan, now: datetime) -> Answers:
     return Answers(sendings, [_judged(plan, one) for one in cdms])
 
 
+def breaks_promise(plan: Plan, pc: float) -> bool:
+    return bool(pc > TARGET_SLACK * max(settings.DOVECOTE_TARGET_PC, plan.promised_pc))
+
+
 def _judged(plan: Plan, cdm: CandidateCdm) -> Answer:
     event, pc = plan.event, _worst_pc(cdm)
     is_avoided = event is not None and _is_about(cdm, event)
-    is_broken = is_avoided and pc > TARGET_SLACK * max(
-        settings.DOVECOTE_TARGET_PC, plan.promised_pc
-    )
+    is_broken = is_avoided and breaks_promise(plan, pc)
     return Answer(cdm, is_avoided, is_broken or Level.of(pc) == Level.ACT)
 
 

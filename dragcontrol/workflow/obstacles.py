@@ -4,12 +4,11 @@ import math
 from datetime import datetime
 
 import numpy as np
-from django.conf import settings
 
 from conjunctions.models import Assessment, Event, Level
 from dragcontrol.effects.event_changes import Row, changed_events, is_alarming, outlook_under
 from dragcontrol.effects.plan_risks import is_screening_behind
-from dragcontrol.effects.service_answers import TARGET_SLACK, answers_to
+from dragcontrol.effects.service_answers import answers_to, breaks_promise
 from dragcontrol.flock.flock_state import FlockState
 from dragcontrol.flock.timelines import Timelines, first_changes, inputs_digest, replaced_by
 from dragcontrol.models import OLDEST_PLAN, Plan
@@ -196,7 +195,7 @@ def _broken_promises(plan: Plan, solutions: list[Solution]) -> list[str]:
             pc = outlook_under(plan, plan.event, solutions[0], timelines).worst_pc
         except (PropagationError, OutsideSpanError) as error:
             return [f"The newest orbit does not reach the conjunction. {error}"]
-        if pc > TARGET_SLACK * max(settings.DOVECOTE_TARGET_PC, plan.promised_pc):
+        if breaks_promise(plan, pc):
             found.append(f"With the newest data, the plan leaves a Pc of {pc:.1e}.")
     shown = {
         one["event"]: _worst_pc(one) for one in plan.review["known_events"] if is_alarming(one)
