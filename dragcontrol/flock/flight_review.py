@@ -18,9 +18,9 @@ from odcore.estimation.process_noise import WIDE_NOISE_SCALE
 from odcore.estimation.span import USUAL_SPAN_S
 from odcore.models import AttitudeWindow, DensityCalibration, Satellite, Solution
 from odcore.orbits.density import air_of_neighbours, own_scale_of
-from odcore.orbits.fitting import suspect_stations
 from odcore.orbits.measurements import doppler_of, fixes_of, last_measured, ranges_of
 from odcore.orbits.solutions import held_solution, last_solution, usual_drag_m2_kg
+from odcore.orbits.suspects import suspect_stations
 from odcore.orbits.timeline import windows_of
 
 _SPAN = timedelta(seconds=USUAL_SPAN_S)

@@ -44,6 +44,9 @@ class Diagnosis:
     newest_sigma_m: float = 0.0
     # After a change, the passes on both sides of it suggest this drag, in the model's air.
     drag_after_m2_kg: float | None = None
+    # The other passes check the clock of the station that took the last ones to this sigma, in
+    # metres along track. It is None if there are too few passes to tell.
+    last_clock_sigma_m: float | None = None
 
     @property
     def is_disturbed(self) -> bool:
@@ -81,7 +84,14 @@ def diagnose(
     whitened = scipy.linalg.solve_triangular(root, columns, lower=True)
     selection = Selection(whitened[:, :-1], whitened[:, -1], candidates)
     found = _interpreted(selection, model.passes, model.ahead_m)
-    found = replace(found, newest_sigma_m=float(abs(root[-1, -1])))
+    # The last station's clock may have failed before any of its final run of passes.
+    count = np.cumprod([o.sensor == model.passes[-1].sensor for o in model.passes[::-1]]).sum()
+    runs = scipy.linalg.solve_triangular(root, np.tri(len(tt_s))[:, -count:], lower=True)
+    found = replace(
+        found,
+        newest_sigma_m=float(abs(root[-1, -1])),
+        last_clock_sigma_m=max(map(selection.sigma_of, runs.T)),
+    )
     if found.changed_by_tt_s is None:
         return found
     # The slow density term is counted as drag, because the fit after the change starts without it.

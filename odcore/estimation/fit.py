@@ -25,6 +25,7 @@ from odcore.estimation.remedies import (
     UNEXPLAINED,
     prior_after,
     treated,
+    unchecked_clock,
     unexplained_offset,
     unsettled,
 )
@@ -68,6 +69,8 @@ class Guess:
     suspect_stations: frozenset[str] = frozenset()
     # An earlier fit found that the orbit changed shortly before this time.
     changed_by_tt_s: float | None = None
+    # These stations' passes of other satellites were wrong at about the time of the newest pass.
+    failing_stations: frozenset[str] = frozenset()
 
     @property
     def has_left_drag_prior(self) -> bool:
@@ -183,6 +186,7 @@ class _Fitter:
             blamed = stations_blamed_in(warnings)
             was_lost = any(note in warnings for _, _, note in _RECOVERIES)
             warnings += unsettled(arc, diagnosis, len(blamed), self.attitude, was_lost)
+        warnings += unchecked_clock(arc, diagnosis, self.guess.failing_stations)
         choice = choose(result.orbit, rung, fit_drag)
         if diagnosis.changed_by_tt_s and rung is None and fit_drag is None:
             choice = _AFTER_CHANGE

@@ -5,7 +5,7 @@ import numpy as np
 from odcore.astro.force_model import Steps
 from odcore.astro.timescales import iso_z
 from odcore.estimation.checks import NEWEST_PASS, UNSETTLED
-from odcore.estimation.disturbances import Diagnosis
+from odcore.estimation.disturbances import CLEARLY_AFTER_M, Diagnosis
 from odcore.estimation.estimate import DRAG, SOLAR_PRESSURE, OrbitEstimate
 from odcore.estimation.guess import TYPICAL_M2_KG, PriorSigmas, loosened
 from odcore.estimation.station_faults import DISAGREES
@@ -76,6 +76,24 @@ def unsettled(
     if stations_blamed and (diagnosis.changed_by_tt_s or count < _PASSES_TO_BLAME):
         return [f"{UNSETTLED}: the named station may not be the one at fault."]
     return [UNEXPLAINED] if was_lost else []
+
+
+def unchecked_clock(
+    arc: Tracking, diagnosis: Diagnosis, failing_stations: frozenset[str]
+) -> list[str]:
+    """Returns a warning if the orbit rests on a station whose clock is wrong for other satellites.
+
+    After a gap in tracking, such a station's passes cannot be told from an error of the drag.
+    """
+    newest, sigma_m = arc.passes[-1], diagnosis.last_clock_sigma_m
+    name = arc.sensors[newest.sensor].name
+    is_checked = sigma_m is not None and sigma_m < CLEARLY_AFTER_M
+    if is_checked or name not in failing_stations or not arc.is_heeded[newest.rows[0]]:
+        return []
+    return [
+        f"{UNSETTLED}: its newest pass is from {name}, whose passes of other satellites are "
+        "wrong, and no other station has yet confirmed it."
+    ]
 
 
 def unexplained_offset(arc: Tracking, diagnosis: Diagnosis) -> tuple[float, float]:

@@ -4,12 +4,14 @@ Either fault moves the orbit by kilometres while the residuals hardly rise. So e
 and clock are almost fixed unknowns of every fit, and the test is how hard the data pulls on them.
 """
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
 from odcore.astro.constants import Floats
+from odcore.astro.timescales import iso_z
 from odcore.estimation.fitted_arc import FittedArc
 from odcore.estimation.process_noise import model_error_m
 from odcore.estimation.tracking import Tracking
@@ -24,6 +26,7 @@ _SMALLEST_M = 30.0
 _MODEL_ERRORS = 10.0
 _OTHER_PASSES = 3
 DISAGREES = "disagrees with the orbit"
+_FAULT_END = re.compile(rf"{DISAGREES} from \S+ to (\S+Z)")
 _ORBITAL_SPEED_M_S = 7500.0
 
 
@@ -44,6 +47,12 @@ class Fault:
 def stations_blamed_in(warnings: Iterable[str]) -> frozenset[str]:
     """Returns the names of the stations that a fit's warnings call faulty."""
     return frozenset(one.partition(f" {DISAGREES}")[0] for one in warnings if DISAGREES in one)
+
+
+def stations_failing_in(warnings: Iterable[str], since_tt_s: float) -> frozenset[str]:
+    """Returns the blamed stations, other than those whose last bad pass was before this time."""
+    ends = ((one, _FAULT_END.search(one)) for one in warnings)
+    return stations_blamed_in(one for one, end in ends if not end or end[1] >= iso_z(since_tt_s))
 
 
 def likeliest_fault(orbit: FittedArc, tracking: Tracking) -> Fault | None:

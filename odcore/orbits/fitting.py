@@ -5,7 +5,6 @@ from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from datetime import datetime, timedelta
 from functools import cached_property
-from itertools import chain
 from typing import Any, Literal
 
 from django.conf import settings as site_settings
@@ -39,7 +38,6 @@ from odcore.estimation.plausibility import covariance_problem
 from odcore.estimation.process_noise import ERRATIC_NOISE_SCALE
 from odcore.estimation.remedies import UNEXPLAINED
 from odcore.estimation.span import LONGEST_SPAN_S, USUAL_SPAN_S
-from odcore.estimation.station_faults import DISAGREES, stations_blamed_in
 from odcore.estimation.tle_drag import with_drag_of_decay
 from odcore.estimation.tracking import Tracking
 from odcore.formats.times import parse_time
@@ -49,12 +47,12 @@ from odcore.orbits.measurements import doppler_of, fixes_of, last_measured, rang
 from odcore.orbits.prediction_errors import record_references
 from odcore.orbits.residuals import store_residuals
 from odcore.orbits.solutions import held_solution, last_elements, last_solution, withdraw_fits
+from odcore.orbits.suspects import failing_stations, suspect_stations
 from odcore.orbits.timeline import attitude_of
 from odcore.orbits.tle_history import StoredHistory
 from odcore.runtime.digests import digest_of
 
 _LISTED_PASSES = 6
-_SUSPECT_FOR = timedelta(days=1)
 
 
 @dataclass(frozen=True)
@@ -116,19 +114,6 @@ def refit(satellite: Satellite, as_of: datetime) -> Solution | None:
         return inputs.store(fit, Solution.Source.FIT)
 
 
-def suspect_stations(satellite: Satellite, as_of: datetime) -> frozenset[str]:
-    """A station's bad clock shows in every satellite's passes, so each warns the others."""
-    others = Satellite.objects.exclude(pk=satellite.pk)
-    recent = Solution.objects.filter(
-        satellite__in=others,
-        source=Solution.Source.FIT,
-        data_end__range=(as_of - _SUSPECT_FOR, as_of),
-        warnings__icontains=DISAGREES,
-    )
-    warnings = chain.from_iterable(recent.values_list("warnings", flat=True).distinct())
-    return stations_blamed_in(warnings)
-
-
 class FitInputs:
     def __init__(
         self, satellite: Satellite, as_of: datetime, data_end: datetime, settings: FitSettings
@@ -172,7 +157,15 @@ class FitInputs:
         flown = attitude.edges_tt_s[:passed], attitude.values[: passed + 1]
         # A TLE that arrives after the fixes may be the first sign that their times are wrong.
         contradicted = ["time scale"] if self._time_scale_error else []
+        # A station may be blamed only after this satellite's newest pass has been fitted.
+        contradicted += sorted(self._failing_stations)
         return digest_of(*described, *self._tracking.columns, *indices, *flown, *contradicted)
+
+    @cached_property
+    def _failing_stations(self) -> frozenset[str]:
+        """Only the station of the newest pass matters, because later passes check the others."""
+        newest = {self._tracking.sensors[one.sensor].name for one in self._tracking.passes[-1:]}
+        return failing_stations(self._satellite, self.data_end, self._as_of) & newest
 
     @cached_property
     def _time_scale_error(self) -> TimeScaleError | None:
@@ -206,7 +199,12 @@ class FitInputs:
         errors, suspects, own_fit_failed = [], suspect_stations(self._satellite, self._as_of), False
         changed_by_tt_s = self._last_change_tt_s()
         for start in self._guesses():
-            guess = replace(start, suspect_stations=suspects, changed_by_tt_s=changed_by_tt_s)
+            guess = replace(
+                start,
+                suspect_stations=suspects,
+                changed_by_tt_s=changed_by_tt_s,
+                failing_stations=self._failing_stations,
+            )
             try:
                 fit = fit_orbit(
                     tracking, guess, self._environment, attitude, self._settings.overrides

@@ -10,6 +10,7 @@ from tests.campaign.approach_rule import check_approaches
 from tests.campaign.command_rule import CommandRule
 from tests.campaign.excuses import Knowledge
 from tests.campaign.flight_rule import check_findings
+from tests.campaign.nowcast import nowcast
 from tests.campaign.orbit_rule import OrbitRule, RecoveryRule
 from tests.campaign.outside import Outside, weather_files
 from tests.campaign.script import START_TT_S, Kind
@@ -57,6 +58,7 @@ class Campaign:
             tally.say(tt_s, f"Trouble begins: {trouble}.")
         self.orbits.judge_until(tt_s)
         self.outside.deliver(tt_s)
+        site.take("nowcast", nowcast(self.air.environment.weather, tt_s, self._script.seed))
         if ranges := self._stations.ranges_until(tt_s):
             site.take("ranges", ranges)
 

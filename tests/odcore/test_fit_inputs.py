@@ -69,6 +69,31 @@ def test_a_station_is_suspect_if_another_satellite_has_recently_blamed_it(
     assert guess_given_to_the_fit(monkeypatch, now).suspect_stations == suspects
 
 
+@pytest.mark.parametrize(("bad_hours_ago", "is_failing"), [(3, True), (40, False)])
+def test_a_fit_is_made_again_when_the_station_of_its_newest_pass_is_found_to_be_failing(
+    db, monkeypatch, bad_hours_ago, is_failing
+):
+    load_one_satellite()
+    satellite = Satellite.objects.get()
+    solution = refit(satellite, NOW)
+    data_end = solution.data_end
+    name = satellite.ranges.filter(time__lte=NOW).latest("time").station.name
+    last_bad = f"{data_end - timedelta(hours=bad_hours_ago):%Y-%m-%dT%H:%M:%S}.000Z"
+    warning = f"{name} disagrees with the orbit from {last_bad} to {last_bad}: it is 1 s late."
+    solution.pk, solution.warnings = None, [warning]
+    solution.satellite = Satellite.objects.create(hardware_id="0505", name="Neighbour")
+    solution.save()
+    guesses = []
+
+    def spy(tracking, guess, *rest):
+        guesses.append(guess)
+        return fit_orbit(tracking, guess, *rest)
+
+    monkeypatch.setattr("odcore.orbits.fitting.fit_orbit", spy)
+    refit(satellite, NOW)
+    assert [one.failing_stations for one in guesses] == ([{name}] if is_failing else [])
+
+
 def test_a_fit_from_a_tle_is_unsettled_if_the_one_from_our_own_orbit_failed(db, monkeypatch):
     load_one_satellite()
     satellite = Satellite.objects.get()

@@ -3,6 +3,7 @@
 from copy import deepcopy
 from dataclasses import replace
 from functools import cache
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -187,3 +188,20 @@ def test_a_lone_pass_after_a_change_widens_the_covariance_by_the_burn_that_it_co
     ahead_m, drift_m_s = unexplained_offset(treated(tracking, diagnosis)[0], diagnosis)
     gap_s = max(newest.middle_tt_s - previous.last_tt_s, 1.5 * HOUR_S)
     assert (ahead_m, drift_m_s) == pytest.approx((9e3, 2 * 9e3 / gap_s))
+
+
+@pytest.mark.parametrize(("has_gap", "is_failing"), [(True, True), (True, False), (False, True)])
+def test_a_failing_station_cannot_settle_the_orbit_alone_after_a_gap(has_gap, is_failing):
+    path, earlier, _ = before()
+    passes = path.tracking.passes
+    # Without a gap, the newest pass is the one that most closely follows another station's.
+    pairs = [(a, b) for a, b in pairwise(passes[12:]) if a.sensor != b.sensor]
+    newest = min(pairs, key=lambda pair: pair[1].first_tt_s - pair[0].first_tt_s)[1]
+    kept = [one for one in passes if one.first_tt_s <= newest.first_tt_s]
+    if has_gap:
+        kept, newest = [*passes[: len(earlier.passes) // 2], passes[-1]], passes[-1]
+    name = path.tracking.sensors[newest.sensor].name
+    guess = Guess(before()[2], True, PRIOR, failing_stations=frozenset([name] * is_failing))
+    fit = fit_orbit(path.tracking.of_passes(kept), guess, bundled_environment())
+    expected = f"The fit is unsettled: its newest pass is from {name},"
+    assert any(one.startswith(expected) for one in fit.warnings) == (has_gap and is_failing)
