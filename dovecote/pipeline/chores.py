@@ -1,8 +1,8 @@
 """What follows each publication: screening first, then passes, GPS truth, and checks."""
 
-from datetime import datetime
+from datetime import datetime, timedelta
 
-from django.db.models import Exists, OuterRef, QuerySet
+from django.db.models import Exists, OuterRef, Q, QuerySet
 from django.urls import reverse
 from django.utils import timezone
 
@@ -16,7 +16,8 @@ from ephemerides.lifetimes import fresh_lifetimes, take_census, update_lifetime
 from ephemerides.models import Publication
 from ephemerides.publication.manifests import manifest_of
 from ephemerides.publication.publishing import amend_contradicted_numbers
-from odcore.models import GpsFix, Station, Topic
+from odcore.density.tle_passes import APART_S
+from odcore.models import GpsFix, OutsideElements, Solution, Station, Topic
 from odcore.orbits.density import calibrate_fleet
 from odcore.orbits.identification import identify_fleet
 from odcore.orbits.passes import update_passes, update_schedules
@@ -65,7 +66,7 @@ def plan_chores(cycle: Cycle) -> None:
         summary
         + whole("manifest")
         # An amendment has no new measurements, and may itself be the result of a review.
-        + each(_FLIGHT, jobs.none() if cycle.amends else jobs.exclude(fit=Job.Fit.NOT_NEEDED))
+        + each(_FLIGHT, jobs.none() if cycle.amends else _with_news(jobs))
         + each("passes", jobs if Station.objects.exists() else jobs.none())
         + each(
             "GPS truth", jobs.filter(Exists(GpsFix.objects.filter(satellite=OuterRef("satellite"))))
@@ -82,6 +83,16 @@ def plan_chores(cycle: Cycle) -> None:
     Chore.objects.bulk_create(
         one for chores in ranks for one in chores if is_current or one.name not in _CURRENT_ONLY
     )
+
+
+def _with_news(jobs: QuerySet[Job]) -> QuerySet[Job]:
+    """Returns the jobs whose satellites have new passes, or only public TLEs since their fits."""
+    later_tles = OutsideElements.objects.filter(
+        catalog_number=OuterRef("satellite__norad_id"),
+        epoch__gte=OuterRef("ephemeris__solution__data_end") + timedelta(seconds=APART_S),
+    )
+    is_silent = Q(Exists(later_tles), ephemeris__solution__source=Solution.Source.FIT)
+    return jobs.filter(~Q(fit=Job.Fit.NOT_NEEDED) | is_silent)
 
 
 def do_chore(chore: Chore) -> None:

@@ -1,13 +1,16 @@
 """Comparing one stored satellite's passes with its timeline and with its neighbours' drag."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
 import numpy as np
 
 from odcore.astro.attitude import Mode
+from odcore.astro.constants import Floats
+from odcore.astro.mean_elements import MeanElements, Sgp4Error
 from odcore.astro.space_weather import SLOT_S, slots_over
 from odcore.astro.timescales import tt_from_datetime, tt_from_utc
+from odcore.density import tle_passes
 from odcore.density.calibration import ERRATIC_SCALE
 from odcore.density.drag_history import DragHistories
 from odcore.density.flown import Flown, find_flown
@@ -16,16 +19,18 @@ from odcore.estimation.guess import DragPrior
 from odcore.estimation.pass_model import PassModel
 from odcore.estimation.process_noise import WIDE_NOISE_SCALE
 from odcore.estimation.span import USUAL_SPAN_S
-from odcore.models import AttitudeWindow, DensityCalibration, Satellite, Solution
+from odcore.models import AttitudeWindow, DensityCalibration, OutsideElements, Satellite, Solution
 from odcore.orbits.density import air_of_neighbours, own_scale_of
 from odcore.orbits.measurements import doppler_of, fixes_of, last_measured, ranges_of
-from odcore.orbits.solutions import held_solution, last_solution, usual_drag_m2_kg
+from odcore.orbits.solutions import held_solution, last_solution, states_of, usual_drag_m2_kg
 from odcore.orbits.suspects import suspect_stations
 from odcore.orbits.timeline import windows_of
 
 _SPAN = timedelta(seconds=USUAL_SPAN_S)
 # The usual drag coefficient may be off by this share.
 _DRAG_SHARE = 0.35
+# A TLE that is further than this from a measured orbit may be of another object.
+_SAME_OBJECT_M = 3 * tle_passes.SIGMA_M
 
 
 @dataclass(frozen=True)
@@ -49,7 +54,7 @@ def review_flight(
         return None
     end = last_measured(satellite, solution.data_end - _SPAN, as_of) or solution.data_end
     start = end - _SPAN
-    windows = list(windows_of(satellite, start, end))
+    windows = list(windows_of(satellite, start, min(as_of, end + _SPAN)))
     is_odd = (
         solution.warnings
         or end > solution.data_end
@@ -59,16 +64,20 @@ def review_flight(
     if not (is_odd or any(one.mode == Mode.HIGH_DRAG for one in windows)):
         return None
 
-    slots = slots_over(tt_from_datetime(start), tt_from_datetime(end))
-    air = air_of_neighbours(solution, calibration, slots, WIDE_NOISE_SCALE)
     tracking = ranges_of(satellite, start, end) + doppler_of(satellite, start, end)
     tracking += fixes_of(satellite, start, end).tracking()
+    if tles := _tles_in_gaps(solution, tracking.tt_s, start, min(as_of, end + _SPAN)):
+        tracking += tle_passes.as_tracking(tles, current_environment().orientation)
+        end = max(end, tles[0].epoch)
+    slots = slots_over(tt_from_datetime(start), tt_from_datetime(end))
+    air = air_of_neighbours(solution, calibration, slots, WIDE_NOISE_SCALE)
     tracking = tracking.where(tracking.tt_s > tt_from_utc(SLOT_S * air.first_slot))
     commanded, shape = [one.as_window() for one in windows], satellite.shape
     attitude = shape.drag_scale(commanded)
     model = PassModel.of(solution.estimate, tracking, current_environment(), attitude)
     if model is None:
         return None
+    model = tle_passes.with_tle_errors(model, tracking)
     suspects = suspect_stations(satellite, as_of)
     is_suspect = [one.name in suspects for one in tracking.sensors]
     histories = DragHistories(model, attitude, air, _drag_at(start, solution), is_suspect)
@@ -76,7 +85,29 @@ def review_flight(
         tt_from_datetime(one.reported_until) if one.reported_until else -np.inf for one in windows
     ]
     flown = find_flown(histories, shape, commanded, trusted_tt_s)
+    # A TLE's lag would bias a window's gain.
+    flown = replace(flown, gains={}) if tles else flown
     return FlightReview(windows, flown, *model.tt_s[[0, -1]].tolist())
+
+
+def _tles_in_gaps(
+    solution: Solution, measured_tt_s: Floats, start: datetime, end: datetime
+) -> list[MeanElements]:
+    """The catalog counts only if its last TLE before the solution's epoch was of this satellite."""
+    rows = OutsideElements.objects.filter(
+        catalog_number=solution.satellite.norad_id or 0, epoch__range=(start, end)
+    )
+    sets = [one.elements for one in rows.order_by("epoch")]
+    chosen = tle_passes.in_gaps(sets, measured_tt_s)
+    checks = [one for one in sets if one.epoch <= solution.epoch]
+    if not (chosen and checks):
+        return []
+    tt_s = np.array([checks[-1].epoch_tt_s])
+    try:
+        apart = checks[-1].states_eme2000(tt_s) - states_of(solution, tt_s)
+    except Sgp4Error:
+        return []
+    return chosen if np.linalg.norm(apart[0, :3]) < _SAME_OBJECT_M else []
 
 
 def _drag_at(start: datetime, newest: Solution) -> DragPrior:

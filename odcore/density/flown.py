@@ -257,7 +257,9 @@ class _Search:
             self.best.with_unflown(place, one) for one in (span, self._given[place].unflown_tt_s)
         )
         gaps_m = self._histories.offsets_m(np.subtract(*map(self._history, flights)))
-        return bool(np.sum(abs(gaps_m) > CLEARLY_AFTER_M) >= _PASSES_FOR_WINDOW)
+        window = self._given[place]
+        is_whole = span == (window.start_tt_s, window.end_tt_s) and not window.unflown_tt_s
+        return bool(np.sum(abs(gaps_m) > CLEARLY_AFTER_M) >= _PASSES_FOR_WINDOW - is_whole)
 
     def _cheapest(self, flights: list[_Flight]) -> _Flight:
         allowed: list[Candidate] = [one for one, _ in self._explanation.disturbances]

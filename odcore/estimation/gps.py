@@ -75,13 +75,13 @@ class Fixes:
         for noise, chosen in ((Noise.STATED, ~is_assumed), (Noise.ASSUMED, is_assumed)):
             tt_s, positions_m, sigma_m, _ = fixes.where(chosen).columns
             sigma_m = np.nan_to_num(sigma_m, nan=_USUAL_SIGMA_M)
-            tracking += _by_axis(Receiver(noise=noise), tt_s, positions_m, sigma_m)
+            tracking += by_axis(Receiver(noise=noise), tt_s, positions_m, sigma_m)
         recent = fixes.between(fixes.tt_s.max(initial=-np.inf) - _RECENT_S, np.inf)
         if len(recent) >= _AMPLE_FIXES:
             return tracking
         tt_s, _, _, velocities_m_s = recent.with_velocity().columns
         sigma_m = np.full(len(tt_s), ReceiverVelocity.sigma_m)
-        return tracking + _by_axis(ReceiverVelocity(), tt_s, _RADIAN_S * velocities_m_s, sigma_m)
+        return tracking + by_axis(ReceiverVelocity(), tt_s, _RADIAN_S * velocities_m_s, sigma_m)
 
     def with_velocity(self) -> "Fixes":
         return self.where(np.isfinite(self.columns[3].sum(axis=1)))
@@ -130,7 +130,7 @@ class ReceiverVelocity:
         )
 
 
-def _by_axis(
+def by_axis(
     sensor: Receiver | ReceiverVelocity, tt_s: Floats, vectors_m: Floats, sigma_m: Floats
 ) -> Tracking:
     if not len(tt_s):

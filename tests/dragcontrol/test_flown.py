@@ -14,12 +14,15 @@ from ephemerides.publication.trust import fleet_trust
 from odcore.astro.attitude import Mode, Shape, Window
 from odcore.astro.constants import HOUR_S
 from odcore.astro.force_model import Steps
-from odcore.astro.timescales import tt_from_datetime
+from odcore.astro.timescales import datetime_from_tt, tt_from_datetime
+from odcore.estimation.tle_fit import fit_mean_elements
+from odcore.formats.element_set import ElementSet
+from odcore.formats.tle import write_tle
 from odcore.models import Alert, AlertChannel, AttitudeWindow, Satellite
 from tests.support.desk import logged_in
-from tests.support.fleet import cycle_at, finish, restore_or_build
+from tests.support.fleet import cycle_at, finish, load, restore_or_build
 from tests.support.measured_fleet import SUBJECT, error_of, load_member, load_neighbours
-from validation.fleet_flights import Troubles
+from validation.fleet_flights import Troubles, member
 from validation.flights import NOW, NOW_TT_S
 
 pytestmark = [pytest.mark.django_db, pytest.mark.usefixtures("clock")]
@@ -33,10 +36,12 @@ def high_drag(start_h, end_h, gain=1.0):
     return Shape().with_gain(gain).drag_scale([Window(*hours(start_h, end_h), Mode.HIGH_DRAG)])
 
 
-def fly(troubles, *commanded_h):
+def fly(troubles, *commanded_h, catalog=()):
     """Runs a cycle, and any amendment that it asks for. Returns the findings."""
     restore_or_build(load_neighbours)
     load_member(troubles)
+    for text in catalog:
+        load(text, tles="catalog")
     AlertChannel.objects.create(destination="planners@example.org", topics=["plans"])
     for start_h, end_h in commanded_h:
         Satellite.objects.get(hardware_id=SUBJECT).attitude_windows.create(
@@ -98,6 +103,35 @@ def test_a_running_window_that_is_not_flown_stays_a_command_and_the_public_orbit
     amend()
     cycle_at(NOW + timedelta(minutes=10))
     assert (AttitudeWindow.objects.get().unflown_start, Anomaly.open().count()) == (None, 0)
+
+
+def catalog_tles(troubles, late_s=0.0):
+    """The first TLE is from before the gap in ranging."""
+    for tt_s in hours(-42, -16, -4):
+        times_tt_s = np.arange(tt_s, tt_s + 4 * HOUR_S, 600.0)
+        states = member(4, troubles).truth.states(times_tt_s - late_s)
+        elements = fit_mean_elements(times_tt_s, states, datetime_from_tt(tt_s))
+        yield write_tle(ElementSet(43004, elements, "DOVE 4"))
+
+
+def test_public_tles_show_a_missed_window_while_no_station_hears_the_satellite():
+    troubles = Troubles(silent_hours=34)
+    [finding] = fly(troubles, (-28, -10), catalog=catalog_tles(troubles))
+    assert (finding.kind, hours_of(finding.start, finding.end)) == ("unflown", [-28, -10])
+    assert error_of(troubles)[1] < 12
+    warnings = Publication.current().entries.get(hardware_id=SUBJECT).ephemeris.warnings
+    assert any("is not flying" in one and "may be wrong" in one for one in warnings)
+
+
+def test_the_tles_of_a_neighbour_that_did_not_fly_the_window_are_no_finding():
+    silent = Troubles(high_drag(-28, -10), silent_hours=34)
+    assert fly(silent, (-28, -10), catalog=catalog_tles(Troubles(), late_s=1.0)) == []
+
+
+def test_public_tles_of_a_flown_window_are_no_finding_and_teach_no_gain():
+    troubles = Troubles(high_drag(-28, -10), silent_hours=34)
+    assert fly(troubles, (-28, -10), catalog=catalog_tles(troubles)) == []
+    assert AttitudeWindow.objects.get().measured_gain is None
 
 
 def test_a_window_that_began_late_is_timed():
