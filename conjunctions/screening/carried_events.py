@@ -72,8 +72,10 @@ def _unseen_events(screening: Screening) -> QuerySet[Event]:
     unseen = coming.annotate(last=Max("assessments__screening")).filter(
         Q(cleared_by=None) | Q(cleared_by__lte=F("last")), last__lt=screening.pk
     )
-    mattered = coming.filter(HAS_MATTERED)
-    return Event.objects.filter(pk__in=unseen.values("pk")).filter(pk__in=mattered.values("pk"))
+    # As subqueries these can take hours, if PostgreSQL's statistics say that the tables are empty.
+    keys = list(unseen.values_list("pk", flat=True))
+    mattered = Event.objects.filter(HAS_MATTERED, pk__in=keys).values_list("pk", flat=True)
+    return Event.objects.filter(pk__in=list(mattered))
 
 
 def _case(source: Assessment, ours: OwnOrbit, screening: Screening) -> Case | None:
