@@ -11,6 +11,7 @@ from psycopg.conninfo import make_conninfo
 
 from dovecote.home import SetupError, home_folder, secret_key, socket_folder
 from dovecote.launcher.tuning import tune_process
+from dovecote.launcher.variables import hour_of_day, positive_number, smtp_url, three_sizes
 
 tune_process()
 
@@ -23,28 +24,11 @@ def _flag(name: str) -> bool:
 
 
 def _positive(name: str, default: float) -> float:
-    return _number(name, os.environ.get(name) or str(default))
-
-
-def _number(name: str, text: str) -> float:
-    if (
-        not re.fullmatch(r"(\d+\.?\d*|\.\d+)([eE]-?\d\d?)?", text, re.ASCII)
-        or not 0 < float(text) < 1e6
-    ):
-        raise SetupError(f"Expected a positive number for {name}, found {text!r}.")
-    return float(text)
+    return positive_number(name, os.environ.get(name) or str(default))
 
 
 def _words(name: str, default: str = "") -> list[str]:
     return os.environ.get(name, default).replace(",", " ").split()
-
-
-def _sizes(name: str, default: str) -> list[float]:
-    """Returns three sizes. The variable gives three, or one that stands for all three."""
-    sizes = [_number(name, word) for word in _words(name) or [default]]
-    if len(sizes) not in (1, 3) or max(sizes) > 500:
-        raise SetupError(f"Expected one or three sizes for {name}, each at most 500.")
-    return (sizes * 3)[:3]
 
 
 BASE_DIR = Path(__file__).resolve().parent.parent
@@ -75,18 +59,16 @@ DOVECOTE_ACT_PC = _positive("DOVECOTE_ACT_PC", 1e-4)
 DOVECOTE_TARGET_PC = _positive("DOVECOTE_TARGET_PC", 3e-6)
 DOVECOTE_SMALL_MISS_KM = _positive("DOVECOTE_SMALL_MISS_KM", 1)
 DOVECOTE_SMALL_SIGMA_KM = _positive("DOVECOTE_SMALL_SIGMA_KM", 1)
-DOVECOTE_SCREENING_KM = _sizes("DOVECOTE_SCREENING_KM", "10")
+DOVECOTE_SCREENING_KM = three_sizes(
+    "DOVECOTE_SCREENING_KM", " ".join(_words("DOVECOTE_SCREENING_KM")) or "10"
+)
 DOVECOTE_PLAIN_SGP4 = _flag("DOVECOTE_PLAIN_SGP4")
 DOVECOTE_COMMAND_LEAD = timedelta(hours=_positive("DOVECOTE_COMMAND_LEAD_HOURS", 6))
 DOVECOTE_DECISION_LEAD = timedelta(hours=_positive("DOVECOTE_DECISION_LEAD_HOURS", 1))
 DOVECOTE_APPROVAL_LEAD = timedelta(hours=_positive("DOVECOTE_APPROVAL_HOURS", 12))
 _DIGEST_HOUR = os.environ.get("DOVECOTE_DIGEST_HOUR") or "6"
-if not re.fullmatch(r"[01]?[0-9]|2[0-3]", _DIGEST_HOUR):
-    raise SetupError(f"Expected 0 to 23 for DOVECOTE_DIGEST_HOUR, found {_DIGEST_HOUR!r}.")
-DOVECOTE_DIGEST_HOUR = int(_DIGEST_HOUR)
-DOVECOTE_SMTP_URL = os.environ.get("DOVECOTE_SMTP_URL", "")
-if not re.fullmatch(r"(smtps?://([^/]*@)?[^/:@]+(:\d{1,5})?/?)?", DOVECOTE_SMTP_URL):
-    raise SetupError("Expected DOVECOTE_SMTP_URL to be like smtp://user:password@host:587.")
+DOVECOTE_DIGEST_HOUR = hour_of_day("DOVECOTE_DIGEST_HOUR", _DIGEST_HOUR)
+DOVECOTE_SMTP_URL = smtp_url("DOVECOTE_SMTP_URL", os.environ.get("DOVECOTE_SMTP_URL", ""))
 DOVECOTE_MAIL_FROM = DOVECOTE_CONTACT.email or "dovecote@localhost"
 DOVECOTE_SPACE_TRACK_USER = os.environ.get("DOVECOTE_SPACE_TRACK_USER", "")
 DOVECOTE_SPACE_TRACK_PASSWORD = os.environ.get("DOVECOTE_SPACE_TRACK_PASSWORD", "")
