@@ -127,3 +127,24 @@ class SecondFactor(models.Model):
 
     def __str__(self) -> str:
         return f"Second factor of {self.user}"
+
+
+class SiteSetting(models.Model):
+    """A value that staff have set in the browser, written as its environment variable would be."""
+
+    variable = models.TextField(primary_key=True)
+    text = models.TextField(blank=True)
+    # A password, or an address that can hold one, is kept here and not in `text`.
+    secret = EncryptedTextField(blank=True)
+
+    def __str__(self) -> str:
+        return self.variable
+
+
+class SkippedStep(models.Model):
+    """A step of the set-up checklist that this site does not need."""
+
+    name = models.TextField(primary_key=True)
+
+    def __str__(self) -> str:
+        return self.name

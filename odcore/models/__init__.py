@@ -1,4 +1,4 @@
-from odcore.models.access import ApiToken
+from odcore.models.access import AccountLink, ApiToken, Handover
 from odcore.models.accuracy import BiasSample, Forecast, RealismReport, ReferencePoint, TruthRun
 from odcore.models.alerts import Alert, AlertChannel, Topic
 from odcore.models.attitude import AttitudeWindow
@@ -12,13 +12,21 @@ from odcore.models.elements import (
 )
 from odcore.models.fleet import Design, Flock, Satellite, Station
 from odcore.models.ground import PredictedPass, Schedule
-from odcore.models.inputs import DataMode, EnvironmentTable, Import, KeptMapping
+from odcore.models.inputs import (
+    DataMode,
+    EnvironmentTable,
+    Import,
+    KeptMapping,
+    WaitingFile,
+    WaitingUpload,
+)
 from odcore.models.measurements import DopplerMeasurement, ExcludedPass, GpsFix, Range
 from odcore.models.solutions import FitFailure, Residuals, Solution, Trial
 from odcore.models.weather import KnownStorm, WeatherIssue, WeatherWatch
 
 __all__ = [
     "SYSTEM",
+    "AccountLink",
     "Alert",
     "AlertChannel",
     "ApiToken",
@@ -37,6 +45,7 @@ __all__ = [
     "Flock",
     "Forecast",
     "GpsFix",
+    "Handover",
     "Identification",
     "Import",
     "KeptMapping",
@@ -55,6 +64,8 @@ __all__ = [
     "Topic",
     "Trial",
     "TruthRun",
+    "WaitingFile",
+    "WaitingUpload",
     "WeatherIssue",
     "WeatherWatch",
 ]

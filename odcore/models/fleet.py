@@ -20,6 +20,8 @@ class Flock(models.Model):
     """Satellites that were launched together and share an orbit plane."""
 
     name = models.CharField(max_length=MAX_NAME_LENGTH)
+    # A retired flock has no active satellite, and keeps its plans as a record.
+    active = models.BooleanField(default=True, db_default=True)
 
     class Meta:
         constraints = [models.UniqueConstraint(Upper("name"), name="flock_name_unique")]
@@ -42,6 +44,8 @@ class Design(models.Model):
     high_drag_area_m2 = models.FloatField()
     minimum_area_m2 = models.FloatField()
     free_share = models.FloatField()
+    # A retired design has no active satellite, and forms do not offer it.
+    active = models.BooleanField(default=True, db_default=True)
 
     class Meta:
         constraints = [models.UniqueConstraint(Upper("name"), name="design_name_unique")]
@@ -132,6 +136,8 @@ class Station(models.Model):
     slew_deg_s = models.FloatField(default=GroundStation.slew_deg_s)
     bias_m = models.FloatField(default=0.0)
     bias_sigma_m = models.FloatField(null=True, blank=True, help_text="Empty until calibrated")
+    # A retired station gets no passes and no schedule. Fits still use what it has measured.
+    active = models.BooleanField(default=True, db_default=True)
 
     class Meta:
         ordering = ["name"]

@@ -81,3 +81,26 @@ class EnvironmentTable(models.Model):
 
     def __str__(self) -> str:
         return self.get_kind_display()
+
+
+class WaitingUpload(models.Model):
+    """Files whose preview has been shown. They are here because web servers share no disk."""
+
+    sender = models.TextField()
+    # The options are fields of `Sender`.
+    options = models.JSONField()
+    # This digest is of the changes that the preview showed.
+    shown_sha256 = models.CharField(max_length=64)
+    created_at = models.DateTimeField()
+
+    def __str__(self) -> str:
+        return f"Upload {self.pk}"
+
+
+class WaitingFile(models.Model):
+    upload = models.ForeignKey(WaitingUpload, models.CASCADE, related_name="files")
+    name = models.TextField()
+    packed = models.BinaryField()
+
+    def __str__(self) -> str:
+        return self.name
