@@ -57,7 +57,8 @@ def pointing_tle(row: PredictedPass) -> str:
 
 def update_schedules(as_of: datetime) -> None:
     PredictedPass.objects.filter(satellite__active=False).delete()
-    stations = list(Station.objects.all())
+    PredictedPass.objects.filter(station__active=False).delete()
+    stations = list(Station.objects.filter(active=True))
     tracks = [
         scheduler.Track(
             str(row.satellite),
@@ -91,7 +92,7 @@ def bookings_from(schedule: Schedule, moment: datetime) -> list[dict[str, str]]:
 
 
 def _passes(solution: Solution, now_tt_s: float) -> list[PredictedPass]:
-    stations = list(Station.objects.all())
+    stations = list(Station.objects.filter(active=True))
     if not stations:
         return []
     orientation = current_environment().orientation
