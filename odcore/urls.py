@@ -31,6 +31,7 @@ _PASS_FILE = rf"passes/(?P<hardware_id>{HARDWARE_ID})/(?P<stamp>\w+)\.(?P<kind>c
 
 urlpatterns = [
     path("staff/upload/", imports.upload, name="upload"),
+    path("staff/upload/<int:key>/", imports.decide_upload, name="decide-upload"),
     path("staff/upload/columns/", mappings.mappings, name="mappings"),
     path("staff/upload/columns/<int:key>/remove/", mappings.remove_mapping, name="remove-mapping"),
     path("staff/feeds/resume/", imports.resume, name="resume-feeds"),

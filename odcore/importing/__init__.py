@@ -25,20 +25,25 @@ from odcore.formats.stations import StationTable
 from odcore.formats.tdm import RangesWithDoppler
 from odcore.formats.text import Document
 from odcore.importing import elements, fleet, measurements, states
+from odcore.importing.changes import Snapshot
 from odcore.importing.mappings import kept_mapping, note_kept
 from odcore.importing.report import Report
 from odcore.importing.sender import Sender
-from odcore.models import DataMode, Import
+from odcore.models import AuditEntry, DataMode, Import
 from odcore.runtime.locks import lock_until_commit
 
 __all__ = ["STORES", "Sender", "import_contents", "import_documents"]
 
 # Apps that build on this one add the kinds of file that they store.
 STORES: dict[type, Callable[[Document, Any, Sender, Report], None]] = {}
+# This function is given the reports before the commit. If it returns false, nothing is stored.
+Check = Callable[[list[Report]], bool]
 
 
-def import_documents(documents: Sequence[Document], sender: Sender, now: datetime) -> list[Report]:
-    return import_contents([(one, _read(one, sender)) for one in documents], sender, now)
+def import_documents(
+    documents: Sequence[Document], sender: Sender, now: datetime, keep_if: Check | None = None
+) -> list[Report]:
+    return import_contents([(one, _read(one, sender)) for one in documents], sender, now, keep_if)
 
 
 def _read(document: Document, sender: Sender) -> Contents:
@@ -56,7 +61,10 @@ def _read(document: Document, sender: Sender) -> Contents:
 
 
 def import_contents(
-    files: Sequence[tuple[Document, Contents]], sender: Sender, now: datetime
+    files: Sequence[tuple[Document, Contents]],
+    sender: Sender,
+    now: datetime,
+    keep_if: Check | None = None,
 ) -> list[Report]:
     """Raises InputError. Files are taken by kind, so that their order does not matter."""
     # A TDM's Doppler gets a report of its own, after that of its ranges.
@@ -74,6 +82,8 @@ def import_contents(
             report = Report(document.name, kind_of(contents), notes=list(document.notes))
             _store(document, contents, sender, report, now)
             reports.append(report)
+            for change in report.changes:
+                AuditEntry.write(change.subject, sender.name, change.action, now, change.detail)
             if report.added or report.changed:
                 Import.objects.create(
                     name=document.name,
@@ -82,6 +92,8 @@ def import_contents(
                     summary=report.summary,
                     sender=sender.name,
                 )
+        if keep_if and not keep_if(reports):
+            transaction.set_rollback(True)
     return reports
 
 
@@ -123,12 +135,13 @@ def _store(
         return
 
     lock_until_commit("fleet")
-    roster = fleet.Roster(document, sender.simulated)
+    roster, snapshot = fleet.Roster(document, sender.simulated), Snapshot()
     match contents:
         case StationTable():
             fleet.store_stations(contents, report)
         case SatelliteTable():
             fleet.store_satellites(roster, contents, sender.name, report)
+            fleet.note_dropped_commands(snapshot, report, now)
         case DesignTable():
             fleet.store_designs(contents, report)
         case WindowTable():
@@ -139,3 +152,4 @@ def _store(
             states.store_states(roster, contents, report)
         case OrbitParameters():
             states.store_opm(roster, contents, report)
+    report.changes = snapshot.changes_since()

@@ -2,18 +2,22 @@
 
 import re
 from dataclasses import asdict
+from datetime import datetime
 from typing import cast
 
 from django.db import models
+from django.db.models import F
 
+from odcore.astro.attitude import Mode, Shape, Window
 from odcore.formats.attitude import DesignTable, WindowTable
 from odcore.formats.identity import refers_to
 from odcore.formats.satellites import SatelliteTable
 from odcore.formats.stations import StationTable, station_key
 from odcore.formats.text import Document, quoted
+from odcore.importing.changes import Snapshot
 from odcore.importing.report import Report
 from odcore.importing.sender import Sender
-from odcore.models import Design, Flock, OutsideElements, Satellite, Station
+from odcore.models import AttitudeWindow, Design, Flock, OutsideElements, Satellite, Station
 from odcore.orbits.identification import set_catalog_number
 from odcore.orbits.timeline import ClashError, add_window
 
@@ -132,10 +136,26 @@ def store_satellites(roster: Roster, table: SatelliteTable, author: str, report:
         number = cast(int | None, values.pop("norad_id", satellite.norad_id))
         renumbered = number != satellite.norad_id
         set_catalog_number(satellite, number, author)
+        shape = satellite.shape.with_gain(1)
         report.count(created, update(satellite, values) or renumbered)
+        rescale_gains(
+            Satellite.objects.filter(pk=satellite.pk), shape, satellite.shape.with_gain(1)
+        )
         lines[satellite.pk] = row.line
     roster.check_numbers(lines)
     name_from_catalog(roster)
+    # Only a flock or a design that no active satellite has can stay retired.
+    Flock.objects.filter(active=False, satellites__active=True).update(active=True)
+    Design.objects.filter(active=False, satellite__active=True).update(active=True)
+
+
+def note_dropped_commands(before: Snapshot, report: Report, now: datetime) -> None:
+    for satellite in before.retired_since():
+        if count := satellite.attitude_windows.filter(end__gt=now).exclude(approved_by="").count():
+            report.notes.append(
+                f"{satellite} is no longer active, so its approved windows leave the command "
+                f"schedule without being cancelled: {count}."
+            )
 
 
 def name_from_catalog(roster: Roster) -> None:
@@ -155,7 +175,23 @@ def store_designs(table: DesignTable, report: Report) -> None:
     for name, shape in table.shapes.items():
         values = {"name": name, **asdict(shape)}
         row, created = Design.objects.get_or_create(name__iexact=name, defaults=values)
+        old = row.shape
         report.count(created, update(row, values))
+        rescale_gains(Satellite.objects.filter(design=row), old, shape)
+
+
+def rescale_gains(satellites: models.QuerySet[Satellite], old: Shape, new: Shape) -> None:
+    """A gain is measured against the design, so it would count a correction of the design twice."""
+    window = [Window(0.0, 1.0, Mode.HIGH_DRAG)]
+    before, after = (one.drag_scale(window).values.max() - 1 for one in (old, new))
+    if before == after or not (before and after):
+        return
+    factor = float(before / after)
+    satellites.exclude(high_drag_gain=1).update(high_drag_gain=F("high_drag_gain") * factor)
+    AttitudeWindow.objects.filter(satellite__in=satellites).exclude(measured_gain=None).update(
+        measured_gain=F("measured_gain") * factor,
+        measured_gain_sigma=F("measured_gain_sigma") * factor,
+    )
 
 
 def store_windows(roster: Roster, table: WindowTable, sender: Sender, report: Report) -> None:

@@ -2,6 +2,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from odcore.formats.text import InputError
+from odcore.importing.changes import Change
 
 _LISTED = 100
 
@@ -16,6 +17,7 @@ class Report:
     changed: int = 0
     unchanged: int = 0
     notes: list[str] = field(default_factory=list)
+    changes: list[Change] = field(default_factory=list)
 
     def count(self, created: bool, changed: bool = False) -> None:
         if created:
