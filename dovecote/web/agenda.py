@@ -15,8 +15,9 @@ from dragcontrol.models import Anomaly, Plan
 from dragcontrol.workflow.authors import why_not_by
 from ephemerides.models import Publication
 from ephemerides.publication.trust import HELD, fleet_trust
-from odcore.models import Satellite, Solution
+from odcore.models import Handover, Satellite, Solution
 from odcore.quality.fleet_health import fleet_health
+from odcore.web.handovers import open_handovers, witnesses_of
 from odcore.web.roles import Role
 
 # Fleet health has its own label for each of these faults.
@@ -47,8 +48,15 @@ def plans_to_approve(now: datetime) -> list[Plan]:
     return sorted(timely, key=lambda one: one.decide_by)
 
 
-def plans_for(plans: Sequence[Plan], user: str, roles: Collection[Role]) -> list[Plan]:
-    return [one for one in plans if Role.APPROVER in roles and not why_not_by(one, user)]
+def plans_for(
+    plans: Sequence[Plan], user: str, roles: Collection[Role], now: datetime | None = None
+) -> list[Plan]:
+    return [one for one in plans if Role.APPROVER in roles and not why_not_by(one, user, now)]
+
+
+def handovers_for(user: str, now: datetime) -> list[tuple[Handover, bool]]:
+    """Returns each open handover, which all staff see, and whether this user may confirm it."""
+    return [(one, user in witnesses_of(one, now)) for one in open_handovers(now)]
 
 
 def events_for(

@@ -8,7 +8,7 @@ from conjunctions.models import Assessment
 from conjunctions.response.attitudes import book
 from dragcontrol.flock.timelines import high_drag_before_approach, replaced_by
 from dragcontrol.models import Plan
-from dragcontrol.workflow.authors import why_not_by
+from dragcontrol.workflow.authors import handovers_between, why_not_by
 from dragcontrol.workflow.lapses import announce_obstacles, revise_avoidances
 from dragcontrol.workflow.obstacles import needs_acknowledging, obstacles, obstacles_in_flight
 from ephemerides.publication.amendments import NEW_ATTITUDE, request_amendment
@@ -28,7 +28,7 @@ class DecisionError(Exception):
 @transaction.atomic
 def approve(plan_id: int, user: str, now: datetime, acknowledged: bool = False) -> None:
     plan = _undecided(plan_id, user)
-    if refusal := why_not_by(plan, user):
+    if refusal := why_not_by(plan, user, now):
         raise DecisionError(refusal)
     satellites = list(plan.satellites.order_by("pk"))
     for satellite in satellites:
@@ -38,6 +38,9 @@ def approve(plan_id: int, user: str, now: datetime, acknowledged: bool = False) 
     if needs_acknowledging(plan, now) and not acknowledged:
         raise DecisionError("The plan's review has warnings. Confirm that you have seen them.")
 
+    # The authors can be found only while the old plan is still in force.
+    for handover in handovers_between(plan, user):
+        AuditEntry.write(plan, SYSTEM, "Noted who gave access to an account", now, str(handover))
     changed = {
         *replaced_by(plan).values_list("satellite", flat=True),
         *(one[0] for one in (*plan.windows, *plan.pauses)),
