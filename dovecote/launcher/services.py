@@ -49,7 +49,8 @@ class Service:
             # Celery warns about root at length. Whoever started us as root has made that choice.
             env={**os.environ, **environment, "PYTHONWARNINGS": "ignore:You're running the worker"},
             stdin=subprocess.DEVNULL,
-            stdout=sys.__stderr__,
+            # Celery prints only its shutdown notice here. All logs go to standard error.
+            stdout=subprocess.DEVNULL,
             pass_fds=self._pass_fds,
             # Ctrl-C reaches the launcher alone, which stops things in order.
             start_new_session=True,
