@@ -8,6 +8,7 @@ import sys
 from importlib import import_module
 
 from dovecote.api.errors import DovecoteError
+from dovecote.file_commands.heartbeat import activity
 from dovecote.file_commands.output import warn, with_option_names
 
 FILE_COMMANDS = (
@@ -31,8 +32,10 @@ def run_file_command(name: str, arguments: list[str]) -> None:
     module = import_module(f"{__name__}.{name.replace('-', '_')}")
     parser = argparse.ArgumentParser(prog=f"dovecote {name}", description=module.__doc__)
     module.add_arguments(parser)
+    options = parser.parse_args(arguments)
     try:
-        module.run(parser.parse_args(arguments))
+        with activity.shown():
+            module.run(options)
     except DovecoteError as error:
         warn(error.warnings)
         sys.exit(f"dovecote {name}: {with_option_names(str(error))}")

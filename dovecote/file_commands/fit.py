@@ -7,6 +7,7 @@ from typing import Any
 from dovecote import api
 from dovecote.api.conversion import write_with_any_suffix
 from dovecote.api.fitted_orbit import predict_with_summary
+from dovecote.file_commands.heartbeat import activity
 from dovecote.file_commands.options import (
     add_doppler_option,
     add_ephemeris_options,
@@ -72,12 +73,15 @@ def fit_arguments(options: Namespace) -> dict[str, Any]:
 
 
 def run(options: Namespace) -> None:
+    activity.begin("Fitting the orbit")
     try:
         fit = api.fit(**fit_arguments(options))
     except api.NoResultError as error:
         error.problem = f"No orbit was written. {error.problem}"
         raise
+    activity.begin(f"Predicting {options.hours:g} hours")
     prediction, summary = predict_with_summary(fit, options.hours, options.step)
     warn(prediction.warnings)
+    activity.begin(f"Writing {options.out}")
     write_with_any_suffix(api.convert(prediction, "oem"), options.out)
     print(json.dumps(summary, indent=2))

@@ -28,7 +28,9 @@ def run(options: Namespace) -> None:
     except OSError as error:
         raise api.InputError(f"cannot be made. {error.strerror}.", str(options.out)) from None
     summaries, failures = [], dict(fleet.failures)
-    for name, fit in fleet.fits.items():
+    report = progress("Predicting")
+    for done, (name, fit) in enumerate(fleet.fits.items()):
+        report(done / len(fleet.fits))
         try:
             prediction, summary = predict_with_summary(fit, options.hours, options.step)
         except api.NoResultError as error:

@@ -4,6 +4,8 @@ import sys
 import time
 from collections.abc import Callable, Iterable
 
+from dovecote.file_commands.heartbeat import activity
+
 _PROGRESS_S = 3.0
 # The library's messages name its arguments in backquotes. A command names its options instead.
 _OPTION_NAMES = {
@@ -42,11 +44,12 @@ def warn(warnings: Iterable[str]) -> None:
 def progress(label: str) -> Callable[[float], None]:
     """Return a function that prints the share done every few seconds. A quick job is silent."""
     last_s = time.monotonic()
+    activity.begin(label)
 
     def report(share: float) -> None:
         nonlocal last_s
         if time.monotonic() > last_s + _PROGRESS_S:
-            print(f"{label}: {share:.0%}", file=sys.stderr)
+            activity.say(f"{label}: {share:.0%}")
             last_s = time.monotonic()
 
     return report

@@ -7,6 +7,7 @@ from django.core.management import CommandError
 from django.utils import timezone
 
 from conjunctions.models import Screening
+from dovecote.file_commands.heartbeat import activity
 from dovecote.file_commands.options import instant
 from dovecote.launcher.lease import open_lock, try_lock
 from dovecote.launcher.services import Service, start_worker
@@ -35,7 +36,13 @@ class Command(SiteCommand):
         if moment and is_ahead(moment, now):
             raise CommandError(f"--as-of {moment:%Y-%m-%dT%H:%M:%S}Z is in the future.")
         cycle = start_cycle(now, moment)
-        wait_for_cycle(cycle, self.progress, self._keep_a_worker)
+
+        def meanwhile() -> None:
+            self._keep_a_worker()
+            activity.begin(_step_of(cycle))
+
+        with activity.shown("Starting the cycle"):
+            wait_for_cycle(cycle, self.progress, meanwhile)
         self._report(cycle)
 
     def _keep_a_worker(self) -> None:
@@ -91,3 +98,13 @@ class Command(SiteCommand):
                 "The public catalog stays at the later publication of "
                 f"{current.as_of:%Y-%m-%dT%H:%M:%S}Z."
             )
+
+
+def _step_of(cycle: Cycle) -> str:
+    chores = list(cycle.chores.order_by("rank", "pk").values_list("name", "finished_at"))
+    waiting = [name for name, finished_at in chores if finished_at is None]
+    if not waiting:
+        return "Fitting and predicting"
+    if cycle.publication_id is None:
+        return f"Running the {waiting[0]}"
+    return f"Follow-up task {len(chores) - len(waiting) + 1} of {len(chores)} ({waiting[0]})"

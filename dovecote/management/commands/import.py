@@ -4,6 +4,7 @@ from typing import Any
 from django.core.management import CommandError
 from django.utils import timezone
 
+from dovecote.file_commands.heartbeat import activity
 from dovecote.file_commands.options import add_columns_option, add_tdm_option
 from dovecote.management.base import SiteCommand
 from odcore.formats.column_mapping import read_mapping
@@ -45,9 +46,10 @@ class Command(SiteCommand):
         try:
             columns = read_mapping(options["columns"]) if options["columns"] else None
             sender = Sender("command line", **given, columns=columns)
-            reports = import_documents(
-                [read_document(one) for one in files], sender, timezone.now()
-            )
+            with activity.shown("Reading the files"):
+                documents = [read_document(one) for one in files]
+                activity.begin("Checking and storing the files")
+                reports = import_documents(documents, sender, timezone.now())
         except InputError as error:
             raise CommandError(f"{error}\nNothing was imported.") from None
         for report in reports:
