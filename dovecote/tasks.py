@@ -1,11 +1,19 @@
 from celery import shared_task
+from celery.signals import task_prerun, worker_init
 from django.utils import timezone
 
 from dovecote import demo
 from dovecote.models import Cycle
 from dovecote.pipeline import cycle, health, replays, weather_changes
+from dovecote.setup import stored_settings
 from odcore.environment import storm_alerts
 from odcore.runtime.work import Outcome
+
+
+@worker_init.connect
+def follow_stored_settings(**signal: object) -> None:
+    """Celery renews the database connection before each task, and the refresh must come after."""
+    task_prerun.connect(stored_settings.refresh)
 
 
 @shared_task

@@ -23,6 +23,7 @@ urlpatterns = [
         ),
         name="password",
     ),
+    path("", include("dovecote.setup_pages.urls")),
     path("", include("odcore.urls")),
     path("", include("dragcontrol.urls")),
     path("", include("conjunctions.urls")),

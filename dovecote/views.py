@@ -24,8 +24,9 @@ from conjunctions.triage.rows import rows_of, shown_rows
 from dovecote.models import Chore, Cycle, Job
 from dovecote.pipeline.cycle import start_cycle
 from dovecote.pipeline.freshness import stages
-from dovecote.pipeline.health import health_problems, health_warnings
+from dovecote.pipeline.health import health_problems, health_warnings, is_being_set_up
 from dovecote.pipeline.weather_outlook import weather_outlook
+from dovecote.setup import checklist
 from dovecote.web import agenda
 from dovecote.web.accounts import PasswordChange
 from ephemerides.models import Publication, Subscription
@@ -34,10 +35,10 @@ from ephemerides.publication.predicting import SPAN_S
 from odcore.astro.timescales import tt_from_datetime
 from odcore.environment.feed import fetched_kinds
 from odcore.environment.store import current_environment
-from odcore.models import AuditEntry, EnvironmentTable, Satellite, Station
+from odcore.models import AuditEntry, DataMode, EnvironmentTable, Satellite, Station
 from odcore.models.stored_secrets import missing_key_problem
 from odcore.web.http import compressed_response, page_of
-from odcore.web.roles import requires, roles_of, staff_only
+from odcore.web.roles import Role, requires, roles_of, staff_only
 
 __all__ = [
     "PasswordChange",
@@ -83,43 +84,51 @@ def plotly_script(request: HttpRequest, release: str) -> HttpResponse:
 @require_safe
 def overview(request: HttpRequest) -> HttpResponse:
     """The operations page, on which staff land."""
-    now, environment = timezone.now(), current_environment()
+    now = timezone.now()
+    setup = _setup(request, now)
+    if is_being_set_up(now) and not (DataMode.is_simulated() or missing_key_problem()):
+        return render(request, "dovecote/welcome.html", setup)
+    environment = current_environment()
     feeds = EnvironmentTable.objects.defer("packed").in_bulk()
     tables = {
         EnvironmentTable.Kind.SPACE_WEATHER: environment.weather,
         EnvironmentTable.Kind.EARTH_ORIENTATION: environment.orientation,
     }
     troubled, tle_count = agenda.troubled_satellites(now)
-    context = _agenda(request, now) | {
-        "troubled": troubled,
-        "tle_count": tle_count,
-        "weather": weather_outlook(environment.weather, now),
-        "problems": health_problems(now),
-        "missing_key": missing_key_problem(),
-        "coverage": coverage_warnings(now)[1],
-        "stages": [(one, one.is_late(now)) for one in stages()],
-        "failed_chores": Chore.objects.filter(
-            cycle__publication=Publication.current() or 0
-        ).exclude(problem=""),
-        "held_count": awaiting_staff().count(),
-        "failing_subscriptions": Subscription.failing(),
-        "input_warnings": environment.quality(
-            tt_from_datetime(now), tt_from_datetime(now) + SPAN_S
-        ).warnings,
-        "cycles": _counted(Cycle.objects.filter(pk__in=Cycle.objects.order_by("-id")[:12])),
-        "inputs": [
-            (kind.label.capitalize(), table.last_observed_date, feeds.get(kind))
-            for kind, table in tables.items()
-        ],
-        "failing_providers": [
-            feeds[kind]
-            for kind in fetched_kinds()
-            if kind not in tables and kind in feeds and feeds[kind].problem
-        ],
-        "offline": settings.DOVECOTE_OFFLINE,
-        "station_count": Station.objects.count(),
-        "satellite_count": Satellite.objects.filter(active=True).count(),
-    }
+    context = (
+        _agenda(request, now)
+        | setup
+        | {
+            "troubled": troubled,
+            "tle_count": tle_count,
+            "weather": weather_outlook(environment.weather, now),
+            "problems": health_problems(now),
+            "missing_key": missing_key_problem(),
+            "coverage": coverage_warnings(now)[1],
+            "stages": [(one, one.is_late(now)) for one in stages()],
+            "failed_chores": Chore.objects.filter(
+                cycle__publication=Publication.current() or 0
+            ).exclude(problem=""),
+            "held_count": awaiting_staff().count(),
+            "failing_subscriptions": Subscription.failing(),
+            "input_warnings": environment.quality(
+                tt_from_datetime(now), tt_from_datetime(now) + SPAN_S
+            ).warnings,
+            "cycles": _counted(Cycle.objects.filter(pk__in=Cycle.objects.order_by("-id")[:12])),
+            "inputs": [
+                (kind.label.capitalize(), table.last_observed_date, feeds.get(kind))
+                for kind, table in tables.items()
+            ],
+            "failing_providers": [
+                feeds[kind]
+                for kind in fetched_kinds()
+                if kind not in tables and kind in feeds and feeds[kind].problem
+            ],
+            "offline": settings.DOVECOTE_OFFLINE,
+            "station_count": Station.objects.filter(active=True).count(),
+            "satellite_count": Satellite.objects.filter(active=True).count(),
+        }
+    )
     return render(request, "dovecote/operations.html", context)
 
 
@@ -155,6 +164,14 @@ def audit_log(request: HttpRequest) -> HttpResponse:
     return render(request, "dovecote/audit.html", {"page": page})
 
 
+def _setup(request: HttpRequest, now: datetime) -> dict[str, object]:
+    is_shown = Role.ADMINISTRATOR in roles_of(request.user) and not DataMode.is_simulated()
+    return {
+        "open_steps": [one for one in checklist.steps(now) if one.is_open] if is_shown else [],
+        "handovers": agenda.handovers_for(request.user.get_username(), now),
+    }
+
+
 def _agenda(request: HttpRequest, now: datetime) -> dict[str, object]:
     desk, user, roles = Desk(now), request.user.get_username(), roles_of(request.user)
     mine = Event.objects.filter(pk__in=agenda.events_for(desk, user, roles, possible_owners()))
@@ -166,7 +183,7 @@ def _agenda(request: HttpRequest, now: datetime) -> dict[str, object]:
         "listed_count": len(desk.listed),
         "act_count": sum(one.event.level == Level.ACT for one in desk.listed),
         "plans": plans,
-        "my_plans": agenda.plans_for(plans, user, roles),
+        "my_plans": agenda.plans_for(plans, user, roles, now),
         "deadlines": agenda.next_deadlines(desk, plans),
     }
 

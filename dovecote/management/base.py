@@ -3,6 +3,7 @@ from typing import Any
 from django.core.management import BaseCommand
 
 from dovecote.launcher.schema import prepare_database
+from dovecote.setup import stored_settings
 
 
 class SiteCommand(BaseCommand):
@@ -18,6 +19,7 @@ class SiteCommand(BaseCommand):
     def execute(self, *args: Any, **options: Any) -> Any:
         if self.prepares_database:
             prepare_database(self.progress)
+            stored_settings.refresh()
         return super().execute(*args, **options)
 
     def progress(self, message: str) -> None:

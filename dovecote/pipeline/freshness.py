@@ -12,7 +12,7 @@ from ephemerides.models import Publication
 from odcore.astro.environment import ORIENTATION_STALE_DAYS, WEATHER_STALE_DAYS
 from odcore.astro.timescales import datetime_from_tt
 from odcore.environment.store import current_environment
-from odcore.models import Import, Solution
+from odcore.models import Import, Solution, Station
 
 
 @dataclass(frozen=True)
@@ -39,13 +39,11 @@ def stages() -> list[Stage]:
     )["tt_s"]
     failed = ScreeningPart.objects.filter(result__isnull=True).values("screening")
     screened = Screening.objects.exclude(finished_at=None).exclude(pk__in=failed)
+    measured = _last(Import.objects.filter(kind__in=["ranges", "doppler", "gps"]), "created_at")
+    # A fleet that is flown from public TLEs never sends a measurement.
+    is_tracked = measured or Station.objects.filter(active=True, sigma_m__isnull=False).exists()
     return [
-        Stage(
-            "measurements",
-            "Measurements received",
-            _last(Import.objects.filter(kind__in=["ranges", "gps"]), "created_at"),
-            day / 2,
-        ),
+        Stage("measurements", "Measurements received", measured, day / 2 if is_tracked else None),
         Stage(
             "space_weather",
             "Space weather observed",

@@ -4,6 +4,7 @@ from django.conf import settings
 from django.db import Error
 from django.urls import reverse
 
+from conjunctions.models import Event
 from conjunctions.screening.coverage import screening_is_overdue
 from dovecote.models import Cycle
 from dovecote.pipeline.clock_steps import clock_is_behind
@@ -33,6 +34,18 @@ def health_problems(now: datetime) -> list[str]:
     return []
 
 
+def is_being_set_up(now: datetime) -> bool:
+    """Returns whether it is still normal that nothing has been published or screened.
+
+    That ends with the first publication, with the first conjunction that a CDM reports, or when
+    the first publication is overdue.
+    """
+    if Publication.objects.exists() or Event.objects.exists():
+        return False
+    first = _first_cycle()
+    return first is None or now - first.started_at <= settings.DOVECOTE_STALE_PUBLICATION
+
+
 def health_warnings(now: datetime) -> list[str]:
     """Returns problems that can exist while the catalog is fresh. They fail no health check."""
     # Anyone can read this, so it does not say which secrets are affected.
@@ -51,7 +64,7 @@ def alert_if_missed(now: datetime) -> None:
     if publication:
         # An amendment brings nothing newer, so it does not start the clock again.
         since = Publication.objects.filter(as_of=publication.as_of).earliest("pk").created_at
-    elif first := Cycle.objects.filter(jobs__isnull=False).order_by("pk").first():
+    elif first := _first_cycle():
         since = first.started_at
     else:
         return
@@ -61,3 +74,8 @@ def alert_if_missed(now: datetime) -> None:
     if not is_fresh and waited > settings.DOVECOTE_STALE_PUBLICATION:
         key, text = f"missed after {since}", " ".join(health_problems(now))
         raise_alert(Topic.SITE, key, "A publication was missed", text, reverse("staff"), now)
+
+
+def _first_cycle() -> Cycle | None:
+    """A cycle that had no satellites does not count."""
+    return Cycle.objects.filter(jobs__isnull=False).order_by("pk").first()

@@ -18,11 +18,13 @@ from django.db import transaction
 from django.db.models import Q
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
+from django.urls import reverse
 from django.utils import timezone
 from django.views.decorators.http import require_http_methods
 from rest_framework.throttling import BaseThrottle
 
 from dovecote.models import LoginAttempt, SecondFactor
+from dovecote.setup.people import CHANGED_PASSWORD, SUBJECT
 from odcore.encryption import PREFIX, decrypt, encrypt, is_unreadable
 from odcore.models import AuditEntry
 from odcore.runtime.locks import lock_until_commit
@@ -143,6 +145,14 @@ class PasswordChange(SuccessMessageMixin, PasswordChangeView):
         form.request = self.request
         return form
 
+    def form_valid(self, form: PasswordChangeForm) -> HttpResponse:
+        AuditEntry.write(SUBJECT, form.user.get_username(), CHANGED_PASSWORD, timezone.now())
+        return super().form_valid(form)
+
+    def get_success_url(self) -> str:
+        is_from_checklist = self.request.POST.get("next") == reverse("setup")
+        return reverse("setup") if is_from_checklist else super().get_success_url()
+
 
 class SecondFactorForm(forms.Form):
     password = forms.CharField(
@@ -187,7 +197,7 @@ def second_factor(request: HttpRequest) -> HttpResponse:
             else:
                 SecondFactor.objects.create(user=user, secret=secret, last_step=step)
             change = f"Two-step login is {'off' if factor else 'on'}"
-            AuditEntry.write("accounts", user.username, change, now)
+            AuditEntry.write(SUBJECT, user.username, change, now)
             messages.success(request, f"{change}.")
             return redirect("staff")
     context: dict[str, Any] = {"form": form, "problem": _NO_KEY if is_unreadable(secret) else ""}

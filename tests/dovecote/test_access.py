@@ -59,6 +59,13 @@ ROUTES = {
         "decide": (STAFF, ADMIN | {"approver"}),
         "window answer_anomaly": (STAFF, ADMIN | {"planner", "approver"}),
         "alerts change_channel subscriptions subscription send check": (ADMIN, ADMIN),
+        "flock_list design_list station_list": (STAFF, None),
+        """satellite_list add_satellites edit_row retire_row restore_row give_design
+        decide_upload""": (STAFF, ADMIN | {"analyst"}),
+        "setup_checklist people_list": (STAFF, ADMIN),
+        "confirm_handover": (STAFF, ADMIN | {"approver"}),
+        "person token_list edit_token edit_settings": (ADMIN, ADMIN),
+        "account_link": (ANYONE, ANYONE),
         "service_status": (STAFF, None),
         "RangesView DopplerView FixesView": ({"measurements"}, {"measurements"}),
         "ScheduleView PassesView PassFileView": (STAFF | {"measurements"}, None),

@@ -5,7 +5,10 @@ from django.core.management import CommandError
 from django.utils import timezone
 
 from dovecote.management.base import SiteCommand
-from odcore.models import ApiToken, AuditEntry, Station
+from dovecote.setup.errors import ChangeError
+from dovecote.setup.people import COMMAND_LINE
+from dovecote.setup.tokens import create_token, live_tokens, revoke_token
+from odcore.models import ApiToken, Station
 
 
 class Command(SiteCommand):
@@ -27,42 +30,31 @@ class Command(SiteCommand):
         actions.add_parser("revoke").add_argument("name")
 
     def handle(self, *args: Any, action: str, **options: Any) -> None:
-        live = ApiToken.objects.filter(revoked_at=None).order_by("name")
         if action == "list":
-            for token in live:
+            for token in live_tokens():
                 line = f"{token.name}\t{token.station or 'any station'}\t{token.scope}"
                 if token.scope == ApiToken.Scope.CDMS:
                     line += f"\t{token.originator or 'unbound: any originator'}"
                 self.stdout.write(line)
         elif action == "revoke":
-            if not live.filter(name=options["name"]).update(revoked_at=timezone.now()):
+            if (revoked := live_tokens().filter(name=options["name"]).first()) is None:
                 raise CommandError(f"No token is named {options['name']!r}.")
-        elif live.filter(name=options["name"]).exists():
-            raise CommandError(f"A token is already named {options['name']!r}. Revoke it first.")
+            revoke_token(revoked, COMMAND_LINE, timezone.now())
         else:
             self._create(
                 options["name"], options["station"], options["scope"], options["originator"]
             )
-        if action != "list":
-            change = f"{action.capitalize()}d the token {options['name']}"
-            AuditEntry.write("accounts", "command line", change, timezone.now())
 
     def _create(
         self, name: str, station_name: str | None, scope: str, originator: str | None
     ) -> None:
-        if not 0 < len(name) <= 64:
-            raise CommandError("Expected a name of 1 to 64 characters.")
-        if station_name is not None and scope != ApiToken.Scope.MEASUREMENTS:
-            raise CommandError("--station can be used only with --scope measurements.")
-        if originator is not None and scope != ApiToken.Scope.CDMS:
-            raise CommandError("--originator can be used only with --scope cdms.")
-        if originator is not None and not 0 < len(originator.strip()) <= 200:
-            raise CommandError("Expected an originator of 1 to 200 characters.")
         station = Station.objects.filter(name__iexact=station_name or "").first()
         if station_name is not None and station is None:
             raise CommandError(f"No station is named {station_name!r}.")
-        self.stdout.write(
-            ApiToken.issue(name, station, scope, " ".join((originator or "").split()))
-        )
+        try:
+            secret = create_token(name, scope, station, originator, COMMAND_LINE, timezone.now())
+        except ChangeError as error:
+            raise CommandError(str(error)) from None
+        self.stdout.write(secret)
         if scope == ApiToken.Scope.CDMS and originator is None:
             self.progress("This token can send CDMs in any name. --originator binds it to one.")

@@ -17,6 +17,9 @@ from dovecote.launcher.lease import ensure_database, open_lock, try_lock, uses_e
 from dovecote.launcher.waiting import wait_for_cycle
 from dovecote.management.base import SiteCommand
 from dovecote.pipeline.cycle import start_scheduled_cycle
+from dovecote.pipeline.health import is_being_set_up
+from dovecote.setup.checklist import fetch_feeds_now
+from dovecote.setup.people import add_first_administrator
 from odcore.models import DataMode
 from odcore.web.roles import Role, set_roles
 
@@ -71,6 +74,9 @@ class Command(SiteCommand):
             self.progress("Simulating a flock. The first run also compiles the propagator.")
             seed_demo(timezone.now(), self.progress)
         running.append(services.start_scheduler())
+        if not demo and is_being_set_up(timezone.now()):
+            # The scheduler first asks after a minute, and a new site waits for its catalog.
+            fetch_feeds_now()
         cycle = start_scheduled_cycle(timezone.now())
         if demo:
             wait_for_cycle(cycle, self.progress, supervise, chores=False)
@@ -87,10 +93,11 @@ class Command(SiteCommand):
     def _announce(self, address: str, demo: bool) -> None:
         lines = [f"Dovecote is running{' with simulated data' if demo else ''} at {address}"]
         if User.objects.filter(is_staff=True).exists():
-            lines.append(f"Staff pages: {address}staff/ (`dovecote changepassword` resets a login)")
+            lines.append(
+                f"Staff pages: {address}staff/ (`dovecote user reset NAME` resets a login)"
+            )
         else:
-            password = secrets.token_urlsafe(12)
-            User.objects.create_superuser(_FIRST_USER, password=password)
+            password = add_first_administrator(_FIRST_USER, timezone.now())
             lines.append(f"Staff login, shown only this once: {address}staff/")
             lines += [f"  username: {_FIRST_USER}", f"  password: {password}"]
             if demo:
@@ -100,6 +107,8 @@ class Command(SiteCommand):
                 )
                 lines.append("No one may approve their own drag plan, so here is a second login:")
                 lines += [f"  username: {Role.APPROVER}", f"  password: {password}"]
+        if not demo and is_being_set_up(timezone.now()):
+            lines.append("Log in, and a checklist leads you to the first screened publication.")
         lines.append(f"Data is kept in {settings.DOVECOTE_HOME}. Ctrl-C stops everything.")
         self.stdout.write("\n".join(lines))
         self.stdout.flush()

@@ -1,0 +1,1 @@
+"""The pages under /staff/setup/, with their forms and routes."""
