@@ -7,10 +7,14 @@ PIP := $(BIN)/python -m pip --disable-pip-version-check install --quiet
 # The pins are complete. Left to resolve them, Debian's pip ignores the pin of a package with extras.
 PIP_PINNED := $(PIP) --require-hashes --no-deps -r
 
-.PHONY: run setup test test-quick test-slow campaign kernels lint bench accuracy pin
+.PHONY: run site setup test test-quick test-slow campaign kernels lint bench accuracy pin
 
 run: setup
 	@exec $(BIN)/dovecote up --demo --port $(PORT)
+
+# A real site has a home of its own, because simulated and real data never share a database.
+site: setup
+	@DOVECOTE_HOME="$${DOVECOTE_HOME:-$$HOME/dovecote-site}" exec $(BIN)/dovecote up --port $(PORT)
 
 setup: .venv/installed
 
