@@ -7,6 +7,7 @@ from dovecote.models import Cycle
 from dovecote.pipeline import cycle, health, replays, weather_changes
 from dovecote.setup import stored_settings
 from odcore.environment import storm_alerts
+from odcore.importing import previews
 from odcore.runtime.work import Outcome
 
 
@@ -26,6 +27,7 @@ def keep_cycles_going() -> None:
         storm_alerts.alert_of_storms,
         weather_changes.start_weather_cycle,
         cycle.start_amendment,
+        previews.forget_old_uploads,
     ):
         with Outcome(f"The step {step.__name__}"):
             step(timezone.now())

@@ -13,8 +13,8 @@ from conjunctions.views.queue import responders
 from odcore.formats.detect import read_any
 from odcore.formats.element_set import ElementSets
 from odcore.formats.text import MAX_BYTES, InputError, decode
-from odcore.importing import Sender, import_contents
-from odcore.views.imports import announce
+from odcore.importing import Sender, import_contents, previews
+from odcore.views.imports import announce, preview_page
 
 
 @responders
@@ -48,6 +48,9 @@ def upload(request: HttpRequest) -> HttpResponse:
             files.append((document, contents := read_any(document, is_catalog=True)))
             if type(contents) not in (ElementSets, *STORES):
                 raise document.error(None, "expected CDMs, a catalog, operators or an ephemeris")
+        if "preview" in request.POST:
+            documents = [document for document, _ in files]
+            return preview_page(request, *previews.preview(documents, sender, timezone.now()))
         announce(request, import_contents(files, sender, timezone.now()))
     except InputError as error:
         messages.error(request, f"Nothing was imported. {error}")

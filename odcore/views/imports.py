@@ -13,7 +13,7 @@ from odcore.forms import UploadOptionsForm
 from odcore.importing import import_documents, previews
 from odcore.importing.report import Report
 from odcore.models import Import, WaitingUpload
-from odcore.web.roles import staff_only
+from odcore.web.roles import Role, requires, staff_only
 
 
 @staff_only
@@ -32,16 +32,17 @@ def upload(request: HttpRequest) -> HttpResponse:
     try:
         documents = [decode(str(one.name), one.read(MAX_BYTES + 1)) for one in uploads]
         if "preview" in request.POST:
-            return _preview_page(request, *previews.preview(documents, sender, now))
+            return preview_page(request, *previews.preview(documents, sender, now))
         announce(request, import_documents(documents, sender, now))
     except InputError as error:
         return _page(request, form, str(error))
     return redirect("upload")
 
 
-@staff_only
+@requires(Role.ANALYST, Role.RESPONDER)
 @require_POST
 def decide_upload(request: HttpRequest, key: int) -> HttpResponse:
+    """Only the sender can decide, and the page that took the files has checked their kinds."""
     now = timezone.now()
     waiting = previews.waiting_upload(key, request.user.get_username(), now)
     if waiting is None:
@@ -58,11 +59,12 @@ def decide_upload(request: HttpRequest, key: int) -> HttpResponse:
             is_stored, reports = previews.store(waiting, now)
         except InputError as error:
             waiting.delete()
-            return _page(request, UploadOptionsForm(), str(error))
-        if not is_stored:
-            return _preview_page(request, waiting, reports, HTTPStatus.CONFLICT)
-        announce(request, reports)
-    return redirect("upload")
+            messages.error(request, f"Nothing was imported. {error}")
+        else:
+            if not is_stored:
+                return preview_page(request, waiting, reports, HTTPStatus.CONFLICT)
+            announce(request, reports)
+    return redirect(_origin(request))
 
 
 @staff_only
@@ -79,7 +81,7 @@ def _page(request: HttpRequest, form: UploadOptionsForm, error: str = "") -> Htt
     return render(request, "odcore/upload.html", context, status=status)
 
 
-def _preview_page(
+def preview_page(
     request: HttpRequest,
     waiting: WaitingUpload,
     reports: Sequence[Report],
@@ -87,11 +89,17 @@ def _preview_page(
 ) -> HttpResponse:
     context = {
         "upload": waiting,
+        "origin": _origin(request),
         "reports": reports,
         "has_changed": status == HTTPStatus.CONFLICT,
         "is_new": any(one.added or one.changed or one.changes for one in reports),
     }
     return render(request, "odcore/upload_preview.html", context, status=status)
+
+
+def _origin(request: HttpRequest) -> str:
+    """Returns the route of the page that the upload began on, which the form's button names."""
+    return "screening" if request.POST.get("preview") == "screening" else "upload"
 
 
 def announce(request: HttpRequest, reports: Sequence[Report]) -> None:

@@ -60,8 +60,9 @@ ROUTES = {
         "window answer_anomaly": (STAFF, ADMIN | {"planner", "approver"}),
         "alerts change_channel subscriptions subscription send check": (ADMIN, ADMIN),
         "flock_list design_list station_list": (STAFF, None),
-        """satellite_list add_satellites edit_row retire_row restore_row give_design
-        decide_upload""": (STAFF, ADMIN | {"analyst"}),
+        """satellite_list add_satellites edit_row retire_row restore_row
+        give_design""": (STAFF, ADMIN | {"analyst"}),
+        "decide_upload": (STAFF, ADMIN | {"analyst", "responder"}),
         "setup_checklist people_list": (STAFF, ADMIN),
         "confirm_handover": (STAFF, ADMIN | {"approver"}),
         "person token_list edit_token edit_settings": (ADMIN, ADMIN),

@@ -3,10 +3,21 @@
 from datetime import timedelta
 
 from django.core.files.uploadedfile import SimpleUploadedFile
+from django.urls import reverse
 
-from odcore.models import AuditEntry, DataMode, Import, Range, Satellite, Station, WaitingFile
+from odcore.models import (
+    AuditEntry,
+    DataMode,
+    Import,
+    OutsideElements,
+    Range,
+    Satellite,
+    Station,
+    WaitingFile,
+)
 from tests.support.desk import logged_in
 from tests.support.fleet import load
+from tests.support.small_catalog import catalog_csv
 from validation.flights import NOW, STATIONS_CSV
 
 RENAME = "hardware_id,name\nA1,NEW\n"
@@ -52,3 +63,17 @@ def test_bad_discarded_and_forgotten_uploads_leave_nothing(ada, clock):
     clock(NOW + timedelta(hours=2))
     assert "more than an hour old" in ada.post(path, follow=True).text
     assert (Satellite.objects.count(), WaitingFile.objects.count()) == (0, 0)
+
+
+def test_a_responder_previews_outside_data_and_nothing_else(db, clock):
+    rob = logged_in("rob", "responder")
+
+    def send(text):
+        fields = {"files": SimpleUploadedFile("f.csv", text.encode()), "preview": "screening"}
+        return rob.post("/staff/conjunctions/upload/", fields, follow=True)
+
+    assert "Nothing was imported" in send(RENAME).text
+    page = send(catalog_csv(NOW))
+    assert ("outside catalog: 4 added" in page.text, OutsideElements.objects.count()) == (True, 0)
+    done = rob.post(f"/staff/upload/{page.context['upload'].pk}/", {"preview": "screening"})
+    assert (done.url, OutsideElements.objects.count()) == (reverse("screening"), 4)
