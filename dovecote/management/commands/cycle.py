@@ -41,8 +41,7 @@ class Command(SiteCommand):
             self._keep_a_worker()
             activity.begin(_step_of(cycle))
 
-        with activity.shown("Starting the cycle"):
-            wait_for_cycle(cycle, self.progress, meanwhile)
+        wait_for_cycle(cycle, self.progress, meanwhile)
         self._report(cycle)
 
     def _keep_a_worker(self) -> None:

@@ -46,10 +46,9 @@ class Command(SiteCommand):
         try:
             columns = read_mapping(options["columns"]) if options["columns"] else None
             sender = Sender("command line", **given, columns=columns)
-            with activity.shown("Reading the files"):
-                documents = [read_document(one) for one in files]
-                activity.begin("Checking and storing the files")
-                reports = import_documents(documents, sender, timezone.now())
+            documents = [read_document(one) for one in files]
+            activity.begin("Checking and storing the files")
+            reports = import_documents(documents, sender, timezone.now())
         except InputError as error:
             raise CommandError(f"{error}\nNothing was imported.") from None
         for report in reports:

@@ -29,6 +29,7 @@ _HOST = "127.0.0.1"
 
 class Command(SiteCommand):
     help = "Run the database, web server, worker and scheduler on loopback, until Ctrl-C."
+    runs_until_stopped = True
 
     def add_arguments(self, parser: ArgumentParser) -> None:
         parser.add_argument("--demo", action="store_true", help="fly a simulated flock")
