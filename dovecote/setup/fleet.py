@@ -13,6 +13,7 @@ from dovecote.setup.catalog_search import describe
 from dovecote.setup.errors import ChangeError
 from dovecote.setup.rows import lock_fleet, refusal_of, store_rows
 from dragcontrol.workflow.lapses import announce_obstacles
+from ephemerides.models import Publication
 from ephemerides.publication.amendments import request_amendment
 from odcore.astro.attitude import Shape
 from odcore.formats.attitude import read_designs
@@ -167,7 +168,8 @@ def _following_shapes(now: datetime) -> Iterator[None]:
     active = Satellite.objects.filter(active=True).select_related("design")
     before = {one.pk: one.shape for one in active.all()}
     yield
-    if changed := [one for one in active.all() if before.get(one.pk, one.shape) != one.shape]:
+    changed = [one for one in active.all() if before.get(one.pk, one.shape) != one.shape]
+    if changed and Publication.current():
         request_amendment(changed, "the design changed")
     # An approval locks the plans before it locks satellites, so the plans are checked afterwards.
     transaction.on_commit(lambda: announce_obstacles(now, "The fleet was edited."))

@@ -60,7 +60,8 @@ def change_settings(texts: Mapping[str, str], user: str, now: datetime) -> list[
 
 
 def _parsed(option: Option, text: str) -> Any:
-    if option.is_fixed:
+    # A stored value can be removed even while a variable hides it.
+    if option.is_fixed and text:
         problem = f"The environment variable {option.variable} sets this value."
         raise ChangeError(problem, option.variable)
     try:

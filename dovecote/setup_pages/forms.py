@@ -8,6 +8,7 @@ from typing import Any
 from django import forms
 from django.db.models import Q
 
+from dovecote.models import SiteSetting
 from dovecote.setup import stored_settings
 from dovecote.setup.errors import ChangeError
 from dovecote.setup.fleet import DESIGN_COLUMNS, STATION_COLUMNS
@@ -186,7 +187,7 @@ class SettingsForm(forms.Form):
                 field.widget = forms.PasswordInput({"autocomplete": "new-password"})
                 if stored_settings.value_of(option):
                     field.widget.attrs["placeholder"] = "Set, and not shown"
-                if name in stored and not option.is_fixed:
+                if SiteSetting.objects.filter(variable=name).exists():
                     self.fields[f"remove_{name}"] = forms.BooleanField(
                         label=f"Remove the stored value of {option.label}", required=False
                     )

@@ -17,7 +17,7 @@ from ephemerides.models import Publication
 from ephemerides.publication.trust import HELD, fleet_trust
 from odcore.models import Handover, Satellite, Solution
 from odcore.quality.fleet_health import fleet_health
-from odcore.web.handovers import open_handovers, witnesses_of
+from odcore.web.handovers import NOTICE, open_handovers, witnesses_of
 from odcore.web.roles import Role
 
 # Fleet health has its own label for each of these faults.
@@ -55,8 +55,12 @@ def plans_for(
 
 
 def handovers_for(user: str, now: datetime) -> list[tuple[Handover, bool]]:
-    """Returns each open handover, which all staff see, and whether this user may confirm it."""
-    return [(one, user in witnesses_of(one, now)) for one in open_handovers(now)]
+    """Returns each open handover, which all staff see, and whether this user may confirm it.
+
+    Retiring an account does not hide a recent handover.
+    """
+    shown = open_handovers(now).exclude(user__is_active=False, created_at__lt=now - NOTICE)
+    return [(one, user in witnesses_of(one, now)) for one in shown]
 
 
 def events_for(

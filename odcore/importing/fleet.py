@@ -182,9 +182,11 @@ def store_designs(table: DesignTable, report: Report) -> None:
 
 def rescale_gains(satellites: models.QuerySet[Satellite], old: Shape, new: Shape) -> None:
     """A gain is measured against the design, so it would count a correction of the design twice."""
+    if old == new:
+        return
     window = [Window(0.0, 1.0, Mode.HIGH_DRAG)]
     before, after = (one.drag_scale(window).values.max() - 1 for one in (old, new))
-    if before == after or not (before and after):
+    if not (before and after):
         return
     factor = float(before / after)
     satellites.exclude(high_drag_gain=1).update(high_drag_gain=F("high_drag_gain") * factor)
