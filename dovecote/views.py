@@ -84,51 +84,44 @@ def plotly_script(request: HttpRequest, release: str) -> HttpResponse:
 @require_safe
 def overview(request: HttpRequest) -> HttpResponse:
     """The operations page, on which staff land."""
-    now = timezone.now()
-    setup = _setup(request, now)
-    if is_being_set_up(now) and not (DataMode.is_simulated() or missing_key_problem()):
-        return render(request, "dovecote/welcome.html", setup)
-    environment = current_environment()
+    now, environment = timezone.now(), current_environment()
     feeds = EnvironmentTable.objects.defer("packed").in_bulk()
     tables = {
         EnvironmentTable.Kind.SPACE_WEATHER: environment.weather,
         EnvironmentTable.Kind.EARTH_ORIENTATION: environment.orientation,
     }
     troubled, tle_count = agenda.troubled_satellites(now)
-    context = (
-        _agenda(request, now)
-        | setup
-        | {
-            "troubled": troubled,
-            "tle_count": tle_count,
-            "weather": weather_outlook(environment.weather, now),
-            "problems": health_problems(now),
-            "missing_key": missing_key_problem(),
-            "coverage": coverage_warnings(now)[1],
-            "stages": [(one, one.is_late(now)) for one in stages()],
-            "failed_chores": Chore.objects.filter(
-                cycle__publication=Publication.current() or 0
-            ).exclude(problem=""),
-            "held_count": awaiting_staff().count(),
-            "failing_subscriptions": Subscription.failing(),
-            "input_warnings": environment.quality(
-                tt_from_datetime(now), tt_from_datetime(now) + SPAN_S
-            ).warnings,
-            "cycles": _counted(Cycle.objects.filter(pk__in=Cycle.objects.order_by("-id")[:12])),
-            "inputs": [
-                (kind.label.capitalize(), table.last_observed_date, feeds.get(kind))
-                for kind, table in tables.items()
-            ],
-            "failing_providers": [
-                feeds[kind]
-                for kind in fetched_kinds()
-                if kind not in tables and kind in feeds and feeds[kind].problem
-            ],
-            "offline": settings.DOVECOTE_OFFLINE,
-            "station_count": Station.objects.filter(active=True).count(),
-            "satellite_count": Satellite.objects.filter(active=True).count(),
-        }
-    )
+    context = _agenda(request, now) | {
+        "troubled": troubled,
+        "tle_count": tle_count,
+        "weather": weather_outlook(environment.weather, now),
+        "problems": health_problems(now),
+        "missing_key": missing_key_problem(),
+        "coverage": coverage_warnings(now)[1],
+        "stages": [(one, one.is_late(now)) for one in stages()],
+        "failed_chores": Chore.objects.filter(
+            cycle__publication=Publication.current() or 0
+        ).exclude(problem=""),
+        "held_count": awaiting_staff().count(),
+        "failing_subscriptions": Subscription.failing(),
+        "input_warnings": environment.quality(
+            tt_from_datetime(now), tt_from_datetime(now) + SPAN_S
+        ).warnings,
+        "cycles": _counted(Cycle.objects.filter(pk__in=Cycle.objects.order_by("-id")[:12])),
+        "inputs": [
+            (kind.label.capitalize(), table.last_observed_date, feeds.get(kind))
+            for kind, table in tables.items()
+        ],
+        "failing_providers": [
+            feeds[kind]
+            for kind in fetched_kinds()
+            if kind not in tables and kind in feeds and feeds[kind].problem
+        ],
+        "offline": settings.DOVECOTE_OFFLINE,
+        "station_count": Station.objects.filter(active=True).count(),
+        "satellite_count": Satellite.objects.filter(active=True).count(),
+    }
+    context |= _setup(request, now)
     return render(request, "dovecote/operations.html", context)
 
 
@@ -165,8 +158,10 @@ def audit_log(request: HttpRequest) -> HttpResponse:
 
 
 def _setup(request: HttpRequest, now: datetime) -> dict[str, object]:
-    is_shown = Role.ADMINISTRATOR in roles_of(request.user) and not DataMode.is_simulated()
+    is_real = not DataMode.is_simulated()
+    is_shown = is_real and Role.ADMINISTRATOR in roles_of(request.user)
     return {
+        "is_new": is_real and is_being_set_up(now),
         "open_steps": [one for one in checklist.steps(now) if one.is_open] if is_shown else [],
         "handovers": agenda.handovers_for(request.user.get_username(), now),
     }

@@ -48,7 +48,7 @@ def test_an_administrator_publishes_and_screens_three_catalog_numbers(site, brow
         fill(page, {"Username": "admin", "Password": printed})
         press(page, "Log in")
         expect(page.get_by_text("This site is not set up yet")).to_be_visible(timeout=WAIT_MS)
-        assert page.locator(".notice, .tag").count() == 0
+        assert page.locator(".notice, .tag.caution, .tag.bad").count() == 0
 
         press(page, "Open the checklist")
         press(page, "Change it")
