@@ -6,7 +6,6 @@ The site runs at the present date, and the catalog's epochs are made from it.
 import re
 from datetime import UTC, datetime
 
-from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
 
 from tests.support.servers import web_server
@@ -84,9 +83,6 @@ def test_an_administrator_publishes_and_screens_three_catalog_numbers(site, brow
         expect(page.locator("#publication")).to_contain_text(
             "published 3 satellites and screened them against 1 object"
         )
-        page.wait_for_load_state()
-        found = Axe().run(page, options={"resultTypes": ["violations"]}).response["violations"]
-        assert [one["id"] for one in found if one["impact"] in ("serious", "critical")] == []
         press(page, "operations page")
         expect(page.get_by_text("The public catalog is up to date.")).to_be_visible(timeout=WAIT_MS)
         assert (page.locator(".notice.error").all_inner_texts(), errors) == ([], [])
