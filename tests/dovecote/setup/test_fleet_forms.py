@@ -6,6 +6,7 @@ import pytest
 from django.urls import reverse
 
 from conjunctions.models import CatalogObject, Event
+from conjunctions.response import attitudes
 from dragcontrol.models import Plan
 from dragcontrol.workflow.approval import approve
 from dragcontrol.workflow.authors import authors_of
@@ -157,6 +158,7 @@ def test_a_retired_satellite_loses_its_windows_for_good_and_keeps_its_event(ada,
     assert f"{event} with OLD DEB, at Act, stays open" in ada.get(path).text
     refused = retire(logged_in("ana", "analyst"), "satellite", satellite)
     assert "also needs the role of planner or approver" in refused.text
+    assert "still has windows in the command" in retire(ada, "flock", satellite.flock).text
 
     assert retire(ada, "satellite", satellite).status_code == 302
     cycle_at(NOW + timedelta(minutes=10))
@@ -170,6 +172,14 @@ def test_a_retired_satellite_loses_its_windows_for_good_and_keeps_its_event(ada,
     ada.post(reverse("restore-satellite", args=[satellite.pk]))
     assert Satellite.objects.filter(active=True).count() == 3
     assert not commanded(NOW).filter(satellite=satellite).exists()
+
+
+def test_a_satellite_with_an_accepted_attitude_cannot_be_retired(first, ada):
+    load(Intruder().cdm())
+    event = Event.objects.get()
+    attitudes.accept(event.pk, event.governing_id, "rob", NOW)
+    assert "has an accepted attitude" in retire(ada, "satellite", event.satellite).text
+    assert commanded(NOW).count() == 1
 
 
 def test_a_retired_station_loses_its_schedule_and_tokens_and_an_empty_flock_can_retire(ada):
