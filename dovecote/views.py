@@ -24,8 +24,9 @@ from conjunctions.triage.rows import rows_of, shown_rows
 from dovecote.models import Chore, Cycle, Job
 from dovecote.pipeline.cycle import start_cycle
 from dovecote.pipeline.freshness import stages
-from dovecote.pipeline.health import health_problems, health_warnings
+from dovecote.pipeline.health import health_problems, health_warnings, is_being_set_up
 from dovecote.pipeline.weather_outlook import weather_outlook
+from dovecote.setup import checklist
 from dovecote.web import agenda
 from dovecote.web.accounts import PasswordChange
 from ephemerides.models import Publication, Subscription
@@ -34,10 +35,10 @@ from ephemerides.publication.predicting import SPAN_S
 from odcore.astro.timescales import tt_from_datetime
 from odcore.environment.feed import fetched_kinds
 from odcore.environment.store import current_environment
-from odcore.models import AuditEntry, EnvironmentTable, Satellite, Station
+from odcore.models import AuditEntry, DataMode, EnvironmentTable, Satellite, Station
 from odcore.models.stored_secrets import missing_key_problem
 from odcore.web.http import compressed_response, page_of
-from odcore.web.roles import requires, roles_of, staff_only
+from odcore.web.roles import Role, requires, roles_of, staff_only
 
 __all__ = [
     "PasswordChange",
@@ -117,9 +118,10 @@ def overview(request: HttpRequest) -> HttpResponse:
             if kind not in tables and kind in feeds and feeds[kind].problem
         ],
         "offline": settings.DOVECOTE_OFFLINE,
-        "station_count": Station.objects.count(),
+        "station_count": Station.objects.filter(active=True).count(),
         "satellite_count": Satellite.objects.filter(active=True).count(),
     }
+    context |= _setup(request, now)
     return render(request, "dovecote/operations.html", context)
 
 
@@ -155,6 +157,16 @@ def audit_log(request: HttpRequest) -> HttpResponse:
     return render(request, "dovecote/audit.html", {"page": page})
 
 
+def _setup(request: HttpRequest, now: datetime) -> dict[str, object]:
+    is_real = not DataMode.is_simulated()
+    is_shown = is_real and Role.ADMINISTRATOR in roles_of(request.user)
+    return {
+        "is_new": is_real and is_being_set_up(now),
+        "open_steps": [one for one in checklist.steps(now) if one.is_open] if is_shown else [],
+        "handovers": agenda.handovers_for(request.user.get_username(), now),
+    }
+
+
 def _agenda(request: HttpRequest, now: datetime) -> dict[str, object]:
     desk, user, roles = Desk(now), request.user.get_username(), roles_of(request.user)
     mine = Event.objects.filter(pk__in=agenda.events_for(desk, user, roles, possible_owners()))
@@ -166,7 +178,7 @@ def _agenda(request: HttpRequest, now: datetime) -> dict[str, object]:
         "listed_count": len(desk.listed),
         "act_count": sum(one.event.level == Level.ACT for one in desk.listed),
         "plans": plans,
-        "my_plans": agenda.plans_for(plans, user, roles),
+        "my_plans": agenda.plans_for(plans, user, roles, now),
         "deadlines": agenda.next_deadlines(desk, plans),
     }
 
