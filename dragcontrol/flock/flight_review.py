@@ -40,6 +40,7 @@ class FlightReview:
     flown: Flown
     first_tt_s: float
     last_tt_s: float
+    solution: Solution
 
 
 def review_flight(
@@ -87,7 +88,7 @@ def review_flight(
     flown = find_flown(histories, shape, commanded, trusted_tt_s)
     # A TLE's lag would bias a window's gain.
     flown = replace(flown, gains={}) if tles else flown
-    return FlightReview(windows, flown, *model.tt_s[[0, -1]].tolist())
+    return FlightReview(windows, flown, float(model.tt_s[0]), float(model.tt_s[-1]), solution)
 
 
 def _tles_in_gaps(

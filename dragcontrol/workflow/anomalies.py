@@ -16,11 +16,14 @@ from odcore.astro.propagator import PropagationError
 from odcore.astro.timescales import datetime_from_tt
 from odcore.astro.trajectory import OutsideSpanError
 from odcore.density.flown import Change, mean_gain
+from odcore.estimation.checks import UNSETTLED
+from odcore.estimation.remedies import WINDOWS_IN_DOUBT
 from odcore.models import SYSTEM, AttitudeWindow, AuditEntry, DensityCalibration, Satellite, Topic
 from odcore.orbits.timeline import lock_timeline
 from odcore.runtime.alerts import raise_alert
 
 NOT_AS_COMMANDED = "the satellite's motion shows what it really flew"
+IN_DOUBT = "the satellite may not have flown a window"
 # Two findings that begin this close together are the same one, seen with more passes.
 _SAME_START = timedelta(hours=18)
 _GAIN_WINDOWS = 10
@@ -48,6 +51,18 @@ def check_flight(
         if is_changed:
             revise_avoidances(SYSTEM, now)
             request_amendment([satellite], NOT_AS_COMMANDED)
+        elif review.flown.is_in_doubt and _unsettle(review):
+            request_amendment([satellite], IN_DOUBT)
+
+
+def _unsettle(review: FlightReview) -> bool:
+    """A fit takes a lost window for thin air, and only the neighbours' air shows the difference."""
+    solution = review.solution
+    if any(one.startswith(UNSETTLED) for one in solution.warnings):
+        return False
+    solution.warnings = [*solution.warnings, WINDOWS_IN_DOUBT]
+    solution.save(update_fields=["warnings"])
+    return True
 
 
 def _state(window: AttitudeWindow | None) -> object:

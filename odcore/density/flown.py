@@ -20,6 +20,12 @@ Span = tuple[float, float]
 # These prices are in chi-square. A missed upload loses a whole window, which is likelier than a
 # part. A finding that stands is changed only for a clearly better one.
 _WHOLE_PRICE, _PART_PRICE, _CHANGE_PRICE = 10.0, 14.0, 4.0
+# Windows this close together are one spell of high drag that several plans have commanded.
+_TOUCHING_S = 60.0
+# A window is in doubt if leaving it out takes this much off chi-square, though less than its price.
+_DOUBT = 2.0
+# A fit has recovered from a window that ended this long before its last pass, flown or not.
+_RECENT_S = 24 * HOUR_S
 # High drag may be weaker or stronger than is believed, by these factors and at these prices.
 _GAIN_PRICES = {0.5: 4.0, 0.7: 1.5, 1.0: 0.0, 1.4: 1.5, 2.0: 4.0}
 # A tumbling satellite has one of these multiples of its low drag, whatever its windows say.
@@ -28,7 +34,8 @@ _TUMBLE_FACTORS, _TUMBLE_PRICE, _TUMBLE_END_PRICE = (1.7, 2.1, 2.6, 3.2, 4.0, 5.
 # began in this share of them has been looked for already, in earlier cycles.
 _OLD_SHARE = 0.25
 _COARSE_S, _SHORTEST_S = 2 * HOUR_S, HOUR_S
-# One pass alone may have wrong time tags, and two cannot tell a burn from a change of drag.
+# A part of a window can be chosen to fit one pass with wrong time tags, as a whole window cannot.
+# Two passes cannot tell a burn from a change of drag.
 _PASSES_FOR_WINDOW, _PASSES_FOR_CHANGE = 2, 3
 # A smaller rise of drag can be the air's, in a storm.
 _LEAST_RISE = 0.4
@@ -56,6 +63,8 @@ class Flown:
     changes: list[Change]
     # A window that was measured has its place in the list, its high-drag gain and the sigma.
     gains: dict[int, tuple[float, float]] = field(default_factory=dict)
+    # The passes lean against a window, but are too few to show that it was not flown.
+    is_in_doubt: bool = False
 
 
 @dataclass(frozen=True)
@@ -89,7 +98,9 @@ def find_flown(
         for place in open_places:
             search.try_spans(place, trusted_until_tt_s[place])
     search.try_tumbles(trusted_until_tt_s)
-    return Flown(search.windows(), list(search.changes()), search.gains(open_places))
+    search.try_missed_uploads(search.missed_uploads(open_places, trusted_until_tt_s))
+    is_in_doubt = search.leans_to(search.missed_uploads(open_places, trusted_until_tt_s))
+    return Flown(search.windows(), list(search.changes()), search.gains(open_places), is_in_doubt)
 
 
 def mean_gain(gains: Floats, sigmas: Floats) -> tuple[float, float]:
@@ -115,6 +126,40 @@ class _Search:
 
     def try_gains(self) -> None:
         self._consider(self._cheapest([replace(self.best, gain=one) for one in _GAIN_PRICES]))
+
+    def try_missed_uploads(self, flights: list[_Flight]) -> None:
+        flown_m = self._histories.offsets_m(self._history(self.best))
+        for flight in flights:
+            gaps_m = self._histories.offsets_m(self._history(flight)) - flown_m
+            if (abs(gaps_m) > CLEARLY_AFTER_M).any():
+                self._consider(flight)
+
+    def leans_to(self, flights: list[_Flight]) -> bool:
+        """Returns whether the passes favour one of these flights, before its price."""
+        limit = self._explanation.cost + _GAIN_PRICES[self.best.gain] - _DOUBT
+        return any(self._histories.explained(self._history(one)).cost < limit for one in flights)
+
+    def missed_uploads(
+        self, places: list[int], trusted_until_tt_s: Sequence[float]
+    ) -> list[_Flight]:
+        """Returns flights that leave out a recent window, or several that follow with no break."""
+        windows, flights = self.best.windows, []
+        recent = [
+            place
+            for place in places
+            if not (self.best.tumble or windows[place].unflown_tt_s)
+            and windows[place].start_tt_s >= max(trusted_until_tt_s[place], self._old_tt_s)
+            and windows[place].end_tt_s > self._tt_s[-1] - _RECENT_S
+        ]
+        for first in range(len(recent)):
+            flight, end_tt_s = _Flight(windows), windows[recent[first]].start_tt_s
+            for place in recent[first:]:
+                if windows[place].start_tt_s > end_tt_s + _TOUCHING_S:
+                    break
+                end_tt_s = windows[place].end_tt_s
+                flight = flight.with_unflown(place, (windows[place].start_tt_s, end_tt_s))
+                flights.append(flight)
+        return flights
 
     def try_spans(self, place: int, trusted_until_tt_s: float) -> None:
         def flights(times_tt_s: Floats) -> list[_Flight]:
@@ -257,9 +302,7 @@ class _Search:
             self.best.with_unflown(place, one) for one in (span, self._given[place].unflown_tt_s)
         )
         gaps_m = self._histories.offsets_m(np.subtract(*map(self._history, flights)))
-        window = self._given[place]
-        is_whole = span == (window.start_tt_s, window.end_tt_s) and not window.unflown_tt_s
-        return bool(np.sum(abs(gaps_m) > CLEARLY_AFTER_M) >= _PASSES_FOR_WINDOW - is_whole)
+        return bool(np.sum(abs(gaps_m) > CLEARLY_AFTER_M) >= _PASSES_FOR_WINDOW)
 
     def _cheapest(self, flights: list[_Flight]) -> _Flight:
         allowed: list[Candidate] = [one for one, _ in self._explanation.disturbances]
@@ -278,13 +321,16 @@ class _Search:
         price, tumble = _GAIN_PRICES[flight.gain], flight.tumble
         if tumble:
             price += _TUMBLE_PRICE + _TUMBLE_END_PRICE * np.isfinite(tumble.end_tt_s)
-        for one, given in zip(flight.windows, self._given, strict=True):
+        for place, (one, given) in enumerate(zip(flight.windows, self._given, strict=True)):
             span, known = one.unflown_tt_s, given.unflown_tt_s
             # It is no surprise if a satellite takes up a window that it was not flying.
             is_resumed = span and known and span[0] == known[0] and known[1] >= given.end_tt_s
             price += _CHANGE_PRICE * (known not in (None, span) and not is_resumed)
             if span and not (tumble and tumble.start_tt_s - _COARSE_S < span[0] < tumble.end_tt_s):
                 price += _PART_PRICE if one.flown_spans_tt_s else _WHOLE_PRICE
+                is_new = place > 0 and not self._given[place - 1].unflown_tt_s
+                if is_new and _goes_on(flight.windows[place - 1], one):
+                    price -= _WHOLE_PRICE
         return price
 
     def _history(self, flight: _Flight) -> Floats:
@@ -294,6 +340,12 @@ class _Search:
             tt_s = self._histories.middles_tt_s
             history[(tt_s > tumble.start_tt_s) & (tt_s < tumble.end_tt_s)] = tumble.drag_factor
         return history
+
+
+def _goes_on(earlier: Window, later: Window) -> bool:
+    """Returns whether the later window's unflown span only continues the earlier one's."""
+    first, second = earlier.unflown_tt_s, later.unflown_tt_s
+    return bool(first and second and second[0] - first[1] < _TOUCHING_S)
 
 
 def _overlap(span: Span, tumble: Change) -> bool:

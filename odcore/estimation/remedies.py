@@ -22,6 +22,10 @@ _PASSES_AFTER_CHANGE, _PASSES_TO_BLAME = 8, 12
 _SHORTEST_DRIFT_S = 5400.0
 UNEXPLAINED = f"{UNSETTLED}: the last orbit no longer fits, and the cause is not known."
 
+WINDOWS_IN_DOUBT = (
+    f"{UNSETTLED}: the satellite may not have flown its attitude windows as commanded."
+)
+
 
 def treated(arc: Tracking, diagnosis: Diagnosis) -> tuple[Tracking, list[str]]:
     """Returns the measurements to fit, and warnings that say why the others are left out."""
@@ -69,7 +73,7 @@ def unsettled(
         return [f"{UNSETTLED}: there are only a few passes since the orbit changed."]
     # A window that is not flown looks like a smaller drag coefficient, which is wrong outside it.
     if diagnosis.changed_by_tt_s and (attitude.at(arc.tt_s) != 1).any():
-        return [f"{UNSETTLED}: the satellite may not have flown its attitude windows as commanded."]
+        return [WINDOWS_IN_DOUBT]
     # Two stations seldom fail together, so a fit that blames two has probably missed the cause.
     if stations_blamed > 1:
         return [f"{UNSETTLED}: the named stations may not be the ones at fault."]
