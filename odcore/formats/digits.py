@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from fractions import Fraction
+from functools import lru_cache
 
 import numpy as np
 
@@ -32,7 +33,7 @@ def in_bulk(layout: str, labels: Sequence[str], values: Floats) -> str | None:
         if form == "s":
             blocks.append(np.array(labels, "S")[:, None].view(np.uint8))
         elif (
-            block := _numbers(np.ascontiguousarray(next(columns)), int(form[1:-1]), form[-1] == "e")
+            block := _numbers(next(columns).astype(float).tobytes(), int(form[1:-1]), form[-1] == "e")
         ) is None:
             return None
         else:
@@ -41,7 +42,10 @@ def in_bulk(layout: str, labels: Sequence[str], values: Floats) -> str | None:
     return np.hstack(blocks).tobytes().translate(None, bytes([_BLANK])).decode()
 
 
-def _numbers(values: Floats, places: int, scientific: bool) -> list[np.ndarray] | None:
+# Each format of an ephemeris has the same 27 columns, and a manifest writes them in turn.
+@lru_cache(maxsize=40)
+def _numbers(column: bytes, places: int, scientific: bool) -> list[np.ndarray] | None:
+    values = np.frombuffer(column)
     sizes, count = abs(values), len(values)
     exponents = np.searchsorted(_POWERS, sizes, "right") - 1 + _LEAST_POWER
     exponents = np.where(scientific & (sizes > 0), exponents, 0)

@@ -59,14 +59,13 @@ def xml_message(
 
     `further` has the metadata and the data of each segment after the first.
     """
-    segments = [
-        xml_block("segment", xml_block("metadata", about), xml_block("data", rows))
-        for about, rows in [(metadata, data), *further]
-    ]
-    return (
-        f'<{kind} id="CCSDS_{kind.upper()}_VERS" version="2.0">\n'
-        f"{xml_block('header', header)}{xml_block('body', *segments)}</{kind}>\n"
-    )
+    parts = [f'<{kind} id="CCSDS_{kind.upper()}_VERS" version="2.0">\n']
+    parts += [xml_block("header", header), "<body>\n"]
+    # The parts are joined only once, because an ephemeris's rows are many megabytes.
+    for about, rows in [(metadata, data), *further]:
+        parts += ["<segment>\n", xml_block("metadata", about)]
+        parts += ["<data>\n", rows, "</data>\n</segment>\n"]
+    return "".join([*parts, f"</body>\n</{kind}>\n"])
 
 
 def _printable(text: str) -> str:

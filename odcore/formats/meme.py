@@ -2,6 +2,7 @@
 
 import re
 from datetime import date
+from functools import lru_cache
 
 import numpy as np
 
@@ -64,4 +65,9 @@ def _on_milliseconds(tt_s: Floats, states: Floats) -> tuple[Floats, Floats]:
 
 def _stamp(epoch: str) -> str:
     """Returns YYYYDDDHHMMSS.sss, built from the text so that a leap second stays second 60."""
-    return f"{date.fromisoformat(epoch[:10]):%Y%j}{epoch[11:].replace(':', '')}"
+    return _year_and_day(epoch[:10]) + epoch[11:].replace(":", "")
+
+
+@lru_cache(maxsize=16)
+def _year_and_day(day: str) -> str:
+    return f"{date.fromisoformat(day):%Y%j}"
