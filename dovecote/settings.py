@@ -339,6 +339,7 @@ CELERY_BEAT_SCHEDULE = {
         "dragcontrol.tasks.keep_stations": 60.0,
         "dragcontrol.tasks.compare_options": 30.0,
         "ephemerides.tasks.dispatch_deliveries": 60.0,
+        "ephemerides.tasks.make_archive": 60.0,
         "ephemerides.tasks.read_late_failures": 300.0,
         "conjunctions.tasks.refresh_feeds": 60.0,
         "conjunctions.tasks.resume_runs": 120.0,

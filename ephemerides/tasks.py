@@ -2,6 +2,7 @@ from celery import shared_task
 from django.utils import timezone
 
 from ephemerides.delivery import late_failures, queue
+from ephemerides.publication import archiving
 
 
 @shared_task
@@ -17,3 +18,8 @@ def deliver(subscription_id: int) -> None:
 @shared_task
 def read_late_failures() -> None:
     late_failures.read_late_failures(timezone.now())
+
+
+@shared_task(soft_time_limit=480, time_limit=540)
+def make_archive() -> None:
+    archiving.make_archive()

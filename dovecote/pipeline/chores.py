@@ -14,6 +14,7 @@ from dragcontrol.workflow.anomalies import check_flight
 from ephemerides.delivery.queue import dispatch_deliveries
 from ephemerides.lifetimes import fresh_lifetimes, take_census, update_lifetime
 from ephemerides.models import Publication
+from ephemerides.publication.archiving import request_archive
 from ephemerides.publication.manifests import manifest_of
 from ephemerides.publication.publishing import amend_contradicted_numbers
 from odcore.models import GpsFix, Station, Topic
@@ -103,6 +104,7 @@ def do_chore(chore: Chore) -> None:
             if ephemeris := chore.cycle.jobs.get(satellite=satellite).ephemeris:
                 update_lifetime(ephemeris)
         case "manifest", _ if chore.cycle.publication:
+            request_archive()
             manifest_of(chore.cycle.publication)
             dispatch_deliveries(timezone.now())
         case "screening", _ if chore.part_id:

@@ -1,5 +1,6 @@
 """The history of publications."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from django.db.models import QuerySet
@@ -10,6 +11,7 @@ from rest_framework.exceptions import NotFound
 from ephemerides.api.common import AtQuery, PageQuery, PublicView, publication_at
 from ephemerides.models import Publication
 from ephemerides.publication.files import KINDS
+from ephemerides.serving.history import History
 from odcore.web.api_parts import MomentField, errors
 
 
@@ -71,7 +73,12 @@ class PublicationViewSet(PublicView, viewsets.ReadOnlyModelViewSet[Publication])
             found = found.filter(pk=chosen.pk)
         limits: dict[str, Any] = {"since": "created_at__gte", "until": "created_at__lte"}
         found = found.filter(**{limits[key]: query[key] for key in limits.keys() & query.keys()})
-        return Publication.counted(found.order_by("-id"))
+        return Publication.counted(found.order_by("-place"))
+
+    def paginate_queryset(self, queryset: Any) -> Sequence[Any] | None:
+        query = HistoryQuery.of(self.request)
+        rows = queryset if "at" in query else History(query.get("since"), query.get("until"))
+        return super().paginate_queryset(rows)  # type: ignore[arg-type]
 
     def get_object(self) -> Publication:
         slug = self.kwargs["slug"]

@@ -7,7 +7,7 @@ from functools import partial
 from itertools import chain, pairwise
 
 from ephemerides.delivery.stores import CannotRenameError, Store, discard_folder
-from ephemerides.models import Delivery, Publication
+from ephemerides.models import Delivery
 from ephemerides.publication.files import NamedFile, NoFileError
 from ephemerides.publication.manifests import checked_bytes, checksum_lines, files_of, manifest_of
 
@@ -51,7 +51,7 @@ def copy_publication(delivery: Delivery, store: Store) -> str:
                 store.make_folder(slug)
         else:
             return f"Files in {slug}: {count}."
-    elif store.sizes_in(slug).get(_MANIFEST) == len(manifest_of(publication).encode()):
+    elif store.sizes_in(slug).get(_MANIFEST) == len(_lists_of(delivery)[-1].render().encode()):
         discard_folder(store, draft)
         return "The publication was already there."
     _fill_in_place(delivery, store, draft, turn)
@@ -59,16 +59,18 @@ def copy_publication(delivery: Delivery, store: Store) -> str:
     return f"Files in {slug}: {len(store.names_in(slug))}. The manifest was written last."
 
 
-def _lists_of(publication: Publication) -> list[NamedFile]:
+def _lists_of(delivery: Delivery) -> list[NamedFile]:
+    """The lists name only the files in the folder, so that its reader can check all of them."""
+    chosen = delivery.publication, delivery.subscription.formats
     return [
-        NamedFile("SHA256SUMS", partial(checksum_lines, publication)),
-        NamedFile(_MANIFEST, partial(manifest_of, publication)),
+        NamedFile("SHA256SUMS", partial(checksum_lines, *chosen), has_checksum=False),
+        NamedFile(_MANIFEST, partial(manifest_of, *chosen), has_checksum=False),
     ]
 
 
 def _fill_draft(delivery: Delivery, store: Store, draft: str, turn: _Turn) -> int:
     publication, done = delivery.publication, set(store.names_in(draft))
-    for file in chain(files_of(publication, delivery.subscription.formats), _lists_of(publication)):
+    for file in chain(files_of(publication, delivery.subscription.formats), _lists_of(delivery)):
         if file.name in done:
             continue
         turn.check(len(done))
@@ -113,5 +115,5 @@ def _in_order(delivery: Delivery) -> Iterator[tuple[NamedFile, str]]:
     for run in runs or [files_of(publication, [])]:
         for file, successor in pairwise(chain(run, [NamedFile("", str)])):
             yield file, successor.name
-    for file in _lists_of(publication):
+    for file in _lists_of(delivery):
         yield file, ""

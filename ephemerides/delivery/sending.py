@@ -32,7 +32,8 @@ def send(delivery: Delivery, now: datetime) -> str:
 def _announce(delivery: Delivery, now: datetime) -> str:
     publication, subscription = delivery.publication, delivery.subscription
     address = settings.DOVECOTE_SITE_URL + publication.address
-    data = json.loads(manifest_of(publication)) | {"url": address}
+    # With every format, a large fleet's list would be more than many servers accept.
+    data = json.loads(manifest_of(publication, ["oem"])) | {"url": address}
     for file in data["files"]:
         file["url"] = address + file["name"]
     body = json.dumps({"type": "publication", "timestamp": data["created_at"], "data": data})

@@ -1,3 +1,4 @@
+from ephemerides.models.archives import Archive, ArchivePart
 from ephemerides.models.delivery import Delivery, DeliveryAttempt, Subscription
 from ephemerides.models.lifetimes import AltitudeCensus, Lifetime
 from ephemerides.models.publications import (
@@ -7,6 +8,7 @@ from ephemerides.models.publications import (
     Ephemeris,
     EphemerisArrays,
     ExpiredError,
+    FileSum,
     Manifest,
     Publication,
 )
@@ -15,6 +17,8 @@ from ephemerides.models.services import SentOrbit, ServiceFault
 __all__ = [
     "AltitudeCensus",
     "Amendment",
+    "Archive",
+    "ArchivePart",
     "Citation",
     "Delivery",
     "DeliveryAttempt",
@@ -22,6 +26,7 @@ __all__ = [
     "Ephemeris",
     "EphemerisArrays",
     "ExpiredError",
+    "FileSum",
     "Lifetime",
     "Manifest",
     "Publication",

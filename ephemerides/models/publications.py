@@ -1,3 +1,4 @@
+import json
 import re
 from datetime import datetime
 
@@ -5,7 +6,7 @@ import numpy as np
 from django.conf import settings
 from django.contrib.postgres.fields import ArrayField
 from django.db import models
-from django.db.models import Count, Exists, OuterRef, Q, QuerySet, Subquery
+from django.db.models import Count, OuterRef, Q, QuerySet, Subquery
 from django.urls import reverse
 
 from ephemerides.packing import unpack, unpack_states
@@ -16,6 +17,9 @@ from odcore.models import DensityCalibration, Satellite, Solution
 from odcore.models.elements import MeanElementColumns
 
 PUBLICATION_SLUG = "[0-9]{8}T[0-9]{6}Z-[0-9]{1,15}"
+_SHOWN = Q(set_aside=False, place__isnull=False)
+# Where machines' clocks differ, a publication may be dated before this many that precede it.
+_MOST_OUT_OF_ORDER = 20
 
 
 class ExpiredError(Exception):
@@ -107,6 +111,19 @@ class Publication(models.Model):
     # A publication made while the clock was ahead is set aside. Its files are still served, but it
     # is never current.
     set_aside = models.BooleanField(default=False, db_default=False)
+    # The files are always written with these rows of the leap-second table. A publication from a
+    # release that did not keep them has None.
+    leap_seconds = models.JSONField(null=True, blank=True, help_text="As in LeapSeconds")
+    # The publications that have been current are numbered from 1. A replay has no place.
+    place = models.PositiveIntegerField(null=True, blank=True)
+
+    class Meta:
+        indexes = [
+            models.Index(fields=["place"], condition=_SHOWN, name="publication_by_place"),
+            models.Index(
+                fields=["created_at", "place"], condition=_SHOWN, name="publication_by_creation"
+            ),
+        ]
 
     def __str__(self) -> str:
         return f"Publication {self.pk}"
@@ -124,7 +141,13 @@ class Publication(models.Model):
     @classmethod
     def at(cls, moment: datetime) -> "Publication | None":
         """Returns the publication that was current at that moment."""
-        return cls.dated().filter(created_at__lte=moment).order_by("as_of", "id").last()
+        made = cls.shown().filter(created_at__lte=moment)
+        if not (
+            place := made.order_by("created_at", "place").values_list("place", flat=True).last()
+        ):
+            return None
+        near = made.filter(place__range=(place, place + _MOST_OUT_OF_ORDER))
+        return max(near, key=lambda one: one.place or 0, default=None)
 
     @classmethod
     def named(cls, slug: str) -> "Publication | None":
@@ -136,8 +159,7 @@ class Publication(models.Model):
     @classmethod
     def shown(cls) -> QuerySet["Publication"]:
         """Returns the publications that have been current. A replay of an earlier time has not."""
-        later = cls.dated().filter(as_of__gt=OuterRef("as_of"), pk__lt=OuterRef("pk"))
-        return cls.dated().filter(~Exists(later))
+        return cls.objects.filter(_SHOWN)
 
     @staticmethod
     def counted(publications: QuerySet["Publication"]) -> QuerySet["Publication"]:
@@ -241,6 +263,32 @@ class Manifest(models.Model):
 
     def __str__(self) -> str:
         return f"Manifest of {self.publication}"
+
+    @classmethod
+    def sums_of(cls, publication: Publication) -> dict[str, str]:
+        """Returns each listed file's SHA-256 by its name, or nothing if there is no manifest."""
+        manifest = cls.objects.filter(publication=publication).first()
+        files = json.loads(manifest.text)["files"] if manifest else []
+        return {one["name"]: one["sha256"] for one in files}
+
+
+class FileSum(models.Model):
+    """The checksum of a file that was made while no manifest listed it."""
+
+    publication = models.ForeignKey(
+        Publication, models.PROTECT, db_index=False, related_name="file_sums"
+    )
+    name = models.TextField()
+    size = models.BigIntegerField(help_text="In bytes")
+    sha256 = models.CharField(max_length=64)
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(fields=["publication", "name"], name="file_sum_once")
+        ]
+
+    def __str__(self) -> str:
+        return f"Checksum of {self.name}"
 
 
 class Citation(models.Model):

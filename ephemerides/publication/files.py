@@ -1,13 +1,22 @@
 """A publication's files. Each is made from what the publication stored, and so never changes."""
 
+import hashlib
 import json
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
+from datetime import timedelta
+from functools import partial, wraps
 
-from ephemerides.models import Entry
-from odcore.astro.constants import Floats
-from odcore.astro.timescales import tt_from_datetime
+from ephemerides.models import Entry, Manifest, Publication
+from odcore.astro.constants import DAY_S, Floats
+from odcore.astro.timescales import (
+    UTC_ORIGIN,
+    UTC_ORIGIN_MJD,
+    LeapSeconds,
+    leap_seconds_from,
+    tt_from_datetime,
+    using_leap_seconds,
+)
 from odcore.formats import omm_writer
 from odcore.formats.header import Header
 from odcore.formats.meme import meme_file_name, write_meme
@@ -17,6 +26,8 @@ from odcore.formats.opm_writer import write_opm
 from odcore.web.http import TEXT
 
 _XML = "application/xml"
+# Every release that kept no table with its publications knew the leap seconds up to this MJD.
+_ALWAYS_KNOWN_MJD = 57_754
 
 
 class NoFileError(Exception):
@@ -27,6 +38,8 @@ class NoFileError(Exception):
 class NamedFile:
     name: str
     render: Callable[[], str]
+    # A list of checksums is read from the stored manifest, and has no checksum of its own.
+    has_checksum: bool = True
 
 
 @dataclass(frozen=True)
@@ -58,15 +71,57 @@ def header_of(entry: Entry) -> Header:
     )
 
 
+def entries_in_order(publication: Publication) -> list[Entry]:
+    """Returns the entries that have an orbit, in the order that they have in the fleet's files.
+
+    The database's own order depends on its locale, which a restore or an upgrade can change.
+    """
+    entries = list(publication.published)
+    if publication.leap_seconds is not None:
+        return sorted(entries, key=lambda entry: entry.hardware_id)
+    # An earlier release used the database's order, and its manifest shows what that was.
+    places = {name: place for place, name in enumerate(Manifest.sums_of(publication))}
+    name_of = KINDS["oem"].file_name
+    if all(name_of(entry) in places for entry in entries):
+        entries.sort(key=lambda entry: places[name_of(entry)])
+    return entries
+
+
+def _as_published(render: Callable[[Entry], str]) -> Callable[[Entry], str]:
+    """A leap second that is announced later would otherwise change the times in a file."""
+
+    @wraps(render)
+    def pinned(entry: Entry) -> str:
+        with using_leap_seconds(entry.publication.leap_seconds or _unrecorded_leap_seconds(entry)):
+            return render(entry)
+
+    return pinned
+
+
+def _unrecorded_leap_seconds(entry: Entry) -> LeapSeconds:
+    """The OEM's checksum tells whether an earlier release knew of a leap second inside it."""
+    ephemeris = entry.ephemeris
+    assert ephemeris is not None
+    first, *later = rows = leap_seconds_from(ephemeris.start)
+    end = ephemeris.start + timedelta(seconds=ephemeris.step_s * ephemeris.count)
+    end_mjd = UTC_ORIGIN_MJD + (end - UTC_ORIGIN).total_seconds() / DAY_S
+    if not any(_ALWAYS_KNOWN_MJD < mjd <= end_mjd for mjd, _ in later):
+        return rows
+    sha256 = hashlib.sha256(write_oem(header_of(entry), *_table(entry)).encode()).hexdigest()
+    listed = Manifest.sums_of(entry.publication).get(KINDS["oem"].file_name(entry))
+    return rows if sha256 == listed else [first]
+
+
 def _table(entry: Entry) -> tuple[Floats, Floats, Floats]:
     assert entry.ephemeris is not None
     return entry.ephemeris.table()
 
 
-def _ephemeris(write: Callable[[Header, Floats, Floats, Floats], str], entry: Entry) -> str:
-    return write(header_of(entry), *_table(entry))
+def _written_by(write: Callable[[Header, Floats, Floats, Floats], str]) -> Callable[[Entry], str]:
+    return _as_published(lambda entry: write(header_of(entry), *_table(entry)))
 
 
+@_as_published
 def _ocm(entry: Entry) -> str:
     table = _table(entry)
     if len(table[0]) < FEWEST_STATES:
@@ -74,6 +129,7 @@ def _ocm(entry: Entry) -> str:
     return write_ocm(header_of(entry), entry.norad_id, Contact(**entry.publication.contact), *table)
 
 
+@_as_published
 def _opm(entry: Entry) -> str:
     assert entry.ephemeris is not None
     tt_s, states, covariances = _table(entry)
@@ -81,6 +137,7 @@ def _opm(entry: Entry) -> str:
     return write_opm(header_of(entry), tt_s[0], states[0], spacecraft, covariances[0])
 
 
+@_as_published
 def _meme_name(entry: Entry) -> str:
     assert entry.ephemeris is not None
     number = json.loads(entry.omm)["NORAD_CAT_ID"]
@@ -111,12 +168,10 @@ def _omm(
 
 
 KINDS = {
-    "oem": FileKind("OEM (KVN)", "oem.txt", TEXT, partial(_ephemeris, write_oem)),
-    "oem-xml": FileKind("OEM (XML)", "oem.xml", _XML, partial(_ephemeris, write_oem_xml)),
+    "oem": FileKind("OEM (KVN)", "oem.txt", TEXT, _written_by(write_oem)),
+    "oem-xml": FileKind("OEM (XML)", "oem.xml", _XML, _written_by(write_oem_xml)),
     "ocm": FileKind("OCM for TraCSS", "ocm.txt", TEXT, _ocm),
-    "meme": FileKind(
-        "Modified ITC", "meme.txt", TEXT, partial(_ephemeris, write_meme), name_of=_meme_name
-    ),
+    "meme": FileKind("Modified ITC", "meme.txt", TEXT, _written_by(write_meme), name_of=_meme_name),
     "opm": FileKind("OPM", "opm.txt", TEXT, _opm),
     "state": _stored("State vector", "state", "catalog.states"),
     "tle": _stored("TLE", "tle", "catalog.tle"),

@@ -15,13 +15,14 @@ from ephemerides.delivery.queue import plan_deliveries
 from ephemerides.models import Entry, Ephemeris, EphemerisArrays, Publication
 from ephemerides.publication.amendments import request_amendment
 from ephemerides.publication.trust import LatestNews, trust_in, warning_of_number
-from odcore.astro.timescales import tt_from_datetime
+from odcore.astro.timescales import leap_seconds_from, tt_from_datetime
 from odcore.formats.element_set import ElementSet
 from odcore.formats.omm_writer import omm_record
 from odcore.formats.states import StateVector, write_states
 from odcore.formats.tle import write_tle
 from odcore.models import DataMode, Satellite, Solution
 from odcore.orbits.fitted_tle import tle_remark
+from odcore.runtime.locks import lock_until_commit
 
 SIMULATED_NOTICE = "SIMULATED DATA from the Dovecote demo. This is not a real satellite."
 _NO_ENTRY = "Its files could not be made because of an internal error; the log has the details."
@@ -44,6 +45,7 @@ class Submission:
 def publish(
     submissions: Sequence[Submission], as_of: datetime, now: datetime, note: str = ""
 ) -> Publication:
+    earliest = min((one.ephemeris.start for one in submissions if one.ephemeris), default=as_of)
     publication = Publication.objects.create(
         as_of=as_of,
         created_at=now,
@@ -51,6 +53,8 @@ def publish(
         contact=asdict(settings.DOVECOTE_CONTACT),
         simulated=DataMode.is_simulated(),
         note=note,
+        place=_next_place(as_of),
+        leap_seconds=leap_seconds_from(earliest),
     )
     Entry.objects.bulk_create(_entries(publication, submissions))
     if publication == Publication.current():
@@ -77,6 +81,15 @@ def amend_contradicted_numbers() -> None:
     ]
     if changed:
         request_amendment(changed, "the catalog number is in doubt")
+
+
+def _next_place(as_of: datetime) -> int | None:
+    """Returns None for a replay, which does not become current."""
+    lock_until_commit("publication place")
+    if (current := Publication.current()) and as_of < current.as_of:
+        return None
+    last = Publication.shown().order_by("place").values_list("place", flat=True).last()
+    return (last or 0) + 1
 
 
 def _entries(publication: Publication, submissions: Sequence[Submission]) -> list[Entry]:

@@ -29,7 +29,7 @@ class PublicationFeed(Feed):
         return settings.DOVECOTE_DATA_LICENCE
 
     def items(self) -> QuerySet[Publication]:
-        return Publication.counted(Publication.shown().order_by("-id"))[:_ITEMS]
+        return Publication.counted(Publication.shown().order_by("-place"))[:_ITEMS]
 
     def item_title(self, item: Publication) -> str:
         kind = "Simulated catalog" if item.simulated else "Catalog"

@@ -14,15 +14,15 @@ from django.utils.cache import get_conditional_response, patch_vary_headers
 from django.utils.http import http_date
 from django.views.decorators.http import require_safe
 
-from ephemerides.models import Entry, ExpiredError, Publication
-from ephemerides.publication.files import KINDS, FileKind, NamedFile, NoFileError
+from ephemerides.models import Entry, ExpiredError, Manifest, Publication
+from ephemerides.publication.files import KINDS, FileKind, NamedFile, NoFileError, entries_in_order
 from ephemerides.publication.manifests import (
     ChangedFileError,
     checked_bytes,
     checksum_lines,
     manifest_of,
 )
-from ephemerides.serving.archive import open_archive
+from ephemerides.serving.archive import NoArchiveError, open_archive
 from ephemerides.serving.numbers import (
     WARNING_HEADER,
     NumberError,
@@ -31,6 +31,7 @@ from ephemerides.serving.numbers import (
     satellite_numbered,
     satellite_of_bare_number,
 )
+from ephemerides.serving.waiting import NotReadyError, waiting_for
 from odcore.astro.timescales import datetime_from_tt
 from odcore.formats.times import parse_time
 from odcore.web.http import LATEST, TEXT, compressed_response, refusal
@@ -63,7 +64,11 @@ def _download(view: Callable[..., HttpResponseBase]) -> Callable[..., HttpRespon
             return refusal(str(error), error.status)
         except NoFileError as error:
             return refusal(str(error))
-        except ChangedFileError as error:
+        except NotReadyError as error:
+            response = refusal(str(error), HTTPStatus.SERVICE_UNAVAILABLE)
+            response["Retry-After"] = error.retry_after_s
+            return response
+        except (ChangedFileError, NoArchiveError) as error:
             return refusal(str(error), HTTPStatus.INTERNAL_SERVER_ERROR)
         except ExpiredError as error:
             return refusal(str(error), HTTPStatus.GONE)
@@ -77,7 +82,7 @@ def fleet_file(request: HttpRequest, kind: str, day: str = "", slug: str = "") -
     choice, file_kind = _choose(request, slug, day), KINDS[kind]
 
     def render() -> str:
-        if not (entries := list(choice.publication.published)):
+        if not (entries := entries_in_order(choice.publication)):
             raise _RefusedError(_EMPTY)
         assert file_kind.render_fleet is not None
         return file_kind.render_fleet(entries)
@@ -149,15 +154,25 @@ def _entry_file(
 @_download
 def manifest(request: HttpRequest, slug: str = "") -> HttpResponseBase:
     choice = _choose(request, slug)
-    file = NamedFile("manifest.json", lambda: manifest_of(choice.publication))
+    file = _list_of(choice.publication, "manifest.json", manifest_of)
     return _file(request, choice, file, "application/json")
 
 
 @_download
 def checksums(request: HttpRequest, slug: str = "") -> HttpResponseBase:
     choice = _choose(request, slug)
-    file = NamedFile("SHA256SUMS", lambda: checksum_lines(choice.publication))
+    file = _list_of(choice.publication, "SHA256SUMS", checksum_lines)
     return _file(request, choice, file, TEXT)
+
+
+def _list_of(publication: Publication, name: str, write: Callable[[Publication], str]) -> NamedFile:
+    def render() -> str:
+        if Manifest.objects.filter(publication=publication).exists():
+            return write(publication)
+        with waiting_for("The manifest"):
+            return write(publication)
+
+    return NamedFile(name, render, has_checksum=False)
 
 
 def _choose(request: HttpRequest, slug: str = "", day: str = "") -> _Choice:

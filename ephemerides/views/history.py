@@ -6,6 +6,7 @@ from django.views.decorators.http import require_safe
 
 from ephemerides.models import EphemerisArrays, Publication
 from ephemerides.publication.files import KINDS
+from ephemerides.serving.history import History
 from odcore.astro.timescales import datetime_from_tt
 from odcore.formats.times import parse_time
 from odcore.web.http import page_of
@@ -21,8 +22,7 @@ def publications(request: HttpRequest) -> HttpResponse:
             problem = "nothing had been published by that time"
         except ValueError as error:
             problem = str(error)
-    listed = Publication.counted(Publication.shown().order_by("-id"))
-    context = {"page": page_of(request, listed, 24), "problem": problem}
+    context = {"page": page_of(request, History(), 24), "problem": problem}
     return render(request, "ephemerides/publications.html", context, status=400 if problem else 200)
 
 

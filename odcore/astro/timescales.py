@@ -5,6 +5,9 @@ a millimetre of orbital motion. A UTC label is `utc_s`: seconds since 2000-01-01
 86,400 to every day, so that it has no name for an instant inside a leap second.
 """
 
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from datetime import UTC, datetime, timedelta
 from functools import cache
 
@@ -25,12 +28,39 @@ _NOON_S = DAY_S / 2
 # Below a microsecond, differences between times are round-off.
 _ROUND_OFF_S = 4e-7
 
+# Each row has the MJD on which a value of TAI - UTC begins, and that value in seconds.
+LeapSeconds = Sequence[Sequence[int]]
+_chosen_table = ContextVar[tuple[Floats, Floats] | None]("chosen_table", default=None)
+
 
 @cache
-def _leap_table() -> tuple[Floats, Floats]:
+def _installed_table() -> tuple[Floats, Floats]:
     """Returns the UTC label at which each value of TAI - UTC begins, and that value."""
     mjd, tai_minus_utc = np.loadtxt(IERS_LEAP_SECOND_FILE, usecols=(0, 4), unpack=True)
     return (mjd - UTC_ORIGIN_MJD) * DAY_S, tai_minus_utc
+
+
+def _leap_table() -> tuple[Floats, Floats]:
+    return _chosen_table.get() or _installed_table()
+
+
+def leap_seconds_from(moment: datetime) -> LeapSeconds:
+    """Returns the row of the table that is in force at that moment, and all later rows."""
+    starts, offsets = _leap_table()
+    first = max(int(np.searchsorted(starts, (moment - UTC_ORIGIN).total_seconds(), "right")) - 1, 0)
+    rows = np.column_stack([starts / DAY_S + UTC_ORIGIN_MJD, offsets])
+    return rows[first:].astype(int).tolist()
+
+
+@contextmanager
+def using_leap_seconds(rows: LeapSeconds) -> Iterator[None]:
+    """Within the block, this thread converts times by these rows and not by the installed table."""
+    mjd, tai_minus_utc = np.array(rows, dtype=float).T
+    token = _chosen_table.set(((mjd - UTC_ORIGIN_MJD) * DAY_S, tai_minus_utc))
+    try:
+        yield
+    finally:
+        _chosen_table.reset(token)
 
 
 def tai_minus_utc_s(utc_s: ArrayLike) -> Floats:

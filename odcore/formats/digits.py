@@ -33,7 +33,9 @@ def in_bulk(layout: str, labels: Sequence[str], values: Floats) -> str | None:
         if form == "s":
             blocks.append(np.array(labels, "S")[:, None].view(np.uint8))
         elif (
-            block := _numbers(next(columns).astype(float).tobytes(), int(form[1:-1]), form[-1] == "e")
+            block := _numbers(
+                next(columns).astype(float).tobytes(), int(form[1:-1]), form[-1] == "e"
+            )
         ) is None:
             return None
         else:

@@ -209,7 +209,7 @@ def test_staff_withdraw_a_solution_and_a_subscriber_gets_the_new_publication(new
     page.get_by_label("Reason").fill("A station's clock was wrong.")
     page.get_by_role("button", name="Withdraw").click()
     [sums] = eventually(lambda: [*demo.home.glob("drop/agency/2*/SHA256SUMS")], "the delivery")
-    assert sums.read_text() == demo.text("/SHA256SUMS")
+    assert set() < {*sums.read_text().splitlines()} <= {*demo.text("/SHA256SUMS").splitlines()}
     assert demo.text("/SIMULATED09_state.txt") != before
 
 

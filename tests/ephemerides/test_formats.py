@@ -12,6 +12,7 @@ from lxml import etree
 from sgp4 import omm
 from sgp4.api import Satrec
 
+from ephemerides.publication.archiving import make_archive
 from ephemerides.publication.files import KINDS
 from odcore.formats.ocm import Contact
 from tests.support.fleet import cycle_at, load, load_one_satellite
@@ -119,6 +120,7 @@ def test_each_file_with_room_for_it_says_what_it_rests_on(get):
 
 def test_the_zip_holds_the_served_files_and_follows_the_publication(get, client, tmp_path):
     def download():
+        make_archive()
         response = client.get("/catalog.zip")
         return response["ETag"], zipfile.ZipFile(io.BytesIO(b"".join(response.streaming_content)))
 

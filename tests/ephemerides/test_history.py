@@ -6,6 +6,7 @@ from django.core.cache import cache
 from lxml import etree
 
 from ephemerides.models import Citation, Entry, Ephemeris, Manifest
+from ephemerides.publication.archiving import make_archive
 from ephemerides.publication.publishing import expire_ephemerides
 from odcore.models import Identification, Satellite
 from tests.support.fleet import cycle_at, load
@@ -40,6 +41,7 @@ def test_a_file_that_no_longer_matches_its_sum_is_not_served(client, first):
     assert Manifest.objects.filter(publication=first).exists()
     Entry.objects.update(name="Damaged")
     assert client.get(first.address + "0A01_oem.txt").status_code == 500
+    make_archive()
     assert client.get("/catalog.zip").status_code == 500
 
 

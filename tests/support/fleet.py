@@ -1,11 +1,14 @@
 """A fleet in the test database, built through the importer and published through the cycle."""
 
+from unittest.mock import patch
+
 import numpy as np
 from django.apps import apps
 from django.db import connection, transaction
 from django.db.models import Max, Min
 
 from dovecote.pipeline.cycle import run_chore, run_job, start_cycle
+from ephemerides.publication.manifests import manifest_of
 from odcore.astro.force_model import Spacecraft
 from odcore.astro.timescales import tt_from_datetime
 from odcore.formats.states import StateVector, write_states
@@ -48,7 +51,9 @@ def finish(cycle):
     for job in cycle.jobs.all():
         run_job(job.pk)
     for chore in cycle.chores.order_by("rank"):
-        run_chore(chore.pk)
+        # The manifest writes every file. A test that reads it has it made then.
+        with patch("dovecote.pipeline.chores.manifest_of"):
+            run_chore(chore.pk)
         chore.refresh_from_db()
         assert not chore.problem, chore
     cycle.refresh_from_db()
@@ -86,4 +91,4 @@ def restore_or_build(build):
 
 def publish_states():
     load_states()
-    cycle_at()
+    manifest_of(cycle_at().publication)
