@@ -21,7 +21,10 @@ class Forecast(models.Model):
     packed = models.BinaryField()
 
     class Meta:
-        indexes = [models.Index(fields=["satellite", "start"], name="forecast_by_start")]
+        indexes = [
+            models.Index(fields=["start"], name="fleet_forecast_by_start"),
+            models.Index(fields=["satellite", "start"], name="forecast_by_start"),
+        ]
 
     def __str__(self) -> str:
         return f"{self.satellite} from {self.start:%Y-%m-%d %H:%M}"
@@ -78,6 +81,9 @@ class BiasSample(models.Model):
     time = models.DateTimeField()
     bias_m = models.FloatField()
     sigma_m = models.FloatField()
+
+    class Meta:
+        indexes = [models.Index(fields=["station", "time"], name="bias_sample_by_time")]
 
     def __str__(self) -> str:
         return f"{self.station} at {self.time:%Y-%m-%d %H:%M}"

@@ -45,6 +45,9 @@ class Alert(models.Model):
 
     class Meta:
         constraints = [models.UniqueConstraint(fields=["channel", "key"], name="alert_once")]
+        indexes = [
+            models.Index(fields=["failures"], condition=models.Q(sent_at=None), name="alert_unsent")
+        ]
 
     def __str__(self) -> str:
         return self.subject

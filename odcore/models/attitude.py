@@ -65,6 +65,16 @@ class AttitudeWindow(models.Model):
                 ],
             ),
         ]
+        indexes = [
+            models.Index(fields=["satellite", "start"], name="window_by_start"),
+            models.Index(fields=["end"], name="window_by_end"),
+            models.Index(fields=["reference"], name="window_by_reference"),
+            models.Index(
+                fields=["satellite", "start"],
+                condition=Q(measured_gain__isnull=False),
+                name="window_measured",
+            ),
+        ]
 
     def __str__(self) -> str:
         start, end = (f"{moment:%Y-%m-%d %H:%M:%S}" for moment in (self.start, self.end))

@@ -1,4 +1,4 @@
-from datetime import datetime
+from datetime import datetime, timedelta
 
 import numpy as np
 from django.contrib.postgres.fields import ArrayField
@@ -27,13 +27,21 @@ class DensityCalibration(models.Model):
     members = models.JSONField(default=dict)
     packed = models.BinaryField(default=b"")
 
+    class Meta:
+        indexes = [
+            models.Index(fields=["id"], condition=~models.Q(packed=b""), name="calibration_whole")
+        ]
+
     def __str__(self) -> str:
         return f"Density calibration {self.pk}"
 
     @classmethod
     def newest(cls, at: datetime | None = None) -> "DensityCalibration | None":
         """Returns the calibration with the latest data, of those that had been made by `at`."""
-        made = cls.objects.filter(created_at__lte=at) if at else cls.objects.all()
+        made = cls.objects.all()
+        if at:
+            # No measurement is accepted from further ahead, and the bound spares every later row.
+            made = made.filter(created_at__lte=at, data_end__lte=at + timedelta(days=1))
         return made.defer("packed").order_by("data_end", "pk").last()
 
     @property

@@ -36,7 +36,10 @@ class StoredElements(MeanElementColumns):
     catalog_number = models.PositiveIntegerField()
 
     class Meta:
-        indexes = [models.Index(fields=["satellite", "epoch"], name="elements_by_epoch")]
+        indexes = [
+            models.Index(fields=["epoch"], name="fleet_elements_by_epoch"),
+            models.Index(fields=["satellite", "epoch"], name="elements_by_epoch"),
+        ]
 
     def __str__(self) -> str:
         return f"{self.satellite} at {self.epoch:%Y-%m-%d %H:%M}"

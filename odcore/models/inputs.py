@@ -35,6 +35,9 @@ class Import(models.Model):
     sender = models.TextField()
     created_at = models.DateTimeField(auto_now_add=True)
 
+    class Meta:
+        indexes = [models.Index(fields=["kind", "id"], name="import_by_kind")]
+
     def __str__(self) -> str:
         return self.name
 

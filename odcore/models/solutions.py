@@ -178,6 +178,9 @@ class FitFailure(models.Model):
     reason = models.TextField()
     created_at = models.DateTimeField(auto_now_add=True)
 
+    class Meta:
+        indexes = [models.Index(fields=["satellite", "as_of", "id"], name="fit_failure_by_time")]
+
     def __str__(self) -> str:
         return self.reason
 

@@ -23,6 +23,7 @@ class WeatherIssue(models.Model):
         constraints = [
             models.UniqueConstraint(fields=["product", "sha256"], name="weather_issue_once")
         ]
+        indexes = [models.Index(fields=["product", "issued_at"], name="weather_issue_by_product")]
 
     def __str__(self) -> str:
         return f"{self.get_product_display()} of {self.issued_at:%Y-%m-%d %H:%M} UTC"
