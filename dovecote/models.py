@@ -36,6 +36,11 @@ class Cycle(models.Model):
 
     class Meta:
         constraints = [models.UniqueConstraint(fields=["slot"], name="cycle_once_a_slot")]
+        indexes = [
+            models.Index(
+                fields=["active_at"], condition=models.Q(finished_at=None), name="cycle_unfinished"
+            )
+        ]
 
     def __str__(self) -> str:
         return f"Cycle {self.pk}"
