@@ -124,6 +124,14 @@ class Plan(Work):
                 name="plan_decided_by_another",
             ),
         ]
+        indexes = [
+            models.Index(fields=["state"], name="plan_by_state"),
+            models.Index(fields=["flock", "created_at"], name="plan_by_creation"),
+            models.Index(fields=["finish"], name="plan_by_finish"),
+            models.Index(
+                fields=["created_at"], condition=Q(finished_at=None), name="plan_unfinished"
+            ),
+        ]
 
     def __str__(self) -> str:
         # Windows and audit entries store this text as a reference, so it cannot be reworded.

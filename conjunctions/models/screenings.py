@@ -23,6 +23,15 @@ class Screening(models.Model):
     approach_count = models.PositiveIntegerField(default=0)
     gap_count = models.PositiveIntegerField(default=0)
 
+    class Meta:
+        indexes = [
+            models.Index(
+                fields=["started_at"],
+                condition=models.Q(finished_at=None),
+                name="screening_unfinished",
+            )
+        ]
+
     def __str__(self) -> str:
         return f"Screening {self.pk}"
 

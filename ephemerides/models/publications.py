@@ -50,6 +50,7 @@ class Ephemeris(MeanElementColumns):
 
     class Meta:
         verbose_name_plural = "ephemerides"
+        indexes = [models.Index(fields=["start"], name="ephemeris_by_start")]
 
     def __str__(self) -> str:
         return f"Ephemeris from {self.start:%Y-%m-%d %H:%M}"
