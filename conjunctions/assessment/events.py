@@ -8,7 +8,7 @@ from itertools import chain
 
 from django.conf import settings
 from django.db import transaction
-from django.db.models import Q, QuerySet
+from django.db.models import Exists, OuterRef, Q, QuerySet
 from django.urls import reverse
 
 from conjunctions.analysis.same_object import same_encounter
@@ -248,7 +248,7 @@ def forget_old_events(now: datetime) -> None:
     """Deletes old events that stayed Low, that no CDM reported and that no one acted on."""
     old = Event.objects.filter(tca__range=(now - 5 * _KEEP_LOW, now - _KEEP_LOW))
     old = old.filter(peak_level=Level.LOW, attitude=None, messages=None).exclude(
-        pk__in=Assessment.objects.exclude(cdm=None).values("event")
+        Exists(Assessment.objects.filter(event=OuterRef("pk")).exclude(cdm=None))
     )
     touched = set(
         AuditEntry.objects.filter(subject__in=map(str, old)).values_list("subject", flat=True)

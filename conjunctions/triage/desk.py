@@ -34,6 +34,7 @@ class View(TextChoices):
 
 
 TABS = (View.FIRST, View.MONITORED, View.ASIDE, View.PAST)
+MOST_PAST = 1000
 
 
 @dataclass(frozen=True)
@@ -75,7 +76,11 @@ class Desk:
         }[view]
 
     def counts(self, events: QuerySet[Event]) -> dict[View, int]:
-        found = events.aggregate(**{one.value: Count("pk", self.holding(one)) for one in TABS})
+        """The past grows without end, so its count stops at one more than MOST_PAST."""
+        tabs = {one.value: Count("pk", self.holding(one)) for one in TABS if one != View.PAST}
+        found = events.filter(self.holding(View.COMING)).aggregate(**tabs)
+        past = events.filter(self.holding(View.PAST)).order_by("-tca")
+        found[View.PAST.value] = past[: MOST_PAST + 1].count()
         return {one: found[one.value] for one in TABS}
 
     def standings(self, keys: Collection[int]) -> dict[int, Standing]:

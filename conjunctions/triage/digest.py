@@ -39,7 +39,8 @@ def free_future_digests(now: datetime) -> None:
 def digest_of(now: datetime) -> tuple[str, str]:
     """Returns the subject and the text."""
     desk, (screening, warnings) = Desk(now), coverage_warnings(now)
-    counts = desk.counts(Event.objects.filter(tca__gt=now - _DAY))
+    counts = desk.counts(Event.objects.all())
+    passed = Event.objects.filter(tca__gt=now - _DAY, tca__lte=now).count()
     at_act = sum(one.event.level == Level.ACT for one in desk.listed)
     subject = f"Conjunctions on {now:%Y-%m-%d}: {len(desk.listed)} listed, {at_act} at Act"
     parts = list(warnings.of_identity)
@@ -63,7 +64,7 @@ def digest_of(now: datetime) -> tuple[str, str]:
     parts += _section("These events need a person, but are snoozed:", snoozed)
     parts.append(
         f"Monitored: {counts[View.MONITORED]:,}. Snoozed or closed: {counts[View.ASIDE]:,}. "
-        f"Passed in the last 24 hours: {counts[View.PAST]:,}."
+        f"Passed in the last 24 hours: {passed:,}."
     )
     return subject, "\n\n".join(parts)
 

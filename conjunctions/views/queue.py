@@ -19,7 +19,7 @@ from conjunctions.models import (
 from conjunctions.screening.coverage import coverage_warnings
 from conjunctions.screening.runs import gaps_of
 from conjunctions.triage.actions import possible_owners
-from conjunctions.triage.desk import Desk, View
+from conjunctions.triage.desk import MOST_PAST, Desk, View
 from conjunctions.triage.filters import Filters, ordered
 from conjunctions.triage.forms import SNOOZE_HOURS, USUAL_SNOOZE_HOURS, QueueForm
 from conjunctions.triage.rows import rows_of, shown_rows
@@ -51,6 +51,7 @@ def queue(request: HttpRequest) -> HttpResponse:
         "page": page,
         "view": view,
         "counts": counts,
+        "most_past": MOST_PAST,
         "form": form,
         "filters": filters,
         "is_filtered": filters != Filters(),

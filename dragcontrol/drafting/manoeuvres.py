@@ -212,7 +212,8 @@ class Manoeuvres:
 
     @cached_property
     def _pausable(self) -> Acceleration:
-        booked = self._days_of([one.as_window() for one in pausable(self.event)])
+        coming = pausable(self.event).filter(end__gt=self._as_of)
+        booked = self._days_of([one.as_window() for one in coming])
         edges = [-np.inf, *np.ravel(booked), np.inf]
         closed = [(0, self._rules.lead_days), *zip(edges[::2], edges[1::2], strict=True)]
         return self._air.without(closed, self._rules.shortest_days)

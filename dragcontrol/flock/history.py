@@ -57,7 +57,8 @@ def drift_of(flock: Flock, now: datetime) -> Drift | None:
     )
     keys = sorted(key for _, key in daily)
     keys = [*keys[:: len(keys) // _SAMPLES + 1], getattr(Publication.current(), "pk", 0)]
-    last_each_day = stored.filter(epoch__gt=end - _REACH).values("satellite", day=TruncDay("epoch"))
+    stored = stored.filter(epoch__gt=end - _REACH)
+    last_each_day = stored.values("satellite", day=TruncDay("epoch"))
     rows = [
         *stored.filter(pk__in=last_each_day.annotate(key=Max("pk")).values("key")).values_list(
             "satellite", *_COLUMNS

@@ -22,12 +22,12 @@ def anomalies(request: HttpRequest) -> HttpResponse:
     shown = Anomaly.objects.exclude(pk__in=Anomaly.open()) if is_closed else Anomaly.open()
     page = page_of(request, shown.select_related("satellite", "window").order_by("-start"), 50)
     is_measured = Q(attitude_windows__measured_gain__isnull=False)
-    counted = Satellite.objects.annotate(windows=Count("attitude_windows", filter=is_measured))
+    counted = Satellite.objects.filter(is_measured).annotate(windows=Count("attitude_windows"))
     context = {
         "page": page,
         "rows": [(one, one.can_correct(now)) for one in page],
         "is_closed": is_closed,
-        "gains": counted.filter(active=True, windows__gt=0).order_by("hardware_id"),
+        "gains": counted.filter(active=True).order_by("hardware_id"),
     }
     return render(request, "dragcontrol/anomalies.html", context)
 

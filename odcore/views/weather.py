@@ -1,7 +1,6 @@
 from dataclasses import dataclass
 
 from django.conf import settings
-from django.db.models import Max
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, render
 from django.utils import timezone
@@ -41,7 +40,8 @@ def weather(request: HttpRequest) -> HttpResponse:
     forecasts = WeatherIssue.objects.exclude(product=Product.GFZ_NOWCAST)
     page = page_of(request, forecasts.order_by("-issued_at", "-pk"), _ISSUES_SHOWN)
     feeds = EnvironmentTable.objects.defer("packed").in_bulk()
-    newest = dict(WeatherIssue.objects.values_list("product").annotate(Max("issued_at")))
+    dates = WeatherIssue.objects.order_by("issued_at").values_list("issued_at", flat=True)
+    newest = {one: at for one in Product if (at := dates.filter(product=one).last())}
     fetched = [] if settings.DOVECOTE_OFFLINE else [kind.value for kind in fetched_kinds()]
     calibration = DensityCalibration.newest()
     context = {

@@ -1,8 +1,10 @@
 import gzip
+from functools import cached_property
 from http import HTTPStatus
 from typing import Any
 
 from django.core.paginator import Page, Paginator
+from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.utils.cache import patch_vary_headers
 from django.utils.http import content_disposition_header
@@ -10,6 +12,7 @@ from django.utils.http import content_disposition_header
 TEXT = "text/plain; charset=utf-8"
 # A browser asks every time. A CDN may answer for a minute, which is how late a withdrawal can be.
 LATEST = "public, max-age=0, s-maxage=60, must-revalidate"
+_PAGES_AHEAD, _LAST_PAGE = 9, 10**9
 
 
 def refusal(reason: str, status: HTTPStatus = HTTPStatus.NOT_FOUND) -> HttpResponse:
@@ -39,4 +42,22 @@ def whole_number(text: str | None) -> int:
 
 
 def page_of(request: HttpRequest, rows: Any, size: int = 200) -> Page:
-    return Paginator(rows, size).get_page(request.GET.get("page"))
+    number = request.GET.get("page")
+    return _NearPaginator(rows, size, whole_number(number)).get_page(number)
+
+
+class _NearPaginator(Paginator):
+    """A paginator that counts rows only a few pages ahead, because a log grows without end."""
+
+    def __init__(self, rows: Any, size: int, number: int) -> None:
+        super().__init__(rows, size)
+        self._most = min(max(number, 1) + _PAGES_AHEAD, _LAST_PAGE) * size
+
+    @cached_property
+    def count(self) -> int:  # type: ignore[override]
+        rows = self.object_list
+        return rows[: self._most].count() if isinstance(rows, QuerySet) else len(rows)
+
+    @property
+    def may_have_more(self) -> bool:
+        return isinstance(self.object_list, QuerySet) and self.count == self._most
