@@ -39,7 +39,12 @@ _COPIES: list[tuple[str, str, dict[str, str]]] = [
     (
         "ephemerides_publication",
         _HOURS,
-        {"id": "1 + h", "as_of": f"as_of{_AGO}", "created_at": f"created_at{_AGO}"},
+        {
+            "id": "1 + h",
+            "place": "place - h",
+            "as_of": f"as_of{_AGO}",
+            "created_at": f"created_at{_AGO}",
+        },
     ),
     (
         "dovecote_cycle",
@@ -113,6 +118,7 @@ def publish(folder: Path) -> None:
 
 def grow(cursor: Any) -> None:
     cursor.execute("BEGIN")
+    cursor.execute("UPDATE ephemerides_publication SET place = 8761")
     for table, series, changes in _COPIES:
         cursor.execute(f"SELECT * FROM {table} LIMIT 0")
         names = [

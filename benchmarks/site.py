@@ -121,8 +121,8 @@ def write_fleet(folder: Path, count: int, days: int = 4) -> list[Path]:
 
 
 @contextmanager
-def site_in_process() -> Iterator[Path]:
-    """Yields the home of an empty site that runs in this process, five minutes after START."""
+def site_in_process(now: datetime = START + timedelta(minutes=5)) -> Iterator[Path]:
+    """Yields the home of an empty site that runs in this process, with its clock stopped."""
     with TemporaryDirectory() as folder:
         os.environ |= {
             "DOVECOTE_HOME": folder,
@@ -135,7 +135,7 @@ def site_in_process() -> Iterator[Path]:
 
         with (
             lease_services(Path(folder)),
-            mock.patch("django.utils.timezone.now", return_value=START + timedelta(minutes=5)),
+            mock.patch("django.utils.timezone.now", return_value=now),
         ):
             prepare_database(lambda message: None)
             yield Path(folder)

@@ -65,6 +65,10 @@ a publication a day for a month. The target is 300 ms and a fixed number of quer
 
 {pages}
 
+## Three years of history
+
+{history}
+
 ## Commands on files
 
 By the clock, start-up included, once the kernels are cached.
@@ -119,6 +123,7 @@ def main() -> None:
             ),
             screening=output_of("screening").split("\n\n")[0],
             pages=output_of("pages"),
+            history=output_of("history"),
             cycle=output_of("cycle", "105", "1050"),
         )
     _PAGE.write_text(text)

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 import plotly.graph_objects as go
-from django.db.models.functions import TruncDate
 
 from ephemerides.models import AltitudeCensus, Ephemeris, Lifetime
+from ephemerides.serving.mean_motions import imported_motions, published_motions
 from odcore.astro.constants import DAY_S, Floats
 from odcore.astro.decay import LONGEST_YEARS
 from odcore.astro.frames import geodetic_from_itrf, states_in_frame
@@ -92,18 +92,13 @@ def ground_track_figure(ephemeris: Ephemeris, now: datetime) -> dict[str, Any]:
 
 
 def altitude_history_figure(satellite: Satellite) -> dict[str, Any]:
-    """Plots the last mean altitude of each day."""
-    sources = {
-        "Published": Ephemeris.objects.filter(
-            solution__satellite=satellite, solution__withdrawn=""
-        ),
-        "Imported TLEs": satellite.element_sets.all(),
-    }
     traces = []
-    for name, rows in sources.items():
-        daily = rows.annotate(day=TruncDate("epoch")).order_by("day", "-epoch").distinct("day")
-        if points := list(daily.values_list("day", "epoch", "mean_motion_rev_day")):
-            _, epochs, motions = zip(*points, strict=True)
+    for name, points in (
+        ("Published", published_motions(satellite)),
+        ("Imported TLEs", imported_motions(satellite)),
+    ):
+        if points:
+            epochs, motions = zip(*points, strict=True)
             heights_km = mean_altitude_km(np.array(motions)).round(3).tolist()
             mode = "lines+markers" if len(points) < 60 else "lines"
             times = [f"{epoch:%Y-%m-%dT%H:%M}" for epoch in epochs]
