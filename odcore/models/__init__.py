@@ -13,7 +13,8 @@ from odcore.models.elements import (
 from odcore.models.fleet import Design, Flock, Satellite, Station
 from odcore.models.ground import PredictedPass, Schedule
 from odcore.models.inputs import DataMode, EnvironmentTable, Import, KeptMapping
-from odcore.models.measurements import DopplerMeasurement, ExcludedPass, GpsFix, Range
+from odcore.models.measurements import DopplerMeasurement, DroppedMonth, ExcludedPass, GpsFix, Range
+from odcore.models.rates import RequestCount
 from odcore.models.solutions import FitFailure, Residuals, Solution, Trial
 from odcore.models.weather import KnownStorm, WeatherIssue, WeatherWatch
 
@@ -30,6 +31,7 @@ __all__ = [
     "DensityCalibration",
     "Design",
     "DopplerMeasurement",
+    "DroppedMonth",
     "EnvironmentTable",
     "ExcludedPass",
     "FitEvidence",
@@ -46,6 +48,7 @@ __all__ = [
     "Range",
     "RealismReport",
     "ReferencePoint",
+    "RequestCount",
     "Residuals",
     "Satellite",
     "Schedule",

@@ -1,3 +1,5 @@
+from datetime import datetime
+
 from django.db import models
 from django.db.models import Q
 from psqlextra.models import PostgresPartitionedModel
@@ -59,6 +61,27 @@ class DopplerMeasurement(PostgresPartitionedModel):
     class PartitioningMeta:
         method = PostgresPartitioningMethod.RANGE
         key = ["time"]
+
+
+class DroppedMonth(models.Model):
+    """A partition of measurements that was dropped for its age, and has not been made again."""
+
+    table = models.TextField()
+    start = models.DateTimeField()
+    end = models.DateTimeField()
+    dropped_at = models.DateTimeField()
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(fields=["table", "start"], name="month_dropped_once")
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.table} of {self.start:%Y-%m}"
+
+    @classmethod
+    def any_within(cls, start: datetime, end: datetime) -> bool:
+        return cls.objects.filter(start__lte=end, end__gt=start).exists()
 
 
 class ExcludedPass(models.Model):
