@@ -43,7 +43,7 @@ from odcore.estimation.station_faults import DISAGREES, stations_blamed_in
 from odcore.estimation.tle_drag import with_drag_of_decay
 from odcore.estimation.tracking import Tracking
 from odcore.formats.times import parse_time
-from odcore.models import FitFailure, Satellite, Solution
+from odcore.models import DroppedMonth, FitFailure, Satellite, Solution
 from odcore.orbits.density import store_evidence
 from odcore.orbits.measurements import doppler_of, fixes_of, last_measured, ranges_of
 from odcore.orbits.prediction_errors import record_references
@@ -150,9 +150,13 @@ class FitInputs:
     def gather(
         cls, satellite: Satellite, as_of: datetime, settings: FitSettings
     ) -> "FitInputs | None":
-        """The result is None if nothing has been measured recently."""
+        """The result is None if nothing has been measured recently, or if the arc is not kept."""
         data_end = last_measured(satellite, as_of - site_settings.DOVECOTE_OLDEST_SOLUTION, as_of)
-        return None if data_end is None else cls(satellite, as_of, data_end, settings)
+        arc = timedelta(seconds=LONGEST_SPAN_S)
+        # A fit to what is left of an arc would displace the solution that had all of it.
+        if data_end is None or DroppedMonth.any_within(data_end - arc, as_of):
+            return None
+        return cls(satellite, as_of, data_end, settings)
 
     @property
     def all_excluded(self) -> bool:
