@@ -7,6 +7,7 @@ from celery.exceptions import SoftTimeLimitExceeded
 from django.conf import settings
 
 from odcore.models import Alert, AlertChannel, DataMode
+from odcore.runtime.digests import digest_of
 from odcore.runtime.locks import session_lock
 from odcore.runtime.mail import send_mail
 from odcore.runtime.outbound import OutboundError, post_signed
@@ -89,4 +90,6 @@ def _send(alert: Alert, now: datetime) -> None:
         return
     data = {"topic": alert.topic, "subject": alert.subject, "text": alert.text, "url": alert.url}
     body = json.dumps({"type": "alert", "timestamp": alert.created_at.isoformat(), "data": data})
-    post_signed(channel.destination, channel.signing_key, f"alert-{alert.pk}", body, now)
+    # A receiver drops an id that it has seen, and the key alone is reused after a restore.
+    occasion = digest_of(alert.key, alert.created_at.timestamp())[:16]
+    post_signed(channel.destination, channel.signing_key, f"alert-{alert.pk}-{occasion}", body, now)
