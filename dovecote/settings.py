@@ -2,6 +2,7 @@
 
 import os
 import re
+import ssl
 from datetime import timedelta
 from pathlib import Path
 from typing import cast
@@ -66,6 +67,12 @@ DOVECOTE_CYCLE = timedelta(seconds=_positive("DOVECOTE_CYCLE_SECONDS", 3600))
 DOVECOTE_STALE_PUBLICATION = timedelta(hours=_positive("DOVECOTE_STALE_HOURS", 2))
 DOVECOTE_OLDEST_SOLUTION = timedelta(days=_positive("DOVECOTE_OLDEST_SOLUTION_DAYS", 30))
 DOVECOTE_KEEP_EPHEMERIDES = timedelta(hours=_positive("DOVECOTE_KEEP_EPHEMERIDES_HOURS", 48))
+DOVECOTE_KEEP_MEASUREMENTS = (
+    timedelta(days=_positive("DOVECOTE_KEEP_MEASUREMENTS_DAYS", 1))
+    if os.environ.get("DOVECOTE_KEEP_MEASUREMENTS_DAYS")
+    else None
+)
+DOVECOTE_POSTGRES_BIN = os.environ.get("DOVECOTE_POSTGRES_BIN", "")
 DOVECOTE_GATE_SIGMAS = _positive("DOVECOTE_GATE_SIGMAS", 10)
 DOVECOTE_GATE_KM = _positive("DOVECOTE_GATE_KM", 5)
 DOVECOTE_DATA_LICENCE = os.environ.get("DOVECOTE_DATA_LICENCE", "").strip()
@@ -231,11 +238,6 @@ CACHES = {
         "BACKEND": "django.core.cache.backends.locmem.LocMemCache",
         "OPTIONS": {"MAX_ENTRIES": 60},
     },
-    "throttle": {
-        "BACKEND": "django.core.cache.backends.locmem.LocMemCache",
-        "LOCATION": "throttle",
-        "OPTIONS": {"MAX_ENTRIES": 10_000},
-    },
 }
 REST_FRAMEWORK = {
     "DEFAULT_AUTHENTICATION_CLASSES": [],
@@ -303,6 +305,26 @@ if CELERY_BROKER_URL.startswith("redis"):
         "socket_connect_timeout": 2,
         "socket_timeout": 10,
     }
+# Unless it is told to, Celery accepts any certificate.
+_AUTHORITIES = os.environ.get("SSL_CERT_FILE") or None
+if CELERY_BROKER_URL.startswith("rediss:"):
+    # Celery takes a misspelt value to mean none.
+    if re.search(
+        r"ssl_cert_reqs=(?!(required|none|CERT_REQUIRED|CERT_NONE)(&|$))", CELERY_BROKER_URL
+    ):
+        raise SetupError("Expected required or none for ssl_cert_reqs in CELERY_BROKER_URL.")
+    CELERY_BROKER_USE_SSL = {
+        "ssl_cert_reqs": ssl.CERT_REQUIRED,
+        "ssl_check_hostname": True,
+        "ssl_ca_certs": _AUTHORITIES,
+    }
+if CELERY_BROKER_URL.startswith("amqps:"):
+    # A server name of None stands for the URL's host.
+    CELERY_BROKER_USE_SSL = {
+        "cert_reqs": ssl.CERT_REQUIRED,
+        "server_hostname": None,
+        "ca_certs": _AUTHORITIES,
+    }
 if CELERY_BROKER_URL == "pgmq://database":
     _NAMES = {
         "HOST": "host",
@@ -345,6 +367,7 @@ CELERY_BEAT_SCHEDULE = {
         "conjunctions.tasks.resume_runs": 120.0,
         "conjunctions.tasks.send_digest": 300.0,
         "odcore.tasks.dispatch_alerts": 60.0,
+        "odcore.tasks.forget_old_rows": 900.0,
         "odcore.tasks.refresh_environment": 60.0,
         "odcore.tasks.resume_trials": 60.0,
     }.items()

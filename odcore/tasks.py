@@ -2,6 +2,8 @@ from celery import shared_task
 from django.utils import timezone
 
 from odcore.environment import feed
+from odcore.importing import retention
+from odcore.models import RequestCount
 from odcore.orbits import trial_fits
 from odcore.runtime import alerts
 
@@ -29,3 +31,9 @@ def dispatch_alerts() -> None:
 @shared_task
 def send_alerts(channel_id: int) -> None:
     alerts.send_alerts(channel_id, timezone.now())
+
+
+@shared_task
+def forget_old_rows() -> None:
+    RequestCount.forget_old(timezone.now())
+    retention.drop_old_measurements(timezone.now())

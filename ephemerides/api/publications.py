@@ -1,6 +1,5 @@
 """The history of publications."""
 
-from collections.abc import Sequence
 from typing import Any
 
 from django.db.models import QuerySet
@@ -75,7 +74,7 @@ class PublicationViewSet(PublicView, viewsets.ReadOnlyModelViewSet[Publication])
         found = found.filter(**{limits[key]: query[key] for key in limits.keys() & query.keys()})
         return Publication.counted(found.order_by("-place"))
 
-    def paginate_queryset(self, queryset: Any) -> Sequence[Any] | None:
+    def paginate_queryset(self, queryset: Any) -> list[Any] | None:
         query = HistoryQuery.of(self.request)
         rows = queryset if "at" in query else History(query.get("since"), query.get("until"))
         return super().paginate_queryset(rows)  # type: ignore[arg-type]

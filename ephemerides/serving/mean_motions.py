@@ -1,6 +1,7 @@
 """A satellite's mean motion over its whole life, from a limited number of rows."""
 
 from datetime import UTC, datetime, time, timedelta
+from typing import Any
 
 from django.db import connection
 from django.db.models import Max, Min
@@ -51,10 +52,11 @@ def _sampled(
         return []
     end = datetime.combine(last + timedelta(days=1), time(), UTC)
     step = timedelta(days=max((end - first).days, 0) // _MOST_POINTS + 1)
+    values: dict[str, Any] = {"satellite": satellite.pk, "first": first, "end": end, "step": step}
     with connection.cursor() as cursor:
         cursor.execute(
             "SELECT point.* FROM generate_series(%(end)s, %(first)s, -%(step)s) edge, "
             f"LATERAL ({query}) point ORDER BY 1",
-            {"satellite": satellite.pk, "first": first, "end": end, "step": step},
+            values,
         )
         return cursor.fetchall()

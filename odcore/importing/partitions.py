@@ -7,6 +7,7 @@ from django.db import connection, models, transaction
 
 from odcore.astro.constants import Floats
 from odcore.astro.timescales import UTC_ORIGIN_64, utc_from_tt
+from odcore.models import DroppedMonth
 from odcore.runtime.locks import lock_until_commit
 
 
@@ -20,16 +21,23 @@ def make_partitions(model: type[models.Model], tt_s: Floats) -> None:
                 editor.add_range_partition(  # type: ignore[attr-defined]
                     model, name, _start_of(month), _start_of(month + 1)
                 )
+                dropped = DroppedMonth.objects.filter(table=model._meta.db_table)
+                dropped.filter(start=_start_of(month)).delete()
 
 
-def _missing_months(table: str, tt_s: Floats) -> dict[str, np.datetime64]:
-    moments = UTC_ORIGIN_64 + np.rint(utc_from_tt(tt_s) * 1e6).astype("timedelta64[us]")
+def stored_months(table: str) -> set[str]:
+    """Returns the names of the table's partitions, such as 2024_03."""
     with connection.cursor() as cursor:
         cursor.execute(
             "SELECT inhrelid::regclass::text FROM pg_inherits WHERE inhparent = %s::regclass",
             [table],
         )
-        existing = {name.removeprefix(f"{table}_") for (name,) in cursor.fetchall()}
+        return {name.removeprefix(f"{table}_") for (name,) in cursor.fetchall()}
+
+
+def _missing_months(table: str, tt_s: Floats) -> dict[str, np.datetime64]:
+    moments = UTC_ORIGIN_64 + np.rint(utc_from_tt(tt_s) * 1e6).astype("timedelta64[us]")
+    existing = stored_months(table)
     months = {str(month).replace("-", "_"): month for month in np.unique(moments.astype("M8[M]"))}
     return {name: month for name, month in months.items() if name not in existing}
 

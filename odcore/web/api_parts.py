@@ -5,7 +5,8 @@ from datetime import datetime
 from typing import Any
 
 from django.conf import settings
-from django.core.cache import caches
+from django.db import OperationalError
+from django.utils import timezone
 from drf_spectacular.types import OpenApiTypes
 from drf_spectacular.utils import OpenApiResponse, extend_schema_field
 from rest_framework import serializers
@@ -16,6 +17,8 @@ from rest_framework.views import APIView
 from odcore.astro.timescales import datetime_from_tt
 from odcore.formats.text import MAX_BYTES, Document, InputError, decode
 from odcore.formats.times import parse_time
+from odcore.models import RequestCount
+from odcore.runtime.digests import digest_of
 
 _MEANINGS = {
     400: "The request is invalid. Each key names a field, and its value says what was expected.",
@@ -71,16 +74,28 @@ class Query(serializers.Serializer[None]):
 
 
 class AddressThrottle(SimpleRateThrottle):
-    """A rate limit for each client address. Each web process keeps its own count."""
+    """A rate limit for each client address. Every web process shares its count."""
 
     scope, share = "read", 1.0
-    cache = caches["throttle"]
 
     def get_rate(self) -> str:
         return f"{math.ceil(self.share * settings.DOVECOTE_API_PER_MINUTE)}/min"
 
     def get_cache_key(self, request: Request, view: APIView) -> str:
         return f"{self.scope}-{self.get_ident(request)}"
+
+    def allow_request(self, request: Request, view: APIView) -> bool:
+        now = timezone.now()
+        try:
+            counted = RequestCount.add(digest_of(self.get_cache_key(request, view)), now)
+        except OperationalError:
+            # A database that cannot write may still answer the request.
+            return True
+        self._wait_s = min(counted.since - now + counted.SPAN, counted.SPAN).total_seconds()
+        return counted.count <= (self.parse_rate(self.get_rate())[0] or 0)
+
+    def wait(self) -> float:
+        return self._wait_s
 
 
 class ComputingThrottle(AddressThrottle):

@@ -54,7 +54,7 @@ class _NearPaginator(Paginator):
         self._most = min(max(number, 1) + _PAGES_AHEAD, _LAST_PAGE) * size
 
     @cached_property
-    def count(self) -> int:  # type: ignore[override]
+    def count(self) -> int:
         rows = self.object_list
         return rows[: self._most].count() if isinstance(rows, QuerySet) else len(rows)
 
