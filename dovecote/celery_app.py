@@ -1,6 +1,7 @@
 import os
 
 from celery import Celery
+from celery.signals import beat_init, worker_init
 
 os.environ.setdefault("DJANGO_SETTINGS_MODULE", "dovecote.settings")
 # The web server runs Django's checks. Here they would only load every view.
@@ -11,3 +12,12 @@ app.config_from_object("django.conf:settings", namespace="CELERY")
 app.autodiscover_tasks()
 # The current app is otherwise known to this thread alone, and the web server has several.
 app.set_default()
+
+
+@worker_init.connect
+@beat_init.connect
+def _check_database(**details: object) -> None:
+    # The import is here because Django is set up only after this module has loaded.
+    from dovecote.launcher.startup import exit_if_sessions_are_shared
+
+    exit_if_sessions_are_shared()

@@ -6,6 +6,8 @@ from contextlib import contextmanager, suppress
 
 from django.db import Error, connection
 
+from odcore.runtime.sessions import require_own_session
+
 
 def lock_until_commit(name: str, shared: bool = False) -> None:
     _call("pg_advisory_xact_lock_shared" if shared else "pg_advisory_xact_lock", name)
@@ -14,6 +16,7 @@ def lock_until_commit(name: str, shared: bool = False) -> None:
 @contextmanager
 def session_lock(name: str, wait: bool = True) -> Iterator[bool]:
     """The lock lasts across transactions. Without `wait`, yields False if the lock is taken."""
+    require_own_session()
     is_locked = _call("pg_advisory_lock" if wait else "pg_try_advisory_lock", name) is not False
     try:
         yield is_locked
