@@ -7,22 +7,23 @@ import subprocess
 import threading
 from contextlib import closing, contextmanager, suppress
 from datetime import UTC, datetime
+from io import BytesIO
 from itertools import count
+from urllib.request import ProxyHandler, Request, build_opener
+from zipfile import ZipFile
 
 import psutil
 import psycopg
 import pytest
 from celery import Celery
-from django.conf import settings
 from django.db import connection
 
-from dovecote.launcher import postgres
-from dovecote.launcher.lease import ensure_database
 from dovecote.launcher.processes import wait_until_gone
 from odcore.astro.timescales import tt_from_datetime
 from tests.conftest import unavailable
 from tests.support.fleet import states_text
-from tests.support.machines import Machines, outside_database
+from tests.support.machines import Machines
+from tests.support.outside_servers import EmbeddedPostgres
 from tests.support.site import eventually, run
 from validation.flights import STATIONS_CSV, orbit
 
@@ -30,15 +31,23 @@ pytestmark = pytest.mark.xdist_group("machines")
 
 FLEET = 4
 UNFINISHED = "dovecote_cycle WHERE finished_at IS NULL"
+CURRENT_ZIP = """ephemerides_archive WHERE finished_at IS NOT NULL AND publication_id =
+    (SELECT id FROM ephemerides_publication ORDER BY as_of DESC, id DESC LIMIT 1)"""
 _seconds = count()
 
 
 @pytest.fixture(scope="module")
-def site(django_db_setup, tmp_path_factory):
+def server(django_db_setup):
+    return EmbeddedPostgres()
+
+
+@pytest.fixture(scope="module")
+def site(server, tmp_path_factory):
     if not shutil.which("redis-server"):
         unavailable("redis-server is not on PATH")
     folder = tmp_path_factory.mktemp("machines")
-    with outside_database("machines") as url, Machines(folder, url) as site:
+    with server.database("machines") as url, Machines(folder, url) as site:
+        site.server = server
         # The states use the real clock, as live cycles do. No check depends on the date.
         tt_s = tt_from_datetime(datetime.now(UTC)) - 600
         states = "".join(states_text(f"A{n}", tt_s, orbit(550 + 20 * n)) for n in range(FLEET))
@@ -53,7 +62,7 @@ def site(django_db_setup, tmp_path_factory):
         eventually(lambda: site.count("dovecote_cycle") and not site.count(UNFINISHED), "a cycle")
         yield site
     # Other tests use the same server.
-    ensure_database(settings.DOVECOTE_HOME)
+    server.ensure_running()
 
 
 def send_range(site):
@@ -116,6 +125,11 @@ def test_overlapping_cycles_whose_tasks_all_come_twice(site):
         for key in [*range(before + 1, before + 2 * FLEET + 1)] * 2:
             app.send_task("dovecote.tasks.update_satellite", [key], ignore_result=True)
     assert site.count("ephemerides_ephemeris") == site.count("dovecote_job")
+    # The web server shares no disk with the worker that makes the zip.
+    eventually(lambda: site.count(CURRENT_ZIP), "the zip")
+    asked = Request(site.address + "/catalog.zip", headers={"X-Forwarded-Proto": "https"})
+    with build_opener(ProxyHandler({})).open(asked) as answer:
+        assert "A3_oem.txt" in ZipFile(BytesIO(answer.read())).namelist()
 
 
 @contextmanager
@@ -147,8 +161,7 @@ def test_workers_die_and_the_broker_loses_everything(site):
 def no_space(site):
     """PostgreSQL's writes fail, as on a full disk. Afterwards one more range is accepted."""
 
-    home = settings.DOVECOTE_HOME
-    server = postgres.find_server(home)
+    server = site.server.process()
     owner = {"user": server.uids().real, "group": server.gids().real}
 
     def limit(size):
@@ -160,7 +173,7 @@ def no_space(site):
 
     def is_back():
         limit("unlimited")
-        ensure_database(home)
+        site.server.ensure_running()
         return site.get("/healthz")[0] == 200 and send_range(site) == 201
 
     limit(1)
@@ -176,13 +189,13 @@ def test_postgresql_runs_out_of_space_and_then_is_killed(site):
         with no_space(site):
             answers.append(send_range(site))
         with in_mid_cycle(site):
-            server = postgres.find_server(settings.DOVECOTE_HOME)
+            server = site.server.process()
             for one in (victims := [server, *server.children()]):
                 with suppress(psutil.NoSuchProcess):
                     one.kill()
         wait_until_gone(victims, 10)
         assert "database does not answer" in site.get("/healthz")[1]
-        ensure_database(settings.DOVECOTE_HOME)
+        site.server.ensure_running()
         connection.close()
     assert answers == [201, 503]
     assert site.count("odcore_range") == before + 2
@@ -191,7 +204,7 @@ def test_postgresql_runs_out_of_space_and_then_is_killed(site):
 def test_a_backup_restores_to_the_same_bytes(site, tmp_path):
     site.run("backup", tmp_path / "backup")
     assert "not empty" in site.run("restore", tmp_path / "backup", check=False).stderr
-    with outside_database("restored", "template0") as url, Machines(tmp_path, url) as other:
+    with site.server.database("restored", "template0") as url, Machines(tmp_path, url) as other:
         (tmp_path / "half").write_bytes((tmp_path / "backup").read_bytes()[:300_000])
         assert "Nothing was changed" in other.run("restore", tmp_path / "half", check=False).stderr
         other.run("restore", tmp_path / "backup")

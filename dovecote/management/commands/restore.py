@@ -2,7 +2,7 @@ from argparse import ArgumentParser
 from pathlib import Path
 from typing import Any
 
-from dovecote.launcher.backups import restore
+from dovecote.launcher.backups import check_tools, restore
 from dovecote.launcher.schema import prepare_database
 from dovecote.management.base import SiteCommand
 from odcore.encryption import key_advice
@@ -17,7 +17,10 @@ class Command(SiteCommand):
         parser.add_argument("file", type=Path)
 
     def handle(self, *args: Any, file: Path, **options: Any) -> None:
-        restore(file)
+        tools, warnings = check_tools()
+        for warning in warnings:
+            self.progress(warning)
+        restore(file, tools)
         prepare_database(self.progress)
         self.stdout.write(f"Restored {file}.")
         if problem := missing_key_problem():

@@ -13,6 +13,7 @@ from django.utils import timezone
 from dovecote.demo import replay_history, seed_demo
 from dovecote.home import SetupError
 from dovecote.launcher import postgres, services
+from dovecote.launcher.backups import backup_problems
 from dovecote.launcher.lease import ensure_database, open_lock, try_lock, uses_embedded_database
 from dovecote.launcher.waiting import wait_for_cycle
 from dovecote.management.base import SiteCommand
@@ -54,6 +55,8 @@ class Command(SiteCommand):
         address = f"http://{_HOST}:{listener.getsockname()[1]}"
         # The worker puts this address in its links, unless the site has a public name.
         os.environ["DOVECOTE_LOCAL_URL"] = address
+        for problem in [] if uses_embedded_database() else backup_problems():
+            self.progress(problem)
         self.progress("Starting the web server and the worker")
         running = [services.start_web_server(listener), services.start_worker()]
 
