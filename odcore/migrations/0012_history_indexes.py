@@ -19,7 +19,11 @@ class Migration(migrations.Migration):
         ),
         migrations.AddIndex(
             model_name="attitudewindow",
-            index=models.Index(fields=["end"], name="window_by_end"),
+            index=models.Index(fields=["satellite", "end"], name="window_by_end"),
+        ),
+        migrations.AddIndex(
+            model_name="attitudewindow",
+            index=models.Index(fields=["end"], name="fleet_window_by_end"),
         ),
         migrations.AddIndex(
             model_name="attitudewindow",

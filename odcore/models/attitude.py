@@ -67,7 +67,8 @@ class AttitudeWindow(models.Model):
         ]
         indexes = [
             models.Index(fields=["satellite", "start"], name="window_by_start"),
-            models.Index(fields=["end"], name="window_by_end"),
+            models.Index(fields=["satellite", "end"], name="window_by_end"),
+            models.Index(fields=["end"], name="fleet_window_by_end"),
             models.Index(fields=["reference"], name="window_by_reference"),
             models.Index(
                 fields=["satellite", "start"],
