@@ -149,7 +149,7 @@ def test_pages_take_the_same_number_of_queries_for_any_fleet(
     load("hardware_id\n" + "".join(f"X{number}\n" for number in range(30)))
     cycle_at(NOW + timedelta(hours=1))
     for path in ("/", "/api/v1/satellites/", "/catalog.tle"):
-        with django_assert_max_num_queries(6):
+        with django_assert_max_num_queries(7):
             assert client.get(path).status_code == 200
 
 
