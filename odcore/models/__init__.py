@@ -20,7 +20,8 @@ from odcore.models.inputs import (
     WaitingFile,
     WaitingUpload,
 )
-from odcore.models.measurements import DopplerMeasurement, ExcludedPass, GpsFix, Range
+from odcore.models.measurements import DopplerMeasurement, DroppedMonth, ExcludedPass, GpsFix, Range
+from odcore.models.rates import RequestCount
 from odcore.models.solutions import FitFailure, Residuals, Solution, Trial
 from odcore.models.weather import KnownStorm, WeatherIssue, WeatherWatch
 
@@ -38,6 +39,7 @@ __all__ = [
     "DensityCalibration",
     "Design",
     "DopplerMeasurement",
+    "DroppedMonth",
     "EnvironmentTable",
     "ExcludedPass",
     "FitEvidence",
@@ -55,6 +57,7 @@ __all__ = [
     "Range",
     "RealismReport",
     "ReferencePoint",
+    "RequestCount",
     "Residuals",
     "Satellite",
     "Schedule",

@@ -5,7 +5,7 @@ import odcore.models.encrypted
 
 class Migration(migrations.Migration):
     dependencies = [
-        ("dovecote", "0007_candidates"),
+        ("dovecote", "0008_history_indexes"),
     ]
 
     operations = [

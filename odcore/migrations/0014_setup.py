@@ -6,7 +6,7 @@ from django.db import migrations, models
 
 class Migration(migrations.Migration):
     dependencies = [
-        ("odcore", "0011_encryption_and_originator"),
+        ("odcore", "0013_request_counts_and_dropped_months"),
         migrations.swappable_dependency(settings.AUTH_USER_MODEL),
     ]
 
