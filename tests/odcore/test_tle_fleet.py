@@ -4,6 +4,7 @@ from datetime import timedelta
 
 import numpy as np
 import pytest
+from django.db import connection
 from django.urls import reverse
 
 from conjunctions.analysis.tracks import CorrectedTrack
@@ -135,13 +136,33 @@ def test_a_decaying_satellite_shows_a_window_around_its_real_end(client):
     assert "<dt>Re-entry</dt>" in client.get(reverse("satellite", args=[number])).text
 
 
-@pytest.mark.parametrize("is_plain", [False, True])
-def test_screening_flies_a_low_object_with_its_history_and_says_so(settings, is_plain):
-    settings.DOVECOTE_PLAIN_SGP4, settings.DOVECOTE_SCREENING_KM = is_plain, (50, 50, 50)
-    # The other object has the Dove's own history in a slightly tilted plane, so they keep meeting.
+def load_twins():
+    """The other object has the Dove's history in a slightly tilted plane, so they keep meeting."""
     twin = [changed(one, node_deg=0.5) for one in known(ONE)]
     load(f"{ONE}\n", now=TIME)
     load_catalog(tle_text(ONE, known(ONE)), tle_text(30001, twin, "TWIN", "2023-174Z"))
+
+
+def test_screening_ends_though_the_statistics_say_that_there_are_no_events(settings):
+    settings.DOVECOTE_SCREENING_KM = (50, 50, 50)
+    load_twins()
+    with connection.cursor() as cursor:
+        # A vacuum leaves these statistics if it finds only rows that are not yet committed.
+        cursor.execute(
+            "UPDATE pg_class SET reltuples = 0, relpages = 1 "
+            "WHERE relname ~ '^conjunctions_(event|assessment)'"
+        )
+        # This limit only guards against hanging.
+        cursor.execute("SET LOCAL statement_timeout = '20s'")
+
+    assert cycle_at(TIME).finished_at
+    assert Assessment.objects.count() > 100
+
+
+@pytest.mark.parametrize("is_plain", [False, True])
+def test_screening_flies_a_low_object_with_its_history_and_says_so(settings, is_plain):
+    settings.DOVECOTE_PLAIN_SGP4, settings.DOVECOTE_SCREENING_KM = is_plain, (50, 50, 50)
+    load_twins()
 
     cycle_at(TIME)
 
