@@ -1,6 +1,6 @@
 """Rotations between EME2000 and the other frames. A state is (..., 6): metres, then m/s."""
 
-from functools import cache
+from functools import cache, lru_cache
 
 import erfa
 import numpy as np
@@ -100,10 +100,15 @@ def teme_from_eme2000(tt_s: Floats) -> Floats:
     position = tt_s / _TEME_STEP_S
     before = np.floor(position)
     nodes, index = np.unique(np.concatenate([before, before + 1]), return_inverse=True)
-    times = _timescale().tt_jd(J2000_JD, nodes * _TEME_STEP_S / DAY_S)
-    matrices = np.moveaxis(TEME.rotation_at(times), -1, 0) @ EME2000_FROM_GCRF.T
-    first, second = np.split(matrices[index], 2)
+    first, second = np.split(_teme_at_nodes(tuple(nodes.tolist()))[index], 2)
     return first + (position - before)[:, None, None] * (second - first)
+
+
+@lru_cache(maxsize=256)
+def _teme_at_nodes(nodes: tuple[float, ...]) -> Floats:
+    """The nutation series is slow, and the satellites of a cycle all ask for the same nodes."""
+    times = _timescale().tt_jd(J2000_JD, np.array(nodes) * _TEME_STEP_S / DAY_S)
+    return np.moveaxis(TEME.rotation_at(times), -1, 0) @ EME2000_FROM_GCRF.T
 
 
 def rtn_from_inertial(states: Floats) -> Floats:
