@@ -13,7 +13,15 @@ _EXACT = [Fraction(10) ** power for power in range(_LEAST_POWER, 100)]
 # The tables hold each power of ten, and the rounding error of its nearest float.
 _POWERS = np.array([float(one) for one in _EXACT])
 _REMAINDERS = np.array([float(one - Fraction(float(one))) for one in _EXACT])
-_QUADS = np.array([f"{number:04d}" for number in range(10_000)], "S4")
+# These tables hold four characters in each integer, because NumPy copies integers fastest.
+_QUADS, _LEADS, _EXPONENTS = (
+    np.array(texts, "S4").view(np.uint32)
+    for texts in (
+        [f"{number:04d}" for number in range(10_000)],
+        [f"{number // 100}.{number % 100:02d}" for number in range(1000)],
+        [f"e{power:+03d}" for power in range(_LEAST_POWER, 100)],
+    )
+)
 _FEWEST_ROWS = 50
 _BLANK = 0
 
@@ -27,40 +35,49 @@ def in_bulk(layout: str, labels: Sequence[str], values: Floats) -> str | None:
     if len(values) < _FEWEST_ROWS or not ((sizes < 1e30) & ((sizes > 1e-60) | (sizes == 0))).all():
         return None
     first, *parts = re.split(r"%(s|\.\d+f|\.14e)", layout)
-    columns, blocks = iter(values.T), [_constant(first, len(values))]
+    columns, pieces = iter(np.ascontiguousarray(values.T)), [np.array(first, "S")]
     for form, text in zip(parts[::2], parts[1::2], strict=True):
         if form == "s":
-            blocks.append(np.array(labels, "S")[:, None].view(np.uint8))
-        elif (
-            block := _numbers(np.ascontiguousarray(next(columns)), int(form[1:-1]), form[-1] == "e")
-        ) is None:
+            pieces.append(np.array(labels, "S"))
+        elif (number := _numbers(next(columns), int(form[1:-1]), form[-1] == "e")) is None:
             return None
         else:
-            blocks += block
-        blocks.append(_constant(text, len(values)))
-    return np.hstack(blocks).tobytes().translate(None, bytes([_BLANK])).decode()
+            pieces += number
+        pieces.append(np.array(text, "S"))
+    return _joined(pieces, len(values))
+
+
+def _joined(pieces: Sequence[np.ndarray], count: int) -> str:
+    """Each piece holds the bytes of one field, either for each row or once for all rows."""
+    template = b"".join(bytes(one.itemsize) if one.ndim else one.tobytes() for one in pieces)
+    text, offset = bytearray(template) * count, 0
+    for one in pieces:
+        if one.ndim:
+            np.ndarray(count, one.dtype, text, offset, (len(template),))[:] = one
+        offset += one.itemsize
+    return text.replace(bytes([_BLANK]), b"").decode()
 
 
 def _numbers(values: Floats, places: int, scientific: bool) -> list[np.ndarray] | None:
-    sizes, count = abs(values), len(values)
-    exponents = np.searchsorted(_POWERS, sizes, "right") - 1 + _LEAST_POWER
-    exponents = np.where(scientific & (sizes > 0), exponents, 0)
+    sizes, exponents = abs(values), np.zeros(len(values), np.int64)
+    if scientific:
+        found = np.searchsorted(_POWERS, sizes, "right") - 1 + _LEAST_POWER
+        exponents = np.where(sizes > 0, found, 0)
     if (whole := _rounded(sizes, places - exponents - _LEAST_POWER)) is None:
         return None
-    sign, point = _signs(np.signbit(values), _BLANK), _constant(".", count)
-    if not scientific:
-        digits = _digits(whole)
-        is_leading_zero = whole[:, None] < 10 ** np.arange(15, places, -1)
-        np.copyto(digits[:, : -places - 1], np.uint8(_BLANK), where=is_leading_zero)
-        return [sign, digits[:, :-places], point, digits[:, -places:]]
-    carried = whole == 10**15
-    digits, exponents = _digits(np.where(carried, 10**14, whole)), exponents + carried
-    power = [
-        _constant("e", count),
-        _signs(exponents < 0, ord("+")),
-        _QUADS[abs(exponents), None].view(np.uint8)[:, 2:],
-    ]
-    return [sign, digits[:, 1:2], point, digits[:, 2:], *power]
+    sign = np.where(np.signbit(values), np.uint8(ord("-")), np.uint8(_BLANK))
+    if scientific:
+        carried = whole == 10**15
+        first, *others = _quads(np.where(carried, 10**14, whole))
+        power = _EXPONENTS[exponents + carried - _LEAST_POWER]
+        return [sign, _LEADS[first], *(_QUADS[one] for one in others), power]
+    digits = np.column_stack([_QUADS[one] for one in _quads(whole)]).view(np.uint8)
+    # Digits that are a leading zero in every row are left out here, which is quicker than later.
+    width = max(len(str(whole.max())), places + 1)
+    units = digits[:, -width:-places]
+    is_leading_zero = whole[:, None] < 10 ** np.arange(width - 1, places, -1)
+    np.copyto(units[:, :-1], np.uint8(_BLANK), where=is_leading_zero)
+    return [sign, _field(units), np.array(".", "S"), _field(digits[:, -places:])]
 
 
 def _rounded(sizes: Floats, powers: Ints) -> Ints | None:
@@ -83,16 +100,15 @@ def _halves(values: Floats) -> tuple[Floats, Floats]:
     return high, values - high
 
 
-def _digits(whole: Ints) -> np.ndarray:
-    """Returns (n, 16) digit characters, with leading zeros."""
-    halves = np.divmod(whole, 10**8)
-    quads = [quad for half in halves for quad in np.divmod(half.astype(np.uint32), 10_000)]
-    return np.column_stack([_QUADS.view(np.uint32)[quad] for quad in quads]).view(np.uint8)
+def _quads(whole: Ints) -> list[Ints]:
+    """Returns the four groups of four digits, the most significant first."""
+    quads = []
+    for unit in (10**12, 10**8, 10**4):
+        quads.append(whole // unit)
+        whole = whole - quads[-1] * unit
+    return [*quads, whole]
 
 
-def _signs(is_negative: np.ndarray, otherwise: int) -> np.ndarray:
-    return np.where(is_negative, ord("-"), otherwise).astype(np.uint8)[:, None]
-
-
-def _constant(text: str, count: int) -> np.ndarray:
-    return np.broadcast_to(np.frombuffer(text.encode(), np.uint8), (count, len(text)))
+def _field(characters: np.ndarray) -> np.ndarray:
+    """Returns the rows of an (n, width) array of characters as n strings."""
+    return characters.view(f"S{characters.shape[1]}")[:, 0]
