@@ -29,7 +29,12 @@ _BROWSER_FLAGS = [
     "--disable-features=WebUIOmniboxPopup,WebUIOmniboxAimPopup,InitialWebUI,WebUIReloadButton,"
     "SpareRendererForSitePerProcess,RenderDocument,PaintHolding,Translate,MediaRouter,"
     "OptimizationHints,NetworkTimeServiceQuerying,HttpsUpgrades",
+    # No page lives long enough to repay V8's optimising compilers, or its collecting of garbage.
+    "--js-flags=--max-opt=1 --no-flush-bytecode --initial-old-space-size=500 "
+    "--min-semi-space-size=64 --max-semi-space-size=64",
 ]
+# The headless shell draws pages with the same engine, and spends no time on windows.
+_BROWSERS = ("chromium-headless-shell", "chromium", "chromium-browser")
 
 
 def unavailable(reason):
@@ -102,7 +107,7 @@ def site(tmp_path, cluster):
 
 @pytest.fixture(scope="module")
 def browser():
-    path = shutil.which("chromium") or shutil.which("chromium-browser")
+    path = next(filter(None, map(shutil.which, _BROWSERS)), None)
     if path is None:
         unavailable("chromium is not on PATH")
     with sync_playwright() as playwright:

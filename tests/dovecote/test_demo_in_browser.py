@@ -23,6 +23,11 @@ pytestmark = pytest.mark.xdist_group("demo")
 # This timeout only guards against hanging: a busy machine takes many seconds to draw a chart.
 _WAIT_MS = 90_000
 expect.set_options(timeout=_WAIT_MS)
+# axe is half a megabyte, so a tab is given it once. It does not run until a page is checked.
+_FIND_VIOLATIONS = f"""window.findViolations = async () => {{
+    {Axe().axe_script}
+    return (await window.axe.run({{resultTypes: ["violations"]}})).violations;
+}};"""
 
 
 @pytest.fixture(scope="module")
@@ -46,6 +51,7 @@ def new_page(browser, demo):
         pages.append(
             page := browser.new_page(base_url=demo.address, viewport=size, color_scheme=theme)
         )
+        page.add_init_script(_FIND_VIOLATIONS)
         page.on("pageerror", problems.append)
         page.on(
             "console",
@@ -74,13 +80,21 @@ def check_page(page):
     # The styles may not be applied until the page has loaded.
     page.wait_for_load_state()
     assert page.evaluate("document.documentElement.scrollWidth <= innerWidth"), page.url
-    found = Axe().run(page, options={"resultTypes": ["violations"]}).response["violations"]
+    found = page.evaluate("findViolations()")
     grave = [
         (one["id"], one["nodes"][0]["html"])
         for one in found
         if one["impact"] in ("serious", "critical")
     ]
     assert grave == [], page.url
+
+
+def test_the_check_of_a_page_notices_a_fault(new_page):
+    page = new_page()
+    page.goto("/formats/")
+    page.evaluate("document.querySelector('main').append(document.createElement('button'))")
+    with pytest.raises(AssertionError, match="button-name"):
+        check_page(page)
 
 
 def log_in(page, demo, name="admin"):
