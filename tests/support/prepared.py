@@ -19,6 +19,9 @@ def prepared_cluster(tmp_path_factory):
         fcntl.flock(lock, fcntl.LOCK_EX)
         if not (done := folder / "prepared.done").exists():
             Site(folder / "prepared").run("prepare")
+            # Some tests kill the server, but only the loss of a machine needs its writes on disk.
+            with (folder / "prepared/postgres/data/postgresql.auto.conf").open("a") as options:
+                options.write("fsync = off\n")
             done.touch()
     return folder / "prepared" / "postgres"
 

@@ -149,6 +149,7 @@ class Site:
 def pip_install(source, target):
     """Installs a package without its dependencies, which the tests' own Python has."""
     options = ["--quiet", "--no-index", "--no-deps", "--no-build-isolation", f"--target={target}"]
+    options.append("--no-compile")
     subprocess.run([sys.executable, "-m", "pip", "install", *options, source], check=True)
     return target
 
