@@ -260,14 +260,16 @@ def read_table(document: Document, columns: Sequence[Column], has_spare: bool = 
 
 def table_below(document: Document, header: Header) -> Table:
     """Returns the cells of the columns that were found, with no units and no time scales."""
-    numbered = list(_rows(document, header))
-    if not numbered:
+    places = [found[0] for found in header.found.values()]
+    lines, kept = list[int](), list[str]()
+    # Each row is let go at once, because keeping the unused cells of a long file is slow.
+    for number, row in _rows(document, header):
+        lines.append(number)
+        kept += [row[place].strip() for place in places]
+    if not lines:
         raise document.error(header.line, "expected rows below the header, found none")
-    cells = {
-        name: [row[places[0]].strip() for _, row in numbered]
-        for name, places in header.found.items()
-    }
-    return Table(document, [number for number, _ in numbered], cells, {})
+    cells = {name: kept[at :: len(places)] for at, name in enumerate(header.found)}
+    return Table(document, lines, cells, {})
 
 
 def note_unused(document: Document, header: Header) -> None:
