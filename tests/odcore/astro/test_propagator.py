@@ -25,7 +25,7 @@ START_UTC_S = float(utc_from_tt(START_TT_S))
 HIGH_DRAG = Steps(START_TT_S + np.array([5000.0, 9017.0]), np.array([1, 5, 1.0]))
 
 
-def dop853(environment, model, spacecraft, state, span_s, events=None):
+def dop853(environment, model, spacecraft, state, span_s, wanted_s=None):
     """Propagates with SciPy's integrator, calling NRLMSISE-00 at every evaluation."""
     sky = sky_table(environment.orientation, START_TT_S, START_TT_S + span_s)
     forces = Forces(
@@ -56,7 +56,7 @@ def dop853(environment, model, spacecraft, state, span_s, events=None):
                 moment, longitude, latitude, height_m / 1e3, now.f107_sfu, now.f107_mean_sfu,
                 now.ap, version=0, geomagnetic_activity=-1,
             )[0, 0] * spacecraft.drag_scale.at(tt_s)  # fmt: skip
-        return np.append(state[3:], acceleration_at(forces, tt_s, state, float(density)))
+        return np.concatenate([state[3:], acceleration_at(forces, tt_s, state, float(density))])
 
     def reenters(elapsed_s, state):
         return place(elapsed_s, state)[2] - 100e3
@@ -70,7 +70,7 @@ def dop853(environment, model, spacecraft, state, span_s, events=None):
         (0, span_s),
         state,
         "DOP853",
-        dense_output=True,
+        t_eval=wanted_s,
         rtol=1e-12,
         atol=1e-7,
         max_step=longest_step_s,
@@ -97,13 +97,13 @@ def dop853(environment, model, spacecraft, state, span_s, events=None):
 )  # fmt: skip
 def test_dense_output_agrees_with_dop853(environment, state, degree, spacecraft, hours):
     model, span_s = ForceModel(degree), hours * 3600.0
-    elapsed_s = np.random.default_rng(0).uniform(0, span_s, 300)
+    elapsed_s = np.sort(np.random.default_rng(0).uniform(0, span_s, 300))
     ours = Propagator(model, environment).propagate(
         START_TT_S, state, spacecraft, START_TT_S, START_TT_S + span_s
     )
     errors = (
         ours.states(START_TT_S + elapsed_s)
-        - dop853(environment, model, spacecraft, state, span_s).sol(elapsed_s).T
+        - dop853(environment, model, spacecraft, state, span_s, elapsed_s).y.T
     )
     # The tolerance is well inside the propagator's requirement of one metre over three days.
     assert np.linalg.norm(errors[:, :3], axis=1).max() < 0.3
