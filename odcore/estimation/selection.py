@@ -86,7 +86,7 @@ class Selection:
     def sigma_of(self, effect: Floats) -> float:
         """Returns how well the offsets measure a whitened effect, beside the chosen candidates."""
         basis = np.linalg.qr(self._effects[:, self.chosen]).Q
-        return float(1 / max(np.linalg.norm(effect - basis @ (basis.T @ effect)), 1e-9))
+        return 1 / max(float(np.linalg.norm(effect - basis @ (basis.T @ effect))), 1e-9)
 
     def evidence(self, gains: Floats, sizes: Floats) -> Floats:
         """Returns the gains, corrected because density errors are proportional to drag.

@@ -177,3 +177,16 @@ def test_a_burn_is_reported_with_its_size():
     [finding] = fly(Troubles(burn=(NOW_TT_S - 20 * HOUR_S, 0.1)))
     assert (finding.kind, finding.size) == ("burn", pytest.approx(0.1, rel=0.2))
     assert hours_of(finding.start) == pytest.approx([-20], abs=2)
+
+
+def test_windows_that_follow_each_other_are_missed_together():
+    findings = fly(Troubles(), (-13, -11), (-11, -9), (-9, -7))
+    spans_h = sorted(hours_of(one.start, one.end) for one in findings)
+    assert spans_h == [[-13, -11], [-11, -9], [-9, -7]]
+
+
+def test_the_public_orbit_warns_while_the_passes_only_lean_against_a_window(client):
+    assert fly(Troubles(), (-9, 9)) == []
+    oem = " ".join(client.get(f"/{SUBJECT}_oem.txt").text.replace("COMMENT", "").split())
+    assert "may not have flown its attitude windows" in oem
+    assert "this orbit may be wrong" in oem
