@@ -21,6 +21,9 @@ ROUND_OFF_DAYS = 1e-9
 # Below this altitude, drag changes too fast within a step for a plan to be reliable.
 _LOWEST_M = 250e3
 _LARGEST_FALL_M = 4e3
+# These weights and times follow a regression of observed flux on what had been known.
+_ROTATION_DAYS, _ROTATION_WEIGHT = 27, 0.7
+_LAST_FLUX_FADES_DAYS, _ROTATION_FADES_DAYS = 5.0, 60.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,6 +102,35 @@ class Acceleration:
 
 
 def daily_indices(weather: SpaceWeather) -> IndicesOn:
+    """Returns the indices to plan with, in which observed flux tempers the forecast flux.
+
+    The issued flux is a worse guess than the last observation for the next few days, and than the
+    last solar rotation's mean for the next few weeks. Observed days and Ap are left as they are.
+    """
+    issued = issued_indices(weather)
+    if (last_day := weather.last_observed_day) is None:
+        return issued
+    # The indices of a day hold the flux of the day before.
+    recent_sfu = issued(last_day + 1 - np.arange(_ROTATION_DAYS)).f107_sfu
+
+    def tempered(days: Ints) -> Indices:
+        indices, ahead_days = issued(days), np.maximum(days - 1 - last_day, 0)
+        flux_sfu = indices.f107_sfu
+        for observed_sfu, weight in (
+            (
+                recent_sfu.mean(),
+                _ROTATION_WEIGHT * np.exp(-((ahead_days / _ROTATION_FADES_DAYS) ** 2)),
+            ),
+            (recent_sfu[0], np.exp(-ahead_days / _LAST_FLUX_FADES_DAYS)),
+        ):
+            flux_sfu = flux_sfu + (ahead_days > 0) * weight * (observed_sfu - flux_sfu)
+        return replace(indices, f107_sfu=flux_sfu)
+
+    return tempered
+
+
+def issued_indices(weather: SpaceWeather) -> IndicesOn:
+    """Returns the indices as the table has them, which are those that fits use."""
     return lambda days: weather.indices(days * SLOTS_A_DAY)
 
 

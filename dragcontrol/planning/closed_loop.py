@@ -13,6 +13,7 @@ from dragcontrol.planning.authority import (
     daily_indices,
     extra_drag_m2_kg,
     fall_m_per_deg_day,
+    issued_indices,
 )
 from dragcontrol.planning.mean_motion import MeanMotion, mean_motion_of, middle_of, ring_of
 from dragcontrol.planning.ring import NoPlanError, Ring, Rules, Schedule, Window, slot_errors_deg
@@ -89,7 +90,7 @@ class Simulation:
 
     def true_ring(self) -> Ring:
         """Returns the ring that a planner with perfect knowledge would have."""
-        weather = daily_indices(self.propagator.environment.weather)
+        weather = issued_indices(self.propagator.environment.weather)
         return _ring(
             self._motions(self.states_eme2000),
             self._drags * self.errors.density,
@@ -121,7 +122,8 @@ class Simulation:
             if in_force:
                 days = sum(one.end_day - one.start_day for one in in_force.windows)
                 duty = expected_duty(days / len(seen), in_force.finish_day)
-            ring = _ring(seen, drags, self._forecast(known, int(seen[0].orbit.day)), duty)
+            expected = self._forecast(daily_indices(known), int(seen[0].orbit.day))
+            ring = _ring(seen, drags, expected, duty)
             committed = ring.after(today)
             if day not in self.errors.missed_days and not (
                 in_force and still_serves(committed, rules, policy, in_force)
@@ -156,15 +158,14 @@ class Simulation:
                 break
         return flown
 
-    def _known_weather(self) -> IndicesOn:
-        flown = self.propagator.environment.weather
-        return daily_indices(self.issued_by(self.tt_s) if self.issued_by else flown)
+    def _known_weather(self) -> SpaceWeather:
+        return self.issued_by(self.tt_s) if self.issued_by else self.propagator.environment.weather
 
-    def _flown_over_known(self, orbit: MeanOrbit, known: IndicesOn) -> float:
+    def _flown_over_known(self, orbit: MeanOrbit, known: SpaceWeather) -> float:
         """Returns the factor by which a fit of the last day's decay absorbs the weather's error."""
         orbit = replace(orbit, day=orbit.day - 0.5)
-        flown = daily_indices(self.propagator.environment.weather)
-        return float(decay_rates(orbit, flown)[0] / decay_rates(orbit, known)[0])
+        flown = issued_indices(self.propagator.environment.weather)
+        return float(decay_rates(orbit, flown)[0] / decay_rates(orbit, issued_indices(known))[0])
 
     def _forecast(self, weather: IndicesOn, today: int) -> IndicesOn:
         if not self.errors.no_forecast:
