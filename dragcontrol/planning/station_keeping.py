@@ -22,8 +22,12 @@ _LAST_SHARE = 0.4
 _ANGLE_ERROR_SHARE = 0.015
 # A new plan leaves this share of that angle error uncorrected.
 _CORRECTED = 0.7
-# A flock is on station while no satellite is this many dead bands from its slot.
+# Steering has a reserve, so it can leave this many times that angle error for a later plan.
+_STEERED_LATITUDE = 2.0
+# A flock is on station while no satellite would coast this many dead bands from its slot.
 _ON_STATION = 3.0
+# A flock that is still arriving corrects its last errors over this time.
+_ARRIVAL_DAYS = 2.0
 # Without steering, slots change only if that saves this share of the time, and this many days.
 _WORTH_SHARE, _WORTH_DAYS = 0.1, 3.0
 # Commands are rounded to the second.
@@ -63,7 +67,10 @@ def still_serves(ring: Ring, rules: Rules, policy: Policy, in_force: Schedule) -
     first_day = max(in_force.finish_day, rules.lead_days)
     days = np.linspace(first_day, max(first_day, rules.lead_days + policy.notice_days), 4)
     errors_deg = slot_errors_deg(ring.fly(in_force.windows, days)[0], in_force.slots_deg)
-    return bool(abs(errors_deg).max() <= policy.dead_band_deg + _uncertainty_deg(ring, in_force))
+    uncertainty_deg = _uncertainty_deg(ring, in_force)
+    if _is_steered(ring, rules, policy, in_force):
+        uncertainty_deg *= _STEERED_LATITUDE
+    return bool(abs(errors_deg).max() <= policy.dead_band_deg + uncertainty_deg)
 
 
 def next_schedule(ring: Ring, rules: Rules, policy: Policy, in_force: Schedule | None) -> Schedule:
@@ -76,13 +83,11 @@ def next_schedule(ring: Ring, rules: Rules, policy: Policy, in_force: Schedule |
 
 def revise(ring: Ring, rules: Rules, policy: Policy, in_force: Schedule) -> Revision:
     """Returns what replaces the plan in force. Satellites change slots if that is much sooner."""
-    errors_deg = slot_errors_deg(ring.fly([], rules.lead_days)[0], in_force.slots_deg)
-    is_on_station = abs(errors_deg).max() < _ON_STATION * policy.dead_band_deg
-    # Steering aims at the earliest safe finish, which a patient flock does not want.
-    if policy.method == Method.OPTIMAL and not rules.patience and not is_on_station:
+    if _is_steered(ring, rules, policy, in_force):
         tolerant = _with_tolerance(ring, rules, policy, in_force)
+        days = _ARRIVAL_DAYS if in_force.finish_day > 0 else policy.correction_days
         with suppress(NoPlanError):
-            return Revision(*steer(ring, tolerant, in_force, _soonest_day(rules, policy, in_force)))
+            return Revision(*steer(ring, tolerant, in_force, rules.lead_days + days))
     try:
         kept = next_schedule(ring, rules, policy, in_force)
     except NoPlanError:
@@ -94,6 +99,16 @@ def revise(ring: Ring, rules: Rules, policy: Policy, in_force: Schedule) -> Revi
             if free.finish_day < kept.finish_day - worth_days:
                 return Revision(free, kept.finish_day)
     return Revision(kept, kept.finish_day)
+
+
+def _is_steered(ring: Ring, rules: Rules, policy: Policy, in_force: Schedule) -> bool:
+    # Steering aims at the earliest safe finish, which a patient flock does not want.
+    if policy.method != Method.OPTIMAL or rules.patience:
+        return False
+    # A flock that passes through its slots at speed is not on station.
+    days = rules.lead_days + np.array([0, policy.notice_days])
+    errors_deg = slot_errors_deg(ring.fly([], days)[0], in_force.slots_deg)
+    return bool(abs(errors_deg).max() >= _ON_STATION * policy.dead_band_deg)
 
 
 def _with_tolerance(ring: Ring, rules: Rules, policy: Policy, in_force: Schedule | None) -> Rules:
