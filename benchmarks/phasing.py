@@ -7,11 +7,15 @@ from itertools import product
 
 import numpy as np
 
-from dragcontrol.planning.authority import steady_authority_km_day2
+from dragcontrol.planning.authority import daily_indices, issued_indices, steady_authority_km_day2
 from dragcontrol.planning.closed_loop import Errors
 from dragcontrol.planning.station_keeping import Method
 from odcore.astro.attitude import Shape
-from validation.phasing import FLOCK_1C, SETTLED_DEG, Case
+from odcore.astro.constants import DAY_S
+from odcore.astro.daily import day_of
+from odcore.astro.timescales import tt_from_datetime
+from validation.cases import reference_environment
+from validation.phasing import FLOCK_1C, SETTLED_DEG, Case, issued_by
 from validation.real_phasing import FLOCKS, real_phasing
 
 CASES = [
@@ -23,6 +27,7 @@ AS_ISSUED = [
     Case(f"{start:%-d %B %Y}", 105, 475, start, 150, as_issued=True)
     for start in (datetime(2024, month, 1, tzinfo=UTC) for month in (2, 4, 6, 8, 10))
 ]
+_UPLOADS = {"A week missed": Errors(), "None missed": Errors(missed_days=range(0))}
 # A run ends as soon as the flock is seen to have settled.
 _SHORT_HOLD_DAYS = 0
 
@@ -96,11 +101,10 @@ def known_weather(methods: tuple[Method, ...] = tuple(Method)) -> None:
 def as_issued() -> None:
     print("| Start | Seed | Uploads | Ideal days | Settled on | Altitude lost | Windows each |")
     print("|---|--:|---|--:|--:|--:|--:|")
-    uploads = {"A week missed": Errors(), "None missed": Errors(missed_days=range(0))}
-    delays: dict[str, list[float]] = {name: [] for name in uploads}
+    delays: dict[str, list[float]] = {name: [] for name in _UPLOADS}
     for seed, case in enumerate(AS_ISSUED):
         ideal_days = case.ideal_days(seed)
-        for name, errors in uploads.items():
+        for name, errors in _UPLOADS.items():
             flown = replace(case, errors=errors).fly(Method.OPTIMAL, seed, _SHORT_HOLD_DAYS)
             day = flown.settled_day(SETTLED_DEG)
             delays[name].append((day or np.inf) / ideal_days - 1)
@@ -117,8 +121,35 @@ def as_issued() -> None:
         print(f"{name}: the median is {np.median(found):+.0%}, and the worst {max(found):+.0%}.")
 
 
+def oracle() -> None:
+    print(f"| Start | Seed | Ideal days | {' | '.join(_UPLOADS)} |\n|---|--:|--:|--:|--:|")
+    for seed, case in enumerate(AS_ISSUED):
+        ideal_days = case.ideal_days(seed)
+        days = (replace(case, errors=errors).oracle_days(seed) for errors in _UPLOADS.values())
+        cells = (f"{one:.1f} ({one / ideal_days - 1:+.0%})" for one in days)
+        _print_row(case.name, seed, f"{ideal_days:.1f}", *cells)
+
+
+def flux() -> None:
+    """Prints the RMS error of the mean F10.7 to come, for every third day of the tuning period."""
+    spans_days, ahead = np.array([1, 3, 7, 14, 28]), np.arange(1, 29)
+    observed = issued_indices(reference_environment().weather)
+    start_tt_s = tt_from_datetime(datetime(2024, 12, 20, tzinfo=UTC))
+    times_tt_s = start_tt_s + DAY_S * np.arange(0, 290, 3)
+    print(f"| Next days | {' | '.join(map(str, spans_days))} |\n|---|{'--:|' * len(spans_days)}")
+    for name, indices_of in (("As issued", issued_indices), ("As planned with", daily_indices)):
+        errors_sfu = [
+            indices_of(issued_by(tt_s))(days).f107_sfu - observed(days).f107_sfu
+            for tt_s, days in zip(times_tt_s, day_of(times_tt_s)[:, None] + ahead, strict=True)
+        ]
+        means_sfu = np.cumsum(errors_sfu, axis=1)[:, spans_days - 1] / spans_days
+        _print_row(name, *(f"{one:.0f} sfu" for one in np.sqrt((means_sfu**2).mean(axis=0))))
+
+
 def main() -> None:
-    tables = {one.__name__: one for one in (authority, planet, known_weather, as_issued)}
+    tables = {
+        one.__name__: one for one in (authority, planet, known_weather, as_issued, oracle, flux)
+    }
     for name in sys.argv[1:] or tables:
         if name in tables:
             tables[name]()

@@ -47,11 +47,18 @@ class Case:
             list(states),
             self.errors,
             seed,
-            _issued_by if self.as_issued else None,
+            issued_by if self.as_issued else None,
         )
 
     def ideal_days(self, seed: int = 0) -> float:
         return plan_optimal(self.simulation(seed).true_ring(), Rules(self.slots_deg)).finish_day
+
+    def oracle_days(self, seed: int = 0) -> float:
+        """Returns the ideal time with a day's lead, and with any missed uploads foreseen."""
+        # A plan that is missed on one day would have been flown on the next.
+        gaps = [(day + 1.0, day + 2.0) for day in self.errors.missed_days]
+        rules = Rules(self.slots_deg, gaps, lead_days=1.0)
+        return plan_optimal(self.simulation(seed).true_ring(), rules).finish_day
 
     def fly(self, method: Method, seed: int = 0, hold_days: int = HOLD_DAYS) -> Flown:
         rules = replace(RULES, slots_deg=self.slots_deg)
@@ -60,7 +67,7 @@ class Case:
         )
 
 
-def _issued_by(tt_s: float) -> SpaceWeather:
+def issued_by(tt_s: float) -> SpaceWeather:
     return issued_before(iso_z(tt_s)).weather
 
 

@@ -11,6 +11,7 @@ from dragcontrol.planning.authority import (
     daily_indices,
     extra_drag_m2_kg,
     forecast,
+    issued_indices,
     steady_authority_km_day2,
 )
 from dragcontrol.planning.avoidance import avoid, displaced
@@ -21,10 +22,12 @@ from dragcontrol.planning.ring import NoPlanError
 from dragcontrol.planning.station_keeping import Method, next_schedule
 from odcore.astro.attitude import Mode, Shape, Window
 from odcore.astro.constants import DAY_S, WGS84_RADIUS_M
+from odcore.astro.daily import Quality
 from odcore.astro.decay import MeanOrbit
 from odcore.astro.force_model import ForceModel, Spacecraft
 from odcore.astro.mean_elements import MeanElements
 from odcore.astro.propagator import Propagator
+from odcore.astro.space_weather import AP_DAILY, F107, SpaceWeather
 from validation.flights import NOW, NOW_TT_S, orbit
 from validation.phasing import Case
 
@@ -49,6 +52,21 @@ def test_authority_grows_as_the_flock_sinks(environment):
         forecast(circle(420), daily_indices(environment.weather), drag, 100) for drag in (0, 0.08)
     )
     assert heavy.values_deg_day2[-1] > 1.5 * light.values_deg_day2[-1]
+
+
+def test_observed_flux_tempers_the_forecast_flux_and_nothing_else():
+    days, values = np.arange(400), np.full((400, 11), 10.0)
+    # The flux was 150 sfu and rose to 200 on the last observed day, but the forecast is 100.
+    values[:, F107] = np.select([days < 99, days == 99], [150, 200], 100)
+    values[102, AP_DAILY] = 200
+    weather = SpaceWeather(days, values, np.where(days < 100, Quality.OBSERVED, Quality.FORECAST))
+    # A day's indices hold the flux of the day before.
+    planned, issued = (one(weather)(days[1:]) for one in (daily_indices, issued_indices))
+    assert (planned.f107_sfu[:100] == issued.f107_sfu[:100]).all()
+    assert (planned.ap == issued.ap).all()
+    assert 175 < planned.f107_sfu[100] < 200
+    assert 125 < planned.f107_sfu[120] < 150
+    assert planned.f107_sfu[-1] == pytest.approx(100, abs=0.1)
 
 
 def test_a_window_moves_the_satellite_as_the_propagator_says(environment):

@@ -343,3 +343,33 @@ def test_feedback_absorbs_thin_air_and_missed_uploads(true_share, missed_days):
     # The bound allows for braking on 45 % of the authority, the lead time and the days missed.
     bound_days = ideal_days * np.sqrt((1 + 1 / 0.45) / 2) + 1 + len(missed_days)
     assert 0.95 * ideal_days < days_to_settle(ring, true_share, missed_days) < bound_days
+
+
+def test_feedback_costs_little_when_nothing_goes_wrong():
+    ring = scattered(20, air=Acceleration.constant(0.4, 150))
+    # The air is a little denser than forecast, so the first plan does not serve for long.
+    ideal_days = plan_optimal(replace(ring, air=ring.air.scaled(1.1)), Rules()).finish_day
+    assert days_to_settle(ring, 1.1, ()) < 1.2 * ideal_days
+
+
+def test_a_flock_that_cannot_stop_in_time_takes_the_slots_that_it_can_reach():
+    slots_deg, spread = np.arange(40) * 9.0, np.linspace(-1, 1, 40)
+    # The flock has reached its slots, but still spreads at 8 degrees a day.
+    ring = ring_of(slots_deg - 4 * spread, 4 * spread, Acceleration.constant(0.4, 150))
+    rules = Rules(lead_days=1)
+    revision = revise(ring, rules, Policy(), Schedule(5, slots_deg))
+    check_even(ring, revision.schedule, 0.06)
+    assert revision.schedule.finish_day < 0.9 * revision.kept_finish_day
+
+
+def test_an_arriving_flock_corrects_its_last_errors_at_once():
+    slots_deg, rules = np.arange(8) * 45.0, Rules(lead_days=1)
+    ring = ring_of(slots_deg + 0.4 * (slots_deg == 90), np.zeros(8), Acceleration.constant(0.8, 50))
+    arriving, on_station = (
+        revise(ring, rules, Policy(), Schedule(day, slots_deg)).schedule for day in (0.5, -20)
+    )
+    check_even(ring, arriving, 0.06)
+    # At full authority, 0.4 degrees take 2 sqrt(0.4 / 0.8) = 1.4 days after the lead time.
+    assert arriving.finish_day < 3.5
+    # A flock that has been on station is in no hurry, and saves altitude.
+    assert on_station.finish_day >= rules.lead_days + Policy().correction_days
