@@ -42,6 +42,8 @@ SKIPS = {
     "alerts": "Skip for now",
 }
 
+_RECENT_SCREENINGS = 48
+
 
 @dataclass(frozen=True)
 class Step:
@@ -237,7 +239,11 @@ def _alerts() -> Step:
 
 def _publication() -> Step:
     title = "Publish and screen"
-    screenings = Screening.objects.exclude(finished_at=None).filter(object_count__gt=0)
+    # A site that has never had a catalog would otherwise read every screening of its history.
+    recent = Screening.objects.order_by("-pk").values("pk")[:_RECENT_SCREENINGS]
+    screenings = Screening.objects.filter(pk__in=recent, object_count__gt=0).exclude(
+        finished_at=None
+    )
     if (screening := screenings.order_by("pk").last()) and Publication.current():
         text = (
             f"The site published {_counted(screening.publication.published.count(), 'satellite')} "
