@@ -1,11 +1,10 @@
 """A covariance for an orbit that came with none. It must be shown as an estimate."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
-from conjunctions.analysis.tracks import TleTrack, sample
+from conjunctions.analysis.tracks import TleTrack
 from odcore.astro.constants import DAY_S, EARTH_GM_M3_S2, Floats
 from odcore.astro.frames import rotate, rtn_from_inertial
 from odcore.astro.mean_elements import MeanElements
@@ -66,7 +65,7 @@ def _scatter(elements: MeanElements, history: Sequence[MeanElements]) -> Floats 
         return None
     times = epoch_tt_s + np.arange(4) / 4 * DAY_S / elements.mean_motion_rev_day
     states = TleTrack(elements).states_teme(times)
-    gaps_m = rotate(rtn_from_inertial(states), (sample(older, times) - states)[..., :3])
+    gaps_m = rotate(rtn_from_inertial(states), (_flown(older, times) - states)[..., :3])
     # An along-track gap looks partly radial because the orbit curves, so that part is removed.
     gaps_m[..., 0] += gaps_m[..., 1] ** 2 / (2 * np.linalg.norm(states[0, :3]))
     squares = (gaps_m**2).mean(axis=1)
@@ -77,9 +76,13 @@ def _scatter(elements: MeanElements, history: Sequence[MeanElements]) -> Floats 
 
 def drag_shifts_m(tracks: Sequence[TleTrack], tt_s: Floats) -> Floats:
     """Returns the (tracks, times, 3) in TEME by which drag has moved objects since their epochs."""
-    free = [TleTrack(replace(one.elements, bstar_per_earth_radius=0.0)) for one in tracks]
-    flown, unslowed = np.split(sample([*tracks, *free], tt_s)[..., :3], 2)
-    return flown - unslowed
+    free = [TleTrack(one.elements.without_drag()) for one in tracks]
+    return (_flown(tracks, tt_s) - _flown(free, tt_s))[..., :3]
+
+
+def _flown(tracks: Sequence[TleTrack], tt_s: Floats) -> Floats:
+    """So few states do not repay the preparation of a `TrackSet`."""
+    return np.array([one.states_teme(tt_s) for one in tracks])
 
 
 def class_sigmas_m(state_eme2000: Floats, age_s: float) -> Floats:

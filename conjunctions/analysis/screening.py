@@ -7,20 +7,28 @@ from itertools import pairwise
 import numpy as np
 
 from conjunctions.analysis.sieve import REACH, defects_m, sieve
-from conjunctions.analysis.tracks import TableTrack, TleTrack, Track, sample
+from conjunctions.analysis.tracks import Track, TrackSet
 from odcore.astro.constants import DAY_S, EARTH_GM_M3_S2, Flags, Floats, Ints
-from odcore.astro.frames import for_states, rotate, rtn_from_inertial, teme_from_eme2000, unrotate
+from odcore.astro.frames import (
+    cross,
+    for_states,
+    rotate,
+    rtn_from_inertial,
+    teme_from_eme2000,
+    unrotate,
+)
 
 _STEP_S, _SLICE_S = 600.0, 40.0
 # An interval in which an orbit begins or ends is divided repeatedly, down to a second.
 _EDGE_PARTS, _FINEST_STEP_S = 10, 1.0
-_INTERVALS_AT_ONCE, _OBJECTS_AT_ONCE = 144, 12_000
+_INTERVALS_AT_ONCE, _OBJECTS_AT_ONCE, _PAIRS_AT_ONCE = 144, 12_000, 50_000
 # An osculating perigee or apogee differs by less than this distance from the true extreme.
 _OSCULATION_M = 35e3
 # A state is invalid if its motion differs from its velocity by more than this limit, as happens in
 # SGP4 after an object decays.
 _NONSENSE_M_S = 800.0
 _NUDGE_S = 0.25
+_ALL = slice(None)
 # The sieve's masks are made wide enough for this share of the secondaries.
 _MASKED_SHARE = 0.97
 _DOCKED_M, _DOCKED_M_S = 1.0, 1e-3
@@ -140,9 +148,9 @@ class _Nodes:
         known = ~np.isnan(self.states[..., 0])
         return np.isnan(self.defects_m) & (known[:, 1:] | known[:, :-1])
 
-    def radii_m(self, nodes: slice, step_s: float) -> tuple[Floats, Floats]:
+    def radii_m(self, objects: Flags | slice, nodes: slice, step_s: float) -> tuple[Floats, Floats]:
         """Returns loose bounds on the radius within a step of the known nodes among these."""
-        position, velocity = np.split(self.states[:, nodes], 2, axis=2)
+        position, velocity = np.split(self.states[objects, nodes], 2, axis=2)
         radii_m = np.linalg.norm(position, axis=2)
         climbs_m_s = (position * velocity).sum(axis=2) / radii_m
         lifts_m_s2 = ((velocity**2).sum(axis=2) - EARTH_GM_M3_S2 / radii_m) / radii_m
@@ -152,7 +160,7 @@ class _Nodes:
 
 class _Search:
     def __init__(self, tracks: Sequence[Track], primary_count: int, volume: Volume) -> None:
-        self._tracks, self._count, self._volume = tracks, primary_count, volume
+        self._tracks, self._count, self._volume = TrackSet(tracks), primary_count, volume
         self._reach_m = float(volume.axes_m.max())
         self.gaps: dict[int, Gap] = {}
         self.spreads: Floats | None = None
@@ -170,16 +178,16 @@ class _Search:
         shell_m = np.nanmin(radii_m) - margin_m, np.nanmax(radii_m) + margin_m
         if among_primaries:
             self._compare(ours, ours, tt_s)
-        for kind in (TableTrack, TleTrack):
-            rows = np.flatnonzero([isinstance(one, kind) for one in self._tracks])
-            rows = rows[rows >= self._count]
-            rows = self._crossing(rows, tt_s, *shell_m) if kind is TleTrack else rows
+        others = np.arange(self._count, len(self._tracks))
+        is_table = self._tracks.is_table[others]
+        for rows in (others[is_table], self._crossing(others[~is_table], tt_s, *shell_m)):
             for at in range(0, len(rows), _OBJECTS_AT_ONCE):
                 self._compare(ours, self._nodes(rows[at : at + _OBJECTS_AT_ONCE], tt_s), tt_s)
 
     def findings(self) -> Findings:
         pairs, slices_tt_s = np.concatenate(self._pairs), np.concatenate(self._slices_tt_s)
-        slopes = self._slopes(pairs, slices_tt_s)
+        parts = (slice(at, at + _PAIRS_AT_ONCE) for at in range(0, len(pairs) + 1, _PAIRS_AT_ONCE))
+        slopes = np.concatenate([self._slopes(pairs[part], slices_tt_s[part]) for part in parts])
         turns = (slopes[:, 0] < 0) & (slopes[:, 1] >= 0)
         pairs = pairs[turns]
         tca_tt_s = self._minima(pairs, slices_tt_s[turns], slopes[turns])
@@ -197,34 +205,37 @@ class _Search:
         return Findings(inside, self.gaps, far)
 
     def _nodes(self, rows: Ints, tt_s: Floats) -> _Nodes:
-        tracks, step_s = [self._tracks[row] for row in rows], tt_s[1] - tt_s[0]
-        states = sample(tracks, tt_s)
-        defects = defects_m(states, step_s)
-        for place, track in enumerate(tracks):
-            if isinstance(track, TableTrack):
-                defects[place] += 4 * _unforeseen_m(track, tt_s, states[place])
-        is_tle = np.array([isinstance(one, TleTrack) for one in tracks], bool)
-        nonsense = is_tle[:, None] & (defects > _NONSENSE_M_S * step_s)
-        defects[nonsense], states[:, :-1][nonsense], states[:, 1:][nonsense] = (
-            np.nan,
-            np.nan,
-            np.nan,
-        )
-        defects[np.isnan(states[:, 1:, 0] + states[:, :-1, 0])] = np.nan
-        for place in np.flatnonzero(np.isnan(defects).any(axis=1)).tolist():
-            at = np.isnan(defects[place]).argmax()
-            reason = tracks[place].problem_at(tt_s[at + int(np.isfinite(states[place, at, 0]))])
-            self.gaps.setdefault(int(rows[place]), Gap(float(tt_s[at]), reason))
+        states, step_s = self._tracks.states_teme(rows, tt_s), tt_s[1] - tt_s[0]
+        defects, is_table = defects_m(states, step_s), self._tracks.is_table[rows]
+        if is_table.any():
+            defects[is_table] += 4 * self._unforeseen_m(rows[is_table], tt_s, states[is_table])
+        nonsense = ~is_table[:, None] & (defects > _NONSENSE_M_S * step_s)
+        for place in np.flatnonzero((nonsense | np.isnan(defects)).any(axis=1)).tolist():
+            own, row = states[place], int(rows[place])
+            own[:-1][nonsense[place]] = own[1:][nonsense[place]] = np.nan
+            defects[place, np.isnan(own[1:, 0] + own[:-1, 0])] = np.nan
+            if row not in self.gaps:
+                at = np.isnan(defects[place]).argmax()
+                reason = self._tracks[row].problem_at(tt_s[at + int(np.isfinite(own[at, 0]))])
+                self.gaps[row] = Gap(float(tt_s[at]), reason)
         return _Nodes(rows, states, defects)
+
+    def _unforeseen_m(self, rows: Ints, tt_s: Floats, states: Floats) -> Floats:
+        """Returns how far each interval's halves differ from free flight, as in a manoeuvre."""
+        both = np.empty((len(rows), 2 * len(tt_s) - 1, 6))
+        both[:, ::2] = states
+        both[:, 1::2] = self._tracks.states_teme(rows, (tt_s[1:] + tt_s[:-1]) / 2)
+        halves_m = defects_m(both, (tt_s[1] - tt_s[0]) / 2)
+        return halves_m[:, ::2] + halves_m[:, 1::2]
 
     def _crossing(self, rows: Ints, tt_s: Floats, lowest_m: float, highest_m: float) -> Ints:
         """Returns the rows that may come within these radii, and any where SGP4 misbehaves."""
         count = int(np.ceil(2 * (tt_s[-1] - tt_s[0]) / DAY_S)) + 1
         times = np.append(np.linspace(tt_s[0], tt_s[-1], count), tt_s[-1] - 1)
-        states = sample([self._tracks[row] for row in rows], times)
+        states = self._tracks.states_teme(rows, times)
         position, velocity = states[:, :-1, :3], states[:, :-1, 3:]
         energy = 2 / np.linalg.norm(position, axis=2) - (velocity**2).sum(axis=2) / EARTH_GM_M3_S2
-        semi_latus_m = (np.cross(position, velocity) ** 2).sum(axis=2) / EARTH_GM_M3_S2
+        semi_latus_m = (cross(position, velocity) ** 2).sum(axis=2) / EARTH_GM_M3_S2
         eccentricity = np.sqrt(np.maximum(1 - semi_latus_m * energy, 0))
         perigee_m, apogee_m = semi_latus_m / (1 + eccentricity), (1 + eccentricity) / energy
 
@@ -237,29 +248,29 @@ class _Search:
         return rows[~((above | below) & is_sane)]
 
     def _compare(self, ours: _Nodes, theirs: _Nodes, tt_s: Floats) -> None:
+        if not len(theirs.rows):
+            return
         self._sift(ours, theirs, tt_s)
         if (step_s := tt_s[1] - tt_s[0]) < _FINEST_STEP_S:
             return
         our_edges, their_edges = ours.partial, theirs.partial
         for at in np.flatnonzero(our_edges.any(axis=0) | their_edges.any(axis=0)).tolist():
             fine_tt_s = np.linspace(tt_s[at], tt_s[at + 1], _EDGE_PARTS + 1)
-            # Most of these objects are about to re-enter, and are far below everything else.
-            (low_m, high_m), (their_low_m, their_high_m) = (
-                ours.radii_m(slice(at, at + 2), step_s),
-                theirs.radii_m(slice(at, at + 2), step_s),
-            )
             for first, second in (
                 (our_edges[:, at], np.ones(len(theirs.rows), bool)),
                 (~our_edges[:, at], their_edges[:, at]),
             ):
-                own_m = low_m[first], high_m[first]
-                near = self._near(own_m, (their_low_m[second], their_high_m[second]))
+                if not (first.any() and second.any()):
+                    continue
+                # Most of these objects are about to re-enter, and are far below everything else.
+                own_m = ours.radii_m(first, slice(at, at + 2), step_s)
+                near = self._near(own_m, theirs.radii_m(second, slice(at, at + 2), step_s))
                 if not near.any():
                     continue
                 finer = self._nodes(theirs.rows[second][near.any(axis=0)], fine_tt_s)
                 # The secondaries' finer nodes give tighter bounds, and cost far less than the
                 # fleet's.
-                near = self._near(own_m, finer.radii_m(slice(None), step_s / _EDGE_PARTS))
+                near = self._near(own_m, finer.radii_m(_ALL, _ALL, step_s / _EDGE_PARTS))
                 if near.any():
                     rows = ours.rows[first][near.any(axis=1)]
                     self._compare(self._nodes(rows, fine_tt_s), finer, fine_tt_s)
@@ -273,11 +284,12 @@ class _Search:
 
     def _sift(self, ours: _Nodes, theirs: _Nodes, tt_s: Floats) -> None:
         step_s = (tt_s[-1] - tt_s[0]) / (len(tt_s) - 1)
-        slices, size = int(np.ceil(step_s / _SLICE_S)), 2**14
+        # Rows that are never filled take no memory, while too few would repeat the whole search.
+        slices, size = int(np.ceil(step_s / _SLICE_S)), 2**21
         wider: tuple[Floats, float] | tuple[()] = ()
-        if self.spreads is not None and len(theirs.rows):
+        if self.spreads is not None:
             reach_m = np.quantile(self.spreads[theirs.rows, REACH], _MASKED_SHARE, method="higher")
-            wider, size = (self.spreads, float(reach_m)), 2**18
+            wider = self.spreads, float(reach_m)
         while True:
             found = np.empty((size, 3), np.int64)
             count = sieve(
@@ -303,12 +315,8 @@ class _Search:
         self._slices_tt_s.append(np.interp(places, np.arange(len(tt_s)), tt_s))
 
     def _states(self, pairs: Ints, tt_s: Floats) -> Floats:
-        """Returns (pairs, 2, times, 6) states, with one call for each orbit."""
-        rows, times = pairs.ravel(), np.repeat(tt_s, 2, axis=0)
-        states, order = np.empty((*times.shape, 6)), np.argsort(rows, kind="stable")
-        for group in np.split(order, np.flatnonzero(np.diff(rows[order])) + 1) if len(rows) else ():
-            found = self._tracks[rows[group[0]]].states_teme(times[group].ravel())
-            states[group] = found.reshape(len(group), -1, 6)
+        """Returns (pairs, 2, times, 6) states."""
+        states = self._tracks.states_teme(pairs.ravel(), np.repeat(tt_s, 2, axis=0))
         return states.reshape(len(pairs), 2, tt_s.shape[1], 6)
 
     def _slopes(self, pairs: Ints, tt_s: Floats) -> Floats:
@@ -358,10 +366,3 @@ def _approaches(pairs: Ints, tca_tt_s: Floats, states_teme: Floats) -> list[Appr
         Approach(int(pairs[row, 0]), int(pairs[row, 1]), float(tca_tt_s[row]), states[row])
         for row in np.argsort(tca_tt_s)
     ]
-
-
-def _unforeseen_m(track: TableTrack, tt_s: Floats, states: Floats) -> Floats:
-    """Returns how far each interval's halves differ from free flight, which shows a manoeuvre."""
-    both = np.empty((1, 2 * len(tt_s) - 1, 6))
-    both[0, ::2], both[0, 1::2] = states, track.states_teme((tt_s[1:] + tt_s[:-1]) / 2)
-    return defects_m(both, (tt_s[1] - tt_s[0]) / 2).reshape(-1, 2).sum(axis=1)

@@ -19,8 +19,10 @@ _TOP_SPEED_M_S = 11.5e3
 # The gravity gradient above the ground is never larger than this value.
 _GRADIENT_S2 = 3.2e-6
 _LEAST_SLACK_M = 300.0
-# An object less certain than this is tried against every primary at its height.
+# An object less certain than this is tried against every other at its height.
 _MASKED_SLACK_M = 20e3
+# An orbit is steep in an interval if its height changes by more than this distance.
+_STEEP_M = 60e3
 _BINS, _RADIAL_BINS = 128, 2048
 # A row of `curves` has six coefficients for each of three axes, and then these columns.
 _SLACK, _LOW, _HIGH, _COLUMNS = 18, 19, 20, 21
@@ -217,6 +219,54 @@ def _thicken(first: Floats, last: Floats, spread: Floats, curve: Floats) -> None
 
 
 @kernel
+def _by_height(nodes: Floats, defects_m: Floats, at: int) -> Ints:
+    """Returns the usable rows, in an order that puts those near one height into few words."""
+    rows = np.flatnonzero(~np.isnan(defects_m))
+    ranks_m = np.empty(len(rows))
+    for place, row in enumerate(rows):
+        first, last = nodes[row, at], nodes[row, at + 1]
+        start_m = math.sqrt(first[0] ** 2 + first[1] ** 2 + first[2] ** 2)
+        end_m = math.sqrt(last[0] ** 2 + last[1] ** 2 + last[2] ** 2)
+        # Steep orbits are near many heights, so they are kept apart from the rest.
+        ranks_m[place] = -start_m if abs(end_m - start_m) > _STEEP_M else start_m + end_m
+    return rows[np.argsort(ranks_m)]
+
+
+@inner_kernel
+def _fill_masks(curves: Floats, per_m: float, masks: Ints) -> None:
+    """Sets each primary's bit in the bins around it, for each slice and axis."""
+    masks[:] = 0
+    for place in range(len(curves)):
+        word, bit = place // 64, 1 << (place % 64)
+        bins = 3 if curves[place, _SLACK] <= _MASKED_SLACK_M else _BINS // 2
+        for part in range(len(masks)):
+            for k in range(3):
+                middle = math.floor(_position(curves[place], k, (part + 0.5) / len(masks)) * per_m)
+                for at in range(middle - bins, middle + bins + 1):
+                    masks[part, k, at & (_BINS - 1), word] |= bit
+
+
+@inner_kernel
+def _shell(radius_m: float) -> int:
+    """Shells are 3 km thick near the Earth, and the last one reaches to infinity."""
+    return int((_RADIAL_BINS - 1) * (1 - GRAVITY_RADIUS_M / max(radius_m, GRAVITY_RADIUS_M)))
+
+
+@inner_kernel
+def _fill_shells(curves: Floats, reach_m: float, shells: Ints) -> None:
+    """Sets the bits of the primaries that reach down to each shell, and of those that reach up."""
+    shells[:] = 0
+    for place in range(len(curves)):
+        word, bit = place // 64, 1 << (place % 64)
+        shells[0, _shell(curves[place, _LOW] - reach_m), word] |= bit
+        shells[1, _shell(curves[place, _HIGH] + reach_m), word] |= bit
+    for shell in range(1, _RADIAL_BINS):
+        for word in range(shells.shape[2]):
+            shells[0, shell, word] |= shells[0, shell - 1, word]
+            shells[1, -1 - shell, word] |= shells[1, -shell, word]
+
+
+@kernel
 def sieve(
     primaries: Floats,
     primary_defects_m: Floats,
@@ -242,62 +292,45 @@ def sieve(
     count, words = 0, (len(primaries) + 63) // 64
     curves, curve = np.empty((len(primaries), _COLUMNS)), np.empty(_COLUMNS)
     masks = np.empty((slices, 3, _BINS, words), np.int64)
-    shells, near = np.empty((_RADIAL_BINS, words), np.int64), np.empty(words, np.int64)
+    shells = np.empty((2, _RADIAL_BINS, words), np.int64)
+    near, near_words = np.empty(words, np.int64), np.empty(words, np.int64)
     half = 0.5 / slices
     for at in range(primaries.shape[1] - 1):
-        lowest_m, highest_m, slack_m = np.inf, -np.inf, 0.0
-        for row in range(len(primaries)):
-            if not math.isnan(primary_defects_m[row, at]):
-                first, last = primaries[row, at], primaries[row, at + 1]
-                _bound(first, last, step_s, primary_defects_m[row, at], curves[row])
-                _fit(first, last, step_s, curves[row])
-                if spreads is not None:
-                    _thicken(first, last, spreads[primary_keys[row]], curves[row])
-                lowest_m = min(lowest_m, curves[row, _LOW] - reach_m)
-                highest_m = max(highest_m, curves[row, _HIGH] + reach_m)
-                slack_m = max(slack_m, curves[row, _SLACK])
-        if lowest_m > highest_m:
+        rows = _by_height(primaries, primary_defects_m[:, at], at)
+        if not len(rows):
             continue
-
+        keys, lowest_m, highest_m, slack_m = primary_keys[rows], np.inf, -np.inf, 0.0
+        for place, row in enumerate(rows):
+            first, last, own = primaries[row, at], primaries[row, at + 1], curves[place]
+            _bound(first, last, step_s, primary_defects_m[row, at], own)
+            _fit(first, last, step_s, own)
+            if spreads is not None:
+                _thicken(first, last, spreads[keys[place]], own)
+            lowest_m = min(lowest_m, own[_LOW] - reach_m)
+            highest_m = max(highest_m, own[_HIGH] + reach_m)
+            slack_m = max(slack_m, min(own[_SLACK], _MASKED_SLACK_M))
         box_m = max(reach_m, masked_reach_m) + slack_m + _MASKED_SLACK_M
-        box_m += 2 * _TOP_SPEED_M_S * half * step_s
-        per_m, shells_per_m = 3 / box_m, (_RADIAL_BINS - 1) / max(highest_m - lowest_m, 4e6)
-        masks[:] = 0
-        shells[:] = 0
-        for row in range(len(primaries)):
-            if math.isnan(primary_defects_m[row, at]):
-                continue
-            word, bit = row // 64, 1 << (row % 64)
-            low = int((curves[row, _LOW] - reach_m - lowest_m) * shells_per_m)
-            for shell in range(
-                low, int((curves[row, _HIGH] + reach_m - lowest_m) * shells_per_m) + 1
-            ):
-                shells[shell, word] |= bit
-            for part in range(slices):
-                for k in range(3):
-                    middle = math.floor(_position(curves[row], k, (2 * part + 1) * half) * per_m)
-                    for place in range(middle - 3, middle + 4):
-                        masks[part, k, place & (_BINS - 1), word] |= bit
+        per_m = 3 / (box_m + 2 * _TOP_SPEED_M_S * half * step_s)
+        _fill_masks(curves[: len(rows)], per_m, masks)
+        _fill_shells(curves[: len(rows)], reach_m, shells)
 
         for other in range(len(secondaries)):
             if math.isnan(secondary_defects_m[other, at]):
                 continue
             first, last = secondaries[other, at], secondaries[other, at + 1]
             _bound(first, last, step_s, secondary_defects_m[other, at], curve)
-            is_masked = curve[_SLACK] < _MASKED_SLACK_M
+            is_masked, key = curve[_SLACK] < _MASKED_SLACK_M, secondary_keys[other]
             if spreads is not None:
-                _thicken(first, last, spreads[secondary_keys[other]], curve)
-                is_masked &= spreads[secondary_keys[other], REACH] <= masked_reach_m
+                _thicken(first, last, spreads[key], curve)
+                is_masked &= spreads[key, REACH] <= masked_reach_m
             if curve[_LOW] > highest_m or curve[_HIGH] < lowest_m:
                 continue
-            low = int((max(curve[_LOW], lowest_m) - lowest_m) * shells_per_m)
-            high, any_near = int((min(curve[_HIGH], highest_m) - lowest_m) * shells_per_m), 0
+            low, high, near_count = _shell(curve[_LOW]), _shell(curve[_HIGH]), 0
             for word in range(words):
-                bits = 0
-                for shell in range(low, high + 1):
-                    bits |= shells[shell, word]
-                near[word], any_near = bits, any_near | bits
-            if not any_near:
+                near[near_count] = shells[0, high, word] & shells[1, low, word]
+                near_words[near_count] = word
+                near_count += near[near_count] != 0
+            if not near_count:
                 continue
             _fit(first, last, step_s, curve)
             for part in range(slices):
@@ -305,28 +338,24 @@ def sieve(
                 i = math.floor(_position(curve, 0, x) * per_m) & (_BINS - 1)
                 j = math.floor(_position(curve, 1, x) * per_m) & (_BINS - 1)
                 k = math.floor(_position(curve, 2, x) * per_m) & (_BINS - 1)
-                for word in range(words):
-                    bits = near[word]
+                for listed in range(near_count):
+                    bits, word = near[listed], np.uintp(near_words[listed])
                     if is_masked:
                         bits &= masks[part, 0, i, word] & masks[part, 1, j, word]
                         bits &= masks[part, 2, k, word]
                     while bits:
-                        row = 64 * word + _lowest_bit(bits)
+                        place = 64 * near_words[listed] + _lowest_bit(bits)
                         bits &= bits - 1
-                        if primary_keys[row] >= secondary_keys[other]:
+                        if keys[place] >= key:
                             continue
-                        is_found = _may_meet(curves[row], curve, x, half, step_s, reach_m, radial_m)
+                        own = curves[place]
+                        is_found = _may_meet(own, curve, x, half, step_s, reach_m, radial_m)
                         if spreads is not None and not is_found:
-                            ours, theirs = (
-                                spreads[primary_keys[row]],
-                                spreads[secondary_keys[other]],
-                            )
-                            is_found = _may_matter(
-                                curves[row], curve, x, half, step_s, ours, theirs
-                            )
+                            ours, theirs = spreads[keys[place]], spreads[key]
+                            is_found = _may_matter(own, curve, x, half, step_s, ours, theirs)
                         if is_found:
                             if count < len(found):
-                                found[count, 0], found[count, 1] = row, other
+                                found[count, 0], found[count, 1] = rows[place], other
                                 found[count, 2] = at * slices + part
                             count += 1
     return count

@@ -1,21 +1,22 @@
 """Orbits of any source, as screening reads them: in TEME, and NaN where they are not known."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from datetime import timedelta
 from functools import cached_property
 
 import numpy as np
-from sgp4.api import Satrec, SatrecArray
+from sgp4.api import Satrec
 
-from odcore.astro.constants import DAY_S, Floats
+from odcore.astro.constants import DAY_S, Floats, Ints
 from odcore.astro.frames import for_states, rotate, teme_from_eme2000
-from odcore.astro.mean_elements import MeanElements, sgp4_problem
+from odcore.astro.many_tles import ManyTles
+from odcore.astro.mean_elements import MeanElements, sgp4_problem, states_of_sgp4
 from odcore.astro.space_weather import SpaceWeather
 from odcore.astro.tabulated import TabulatedOrbit
 from odcore.astro.timescales import J2000_JD, utc_from_tt
 from odcore.histories.catalog import corrected_orbits
-from odcore.histories.correction import CorrectedOrbit, states_teme_of
+from odcore.histories.correction import CorrectedOrbit, CorrectedOrbits
 
 # A TLE older than this limit does not show where its object is.
 OLDEST_TLE = timedelta(days=30)
@@ -31,7 +32,7 @@ class TleTrack:
         return self.elements.satrec()
 
     def states_teme(self, tt_s: Floats) -> Floats:
-        return _in_metres(*self.satrec.sgp4_array(*_julian(tt_s)))
+        return states_of_sgp4(*self.satrec.sgp4_array(*_julian(tt_s)))
 
     def problem_at(self, tt_s: float) -> str:
         code = self.satrec.sgp4(*_julian(np.array(tt_s)))[0]
@@ -72,23 +73,52 @@ class TableTrack:
 Track = TleTrack | TableTrack
 
 
+class TrackSet:
+    """Many tracks, of which all the TLEs are flown together."""
+
+    def __init__(self, tracks: Sequence[Track]) -> None:
+        self._tracks = tracks
+        plain = {row: one.elements for row, one in enumerate(tracks) if type(one) is TleTrack}
+        corrected = {row: x.orbit for row, x in enumerate(tracks) if isinstance(x, CorrectedTrack)}
+        self.is_table = np.array([isinstance(one, TableTrack) for one in tracks], bool)
+        # Each group has every track's row within the group, or -1 for a track of another kind.
+        self._groups: list[tuple[Ints, ManyTles | CorrectedOrbits]] = []
+        if plain:
+            self._groups.append((self._places(plain), ManyTles(list(plain.values()))))
+        if corrected:
+            self._groups.append((self._places(corrected), CorrectedOrbits([*corrected.values()])))
+
+    def __getitem__(self, row: int) -> Track:
+        return self._tracks[row]
+
+    def __len__(self) -> int:
+        return len(self._tracks)
+
+    def states_teme(self, rows: Ints, tt_s: Floats) -> Floats:
+        """Returns (rows, times, 6) states. The times are shared, or there is a row for each."""
+        states, shape = np.empty((len(rows), tt_s.shape[-1], 6)), (len(rows), tt_s.shape[-1])
+        utc_s = np.broadcast_to(utc_from_tt(tt_s), shape)
+        for places, group in self._groups:
+            if (is_member := places[rows] >= 0).all():
+                return group.states_teme(places[rows], utc_s)
+            states[is_member] = group.states_teme(places[rows[is_member]], utc_s[is_member])
+        tables, tt_s = np.flatnonzero(self.is_table[rows]), np.broadcast_to(tt_s, shape)
+        tables = tables[np.argsort(rows[tables], kind="stable")]
+        for same in np.split(tables, np.flatnonzero(np.diff(rows[tables])) + 1):
+            if len(same):
+                found = self._tracks[rows[same[0]]].states_teme(tt_s[same].ravel())
+                states[same] = found.reshape(len(same), -1, 6)
+        return states
+
+    def _places(self, rows: Collection[int]) -> Ints:
+        places = np.full(len(self), -1)
+        places[list(rows)] = np.arange(len(rows))
+        return places
+
+
 def sample(tracks: Sequence[Track], tt_s: Floats) -> Floats:
     """Returns states in TEME, with the shape (tracks, times, 6)."""
-    plain = {row: one.satrec for row, one in enumerate(tracks) if type(one) is TleTrack}
-    if plain:
-        together = _in_metres(*SatrecArray(list(plain.values())).sgp4(*_julian(tt_s)))
-        if len(plain) == len(tracks):
-            return together
-    states, utc_s = np.empty((len(tracks), len(tt_s), 6)), utc_from_tt(tt_s)
-    if plain:
-        states[list(plain)] = together
-    corrected = {row: x.orbit for row, x in enumerate(tracks) if isinstance(x, CorrectedTrack)}
-    if corrected:
-        states[list(corrected)] = states_teme_of(list(corrected.values()), utc_s)
-    for row, one in enumerate(tracks):
-        if isinstance(one, TableTrack):
-            states[row] = one.states_teme(tt_s)
-    return states
+    return TrackSet(tracks).states_teme(np.arange(len(tracks)), tt_s)
 
 
 def with_corrections(
@@ -111,13 +141,3 @@ def with_corrections(
 def _julian(tt_s: Floats) -> tuple[Floats, Floats]:
     days, seconds = np.divmod(utc_from_tt(tt_s), DAY_S)
     return _UTC_ORIGIN_JD + days, seconds / DAY_S
-
-
-def _in_metres(codes: np.ndarray, positions_km: Floats, velocities_km_s: Floats) -> Floats:
-    states = np.empty((*codes.shape, 6))
-    # The loop is over columns, because NumPy is slow on rows of three.
-    for axis in range(3):
-        np.multiply(positions_km[..., axis], 1e3, out=states[..., axis])
-        np.multiply(velocities_km_s[..., axis], 1e3, out=states[..., 3 + axis])
-    states[codes != 0] = np.nan
-    return states

@@ -124,7 +124,7 @@ class Screening:
 
 
 def screen(
-    fleet: OrbitLike | Sequence[OrbitLike],
+    fleet: OrbitLike | Sequence[OrbitLike] | None,
     catalog: OrbitLike | Sequence[OrbitLike],
     *,
     start: Time,
@@ -141,7 +141,8 @@ def screen(
     A catalog entry that has a fleet satellite's id and orbit is taken to be that satellite.
 
     Args:
-        fleet: One or more Orbits, Ephemerides, or paths of TLEs, OMMs or ephemerides.
+        fleet: One or more Orbits, Ephemerides, or paths of TLEs, OMMs or ephemerides. With None,
+            the catalog's objects are screened against each other.
         catalog: The other objects, in the same forms. With an empty list, only the fleet's own
             pairs are screened.
         start: Where the search starts.
@@ -158,13 +159,15 @@ def screen(
         InputError: A file or an argument is not valid.
         NoResultError: No orbit of the fleet is known at the start, and nothing was found.
     """
-    fleet_sources: list[OrbitLike] = one_or_many(fleet)
+    fleet_sources: list[OrbitLike] = [] if fleet is None else one_or_many(fleet)
     catalog_sources: list[OrbitLike] = one_or_many(catalog)
     environment = chosen_environment(environment, *fleet_sources)
     with collecting(environment.warnings) as warnings:
         start_tt_s, volume = tt_of("start", start), _volume_of(radius_m, semi_axes_rtn_m)
         end_tt_s = start_tt_s + number_in("days", days, 1e-4, 366) * DAY_S
-        if not fleet_sources:
+        if fleet is None and not catalog_sources:
+            raise InputError("Give at least one orbit for `catalog`.")
+        if fleet is not None and not fleet_sources:
             raise InputError("Give at least one orbit for `fleet`.")
         orientation = environment.orientation
         histories: tuple[dict[str, list[MeanElements]], ...] = {}, {}
@@ -173,13 +176,16 @@ def screen(
             catalog_sources, start_tt_s, orientation, True, warnings, histories[1]
         )
         # In a pair within the fleet, the satellite with the lower number is the primary.
-        ours.sort(key=lambda one: (len(one.label), one.label))
+        ours.sort(key=_in_order_of_numbers)
         others = without_own_entries(others, ours, start_tt_s, warnings)
         if correct_drag:
             span_tt_s = start_tt_s, end_tt_s
             ours = corrected(ours, histories[0], environment.weather, span_tt_s)
             others = corrected(others, histories[1], environment.weather, span_tt_s)
+        if fleet is None:
+            others.sort(key=_in_order_of_numbers)
         objects = ours + others
+        primary_count = len(objects if fleet is None else ours)
         corrected_count = sum(isinstance(one.track, CorrectedTrack) for one in objects)
         if correct_drag and not corrected_count:
             warnings.append(
@@ -187,8 +193,8 @@ def screen(
                 "from the ten days before the start."
             )
         found = analysis.screen(
-            [one.track for one in ours],
-            [one.track for one in others],
+            [one.track for one in objects[:primary_count]],
+            [one.track for one in objects[primary_count:]],
             start_tt_s,
             end_tt_s,
             volume,
@@ -203,18 +209,22 @@ def screen(
                 f"{'FLEET SATELLITE' if is_in_fleet else 'Object'} {label} is not fully screened "
                 f"from {iso_z(round(gap.tt_s, 3))}. {gap.reason.removesuffix('.')}."
             )
-            if is_in_fleet and gap.tt_s == start_tt_s:
+            if row < primary_count and gap.tt_s == start_tt_s:
                 unknown_at_start += 1
         warnings += _old_tle_warnings(objects, np.array([start_tt_s, end_tt_s]))
-        if unknown_at_start == len(ours) and not found.approaches:
+        if unknown_at_start == primary_count and not found.approaches:
             raise NoResultError(
-                "The fleet could not be screened, because none of its orbits is known at the "
-                "start. There may be close approaches that were not found."
+                f"The {'fleet' if ours else 'catalog'} could not be screened, because none of its "
+                "orbits is known at the start. There may be close approaches that were not found."
             )
     approaches = tuple(_approach_of(one, objects) for one in found.approaches)
     return Screening(
         approaches, tuple(gaps), len(ours), len(others), distinct(warnings), corrected_count
     )
+
+
+def _in_order_of_numbers(one: ScreenedObject) -> tuple[int, str]:
+    return len(one.label), one.label
 
 
 def _volume_of(radius_m: float | None, semi_axes_rtn_m: Sequence[float] | None) -> analysis.Volume:

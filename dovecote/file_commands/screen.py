@@ -1,7 +1,8 @@
-"""List every close approach between a fleet and a catalog, as CSV."""
+"""List every close approach between a fleet and a catalog, or within a catalog, as CSV."""
 
 import sys
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from typing import Any
 
 from conjunctions.analysis.screening import Volume
 from dovecote import api
@@ -19,9 +20,15 @@ _kilometres = number_between(0.001, 500)
 
 def add_arguments(parser: ArgumentParser) -> None:
     kinds = "TLEs, OMMs or ephemerides (OEM, OCM, modified ITC, STK, CPF or SP3)"
-    for flag, subject in (("--fleet", "the fleet"), ("--catalog", "the other objects")):
-        meaning = f"Read {subject} from these {kinds}."
-        parser.add_argument(flag, nargs="+", required=True, metavar="FILE", help=meaning)
+    files: dict[str, Any] = {"nargs": "+", "metavar": "FILE", "default": []}
+    parser.add_argument("--fleet", help=f"Read the fleet from these {kinds}.", **files)
+    parser.add_argument(
+        "--catalog",
+        required=True,
+        help=f"Read the other objects from these {kinds}. Without --fleet, screen them all "
+        "against each other.",
+        **files,
+    )
     parser.add_argument(
         "--start", type=instant, required=True, metavar="TIME", help="Search from this time."
     )
@@ -47,7 +54,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(options: Namespace) -> None:
     volume = options.rtn_km or Volume.sphere(1e3 * options.km)
     screening = api.screen(
-        options.fleet,
+        options.fleet or None,
         options.catalog,
         start=iso_z(options.start),
         days=options.days,
@@ -60,8 +67,9 @@ def run(options: Namespace) -> None:
     print(screening.to_csv(), end="")
     if screening.corrected_count:
         print(f"Objects with corrected drag: {screening.corrected_count:,}.", file=sys.stderr)
+    fleet = f"Fleet satellites: {screening.fleet_count:,}. Other objects"
     print(
-        f"Fleet satellites: {screening.fleet_count:,}. Other objects: {screening.catalog_count:,}. "
+        f"{fleet if options.fleet else 'Objects'}: {screening.catalog_count:,}. "
         f"Close approaches: {len(screening.approaches):,}. "
         f"Objects not fully screened: {len(screening.gaps):,}.",
         file=sys.stderr,

@@ -18,6 +18,7 @@ OUTPUT_FRAMES = ("EME2000", "GCRF", "ITRF", "TEME")
 # The obliquity is that of IAU 1976, which STK, GMAT and SPICE use for this frame.
 ECLIPTIC_FROM_EME2000: Floats = erfa.rx(erfa.obl80(J2000_JD, 0.0), np.eye(3))
 _WGS84 = 1
+_NEXT, _LAST = np.array([1, 2, 0]), np.array([2, 0, 1])
 # Nutation is so smooth over this step that linear interpolation is accurate to a centimetre.
 _TEME_STEP_S = DAY_S / 8
 
@@ -28,6 +29,11 @@ def rotate(matrices: Floats, vectors: Floats) -> Floats:
 
 def unrotate(matrices: Floats, vectors: Floats) -> Floats:
     return np.einsum("...ji,...j->...i", matrices, vectors)
+
+
+def cross(first: Floats, second: Floats) -> Floats:
+    """Returns what `np.cross` does, without the preparation that takes most of its time."""
+    return first[..., _NEXT] * second[..., _LAST] - first[..., _LAST] * second[..., _NEXT]
 
 
 def for_states(matrices: Floats) -> Floats:
@@ -114,9 +120,9 @@ def _teme_at_nodes(nodes: tuple[float, ...]) -> Floats:
 def rtn_from_inertial(states: Floats) -> Floats:
     """Returns (..., 3, 3) whose rows are the radial, transverse and orbit-normal directions."""
     radial = states[..., :3] / np.linalg.norm(states[..., :3], axis=-1, keepdims=True)
-    normal = np.cross(radial, states[..., 3:])
+    normal = cross(radial, states[..., 3:])
     normal /= np.linalg.norm(normal, axis=-1, keepdims=True)
-    return np.stack([radial, np.cross(normal, radial), normal], axis=-2)
+    return np.stack([radial, cross(normal, radial), normal], axis=-2)
 
 
 def itrf_from_geodetic(

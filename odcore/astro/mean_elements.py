@@ -1,7 +1,7 @@
 """SGP4 mean elements, as a TLE or an OMM carries them."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 
 import numpy as np
@@ -35,6 +35,13 @@ def sgp4_problem(code: int) -> str:
     return _SGP4_PROBLEMS.get(code, f"SGP4 fails with error code {code}.")
 
 
+def states_of_sgp4(codes: np.ndarray, positions_km: Floats, velocities_km_s: Floats) -> Floats:
+    """Returns python-sgp4's results as states in m and m/s, which are NaN where it failed."""
+    states = 1e3 * np.concatenate([positions_km, velocities_km_s], axis=-1)
+    states[codes != 0] = np.nan
+    return states
+
+
 @dataclass(frozen=True)
 class MeanElements:
     epoch: datetime
@@ -49,6 +56,9 @@ class MeanElements:
     @property
     def epoch_tt_s(self) -> float:
         return tt_from_datetime(self.epoch)
+
+    def without_drag(self) -> "MeanElements":
+        return replace(self, bstar_per_earth_radius=0.0)
 
     def satrec(self) -> Satrec:
         satellite = Satrec()

@@ -1,7 +1,7 @@
 """SGP4 with its own drag taken out, and the drag of a history's fit flown in its place."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -9,7 +9,8 @@ from sgp4.api import Satrec
 
 from odcore.astro.constants import DAY_S, WGS84_RADIUS_M, Floats, Ints
 from odcore.astro.force_model import CONSTANT, Steps
-from odcore.astro.mean_elements import MeanElements
+from odcore.astro.many_tles import ManyTles
+from odcore.astro.mean_elements import MeanElements, states_of_sgp4
 from odcore.astro.space_weather import SLOT_S
 from odcore.astro.timescales import UTC_ORIGIN
 from odcore.estimation.density_noise import MEMORY_S
@@ -80,7 +81,7 @@ class CorrectedOrbit:
 
     @cached_property
     def _without_drag(self) -> Satrec:
-        return replace(self.elements, bstar_per_earth_radius=0.0).satrec()
+        return self.elements.without_drag().satrec()
 
     @cached_property
     def _epoch_utc_s(self) -> float:
@@ -101,25 +102,35 @@ class CorrectedOrbit:
         """Returns (n, 6) states in m and m/s, which are NaN where the orbit is not known."""
         elapsed_s = utc_s - self._epoch_utc_s
         ahead_m, drift_m_s = _along_track(self._knots, elapsed_s, 0, len(self.drifts_m_s) - 1)
-        flown = self._fly((elapsed_s + ahead_m / self.speed_m_s) / DAY_S)
-        return _lowered(*flown, drift_m_s / self.speed_m_s)
+        # An object that is ahead is where the orbit without drag will be a little later.
+        sgp4, days = self._without_drag, (elapsed_s + ahead_m / self.speed_m_s) / DAY_S
+        flown = sgp4.sgp4_array(np.full(len(days), sgp4.jdsatepoch), sgp4.jdsatepochF + days)
+        return _lowered(states_of_sgp4(*flown), drift_m_s / self.speed_m_s)
 
-    def _fly(self, days: Floats) -> tuple[np.ndarray, Floats, Floats]:
-        """An object that is ahead is where the orbit without drag will be a little later."""
-        sgp4 = self._without_drag
-        return sgp4.sgp4_array(np.full(len(days), sgp4.jdsatepoch), sgp4.jdsatepochF + days)
+
+class CorrectedOrbits:
+    """Many corrected orbits, which are flown much faster together than one at a time."""
+
+    def __init__(self, orbits: Sequence[CorrectedOrbit]) -> None:
+        self._tles = ManyTles([one.elements for one in orbits], with_drag=False)
+        self._speeds_m_s = np.array([[one.speed_m_s] for one in orbits])
+        self._counts = np.array([[len(one.drifts_m_s) - 1] for one in orbits])
+        self._firsts = self._counts.cumsum(axis=0) - self._counts
+        self._knots = np.hstack([one._knots for one in orbits])
+
+    def states_teme(self, rows: Ints, utc_s: Floats) -> Floats:
+        """Returns (rows, times, 6) states. The times are shared, or there is a row for each."""
+        elapsed_s, speeds_m_s = utc_s - self._tles.epochs_utc_s[rows, None], self._speeds_m_s[rows]
+        ahead_m, drift_m_s = _along_track(
+            self._knots, elapsed_s, self._firsts[rows], self._counts[rows]
+        )
+        states = self._tles.states_after(rows, elapsed_s + ahead_m / speeds_m_s)
+        return _lowered(states, drift_m_s / speeds_m_s)
 
 
 def states_teme_of(orbits: Sequence[CorrectedOrbit], utc_s: Floats) -> Floats:
-    """Returns the (orbits, times, 6) states, much faster than one orbit at a time."""
-    epochs_s, speeds_m_s = np.transpose([(one._epoch_utc_s, one.speed_m_s) for one in orbits])
-    counts = np.array([[len(one.drifts_m_s) - 1] for one in orbits])
-    knots, elapsed_s = np.hstack([one._knots for one in orbits]), utc_s - epochs_s[:, None]
-    ahead_m, drift_m_s = _along_track(knots, elapsed_s, counts.cumsum(axis=0) - counts, counts)
-    days = (elapsed_s + ahead_m / speeds_m_s[:, None]) / DAY_S
-    flown = zip(*(one._fly(own) for one, own in zip(orbits, days, strict=True)), strict=True)
-    codes, positions_km, velocities_km_s = map(np.array, flown)
-    return _lowered(codes, positions_km, velocities_km_s, drift_m_s / speeds_m_s[:, None])
+    """Returns the (orbits, times, 6) states."""
+    return CorrectedOrbits(orbits).states_teme(np.arange(len(orbits)), utc_s)
 
 
 def _along_track(
@@ -133,13 +144,9 @@ def _along_track(
     return ahead_m + (drift_m_s + rise_m_s / 2) * rest_s, drift_m_s + rise_m_s
 
 
-def _lowered(
-    codes: np.ndarray, positions_km: Floats, velocities_km_s: Floats, drift_share: Floats
-) -> Floats:
-    """Returns the states of an orbit that goes round faster by this share, and so is lower."""
-    size = 1e3 * shrinkage(drift_share, 1.0)
-    size[codes != 0] = np.nan
-    states = np.empty((*codes.shape, 6))
-    np.multiply(positions_km, size[..., None], out=states[..., :3])
-    np.multiply(velocities_km_s, (size * (1 + drift_share))[..., None], out=states[..., 3:])
+def _lowered(states: Floats, drift_share: Floats) -> Floats:
+    """Changes states to those of an orbit that goes round faster by this share, and so is lower."""
+    size = shrinkage(drift_share, 1.0)
+    states[..., :3] *= size[..., None]
+    states[..., 3:] *= (size * (1 + drift_share))[..., None]
     return states

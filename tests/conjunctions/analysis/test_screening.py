@@ -21,6 +21,7 @@ from validation.screening import (
     START,
     Event,
     events_in,
+    exhaustive_events,
     expected_events,
     worst_errors,
     write_subset,
@@ -55,6 +56,17 @@ def test_the_flock_meets_what_an_exhaustive_search_found_and_nothing_else(data, 
     assert miss_m < 5
     assert late_s < 0.01
     assert "is not fully screened" in remarks
+
+
+def test_the_whole_catalog_meets_itself_as_an_exhaustive_search_says(data):
+    result = run("screen", "--catalog", CATALOG, "--start", START, "--days", 600 / 86400, "--km", 5)
+    found, expected = events_in(result.stdout), exhaustive_events(0, 600, 5)
+    assert len(found) == len(expected) > 100
+    miss_m, late_s = worst_errors(found, expected)
+    assert miss_m < 1
+    assert late_s < 0.01
+    assert "Objects: 25,587." in result.stderr
+    assert "FLEET" not in result.stderr
 
 
 def test_socrates_fast_planet_events_are_found(data, tmp_path):
@@ -159,6 +171,19 @@ def test_no_kind_of_orbit_slips_through():
     assert (same.sum(axis=1) == 1).all()
     # A dip of under a centimetre, on a slope that goes on falling, is not a separate approach.
     assert same.any(axis=0)[np.array(expected)[:, 4] > 0.01].all()
+
+
+def test_no_kind_of_orbit_slips_through_as_a_primary():
+    ours = [TleTrack(replace(OURS, mean_anomaly_deg=degrees)) for degrees in range(0, 360, 40)]
+    awkward, span = [*map(TleTrack, awkward_objects())], (NOW_TT_S, NOW_TT_S + SPAN_S)
+    usual, swapped = (
+        screen(*sides, *span, Volume.sphere(400e3), among_primaries=False).approaches
+        for sides in ((ours, awkward), (awkward, ours))
+    )
+    assert len(usual) > 100
+    assert sorted(one.miss_m for one in swapped) == pytest.approx(
+        sorted(one.miss_m for one in usual), abs=0.01
+    )
 
 
 def test_an_rtn_volume_keeps_what_is_inside_its_ellipsoid():
