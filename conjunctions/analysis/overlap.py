@@ -3,15 +3,18 @@
 This is the peak-overlap point of Hall, "Expected Collision Rates for Tracked Satellites" (2021).
 """
 
+import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from conjunctions.analysis.plane import LEAST_SIGMA, Plane
+from conjunctions.analysis.plane import LEAST_SIGMA
 from conjunctions.analysis.shared_density import mixing_of
 from conjunctions.analysis.two_body import UncertainOrbits
 from odcore.astro.constants import WGS84_RADIUS_M, Flags, Floats
-from odcore.astro.frames import rotate, unrotate
+from odcore.astro.kernels import inner_kernel, kernel
+from odcore.astro.kernels.two_body import fly_one
 
 _ITERATIONS = 25
 # Larger errors have no probability, and may give an orbit that is not an ellipse.
@@ -40,55 +43,140 @@ def overlap(pairs: UncertainOrbits, elapsed_s: Floats, radius_m: Floats, any_tim
         np.empty((count, 3)),
         np.zeros(count, bool),
     )
-    errors, active = np.zeros((count, 12)), np.arange(count)
-    mixing = None if pairs.density_errors is None else mixing_of(pairs.density_errors)
-    for attempt in range(_ITERATIONS):
-        mixed = errors[active] if mixing is None else rotate(mixing[active], errors[active])
-        states, derivatives = pairs[active].linearised(
-            result.elapsed_s[active, None], mixed.reshape(-1, 2, 6)
-        )
-        relative = states[:, 1] - states[:, 0]
-        slopes = np.concatenate([-derivatives[:, 0], derivatives[:, 1]], axis=2)
-        slopes = slopes if mixing is None else slopes @ mixing[active]
-        means, covariances = (
-            relative - rotate(slopes, errors[active]),
-            slopes @ slopes.swapaxes(1, 2),
-        )
-        covariances[:, :3, :3] += (LEAST_SIGMA * radius_m[active, None, None]) ** 2 * np.eye(3)
-        result.means[active], result.covariances[active] = means, covariances
-        result.velocities_m_s[active] = relative[:, 3:]
-        # A pair whose orbits are no longer ellipses stays NaN.
-        sound = np.isfinite(covariances).all(axis=(1, 2))
-        active, relative, slopes = active[sound], relative[sound], slopes[sound, :3]
-        gaps_m, spreads = means[sound, :3], covariances[sound, :3, :3]
-
-        # While the two points are far apart, the straight lines through them are this far wrong.
-        sag_m = (relative[:, :3] ** 2).sum(axis=1) / WGS84_RADIUS_M
-        spreads = spreads + sag_m[:, None, None] ** 2 * np.eye(3)
-        if any_time:
-            plane = Plane.of(np.hstack([gaps_m, relative[:, 3:]]), spreads, radius_m[active])
-            pull = unrotate(plane.axes, plane.miss_m / plane.sigmas_m**2)
-        else:
-            pull = np.linalg.solve(spreads, gaps_m[..., None])[..., 0].astype(float)
-        wanted = -unrotate(slopes, pull)
-        excess = np.linalg.norm(wanted, axis=1) / _FURTHEST_SIGMAS
-        wanted /= np.maximum(excess, 1)[:, None]
-        # Later steps are shorter, to damp a search that swings between two points.
-        steps = (wanted - errors[active]) * (1.0 if attempt < 6 else 0.5)
-        moving = np.linalg.norm(wanted - errors[active], axis=1) > _SETTLED_SIGMAS
-        moving |= (sag_m > 0.01 * radius_m[active]) & (excess < 1)
-        errors[active] += steps
-        if any_time:
-            left_m = gaps_m + rotate(slopes, errors[active])
-            squares = np.maximum((relative[:, 3:] ** 2).sum(axis=1), 1e-30)
-            shifts_s = -(left_m * relative[:, 3:]).sum(axis=1) / squares
-            moving |= abs(shifts_s) > 0.01
-            shifts_s = np.clip(shifts_s, -_LONGEST_STEP_S, _LONGEST_STEP_S)
-            result.elapsed_s[active[moving]] += shifts_s[moving]
-        result.settled[active[~moving]] = True
-        if not len(active := active[moving]):
-            break
+    mixing = (
+        np.empty((0, 12, 12)) if pairs.density_errors is None else mixing_of(pairs.density_errors)
+    )
+    # The arrays always have one type and layout, so that the kernel is compiled only once.
+    given = pairs.to_local, pairs.elements, pairs.roots, mixing, radius_m, LEAST_SIGMA * radius_m
+    arrays = tuple(np.require(one, float, ["C", "W"]) for one in given)
+    _search_each(arrays, any_time, tuple(vars(result).values()))
     return result
+
+
+@kernel
+def _search_each(given: Any, any_time: bool, result: Any) -> None:
+    """Moves the twelve errors of each pair to the likeliest ones with which the two meet."""
+    to_local, elements, roots, mixing, radii_m, least_sigmas_m = given
+    elapsed_s, means, covariances, velocities_m_s, settled = result
+    errors, mixed, wanted = np.empty(12), np.empty(12), np.empty(12)
+    states, derivatives, slopes = np.empty((2, 6)), np.empty((2, 6, 6)), np.empty((6, 12))
+    relative, spread, pull = np.empty(6), np.empty((3, 3)), np.empty(3)
+    for row in range(len(elapsed_s)):
+        errors[:], mean, covariance = 0, means[row], covariances[row]
+        for attempt in range(_ITERATIONS):
+            for k in range(12):
+                mixed[k] = _dot(mixing[row, k], errors) if len(mixing) else errors[k]
+            for side in range(2):
+                own = to_local[row, side], elements[row, side], roots[row, side]
+                part, state = mixed[6 * side : 6 * side + 6], states[side]
+                fly_one(own[0], own[1], own[2], elapsed_s[row], part, state, derivatives[side])
+            _fill_slopes(derivatives, mixing[row : row + 1], slopes)
+            is_sound = True
+            for k in range(6):
+                relative[k] = states[1, k] - states[0, k]
+                mean[k] = relative[k] - _dot(slopes[k], errors)
+                for j in range(k + 1):
+                    covariance[k, j] = covariance[j, k] = _dot(slopes[k], slopes[j])
+                is_sound &= math.isfinite(covariance[k, k])
+            # While the two points are far apart, the straight lines through them are this far off.
+            sag_m = _dot(relative[:3], relative) / WGS84_RADIUS_M
+            for k in range(3):
+                velocities_m_s[row, k] = relative[3 + k]
+                covariance[k, k] += least_sigmas_m[row] ** 2
+                for j in range(3):
+                    spread[k, j] = covariance[k, j] + (sag_m**2 if j == k else 0.0)
+            # A pair whose orbits are no longer ellipses stays NaN.
+            if not is_sound:
+                break
+
+            if any_time:
+                _pull_across(spread, mean, relative[3:], least_sigmas_m[row] ** 2, pull)
+            else:
+                _pull(spread, mean, pull)
+            for k in range(12):
+                wanted[k] = -_dot(slopes[:3, k], pull)
+            excess, squared = math.sqrt(_dot(wanted, wanted)) / _FURTHEST_SIGMAS, 0.0
+            for k in range(12):
+                step = wanted[k] / max(excess, 1) - errors[k]
+                # Later steps are shorter, to damp a search that swings between two points.
+                errors[k] += step if attempt < 6 else step / 2
+                squared += step**2
+            is_moving = not squared <= _SETTLED_SIGMAS**2
+            is_moving |= sag_m > 0.01 * radii_m[row] and excess < 1
+            if any_time:
+                closing = 0.0
+                for k in range(3):
+                    closing -= (mean[k] + _dot(slopes[k], errors)) * relative[3 + k]
+                shift_s = closing / max(_dot(relative[3:], relative[3:]), 1e-30)
+                is_moving |= abs(shift_s) > 0.01
+                if is_moving:
+                    elapsed_s[row] += min(max(shift_s, -_LONGEST_STEP_S), _LONGEST_STEP_S)
+            if not is_moving:
+                settled[row] = True
+                break
+
+
+@inner_kernel
+def _dot(first: Floats, second: Floats) -> float:
+    total = 0.0
+    for k in range(len(first)):
+        total += first[k] * second[k]
+    return total
+
+
+@inner_kernel
+def _fill_slopes(derivatives: Floats, mixing: Floats, slopes: Floats) -> None:
+    """Fills the relative state's derivatives by the errors. `mixing` has one matrix or none."""
+    for k in range(6):
+        for j in range(12):
+            slopes[k, j] = 0.0
+        for i in range(12):
+            slope = -derivatives[0, k, i] if i < 6 else derivatives[1, k, i - 6]
+            if len(mixing):
+                for j in range(12):
+                    slopes[k, j] += slope * mixing[0, i, j]
+            else:
+                slopes[k, i] = slope
+
+
+@inner_kernel
+def _pull(spread: Floats, gap_m: Floats, pull: Floats) -> None:
+    """Solves `spread @ pull = gap_m` by elimination, which is stable for a covariance."""
+    second, third = spread[1, 0] / spread[0, 0], spread[2, 0] / spread[0, 0]
+    yy, yz = spread[1, 1] - second * spread[0, 1], spread[1, 2] - second * spread[0, 2]
+    zz = spread[2, 2] - third * spread[0, 2] - yz * yz / yy
+    y_m = gap_m[1] - second * gap_m[0]
+    pull[2] = (gap_m[2] - third * gap_m[0] - yz / yy * y_m) / zz
+    pull[1] = (y_m - yz * pull[2]) / yy
+    pull[0] = gap_m[0] / spread[0, 0] - second * pull[1] - third * pull[2]
+
+
+@kernel
+def _pull_across(
+    spread: Floats, gap_m: Floats, velocity: Floats, least_m2: float, pull: Floats
+) -> None:
+    """Solves the same equation within the plane across the velocity, on its principal axes."""
+    speed = math.sqrt(_dot(velocity, velocity))
+    along, other = velocity / speed if speed > 0 else np.array([1.0, 0.0, 0.0]), np.zeros(3)
+    other[np.abs(along).argmin()] = 1.0
+    first = other - _dot(other, along) * along
+    first /= math.sqrt(_dot(first, first))
+    for k in range(3):
+        other[k] = along[k - 2] * first[k - 1] - along[k - 1] * first[k - 2]
+    difference_m2 = _form(spread, first, first) - _form(spread, other, other)
+    turn = math.atan2(2 * _form(spread, first, other), difference_m2) / 2
+    pull[:] = 0
+    for angle in (turn, turn + math.pi / 2):
+        axis = math.cos(angle) * first + math.sin(angle) * other
+        pull += axis * _dot(axis, gap_m) / max(_form(spread, axis, axis), least_m2)
+
+
+@inner_kernel
+def _form(matrix: Floats, left: Floats, right: Floats) -> float:
+    total = 0.0
+    for k in range(3):
+        total += left[k] * _dot(matrix[k], right)
+    return total
 
 
 def encounter_span_s(pair: UncertainOrbits) -> tuple[float, float]:
