@@ -171,7 +171,10 @@ def update_events(events: QuerySet[Event], now: datetime, held: HeldAlerts | Non
         "snoozed_until",
         "issuer_disagrees",
     ]
-    Event.objects.bulk_update(changed, fields, batch_size=200)
+    # `bulk_update` takes ten times as long, because it builds an expression for every value.
+    Event.objects.bulk_create(
+        changed, 1000, update_conflicts=True, update_fields=fields, unique_fields=["pk"]
+    )
     Citation.objects.filter(cited_by__in=map(str, changed)).delete()
     Citation.objects.bulk_create(
         [

@@ -17,16 +17,17 @@ from odcore.orbits.solutions import predict_if_valid
 @dataclass(frozen=True)
 class OwnOrbit:
     satellite: Satellite
-    # The orbit is loaded on demand, so that only one satellite's covariances are in memory.
     with_covariances: Callable[[], TabulatedOrbit]
     track: TableTrack
     solution: Solution
     ephemeris: Ephemeris | None = None
 
     @classmethod
-    def published(cls, ephemeris: Ephemeris) -> "OwnOrbit":
-        track, solution = TableTrack(ephemeris.orbit(covariances=False)), ephemeris.solution
-        return cls(solution.satellite, ephemeris.orbit, track, solution, ephemeris)
+    def published(cls, ephemeris: Ephemeris, in_memory: bool = False) -> "OwnOrbit":
+        """A week of covariances takes 3 MB. Unless `in_memory`, they are unpacked for each use."""
+        orbit, solution = ephemeris.orbit(covariances=in_memory), ephemeris.solution
+        whole = (lambda: orbit) if in_memory else ephemeris.orbit
+        return cls(solution.satellite, whole, TableTrack(orbit), solution, ephemeris)
 
     @classmethod
     def predicted(cls, solution: Solution, prediction: Prediction) -> "OwnOrbit":
@@ -53,7 +54,7 @@ def tabulated(solution: Solution, prediction: Prediction) -> TabulatedOrbit:
     )
 
 
-def orbits_to_screen(ephemerides: Iterable[Ephemeris]) -> list[OwnOrbit]:
+def orbits_to_screen(ephemerides: Iterable[Ephemeris], in_memory: bool = False) -> list[OwnOrbit]:
     """Returns each published orbit, followed by any newer one of that satellite which is held.
 
     Either may be the right one. Each is screened with its own covariance, because the published
@@ -62,7 +63,7 @@ def orbits_to_screen(ephemerides: Iterable[Ephemeris]) -> list[OwnOrbit]:
     held, orbits = {one.satellite_id: one for one in awaiting_staff()}, []
     for ephemeris in ephemerides:
         solution = ephemeris.solution
-        orbits.append(OwnOrbit.published(ephemeris))
+        orbits.append(OwnOrbit.published(ephemeris, in_memory))
         if (rival := held.get(solution.satellite_id)) is None:
             continue
         if alone := predict_if_valid(solution, ephemeris.tt_s):

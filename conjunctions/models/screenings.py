@@ -22,6 +22,10 @@ class Screening(models.Model):
     object_count = models.PositiveIntegerField(default=0)
     approach_count = models.PositiveIntegerField(default=0)
     gap_count = models.PositiveIntegerField(default=0)
+    inputs_sha256 = models.CharField(max_length=64, blank=True, default="", db_default="")
+    # If there are any keys, only those satellites were screened again. For the rest, one part
+    # holds what the screening before had found.
+    amended = ArrayField(models.BigIntegerField(), default=list, db_default=[])
 
     class Meta:
         indexes = [

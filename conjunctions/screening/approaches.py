@@ -1,6 +1,6 @@
 """Screening some of our orbits, and assessing each approach that is found."""
 
-from collections.abc import Callable, Container, Mapping, Sequence
+from collections.abc import Callable, Collection, Container, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from typing import Any
@@ -58,7 +58,9 @@ def find_and_assess(
     volume: Volume,
     among_ours: bool,
     progress: Callable[[float], None] = lambda share: None,
+    involving: Collection[int] = (),
 ) -> Screened:
+    """With `involving`, only the approaches of the satellites with those keys are assessed."""
     outside = [one for one in others if isinstance(one, OutsideOrbit)]
     # An old ephemeris is still screened, but an old TLE does not show where its object is.
     usable = [one for one in outside if one.is_table or not one.is_stale(span[0])]
@@ -92,8 +94,16 @@ def find_and_assess(
         known = found.approaches + beyond
         beyond += approaches_of_events(*searched, followed, known, found.far)
     tables = {one.number: one for one in usable if one.is_table and not one.is_stale(span[0])}
+    is_wanted = [
+        not involving or (isinstance(one, OwnOrbit) and one.satellite.pk in involving)
+        for one in orbits
+    ]
     near, beyond, far = (
-        [one for one in group if _counts(one, orbits, tables)]
+        [
+            one
+            for one in group
+            if (is_wanted[one.primary] or is_wanted[one.secondary]) and _counts(one, orbits, tables)
+        ]
         for group in (found.approaches, beyond, _new(found.far, beyond))
     )
     every, first_far = near + beyond + far, len(near) + len(beyond)

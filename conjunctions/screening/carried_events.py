@@ -20,6 +20,7 @@ from conjunctions.assessment.events import (
 from conjunctions.assessment.exposure import Case, assessments_of
 from conjunctions.assessment.own_orbits import OwnOrbit, orbits_to_screen
 from conjunctions.models import Assessment, Event, Screening
+from conjunctions.screening.amendments import events_in_scope
 
 _NOW_OURS = (
     "This catalog number now follows a satellite of ours, so the other object's orbit is the last "
@@ -65,6 +66,7 @@ def carried_reports(screening: Screening) -> list[Report]:
 
 def _unseen_events(screening: Screening) -> QuerySet[Event]:
     coming = Event.objects.filter(
+        events_in_scope(screening),
         other_number__isnull=False,
         governing__isnull=False,
         tca__range=(screening.start, screening.end),

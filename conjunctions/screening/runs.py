@@ -3,9 +3,8 @@
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict
 from datetime import datetime, timedelta
-from typing import Any
 
 from django.conf import settings
 from django.db import transaction
@@ -24,6 +23,12 @@ from conjunctions.assessment.own_orbits import OwnOrbit, orbits_to_screen
 from conjunctions.catalog.identity import own_tles
 from conjunctions.catalog.outside_orbits import OutsideOrbit, outside_orbits
 from conjunctions.models import Event, OutsideEphemeris, Screening, ScreeningPart
+from conjunctions.screening.amendments import (
+    amended_since,
+    earlier_screening,
+    events_in_scope,
+    inputs_digest,
+)
 from conjunctions.screening.approaches import find_and_assess
 from conjunctions.screening.carried_events import carried_reports
 from conjunctions.screening.coverage import (
@@ -34,6 +39,7 @@ from conjunctions.screening.coverage import (
     uncertainty_warnings,
     unsure_satellites,
 )
+from conjunctions.screening.part_results import PartResult, gaps_of, pair_counts_of, still_valid
 from ephemerides.models import Publication
 from odcore.models import OutsideElements, Topic
 from odcore.runtime.alerts import raise_alert
@@ -44,42 +50,41 @@ _SPAN = timedelta(days=7)
 _KEEP_PARTS = 48
 
 
-@dataclass(frozen=True)
-class PartResult:
-    object_count: int
-    approach_count: int
-    # The median is of the outside orbits' epochs, in ISO 8601.
-    median_epoch: str
-    gaps: list[dict[str, Any]]
-    own_gaps: list[dict[str, Any]]
-    too_uncertain: list[str] = field(default_factory=list)
-    # These warnings name the TLEs that were left out because they seem to be of our satellites.
-    identity_warnings: list[str] = field(default_factory=list)
-
-
 def screening_volume() -> Volume:
     return Volume(*(1e3 * size_km for size_km in settings.DOVECOTE_SCREENING_KM))
 
 
 def plan_screening(publication: Publication, now: datetime) -> list[ScreeningPart]:
-    published = publication.ephemerides
+    """Returns the parts to run. If only attitudes have changed, they cover only those orbits."""
+    published, volume_m = publication.ephemerides, screening_volume().axes_m.tolist()
     start = published.aggregate(start=Min("start"))["start"] or publication.as_of
     recent = OutsideElements.objects.filter(epoch__gte=start - OLDEST_TLE)
     objects = recent.values("catalog_number").distinct().count()
+    digest = inputs_digest(publication, volume_m)
+    earlier = earlier_screening(publication, digest)
+    keys = list(published.values_list("solution__satellite", flat=True))
+    amended = amended_since(earlier, publication) if earlier else []
     screening = Screening.objects.create(
         publication=publication,
         start=start,
         end=start + _SPAN,
-        volume_m=screening_volume().axes_m.tolist(),
+        volume_m=volume_m,
         shard_count=max(math.ceil(objects / SHARD_SIZE), 1),
         started_at=now,
+        inputs_sha256=digest,
+        amended=amended if len(amended) < len(keys) else [],
     )
-    blocks = math.ceil(published.count() / BLOCK_SIZE)
+    if earlier and screening.amended:
+        screening.parts.create(block=0, result=asdict(still_valid(earlier, screening.amended)))
+    blocks = math.ceil(len(keys) / BLOCK_SIZE)
+    due = {keys.index(key) // BLOCK_SIZE for key in screening.amended or keys}
     # Pairs within a block go first: they are often slow, and slow ones take longest to assess.
-    others = [(block, {"other_block": block}) for block in range(blocks)]
+    others = [(block, {"other_block": block}) for block in sorted(due)]
     for block in range(blocks):
-        others += [(block, {"shard": shard}) for shard in range(screening.shard_count)]
-        others += [(block, {"other_block": later}) for later in range(block + 1, blocks)]
+        if block in due:
+            others += [(block, {"shard": shard}) for shard in range(screening.shard_count)]
+        later = (one for one in range(block + 1, blocks) if due & {block, one})
+        others += [(block, {"other_block": one}) for one in later]
     parts = [ScreeningPart(screening=screening, block=block, **other) for block, other in others]
     return ScreeningPart.objects.bulk_create(parts)
 
@@ -97,8 +102,10 @@ def run_part(part_id: int, now: datetime) -> None:
     is_within = part.other_block == part.block
     if part.other_block is not None and not is_within:
         others = _block(screening, part.other_block)
-    ours, volume = _block(screening, part.block), Volume(*screening.volume_m)
-    outcome = find_and_assess(ours, others, span, volume, among_ours=is_within)
+    # Within the fleet, an unchanged satellite may be the first of a pair with an amended one.
+    ours = _block(screening, part.block, screening.amended if part.shard is not None else ())
+    volume = Volume(*screening.volume_m)
+    outcome = find_and_assess(ours, others, span, volume, is_within, involving=screening.amended)
     object_count, median_epoch = catalog_extent(orbits, screening.start)
     result = PartResult(
         object_count,
@@ -108,6 +115,7 @@ def run_part(part_id: int, now: datetime) -> None:
         outcome.own_gaps,
         outcome.too_uncertain,
         identity_warnings(own) if own else [],
+        pair_counts_of(outcome.reports),
     )
     for report in outcome.reports:
         report.assessment.screening = screening
@@ -127,7 +135,8 @@ def finish_screening(publication: Publication, now: datetime) -> None:
     parts = list(screening.parts.all())
     results = [(part, PartResult(**part.result)) for part in parts if part.result is not None]
     gaps, own_gaps = gaps_of(screening)
-    screening.object_count = sum(result.object_count for part, result in results if part.block == 0)
+    by_shard = {part.shard: result.object_count for part, result in results}
+    screening.object_count = sum(by_shard.values())
     screening.approach_count = sum(result.approach_count for _, result in results)
     screening.gap_count, screening.finished_at = len(gaps), now
 
@@ -156,14 +165,6 @@ def finish_screening(publication: Publication, now: datetime) -> None:
     forget_old_events(screening.start)
 
 
-def gaps_of(screening: Screening) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
-    """Returns the gaps in the screening of outside objects, and those of our own satellites."""
-    results = [one for one in screening.parts.values_list("result", flat=True) if one]
-    gaps = {gap["number"]: gap for result in results for gap in result["gaps"]}
-    own = {gap["name"]: gap for result in results for gap in result["own_gaps"]}
-    return [gaps[number] for number in sorted(gaps)], list(own.values())
-
-
 def own_numbers(publication: Publication) -> set[int]:
     """Returns the catalog numbers whose TLEs are of our published satellites."""
     return own_tles(publication, publication.as_of).numbers
@@ -185,9 +186,10 @@ def _alert_if_incomplete(screening: Screening, now: datetime) -> None:
         raise_alert(Topic.SITE, str(screening), "Screening is incomplete", text, path, now)
 
 
-def _block(screening: Screening, block: int) -> list[OwnOrbit]:
+def _block(screening: Screening, block: int, only: Sequence[int] = ()) -> list[OwnOrbit]:
     ephemerides = screening.publication.ephemerides[block * BLOCK_SIZE : (block + 1) * BLOCK_SIZE]
-    return orbits_to_screen(ephemerides)
+    chosen = (one for one in ephemerides if not only or one.solution.satellite_id in only)
+    return orbits_to_screen(chosen, in_memory=True)
 
 
 def _clear_unseen(screening: Screening, gaps: set[int], has_own_gaps: bool, now: datetime) -> None:
@@ -211,6 +213,7 @@ def _covered_events(screening: Screening, gaps: set[int], has_own_gaps: bool) ->
         entries = entries.filter(ephemeris__reentry=None)
     trusted = entries.values("satellite")
     return Event.objects.filter(
+        events_in_scope(screening),
         Q(other_satellite=None) | Q(other_satellite__in=trusted),
         satellite__in=trusted,
         tca__range=(screening.start + SAME_ENCOUNTER, screening.end),

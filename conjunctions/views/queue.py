@@ -17,7 +17,7 @@ from conjunctions.models import (
     StarlinkRequest,
 )
 from conjunctions.screening.coverage import coverage_warnings
-from conjunctions.screening.runs import gaps_of
+from conjunctions.screening.part_results import gaps_of
 from conjunctions.triage.actions import possible_owners
 from conjunctions.triage.desk import MOST_PAST, Desk, View
 from conjunctions.triage.filters import Filters, ordered

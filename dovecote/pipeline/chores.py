@@ -60,9 +60,11 @@ def plan_chores(cycle: Cycle) -> None:
     if cycle.amends:
         jobs = jobs.exclude(ephemeris__entries__publication=cycle.amends)
     summary = whole("screening summary") if is_current else []
+    # The identities stay as they were if only attitudes have changed.
+    is_partial = bool(parts and parts[0].screening.amended)
     ranks = [
         # Screening has to know which TLEs are of our own satellites.
-        whole("identification", "CDM assessment"),
+        whole(*([] if is_partial else ["identification"]), "CDM assessment"),
         [Chore(name="screening", part_id=part.pk) for part in parts],
         summary
         + whole("manifest")

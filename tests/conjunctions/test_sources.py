@@ -16,7 +16,7 @@ from conjunctions.catalog.outside_orbits import OutsideOrbit
 from conjunctions.models import Assessment, CatalogObject, Event, Level, OutsideEphemeris
 from conjunctions.response.attitudes import accept, cancel, recommend
 from conjunctions.screening.coverage import coverage_warnings
-from conjunctions.screening.runs import gaps_of
+from conjunctions.screening.part_results import gaps_of
 from conjunctions.screening.wide_search import approaches_of_events
 from dovecote.pipeline.cycle import start_amendment
 from ephemerides.models import Ephemeris
