@@ -25,7 +25,7 @@ from dovecote.models import Cycle
 from dovecote.pipeline.cycle import run_chore, run_job, start_scheduled_cycle
 from dragcontrol.models import Plan
 from ephemerides.models import Publication, Subscription
-from odcore.models import ApiToken, AttitudeWindow, Flock, Solution, Station
+from odcore.models import ApiToken, AttitudeWindow, Flock, Satellite, Solution, Station
 from validation.flights import NOW
 
 # A row that is read through an index counts against the index's table.
@@ -124,6 +124,9 @@ def _addresses(old_h: int) -> list[tuple[str, str]]:
         "solution_id": Solution.objects.latest("pk").pk,
     }
     keys = {
+        "staff/setup/flocks/": values["flock_id"],
+        "staff/setup/stations/": station.pk,
+        "staff/setup/satellites/": Satellite.objects.earliest("pk").pk,
         "staff/delivery/": Subscription.objects.get().pk,
         "staff/drag/schedule/": AttitudeWindow.objects.latest("pk").pk,
     }

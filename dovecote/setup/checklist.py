@@ -240,11 +240,9 @@ def _alerts() -> Step:
 def _publication() -> Step:
     title = "Publish and screen"
     # A site that has never had a catalog would otherwise read every screening of its history.
-    recent = Screening.objects.order_by("-pk").values("pk")[:_RECENT_SCREENINGS]
-    screenings = Screening.objects.filter(pk__in=recent, object_count__gt=0).exclude(
-        finished_at=None
-    )
-    if (screening := screenings.order_by("pk").last()) and Publication.current():
+    recent = Screening.objects.order_by("-pk")[:_RECENT_SCREENINGS]
+    screening = next((one for one in recent if one.finished_at and one.object_count), None)
+    if screening and Publication.current():
         text = (
             f"The site published {_counted(screening.publication.published.count(), 'satellite')} "
             f"and screened them against {_counted(screening.object_count, 'object')}. It now does "

@@ -1,5 +1,6 @@
 """Retiring satellites, flocks, designs and stations, and restoring them. Nothing is deleted."""
 
+from collections import Counter
 from dataclasses import dataclass, field
 from datetime import datetime
 
@@ -60,11 +61,10 @@ def retirement_of(row: Row, now: datetime) -> Retirement:
             f"{kind}, or retire them."
         )
     if isinstance(row, Flock):
-        references = [str(one) for one in row.plans.only("pk", "event")]
-        booked = AttitudeWindow.objects.filter(
-            reference__in=references, end__gt=soonest_change(now), satellite__active=True
-        )
-        if count := booked.count():
+        coming = AttitudeWindow.objects.filter(end__gt=soonest_change(now), satellite__active=True)
+        booked = Counter(coming.values_list("reference", flat=True))
+        plans = (plan for text in booked for plan in Plan.named(text) if plan.flock_id == row.pk)
+        if count := sum(booked[str(plan)] for plan in plans):
             obstacles.append(
                 f"The flock's plan still has windows in the command schedule: {count}. Cancel them."
             )

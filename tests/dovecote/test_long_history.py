@@ -1,5 +1,6 @@
 """No page, route or task reads more as the years pass. `benchmarks.history` has three of them."""
 
+from contextlib import closing
 from datetime import timedelta
 from importlib import import_module
 
@@ -27,6 +28,9 @@ def test_no_page_route_or_task_reads_the_whole_history(clock, monkeypatch, setti
     monkeypatch.setattr("ephemerides.serving.mean_motions._MOST_POINTS", 10)
     monkeypatch.setattr("ephemerides.api.common.WholeFleetPagination.page_size", 50)
     monkeypatch.setattr("dovecote.pipeline.chores.manifest_of", lambda publication: None)
+    # An index scan would also count the rows that earlier tests have deleted.
+    with closing(connection.copy()) as other:
+        other.cursor().execute("VACUUM (INDEX_CLEANUP ON, TRUNCATE OFF)")
     # These tables are so small that the planner would rightly read them whole.
     for plan in ("seqscan", "hashjoin", "mergejoin"):
         connection.cursor().execute(f"SET LOCAL enable_{plan} = off")
