@@ -28,7 +28,7 @@ _STEERED_LATITUDE = 2.0
 _ON_STATION = 3.0
 # A flock that is still arriving corrects its last errors over this time.
 _ARRIVAL_DAYS = 2.0
-# Without steering, slots change only if that saves this share of the time, and this many days.
+# Other slots, or an earlier finish, are worth a new plan if they save this share and these days.
 _WORTH_SHARE, _WORTH_DAYS = 0.1, 3.0
 # Commands are rounded to the second.
 _SECONDS_DAYS = 2 / 86400
@@ -57,7 +57,10 @@ class Revision:
 
 
 def still_serves(ring: Ring, rules: Rules, policy: Policy, in_force: Schedule) -> bool:
-    """Returns whether the flock stays in the dead band from the finish until a new plan can act."""
+    """Returns whether the flock stays in the dead band from the finish until a new plan can act.
+
+    A plan also stops serving if it has kept its reserve for so long that another is much quicker.
+    """
     if any(
         max(one.start_day, start, rules.lead_days) < min(one.end_day, end) - _SECONDS_DAYS
         for one in in_force.windows
@@ -68,9 +71,15 @@ def still_serves(ring: Ring, rules: Rules, policy: Policy, in_force: Schedule) -
     days = np.linspace(first_day, max(first_day, rules.lead_days + policy.notice_days), 4)
     errors_deg = slot_errors_deg(ring.fly(in_force.windows, days)[0], in_force.slots_deg)
     uncertainty_deg = _uncertainty_deg(ring, in_force)
-    if _is_steered(ring, rules, policy, in_force):
-        uncertainty_deg *= _STEERED_LATITUDE
-    return bool(abs(errors_deg).max() <= policy.dead_band_deg + uncertainty_deg)
+    if not _is_steered(ring, rules, policy, in_force):
+        return bool(abs(errors_deg).max() <= policy.dead_band_deg + uncertainty_deg)
+    if abs(errors_deg).max() > policy.dead_band_deg + _STEERED_LATITUDE * uncertainty_deg:
+        return False
+    sooner_day = in_force.finish_day - _worth_days(in_force)
+    with suppress(NoPlanError):
+        if sooner_day > rules.lead_days + _ARRIVAL_DAYS:
+            return _steered(ring, rules, policy, in_force).schedule.finish_day >= sooner_day
+    return True
 
 
 def next_schedule(ring: Ring, rules: Rules, policy: Policy, in_force: Schedule | None) -> Schedule:
@@ -84,21 +93,29 @@ def next_schedule(ring: Ring, rules: Rules, policy: Policy, in_force: Schedule |
 def revise(ring: Ring, rules: Rules, policy: Policy, in_force: Schedule) -> Revision:
     """Returns what replaces the plan in force. Satellites change slots if that is much sooner."""
     if _is_steered(ring, rules, policy, in_force):
-        tolerant = _with_tolerance(ring, rules, policy, in_force)
-        days = _ARRIVAL_DAYS if in_force.finish_day > 0 else policy.correction_days
         with suppress(NoPlanError):
-            return Revision(*steer(ring, tolerant, in_force, rules.lead_days + days))
+            return _steered(ring, rules, policy, in_force)
     try:
         kept = next_schedule(ring, rules, policy, in_force)
     except NoPlanError:
         return Revision(next_schedule(ring, rules, policy, None), np.inf)
-    worth_days = max(_WORTH_SHARE * kept.finish_day, _WORTH_DAYS)
+    worth_days = _worth_days(kept)
     if kept.finish_day > rules.lead_days + policy.correction_days + worth_days:
         with suppress(NoPlanError):
             free = next_schedule(ring, rules, policy, None)
             if free.finish_day < kept.finish_day - worth_days:
                 return Revision(free, kept.finish_day)
     return Revision(kept, kept.finish_day)
+
+
+def _steered(ring: Ring, rules: Rules, policy: Policy, in_force: Schedule) -> Revision:
+    tolerant = _with_tolerance(ring, rules, policy, in_force)
+    days = _ARRIVAL_DAYS if in_force.finish_day > 0 else policy.correction_days
+    return Revision(*steer(ring, tolerant, in_force, rules.lead_days + days))
+
+
+def _worth_days(schedule: Schedule) -> float:
+    return max(_WORTH_SHARE * schedule.finish_day, _WORTH_DAYS)
 
 
 def _is_steered(ring: Ring, rules: Rules, policy: Policy, in_force: Schedule) -> bool:
