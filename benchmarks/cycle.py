@@ -1,15 +1,17 @@
 """Whole cycles through PostgreSQL and Celery: python -m benchmarks.cycle [SATELLITES...]
 
-Later fleets are compared with the first. With wrk on PATH, downloads are loaded during one more
-cycle of the first, beside WhiteNoise with the same bytes.
+The first fleet is also flown by the first release, and later fleets are compared with it. With wrk
+on PATH, downloads are loaded during one more of its cycles, beside WhiteNoise with the same bytes.
 """
 
+import math
 import re
 import shutil
 import socket
 import subprocess
 import sys
 import time
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -19,6 +21,7 @@ from urllib import request
 
 import psutil
 
+from benchmarks.follow_up import approval_delays_s, zip_delay_s
 from benchmarks.site import START, Site, running_site, write_fleet
 from validation.screening import CATALOG
 
@@ -32,8 +35,9 @@ WHERE relkind = 'r' AND relnamespace = 'public'::regnamespace"""
 # These tables are replaced each hour, or hold measurements.
 _NOT_KEPT = re.compile(
     "odcore_(range|gpsfix|dopplermeasurement|residuals|predictedpass|schedule|identification)"
-    "|ephemerides_ephemerisarrays|conjunctions_screeningpart"
+    "|ephemerides_(ephemerisarrays|archive|filesum)|conjunctions_screeningpart"
 )
+_FIRST_RELEASE = "efe11bc"
 _FILES = ("catalog.tle", "S0000_oem.txt")
 
 
@@ -62,6 +66,8 @@ class FleetFigures:
     kept_mb_day: float
     working_gb: float
     downloads: str
+    zip_s: float = math.nan
+    approval_s: tuple[float, float] = (math.nan, math.nan)
 
 
 def timed_cycle(site: Site, hours: int) -> CycleTimes:
@@ -130,8 +136,10 @@ def downloads(site: Site, folder: Path) -> str:
     return "\n".join(rows)
 
 
-def measure(count: int, with_downloads: bool) -> FleetFigures:
-    with running_site() as site:
+def measure(count: int, with_downloads: bool, commit: str = "") -> FleetFigures:
+    with running_site(commit) as site, site.connect() as db:
+        # The comparison of options would keep one of the two workers from the next cycle.
+        db.execute("SELECT pg_advisory_lock(%s)", [zlib.crc32(b"options")])
         stations, fleet, *days, hour, second_hour = write_fleet(site.home.parent, count)
         site.run("import", stations, fleet)
         site.run("import", "--catalog", CATALOG)
@@ -140,56 +148,66 @@ def measure(count: int, with_downloads: bool) -> FleetFigures:
             started = time.monotonic()
             site.run("import", day)
         import_s = time.monotonic() - started
-        first = timed_cycle(site, 0)
+
+        def whole_cycle(hours: int) -> tuple[CycleTimes, float, dict[str, int]]:
+            # The first release made no zip until someone asked for it.
+            return timed_cycle(site, hours), math.nan if commit else zip_delay_s(site), sizes(site)
 
         def add_an_hour(path: Path) -> None:
             site.run("import", path)
             # A station sees few satellites in an hour. A changed sigma makes all of them refit.
             site.rows("UPDATE odcore_station SET sigma_m = sigma_m + 1")
 
+        first, _, before = whole_cycle(0)
         add_an_hour(hour)
-        before, hourly, after = sizes(site), timed_cycle(site, 1), sizes(site)
+        hourly, zip_s, after = whole_cycle(1)
         kept = sum(after[name] - before.get(name, 0) for name in after if not _NOT_KEPT.match(name))
         arrays = 48 * (after["ephemerides_ephemerisarrays"] - before["ephemerides_ephemerisarrays"])
         rest = sum(size for name, size in after.items() if not name.startswith("odcore_range"))
-        loads = ""
+        approval_s, loads = (math.nan, math.nan) if commit else approval_delays_s(site), ""
         if with_downloads:
             add_an_hour(second_hour)
             loads = downloads(site, site.home.parent)
-    return FleetFigures(
-        count, import_s, first, hourly, 24 * kept / 1e6, (arrays + rest) / 1e9, loads
-    )
+    sized = 24 * kept / 1e6, (arrays + rest) / 1e9
+    figures = FleetFigures(count, import_s, first, hourly, *sized, loads, zip_s, approval_s)
+    print(figures, file=sys.stderr)
+    return figures
+
+
+def _ratios(ours: CycleTimes, theirs: CycleTimes) -> tuple[float, float]:
+    screened = (ours.published_s + ours.screened_s) / (theirs.published_s + theirs.screened_s)
+    return screened, ours.whole_s / theirs.whole_s
 
 
 def main() -> None:
     counts = [int(text) for text in sys.argv[1:]] or [105]
+    released = measure(counts[0], with_downloads=False, commit=_FIRST_RELEASE)
     base = measure(counts[0], with_downloads=bool(shutil.which("wrk")))
-    print(base, file=sys.stderr)
     fleets = [base, *(measure(count, with_downloads=False) for count in counts[1:])]
     print(
         "| Satellites | Cycle | Published | Then screened | All follow-up tasks | Largest process "
         "| Fits |"
     )
     print("|--:|---|--:|--:|--:|--:|--:|")
+    print(f"| {released.count:,} | An hour later, on {_FIRST_RELEASE} | {released.hourly} |")
     for one in fleets:
         print(f"| {one.count:,} | First, from TLEs | {one.first} |")
         print(f"| {one.count:,} | An hour later | {one.hourly} |")
+    print("\n| An hour later | To publish and screen | With all follow-up tasks | Target |")
+    print("|---|--:|--:|--:|")
+    row = "| {} | {:.2f} times as long | {:.2f} times | {:.3g} |".format
+    print(row(f"Beside {_FIRST_RELEASE}", *_ratios(base.hourly, released.hourly), 0.5))
     for one in fleets[1:]:
-        ours, theirs = one.hourly, base.hourly
-        screened = (ours.published_s + ours.screened_s) / (theirs.published_s + theirs.screened_s)
-        print(
-            f"\nAn hour later, {one.count:,} satellites take {screened:.1f} times as long to "
-            f"publish and screen, and {ours.whole_s / theirs.whole_s:.1f} times with all follow-up "
-            "tasks."
-        )
+        name, target = f"{one.count:,} satellites beside {base.count:,}", one.count / base.count
+        print(row(name, *_ratios(one.hourly, base.hourly), 1.05 * target))
     print(
-        "\n| Satellites | Importing a day's ranges | Kept a day | Working set |\n|--:|--:|--:|--:|"
+        "\n| Satellites | From an approval to its orbit | And to its screening "
+        "| From a publication to its zip | Importing a day's ranges | Kept a day | Working set |"
     )
+    print("|--:|--:|--:|--:|--:|--:|--:|")
     for one in fleets:
-        print(
-            f"| {one.count:,} | {one.import_s:.1f} s | "
-            f"{one.kept_mb_day:.0f} MB | {one.working_gb:.1f} GB |"
-        )
+        times = " | ".join(f"{x:.1f} s" for x in (*one.approval_s, one.zip_s, one.import_s))
+        print(f"| {one.count:,} | {times} | {one.kept_mb_day:.0f} MB | {one.working_gb:.1f} GB |")
     print(f"\n{base.downloads}")
 
 

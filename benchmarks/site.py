@@ -38,9 +38,11 @@ class Site:
     home: Path
     address: str
     launcher: psutil.Process
+    # The site runs the code in this folder, or else the installed code.
+    source: Path | None = None
 
     def start(self, *arguments: object) -> subprocess.Popen[str]:
-        return _start(self.home, *arguments)
+        return _start(self.home, self.source, *arguments)
 
     def run(self, *arguments: object) -> str:
         process = self.start(*arguments)
@@ -50,22 +52,27 @@ class Site:
         return output
 
     def rows(self, sql: str) -> list[Any]:
-        place = str(socket_folder(self.home))
-        with psycopg.connect(host=place, user="dovecote", dbname="dovecote", autocommit=True) as db:
+        with self.connect() as db:
             cursor = db.execute(sql)
             return cursor.fetchall() if cursor.description else []
 
+    def connect(self) -> psycopg.Connection:
+        place = str(socket_folder(self.home))
+        return psycopg.connect(host=place, user="dovecote", dbname="dovecote", autocommit=True)
+
 
 @contextmanager
-def running_site() -> Iterator[Site]:
+def running_site(commit: str = "") -> Iterator[Site]:
+    """With `commit`, the site runs the code of that commit of this repository."""
     with TemporaryDirectory() as folder:
-        launcher, output = _start(Path(folder, "home"), "up", "--port=0"), ""
+        source = _checked_out(commit, Path(folder, "source")) if commit else None
+        launcher, output = _start(Path(folder, "home"), source, "up", "--port=0"), ""
         assert launcher.stdout is not None
         try:
             while "Ctrl-C" not in output and launcher.poll() is None:
                 output += launcher.stdout.readline()
             [address, *_] = re.findall(r"http://[\d.:]+", output)
-            site = Site(Path(folder, "home"), address, psutil.Process(launcher.pid))
+            site = Site(Path(folder, "home"), address, psutil.Process(launcher.pid), source)
             while site.rows("SELECT FROM dovecote_cycle WHERE finished_at IS NULL"):
                 time.sleep(0.2)
             yield site
@@ -141,11 +148,20 @@ def site_in_process(now: datetime = START + timedelta(minutes=5)) -> Iterator[Pa
             yield Path(folder)
 
 
-def _start(home: Path, *arguments: object) -> subprocess.Popen[str]:
+def _checked_out(commit: str, folder: Path) -> Path:
+    folder.mkdir()
+    files = subprocess.check_output(["git", "archive", commit], cwd=Path(__file__).parent.parent)
+    subprocess.run(["tar", "-x"], input=files, cwd=folder, check=True)
+    return folder
+
+
+def _start(home: Path, source: Path | None, *arguments: object) -> subprocess.Popen[str]:
     settings = {"DOVECOTE_HOME": str(home), "DOVECOTE_OFFLINE": "1", "DOVECOTE_WORKERS": "2"}
+    settings |= {"PYTHONPATH": str(source)} if source else {}
     return subprocess.Popen(
         [_COMMAND, *map(str, arguments)],
         env=os.environ | settings | {"DOVECOTE_CYCLE_SECONDS": "999999"},
+        cwd=source,
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
         text=True,

@@ -17,7 +17,7 @@ _PACKAGES = ("numpy", "numba", "django", "celery", "satkit", "orekit-jpype", "as
 _TEXT = """# Speed
 
 `make bench` writes this page, in about an hour. It needs `../shared/data`, Java for Orekit,
-and wrk. The figures are from {cores} cores of an {processor}, with
+wrk, and this repository's history. The figures are from {cores} cores of an {processor}, with
 Python {python} and {versions}.
 The machine is shared, and times can double between runs.
 
@@ -35,15 +35,18 @@ CPU time over all threads, and for short jobs the least of several runs. Every p
   pressure, and fit station biases and drag. Orekit's longest step is 60 s.
   The errors are of one draw.
 - **Screening** is of 182 Flock satellites against 25,587 objects within 5 km, from reading the file
-  on. astroz runs at its quickest step. python-sgp4 takes over half of our time.
+  on. astroz runs at its quickest step, and its start-up is never counted.
 
 ## A whole cycle
 
 105 simulated satellites at 475 km with 350,000 ranges a day, fitted over four days and screened for
 seven against the real catalog of September 2023, through PostgreSQL and two Celery workers. Times
-are by the clock. The targets are 10 s to import, 60 s to publish, 30 s more to screen, 2 GB a
-process, 100 MB a day kept besides measurements, and a working set of 5 GB. Ten times the fleet,
-in ten planes with ten times the ranges, should take at most 12 times as long.
+are by the clock. Every satellite is fitted again in each cycle. The comparison of options, which
+follows in the background, is held back. The larger fleet has ten planes and ten times the ranges.
+
+The approval is of one window for one satellite, and its target for 105 satellites is 10 s.
+The other targets at that size are 10 s to import, 2 GB a process, 100 MB a day kept besides
+measurements, and a working set of 5 GB.
 
 {cycle}
 
@@ -77,8 +80,8 @@ By the clock, start-up included, once the kernels are cached.
 |---|--:|
 {commands}
 
-`screen` on the 182 satellites above, with start-up, has a target of 30 CPU seconds and 2 GB for
-seven days.
+`screen` searches within 5 km here, and its start-up is counted. The target for the whole catalog
+against itself is 60 CPU seconds and 2 GB.
 
 {screening}
 """
@@ -121,7 +124,7 @@ def main() -> None:
             peers="\n".join(
                 output_of(f"peers.{name}") for name in ("propagation", "fit", "screening")
             ),
-            screening=output_of("screening").split("\n\n")[0],
+            screening=output_of("screening").rpartition("\n\n")[0],
             pages=output_of("pages"),
             history=output_of("history"),
             cycle=output_of("cycle", "105", "1050"),

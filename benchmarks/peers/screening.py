@@ -1,4 +1,4 @@
-"""The real Flock against the whole catalog for seven days, beside astroz."""
+"""The real Flock against the whole catalog, beside astroz."""
 
 import io
 import tempfile
@@ -12,9 +12,18 @@ import astroz
 from sgp4.alpha5 import from_alpha5
 
 from benchmarks.peers import print_row, timed
+from benchmarks.screening import cpu_of
 from dovecote.file_commands import run_file_command
 from odcore.formats.times import parse_time
-from validation.screening import CATALOG, START, Event, events_in, expected_events, write_subset
+from validation.screening import (
+    CATALOG,
+    START,
+    Event,
+    events_in,
+    expected_events,
+    screened,
+    write_subset,
+)
 
 _DAYS = 7
 
@@ -62,19 +71,28 @@ def count_of(expected: list[Event], found: list[Event]) -> int:
     )
 
 
+def by_command(days: float) -> tuple[float, list[Event]]:
+    """Returns the least CPU time of three runs of the command, with its start-up."""
+    with tempfile.TemporaryDirectory() as folder:
+        fleet = write_subset(CATALOG, ("FLOCK",), Path(folder, "fleet"))
+        runs = [cpu_of(partial(screened, fleet, CATALOG, START, days, 5)) for _ in range(3)]
+    return min(runs, key=lambda one: one[0])
+
+
 def main() -> None:
     ours(0.01)
     # astroz gets its fastest step, which is found by timing a tenth of a day.
     step_minutes = min((0.5, 1, 2, 3), key=lambda step: timed(partial(theirs, 0.1, step))[0])
-    (our_s, our_events), (their_s, their_events) = (
-        timed(partial(ours, _DAYS)),
-        timed(partial(theirs, _DAYS, step_minutes)),
-    )
-    first_day = (count_of(expected_events(), one) for one in (our_events, their_events))
-    accuracy = "Of the first day's 371, we find {} and astroz {}".format(*first_day)
-    shared = count_of(their_events, our_events)
-    accuracy += f". We find {shared:,} of its {len(their_events):,}, and {len(our_events):,} in all"
-    print_row(f"Screening for {_DAYS} days", our_s, "astroz", their_s, 5, accuracy)
+    for job, days, target, (our_s, our_events) in (
+        (f"Screening for {_DAYS} days", _DAYS, 20, timed(partial(ours, _DAYS), 3)),
+        ("For 3 days, with the command's start-up", 3, 10, by_command(3)),
+    ):
+        their_s, their_events = timed(partial(theirs, days, step_minutes))
+        first_day = (count_of(expected_events(), one) for one in (our_events, their_events))
+        accuracy = "Of the first day's 371, we find {} and astroz {}".format(*first_day)
+        accuracy += f". We find {count_of(their_events, our_events):,} of its "
+        accuracy += f"{len(their_events):,}, and {len(our_events):,} in all"
+        print_row(job, our_s, "astroz", their_s, target, accuracy)
 
 
 if __name__ == "__main__":

@@ -352,6 +352,16 @@ def test_feedback_costs_little_when_nothing_goes_wrong():
     assert days_to_settle(ring, 1.1, ()) < 1.2 * ideal_days
 
 
+def test_a_cautious_plan_gives_way_if_its_reserve_was_not_needed():
+    slots_deg, rules = np.array([0.0, 180.0]), Rules(lead_days=1)
+    ring = ring_of([0, 170], [0, 0], Acceleration.constant(0.4, 150))
+    # Ten degrees take 2 sqrt(10 / 0.4) = 10 days at full authority, and this plan takes 51.
+    slow = Schedule(52, slots_deg, [Window(1, 1, 1.5), Window(0, 51, 51.5)])
+    check_even(ring, slow)
+    assert not still_serves(ring, rules, Policy(), slow)
+    assert still_serves(ring, rules, Policy(), revise(ring, rules, Policy(), slow).schedule)
+
+
 def test_a_flock_that_cannot_stop_in_time_takes_the_slots_that_it_can_reach():
     slots_deg, spread = np.arange(40) * 9.0, np.linspace(-1, 1, 40)
     # The flock has reached its slots, but still spreads at 8 degrees a day.
