@@ -339,10 +339,10 @@ def sieve(
                 j = math.floor(_position(curve, 1, x) * per_m) & (_BINS - 1)
                 k = math.floor(_position(curve, 2, x) * per_m) & (_BINS - 1)
                 for listed in range(near_count):
-                    bits, word = near[listed], np.uintp(near_words[listed])
+                    bits, column = near[listed], np.uintp(near_words[listed])
                     if is_masked:
-                        bits &= masks[part, 0, i, word] & masks[part, 1, j, word]
-                        bits &= masks[part, 2, k, word]
+                        bits &= masks[part, 0, i, column] & masks[part, 1, j, column]
+                        bits &= masks[part, 2, k, column]
                     while bits:
                         place = 64 * near_words[listed] + _lowest_bit(bits)
                         bits &= bits - 1
