@@ -97,10 +97,13 @@ def find_flown(
         search.try_gains()
         for place in open_places:
             search.try_spans(place, trusted_until_tt_s[place])
-    search.try_tumbles(trusted_until_tt_s)
+    # A weak tumble looks like a missed upload, so it must be compared with one.
     search.try_missed_uploads(search.missed_uploads(open_places, trusted_until_tt_s))
+    search.try_tumbles(trusted_until_tt_s)
     is_in_doubt = search.leans_to(search.missed_uploads(open_places, trusted_until_tt_s))
-    return Flown(search.windows(), list(search.changes()), search.gains(open_places), is_in_doubt)
+    # A window in doubt looks like a burn, so neither is reported until more passes have come.
+    changes = [] if is_in_doubt else list(search.changes())
+    return Flown(search.windows(), changes, search.gains(open_places), is_in_doubt)
 
 
 def mean_gain(gains: Floats, sigmas: Floats) -> tuple[float, float]:
@@ -199,7 +202,9 @@ class _Search:
                 for end in ends_tt_s[ends_tt_s > start + _COARSE_S].tolist()
                 for factor in factors
             ]
-            return self._cheapest([*map(self._tumbling, tumbles)] or [self.best])
+            flights = [*map(self._tumbling, tumbles)]
+            flights += [other for one in flights if (other := _resumed(one)) != one]
+            return self._cheapest(flights or [self.best])
 
         coarse_tt_s, never = np.arange(first_tt_s + 1, last_tt_s, _COARSE_S), np.array([np.inf])
         nearby_s = np.arange(-_COARSE_S, _COARSE_S, 2 * STEP_S)
@@ -210,6 +215,10 @@ class _Search:
         if tumble:
             ends_tt_s = np.array([tumble.end_tt_s])
             self._consider(best_of(tumble.start_tt_s + nearby_s, ends_tt_s, _TUMBLE_FACTORS))
+        if (tumble := self.best.tumble) and (cut := _cut_short(self._given, tumble)):
+            # High drag hides when a tumble began, so the window is blamed only if that fits better.
+            starts_tt_s, ends_tt_s = np.array([cut.end_tt_s]), np.array([tumble.end_tt_s])
+            self._consider(best_of(starts_tt_s, ends_tt_s, _TUMBLE_FACTORS), _CHANGE_PRICE)
 
     def windows(self) -> list[Window]:
         """A window that begins after the last pass is left to a later review."""
@@ -311,10 +320,11 @@ class _Search:
             key=lambda one: self._price(one) + self._histories.cost(self._history(one), allowed),
         )
 
-    def _consider(self, flight: _Flight) -> None:
+    def _consider(self, flight: _Flight, allowance: float = 0.0) -> None:
         if flight != self.best:
             found = self._histories.explained(self._history(flight))
-            if found.cost + self._price(flight) < self._explanation.cost + self._price(self.best):
+            limit = self._explanation.cost + self._price(self.best) + allowance
+            if found.cost + self._price(flight) < limit:
                 self.best, self._explanation = flight, found
 
     def _price(self, flight: _Flight) -> float:
@@ -340,6 +350,28 @@ class _Search:
             tt_s = self._histories.middles_tt_s
             history[(tt_s > tumble.start_tt_s) & (tt_s < tumble.end_tt_s)] = tumble.drag_factor
         return history
+
+
+def _resumed(flight: _Flight) -> _Flight:
+    """Returns the flight in which the satellite obeys its commands again once its tumble ends."""
+    tumble = flight.tumble
+    for place, window in enumerate(flight.windows):
+        span = window.unflown_tt_s
+        if tumble and span and span[0] > tumble.start_tt_s - _COARSE_S:
+            if span[0] >= tumble.end_tt_s:
+                flight = flight.with_unflown(place, None)
+            elif min(span[1], window.end_tt_s) > tumble.end_tt_s:
+                flight = flight.with_unflown(place, (span[0], tumble.end_tt_s))
+    return flight
+
+
+def _cut_short(windows: Sequence[Window], tumble: Change) -> Window | None:
+    """Returns the window that was taken as flown, and during which the tumble begins."""
+    for one in windows:
+        is_flown = one.mode == Mode.HIGH_DRAG and not one.unflown_tt_s
+        if is_flown and one.start_tt_s < tumble.start_tt_s < one.end_tt_s:
+            return one
+    return None
 
 
 def _goes_on(earlier: Window, later: Window) -> bool:
