@@ -1,0 +1,82 @@
+"""Troubles that look alike in the passes of one simulated satellite."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from odcore.astro.attitude import Mode, Shape, Window
+from odcore.astro.constants import HOUR_S
+from odcore.astro.force_model import Steps
+from odcore.astro.space_weather import slots_over
+from odcore.density.calibration import Air, with_own_drag
+from odcore.density.drag_history import DragHistories
+from odcore.density.flown import find_flown
+from odcore.estimation.fit import fit_orbit
+from odcore.estimation.guess import DragPrior
+from odcore.estimation.pass_model import PassModel
+from odcore.estimation.process_noise import WIDE_NOISE_SCALE
+from odcore.formats.bundled import bundled_environment
+from validation.fleet_flights import DRAG_M2_KG, START_TT_S, Troubles, member
+from validation.flights import NOW_TT_S
+
+[HIGH] = Shape().drag_scale([Window(0, 2, Mode.HIGH_DRAG)]).at(np.array([1.0]))
+
+
+def hours(*counts):
+    return tuple(NOW_TT_S + HOUR_S * one for one in counts)
+
+
+def hours_of(*times_tt_s):
+    return [(one - NOW_TT_S) / HOUR_S for one in times_tt_s]
+
+
+def window(start_h, end_h):
+    return Window(*hours(start_h, end_h), Mode.HIGH_DRAG)
+
+
+def review(factors_from_h, windows, until_h=0, air_share=1.0):
+    """The true drag is one of these multiples from each of these hours on.
+
+    The air's variance is this share of that of air which no neighbour has measured.
+    """
+    true_drag = Steps(np.array(hours(*factors_from_h)), np.array([1.0, *factors_from_h.values()]))
+    flight, environment = member(4, Troubles(true_drag)), bundled_environment()
+    tracking = flight.tracking.where(flight.tracking.tt_s < hours(until_h)[0])
+    reference = fit_orbit(tracking, flight.guess(), environment, true_drag).estimate
+    commanded = Shape().drag_scale(windows)
+    model = PassModel.of(reference, tracking, environment, commanded)
+    air = Air.unmeasured(environment.weather, slots_over(START_TT_S, NOW_TT_S)).at(460e3)
+    histories = DragHistories(
+        model,
+        commanded,
+        with_own_drag(replace(air, covariance=air_share * air.covariance), WIDE_NOISE_SCALE),
+        DragPrior(DRAG_M2_KG, 0.35 * DRAG_M2_KG, "the design"),
+        [False] * len(tracking.sensors),
+    )
+    return find_flown(histories, Shape(), windows, [-np.inf] * len(windows))
+
+
+def test_a_window_is_taken_up_again_when_a_tumble_ends():
+    given_up = replace(window(-38, 30), unflown_tt_s=hours(-38, 30))
+
+    flown = review({-48: 2.6, -24: HIGH}, [given_up])
+
+    [tumble] = flown.changes
+    assert hours_of(tumble.start_tt_s, tumble.end_tt_s) == pytest.approx([-48, -24], abs=2)
+    assert flown.windows[0].unflown_tt_s == (given_up.start_tt_s, tumble.end_tt_s)
+
+
+def test_a_missed_upload_that_one_pass_shows_is_no_tumble():
+    flown = review({-50: HIGH, -22: 1}, [window(-50, -22), window(-22, 20)], until_h=-16)
+
+    assert flown.changes == []
+    assert [one.unflown_tt_s for one in flown.windows] == [None, hours(-22, 20)]
+
+
+def test_a_tumble_is_not_put_inside_a_window_unless_the_passes_show_that():
+    flown = review({-36: HIGH, -26: 3.0}, [window(-36, -26)], air_share=0.1)
+
+    [tumble] = flown.changes
+    assert hours_of(tumble.start_tt_s) == pytest.approx([-26], abs=0.5)
+    assert flown.windows[0].unflown_tt_s is None
