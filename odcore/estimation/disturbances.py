@@ -47,6 +47,8 @@ class Diagnosis:
     # The other passes check the clock of the station that took the last ones to this sigma, in
     # metres along track. It is None if there are too few passes to tell.
     last_clock_sigma_m: float | None = None
+    # Passes of other satellites show that the clock of the lone pass's station was right.
+    is_clock_confirmed: bool = False
 
     @property
     def is_disturbed(self) -> bool:
@@ -60,8 +62,12 @@ def diagnose(
     environment: Environment,
     attitude: Steps,
     suspect_stations: frozenset[str] = frozenset(),
+    is_clock_confirmed: bool = False,
 ) -> Diagnosis:
-    """`reference` is an earlier fit of this satellite. Raises what the propagator raises."""
+    """`reference` is an earlier fit of this satellite. Raises what the propagator raises.
+
+    If its station's clock is confirmed, the newest pass alone can show that the orbit has changed.
+    """
     if (model := PassModel.of(reference, tracking, environment, attitude)) is None:
         return Diagnosis()
     arc, tt_s, drag_m2_kg = model.arc, model.tt_s, model.arc.prior.drag_m2_kg
@@ -79,7 +85,11 @@ def diagnose(
         Candidate(kind, effect, float(onset_tt_s))
         for kind, effects in effects_m.items()
         for effect, onset_tt_s in zip(effects, onsets_tt_s, strict=True)
-    ] + clock_errors(model.passes, [one.name in suspect_stations for one in tracking.sensors])
+    ]
+    # The confirmation is of the newest pass, which may have been too poor to give an offset.
+    is_clock_confirmed &= model.passes[-1] is tracking.passes[-1]
+    clocks = clock_errors(model.passes, [one.name in suspect_stations for one in tracking.sensors])
+    candidates += [one for one in clocks if not (is_clock_confirmed and one.effect[-1])]
     columns = np.column_stack([*(one.effect for one in candidates), model.ahead_m])
     whitened = scipy.linalg.solve_triangular(root, columns, lower=True)
     selection = Selection(whitened[:, :-1], whitened[:, -1], candidates)
@@ -92,6 +102,8 @@ def diagnose(
         newest_sigma_m=float(abs(root[-1, -1])),
         last_clock_sigma_m=max(map(selection.sigma_of, runs.T)),
     )
+    if is_clock_confirmed and found.lone_pass:
+        found = replace(found, changed_by_tt_s=model.passes[-1].first_tt_s, is_clock_confirmed=True)
     if found.changed_by_tt_s is None:
         return found
     # The slow density term is counted as drag, because the fit after the change starts without it.

@@ -71,6 +71,8 @@ class Guess:
     changed_by_tt_s: float | None = None
     # These stations' passes of other satellites were wrong at about the time of the newest pass.
     failing_stations: frozenset[str] = frozenset()
+    # Passes of other satellites show that the clock of the newest pass's station was right.
+    is_clock_confirmed: bool = False
 
     @property
     def has_left_drag_prior(self) -> bool:
@@ -267,8 +269,8 @@ class _Fitter:
         if self.guess.fitted:
             with suppress(OutsideSpanError, PropagationError):
                 reference = self._at_arc(self.guess.estimate, arc)
-                suspects = self.guess.suspect_stations
-                return diagnose(reference, arc, self.environment, self.attitude, suspects)
+                of_clocks = self.guess.suspect_stations, self.guess.is_clock_confirmed
+                return diagnose(reference, arc, self.environment, self.attitude, *of_clocks)
         return Diagnosis()
 
     def _solve(

@@ -40,7 +40,9 @@ def treated(arc: Tracking, diagnosis: Diagnosis) -> tuple[Tracking, list[str]]:
             warnings.append(_mistimed(arc, run, ahead_m))
     if diagnosis.lone_pass:
         newest, ahead_m = diagnosis.lone_pass
-        is_believed = abs(ahead_m) < max(_BELIEVED_M, _BELIEVED_SIGMAS * diagnosis.newest_sigma_m)
+        is_believed = diagnosis.is_clock_confirmed or abs(ahead_m) < max(
+            _BELIEVED_M, _BELIEVED_SIGMAS * diagnosis.newest_sigma_m
+        )
         ignored += [] if is_believed else [newest]
         warnings.append(
             f"{NEWEST_PASS}, at {iso_z(newest.first_tt_s)}, is {abs(ahead_m) / 1e3:,.1f} km along "
@@ -103,8 +105,9 @@ def unchecked_clock(
 def unexplained_offset(arc: Tracking, diagnosis: Diagnosis) -> tuple[float, float]:
     """Returns how far ahead the satellite may be, and its drift, if a lone pass shows a burn.
 
-    The offset is zero if the fit has used that pass. The burn came after the pass before, and the
-    later it came, the larger it was.
+    The offset is zero if the fit has used that pass, unless only other satellites vouch for it:
+    its station's clock may have failed since their passes. The burn came after the pass before,
+    and the later it came, the larger it was.
     """
     if diagnosis.lone_pass is None:
         return 0.0, 0.0
@@ -112,7 +115,8 @@ def unexplained_offset(arc: Tracking, diagnosis: Diagnosis) -> tuple[float, floa
     (newest, ahead_m), heeded_tt_s = diagnosis.lone_pass, arc.tt_s[arc.is_heeded]
     before_tt_s = heeded_tt_s[heeded_tt_s < newest.first_tt_s].max(initial=-np.inf)
     drift_m_s = 2 * ahead_m / max(newest.middle_tt_s - before_tt_s, _SHORTEST_DRIFT_S)
-    return (0.0 if (heeded_tt_s >= newest.first_tt_s).any() else ahead_m), drift_m_s
+    is_covered = (heeded_tt_s >= newest.first_tt_s).any() and not diagnosis.is_clock_confirmed
+    return (0.0 if is_covered else ahead_m), drift_m_s
 
 
 def prior_after(estimate: OrbitEstimate, diagnosis: Diagnosis) -> OrbitEstimate:

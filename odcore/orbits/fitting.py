@@ -42,6 +42,7 @@ from odcore.estimation.tle_drag import with_drag_of_decay
 from odcore.estimation.tracking import Tracking
 from odcore.formats.times import parse_time
 from odcore.models import DroppedMonth, FitFailure, Satellite, Solution
+from odcore.orbits.clock_witnesses import is_newest_pass_confirmed
 from odcore.orbits.density import store_evidence
 from odcore.orbits.measurements import doppler_of, fixes_of, last_measured, ranges_of
 from odcore.orbits.prediction_errors import record_references
@@ -210,9 +211,7 @@ class FitInputs:
                 failing_stations=self._failing_stations,
             )
             try:
-                fit = fit_orbit(
-                    tracking, guess, self._environment, attitude, self._settings.overrides
-                )
+                fit = self._fit_from(guess, tracking, attitude)
             except FitError as error:
                 errors.append(error)
                 own_fit_failed |= guess.fitted
@@ -227,6 +226,17 @@ class FitInputs:
         if tracking.is_from(Doppler).any():
             problem += " Or find the satellite's TLE by its Doppler, on the Identification page."
         raise FitError(problem)
+
+    def _fit_from(self, guess: Guess, tracking: Tracking, attitude: Steps) -> Fit:
+        """Follows a lone pass that a first fit rejects, if other satellites confirm its clock."""
+        given = self._environment, attitude, self._settings.overrides
+        fit = fit_orbit(tracking, guess, *given)
+        if guess.failing_stations or not (ahead_m := fit.unexplained[0]):
+            return fit
+        if is_newest_pass_confirmed(self._satellite, tracking, ahead_m, self._as_of):
+            with suppress(FitError):
+                return fit_orbit(tracking, replace(guess, is_clock_confirmed=True), *given)
+        return fit
 
     def store(self, fit: Fit, source: str) -> Solution:
         details = {

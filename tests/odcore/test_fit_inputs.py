@@ -1,6 +1,7 @@
 """What a fit is given, and when a change of that calls for a new fit."""
 
 from datetime import timedelta
+from types import SimpleNamespace
 
 import pytest
 
@@ -32,9 +33,12 @@ def test_cutting_a_running_window_changes_a_fit_only_if_it_was_measured_since(
 
 def guess_given_to_the_fit(monkeypatch, now):
     guesses = []
-    monkeypatch.setattr(
-        "odcore.orbits.fitting.fit_orbit", lambda _, guess, *rest: guesses.append(guess)
-    )
+
+    def spy(tracking, guess, *rest):
+        guesses.append(guess)
+        return SimpleNamespace(unexplained=(0.0, 0.0))
+
+    monkeypatch.setattr("odcore.orbits.fitting.fit_orbit", spy)
     FitInputs(Satellite.objects.get(hardware_id="0A01"), now, now, FitSettings()).fit()
     return guesses[0]
 
