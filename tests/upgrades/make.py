@@ -12,6 +12,9 @@ from pathlib import Path
 import django
 
 FILES = ["catalog.tle", "catalog.states", "catalog.omm.json", "0A01_oem.txt", "0A01_ocm.txt"]
+FILES += ["0A01_oem.xml", "0A01_meme.txt", "0A01_opm.txt", "SHA256SUMS"]
+# The dumps' made-up secrets are encrypted with this key, which protects nothing else.
+KEY = "A" * 43 + "="
 # This is run by `dovecote shell`, in the release that made the dump and in each later one.
 SUMS = f"""{{name: __import__("hashlib").sha256(
     __import__("django.test").test.Client(SERVER_NAME="localhost").get("/" + name).content
@@ -58,6 +61,29 @@ def fill():
     set_roles(user := User.objects.create_user("approver"), ["approver"])
     SecondFactor.objects.create(user=user, secret="A" * 32, last_step=0)
     ApiToken.issue("unused")
+    fill_later_tables()
+
+
+def fill_later_tables():
+    """Adds what the first release could not store."""
+    from dovecote.models import SkippedStep
+    from dragcontrol.models import Anomaly
+    from dragcontrol.options.upkeep import compare_due
+    from ephemerides.models import Publication
+    from ephemerides.publication.manifests import manifest_of
+    from odcore.models import Satellite
+    from tests.support import bulletins
+    from tests.support.fleet import load
+    from validation.flights import NOW
+
+    manifest_of(Publication.current())
+    compare_due(NOW + timedelta(hours=1))
+    doppler = f"time,station,satellite,frequency_hz\n{NOW:%FT%TZ},NORTH,0A02,437500000\n"
+    load(doppler, simulated=True)
+    load(bulletins.noaa_kp(), now=bulletins.at(4), simulated=True)
+    satellite = Satellite.objects.get(hardware_id="0A02")
+    Anomaly.objects.create(satellite=satellite, kind="burn", start=NOW, size=0.05, found_at=NOW)
+    SkippedStep.objects.create(name="feeds")
 
 
 def main(name):
@@ -65,6 +91,7 @@ def main(name):
     django.setup()
     from django.conf import settings
 
+    settings.DOVECOTE_ENCRYPTION_KEYS = [KEY]
     from dovecote.launcher.backups import back_up
     from dovecote.launcher.lease import lease_services
     from dovecote.launcher.schema import prepare_database
