@@ -19,6 +19,7 @@ from odcore.density.flown import Change, mean_gain
 from odcore.estimation.checks import UNSETTLED
 from odcore.estimation.remedies import WINDOWS_IN_DOUBT
 from odcore.models import SYSTEM, AttitudeWindow, AuditEntry, DensityCalibration, Satellite, Topic
+from odcore.orbits.missed_changes import report_change
 from odcore.orbits.timeline import lock_timeline
 from odcore.runtime.alerts import raise_alert
 
@@ -48,11 +49,22 @@ def check_flight(
         for change in review.flown.changes:
             _record(satellite, change, now)
         is_changed = _mark_windows(review, now) | _learn_gain(satellite, review, now)
+        is_missed = _tell_the_fit(review)
         if is_changed:
             revise_avoidances(SYSTEM, now)
+        if is_changed or is_missed:
             request_amendment([satellite], NOT_AS_COMMANDED)
         elif review.flown.is_in_doubt and _unsettle(review):
             request_amendment([satellite], IN_DOUBT)
+
+
+def _tell_the_fit(review: FlightReview) -> bool:
+    """A fit takes a weak tumble for thick air. Returns whether it has missed the last change."""
+    times_tt_s = [
+        one.end_tt_s if np.isfinite(one.end_tt_s) else one.start_tt_s
+        for one in review.flown.changes
+    ]
+    return bool(times_tt_s) and report_change(review.solution, max(times_tt_s))
 
 
 def _unsettle(review: FlightReview) -> bool:

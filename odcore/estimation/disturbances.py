@@ -26,6 +26,8 @@ _ONSET_STEP_S = 600.0
 CLEARLY_AFTER_M = 500.0
 # A tumble gives about four times the drag.
 _GREATEST_SUSPICION = 3.0
+# Fewer passes than these cannot measure drag, so they do not replace an arc that still fits.
+_PASSES_AFTER_KNOWN_CHANGE = 3
 
 
 @dataclass(frozen=True)
@@ -54,6 +56,13 @@ class Diagnosis:
     def is_disturbed(self) -> bool:
         """The result is True if the orbit may have changed. A station's fault does not count."""
         return bool(self.changed_by_tt_s or self.lone_pass or self.suspected_drag_share)
+
+    def with_change(self, arc: Tracking, tt_s: float) -> "Diagnosis":
+        """Adds a change that was found in another way, once a few passes have followed it."""
+        later = [one for one in arc.passes if one.first_tt_s >= tt_s]
+        if not _PASSES_AFTER_KNOWN_CHANGE <= len(later) < len(arc.passes):
+            return self
+        return replace(self, changed_by_tt_s=max(later[0].first_tt_s, self.changed_by_tt_s or tt_s))
 
 
 def diagnose(

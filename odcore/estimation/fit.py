@@ -73,6 +73,8 @@ class Guess:
     failing_stations: frozenset[str] = frozenset()
     # Passes of other satellites show that the clock of the newest pass's station was right.
     is_clock_confirmed: bool = False
+    # A comparison with other satellites' drag found that the orbit changed at this time.
+    reviewed_change_tt_s: float | None = None
 
     @property
     def has_left_drag_prior(self) -> bool:
@@ -171,6 +173,8 @@ class _Fitter:
         if diagnosis.changed_by_tt_s is None and (since := self._since_known_change(arc)):
             arc, diagnosis = since, self.diagnosis(since)
             span_reason += " The passes from before the orbit last changed were left out."
+        if self.guess.fitted and self.guess.reviewed_change_tt_s:
+            diagnosis = diagnosis.with_change(arc, self.guess.reviewed_change_tt_s)
         arc, findings = treated(arc, diagnosis)
         rung, fit_drag = self.overrides.rung, self.overrides.fit_drag
         if diagnosis.changed_by_tt_s is None:

@@ -45,6 +45,7 @@ from odcore.models import DroppedMonth, FitFailure, Satellite, Solution
 from odcore.orbits.clock_witnesses import is_newest_pass_confirmed
 from odcore.orbits.density import store_evidence
 from odcore.orbits.measurements import doppler_of, fixes_of, last_measured, ranges_of
+from odcore.orbits.missed_changes import reported_change_tt_s
 from odcore.orbits.prediction_errors import record_references
 from odcore.orbits.residuals import store_residuals
 from odcore.orbits.solutions import held_solution, last_elements, last_solution, withdraw_fits
@@ -164,6 +165,8 @@ class FitInputs:
         contradicted = ["time scale"] if self._time_scale_error else []
         # A station may be blamed only after this satellite's newest pass has been fitted.
         contradicted += sorted(self._failing_stations)
+        # The review of what was flown also comes after the fit.
+        contradicted += [iso_z(self._reviewed_change_tt_s)] if self._reviewed_change_tt_s else []
         return digest_of(*described, *self._tracking.columns, *indices, *flown, *contradicted)
 
     @cached_property
@@ -171,6 +174,13 @@ class FitInputs:
         """Only the station of the newest pass matters, because later passes check the others."""
         newest = {self._tracking.sensors[one.sensor].name for one in self._tracking.passes[-1:]}
         return failing_stations(self._satellite, self.data_end, self._as_of) & newest
+
+    @cached_property
+    def _reviewed_change_tt_s(self) -> float | None:
+        """A span that staff have chosen is fitted whole, unless its own passes show a change."""
+        if self._settings.span_days:
+            return None
+        return reported_change_tt_s(self._satellite, self.start, self.data_end)
 
     @cached_property
     def _time_scale_error(self) -> TimeScaleError | None:
@@ -209,6 +219,7 @@ class FitInputs:
                 suspect_stations=suspects,
                 changed_by_tt_s=changed_by_tt_s,
                 failing_stations=self._failing_stations,
+                reviewed_change_tt_s=self._reviewed_change_tt_s,
             )
             try:
                 fit = self._fit_from(guess, tracking, attitude)

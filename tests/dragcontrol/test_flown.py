@@ -22,7 +22,7 @@ from odcore.models import Alert, AlertChannel, AttitudeWindow, Satellite
 from tests.support.desk import logged_in
 from tests.support.fleet import cycle_at, finish, load, restore_or_build
 from tests.support.measured_fleet import SUBJECT, error_of, load_member, load_neighbours
-from validation.fleet_flights import Troubles, member
+from validation.fleet_flights import THICKENING, Troubles, member
 from validation.flights import NOW, NOW_TT_S
 
 pytestmark = [pytest.mark.django_db, pytest.mark.usefixtures("clock")]
@@ -157,6 +157,19 @@ def test_a_tumble_that_overrides_a_window_is_named_and_followed():
     assert findings.keys() == {"high drag", "unflown"}
     assert (hours_of(tumble.start)[0], tumble.size) == pytest.approx((-36, 3.2), rel=0.2)
     assert error_of(troubles)[1] < 12
+
+
+def test_a_weak_tumble_that_the_fit_took_for_thick_air_is_fitted_once_it_is_found():
+    [finding] = fly(Troubles(Steps(hours(-20), np.array([1.0, 1.7]))))
+    solution = Publication.current().entries.get(hardware_id=SUBJECT).ephemeris.solution
+    assert finding.kind == "high drag"
+    # A fit's coefficient is for the model's air, which is thinner than the true air.
+    expected_m2_kg = 1.7 * THICKENING * Shape().drag_m2_kg
+    assert solution.estimate.drag_m2_kg == pytest.approx(expected_m2_kg, rel=0.2)
+    assert "a manoeuvre or a change of drag" in " ".join(solution.warnings)
+
+    cycle_at(NOW + timedelta(minutes=10))
+    assert (start_amendment(NOW), solution.satellite.solutions.count()) == (None, 2)
 
 
 def test_an_unplanned_spell_is_offered_to_the_timeline():
