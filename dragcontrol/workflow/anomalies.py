@@ -49,7 +49,7 @@ def check_flight(
         for change in review.flown.changes:
             _record(satellite, change, now)
         is_changed = _mark_windows(review, now) | _learn_gain(satellite, review, now)
-        is_missed = _tell_the_fit(review)
+        is_missed = _tell_the_fit(review, is_changed)
         if is_changed:
             revise_avoidances(SYSTEM, now)
         if is_changed or is_missed:
@@ -58,13 +58,13 @@ def check_flight(
             request_amendment([satellite], IN_DOUBT)
 
 
-def _tell_the_fit(review: FlightReview) -> bool:
-    """A fit takes a weak tumble for thick air. Returns whether it has missed the last change."""
+def _tell_the_fit(review: FlightReview, is_changed: bool) -> bool:
+    """A fit takes a weak tumble for thick air. Returns whether the orbit needs a new fit."""
     times_tt_s = [
         one.end_tt_s if np.isfinite(one.end_tt_s) else one.start_tt_s
         for one in review.flown.changes
     ]
-    return bool(times_tt_s) and report_change(review.solution, max(times_tt_s))
+    return bool(times_tt_s) and report_change(review.solution, max(times_tt_s), is_changed)
 
 
 def _unsettle(review: FlightReview) -> bool:

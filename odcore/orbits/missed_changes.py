@@ -12,10 +12,15 @@ _MISSED = "missed_change"
 _LEEWAY_S = 12 * HOUR_S
 
 
-def report_change(fit: Solution, tt_s: float) -> bool:
-    """Returns whether the fit has missed the change, and has not been told of one before."""
+def report_change(fit: Solution, tt_s: float, is_timeline_changed: bool) -> bool:
+    """Returns whether the change was noted, so that the orbit needs a new fit.
+
+    A fit that has followed the change may lose sight of it when it is made with another timeline.
+    """
     is_followed = parse_time(fit.details["first_measurement"]) > tt_s - _LEEWAY_S
-    if is_followed or _MISSED in fit.details or "span_days" in fit.details.get("settings", {}):
+    if is_followed and not is_timeline_changed:
+        return False
+    if _MISSED in fit.details or "span_days" in fit.details.get("settings", {}):
         return False
     fit.details[_MISSED] = iso_z(tt_s)
     fit.save(update_fields=["details"])

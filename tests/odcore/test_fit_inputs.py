@@ -6,10 +6,12 @@ from types import SimpleNamespace
 import pytest
 
 from odcore.astro.attitude import Mode
+from odcore.astro.timescales import tt_from_datetime
 from odcore.estimation.batch import FitError
 from odcore.estimation.fit import DRAG_BEFORE_CHANGE, fit_orbit
 from odcore.models import AttitudeWindow, Satellite, Solution
 from odcore.orbits.fitting import FitInputs, FitSettings, refit
+from odcore.orbits.missed_changes import report_change
 from tests.support.fleet import load_one_satellite
 from validation.flights import NOW
 
@@ -71,6 +73,22 @@ def test_a_station_is_suspect_if_another_satellite_has_recently_blamed_it(
     ]
     store_fit(blamed_by, now - timedelta(hours=hours_ago), warnings=warnings)
     assert guess_given_to_the_fit(monkeypatch, now).suspect_stations == suspects
+
+
+@pytest.mark.parametrize(
+    ("arc_hours", "is_timeline_changed", "is_passed_on"),
+    [(96, False, True), (20, False, False), (20, True, True)],
+)
+def test_a_reviewed_change_reaches_the_next_fit_unless_the_last_one_can_stand(
+    first, monkeypatch, arc_hours, is_timeline_changed, is_passed_on
+):
+    now = first.as_of + timedelta(days=2)
+    details = {"first_measurement": f"{now - timedelta(hours=arc_hours):%FT%TZ}"}
+    store_fit("0A01", now, details=details)
+    tt_s = tt_from_datetime(now - timedelta(hours=18))
+    assert report_change(Solution.objects.latest("pk"), tt_s, is_timeline_changed) == is_passed_on
+    found_tt_s = guess_given_to_the_fit(monkeypatch, now).reviewed_change_tt_s
+    assert found_tt_s == (pytest.approx(tt_s, abs=1e-3) if is_passed_on else None)
 
 
 @pytest.mark.parametrize(("bad_hours_ago", "is_failing"), [(3, True), (40, False)])
