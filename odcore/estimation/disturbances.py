@@ -58,9 +58,10 @@ class Diagnosis:
         return bool(self.changed_by_tt_s or self.lone_pass or self.suspected_drag_share)
 
     def with_change(self, arc: Tracking, tt_s: float) -> "Diagnosis":
-        """Adds a change that was found in another way, once a few passes have followed it."""
+        """Adds a change that was found in another way, once a few good passes follow it."""
         later = [one for one in arc.passes if one.first_tt_s >= tt_s]
-        if not _PASSES_AFTER_KNOWN_CHANGE <= len(later) < len(arc.passes):
+        mistimed_count = sum(one.first_tt_s >= tt_s for run, _ in self.mistimed for one in run)
+        if len(later) - mistimed_count < _PASSES_AFTER_KNOWN_CHANGE or later[0] is arc.passes[0]:
             return self
         return replace(self, changed_by_tt_s=max(later[0].first_tt_s, self.changed_by_tt_s or tt_s))
 

@@ -159,6 +159,15 @@ def test_a_lone_pass_5_km_off_is_used_only_if_the_air_could_have_done_that(sigma
     assert (arc.is_heeded[newest.rows].all(), warning.endswith("used.")) == (is_used, is_used)
 
 
+@pytest.mark.parametrize(("mistimed_count", "is_cut"), [(2, True), (3, False)])
+def test_a_known_change_cuts_the_arc_once_three_good_passes_follow_it(mistimed_count, is_cut):
+    tracking = before()[1]
+    later = tracking.passes[-5:]
+    diagnosis = Diagnosis(mistimed=[(later[1 : 1 + mistimed_count], 6e3)])
+    found = diagnosis.with_change(tracking, later[0].first_tt_s - 60)
+    assert found.changed_by_tt_s == (later[0].first_tt_s if is_cut else None)
+
+
 def test_an_undisturbed_flight_keeps_its_whole_arc():
     truth, tracking = disturbed(0, 1)
     fit = refitted(tracking)
