@@ -86,13 +86,18 @@ def _mark_windows(review: FlightReview, now: datetime) -> bool:
     for window, flown in zip(review.windows, review.flown.windows, strict=True):
         if flown == window.as_window():
             continue
-        is_changed, earlier = True, Anomaly.open().filter(window=window)
+        is_changed, findings = True, Anomaly.objects.filter(window=window)
         window.set_unflown(flown.unflown_tt_s)
         window.save()
         span = {"start": window.unflown_start, "end": window.unflown_end}
+        retracted = Anomaly.Outcome.RETRACTED
+        # A finding that comes back is the same one, so staff are not alerted again.
+        earlier = findings.filter(Q(closed_at=None) | Q(outcome=retracted))
         if flown.unflown_tt_s is None:
-            earlier.update(closed_at=now, closed_by=SYSTEM, outcome=Anomaly.Outcome.RETRACTED)
-        elif not earlier.update(**span):
+            findings.filter(closed_at=None).update(
+                closed_at=now, closed_by=SYSTEM, outcome=retracted
+            )
+        elif not earlier.update(**span, closed_at=None, closed_by="", outcome=""):
             found = Anomaly(kind=Anomaly.Kind.UNFLOWN, window=window, **span)
             _announce(window.satellite, found, now)
     return is_changed

@@ -1,5 +1,6 @@
 """A site whose satellites share their air, and one of which does not fly its timeline."""
 
+from dataclasses import replace
 from datetime import timedelta
 
 import numpy as np
@@ -8,13 +9,16 @@ from django.contrib.auth.models import User
 from django.urls import reverse
 
 from dovecote.pipeline.cycle import start_amendment
+from dragcontrol.flock.flight_review import FlightReview
 from dragcontrol.models import Anomaly
+from dragcontrol.workflow.anomalies import check_flight
 from ephemerides.models import Publication
 from ephemerides.publication.trust import fleet_trust
 from odcore.astro.attitude import Mode, Shape, Window
 from odcore.astro.constants import HOUR_S
 from odcore.astro.force_model import Steps
 from odcore.astro.timescales import datetime_from_tt, tt_from_datetime
+from odcore.density.flown import Flown
 from odcore.estimation.tle_fit import fit_mean_elements
 from odcore.formats.element_set import ElementSet
 from odcore.formats.tle import write_tle
@@ -103,6 +107,23 @@ def test_a_running_window_that_is_not_flown_stays_a_command_and_the_public_orbit
     amend()
     cycle_at(NOW + timedelta(minutes=10))
     assert (AttitudeWindow.objects.get().unflown_start, Anomaly.open().count()) == (None, 0)
+
+
+def test_a_finding_is_closed_as_retracted_and_opens_again_if_later_passes_bring_it_back(
+    monkeypatch,
+):
+    [finding] = fly(Troubles(), (-20, -14))
+
+    def reviewed_as(span_tt_s):
+        window = AttitudeWindow.objects.get()
+        flown = Flown([replace(window.as_window(), unflown_tt_s=span_tt_s)], [])
+        review = FlightReview([window], flown, *hours(-70, 0), window.satellite.solutions.last())
+        monkeypatch.setattr("dragcontrol.workflow.anomalies.review_flight", lambda *_: review)
+        check_flight(window.satellite, None, NOW, NOW)
+        return list(Anomaly.objects.values_list("pk", "outcome", "closed_at"))
+
+    assert reviewed_as(None) == [(finding.pk, "retracted", NOW)]
+    assert reviewed_as(tuple(hours(-20, -14))) == [(finding.pk, "", None)]
 
 
 def catalog_tles(troubles, late_s=0.0):
