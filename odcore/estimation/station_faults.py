@@ -26,7 +26,7 @@ _SMALLEST_M = 30.0
 _MODEL_ERRORS = 10.0
 _OTHER_PASSES = 3
 DISAGREES = "disagrees with the orbit"
-_FAULT_END = re.compile(rf"{DISAGREES} from \S+ to (\S+Z)")
+_FAULT_SPAN = re.compile(rf"(.+) {DISAGREES} from (\S+Z) to (\S+Z)")
 _ORBITAL_SPEED_M_S = 7500.0
 
 
@@ -51,8 +51,15 @@ def stations_blamed_in(warnings: Iterable[str]) -> frozenset[str]:
 
 def stations_failing_in(warnings: Iterable[str], since_tt_s: float) -> frozenset[str]:
     """Returns the blamed stations, other than those whose last bad pass was before this time."""
-    ends = ((one, _FAULT_END.search(one)) for one in warnings)
-    return stations_blamed_in(one for one, end in ends if not end or end[1] >= iso_z(since_tt_s))
+    spans = ((one, _FAULT_SPAN.match(one)) for one in warnings)
+    return stations_blamed_in(
+        one for one, span in spans if not span or span[3] >= iso_z(since_tt_s)
+    )
+
+
+def mistimed_spans_in(warnings: Iterable[str]) -> list[tuple[str, str, str]]:
+    """Returns the station and the first and last ISO time of each run of mistimed passes."""
+    return [(span[1], span[2], span[3]) for span in map(_FAULT_SPAN.match, warnings) if span]
 
 
 def likeliest_fault(orbit: FittedArc, tracking: Tracking) -> Fault | None:

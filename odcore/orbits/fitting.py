@@ -42,8 +42,8 @@ from odcore.estimation.tle_drag import with_drag_of_decay
 from odcore.estimation.tracking import Tracking
 from odcore.formats.times import parse_time
 from odcore.models import DroppedMonth, FitFailure, Satellite, Solution
-from odcore.orbits.clock_witnesses import is_newest_pass_confirmed
 from odcore.orbits.density import store_evidence
+from odcore.orbits.fleet_checks import checked_by_fleet
 from odcore.orbits.measurements import doppler_of, fixes_of, last_measured, ranges_of
 from odcore.orbits.missed_changes import reported_change_tt_s
 from odcore.orbits.prediction_errors import record_references
@@ -213,6 +213,10 @@ class FitInputs:
         """Returns the fit from the best guess that gives one."""
         errors, suspects, own_fit_failed = [], suspect_stations(self._satellite, self._as_of), False
         changed_by_tt_s = self._last_change_tt_s()
+
+        def fit_from(tracking: Tracking, guess: Guess) -> Fit:
+            return fit_orbit(tracking, guess, self._environment, attitude, self._settings.overrides)
+
         for start in self._guesses():
             guess = replace(
                 start,
@@ -222,7 +226,7 @@ class FitInputs:
                 reviewed_change_tt_s=self._reviewed_change_tt_s,
             )
             try:
-                fit = self._fit_from(guess, tracking, attitude)
+                fit = checked_by_fleet(self._satellite, self._as_of, fit_from, tracking, guess)
             except FitError as error:
                 errors.append(error)
                 own_fit_failed |= guess.fitted
@@ -237,17 +241,6 @@ class FitInputs:
         if tracking.is_from(Doppler).any():
             problem += " Or find the satellite's TLE by its Doppler, on the Identification page."
         raise FitError(problem)
-
-    def _fit_from(self, guess: Guess, tracking: Tracking, attitude: Steps) -> Fit:
-        """Follows a lone pass that a first fit rejects, if other satellites confirm its clock."""
-        given = self._environment, attitude, self._settings.overrides
-        fit = fit_orbit(tracking, guess, *given)
-        if guess.failing_stations or not (ahead_m := fit.unexplained[0]):
-            return fit
-        if is_newest_pass_confirmed(self._satellite, tracking, ahead_m, self._as_of):
-            with suppress(FitError):
-                return fit_orbit(tracking, replace(guess, is_clock_confirmed=True), *given)
-        return fit
 
     def store(self, fit: Fit, source: str) -> Solution:
         details = {

@@ -1,17 +1,17 @@
-"""A lone pass far along track is followed only if another satellite confirms its clock."""
+"""Other satellites show whether a station's clock was right, where one satellite cannot."""
 
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from odcore.astro.timescales import datetime_from_tt
+from odcore.astro.timescales import datetime_from_tt, iso_z
 from odcore.models import Satellite
-from odcore.orbits.fitting import refit
+from odcore.orbits.fitting import FitInputs, FitSettings, refit
 from odcore.orbits.solutions import predict_solution
 from tests.odcore.estimation.test_disturbances import ONSET_TT_S, before, disturbed
-from tests.support.fleet import load
-from validation.flights import NOW, STATIONS_CSV, Flight
+from tests.support.fleet import load, load_one_satellite
+from validation.flights import NOW, STATIONS, STATIONS_CSV, Flight, flight
 
 # This delay moves a pass as far along track as the burn of 0.1 m/s does, which is 15 km.
 LATE_S = 2.0
@@ -51,3 +51,23 @@ def test_the_pass_stays_rejected(db, burn_m_s, own_late_s, witness_late_s):
     error_m, sigma_m, warnings = fitted_after_one_more_pass(burn_m_s, own_late_s, witness_late_s)
     assert "was rejected" in warnings
     assert error_m < (3 * sigma_m if burn_m_s else 2e3)
+
+
+@pytest.mark.parametrize(("witness_count", "is_left_out"), [(1, False), (2, True)])
+def test_a_pass_is_left_out_if_two_other_satellites_found_its_station_mistimed_then(
+    db, witness_count, is_left_out
+):
+    load_one_satellite()
+    satellite, one = Satellite.objects.get(), flight().tracking.passes[-3]
+    name, solution = STATIONS[one.sensor].name, refit(satellite, NOW)
+    start, end = iso_z(one.first_tt_s - 600), iso_z(one.last_tt_s + 600)
+    for number in range(witness_count):
+        solution.pk = None
+        solution.warnings = [f"{name} disagrees with the orbit from {start} to {end}: it is late."]
+        solution.satellite = Satellite.objects.create(hardware_id=f"050{number}")
+        solution.save()
+
+    fit = FitInputs.gather(satellite, NOW, FitSettings()).fit()
+    gaps_s = [abs(used.middle_tt_s - one.middle_tt_s) for used in fit.passes_used]
+    assert (min(gaps_s) > 600) == is_left_out
+    assert any(f"{name} were left out" in text for text in fit.warnings) == is_left_out
