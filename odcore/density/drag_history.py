@@ -93,6 +93,11 @@ class DragHistories:
             found = self._selected(history, history * np.maximum(factors, 0.2), candidates, columns)
         return found
 
+    def explained_with_its_drag(self, history: Floats) -> Explanation:
+        """Returns the best explanation that has only burns and clock errors."""
+        columns = np.column_stack([one.effect for one in self._others])
+        return self._selected(history, history, self._others, columns)
+
     def cost(self, history: Floats, allowed: Sequence[Candidate]) -> float:
         """Returns the least cost of this history with any of these disturbances, which is quick."""
         columns = [

@@ -100,7 +100,9 @@ def find_flown(
     # A weak tumble looks like a missed upload, so it must be compared with one.
     search.try_missed_uploads(search.missed_uploads(open_places, trusted_until_tt_s))
     search.try_tumbles(trusted_until_tt_s)
-    is_in_doubt = search.leans_to(search.missed_uploads(open_places, trusted_until_tt_s))
+    is_in_doubt = search.undo_a_close_call() or search.leans_to(
+        search.missed_uploads(open_places, trusted_until_tt_s)
+    )
     # A window in doubt looks like a burn, so neither is reported until more passes have come.
     changes = [] if is_in_doubt else list(search.changes())
     return Flown(search.windows(), changes, search.gains(open_places), is_in_doubt)
@@ -219,6 +221,25 @@ class _Search:
             # High drag hides when a tumble began, so the window is blamed only if that fits better.
             starts_tt_s, ends_tt_s = np.array([cut.end_tt_s]), np.array([tumble.end_tt_s])
             self._consider(best_of(starts_tt_s, ends_tt_s, _TUMBLE_FACTORS), _CHANGE_PRICE)
+
+    def undo_a_close_call(self) -> bool:
+        """Takes back a window's early end if a burn explains the passes nearly as well.
+
+        An orbit without high drag that is still flown is soon far off, with a small covariance.
+        """
+        is_stopped = any(
+            one.unflown_tt_s and not given.unflown_tt_s and one.unflown_tt_s[0] > one.start_tt_s
+            for one, given in zip(self.windows(), self._given, strict=True)
+        )
+        if not is_stopped:
+            return False
+        given = _Flight(self._given)
+        rival = self._histories.explained_with_its_drag(self._history(given))
+        limit = self._explanation.cost + self._price(self.best) + _CHANGE_PRICE
+        if rival.cost + self._price(given) > limit:
+            return False
+        self.best, self._explanation = given, rival
+        return True
 
     def windows(self) -> list[Window]:
         """A window that begins after the last pass is left to a later review."""

@@ -35,15 +35,16 @@ def window(start_h, end_h):
     return Window(*hours(start_h, end_h), Mode.HIGH_DRAG)
 
 
-def review(factors_from_h, windows, until_h=0, air_share=1.0):
+def review(factors_from_h, windows, until_h=0, air_share=1.0, burn=(NOW_TT_S, 0.0)):
     """The true drag is one of these multiples from each of these hours on.
 
     The air's variance is this share of that of air which no neighbour has measured.
     """
     true_drag = Steps(np.array(hours(*factors_from_h)), np.array([1.0, *factors_from_h.values()]))
-    flight, environment = member(4, Troubles(true_drag)), bundled_environment()
+    flight, environment = member(4, Troubles(true_drag, burn)), bundled_environment()
     tracking = flight.tracking.where(flight.tracking.tt_s < hours(until_h)[0])
-    reference = fit_orbit(tracking, flight.guess(), environment, true_drag).estimate
+    earlier = tracking.where(tracking.tt_s < burn[0])
+    reference = fit_orbit(earlier, flight.guess(), environment, true_drag).estimate
     commanded = Shape().drag_scale(windows)
     model = PassModel.of(reference, tracking, environment, commanded)
     air = Air.unmeasured(environment.weather, slots_over(START_TT_S, NOW_TT_S)).at(460e3)
@@ -80,3 +81,16 @@ def test_a_tumble_is_not_put_inside_a_window_unless_the_passes_show_that():
     [tumble] = flown.changes
     assert hours_of(tumble.start_tt_s) == pytest.approx([-26], abs=0.5)
     assert flown.windows[0].unflown_tt_s is None
+
+
+@pytest.mark.parametrize("burn_m_s", [0.04, 0.05])
+def test_a_small_burn_does_not_take_a_running_window_out_of_the_orbit(burn_m_s):
+    flown = review({-50: HIGH}, [window(-50, 20)], -11, 0.1, burn=(*hours(-20), burn_m_s))
+
+    assert (flown.windows[0].unflown_tt_s, flown.is_in_doubt) == (None, True)
+
+
+def test_a_window_that_ends_early_is_found_once_no_burn_explains_the_passes():
+    flown = review({-50: HIGH, -20: 1}, [window(-50, 20)], air_share=0.1)
+
+    assert hours_of(*flown.windows[0].unflown_tt_s) == pytest.approx([-20, 20], abs=2)
