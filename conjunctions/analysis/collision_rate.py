@@ -21,6 +21,8 @@ _NEGLIGIBLE = 28.0
 _POINTS = 80
 _ZOOMS = 12
 _DIPS = 4
+# Noisy scores ask for four times as many times at each zoom, which could take hours.
+_MOST_TIMES = 5000
 # A density underflows beyond the first limit, in squared sigmas. The sign of a speed is certain
 # beyond the second, in sigmas.
 _UNDERFLOW, _SURE_SIGMAS = 1500.0, 8.0
@@ -40,10 +42,13 @@ def expected_collisions(pair: UncertainOrbits, radius_m: float, hint_s: float) -
     tried_s = [np.linspace(first_s, last_s, 101), near_s, -near_s, hint_s + near_s, hint_s - near_s]
     times_s = np.unique(np.clip(np.concatenate(tried_s), first_s, last_s))
     scores = _scores(_overlap(pair, times_s, radius_m), radius_m)
+    is_noisy = False
     for _ in range(_ZOOMS):
         if not np.isfinite(scores).any():
             return Expectation(np.nan, False)
-        if not len(more_s := _finer(times_s, scores)):
+        more_s = _finer(times_s, scores)
+        is_noisy = len(times_s) + len(more_s) > _MOST_TIMES
+        if is_noisy or not len(more_s):
             break
         order = np.argsort(np.append(times_s, more_s))
         times_s = np.append(times_s, more_s)[order]
@@ -55,7 +60,7 @@ def expected_collisions(pair: UncertainOrbits, radius_m: float, hint_s: float) -
     rates[matters] = _rates(found, radius_m)
     total = float(np.trapezoid(rates, times_s))
     unsettled = np.trapezoid(rates[matters] * ~found.settled, times_s[matters])
-    return Expectation(total, bool(unsettled <= 0.01 * total))
+    return Expectation(total, bool(unsettled <= 0.01 * total and not is_noisy))
 
 
 def _overlap(pair: UncertainOrbits, times_s: Floats, radius_m: float) -> Overlap:

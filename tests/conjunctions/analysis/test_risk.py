@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy.stats import ncx2
 
+from conjunctions.analysis import collision_rate
 from conjunctions.analysis.estimated_covariance import covariance_rtn
 from conjunctions.analysis.messages import encounter_of
 from conjunctions.analysis.monte_carlo import monte_carlo
@@ -125,3 +126,20 @@ def test_haste_does_not_understate_two_objects_far_apart_on_one_orbit():
     # A smaller body is too unlikely to be worth the 3D method, unless that is asked for.
     hasty, full = assess([replace(encounter, radius_m=0.2)] * 2, in_haste=[True, False])
     assert (hasty.method, full.method) == ("2D, curved", "3D")
+
+
+def test_the_3d_method_stops_refining_noise_and_says_that_it_is_approximate(monkeypatch):
+    states = np.array([[7e6, 0, 0, 0, 7546, 0], [7e6 + 21, 0, 0, 0, 7546, 0.05]])
+    slow = replace(head_on(0, 40, 3), states_eme2000=states)
+    [clean] = assess([slow])
+    scores, random, counts = collision_rate._scores, np.random.default_rng(0), []
+
+    def noisy(found, radius_m):
+        counts.append(len(found.means))
+        assert sum(counts) < 10_000
+        return scores(found, radius_m) + random.uniform(0, 60, counts[-1])
+
+    monkeypatch.setattr(collision_rate, "_scores", noisy)
+    [risk] = assess([replace(slow, radius_m=3.001)])
+    assert (clean.method, clean.notes) == (risk.method, ())
+    assert ["did not converge" in one for one in risk.notes] == [True]
