@@ -12,6 +12,7 @@ import subprocess
 import sys
 import time
 import zlib
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -32,10 +33,10 @@ JOIN ephemerides_publication published ON published.id = cycle.publication_id
 JOIN conjunctions_screening screened ON screened.publication_id = published.id"""
 _SIZES = """SELECT relname, pg_total_relation_size(oid) FROM pg_class
 WHERE relkind = 'r' AND relnamespace = 'public'::regnamespace"""
-# These tables are replaced each hour, or hold measurements.
+# These tables keep only their newest rows, or hold measurements.
 _NOT_KEPT = re.compile(
     "odcore_(range|gpsfix|dopplermeasurement|residuals|predictedpass|schedule|identification)"
-    "|ephemerides_(ephemerisarrays|archive|filesum)|conjunctions_screeningpart"
+    "|odcore_fitevidence|ephemerides_(ephemerisarrays|archive|filesum)|conjunctions_screeningpart"
 )
 _FIRST_RELEASE = "efe11bc"
 _FILES = ("catalog.tle", "S0000_oem.txt")
@@ -161,14 +162,16 @@ def measure(count: int, with_downloads: bool, commit: str = "") -> FleetFigures:
         first, _, before = whole_cycle(0)
         add_an_hour(hour)
         hourly, zip_s, after = whole_cycle(1)
-        kept = sum(after[name] - before.get(name, 0) for name in after if not _NOT_KEPT.match(name))
+        growth = Counter({name: size for name, size in after.items() if not _NOT_KEPT.match(name)})
+        growth.subtract({name: before.get(name, 0) for name in growth})
+        print(f"The hour's growth in bytes: {growth.most_common(6)}", file=sys.stderr)
         arrays = 48 * (after["ephemerides_ephemerisarrays"] - before["ephemerides_ephemerisarrays"])
         rest = sum(size for name, size in after.items() if not name.startswith("odcore_range"))
         approval_s, loads = (math.nan, math.nan) if commit else approval_delays_s(site), ""
         if with_downloads:
             add_an_hour(second_hour)
             loads = downloads(site, site.home.parent)
-    sized = 24 * kept / 1e6, (arrays + rest) / 1e9
+    sized = 24 * growth.total() / 1e6, (arrays + rest) / 1e9
     figures = FleetFigures(count, import_s, first, hourly, *sized, loads, zip_s, approval_s)
     print(figures, file=sys.stderr)
     return figures

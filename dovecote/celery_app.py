@@ -1,7 +1,8 @@
+import gc
 import os
 
 from celery import Celery
-from celery.signals import beat_init, worker_init
+from celery.signals import beat_init, task_postrun, worker_init
 
 os.environ.setdefault("DJANGO_SETTINGS_MODULE", "dovecote.settings")
 # The web server runs Django's checks. Here they would only load every view.
@@ -21,3 +22,10 @@ def _check_database(**details: object) -> None:
     from dovecote.launcher.startup import exit_if_sessions_are_shared
 
     exit_if_sessions_are_shared()
+
+
+@task_postrun.connect
+def _free_garbage(**details: object) -> None:
+    # Django's lookup of a JSON key leaves a reference cycle that holds its callers' arrays. Python
+    # counts objects and not bytes, so a worker would grow by a gigabyte before it collected them.
+    gc.collect(generation=1)

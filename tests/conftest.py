@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 from datetime import timedelta
@@ -84,6 +85,13 @@ def django_db_setup(django_db_blocker, cluster):
 def _empty_cache():
     for cache in caches.all():
         cache.clear()
+
+
+@pytest.fixture(autouse=True)
+def _free_garbage():
+    """A worker does the same after each task. Fresh memory costs more than the collecting."""
+    yield
+    gc.collect(generation=1)
 
 
 @pytest.fixture(autouse=True)

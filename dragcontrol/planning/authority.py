@@ -69,14 +69,12 @@ class Acceleration:
 
     def day_of(self, impulse: Floats) -> Floats:
         """Returns the day on which the given impulse is reached, so it inverts `self.impulse`."""
-        piece = self._piece(impulse)
-        days = (impulse - self._impulses[piece]) / self.values_deg_day2[piece]
-        return self.edges_days[piece] + days
+        return self._day_in(self._piece(impulse), impulse)
 
     def moment(self, impulse: Floats) -> Floats:
         """Returns the integral, over that much impulse, of the day on which each part is given."""
         piece = self._piece(impulse)
-        middle_days = (self.edges_days[piece] + self.day_of(impulse)) / 2
+        middle_days = (self.edges_days[piece] + self._day_in(piece, impulse)) / 2
         return self._moments[piece] + (impulse - self._impulses[piece]) * middle_days
 
     def effect(self, start: ArrayLike, end: ArrayLike, days: ArrayLike) -> tuple[Floats, Floats]:
@@ -96,9 +94,19 @@ class Acceleration:
         middles = (self.edges_days[1:] + self.edges_days[:-1]) / 2
         return np.append(0, np.cumsum(np.diff(self._impulses) * middles))
 
-    def _piece(self, impulse: Floats) -> np.ndarray:
-        acting = np.flatnonzero(self.values_deg_day2 > 0)
-        return acting[np.maximum(np.searchsorted(self._impulses[acting], impulse, "right") - 1, 0)]
+    @cached_property
+    def _acting(self) -> tuple[Ints, Floats]:
+        """Returns the pieces that add an impulse, and the impulses between them."""
+        pieces = np.flatnonzero(self.values_deg_day2 > 0)
+        return pieces, self._impulses[pieces[1:]]
+
+    def _piece(self, impulse: Floats) -> Ints:
+        pieces, starts = self._acting
+        return pieces[starts.searchsorted(impulse, "right")]
+
+    def _day_in(self, piece: Ints, impulse: Floats) -> Floats:
+        days = (impulse - self._impulses[piece]) / self.values_deg_day2[piece]
+        return self.edges_days[piece] + days
 
 
 def daily_indices(weather: SpaceWeather) -> IndicesOn:

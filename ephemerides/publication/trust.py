@@ -6,7 +6,10 @@ Files, pages, the API, screenings, approvals and the health check all take the a
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from functools import cache
+from typing import Any
 
+from django.db import connection
 from django.db.models import Exists, OuterRef, Subquery
 
 from ephemerides.models import Entry, Publication
@@ -86,16 +89,25 @@ class LatestNews:
 
     @classmethod
     def about(cls, publication: Publication | None) -> "LatestNews":
-        own = {"satellite": OuterRef("pk")}
-        rows = Satellite.objects.annotate(
-            held=Subquery(awaiting_staff().filter(**own).values("held")[:1]),
-            is_telling=Exists(telling_identifications().filter(**own)),
-        ).values_list("pk", "held", "is_telling", "identification__number")
+        with connection.cursor() as cursor:
+            cursor.execute(*_news_query())
+            rows = cursor.fetchall()
         return cls(
             publication.pk if publication else None,
             {key: held for key, held, _, _ in rows if held},
             {key: number for key, _, is_telling, number in rows if is_telling},
         )
+
+
+@cache
+def _news_query() -> tuple[str, tuple[Any, ...]]:
+    """Returns SQL and its parameters, which take longer to build than the query takes to run."""
+    own = {"satellite": OuterRef("pk")}
+    rows = Satellite.objects.annotate(
+        held=Subquery(awaiting_staff().filter(**own).values("held")[:1]),
+        is_telling=Exists(telling_identifications().filter(**own)),
+    ).values_list("pk", "held", "is_telling", "identification__number")
+    return rows.query.sql_with_params()
 
 
 def trust_in(entry: Entry, now: datetime, news: LatestNews | None = None) -> Trust:

@@ -25,6 +25,7 @@ _GROWTH = 3.0
 _POINTS_A_PASS = 40
 _SEARCHED_PASSES = 3
 _SEARCH_STEP_M = 25e3
+_ANGLES_AT_ONCE = 16
 
 
 def solve_growing(
@@ -51,21 +52,30 @@ def slide_along_track(
     state = prior.state_eme2000
     radius_m = float(np.linalg.norm(state[:3]))
     states = predict(prior, environment, sample.tt_s, attitude).trajectory.states(sample.tt_s)
-    measure = sample.measure_with(environment.orientation)
-    ahead = _a_quarter_ahead(states)
-
-    def miss_m(shift_m: float) -> float:
-        turned = np.cos(shift_m / radius_m) * states + np.sin(shift_m / radius_m) * ahead
-        misses_m = sample.value_m - measure(turned).values_m
-        return float(np.median(abs(without_frequencies(sample, misses_m))))
-
-    best_m = min(np.arange(-np.pi * radius_m, np.pi * radius_m, _SEARCH_STEP_M), key=miss_m)
+    shifts_m = np.arange(-np.pi * radius_m, np.pi * radius_m, _SEARCH_STEP_M)
+    best_m = shifts_m[_misses_m(sample, states, shifts_m / radius_m, environment).argmin()]
     moved = _flown_ahead(state, best_m, prior.epoch_tt_s, environment)
     after, before = (NearbyOrbits(one).jacobian(np.zeros(6)) for one in (moved, state))
     move = np.eye(len(prior.values))
     move[:6, :6] = after @ np.linalg.inv(before)
     values = np.concatenate([moved, prior.values[6:]])
     return replace(prior, values=values, covariance=move @ prior.covariance @ move.T)
+
+
+def _misses_m(
+    sample: Tracking, states: Floats, angles_rad: Floats, environment: Environment
+) -> Floats:
+    """Returns the median miss after the states are moved along the orbit by each angle."""
+    copies = sample.where(np.tile(np.arange(len(sample)), _ANGLES_AT_ONCE))
+    measure, ahead = copies.measure_with(environment.orientation), _a_quarter_ahead(states)
+    # The last batch is filled up with the first angles again.
+    batches = -(-len(angles_rad) // _ANGLES_AT_ONCE)
+    modelled_m = [
+        measure((np.cos(batch) * states + np.sin(batch) * ahead).reshape(-1, 6)).values_m
+        for batch in np.resize(angles_rad, (batches, _ANGLES_AT_ONCE, 1, 1))
+    ]
+    misses_m = sample.value_m - np.reshape(modelled_m, (-1, len(sample)))[: len(angles_rad)]
+    return np.median(abs(without_frequencies(sample, misses_m)), axis=1)
 
 
 def _flown_ahead(state: Floats, shift_m: float, tt_s: float, environment: Environment) -> Floats:

@@ -141,7 +141,7 @@ def without_frequencies(tracking: Tracking, misses_m: Floats) -> Floats:
     misses_m, is_one_way = misses_m.copy(), one_way_sensors(tracking)
     for one in tracking.passes if is_one_way.any() else ():
         if is_one_way[one.sensor]:
-            misses_m[one.rows] -= np.median(misses_m[one.rows])
+            misses_m[..., one.rows] -= np.median(misses_m[..., one.rows], axis=-1, keepdims=True)
     return misses_m
 
 

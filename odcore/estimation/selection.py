@@ -46,8 +46,9 @@ def clock_errors(passes: list[Pass], is_suspect: list[bool]) -> list[Candidate]:
         price = _SUSPECT_CLOCK_PRICE if is_suspect[sensor] else _CLOCK_PRICE
         for first, last in combinations_with_replacement(range(len(own)), 2):
             if first == last or has_witnesses:
-                effect = np.isin(np.arange(len(passes)), own[first : last + 1])
-                found.append(Candidate(Kind.CLOCK, effect.astype(float), price=price))
+                effect = np.zeros(len(passes))
+                effect[own[first : last + 1]] = 1.0
+                found.append(Candidate(Kind.CLOCK, effect, price=price))
     return found
 
 

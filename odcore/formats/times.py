@@ -50,7 +50,9 @@ _CLOCK = (
     r"(?:(?P<sign>[+-])(?P<zone_hour>[01]\d)(?::?(?P<zone_minute>[0-5]\d))?)?)?"
 )
 _PATTERNS = [re.compile(form + _CLOCK, re.IGNORECASE | re.ASCII) for form in _DATES]
-_PLAIN = re.compile(r"20\d\d-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d{1,6})?Z?", re.ASCII)
+_PLAIN = re.compile(
+    r"(195[7-9]|19[6-9]\d|20\d\d)-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d{1,6})?Z?", re.ASCII
+)
 
 
 def parse_time(text: str, scale: str = "UTC", need_clock: bool = False) -> float:

@@ -25,7 +25,7 @@ START_UTC_S = float(utc_from_tt(START_TT_S))
 HIGH_DRAG = Steps(START_TT_S + np.array([5000.0, 9017.0]), np.array([1, 5, 1.0]))
 
 
-def dop853(environment, model, spacecraft, state, span_s, wanted_s=None):
+def dop853(environment, model, spacecraft, state, span_s, wanted_s=None, short_step_s=5.0):
     """Propagates with SciPy's integrator, calling NRLMSISE-00 at every evaluation."""
     sky = sky_table(environment.orientation, START_TT_S, START_TT_S + span_s)
     forces = Forces(
@@ -64,7 +64,9 @@ def dop853(environment, model, spacecraft, state, span_s, wanted_s=None):
     reenters.terminal = True
     # DOP853's error control misses the shadow's edge and the jumps in drag. The resulting error is
     # half a metre with steps of 45 s, and two centimetres with 5 s.
-    longest_step_s = 5.0 if spacecraft.solar_pressure_m2_kg or spacecraft.drag_m2_kg else 45.0
+    longest_step_s = (
+        short_step_s if spacecraft.solar_pressure_m2_kg or spacecraft.drag_m2_kg else 45.0
+    )
     return solve_ivp(
         rates,
         (0, span_s),
@@ -116,7 +118,8 @@ def test_reentry_ends_the_trajectory_when_dop853_reaches_100_km(environment):
     ours = Propagator(model, environment).propagate(
         START_TT_S, state, DOVE, START_TT_S, START_TT_S + 7 * DAY_S
     )
-    [[expected_s]] = dop853(environment, model, DOVE, state, DAY_S).t_events
+    # The reference's error of half a metre does not matter to the time of re-entry.
+    [[expected_s]] = dop853(environment, model, DOVE, state, DAY_S, short_step_s=45.0).t_events
     assert ours.ending == Ending.REENTERED
     assert ours.end_tt_s - START_TT_S == pytest.approx(expected_s, abs=5)
     with pytest.raises(OutsideSpanError, match="re-enters"):
