@@ -14,6 +14,8 @@ os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 # variables take effect in the processes that this one starts, which include pytest's workers.
 os.environ.setdefault("MALLOC_MMAP_THRESHOLD_", str(32 * 2**20))
 os.environ.setdefault("MALLOC_TRIM_THRESHOLD_", str(256 * 2**20))
+# With huge pages, a virtual machine also takes far fewer page faults.
+os.environ.setdefault("GLIBC_TUNABLES", "glibc.malloc.hugetlb=1")
 os.environ["DOVECOTE_OFFLINE"] = "1"
 os.environ["DOVECOTE_HOME"] = tempfile.mkdtemp(prefix="dovecote tests ")
 atexit.register(shutil.rmtree, os.environ["DOVECOTE_HOME"], ignore_errors=True)

@@ -224,8 +224,8 @@ def test_an_amendment_leaves_the_other_satellites_their_passes():
     for job in hourly.jobs.all():
         cycles.run_job(job.pk)
     request_amendment(Satellite.objects.filter(hardware_id="0A01"), "of a test")
-    finish(cycles.start_amendment(NOW))
-    finish(hourly)
+    finish(cycles.start_amendment(NOW), all_chores=True)
+    finish(hourly, all_chores=True)
     assert {str(one.satellite) for one in PredictedPass.objects.all()} == {"0A01", "0A02"}
     booked = {one["satellite"] for plan in Schedule.objects.all() for one in plan.bookings}
     assert booked == {"0A01", "0A02"}

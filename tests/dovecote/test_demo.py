@@ -34,7 +34,7 @@ def test_the_demo_keeps_ranging_and_its_catalog_follows_the_truth():
         "SIMULATED11": ("doppler_rms_hz", pytest.approx(10, rel=0.1)),
     }
     errors_m = []
-    for job in cycle_at().jobs.all():
+    for job in cycle_at(all_chores=True).jobs.all():
         name, solution = job.satellite.hardware_id, job.ephemeris.solution
         assert job.fit == (Job.Fit.NOT_NEEDED if name == "SIMULATED10" else Job.Fit.NEW)
         key, expected = noises.get(name, ("residual_rms_m", pytest.approx(650, rel=0.05)))

@@ -13,7 +13,6 @@ from urllib.request import ProxyHandler, Request, build_opener
 from zipfile import ZipFile
 
 import psutil
-import psycopg
 import pytest
 from celery import Celery
 from django.db import connection
@@ -135,7 +134,7 @@ def test_overlapping_cycles_whose_tasks_all_come_twice(site):
 @contextmanager
 def in_mid_cycle(site):
     """A job has begun, and the cycle cannot publish until the block ends."""
-    with closing(psycopg.connect(site.env["DATABASE_URL"])) as db:
+    with closing(site.connect()) as db:
         db.execute("LOCK ephemerides_entry IN SHARE MODE")
         [key] = start_cycles(site)
         eventually(
@@ -155,6 +154,7 @@ def test_workers_die_and_the_broker_loses_everything(site):
         start_cycles(site)
         for name in ("redis", "worker 1", "worker 2"):
             site.start(name)
+        site.let_cycles_stall()
 
 
 @contextmanager
@@ -197,6 +197,7 @@ def test_postgresql_runs_out_of_space_and_then_is_killed(site):
         assert "database does not answer" in site.get("/healthz")[1]
         site.server.ensure_running()
         connection.close()
+        site.let_cycles_stall()
     assert answers == [201, 503]
     assert site.count("odcore_range") == before + 2
 

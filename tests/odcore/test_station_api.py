@@ -21,7 +21,7 @@ NORTH = "/api/v1/stations/north/"
 @pytest.fixture
 def north(client):
     load_one_satellite()
-    cycle_at()
+    cycle_at(all_chores=True)
     client.defaults["HTTP_AUTHORIZATION"] = "Token " + ApiToken.issue(
         "north", Station.objects.get(name="NORTH")
     )
@@ -71,7 +71,7 @@ def test_an_old_orbit_brings_a_pointing_warning(north, admin_client, clock):
         row["pointing_warning"] for row in north.get(NORTH + "passes/").json()["results"]
     )
     clock(NOW + timedelta(days=4))
-    cycle_at(NOW + timedelta(days=4))
+    cycle_at(NOW + timedelta(days=4), all_chores=True)
     assert any(row["pointing_warning"] for row in north.get(NORTH + "passes/").json()["results"])
     assert (
         "Over limit"
@@ -84,7 +84,7 @@ def test_a_replay_leaves_the_stations_work_alone(north):
         north.get(NORTH + "schedule/").json(),
         list(PredictedPass.objects.values_list("pk", "rise")),
     )
-    cycle_at(NOW, NOW - timedelta(hours=20))
+    cycle_at(NOW, NOW - timedelta(hours=20), all_chores=True)
     assert (
         north.get(NORTH + "schedule/").json(),
         list(PredictedPass.objects.values_list("pk", "rise")),
@@ -96,7 +96,7 @@ def test_priority_zero_and_the_mask_reach_the_schedule(north):
         "name,latitude_deg,longitude_deg,height_m,sigma_m,elevation_mask_deg\nNORTH,52,5,20,650,20\n",
         "hardware_id,priority\n0A01,0\n",
     )
-    cycle_at()
+    cycle_at(all_chores=True)
     assert north.get(NORTH + "schedule/").json()["results"] == []
     assert (
         min(row["peak_elevation_deg"] for row in north.get(NORTH + "passes/").json()["results"])

@@ -1,6 +1,6 @@
 """A fleet in the test database, built through the importer and published through the cycle."""
 
-from unittest.mock import patch
+from unittest.mock import DEFAULT, patch
 
 import numpy as np
 from django.apps import apps
@@ -42,20 +42,24 @@ def load_states():
     )
 
 
-def cycle_at(now=NOW, as_of=None):
-    return finish(start_cycle(now, as_of))
+def cycle_at(now=NOW, as_of=None, all_chores=False):
+    return finish(start_cycle(now, as_of), all_chores)
 
 
-def finish(cycle):
-    """The work of a cycle's tasks, in this process. Tests of the site run them in real workers."""
+def finish(cycle, all_chores=False):
+    """The work of a cycle's tasks, in this process. Tests of the site run them in real workers.
+
+    Passes and lifetimes are costly and few tests read them, so they need `all_chores`.
+    """
     for job in cycle.jobs.all():
         run_job(job.pk)
-    for chore in cycle.chores.order_by("rank"):
-        # The manifest writes every file. A test that reads it has it made then.
-        with patch("dovecote.pipeline.chores.manifest_of"):
+    # The manifest writes every file. A test that reads it has it made then.
+    left_out = ["manifest_of", *([] if all_chores else ["update_passes", "update_lifetime"])]
+    with patch.multiple("dovecote.pipeline.chores", **dict.fromkeys(left_out, DEFAULT)):
+        for chore in cycle.chores.order_by("rank"):
             run_chore(chore.pk)
-        chore.refresh_from_db()
-        assert not chore.problem, chore
+            chore.refresh_from_db()
+            assert not chore.problem, chore
     cycle.refresh_from_db()
     return cycle
 
@@ -91,4 +95,4 @@ def restore_or_build(build):
 
 def publish_states():
     load_states()
-    manifest_of(cycle_at().publication)
+    manifest_of(cycle_at(all_chores=True).publication)

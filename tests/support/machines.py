@@ -98,9 +98,8 @@ class Machines(Site):
     def get(self, path, data=None, headers=None):
         return super().get(path, data, {"X-Forwarded-Proto": "https", **(headers or {})})
 
-    def count(self, rows):
-        with psycopg.connect(self.env["DATABASE_URL"]) as db:
-            return db.execute(f"SELECT count(*) FROM {rows}").fetchone()[0]
+    def connect(self):
+        return psycopg.connect(self.env["DATABASE_URL"])
 
 
 def _listens(port):

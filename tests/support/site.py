@@ -22,6 +22,7 @@ from dovecote.file_commands import FILE_COMMANDS, run_file_command
 from dovecote.home import socket_folder
 from dovecote.launcher import postgres
 from dovecote.launcher.processes import OWNER_VARIABLE, is_alive
+from dovecote.pipeline.cycle import STALLED_AFTER
 
 COMMAND = [str(Path(sys.executable).with_name("dovecote"))]
 CHECKOUT = Path(__file__).parents[2]
@@ -86,9 +87,20 @@ class Site:
 
     def count(self, rows):
         """Counts rows of a running site. It is far quicker than `query`, and so suits polling."""
-        place = str(socket_folder(self.home))
-        with psycopg.connect(host=place, port=5432, user="dovecote", dbname="dovecote") as db:
+        with self.connect() as db:
             return db.execute(f"SELECT count(*) FROM {rows}").fetchone()[0]
+
+    def let_cycles_stall(self):
+        """Saves waiting for the time after which the site sends a silent cycle's tasks again."""
+        with self.connect() as db:
+            db.execute(
+                "UPDATE dovecote_cycle SET active_at = active_at - %s WHERE finished_at IS NULL",
+                [STALLED_AFTER],
+            )
+
+    def connect(self):
+        place = str(socket_folder(self.home))
+        return psycopg.connect(host=place, port=5432, user="dovecote", dbname="dovecote")
 
     def up(self, *options, **variables):
         with self._log.open("w") as log:
