@@ -14,11 +14,13 @@ from odcore.models import Satellite
 from odcore.orbits.clock_witnesses import is_newest_pass_confirmed
 from odcore.orbits.suspects import mistimed_passes
 
+FitFrom = Callable[[Tracking, Guess], Fit]
+
 
 def checked_by_fleet(
     satellite: Satellite,
     as_of: datetime,
-    fit_from: Callable[[Tracking, Guess], Fit],
+    fit_from: FitFrom,
     tracking: Tracking,
     guess: Guess,
 ) -> Fit:
@@ -27,21 +29,30 @@ def checked_by_fleet(
     That fit sees every pass, so each satellite that can find a station's fault still reports it.
     """
     fit = fit_from(tracking, guess)
-    mistimed = mistimed_passes(satellite, tracking, as_of) if guess.suspect_stations else []
     with suppress(FitError):
-        if mistimed and (names := _trusted_in(fit, tracking, mistimed)):
-            kept = [one for one in tracking.passes if not any(one is bad for bad in mistimed)]
-            if kept:
-                second = fit_from(tracking.of_passes(kept), guess)
-                warning = (
-                    f"Some passes of {' and '.join(sorted(names))} were left out, because other "
-                    "satellites' passes of those times were mistimed."
-                )
-                return replace(second, warnings=(*second.warnings, warning))
+        mistimed = mistimed_passes(satellite, tracking, as_of) if guess.suspect_stations else []
+        if second := _without_mistimed(fit, mistimed, fit_from, tracking, guess):
+            return second
         ahead_m = 0.0 if guess.failing_stations else fit.unexplained[0]
         if ahead_m and is_newest_pass_confirmed(satellite, tracking, ahead_m, as_of):
             return fit_from(tracking, replace(guess, is_clock_confirmed=True))
     return fit
+
+
+def _without_mistimed(
+    fit: Fit, mistimed: list[Pass], fit_from: FitFrom, tracking: Tracking, guess: Guess
+) -> Fit | None:
+    """Returns a new fit if this one trusted a mistimed pass, and other passes are left."""
+    names = _trusted_in(fit, tracking, mistimed)
+    kept = [one for one in tracking.passes if not any(one is bad for bad in mistimed)]
+    if not (names and kept):
+        return None
+    second = fit_from(tracking.of_passes(kept), guess)
+    warning = (
+        f"Some passes of {' and '.join(sorted(names))} were left out, because other "
+        "satellites' passes of those times were mistimed."
+    )
+    return replace(second, warnings=(*second.warnings, warning))
 
 
 def _trusted_in(fit: Fit, tracking: Tracking, passes: list[Pass]) -> set[str]:
