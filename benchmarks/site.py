@@ -6,9 +6,11 @@ import subprocess
 import sys
 import time
 from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -20,7 +22,7 @@ import psutil
 import psycopg
 
 from dovecote.home import socket_folder
-from odcore.astro.constants import DAY_S
+from odcore.astro.constants import DAY_S, Floats
 from odcore.astro.force_model import ForceModel, Spacecraft
 from odcore.astro.propagator import Propagator
 from odcore.astro.timescales import tt_from_datetime
@@ -86,45 +88,46 @@ def write_fleet(folder: Path, count: int, days: int = 4) -> list[Path]:
 
     The paths are of the stations, the fleet, each day's ranges, and then two more hours' ranges.
     """
-    end_tt_s, environment = tt_from_datetime(START), bundled_environment()
-    edges_tt_s = end_tt_s + np.append(np.arange(-days, 1) * DAY_S, [3600, 7200])
+    edges_tt_s = tt_from_datetime(START) + np.append(np.arange(-days, 1) * DAY_S, [3600, 7200])
     paths = [
         folder / name for name in ("stations", "fleet", *(f"ranges{n}" for n in range(days + 2)))
     ]
     texts: list[list[str]] = [[STATIONS_CSV], *([] for _ in paths[1:])]
-    for number in range(count):
-        random, name = np.random.default_rng(number), f"S{number:04d}"
-        plane, place = divmod(number, 105)
-        state = orbit(
-            468 + 5 * plane, node_rad=plane / 2, longitude_rad=2 * np.pi * place / min(count, 105)
-        )
-        truth = Propagator(ForceModel(70, solid_tides=True), environment).propagate(
-            edges_tt_s[0],
-            state,
-            Spacecraft(random.normal(0.016, 0.001), 0.02),
-            *edges_tt_s[[0, -1]],
-        )
-        tt_s = np.arange(edges_tt_s[0] + 1, edges_tt_s[-1] - 1, 1.4)
-        # Dense ranges are simulated only near the passes, since no others are kept.
-        coarse = simulate_ranges(
-            truth, STATIONS, tt_s[::30], RangeErrors(BIASES_M), environment.orientation, random
-        ).tt_s
-        tt_s = tt_s[np.isin(np.arange(len(tt_s)) // 30, np.rint((coarse - tt_s[0]) / 42))]
-        tracking = simulate_ranges(
-            truth, STATIONS, tt_s, RangeErrors(BIASES_M), environment.orientation, random
-        )
-        wanted = RANGES_A_DAY_EACH * (edges_tt_s[-1] - edges_tt_s[0]) / DAY_S
-        flight = Flight(
-            truth, tracking.where(random.random(len(tracking)) < wanted / len(tracking))
-        )
-        texts[1].append(flight.tle(f"SIMULATED {number}", name, 62_000 + number))
-        file_of = np.searchsorted(edges_tt_s, flight.tracking.tt_s) + 1
-        for at in np.unique(file_of):
-            header, _, body = flight.ranges_csv(name, file_of == at).partition("\n")
-            texts[at] += [body] if texts[at] else [header, "\n", body]
+    with ProcessPoolExecutor() as pool:
+        for tle, tables in pool.map(partial(_simulated, count, edges_tt_s), range(count)):
+            texts[1].append(tle)
+            for at, table in tables.items():
+                header, _, body = table.partition("\n")
+                texts[at] += [body] if texts[at] else [header, "\n", body]
     for path, parts in zip(paths, texts, strict=True):
         path.write_text("".join(parts))
     return paths
+
+
+def _simulated(count: int, edges_tt_s: Floats, number: int) -> tuple[str, dict[int, str]]:
+    """Returns one satellite's TLE, and its tables of ranges by their places among the files."""
+    random, name = np.random.default_rng(number), f"S{number:04d}"
+    environment, (plane, place) = bundled_environment(), divmod(number, 105)
+    state = orbit(
+        468 + 5 * plane, node_rad=plane / 2, longitude_rad=2 * np.pi * place / min(count, 105)
+    )
+    truth = Propagator(ForceModel(70, solid_tides=True), environment).propagate(
+        edges_tt_s[0], state, Spacecraft(random.normal(0.016, 0.001), 0.02), *edges_tt_s[[0, -1]]
+    )
+    tt_s = np.arange(edges_tt_s[0] + 1, edges_tt_s[-1] - 1, 1.4)
+    # Dense ranges are simulated only near the passes, since no others are kept.
+    coarse = simulate_ranges(
+        truth, STATIONS, tt_s[::30], RangeErrors(BIASES_M), environment.orientation, random
+    ).tt_s
+    tt_s = tt_s[np.isin(np.arange(len(tt_s)) // 30, np.rint((coarse - tt_s[0]) / 42))]
+    tracking = simulate_ranges(
+        truth, STATIONS, tt_s, RangeErrors(BIASES_M), environment.orientation, random
+    )
+    wanted = RANGES_A_DAY_EACH * (edges_tt_s[-1] - edges_tt_s[0]) / DAY_S
+    flight = Flight(truth, tracking.where(random.random(len(tracking)) < wanted / len(tracking)))
+    tle = flight.tle(f"SIMULATED {number}", name, 62_000 + number)
+    file_of = np.searchsorted(edges_tt_s, flight.tracking.tt_s) + 1
+    return tle, {at: flight.ranges_csv(name, file_of == at) for at in np.unique(file_of).tolist()}
 
 
 @contextmanager

@@ -16,7 +16,7 @@ _PAGE = Path(__file__).parent.parent / "docs" / "speed.md"
 _PACKAGES = ("numpy", "numba", "django", "celery", "satkit", "orekit-jpype", "astroz", "whitenoise")
 _TEXT = """# Speed
 
-`make bench` writes this page, in about an hour. It needs `../shared/data`, Java for Orekit,
+`make bench` writes this page, in about an hour and a quarter. It needs `../shared/data`, Java for Orekit,
 wrk, and this repository's history. The figures are from {cores} cores of an {processor}, with
 Python {python} and {versions}.
 The machine is shared, and times can double between runs.
@@ -57,9 +57,17 @@ Downloads are by 50 clients on loopback during a cycle, with gzip. The target ra
 
 - **Partials.** Nearly half the time is in the integrator, and nearly a third in the atmosphere.
 - **Importing.** About two fifths is the commit, when PostgreSQL checks each row's two foreign keys.
-- **Ten times the fleet.** Fitting grows with the fleet, but screening it against itself grows with
-  its square: that is 28 of 42 parts, against 1 of 3. Slow approaches need the 3D method, and are
-  the longest part at 105 satellites.
+- **The cycle.** It does more than efe11bc's: each fit is checked for disturbances, the fleet's
+  density is calibrated, and screening looks for far approaches too. A fit starts from the last
+  hour's, and a satellite with no new measurement is not fitted, but this benchmark refits them all.
+  Predictions and screenings are not reused, because each calibration moves every orbit. Of the CPU
+  time until screening ends, fits take about two fifths, predictions a fifth, and screening two
+  fifths. Nearly half of the screening is the 3D method, which slow approaches need.
+- **Ten times the fleet.** Fitting grows with the fleet. The pairs within the fleet grow with its
+  square, and are screened in blocks of 150 satellites.
+- **The zip.** A worker makes it unasked, but only after the screening, which it would otherwise
+  delay. About half of its time is compression, and the rest is writing and checking the OEMs.
+- **The staff overview.** It judges the health and the public orbit of every satellite.
 
 ## Pages
 
@@ -71,6 +79,10 @@ a publication a day for a month. The target is 300 ms and a fixed number of quer
 ## Three years of history
 
 {history}
+
+The API's list of events counts all that are kept. Where another small table is read whole,
+PostgreSQL has found that cheaper than its index: `tests/dovecote/test_long_history.py` shows that
+an index serves each such query.
 
 ## Commands on files
 

@@ -67,7 +67,7 @@ def exhaustive_events(first_s: float, last_s: float, km: float) -> list[Event]:
     def distance_km(time_s: float, pair: list[Satrec]) -> float:
         return math.dist(*(one.sgp4(day, time_s / 86400)[1] for one in pair))
 
-    found = {}
+    found: dict[tuple[frozenset[str], float], Event] = {}
     for now_s in np.arange(first_s, last_s + 10, 10.0).tolist():
         codes, places_km, speeds_km_s = (
             one[:, 0] for one in everything.sgp4(np.array([day]), np.array([now_s / 86400]))
@@ -88,7 +88,9 @@ def exhaustive_events(first_s: float, last_s: float, km: float) -> list[Event]:
             if abs(least.x) < 5.5 and least.fun < km**2 and first_s <= tca_s <= last_s:
                 numbers = frozenset(str(one.satnum) for one in pair)
                 event = Event(numbers, parse_time(START) + tca_s, 1e3 * least.fun**0.5, speed_m_s)
-                found[numbers, round(tca_s, 1)] = event
+                # A minimum that is midway between two steps is found from both.
+                if least.x > 0 or (numbers, now_s - 10) not in found:
+                    found[numbers, now_s] = event
     # Docked craft share one TLE, and have no minimum of distance.
     return [one for one in found.values() if one.speed_m_s > 1e-3]
 
