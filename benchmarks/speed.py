@@ -16,7 +16,7 @@ _PAGE = Path(__file__).parent.parent / "docs" / "speed.md"
 _PACKAGES = ("numpy", "numba", "django", "celery", "satkit", "orekit-jpype", "astroz", "whitenoise")
 _TEXT = """# Speed
 
-`make bench` writes this page, in about an hour and a quarter. It needs `../shared/data`, Java for Orekit,
+`make bench` writes this page, in about 80 minutes. It needs `../shared/data`, Java for Orekit,
 wrk, and this repository's history. The figures are from {cores} cores of an {processor}, with
 Python {python} and {versions}.
 The machine is shared, and times can double between runs.
