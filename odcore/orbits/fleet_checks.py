@@ -31,7 +31,7 @@ def checked_by_fleet(
     fit = fit_from(tracking, guess)
     with suppress(FitError):
         mistimed = mistimed_passes(satellite, tracking, as_of) if guess.suspect_stations else []
-        if second := _without_mistimed(fit, mistimed, fit_from, tracking, guess):
+        if mistimed and (second := _without_mistimed(fit, mistimed, fit_from, tracking, guess)):
             return second
         ahead_m = 0.0 if guess.failing_stations else fit.unexplained[0]
         if ahead_m and is_newest_pass_confirmed(satellite, tracking, ahead_m, as_of):
