@@ -92,6 +92,7 @@ def find_flown(
         for place, one in enumerate(windows)
         if one.mode == Mode.HIGH_DRAG and search.overlaps(one)
     ]
+    search.try_retractions(open_places)
     # A second round lets each window be judged with what was found of the others.
     for _ in range(min(len(open_places), 2)):
         search.try_gains()
@@ -128,6 +129,16 @@ class _Search:
 
     def overlaps(self, window: Window) -> bool:
         return bool(window.end_tt_s > self._tt_s[0] and window.start_tt_s < self._tt_s[-1])
+
+    def try_retractions(self, places: list[int]) -> None:
+        """A wrong finding needs changes of the orbit, with which any history fits about as well.
+
+        So the flights without the newest findings are explained afresh, before anything else.
+        """
+        flight = self.best
+        for place in reversed(places) if self._orbit_changes() else ():
+            if (span := flight.windows[place].unflown_tt_s) and span[0] >= self._old_tt_s:
+                self._consider(flight := flight.with_unflown(place, None))
 
     def try_gains(self) -> None:
         self._consider(self._cheapest([replace(self.best, gain=one) for one in _GAIN_PRICES]))

@@ -94,3 +94,12 @@ def test_a_window_that_ends_early_is_found_once_no_burn_explains_the_passes():
     flown = review({-50: HIGH, -20: 1}, [window(-50, 20)], air_share=0.1)
 
     assert hours_of(*flown.windows[0].unflown_tt_s) == pytest.approx([-20, 20], abs=2)
+
+
+def test_wrong_findings_are_taken_back_and_are_not_kept_up_by_a_tumble_of_the_same_size():
+    commanded = [window(-90, -33), window(-33, -16), window(-15, 30)]
+    doubted = [replace(one, unflown_tt_s=(one.start_tt_s, one.end_tt_s)) for one in commanded[1:]]
+
+    flown = review({-90: HIGH, -16: 1, -15: HIGH}, [commanded[0], *doubted], air_share=0.1)
+
+    assert (flown.windows, flown.changes) == (commanded, [])
