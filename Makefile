@@ -19,7 +19,7 @@ site: setup
 setup: .venv/installed
 
 test: kernels
-	$(BIN)/python -m pytest --numprocesses=4 --dist=loadgroup -m "$(MARKS)" $(ARGS)
+	$(BIN)/python -m pytest --numprocesses=3 --dist=loadgroup -m "$(MARKS)" $(ARGS)
 
 test-quick: kernels
 	$(BIN)/python -m pytest --numprocesses=2 --dist=loadgroup -m "not (slow or long or services)" $(ARGS)

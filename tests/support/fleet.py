@@ -49,12 +49,13 @@ def cycle_at(now=NOW, as_of=None, all_chores=False):
 def finish(cycle, all_chores=False):
     """The work of a cycle's tasks, in this process. Tests of the site run them in real workers.
 
-    Passes and lifetimes are costly and few tests read them, so they need `all_chores`.
+    Passes, schedules and lifetimes are costly and few tests read them, so they need `all_chores`.
     """
     for job in cycle.jobs.all():
         run_job(job.pk)
     # The manifest writes every file. A test that reads it has it made then.
-    left_out = ["manifest_of", *([] if all_chores else ["update_passes", "update_lifetime"])]
+    left_out = ["manifest_of"]
+    left_out += [] if all_chores else ["update_passes", "update_schedules", "update_lifetime"]
     with patch.multiple("dovecote.pipeline.chores", **dict.fromkeys(left_out, DEFAULT)):
         for chore in cycle.chores.order_by("rank"):
             run_chore(chore.pk)

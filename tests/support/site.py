@@ -31,10 +31,12 @@ PATIENCE_S = 900
 
 
 def eventually(condition, what):
-    deadline = time.monotonic() + PATIENCE_S
+    started = time.monotonic()
     while not (result := condition()):
-        assert time.monotonic() < deadline, f"gave up waiting for {what}"
-        time.sleep(0.2)
+        waited_s = time.monotonic() - started
+        assert waited_s < PATIENCE_S, f"gave up waiting for {what}"
+        # Asking costs CPU time too, so a long wait asks less often.
+        time.sleep(min(0.2 + waited_s / 10, 1.0))
     return result
 
 

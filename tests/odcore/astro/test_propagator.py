@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import numpy as np
 import pymsis
 import pytest
@@ -25,21 +27,34 @@ START_UTC_S = float(utc_from_tt(START_TT_S))
 HIGH_DRAG = Steps(START_TT_S + np.array([5000.0, 9017.0]), np.array([1, 5, 1.0]))
 
 
-def dop853(environment, model, spacecraft, state, span_s, wanted_s=None, short_step_s=5.0):
-    """Propagates with SciPy's integrator, calling NRLMSISE-00 at every evaluation."""
+def forces_of(environment, model, spacecraft, span_s):
     sky = sky_table(environment.orientation, START_TT_S, START_TT_S + span_s)
-    forces = Forces(
-        egm96(model.gravity_degree),
-        sky,
-        True,
-        False,
-        spacecraft.drag_m2_kg,
-        spacecraft.solar_pressure_m2_kg,
+    coefficients = spacecraft.drag_m2_kg, spacecraft.solar_pressure_m2_kg
+    return Forces(egm96(model.gravity_degree), sky, True, False, *coefficients)
+
+
+def jumps_s(forces, spacecraft, trajectory, span_s):
+    """Returns the times, to ten seconds, at which drag jumps or the shadow's edge is crossed."""
+    elapsed_s, unlit = np.arange(0, span_s, 20.0), forces._replace(solar_pressure_m2_kg=0.0)
+    pressures = np.array(
+        [
+            np.linalg.norm(acceleration_at(forces, *one, 0.0) - acceleration_at(unlit, *one, 0.0))
+            for one in zip(
+                START_TT_S + elapsed_s, trajectory.states(START_TT_S + elapsed_s), strict=True
+            )
+        ]
     )
+    shadows_s = elapsed_s[:-1][abs(np.diff(pressures)) > 1e-3 * pressures.max()] + 10
+    slots_s = np.arange(-START_UTC_S % 10800, span_s, 10800)
+    return np.concatenate([shadows_s, slots_s, spacecraft.drag_scale.edges_tt_s - START_TT_S])
+
+
+def dop853(environment, forces, spacecraft, state, span_s, longest_step_s, rtol=1e-12):
+    """Propagates with SciPy's integrator, calling NRLMSISE-00 at every evaluation."""
     indices = {}
 
     def place(elapsed_s, state):
-        [rotation] = earth_rotations(sky, np.array([START_TT_S + elapsed_s]))
+        [rotation] = earth_rotations(forces.sky, np.array([START_TT_S + elapsed_s]))
         return geodetic_from_itrf(rotation @ state[:3])
 
     def rates(elapsed_s, state):
@@ -62,22 +77,22 @@ def dop853(environment, model, spacecraft, state, span_s, wanted_s=None, short_s
         return place(elapsed_s, state)[2] - 100e3
 
     reenters.terminal = True
-    # DOP853's error control misses the shadow's edge and the jumps in drag. The resulting error is
-    # half a metre with steps of 45 s, and two centimetres with 5 s.
-    longest_step_s = (
-        short_step_s if spacecraft.solar_pressure_m2_kg or spacecraft.drag_m2_kg else 45.0
-    )
-    return solve_ivp(
-        rates,
-        (0, span_s),
-        state,
-        "DOP853",
-        t_eval=wanted_s,
-        rtol=1e-12,
-        atol=1e-7,
-        max_step=longest_step_s,
-        events=reenters,
-    )
+    accuracy = {"rtol": rtol, "atol": 1e-7, "max_step": longest_step_s}
+    return solve_ivp(rates, span_s, state, "DOP853", dense_output=True, events=reenters, **accuracy)
+
+
+def states_by_dop853(environment, forces, spacecraft, state, elapsed_s, jumps_s):
+    """DOP853's error control misses the jumps, so its steps are short for a minute around each."""
+    edges_s = np.arange(0, elapsed_s[-1] + 30, 30)
+    is_rough = (abs(edges_s[:-1, None] + 15 - jumps_s) < 45).any(axis=1)
+    starts = [0, *np.flatnonzero(np.diff(is_rough)) + 1, len(is_rough)]
+    states = []
+    for first, last in pairwise(starts):
+        span_s, step_s = edges_s[[first, last]], 2.0 if is_rough[first] else 45.0
+        flown = dop853(environment, forces, spacecraft, state, span_s, step_s)
+        states += [flown.sol(one) for one in elapsed_s if span_s[0] < one <= span_s[1]]
+        state = flown.y[:, -1]
+    return np.array(states)
 
 
 @pytest.mark.long
@@ -103,10 +118,10 @@ def test_dense_output_agrees_with_dop853(environment, state, degree, spacecraft,
     ours = Propagator(model, environment).propagate(
         START_TT_S, state, spacecraft, START_TT_S, START_TT_S + span_s
     )
-    errors = (
-        ours.states(START_TT_S + elapsed_s)
-        - dop853(environment, model, spacecraft, state, span_s, elapsed_s).y.T
-    )
+    forces = forces_of(environment, model, spacecraft, span_s)
+    jumps = jumps_s(forces, spacecraft, ours, span_s)
+    expected = states_by_dop853(environment, forces, spacecraft, state, elapsed_s, jumps)
+    errors = ours.states(START_TT_S + elapsed_s) - expected
     # The tolerance is well inside the propagator's requirement of one metre over three days.
     assert np.linalg.norm(errors[:, :3], axis=1).max() < 0.3
     assert np.linalg.norm(errors[:, 3:], axis=1).max() < 1e-3
@@ -118,8 +133,9 @@ def test_reentry_ends_the_trajectory_when_dop853_reaches_100_km(environment):
     ours = Propagator(model, environment).propagate(
         START_TT_S, state, DOVE, START_TT_S, START_TT_S + 7 * DAY_S
     )
-    # The reference's error of half a metre does not matter to the time of re-entry.
-    [[expected_s]] = dop853(environment, model, DOVE, state, DAY_S, short_step_s=45.0).t_events
+    # A coarser reference is still good to far less than a second.
+    forces = forces_of(environment, model, DOVE, DAY_S)
+    [[expected_s]] = dop853(environment, forces, DOVE, state, (0, DAY_S), 45.0, 1e-10).t_events
     assert ours.ending == Ending.REENTERED
     assert ours.end_tt_s - START_TT_S == pytest.approx(expected_s, abs=5)
     with pytest.raises(OutsideSpanError, match="re-enters"):
