@@ -4,7 +4,9 @@ from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
 import numpy as np
+from django.db.models import Q
 
+from dragcontrol.models import Anomaly
 from odcore.astro.attitude import Mode
 from odcore.astro.constants import Floats
 from odcore.astro.mean_elements import MeanElements, Sgp4Error
@@ -85,10 +87,21 @@ def review_flight(
     trusted_tt_s = [
         tt_from_datetime(one.reported_until) if one.reported_until else -np.inf for one in windows
     ]
-    flown = find_flown(histories, shape, commanded, trusted_tt_s)
+    flown = find_flown(
+        histories, shape, commanded, trusted_tt_s, tumble_start_tt_s(satellite, start)
+    )
     # A TLE's lag would bias a window's gain.
     flown = replace(flown, gains={}) if tles else flown
     return FlightReview(windows, flown, float(model.tt_s[0]), float(model.tt_s[-1]), solution)
+
+
+def tumble_start_tt_s(satellite: Satellite, since: datetime) -> float | None:
+    """Returns the start of the latest tumble that was found, unless it is in the timeline now."""
+    tumbles = satellite.anomalies.filter(
+        Q(end=None) | Q(end__gt=since), kind__in=[Anomaly.Kind.HIGH_DRAG, Anomaly.Kind.SPELL]
+    )
+    latest = tumbles.exclude(outcome=Anomaly.Outcome.CORRECTED).order_by("start").last()
+    return tt_from_datetime(latest.start) if latest else None
 
 
 def _tles_in_gaps(

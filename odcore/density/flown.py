@@ -12,28 +12,32 @@ import numpy as np
 from odcore.astro.attitude import Mode, Shape, Window
 from odcore.astro.constants import HOUR_S, Floats
 from odcore.density.drag_history import STEP_S, DragHistories, Explanation
+from odcore.density.flights import (
+    CHANGE_PRICE,
+    COARSE_S,
+    GAIN_PRICES,
+    TOUCHING_S,
+    Change,
+    Flight,
+    Span,
+    cut_short,
+    overlap,
+    price_of,
+    resumed,
+)
 from odcore.estimation.disturbances import CLEARLY_AFTER_M
 from odcore.estimation.selection import Candidate, Kind
 
-Span = tuple[float, float]
-
-# These prices are in chi-square. A missed upload loses a whole window, which is likelier than a
-# part. A finding that stands is changed only for a clearly better one.
-_WHOLE_PRICE, _PART_PRICE, _CHANGE_PRICE = 10.0, 14.0, 4.0
-# Windows this close together are one spell of high drag that several plans have commanded.
-_TOUCHING_S = 60.0
 # A window is in doubt if leaving it out takes this much off chi-square, though less than its price.
 _DOUBT = 2.0
 # A fit has recovered from a window that ended this long before its last pass, flown or not.
 _RECENT_S = 24 * HOUR_S
-# High drag may be weaker or stronger than is believed, by these factors and at these prices.
-_GAIN_PRICES = {0.5: 4.0, 0.7: 1.5, 1.0: 0.0, 1.4: 1.5, 2.0: 4.0}
 # A tumbling satellite has one of these multiples of its low drag, whatever its windows say.
-_TUMBLE_FACTORS, _TUMBLE_PRICE, _TUMBLE_END_PRICE = (1.7, 2.1, 2.6, 3.2, 4.0, 5.0), 15.0, 6.0
+_TUMBLE_FACTORS = (1.7, 2.1, 2.6, 3.2, 4.0, 5.0)
 # The oldest passes are the furthest from the reference, and have the least before them. Whatever
 # began in this share of them has been looked for already, in earlier cycles.
 _OLD_SHARE = 0.25
-_COARSE_S, _SHORTEST_S = 2 * HOUR_S, HOUR_S
+_SHORTEST_S = HOUR_S
 # A part of a window can be chosen to fit one pass with wrong time tags, as a whole window cannot.
 # Two passes cannot tell a burn from a change of drag.
 _PASSES_FOR_WINDOW, _PASSES_FOR_CHANGE = 2, 3
@@ -42,18 +46,6 @@ _LEAST_RISE = 0.4
 _LEAST_GAIN_SIGMA, _WORST_GAIN_SIGMA, _WILD_GAIN_SIGMAS = 0.03, 0.3, 3.0
 # Real flocks have had half of their design's authority, so the design counts for little.
 _DESIGN_GAIN_SIGMA, _GAIN_BOUNDS = 0.3, (0.2, 3.0)
-
-
-@dataclass(frozen=True)
-class Change:
-    """A change of the orbit that the timeline does not explain."""
-
-    start_tt_s: float
-    # The end is infinite for a change of drag that goes on, and equals the start for a burn.
-    end_tt_s: float
-    # A burn has this size along track, and a change of drag this factor.
-    burn_m_s: float = 0.0
-    drag_factor: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -67,25 +59,17 @@ class Flown:
     is_in_doubt: bool = False
 
 
-@dataclass(frozen=True)
-class _Flight:
-    windows: tuple[Window, ...]
-    gain: float = 1.0
-    tumble: Change | None = None
-
-    def with_unflown(self, place: int, span: Span | None) -> "_Flight":
-        windows = list(self.windows)
-        windows[place] = replace(windows[place], unflown_tt_s=span)
-        return replace(self, windows=tuple(windows))
-
-
 def find_flown(
     histories: DragHistories,
     shape: Shape,
     windows: Sequence[Window],
     trusted_until_tt_s: Sequence[float],
+    tumbling_since_tt_s: float | None = None,
 ) -> Flown:
-    """Each window is taken as flown up to its time in `trusted_until_tt_s`."""
+    """Each window is taken as flown up to its time in `trusted_until_tt_s`.
+
+    `tumbling_since_tt_s` is the start of a tumble that an earlier review has found.
+    """
     search = _Search(histories, shape, tuple(windows))
     open_places = [
         place
@@ -93,6 +77,8 @@ def find_flown(
         if one.mode == Mode.HIGH_DRAG and search.overlaps(one)
     ]
     search.try_retractions(open_places)
+    if tumbling_since_tt_s and tumbling_since_tt_s >= max(trusted_until_tt_s, default=-np.inf):
+        search.try_old_tumble(tumbling_since_tt_s)
     # A second round lets each window be judged with what was found of the others.
     for _ in range(min(len(open_places), 2)):
         search.try_gains()
@@ -124,7 +110,7 @@ class _Search:
         self._histories, self._shape, self._given = histories, shape, windows
         self._tt_s = histories.model.tt_s
         self._old_tt_s = self._tt_s[max(int(_OLD_SHARE * len(self._tt_s)), 2)]
-        self.best = _Flight(windows)
+        self.best = Flight(windows)
         self._explanation: Explanation = histories.explained(self._history(self.best))
 
     def overlaps(self, window: Window) -> bool:
@@ -141,23 +127,23 @@ class _Search:
                 self._consider(flight := flight.with_unflown(place, None))
 
     def try_gains(self) -> None:
-        self._consider(self._cheapest([replace(self.best, gain=one) for one in _GAIN_PRICES]))
+        self._consider(self._cheapest([replace(self.best, gain=one) for one in GAIN_PRICES]))
 
-    def try_missed_uploads(self, flights: list[_Flight]) -> None:
+    def try_missed_uploads(self, flights: list[Flight]) -> None:
         flown_m = self._histories.offsets_m(self._history(self.best))
         for flight in flights:
             gaps_m = self._histories.offsets_m(self._history(flight)) - flown_m
             if (abs(gaps_m) > CLEARLY_AFTER_M).any():
                 self._consider(flight)
 
-    def leans_to(self, flights: list[_Flight]) -> bool:
+    def leans_to(self, flights: list[Flight]) -> bool:
         """Returns whether the passes favour one of these flights, before its price."""
-        limit = self._explanation.cost + _GAIN_PRICES[self.best.gain] - _DOUBT
+        limit = self._explanation.cost + GAIN_PRICES[self.best.gain] - _DOUBT
         return any(self._histories.explained(self._history(one)).cost < limit for one in flights)
 
     def missed_uploads(
         self, places: list[int], trusted_until_tt_s: Sequence[float]
-    ) -> list[_Flight]:
+    ) -> list[Flight]:
         """Returns flights that leave out a recent window, or several that follow with no break."""
         windows, flights = self.best.windows, []
         recent = [
@@ -168,9 +154,9 @@ class _Search:
             and windows[place].end_tt_s > self._tt_s[-1] - _RECENT_S
         ]
         for first in range(len(recent)):
-            flight, end_tt_s = _Flight(windows), windows[recent[first]].start_tt_s
+            flight, end_tt_s = Flight(windows), windows[recent[first]].start_tt_s
             for place in recent[first:]:
-                if windows[place].start_tt_s > end_tt_s + _TOUCHING_S:
+                if windows[place].start_tt_s > end_tt_s + TOUCHING_S:
                     break
                 end_tt_s = windows[place].end_tt_s
                 flight = flight.with_unflown(place, (windows[place].start_tt_s, end_tt_s))
@@ -178,7 +164,7 @@ class _Search:
         return flights
 
     def try_spans(self, place: int, trusted_until_tt_s: float) -> None:
-        def flights(times_tt_s: Floats) -> list[_Flight]:
+        def flights(times_tt_s: Floats) -> list[Flight]:
             spans = self._spans(self._given[place], trusted_until_tt_s, times_tt_s)
             return [
                 replace(self.best, gain=gain).with_unflown(place, span)
@@ -187,10 +173,10 @@ class _Search:
                 if self._is_shown(place, span)
             ]
 
-        coarse = flights(np.arange(self._tt_s[0], self._tt_s[-1], _COARSE_S))
+        coarse = flights(np.arange(self._tt_s[0], self._tt_s[-1], COARSE_S))
         best = self._cheapest([self.best, *coarse])
         if span := best.windows[place].unflown_tt_s:
-            nearby_tt_s = np.add.outer(span, np.arange(-_COARSE_S, _COARSE_S, STEP_S)).ravel()
+            nearby_tt_s = np.add.outer(span, np.arange(-COARSE_S, COARSE_S, STEP_S)).ravel()
             best = self._cheapest([best, *flights(nearby_tt_s)])
         self._consider(best)
         # The quick comparison cannot add a disturbance that only this history would show.
@@ -206,21 +192,12 @@ class _Search:
             return
         first_tt_s, last_tt_s = max([self._old_tt_s, *trusted_until_tt_s]), self._tt_s[-3]
 
-        def best_of(starts_tt_s: Floats, ends_tt_s: Floats, factors: Sequence[float]) -> _Flight:
-            tumbles = [
-                Change(start, end, drag_factor=factor)
-                for start in starts_tt_s[
-                    (starts_tt_s > first_tt_s) & (starts_tt_s < last_tt_s)
-                ].tolist()
-                for end in ends_tt_s[ends_tt_s > start + _COARSE_S].tolist()
-                for factor in factors
-            ]
-            flights = [*map(self._tumbling, tumbles)]
-            flights += [other for one in flights if (other := _resumed(one)) != one]
-            return self._cheapest(flights or [self.best])
+        def best_of(starts_tt_s: Floats, ends_tt_s: Floats, factors: Sequence[float]) -> Flight:
+            is_possible = (starts_tt_s > first_tt_s) & (starts_tt_s < last_tt_s)
+            return self._cheapest_tumble(starts_tt_s[is_possible], ends_tt_s, factors)
 
-        coarse_tt_s, never = np.arange(first_tt_s + 1, last_tt_s, _COARSE_S), np.array([np.inf])
-        nearby_s = np.arange(-_COARSE_S, _COARSE_S, 2 * STEP_S)
+        coarse_tt_s, never = np.arange(first_tt_s + 1, last_tt_s, COARSE_S), np.array([np.inf])
+        nearby_s = np.arange(-COARSE_S, COARSE_S, 2 * STEP_S)
         found = best_of(coarse_tt_s, never, _TUMBLE_FACTORS[1::2])
         if tumble := found.tumble:
             starts_tt_s = np.array([tumble.start_tt_s])
@@ -228,10 +205,17 @@ class _Search:
         if tumble:
             ends_tt_s = np.array([tumble.end_tt_s])
             self._consider(best_of(tumble.start_tt_s + nearby_s, ends_tt_s, _TUMBLE_FACTORS))
-        if (tumble := self.best.tumble) and (cut := _cut_short(self._given, tumble)):
+        if (tumble := self.best.tumble) and (cut := cut_short(self._given, tumble)):
             # High drag hides when a tumble began, so the window is blamed only if that fits better.
             starts_tt_s, ends_tt_s = np.array([cut.end_tt_s]), np.array([tumble.end_tt_s])
-            self._consider(best_of(starts_tt_s, ends_tt_s, _TUMBLE_FACTORS), _CHANGE_PRICE)
+            self._consider(best_of(starts_tt_s, ends_tt_s, _TUMBLE_FACTORS), CHANGE_PRICE)
+
+    def try_old_tumble(self, start_tt_s: float) -> None:
+        """The passes no longer show how this tumble began, and would take it for the usual drag."""
+        if start_tt_s <= self._old_tt_s:
+            ends_tt_s = np.append(np.arange(self._tt_s[2], self._tt_s[-3], COARSE_S), np.inf)
+            found = self._cheapest_tumble(np.array([start_tt_s]), ends_tt_s, _TUMBLE_FACTORS)
+            self._consider(found)
 
     def undo_a_close_call(self) -> bool:
         """Takes back a window's early end if a burn explains the passes nearly as well.
@@ -244,9 +228,9 @@ class _Search:
         )
         if not is_stopped:
             return False
-        given = _Flight(self._given)
+        given = Flight(self._given)
         rival = self._histories.explained_with_its_drag(self._history(given))
-        limit = self._explanation.cost + self._price(self.best) + _CHANGE_PRICE
+        limit = self._explanation.cost + self._price(self.best) + CHANGE_PRICE
         if rival.cost + self._price(given) > limit:
             return False
         self.best, self._explanation = given, rival
@@ -260,7 +244,7 @@ class _Search:
                 span = max(tumble.start_tt_s, one.start_tt_s), min(tumble.end_tt_s, one.end_tt_s)
                 # A finding that stands is not moved for a small change in the tumble's times.
                 known = one.unflown_tt_s or span[::-1]
-                if span[0] < span[1] and max(known[0] - span[0], span[1] - known[1]) > _COARSE_S:
+                if span[0] < span[1] and max(known[0] - span[0], span[1] - known[1]) > COARSE_S:
                     span = min(known[0], span[0]), max(known[1], span[1])
                     found.append(replace(one, unflown_tt_s=span))
                     continue
@@ -328,12 +312,24 @@ class _Search:
     def _orbit_changes(self) -> list[Candidate]:
         return [one for one, _ in self._explanation.disturbances if one.kind != Kind.CLOCK]
 
-    def _tumbling(self, tumble: Change) -> _Flight:
+    def _cheapest_tumble(
+        self, starts_tt_s: Floats, ends_tt_s: Floats, factors: Sequence[float]
+    ) -> Flight:
+        flights = [
+            self._tumbling(Change(start, end, drag_factor=factor))
+            for start in starts_tt_s.tolist()
+            for end in ends_tt_s[ends_tt_s > start + COARSE_S].tolist()
+            for factor in factors
+        ]
+        flights += [other for one in flights if (other := resumed(one)) != one]
+        return self._cheapest(flights or [self.best])
+
+    def _tumbling(self, tumble: Change) -> Flight:
         windows = tuple(
-            given if _overlap((given.start_tt_s, given.end_tt_s), tumble) else one
+            given if overlap((given.start_tt_s, given.end_tt_s), tumble) else one
             for one, given in zip(self.best.windows, self._given, strict=True)
         )
-        return _Flight(windows, tumble=tumble)
+        return Flight(windows, tumble=tumble)
 
     def _is_shown(self, place: int, span: Span | None) -> bool:
         """Returns whether enough passes could tell this span from the one that stands."""
@@ -345,72 +341,27 @@ class _Search:
         gaps_m = self._histories.offsets_m(np.subtract(*map(self._history, flights)))
         return bool(np.sum(abs(gaps_m) > CLEARLY_AFTER_M) >= _PASSES_FOR_WINDOW)
 
-    def _cheapest(self, flights: list[_Flight]) -> _Flight:
+    def _cheapest(self, flights: list[Flight]) -> Flight:
         allowed: list[Candidate] = [one for one, _ in self._explanation.disturbances]
         return min(
             flights,
             key=lambda one: self._price(one) + self._histories.cost(self._history(one), allowed),
         )
 
-    def _consider(self, flight: _Flight, allowance: float = 0.0) -> None:
+    def _consider(self, flight: Flight, allowance: float = 0.0) -> None:
         if flight != self.best:
             found = self._histories.explained(self._history(flight))
             limit = self._explanation.cost + self._price(self.best) + allowance
             if found.cost + self._price(flight) < limit:
                 self.best, self._explanation = flight, found
 
-    def _price(self, flight: _Flight) -> float:
-        price, tumble = _GAIN_PRICES[flight.gain], flight.tumble
-        if tumble:
-            price += _TUMBLE_PRICE + _TUMBLE_END_PRICE * np.isfinite(tumble.end_tt_s)
-        for place, (one, given) in enumerate(zip(flight.windows, self._given, strict=True)):
-            span, known = one.unflown_tt_s, given.unflown_tt_s
-            # It is no surprise if a satellite takes up a window that it was not flying.
-            is_resumed = span and known and span[0] == known[0] and known[1] >= given.end_tt_s
-            price += _CHANGE_PRICE * (known not in (None, span) and not is_resumed)
-            if span and not (tumble and tumble.start_tt_s - _COARSE_S < span[0] < tumble.end_tt_s):
-                price += _PART_PRICE if one.flown_spans_tt_s else _WHOLE_PRICE
-                is_new = place > 0 and not self._given[place - 1].unflown_tt_s
-                if is_new and _goes_on(flight.windows[place - 1], one):
-                    price -= _WHOLE_PRICE
-        return price
+    def _price(self, flight: Flight) -> float:
+        return price_of(flight, self._given, self._old_tt_s)
 
-    def _history(self, flight: _Flight) -> Floats:
+    def _history(self, flight: Flight) -> Floats:
         shape = self._shape.with_gain(self._shape.high_drag_gain * flight.gain)
         history = self._histories.history_of(shape.drag_scale(flight.windows))
         if tumble := flight.tumble:
             tt_s = self._histories.middles_tt_s
             history[(tt_s > tumble.start_tt_s) & (tt_s < tumble.end_tt_s)] = tumble.drag_factor
         return history
-
-
-def _resumed(flight: _Flight) -> _Flight:
-    """Returns the flight in which the satellite obeys its commands again once its tumble ends."""
-    tumble = flight.tumble
-    for place, window in enumerate(flight.windows):
-        span = window.unflown_tt_s
-        if tumble and span and span[0] > tumble.start_tt_s - _COARSE_S:
-            if span[0] >= tumble.end_tt_s:
-                flight = flight.with_unflown(place, None)
-            elif min(span[1], window.end_tt_s) > tumble.end_tt_s:
-                flight = flight.with_unflown(place, (span[0], tumble.end_tt_s))
-    return flight
-
-
-def _cut_short(windows: Sequence[Window], tumble: Change) -> Window | None:
-    """Returns the window that was taken as flown, and during which the tumble begins."""
-    for one in windows:
-        is_flown = one.mode == Mode.HIGH_DRAG and not one.unflown_tt_s
-        if is_flown and one.start_tt_s < tumble.start_tt_s < one.end_tt_s:
-            return one
-    return None
-
-
-def _goes_on(earlier: Window, later: Window) -> bool:
-    """Returns whether the later window's unflown span only continues the earlier one's."""
-    first, second = earlier.unflown_tt_s, later.unflown_tt_s
-    return bool(first and second and second[0] - first[1] < _TOUCHING_S)
-
-
-def _overlap(span: Span, tumble: Change) -> bool:
-    return span[0] < tumble.end_tt_s and tumble.start_tt_s < span[1]

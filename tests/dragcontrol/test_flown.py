@@ -9,7 +9,7 @@ from django.contrib.auth.models import User
 from django.urls import reverse
 
 from dovecote.pipeline.cycle import start_amendment
-from dragcontrol.flock.flight_review import FlightReview
+from dragcontrol.flock.flight_review import FlightReview, tumble_start_tt_s
 from dragcontrol.models import Anomaly
 from dragcontrol.workflow.anomalies import check_flight
 from ephemerides.models import Publication
@@ -224,3 +224,21 @@ def test_the_public_orbit_warns_while_the_passes_only_lean_against_a_window(clie
     oem = " ".join(client.get(f"/{SUBJECT}_oem.txt").text.replace("COMMENT", "").split())
     assert "may not have flown its attitude windows" in oem
     assert "this orbit may be wrong" in oem
+
+
+@pytest.mark.parametrize(
+    ("end_h", "outcome", "is_recalled"),
+    [(None, "dismissed", True), (-20, "", True), (-20, "corrected", False), (-120, "", False)],
+)
+def test_a_review_recalls_a_tumble_that_reaches_into_its_passes_and_is_not_in_the_timeline(
+    end_h, outcome, is_recalled
+):
+    satellite = Satellite.objects.create(hardware_id=SUBJECT)
+    end, kind = (NOW + timedelta(hours=end_h), "spell") if end_h else (None, "high drag")
+    times = {"start": NOW - timedelta(hours=150), "end": end, "found_at": NOW}
+    satellite.anomalies.create(kind=kind, size=2.6, outcome=outcome, **times)
+    satellite.anomalies.create(kind="burn", start=NOW, end=NOW, found_at=NOW)
+
+    start_tt_s = tumble_start_tt_s(satellite, NOW - timedelta(hours=96))
+
+    assert start_tt_s == (pytest.approx(hours(-150)[0], abs=1) if is_recalled else None)

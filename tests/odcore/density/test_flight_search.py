@@ -35,10 +35,11 @@ def window(start_h, end_h):
     return Window(*hours(start_h, end_h), Mode.HIGH_DRAG)
 
 
-def review(factors_from_h, windows, until_h=0, air_share=1.0, burn=(NOW_TT_S, 0.0)):
+def review(factors_from_h, windows, until_h=0, air_share=1.0, burn=(NOW_TT_S, 0.0), known=None):
     """The true drag is one of these multiples from each of these hours on.
 
-    The air's variance is this share of that of air which no neighbour has measured.
+    The air's variance is this share of that of air which no neighbour has measured. An
+    earlier review has found a tumble that began at the time `known`.
     """
     true_drag = Steps(np.array(hours(*factors_from_h)), np.array([1.0, *factors_from_h.values()]))
     flight, environment = member(4, Troubles(true_drag, burn)), bundled_environment()
@@ -55,7 +56,7 @@ def review(factors_from_h, windows, until_h=0, air_share=1.0, burn=(NOW_TT_S, 0.
         DragPrior(DRAG_M2_KG, 0.35 * DRAG_M2_KG, "the design"),
         [False] * len(tracking.sensors),
     )
-    return find_flown(histories, Shape(), windows, [-np.inf] * len(windows))
+    return find_flown(histories, Shape(), windows, [-np.inf] * len(windows), known)
 
 
 def test_a_window_is_taken_up_again_when_a_tumble_ends():
@@ -101,5 +102,23 @@ def test_wrong_findings_are_taken_back_and_are_not_kept_up_by_a_tumble_of_the_sa
     doubted = [replace(one, unflown_tt_s=(one.start_tt_s, one.end_tt_s)) for one in commanded[1:]]
 
     flown = review({-90: HIGH, -16: 1, -15: HIGH}, [commanded[0], *doubted], air_share=0.1)
+
+    assert (flown.windows, flown.changes) == (commanded, [])
+
+
+def test_a_tumble_that_began_among_the_oldest_passes_is_not_taken_for_the_usual_drag():
+    [start_tt_s] = hours(-92)
+
+    flown = review({-92: 2.6, -20: HIGH}, [window(-23, 30)], air_share=0.1, known=start_tt_s)
+
+    [tumble] = flown.changes
+    assert hours_of(tumble.start_tt_s, tumble.end_tt_s) == pytest.approx([-92, -20], abs=2)
+    assert hours_of(*flown.windows[0].unflown_tt_s) == pytest.approx([-23, -20], abs=2)
+
+
+def test_an_earlier_tumble_is_not_blamed_for_a_window_that_is_flown():
+    commanded = [window(-120, 30)]
+
+    flown = review({-120: HIGH}, commanded, air_share=0.1, known=hours(-150)[0])
 
     assert (flown.windows, flown.changes) == (commanded, [])
