@@ -34,6 +34,8 @@ _DOUBT = 2.0
 _RECENT_S = 24 * HOUR_S
 # A tumbling satellite has one of these multiples of its low drag, whatever its windows say.
 _TUMBLE_FACTORS = (1.7, 2.1, 2.6, 3.2, 4.0, 5.0)
+# What seems to begin this soon after a tumble may be an error in the tumble's end or size.
+_SETTLING_S = 12 * HOUR_S
 # The oldest passes are the furthest from the reference, and have the least before them. Whatever
 # began in this share of them has been looked for already, in earlier cycles.
 _OLD_SHARE = 0.25
@@ -149,12 +151,12 @@ class _Search:
         recent = [
             place
             for place in places
-            if not (self.best.tumble or windows[place].unflown_tt_s)
-            and windows[place].start_tt_s >= max(trusted_until_tt_s[place], self._old_tt_s)
+            if not windows[place].unflown_tt_s
+            and windows[place].start_tt_s >= max(trusted_until_tt_s[place], self._steady_tt_s())
             and windows[place].end_tt_s > self._tt_s[-1] - _RECENT_S
         ]
         for first in range(len(recent)):
-            flight, end_tt_s = Flight(windows), windows[recent[first]].start_tt_s
+            flight, end_tt_s = replace(self.best, gain=1.0), windows[recent[first]].start_tt_s
             for place in recent[first:]:
                 if windows[place].start_tt_s > end_tt_s + TOUCHING_S:
                     break
@@ -254,12 +256,11 @@ class _Search:
     def changes(self) -> Iterator[Change]:
         if self.best.tumble:
             yield self.best.tumble
-            return
         for one, size in sorted(
             self._explanation.disturbances, key=lambda pair: pair[0].onset_tt_s
         ):
             is_shown = np.sum(abs(size * one.effect) > CLEARLY_AFTER_M) >= _PASSES_FOR_CHANGE
-            if not is_shown or one.onset_tt_s < self._old_tt_s:
+            if not is_shown or one.onset_tt_s < self._steady_tt_s():
                 continue
             if one.kind == Kind.BURN:
                 yield Change(one.onset_tt_s, one.onset_tt_s, burn_m_s=size)
@@ -308,6 +309,11 @@ class _Search:
             yield from (
                 (first, one) for one in (*inner_tt_s, end_tt_s) if one > first + _SHORTEST_S
             )
+
+    def _steady_tt_s(self) -> float:
+        """Returns the time from which the passes can show a trouble other than the tumble."""
+        tumble = self.best.tumble
+        return float(max(self._old_tt_s, tumble.end_tt_s + _SETTLING_S if tumble else -np.inf))
 
     def _orbit_changes(self) -> list[Candidate]:
         return [one for one, _ in self._explanation.disturbances if one.kind != Kind.CLOCK]

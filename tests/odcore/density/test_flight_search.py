@@ -122,3 +122,13 @@ def test_an_earlier_tumble_is_not_blamed_for_a_window_that_is_flown():
     flown = review({-120: HIGH}, commanded, air_share=0.1, known=hours(-150)[0])
 
     assert (flown.windows, flown.changes) == (commanded, [])
+
+
+def test_a_tumble_that_has_ended_hides_neither_a_missed_upload_nor_a_burn():
+    [known] = hours(-92)
+
+    missed = review({-92: 2.6, -60: 1}, [window(-22, 20)], -16, 0.1, known=known)
+    burnt = review({-92: 4.0, -50: 1}, [], air_share=0.1, burn=(*hours(-24), 0.1), known=known)
+
+    assert missed.windows[0].unflown_tt_s == hours(-22, 20)
+    assert [one.burn_m_s for one in burnt.changes] == pytest.approx([0, 0.1], abs=0.02)
