@@ -16,7 +16,7 @@ _PAGE = Path(__file__).parent.parent / "docs" / "speed.md"
 _PACKAGES = ("numpy", "numba", "django", "celery", "satkit", "orekit-jpype", "astroz", "whitenoise")
 _TEXT = """# Speed
 
-`make bench` writes this page, in about 80 minutes. It needs `../shared/data`, Java for Orekit,
+`make bench` writes this page, in about an hour. It needs `../shared/data`, Java for Orekit,
 wrk, and this repository's history. The figures are from {cores} cores of an {processor}, with
 Python {python} and {versions}.
 The machine is shared, and times can double between runs.
@@ -67,6 +67,7 @@ Downloads are by 50 clients on loopback during a cycle, with gzip. The target ra
   square, and are screened in blocks of 150 satellites.
 - **The zip.** A worker makes it unasked, but only after the screening, which it would otherwise
   delay. About half of its time is compression, and the rest is writing and checking the OEMs.
+- **Storage.** Three fifths of what is kept each day is the assessments of conjunctions.
 - **The staff overview.** It judges the health and the public orbit of every satellite.
 
 ## Pages
