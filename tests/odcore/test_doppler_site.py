@@ -35,7 +35,7 @@ def test_real_tracks_go_from_the_catalog_to_a_published_orbit(data, admin_client
     assert "Our number" in admin_client.post(PAGES + "number/", {"number": 44832}, follow=True).text
 
     Satellite.objects.filter(hardware_id="OTHER").update(active=False)
-    solution = cycle_at(THEN).jobs.get().ephemeris.solution
+    solution = cycle_at(THEN, all_chores=True).jobs.get().ephemeris.solution
     assert (solution.source, solution.details["doppler_passes"]) == ("fit", 6)
     assert "2019-084J" in admin_client.get("/SMOG-P_oem.txt").text
     assert [one.bookings for one in Schedule.objects.all()] == [[]] * 3
