@@ -144,7 +144,8 @@ def test_refusals(convert, tmp_path, text, options, message):
     assert not (tmp_path / "out").exists()
 
 
-@pytest.mark.filterwarnings("error::RuntimeWarning")
+# A process that an earlier test left to its watchdog may be collected during this one.
+@pytest.mark.filterwarnings("error", "ignore::ResourceWarning")
 @pytest.mark.parametrize("inclination", ["180.0000", "179.9000", "175.0000"])
 def test_a_retrograde_equatorial_tle_comes_back_from_its_ephemeris(data, convert, inclination):
     first, second = (data / "cases/retro.tle").read_text().splitlines()
