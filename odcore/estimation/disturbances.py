@@ -102,7 +102,8 @@ def diagnose(
     candidates += [one for one in clocks if not (is_clock_confirmed and one.effect[-1])]
     columns = np.column_stack([*(one.effect for one in candidates), model.ahead_m])
     whitened = scipy.linalg.solve_triangular(root, columns, lower=True)
-    selection = Selection(whitened[:, :-1], whitened[:, -1], candidates)
+    noise = scipy.linalg.solve_triangular(root, np.diag(model.sigma_m), lower=True)
+    selection = Selection(whitened[:, :-1], whitened[:, -1], candidates, noise)
     found = _interpreted(selection, model.passes, model.ahead_m)
     # The last station's clock may have failed before any of its final run of passes.
     count = np.cumprod([o.sensor == model.passes[-1].sensor for o in model.passes[::-1]]).sum()

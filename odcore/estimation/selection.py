@@ -18,6 +18,8 @@ _SUSPECT_CLOCK_PRICE = 9.0
 GREATEST_FALL, _CLEAR_FALL_M = 0.85, 1e3
 # These are the assumed sizes of a change of drag, as a share of it, and of a burn.
 _USUAL_DRAG_CHANGE, _USUAL_BURN_M_S = 2.0, 0.1
+# Whatever the change was, the air leaves the present drag uncertain by about this share.
+_DRAG_SIGMA = 0.1
 
 
 class Kind(Enum):
@@ -53,10 +55,24 @@ def clock_errors(passes: list[Pass], is_suspect: list[bool]) -> list[Candidate]:
 
 
 class Selection:
-    """The candidates that best explain whitened offsets, each of which is worth its price."""
+    """The candidates that best explain whitened offsets, each of which is worth its price.
 
-    def __init__(self, effects: Floats, offsets: Floats, candidates: list[Candidate]) -> None:
+    `noise` has a whitened column for one sigma of each offset's measurement error. Without it, the
+    whole error counts as the air's, which suits a caller that prices the choice again.
+    """
+
+    def __init__(
+        self,
+        effects: Floats,
+        offsets: Floats,
+        candidates: list[Candidate],
+        noise: Floats | None = None,
+    ) -> None:
         self._effects, self._offsets, self.candidates = effects, offsets, candidates
+        self._air_shares = np.ones(len(candidates))
+        if noise is not None:
+            strengths = np.sum(effects**2, axis=0) + 1e-30
+            self._air_shares -= np.sum((noise.T @ effects) ** 2, axis=0) / strengths
         self._prices = np.array([one.price for one in candidates])
         self._is_drag = np.array([one.kind == Kind.DRAG for one in candidates])
         self._reaches_m = np.array([abs(one.effect[-1]) for one in candidates])
@@ -92,12 +108,13 @@ class Selection:
     def evidence(self, gains: Floats, sizes: Floats) -> Floats:
         """Returns the gains, corrected because density errors are proportional to drag.
 
-        A fall of drag that is too large for the measurements' noise therefore counts by its
-        logarithm.
+        Against the air's share of the variance, a clear fall of drag therefore counts by its
+        logarithm. The measurements' share does not shrink with the drag.
         """
         falls = np.clip(-sizes, 1e-6, GREATEST_FALL)
         is_clear_fall = self._is_drag & (falls * self._reaches_m > _CLEAR_FALL_M)
-        return gains * np.where(is_clear_fall, np.log1p(-falls) / falls, 1) ** 2
+        shrinkage = np.where(is_clear_fall, falls / np.log1p(-falls), 1) ** 2
+        return gains / (1 - self._air_shares * (1 - shrinkage))
 
     def drag_share(self, gain: Floats) -> float:
         """Returns by what share the present drag exceeds the reference's.
@@ -117,9 +134,14 @@ class Selection:
         strengths, pulls = np.sum(effects**2, axis=0) + 1 / variances, effects.T @ self._offsets
         logs = (pulls**2 / strengths - np.log(strengths * variances)) / 2
         logs[[one.kind == Kind.CLOCK for one in self.candidates]] = -np.inf
-        changes = (shares - shares[others] @ taken) * pulls / strengths
-        mean = scipy.special.softmax(logs) @ changes
-        return float(gain @ self._offsets + shares[others] @ sizes_alone + mean)
+        slopes = shares - shares[others] @ taken
+        means = gain @ self._offsets + shares[others] @ sizes_alone + slopes * pulls / strengths
+        # An explanation counts only as far as it leaves some drag, since the air cannot push.
+        sigmas = np.hypot(slopes / np.sqrt(strengths), _DRAG_SIGMA)
+        margins = (means + 1) / sigmas
+        log_chances = scipy.special.log_ndtr(margins)
+        means += sigmas * np.exp(-(margins**2) / 2 - log_chances) / np.sqrt(2 * np.pi)
+        return float(scipy.special.softmax(logs + log_chances) @ means)
 
     def _best(self, chosen: list[int]) -> list[int]:
         gains, sizes = self.further(chosen)

@@ -18,6 +18,7 @@ from odcore.estimation.fit import Guess, fit_orbit
 from odcore.estimation.guess import DragPrior
 from odcore.estimation.prediction import predict
 from odcore.estimation.remedies import prior_after, treated, unexplained_offset, unsettled
+from odcore.estimation.selection import Candidate, Kind, Selection
 from odcore.estimation.simulation import RangeErrors, simulate_ranges
 from odcore.formats.bundled import bundled_environment
 from validation.flights import BIASES_M, DRAG_M2_KG, NOW_TT_S, STATIONS, flight
@@ -95,6 +96,40 @@ def test_the_fit_after_a_change_starts_from_the_drag_that_the_change_suggests(
     diagnosis = diagnose(before()[2], tracking, bundled_environment(), Steps())
     prior = prior_after(before()[2], diagnosis)
     assert 0.6 < prior.drag_m2_kg / (drag_factor * DRAG_M2_KG) < 1.6
+
+
+def first_passes_after_burn(burn_m_s, count):
+    passes = (tracking := disturbed(burn_m_s, 1)[1]).passes
+    return tracking.of_passes(passes[: len(before()[1].passes) + count])
+
+
+def test_a_burn_is_not_explained_by_drag_that_fell_below_zero():
+    # The satellite falls behind faster than it would with no drag at all.
+    diagnosis = diagnose(
+        before()[2], first_passes_after_burn(0.04, 4), bundled_environment(), Steps()
+    )
+    assert 0.6 < diagnosis.drag_after_m2_kg / DRAG_M2_KG < 1.6
+
+
+def test_a_lag_that_is_near_the_noise_of_the_ranges_only_widens_the_covariance():
+    diagnosis = diagnose(
+        before()[2], first_passes_after_burn(0.02, 3), bundled_environment(), Steps()
+    )
+    assert (diagnosis.changed_by_tt_s, diagnosis.lone_pass) == (None, None)
+    assert diagnosis.suspected_drag_share > 0.5
+
+
+@pytest.mark.parametrize(("air_share", "is_chosen"), [(0.95, True), (0.3, False)])
+def test_a_fall_of_drag_counts_by_its_logarithm_only_against_the_air(air_share, is_chosen):
+    fall, sigma = 0.75, 0.25
+    air_sigma, noise_sigma = sigma * np.sqrt([air_share, 1 - air_share])
+    # With no change, thin air and noise must share the fall. The air's errors are log-normal.
+    by_air = np.linspace(0, fall, 1000)
+    squares = (np.log1p(-by_air) / air_sigma) ** 2 + ((fall - by_air) / noise_sigma) ** 2
+    assert (squares.min() > 4**2) == is_chosen
+    whitened = [np.array(one) / sigma for one in ([[1.0]], [-fall], [[noise_sigma]])]
+    selection = Selection(*whitened[:2], [Candidate(Kind.DRAG, np.array([5e3]))], whitened[2])
+    assert bool(selection.chosen) == is_chosen
 
 
 def test_a_tumble_is_measured_although_the_last_fit_found_almost_no_drag():
