@@ -32,6 +32,11 @@ class Aim:
     # The ring could turn through this angle and still be reached. If it is negative, it is missed.
     slack_deg: float
 
+    @property
+    def is_missed_in_angle(self) -> bool:
+        """The result is True if the rates can be matched, so that other slots might be reached."""
+        return -np.inf < self.slack_deg < 0
+
 
 class Course:
     """`reserve` is the share of the authority that the later blocks leave unused."""
@@ -75,13 +80,10 @@ class Course:
 
     def free_aim(self, slots_deg: Floats) -> Aim:
         """Returns an aim for the same slots, given to the satellites that reach them best."""
-        aim = self.aim(self._in_order(slots_deg))
-        while np.isfinite(aim.slack_deg) and aim.slack_deg < 0:
-            if (
-                matched := self.aim(self._matched(aim))
-            ).slack_deg <= aim.slack_deg + _ROUND_OFF_DEG:
-                break
-            aim = matched
+        aim = self._improved(self.aim(slots_deg))
+        if aim.is_missed_in_angle:
+            # Matching finds only a nearby improvement, so it gets a second start.
+            aim = self._improved(self.aim(self._in_order(slots_deg)))
         return aim
 
     def duties(self, aim: Aim) -> Floats:
@@ -122,6 +124,15 @@ class Course:
             self._angles_deg + self._extra * latest_deg,
             self._angles_deg + self._extra * np.interp(needed, *table),
         )
+
+    def _improved(self, aim: Aim) -> Aim:
+        """Matches satellites to slots until the aim is reached, or no longer gains slack."""
+        while aim.is_missed_in_angle:
+            matched = self.aim(self._matched(aim))
+            if matched.slack_deg <= aim.slack_deg + _ROUND_OFF_DEG:
+                break
+            aim = matched
+        return aim
 
     def _in_order(self, slots_deg: Floats) -> Floats:
         """Returns the slots in the order in which the satellites come to rest."""

@@ -18,13 +18,13 @@ from dragcontrol.planning.ring import NoPlanError, Ring, Rules, Schedule, slot_e
 from odcore.astro.constants import Floats
 
 # A course leaves up to this share of its later authority unused, since a satellite that cannot stop
-# in time must come back. The coarser steps serve the search for other slots, which is slower.
-_RESERVE, _FINE_STEPS, _COARSE_STEPS = 0.7, 9, 3
+# in time must come back.
+_RESERVE, _RESERVE_STEPS = 0.85, 9
 # Giving up a share of the authority in reserve must save this many times that share of the days
 # that the flock needs to stop. So a flock never goes past its slots merely to regain its reserve.
-_PRICE, _LEAST_STOPPING_DAYS = 1.2, 3.0
+_PRICE, _LEAST_STOPPING_DAYS = 1.5, 3.0
 # Slots change only if that lowers the cost by this share, and not in the last days.
-_WORTH, _LAST_DAYS = 0.02, 3.0
+_WORTH, _LAST_DAYS = 0.005, 3.0
 # The finish is found to within this share.
 _PRECISION = 0.004
 # Leaving out windows that are too short may spread the final rates by this much.
@@ -48,12 +48,11 @@ def steer(
     """
     usable = rules.usable(ring.air)
     search = _Search(ring, usable, max(soonest_day, usable.stretches[0][0]))
-    choice = search.keeping(in_force.slots_deg, np.inf)
+    choice = search.keeping(in_force.slots_deg)
     kept_day = choice.course.finish_day if choice else np.inf
     if kept_day > rules.lead_days + _LAST_DAYS:
         below_days = (1 - _WORTH) * choice.cost_days if choice else np.inf
-        if free := search.reassigning(in_force.slots_deg, below_days):
-            choice = search.keeping(free.aim.slots_deg, free.cost_days) or free
+        choice = search.reassigning(in_force.slots_deg, below_days) or choice
     if not choice:
         raise NoPlanError(
             f"The flock cannot be steered to its slots within {usable.end_day:,.0f} days."
@@ -80,17 +79,15 @@ class _Search:
         stopping_days = float(stopped_day) - usable.stretches[0][0]
         self._price_days = _PRICE * max(stopping_days, _LEAST_STOPPING_DAYS)
 
-    def keeping(self, slots_deg: Floats, below_days: float) -> _Choice | None:
-        return self._cheapest(lambda course: course.aim(slots_deg), below_days, _FINE_STEPS)
+    def keeping(self, slots_deg: Floats) -> _Choice | None:
+        return self._cheapest(lambda course: course.aim(slots_deg), np.inf)
 
     def reassigning(self, slots_deg: Floats, below_days: float) -> _Choice | None:
-        return self._cheapest(lambda course: course.free_aim(slots_deg), below_days, _COARSE_STEPS)
+        return self._cheapest(lambda course: course.free_aim(slots_deg), below_days)
 
-    def _cheapest(
-        self, aim_of: Callable[[Course], Aim], below_days: float, steps: int
-    ) -> _Choice | None:
+    def _cheapest(self, aim_of: Callable[[Course], Aim], below_days: float) -> _Choice | None:
         best = None
-        for reserve in np.linspace(_RESERVE, 0, steps).tolist():
+        for reserve in np.linspace(_RESERVE, 0, _RESERVE_STEPS).tolist():
             price_days = self._price_days * (_RESERVE - reserve)
             last_day = min(below_days - price_days, self._usable.end_day)
             if found := self._earliest(aim_of, reserve, last_day):
