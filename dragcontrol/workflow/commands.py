@@ -7,7 +7,6 @@ from typing import Any
 
 from django.conf import settings
 from django.db.models import QuerySet
-from icalendar import Calendar, Event
 
 from conjunctions.analysis.attitude import QUATERNION_CONVENTION
 from odcore.formats.table import as_text
@@ -58,6 +57,9 @@ def as_csv(schedule: dict[str, Any]) -> str:
 
 
 def as_icalendar(schedule: dict[str, Any], now: datetime) -> str:
+    # The import is here because icalendar would slow every web server's start.
+    from icalendar import Calendar, Event
+
     calendar = Calendar(version="2.0", prodid="-//Dovecote//Command schedule//EN")
     for one in schedule["results"]:
         entry = Event(uid=f"window-{one['id']}@{settings.DOVECOTE_ORIGINATOR}")

@@ -85,13 +85,15 @@ class SpaceWeather(DailyTable):
 
     def indices(self, slots: Ints) -> Indices:
         days = slots // SLOTS_A_DAY
-        today, yesterday = self.values_on(days), self.values_on(days - 1)
+        # The history of ap reaches back 20 slots, and so into the third day before.
+        rows = self.values_on((days[:, None] - np.arange(4)).ravel())
+        rows = rows.reshape(len(days), 4, self.values.shape[1])
+        today, yesterday = rows[:, 0], rows[:, 1]
         f107 = np.where(
             yesterday[:, F107] > RADIO_BURST_SFU, yesterday[:, F107_MEAN], yesterday[:, F107]
         )
-        past = (slots[:, None] - np.arange(20)).ravel()
-        history = self.values_on(past // SLOTS_A_DAY)[:, AP_SLOTS]
-        history = history[np.arange(len(past)), past % SLOTS_A_DAY].reshape(-1, 20)
+        days_back, places = np.divmod(slots[:, None] % SLOTS_A_DAY - np.arange(20), SLOTS_A_DAY)
+        history = rows[np.arange(len(days))[:, None], -days_back, AP_SLOTS.start + places]
         ap = np.column_stack(
             [today[:, AP_DAILY], history[:, :4], history[:, 4:12].mean(1), history[:, 12:].mean(1)]
         )

@@ -2,6 +2,7 @@
 hundreds of kilometres a day."""
 
 from datetime import datetime
+from functools import lru_cache
 
 import numpy as np
 import scipy
@@ -62,13 +63,18 @@ def _refine(
     scales = weights[:, None] * np.repeat([1.0, 1e3 if len(tt_s) < 3 else 0.0], 3)
     columns = 6 if len(tt_s) < 3 else 3
 
-    def misses_m(offsets: Floats) -> Floats:
-        values = start + (offsets - 1) * _TYPICAL_SIZES
+    # The solver asks for the misses at a point, and then for the Jacobian there.
+    @lru_cache(maxsize=1)
+    def misses_at_m(*offsets: float) -> Floats:
+        values = start + (np.array(offsets) - 1) * _TYPICAL_SIZES
         try:
             misses = (_elements(values, epoch, mirrored).states_teme(tt_s) - targets) * scales
         except Sgp4Error:
             misses = np.full(targets.shape, _FAILED_MISS_M)
         return np.append(misses[:, :columns], values[6] * _BSTAR_PULL_M)
+
+    def misses_m(offsets: Floats) -> Floats:
+        return misses_at_m(*offsets.tolist()).copy()
 
     def jacobian(offsets: Floats) -> Floats:
         here = misses_m(offsets)
