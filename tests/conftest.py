@@ -143,7 +143,7 @@ def first(db, clock):
 @pytest.hookimpl(wrapper=True, tryfirst=True)
 def pytest_collection_modifyitems(items):
     """Marks the tests that `make test-quick` leaves out because they need a server or a browser."""
-    fixtures = {"db", "transactional_db", "django_db_setup", "site", "demo", "browser"}
+    fixtures = {"db", "transactional_db", "django_db_setup", "cluster", "demo", "browser"}
     for item in items:
         if fixtures & set(item.fixturenames) or item.get_closest_marker("django_db"):
             item.add_marker("services")

@@ -26,7 +26,10 @@ expect.set_options(timeout=_WAIT_MS)
 # axe is half a megabyte, so a tab is given it once. It does not run until a page is checked.
 _FIND_VIOLATIONS = f"""window.findViolations = async () => {{
     {Axe().axe_script}
-    return (await window.axe.run({{resultTypes: ["violations"]}})).violations;
+    // Only grave violations fail a page, so the rules that cannot find one are not run.
+    const mild = window.axe._audit.rules.filter(one => ["minor", "moderate"].includes(one.impact));
+    const rules = Object.fromEntries(mild.map(one => [one.id, {{enabled: false}}]));
+    return (await window.axe.run({{resultTypes: ["violations"], rules}})).violations;
 }};"""
 
 
@@ -35,7 +38,7 @@ def demo(tmp_path_factory):
     """Runs the demo from a wheel outside the checkout, so that a missing file is noticed."""
     folder = tmp_path_factory.mktemp("demo")
     with Site(folder / "a home") as site:
-        site.env["PYTHONPATH"] = str(install_wheel(folder))
+        site.env |= {"PYTHONPATH": str(install_wheel(folder)), "DOVECOTE_WORKERS": "2"}
         # The interval is long, so that no scheduled cycle changes the pages during the tests.
         site.up("--demo", DOVECOTE_CYCLE_SECONDS="999999", DOVECOTE_API_PER_MINUTE="999999")
         yield site

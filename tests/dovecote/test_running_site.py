@@ -17,8 +17,9 @@ from odcore.astro.force_model import Spacecraft
 from odcore.astro.timescales import tt_from_datetime
 from odcore.formats.states import StateVector, write_states
 from tests.support.environment_files import WEATHER_CSV
+from tests.support.prepared import copy_cluster
 from tests.support.readers import read_oem, sgp4_positions_m
-from tests.support.site import eventually
+from tests.support.site import Site, eventually
 from validation.cases import read_truth, rms_m
 from validation.flights import STATIONS_CSV, flight, orbit
 
@@ -106,7 +107,7 @@ def test_beat_starts_a_cycle_that_a_worker_completes(site):
     import_fresh_states(site)
     eventually(lambda: healthy(site), "a publication")
     assert site.text("/catalog.tle").startswith("0 A0 A0\n")
-    assert all(site.query("[bool(c.slot) for c in Cycle.objects.all()]"))
+    assert site.count("dovecote_cycle WHERE slot IS NULL") == 0
 
     started = site.processes()
     assert site.stop() == 0
@@ -138,7 +139,7 @@ def test_the_next_start_recovers_from_kill_9(site):
 
 def test_a_cycle_ends_though_its_worker_and_the_database_are_killed(site):
     import_fresh_states(site, 6)
-    site.up()
+    site.up(DOVECOTE_WORKERS="2")
     eventually(lambda: site.count("dovecote_job WHERE finished_at IS NOT NULL"), "the first job")
     kill([*site.services("worker"), site.database])
     eventually(lambda: healthy(site), "a publication")
@@ -157,10 +158,6 @@ def test_mistakes_in_starting_get_a_message(site):
     import_fresh_states(site)
     assert "holds real data" in site.run("up", "--demo", "--port=0", check=False).stderr
     assert site.database is None
-    site.up()
-    assert re.search(r"password: \S{16}\n", site.output)
-    assert "already running" in site.run("up", "--port=0", check=False).stderr
-    assert site.get("/")[0] == 200
 
 
 def test_file_commands_use_the_space_weather_that_the_site_stored(site, tmp_path):
@@ -175,13 +172,28 @@ def test_file_commands_use_the_space_weather_that_the_site_stored(site, tmp_path
     assert "Space weather: observed" in (tmp_path / "out").read_text()
 
 
-def test_a_station_streams_ranges_in_chunks(site, tmp_path):
+@pytest.fixture(scope="module")
+def running(tmp_path_factory, cluster):
+    """A site that was started with stations and one satellite, which has no orbit."""
+    folder = tmp_path_factory.mktemp("running")
     for name, text in (("stations", STATIONS_CSV), ("fleet", "hardware_id\n0A01\n")):
-        (tmp_path / name).write_text(text)
-    site.run("import", tmp_path / "stations", tmp_path / "fleet")
-    headers = {"Authorization": "Token " + site.run("token", "create", "any").stdout.strip()}
-    site.up()
-    status, text = site.get(
+        (folder / name).write_text(text)
+    with Site(folder / "a home") as site:
+        copy_cluster(cluster, site.home)
+        site.run("import", folder / "stations", folder / "fleet")
+        site.up()
+        yield site
+
+
+def test_a_first_start_prints_a_password_and_a_second_start_is_refused(running):
+    assert re.search(r"password: \S{16}\n", running.output)
+    assert "already running" in running.run("up", "--port=0", check=False).stderr
+    assert running.get("/")[0] == 200
+
+
+def test_a_station_streams_ranges_in_chunks(running):
+    headers = {"Authorization": "Token " + running.run("token", "create", "any").stdout.strip()}
+    status, text = running.get(
         "/api/v1/ranges/", iter(flight().ranges_csv().encode().splitlines(True)), headers
     )
     assert (status, json.loads(text)["added"]) == (201, len(flight().tracking))

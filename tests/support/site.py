@@ -67,7 +67,7 @@ def run(*arguments, env=None, check=True):
 class Site:
     def __init__(self, home):
         self.home = home
-        self.env = {**os.environ, "DOVECOTE_HOME": str(home), "DOVECOTE_WORKERS": "2"}
+        self.env = {**os.environ, "DOVECOTE_HOME": str(home), "DOVECOTE_WORKERS": "1"}
         self.env.pop("DJANGO_SETTINGS_MODULE", None)
         self.launcher = None
         self._log = home.with_name("up.log")

@@ -36,7 +36,6 @@ def test_an_administrator_publishes_and_screens_three_catalog_numbers(site, brow
         site.up(
             DOVECOTE_CELESTRAK_URL=server.url,
             DOVECOTE_CELESTRAK_GROUPS="active",
-            DOVECOTE_WORKERS="1",
             DOVECOTE_CYCLE_SECONDS="999999",
         )
         page, errors = context.new_page(), []
