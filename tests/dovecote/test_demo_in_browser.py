@@ -7,6 +7,7 @@ import re
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from axe_playwright_python.sync_playwright import Axe
@@ -44,16 +45,14 @@ def demo(tmp_path_factory):
         yield site
 
 
-@pytest.fixture
-def new_page(browser, demo):
-    """Opens pages that fail the test on a console error or a request to another host."""
-    pages, problems = [], []
+@pytest.fixture(scope="module")
+def tabs(browser, demo):
+    """The tests share their tabs, because a new one has to fetch and compile Plotly again."""
+    idle, problems = {}, []
 
-    def opened(width=1280):
+    def new_tab(width):
         size, theme = {"width": width, "height": 800}, "light" if width > 800 else "dark"
-        pages.append(
-            page := browser.new_page(base_url=demo.address, viewport=size, color_scheme=theme)
-        )
+        page = browser.new_page(base_url=demo.address, viewport=size, color_scheme=theme)
         page.add_init_script(_FIND_VIOLATIONS)
         page.on("pageerror", problems.append)
         page.on(
@@ -67,10 +66,27 @@ def new_page(browser, demo):
         page.set_default_timeout(_WAIT_MS)
         return page
 
+    return SimpleNamespace(idle=idle, problems=problems, new=new_tab)
+
+
+@pytest.fixture
+def new_page(tabs):
+    """Opens pages that fail the test on a console error or a request to another host."""
+    in_use = []
+    tabs.problems.clear()
+
+    def opened(width=1280):
+        idle = tabs.idle.setdefault(width, [])
+        in_use.append((idle, idle.pop() if idle else tabs.new(width)))
+        return in_use[-1][1]
+
     yield opened
-    for page in pages:
-        page.close()
-    assert problems == []
+    for idle, page in in_use:
+        # A page that was left open could go on refreshing itself.
+        page.goto("/formats/")
+        page.context.clear_cookies()
+        idle.append(page)
+    assert tabs.problems == []
 
 
 @pytest.fixture(params=[1280, 360], ids=["light desktop", "dark phone"])

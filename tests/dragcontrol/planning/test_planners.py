@@ -8,6 +8,7 @@ import pytest
 from scipy.optimize import linear_sum_assignment, linprog
 
 from dragcontrol.planning.authority import Acceleration
+from dragcontrol.planning.course import Course
 from dragcontrol.planning.leader import plan_leader
 from dragcontrol.planning.matching import free_rotation_deg
 from dragcontrol.planning.optimal import plan_optimal
@@ -370,6 +371,15 @@ def test_a_flock_that_cannot_stop_in_time_takes_the_slots_that_it_can_reach():
     revision = revise(ring, rules, Policy(), Schedule(5, slots_deg))
     check_even(ring, revision.schedule, 0.06)
     assert revision.schedule.finish_day < 0.9 * revision.kept_finish_day
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_search_for_other_slots_keeps_those_that_can_be_reached(seed):
+    ring = scattered(20, seed)
+    best = plan_optimal(ring, Rules())
+    aim = Course(ring, ring.air, 1.01 * best.finish_day, reserve=0).free_aim(best.slots_deg)
+    assert aim.slack_deg >= 0
+    assert (aim.slots_deg == best.slots_deg).all()
 
 
 def test_an_arriving_flock_corrects_its_last_errors_at_once():
