@@ -30,8 +30,12 @@ test-slow: kernels
 campaign: kernels
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m tests.campaign --seeds 1 2 3 4 5 --processes 2 $(ARGS)
 
-kernels: .venv/installed-dev
+kernels: .venv/kernels
+
+.venv/kernels: .venv/installed-dev odcore/astro/constants.py \
+		$(wildcard odcore/astro/kernels/*.py conjunctions/analysis/*.py)
 	$(BIN)/python -m tests.support.kernels
+	@touch $@
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -48,7 +48,7 @@ def risks_of(
     reports, warnings, counts = screened(orbits, plan.as_of, report) if orbits else ([], [], {})
     solutions = Solution.objects.filter(pk__in=survey.solution_ids).select_related("satellite")
     known, unassessed = changed_events(plan, solutions, timelines, Event.objects.all())
-    fresh = []
+    known, fresh = [_as_screened_now(row, reports) for row in known], []
     for one in reports:
         if not Level.of(one.assessment.pc):
             continue
@@ -68,6 +68,20 @@ def risks_of(
         "known_events": sorted(known, key=lambda row: (not is_alarming(row), -row["pc"]))[:_LISTED],
         "act_events": list(acting.values_list("pk", flat=True)),
     }
+
+
+def _as_screened_now(row: Row, reports: list[Report]) -> Row:
+    """An event may hold an older orbit of the other object than the plan's screening has used."""
+    if row["issuer_pc"] is not None:
+        return row
+    event = Event.objects.get(pk=row["event"])
+    pcs = [
+        one.assessment.pc
+        for one in reports
+        if (one.satellite.pk, one.other_number) == (event.satellite_id, event.other_number)
+        and abs(one.assessment.tca - event.tca) <= SAME_ENCOUNTER
+    ]
+    return row | {"pc": max(pcs), "level": Level.of(max(pcs))} if pcs else row
 
 
 def is_screening_behind(plan: Plan) -> bool:

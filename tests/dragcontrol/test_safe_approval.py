@@ -72,6 +72,25 @@ def test_a_plan_that_closes_a_miss_again_says_so_and_must_be_acknowledged(plan):
     assert row["pc"] == pytest.approx(with_ours(event).pc, rel=0.05)
 
 
+def test_a_cleared_event_that_a_plan_brings_back_is_judged_on_the_newest_orbit(plan):
+    threat = replace(THREAT, target=first_mover(plan).hardware_id)
+    # The operator's next ephemeris puts its object 240 m further off.
+    older, newer = threat.oem(), replace(threat, above_m=250).oem()
+    load(older)
+    cycle_at()
+    event = Event.objects.filter(other_number=THREAT.number).latest("governing__pc")
+    first_pc = event.governing.pc
+    approve_and_publish(planned())
+    load(newer, now=NOW + HOUR / 60)
+    Formation.objects.update(blackouts=[[NOW_TT_S, THREAT.tca_tt_s + 3600]])
+    second = planned()
+    [row] = [one for one in second.review["known_events"] if one["event"] == event.pk]
+    approve_and_publish(second)
+    event.refresh_from_db()
+    assert 0 < event.governing.pc < first_pc / 2
+    assert row["pc"] == pytest.approx(event.governing.pc, rel=0.05)
+
+
 def test_a_satellite_that_a_plan_leaves_out_has_its_events_reviewed_too(plan):
     event = event_of(cdm_for(first_mover(plan)))
     approve_and_publish(planned())

@@ -21,7 +21,7 @@ def prepared_cluster(tmp_path_factory):
             Site(folder / "prepared").run("prepare")
             # Some tests kill the server, but only the loss of a machine needs its writes on disk.
             with (folder / "prepared/postgres/data/postgresql.auto.conf").open("a") as options:
-                options.write("fsync = off\n")
+                options.write("fsync = off\nfull_page_writes = off\n")
             done.touch()
     return folder / "prepared" / "postgres"
 
