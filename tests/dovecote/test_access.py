@@ -103,7 +103,9 @@ def user_with(*roles, name="sam"):
 
 
 @pytest.mark.parametrize("actor", sorted(ANYONE))
-def test_every_route_and_method(client, actor):
+def test_every_route_and_method(client, actor, settings):
+    # Each of a thousand requests would otherwise fetch the same session from the database.
+    settings.SESSION_ENGINE = "django.contrib.sessions.backends.cached_db"
     user = actor in LOGGED_IN and user_with(*{actor} & STAFF)
     if actor in ApiToken.Scope.values:
         client.defaults["HTTP_AUTHORIZATION"] = f"Token {ApiToken.issue('t', scope=actor)}"

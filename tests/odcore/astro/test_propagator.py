@@ -133,7 +133,7 @@ def test_reentry_ends_the_trajectory_when_dop853_reaches_100_km(environment):
     ours = Propagator(model, environment).propagate(
         START_TT_S, state, DOVE, START_TT_S, START_TT_S + 7 * DAY_S
     )
-    # A coarser reference is still good to far less than a second.
+    # The tolerance is in seconds, so the reference can take longer steps than usual.
     forces = forces_of(environment, model, DOVE, DAY_S)
     [[expected_s]] = dop853(environment, forces, DOVE, state, (0, DAY_S), 45.0, 1e-10).t_events
     assert ours.ending == Ending.REENTERED
