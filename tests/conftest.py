@@ -36,6 +36,7 @@ _BROWSER_FLAGS = [
 ]
 # The headless shell draws pages with the same engine, and spends no time on windows.
 _BROWSERS = ("chromium-headless-shell", "chromium", "chromium-browser")
+_WITH_REAL_SITES = {"test_running_site", "test_faults", "test_walkthrough", "test_upgrades"}
 
 
 def unavailable(reason):
@@ -88,19 +89,22 @@ def _empty_cache():
 
 
 @pytest.fixture(autouse=True)
-def _free_garbage():
+def _free_garbage(request):
     """A worker does the same after each task. Fresh memory costs more than the collecting."""
     yield
-    gc.collect(generation=1)
+    if request.node.get_closest_marker("services"):
+        gc.collect(generation=1)
 
 
 @pytest.fixture(autouse=True)
 def _repeat_no_prediction(request, monkeypatch):
-    if not request.node.get_closest_marker("services"):
+    if request.node.get_closest_marker("services"):
+        for name, function in REMEMBERED.items():
+            monkeypatch.setattr(name, function)
+    # The propagator's own tests must integrate every leg themselves.
+    if request.path.parent.name == "astro":
         yield
         return
-    for name, function in REMEMBERED.items():
-        monkeypatch.setattr(name, function)
     with remembering_legs(LEGS):
         yield
 
@@ -156,6 +160,7 @@ def pytest_collection_modifyitems(items):
         key=lambda item: (
             "demo" not in item.fixturenames,
             not item.get_closest_marker("slow"),
+            item.path.stem not in _WITH_REAL_SITES,
             not item.get_closest_marker("services"),
         )
     )

@@ -125,6 +125,20 @@ def log_in(page, demo, name="admin"):
     page.get_by_role("button", name="Log in").click()
 
 
+_cookies = {}
+
+
+def resume_session(page, demo, name="admin"):
+    """Logs in once for all the tests that are not about logging in, since hashing is slow."""
+    if name in _cookies:
+        page.context.add_cookies(_cookies[name])
+        page.goto("/staff/")
+    else:
+        log_in(page, demo, name)
+        expect(page.get_by_role("navigation", name="Staff")).to_be_attached()
+        _cookies[name] = page.context.cookies()
+
+
 def open_tab(page, name):
     """A tab's name may be followed by a count."""
     page.get_by_role("navigation", name="Staff").get_by_role("link", name=name).click()
@@ -186,7 +200,7 @@ def settled(demo):
 
 def test_no_analyst_page_of_the_demo_is_empty(page, demo):
     settled(demo)
-    log_in(page, demo)
+    resume_session(page, demo)
     satellite = "/staff/satellites/SIMULATED07/"
     charts = {
         **{
@@ -211,7 +225,7 @@ def test_no_analyst_page_of_the_demo_is_empty(page, demo):
 def test_an_analyst_excludes_a_pass_refits_compares_and_adopts(new_page, demo):
     settled(demo)
     page = new_page(360)
-    log_in(page, demo)
+    resume_session(page, demo)
     open_tab(page, "Fleet")
     page.get_by_role("link", name="SIMULATED DOVE 8").click()
     page.get_by_role("link", name="Residuals").click()
@@ -231,7 +245,7 @@ def test_an_analyst_excludes_a_pass_refits_compares_and_adopts(new_page, demo):
 def test_staff_withdraw_a_solution_and_a_subscriber_gets_the_new_publication(new_page, demo):
     settled(demo)
     page, before = new_page(), demo.text("/SIMULATED09_state.txt")
-    log_in(page, demo)
+    resume_session(page, demo)
     page.goto("/staff/delivery/")
     page.get_by_role("link", name="Drop folder").click()
     page.get_by_label("Folder", exact=True).fill("agency")
@@ -290,7 +304,7 @@ def with_current_options(demo):
 def test_a_responder_accepts_one_attitude_and_sends_one_message(new_page, demo):
     with_current_options(demo)
     page = new_page()
-    log_in(page, demo)
+    resume_session(page, demo)
     open_tab(page, "Conjunctions")
     expect(page.get_by_text("Screening is incomplete")).to_have_count(0)
     page.get_by_role("link", name="and SIMULATED DEB 1").click()
@@ -363,7 +377,7 @@ def test_a_responder_goes_from_login_to_an_approved_drag_option(new_page, demo, 
 def test_a_responder_assigns_every_row_at_once(new_page, demo):
     with_current_options(demo)
     page = new_page()
-    log_in(page, demo)
+    resume_session(page, demo)
     open_tab(page, "Conjunctions")
     page.get_by_label("All on this page").check()
     expect(page.locator("tr.pair input").first).to_be_checked()
@@ -381,7 +395,7 @@ def test_one_proposes_another_approves_and_the_public_orbit_moves(new_page, demo
 
     with_current_options(demo)
     planner, approver = (new_page() for _ in range(2))
-    log_in(planner, demo)
+    resume_session(planner, demo)
     open_tab(planner, "Drag")
     planner.get_by_role("link", name="Simulated flock").click()
     expect(planner.locator(".chart:has(.scatterlayer .trace)")).to_have_count(2)
@@ -400,7 +414,7 @@ def test_one_proposes_another_approves_and_the_public_orbit_moves(new_page, demo
     )
     before = state_at(name, time)
 
-    log_in(approver, demo, "approver")
+    resume_session(approver, demo, "approver")
     open_tab(approver, "Drag")
     approver.locator(f'a[href="{planner.url.removeprefix(demo.address)}"]').first.click()
     check_page(approver)

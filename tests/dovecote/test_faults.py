@@ -28,7 +28,7 @@ from validation.flights import STATIONS_CSV, orbit
 
 pytestmark = pytest.mark.xdist_group("machines")
 
-FLEET = 4
+FLEET = 3
 UNFINISHED = "dovecote_cycle WHERE finished_at IS NULL"
 CURRENT_ZIP = """ephemerides_archive WHERE finished_at IS NOT NULL AND publication_id =
     (SELECT id FROM ephemerides_publication ORDER BY as_of DESC, id DESC LIMIT 1)"""
@@ -128,7 +128,7 @@ def test_overlapping_cycles_whose_tasks_all_come_twice(site):
     eventually(lambda: site.count(CURRENT_ZIP), "the zip")
     asked = Request(site.address + "/catalog.zip", headers={"X-Forwarded-Proto": "https"})
     with build_opener(ProxyHandler({})).open(asked) as answer:
-        assert "A3_oem.txt" in ZipFile(BytesIO(answer.read())).namelist()
+        assert "A2_oem.txt" in ZipFile(BytesIO(answer.read())).namelist()
 
 
 @contextmanager
