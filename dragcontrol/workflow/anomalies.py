@@ -136,8 +136,12 @@ def _record(satellite: Satellite, change: Change, now: datetime) -> None:
         end = datetime_from_tt(change.end_tt_s).replace(microsecond=0)
     values = {"kind": kind, "start": start, "end": end}
     values |= {"size": change.burn_m_s or change.drag_factor}
-    same = known.filter(start__range=(start - _SAME_START, start + _SAME_START))
-    if same.exists():
+    is_same = Q(start__range=(start - _SAME_START, start + _SAME_START))
+    if kind != Anomaly.Kind.BURN:
+        # A window can hide a tumble's first days, so its start may move back a long way.
+        is_within = Q(start__range=(start, end or now), closed_at=None)
+        is_same |= is_within & ~Q(kind=Anomaly.Kind.BURN)
+    if (same := known.filter(is_same)).exists():
         same.filter(closed_at=None).update(**values)
     elif kind != Anomaly.Kind.HIGH_DRAG or not lasting.filter(closed_at=None).exists():
         _announce(satellite, Anomaly(**values), now)

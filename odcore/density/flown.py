@@ -72,26 +72,24 @@ def find_flown(
 
     `tumbling_since_tt_s` is the start of a tumble that an earlier review has found.
     """
-    search = _Search(histories, shape, tuple(windows))
+    search = _Search(histories, shape, tuple(windows), trusted_until_tt_s)
     open_places = [
         place
         for place, one in enumerate(windows)
         if one.mode == Mode.HIGH_DRAG and search.overlaps(one)
     ]
     search.try_retractions(open_places)
-    if tumbling_since_tt_s and tumbling_since_tt_s >= max(trusted_until_tt_s, default=-np.inf):
-        search.try_old_tumble(tumbling_since_tt_s)
+    if tumbling_since_tt_s:
+        search.try_old_tumble(tumbling_since_tt_s, open_places)
     # A second round lets each window be judged with what was found of the others.
     for _ in range(min(len(open_places), 2)):
         search.try_gains()
         for place in open_places:
-            search.try_spans(place, trusted_until_tt_s[place])
+            search.try_spans(place)
     # A weak tumble looks like a missed upload, so it must be compared with one.
-    search.try_missed_uploads(search.missed_uploads(open_places, trusted_until_tt_s))
-    search.try_tumbles(trusted_until_tt_s)
-    is_in_doubt = search.undo_a_close_call() or search.leans_to(
-        search.missed_uploads(open_places, trusted_until_tt_s)
-    )
+    search.try_missed_uploads(search.missed_uploads(open_places))
+    search.try_tumbles()
+    is_in_doubt = search.undo_a_close_call() or search.leans_to(search.missed_uploads(open_places))
     # A window in doubt looks like a burn, so neither is reported until more passes have come.
     changes = [] if is_in_doubt else list(search.changes())
     return Flown(search.windows(), changes, search.gains(open_places), is_in_doubt)
@@ -108,9 +106,21 @@ def mean_gain(gains: Floats, sigmas: Floats) -> tuple[float, float]:
 
 
 class _Search:
-    def __init__(self, histories: DragHistories, shape: Shape, windows: tuple[Window, ...]) -> None:
+    def __init__(
+        self,
+        histories: DragHistories,
+        shape: Shape,
+        windows: tuple[Window, ...],
+        trusted_until_tt_s: Sequence[float],
+    ) -> None:
         self._histories, self._shape, self._given = histories, shape, windows
-        self._tt_s = histories.model.tt_s
+        self._tt_s, self._trusted_until_tt_s = histories.model.tt_s, trusted_until_tt_s
+        # Staff's word on a window rules out a tumble during that window, and at no other time.
+        self._trusted_spans = [
+            (one.start_tt_s, min(one.end_tt_s, until_tt_s))
+            for one, until_tt_s in zip(windows, trusted_until_tt_s, strict=True)
+            if until_tt_s > one.start_tt_s
+        ]
         self._old_tt_s = self._tt_s[max(int(_OLD_SHARE * len(self._tt_s)), 2)]
         self.best = Flight(windows)
         self._explanation: Explanation = histories.explained(self._history(self.best))
@@ -143,16 +153,15 @@ class _Search:
         limit = self._explanation.cost + GAIN_PRICES[self.best.gain] - _DOUBT
         return any(self._histories.explained(self._history(one)).cost < limit for one in flights)
 
-    def missed_uploads(
-        self, places: list[int], trusted_until_tt_s: Sequence[float]
-    ) -> list[Flight]:
+    def missed_uploads(self, places: list[int]) -> list[Flight]:
         """Returns flights that leave out a recent window, or several that follow with no break."""
         windows, flights = self.best.windows, []
         recent = [
             place
             for place in places
             if not windows[place].unflown_tt_s
-            and windows[place].start_tt_s >= max(trusted_until_tt_s[place], self._steady_tt_s())
+            and windows[place].start_tt_s >= self._trusted_until_tt_s[place]
+            and windows[place].start_tt_s >= self._steady_tt_s()
             and windows[place].end_tt_s > self._tt_s[-1] - _RECENT_S
         ]
         for first in range(len(recent)):
@@ -165,7 +174,9 @@ class _Search:
                 flights.append(flight)
         return flights
 
-    def try_spans(self, place: int, trusted_until_tt_s: float) -> None:
+    def try_spans(self, place: int) -> None:
+        trusted_until_tt_s = self._trusted_until_tt_s[place]
+
         def flights(times_tt_s: Floats) -> list[Flight]:
             spans = self._spans(self._given[place], trusted_until_tt_s, times_tt_s)
             return [
@@ -188,15 +199,17 @@ class _Search:
         if self._explanation.disturbances and is_open and self._is_shown(place, whole):
             self._consider(replace(self.best, gain=1.0).with_unflown(place, whole))
 
-    def try_tumbles(self, trusted_until_tt_s: Sequence[float]) -> None:
+    def try_tumbles(self) -> None:
         """A tumble takes the place of what was found of the windows that it covers."""
         if not (self._orbit_changes() or self.best.windows != self._given):
             return
-        first_tt_s, last_tt_s = max([self._old_tt_s, *trusted_until_tt_s]), self._tt_s[-3]
+        first_tt_s, last_tt_s = self._old_tt_s, self._tt_s[-3]
 
         def best_of(starts_tt_s: Floats, ends_tt_s: Floats, factors: Sequence[float]) -> Flight:
             is_possible = (starts_tt_s > first_tt_s) & (starts_tt_s < last_tt_s)
-            return self._cheapest_tumble(starts_tt_s[is_possible], ends_tt_s, factors)
+            return self._cheapest(
+                self._tumbles(self.best, starts_tt_s[is_possible], ends_tt_s, factors)
+            )
 
         coarse_tt_s, never = np.arange(first_tt_s + 1, last_tt_s, COARSE_S), np.array([np.inf])
         nearby_s = np.arange(-COARSE_S, COARSE_S, 2 * STEP_S)
@@ -212,12 +225,21 @@ class _Search:
             starts_tt_s, ends_tt_s = np.array([cut.end_tt_s]), np.array([tumble.end_tt_s])
             self._consider(best_of(starts_tt_s, ends_tt_s, _TUMBLE_FACTORS), CHANGE_PRICE)
 
-    def try_old_tumble(self, start_tt_s: float) -> None:
+    def try_old_tumble(self, start_tt_s: float, places: list[int]) -> None:
         """The passes no longer show how this tumble began, and would take it for the usual drag."""
-        if start_tt_s <= self._old_tt_s:
-            ends_tt_s = np.append(np.arange(self._tt_s[2], self._tt_s[-3], COARSE_S), np.inf)
-            found = self._cheapest_tumble(np.array([start_tt_s]), ends_tt_s, _TUMBLE_FACTORS)
-            self._consider(found)
+        for first_tt_s, last_tt_s in self._trusted_spans:
+            if first_tt_s <= start_tt_s < last_tt_s:
+                start_tt_s = last_tt_s
+        if start_tt_s > self._old_tt_s:
+            return
+        ends_tt_s = np.append(np.arange(self._tt_s[2], self._tt_s[-3], COARSE_S), np.inf)
+        # A tumble's end and a missed upload both lower the drag, so they are sought together.
+        for flight in (self.best, *self.missed_uploads(places)):
+            tumbles = self._tumbles(flight, np.array([start_tt_s]), ends_tt_s, _TUMBLE_FACTORS)
+            self._consider(self._cheapest(tumbles))
+            if self._orbit_changes():
+                # These changes may only be standing in for the tumble, or for an error in its size.
+                self._consider(self._cheapest(tumbles, self._clock_errors()))
 
     def undo_a_close_call(self) -> bool:
         """Takes back a window's early end if a burn explains the passes nearly as well.
@@ -274,8 +296,7 @@ class _Search:
         if not flown or flight.tumble or self._orbit_changes():
             return {}
         parts = [self._history(replace(flight, windows=(windows[place],))) - 1 for place in flown]
-        clocks = [one for one, _ in self._explanation.disturbances if one.kind == Kind.CLOCK]
-        shares, sigmas = self._histories.sizes(self._history(flight), parts, clocks)
+        shares, sigmas = self._histories.sizes(self._history(flight), parts, self._clock_errors())
         gain = self._shape.high_drag_gain * flight.gain
         return {
             place: (gain * (1 + share), float(np.hypot(gain * sigma, _LEAST_GAIN_SIGMA)))
@@ -318,22 +339,26 @@ class _Search:
     def _orbit_changes(self) -> list[Candidate]:
         return [one for one, _ in self._explanation.disturbances if one.kind != Kind.CLOCK]
 
-    def _cheapest_tumble(
-        self, starts_tt_s: Floats, ends_tt_s: Floats, factors: Sequence[float]
-    ) -> Flight:
+    def _clock_errors(self) -> list[Candidate]:
+        return [one for one, _ in self._explanation.disturbances if one.kind == Kind.CLOCK]
+
+    def _tumbles(
+        self, flight: Flight, starts_tt_s: Floats, ends_tt_s: Floats, factors: Sequence[float]
+    ) -> list[Flight]:
         flights = [
-            self._tumbling(Change(start, end, drag_factor=factor))
+            self._tumbling(flight, Change(start, end, drag_factor=factor))
             for start in starts_tt_s.tolist()
             for end in ends_tt_s[ends_tt_s > start + COARSE_S].tolist()
+            if not any(overlap(span, Change(start, end)) for span in self._trusted_spans)
             for factor in factors
         ]
         flights += [other for one in flights if (other := resumed(one)) != one]
-        return self._cheapest(flights or [self.best])
+        return flights or [self.best]
 
-    def _tumbling(self, tumble: Change) -> Flight:
+    def _tumbling(self, flight: Flight, tumble: Change) -> Flight:
         windows = tuple(
             given if overlap((given.start_tt_s, given.end_tt_s), tumble) else one
-            for one, given in zip(self.best.windows, self._given, strict=True)
+            for one, given in zip(flight.windows, self._given, strict=True)
         )
         return Flight(windows, tumble=tumble)
 
@@ -347,8 +372,10 @@ class _Search:
         gaps_m = self._histories.offsets_m(np.subtract(*map(self._history, flights)))
         return bool(np.sum(abs(gaps_m) > CLEARLY_AFTER_M) >= _PASSES_FOR_WINDOW)
 
-    def _cheapest(self, flights: list[Flight]) -> Flight:
-        allowed: list[Candidate] = [one for one, _ in self._explanation.disturbances]
+    def _cheapest(self, flights: list[Flight], allowed: list[Candidate] | None = None) -> Flight:
+        """Unless `allowed` is given, each flight may have the best flight's disturbances."""
+        if allowed is None:
+            allowed = [one for one, _ in self._explanation.disturbances]
         return min(
             flights,
             key=lambda one: self._price(one) + self._histories.cost(self._history(one), allowed),

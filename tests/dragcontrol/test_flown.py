@@ -18,7 +18,7 @@ from odcore.astro.attitude import Mode, Shape, Window
 from odcore.astro.constants import HOUR_S
 from odcore.astro.force_model import Steps
 from odcore.astro.timescales import datetime_from_tt, tt_from_datetime
-from odcore.density.flown import Flown
+from odcore.density.flown import Change, Flown
 from odcore.estimation.tle_fit import fit_mean_elements
 from odcore.formats.element_set import ElementSet
 from odcore.formats.tle import write_tle
@@ -124,6 +124,25 @@ def test_a_finding_is_closed_as_retracted_and_opens_again_if_later_passes_bring_
 
     assert reviewed_as(None) == [(finding.pk, "retracted", NOW)]
     assert reviewed_as(tuple(hours(-20, -14))) == [(finding.pk, "", None)]
+
+
+def test_a_tumble_whose_start_moves_back_by_days_stays_one_finding(monkeypatch):
+    satellite = Satellite.objects.create(hardware_id=SUBJECT)
+    monkeypatch.setattr("dragcontrol.workflow.anomalies.report_change", lambda *_: False)
+
+    def reviewed_as(start_h, end_h, **size):
+        flown = Flown([], [Change(*hours(start_h, end_h), **size)])
+        review = FlightReview([], flown, *hours(-96, 0), None)
+        monkeypatch.setattr("dragcontrol.workflow.anomalies.review_flight", lambda *_: review)
+        check_flight(satellite, None, NOW, NOW)
+
+    reviewed_as(-50, -50, burn_m_s=0.1)
+    reviewed_as(-28, np.inf, drag_factor=2.1)
+    reviewed_as(-72, -8, drag_factor=4.0)
+
+    findings = Anomaly.objects.order_by("pk")
+    assert [(one.kind, one.size) for one in findings] == [("burn", 0.1), ("spell", 4.0)]
+    assert hours_of(findings[1].start, findings[1].end) == pytest.approx([-72, -8], abs=0.01)
 
 
 def catalog_tles(troubles, late_s=0.0):

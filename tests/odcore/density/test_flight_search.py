@@ -35,11 +35,14 @@ def window(start_h, end_h):
     return Window(*hours(start_h, end_h), Mode.HIGH_DRAG)
 
 
-def review(factors_from_h, windows, until_h=0, air_share=1.0, burn=(NOW_TT_S, 0.0), known=None):
+def review(
+    factors_from_h, windows, until_h=0, air_share=1.0, burn=(NOW_TT_S, 0.0), known=None, trusted=()
+):
     """The true drag is one of these multiples from each of these hours on.
 
     The air's variance is this share of that of air which no neighbour has measured. An
-    earlier review has found a tumble that began at the time `known`.
+    earlier review has found a tumble that began at the time `known`. Staff have vouched for the
+    windows in `trusted`, as of now.
     """
     true_drag = Steps(np.array(hours(*factors_from_h)), np.array([1.0, *factors_from_h.values()]))
     flight, environment = member(4, Troubles(true_drag, burn)), bundled_environment()
@@ -56,7 +59,8 @@ def review(factors_from_h, windows, until_h=0, air_share=1.0, burn=(NOW_TT_S, 0.
         DragPrior(DRAG_M2_KG, 0.35 * DRAG_M2_KG, "the design"),
         [False] * len(tracking.sensors),
     )
-    return find_flown(histories, Shape(), windows, [-np.inf] * len(windows), known)
+    trusted_tt_s = [NOW_TT_S if one in trusted else -np.inf for one in windows]
+    return find_flown(histories, Shape(), windows, trusted_tt_s, known)
 
 
 def test_a_window_is_taken_up_again_when_a_tumble_ends():
@@ -132,3 +136,26 @@ def test_a_tumble_that_has_ended_hides_neither_a_missed_upload_nor_a_burn():
 
     assert missed.windows[0].unflown_tt_s == hours(-22, 20)
     assert [one.burn_m_s for one in burnt.changes] == pytest.approx([0, 0.1], abs=0.02)
+
+
+@pytest.mark.parametrize(
+    ("vouched", "factors_from_h"),
+    [
+        (window(-110, -90), {-110: HIGH, -90: 2.6, -50: 1}),
+        (window(-30, -24), {-90: 2.6, -50: 1, -30: HIGH, -24: 1}),
+    ],
+)
+def test_staffs_word_on_a_window_rules_out_no_tumble_at_another_time(vouched, factors_from_h):
+    flown = review(factors_from_h, [vouched], 0, 0.1, known=hours(-91)[0], trusted=[vouched])
+
+    [tumble] = flown.changes
+    assert hours_of(tumble.start_tt_s, tumble.end_tt_s) == pytest.approx([-90, -50], abs=2)
+    assert flown.windows == [vouched]
+
+
+def test_an_upload_that_is_missed_just_after_an_old_tumble_is_found_with_the_tumbles_end():
+    flown = review({-92: 4.0, -22: 1}, [window(-17, 24)], -5, 0.1, known=hours(-92)[0])
+
+    [tumble] = flown.changes
+    assert (*hours_of(tumble.end_tt_s), tumble.drag_factor) == pytest.approx((-22, 4.0), abs=2)
+    assert flown.windows[0].unflown_tt_s == hours(-17, 24)
