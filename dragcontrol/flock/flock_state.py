@@ -6,9 +6,8 @@ from datetime import datetime, timedelta
 from typing import Any
 
 import numpy as np
-from django.db.models import Avg, F, Q
-from django.db.models.functions import Coalesce, Exp
 
+from dragcontrol.flock.fitted_drag import fitted_drags_m2_kg
 from dragcontrol.planning.authority import Acceleration, daily_indices, extra_drag_m2_kg
 from dragcontrol.planning.mean_motion import mean_motion_of, middle_of, ring_of
 from dragcontrol.planning.ring import NoPlanError, Ring, Window
@@ -18,16 +17,14 @@ from odcore.astro.propagator import PropagationError
 from odcore.astro.timescales import tt_from_datetime
 from odcore.astro.trajectory import OutsideSpanError
 from odcore.environment.store import current_environment
-from odcore.estimation.estimate import DRAG, SLOW_DENSITY
 from odcore.estimation.prediction import advance
-from odcore.models import Satellite, Solution
-from odcore.orbits.solutions import DETERMINED, NoOrbitError, solution_to_publish
+from odcore.models import Satellite
+from odcore.orbits.solutions import NoOrbitError, solution_to_publish
 from odcore.orbits.timeline import attitude_of
 
 # A booking is a satellite's key, and a start and an end in TT seconds.
 Booking = tuple[int, float, float]
 
-_DRAG_MEMORY = timedelta(days=7)
 _OLD_ORBIT = timedelta(days=2)
 # A fit that is further than this factor from the design has gone wrong, or missed an attitude.
 _BELIEVED = 3.0
@@ -98,18 +95,7 @@ def flock_state_of(satellites: Iterable[Satellite], as_of: datetime, duty: float
         raise NoPlanError(" ".join(["No satellite has a usable orbit.", *warnings[:1]]))
 
     found, orbit = [one.satellite for one in solutions], middle_of(motions).orbit
-    recent = Solution.objects.filter(
-        Q(source__in=DETERMINED) | Q(source=Solution.Source.TLE, details__drag_fitted=True),
-        satellite__in=found,
-        withdrawn="",
-        held="",
-        data_end__range=(as_of - _DRAG_MEMORY, as_of),
-    )
-    calibrated, own = (
-        F(f"{name}__{DRAG}") * Exp(f"{name}__{SLOW_DENSITY}")
-        for name in ("calibrated_values", "values")
-    )
-    fitted = dict(recent.values_list("satellite").annotate(drag=Avg(Coalesce(calibrated, own))))
+    fitted = fitted_drags_m2_kg(found, as_of, environment.weather)
     factors = np.array([fitted.get(one.pk, 0) / one.shape.drag_m2_kg for one in found])
     believed = (factors > 1 / _BELIEVED) & (factors < _BELIEVED)
     correction = float(np.median(factors[believed])) if believed.any() else 1.0

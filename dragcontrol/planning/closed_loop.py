@@ -31,6 +31,7 @@ from odcore.astro.decay import IndicesOn, MeanOrbit, decay_rates
 from odcore.astro.force_model import Spacecraft
 from odcore.astro.propagator import Propagator
 from odcore.astro.space_weather import Indices, SpaceWeather
+from odcore.density.model_air import model_air
 
 _SHAPE = attitude.Shape()
 _MEMORY_DAYS = 81
@@ -86,7 +87,8 @@ class Simulation:
     def __post_init__(self) -> None:
         self._random = np.random.default_rng(self.seed)
         self._drags = 1 + self.errors.drag * self._random.normal(size=len(self.states_eme2000))
-        self._fitted: deque[Floats] = deque(maxlen=7)
+        # Each entry is a UTC day, and the drags fitted to it times the model's air at that time.
+        self._measured: deque[tuple[int, Floats]] = deque(maxlen=7)
 
     def true_ring(self) -> Ring:
         """Returns the ring that a planner with perfect knowledge would have."""
@@ -113,11 +115,8 @@ class Simulation:
         for day in range(most_days):
             true = self._motions(self.states_eme2000)
             seen = [self._noisy(one) for one in true]
-            noise = self._random.normal(1, self.errors.fitted_drag, len(seen))
             known = self._known_weather()
-            air = self.errors.density * self._flown_over_known(middle_of(true).orbit, known)
-            self._fitted.append(self._drags * air * noise)
-            drags = np.mean(self._fitted, axis=0)
+            drags = self._fitted_drags(middle_of(true).orbit, known)
             duty = FIRST_DUTY
             if in_force:
                 days = sum(one.end_day - one.start_day for one in in_force.windows)
@@ -160,6 +159,14 @@ class Simulation:
 
     def _known_weather(self) -> SpaceWeather:
         return self.issued_by(self.tt_s) if self.issued_by else self.propagator.environment.weather
+
+    def _fitted_drags(self, orbit: MeanOrbit, known: SpaceWeather) -> Floats:
+        """Adds a fit of the last day, and returns the week's mean as the site would take it."""
+        noise = self._random.normal(1, self.errors.fitted_drag, len(self._drags))
+        fitted = self._drags * self.errors.density * self._flown_over_known(orbit, known) * noise
+        last_day = int(orbit.day - 0.5)
+        self._measured.append((last_day, fitted * model_air(known, last_day, 1)))
+        return np.mean([one / model_air(known, day, 1) for day, one in self._measured], axis=0)
 
     def _flown_over_known(self, orbit: MeanOrbit, known: SpaceWeather) -> float:
         """Returns the factor by which a fit of the last day's decay absorbs the weather's error."""

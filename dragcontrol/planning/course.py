@@ -42,7 +42,7 @@ class Course:
     """`reserve` is the share of the authority that the later blocks leave unused."""
 
     def __init__(self, ring: Ring, usable: Acceleration, finish_day: float, reserve: float) -> None:
-        self.finish_day, self._extra = finish_day, ring.extra_drag
+        self.usable, self.finish_day, self._extra = usable, finish_day, ring.extra_drag
         self._angles_deg, self._rates = (one[:, 0] for one in ring.fly([], finish_day))
         # The blocks lie between these values of the usable impulse.
         self.edges = np.linspace(0, float(usable.impulse(finish_day)), _BLOCKS + 1)

@@ -9,7 +9,7 @@ import numpy as np
 from dragcontrol.planning.leader import plan_leader
 from dragcontrol.planning.optimal import plan_optimal
 from dragcontrol.planning.ring import NoPlanError, Ring, Rules, Schedule, slot_errors_deg
-from dragcontrol.planning.steering import steer
+from dragcontrol.planning.steering import pause_days, steer
 
 # A plan for a real flock leaves this share of the authority unused.
 RESERVE = 0.15
@@ -75,6 +75,8 @@ def still_serves(ring: Ring, rules: Rules, policy: Policy, in_force: Schedule) -
         return bool(abs(errors_deg).max() <= policy.dead_band_deg + uncertainty_deg)
     if abs(errors_deg).max() > policy.dead_band_deg + _STEERED_LATITUDE * uncertainty_deg:
         return False
+    if _is_about_to_pause(rules, in_force) and pause_days(ring, rules):
+        return False
     sooner_day = in_force.finish_day - _worth_days(in_force)
     with suppress(NoPlanError):
         if sooner_day > rules.lead_days + _ARRIVAL_DAYS:
@@ -112,6 +114,11 @@ def _steered(ring: Ring, rules: Rules, policy: Policy, in_force: Schedule) -> Re
     tolerant = _with_tolerance(ring, rules, policy, in_force)
     days = _ARRIVAL_DAYS if in_force.finish_day > 0 else policy.correction_days
     return Revision(*steer(ring, tolerant, in_force, rules.lead_days + days))
+
+
+def _is_about_to_pause(rules: Rules, in_force: Schedule) -> bool:
+    first_day, last_day = rules.lead_days + 0.5, rules.lead_days + 1.5
+    return not any(one.start_day < last_day and one.end_day > first_day for one in in_force.windows)
 
 
 def _worth_days(schedule: Schedule) -> float:

@@ -23,6 +23,11 @@ _RESERVE, _RESERVE_STEPS = 0.85, 9
 # Giving up a share of the authority in reserve must save this many times that share of the days
 # that the flock needs to stop. So a flock never goes past its slots merely to regain its reserve.
 _PRICE, _LEAST_STOPPING_DAYS = 1.5, 3.0
+# A flock that needs over this many days to stop also keeps a pause in hand, which a gap in the
+# uploads can take up. The pause is this share of the days beyond those, up to this many days.
+_UNPAUSED_DAYS, _PAUSE_SHARE, _LONGEST_PAUSE_DAYS = 11.0, 0.5, 4.0
+# The pause begins this long after the lead time. Giving up a day of it has this price in days.
+_PAUSE_AFTER_DAYS, _PAUSE_PRICE = 3.0, 1.2
 # Slots change only if that lowers the cost by this share, and not in the last days.
 _WORTH, _LAST_DAYS = 0.005, 3.0
 # The finish is found to within this share.
@@ -39,6 +44,13 @@ class _Choice:
     aim: Aim
 
 
+@dataclass(frozen=True, eq=False)
+class _Caution:
+    usable: Acceleration
+    reserve: float
+    price_days: float
+
+
 def steer(
     ring: Ring, rules: Rules, in_force: Schedule, soonest_day: float
 ) -> tuple[Schedule, float]:
@@ -47,7 +59,7 @@ def steer(
     Raises NoPlanError if no such schedule obeys the rules.
     """
     usable = rules.usable(ring.air)
-    search = _Search(ring, usable, max(soonest_day, usable.stretches[0][0]))
+    search = _Search(ring, _cautions(ring, rules), max(soonest_day, usable.stretches[0][0]))
     choice = search.keeping(in_force.slots_deg)
     kept_day = choice.course.finish_day if choice else np.inf
     if kept_day > rules.lead_days + _LAST_DAYS:
@@ -59,7 +71,7 @@ def steer(
         )
     course, slots_deg = choice.course, _least_changed(choice.aim.slots_deg, in_force.slots_deg)
     windows = duty_windows(
-        usable, rules, course.edges, course.duties(choice.aim), course.finish_day
+        course.usable, rules, course.edges, course.duties(choice.aim), course.finish_day
     )
     schedule = Schedule(course.finish_day, slots_deg, windows)
     if not _arrives(ring, rules, schedule):
@@ -69,15 +81,37 @@ def steer(
     return schedule, kept_day
 
 
-class _Search:
-    """Finds the finish and the reserve with the least cost, if that is below a given one."""
+def pause_days(ring: Ring, rules: Rules) -> float:
+    """Returns the pause that a course keeps in hand, unless that would make it overshoot."""
+    days = _PAUSE_SHARE * (_stopping_days(ring, rules.usable(ring.air)) - _UNPAUSED_DAYS)
+    return float(np.clip(days, 0, _LONGEST_PAUSE_DAYS))
 
-    def __init__(self, ring: Ring, usable: Acceleration, soonest_day: float) -> None:
-        self._ring, self._usable, self._soonest_day = ring, usable, soonest_day
-        impulse = np.ptp(ring.rates_deg_day) / ring.extra_drag.mean()
-        stopped_day = usable.day_of(np.minimum(impulse, usable.impulse(usable.end_day)))
-        stopping_days = float(stopped_day) - usable.stretches[0][0]
-        self._price_days = _PRICE * max(stopping_days, _LEAST_STOPPING_DAYS)
+
+def _stopping_days(ring: Ring, usable: Acceleration) -> float:
+    impulse = np.ptp(ring.rates_deg_day) / ring.extra_drag.mean()
+    stopped_day = usable.day_of(np.minimum(impulse, usable.impulse(usable.end_day)))
+    return float(stopped_day) - usable.stretches[0][0]
+
+
+def _cautions(ring: Ring, rules: Rules) -> list[_Caution]:
+    """The most cautious comes first. The pause is given up before any reserve is."""
+    usable, whole_days = rules.usable(ring.air), pause_days(ring, rules)
+    start_day, cautions = rules.lead_days + _PAUSE_AFTER_DAYS, []
+    for days in (whole_days, whole_days / 2) if whole_days else ():
+        paused = usable.without([(start_day, start_day + days)], rules.shortest_days)
+        cautions.append(_Caution(paused, _RESERVE, _PAUSE_PRICE * (whole_days - days)))
+    price_days = _PRICE * max(_stopping_days(ring, usable), _LEAST_STOPPING_DAYS)
+    return cautions + [
+        _Caution(usable, reserve, _PAUSE_PRICE * whole_days + price_days * (_RESERVE - reserve))
+        for reserve in np.linspace(_RESERVE, 0, _RESERVE_STEPS).tolist()
+    ]
+
+
+class _Search:
+    """Finds the finish and the caution with the least cost, if that is below a given one."""
+
+    def __init__(self, ring: Ring, cautions: list[_Caution], soonest_day: float) -> None:
+        self._ring, self._cautions, self._soonest_day = ring, cautions, soonest_day
 
     def keeping(self, slots_deg: Floats) -> _Choice | None:
         return self._cheapest(lambda course: course.aim(slots_deg), np.inf)
@@ -87,26 +121,25 @@ class _Search:
 
     def _cheapest(self, aim_of: Callable[[Course], Aim], below_days: float) -> _Choice | None:
         best = None
-        for reserve in np.linspace(_RESERVE, 0, _RESERVE_STEPS).tolist():
-            price_days = self._price_days * (_RESERVE - reserve)
-            last_day = min(below_days - price_days, self._usable.end_day)
-            if found := self._earliest(aim_of, reserve, last_day):
-                below_days = found[0].finish_day + price_days
+        for caution in self._cautions:
+            last_day = min(below_days - caution.price_days, caution.usable.end_day)
+            if found := self._earliest(aim_of, caution, last_day):
+                below_days = found[0].finish_day + caution.price_days
                 best = _Choice(below_days, *found)
         return best
 
     def _earliest(
-        self, aim_of: Callable[[Course], Aim], reserve: float, last_day: float
+        self, aim_of: Callable[[Course], Aim], caution: _Caution, last_day: float
     ) -> tuple[Course, Aim] | None:
         def reaching(day: float) -> tuple[Course, Aim] | None:
-            aim = aim_of(course := Course(self._ring, self._usable, day, reserve))
+            aim = aim_of(course := Course(self._ring, caution.usable, day, caution.reserve))
             return (course, aim) if aim.slack_deg >= 0 else None
 
         first_day = self._soonest_day
         if last_day <= first_day or not (best := reaching(last_day)):
             return None
         # A finish that beats the best so far seldom does so by much, so the steps start small.
-        step = 2 * _PRECISION if last_day < self._usable.end_day else 1.0
+        step = 2 * _PRECISION if last_day < caution.usable.end_day else 1.0
         while last_day - first_day > _PRECISION * max(last_day, 1):
             day, step = max((first_day + last_day) / 2, last_day * (1 - step)), 3 * step
             if found := reaching(day):

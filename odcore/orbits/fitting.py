@@ -12,11 +12,13 @@ from django.db import transaction
 from django.db.models import Q, QuerySet
 
 from odcore.astro.constants import DAY_S
+from odcore.astro.daily import day_of
 from odcore.astro.force_model import ForceModel, Steps
 from odcore.astro.mean_elements import MeanElements, Sgp4Error
 from odcore.astro.propagator import PropagationError
 from odcore.astro.space_weather import slots_over
 from odcore.astro.timescales import iso_z, tt_from_datetime
+from odcore.density.model_air import MODEL_AIR, model_air
 from odcore.environment.store import current_environment, environment_versions
 from odcore.estimation.batch import FitError
 from odcore.estimation.doppler import Doppler
@@ -243,8 +245,10 @@ class FitInputs:
         raise FitError(problem)
 
     def store(self, fit: Fit, source: str) -> Solution:
+        last_day = int(day_of(tt_from_datetime(self.data_end)))
         details = {
             **fit.summary(),
+            MODEL_AIR: model_air(self._environment.weather, last_day),
             "newest_passes": [iso_z(one.first_tt_s) for one in fit.passes_used[-_LISTED_PASSES:]],
             "settings": self._settings.changes,
             "environment_sha256": environment_versions(),
