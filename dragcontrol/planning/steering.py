@@ -27,7 +27,7 @@ _PRICE, _LEAST_STOPPING_DAYS = 1.5, 3.0
 # uploads can take up. The pause is this share of the days beyond those, up to this many days.
 _UNPAUSED_DAYS, _PAUSE_SHARE, _LONGEST_PAUSE_DAYS = 11.0, 0.5, 4.0
 # The pause begins this long after the lead time. Giving up a day of it has this price in days.
-_PAUSE_AFTER_DAYS, _PAUSE_PRICE = 3.0, 1.2
+_PAUSE_AFTER_DAYS, _PAUSE_PRICE = 3.0, 0.9
 # Slots change only if that lowers the cost by this share, and not in the last days.
 _WORTH, _LAST_DAYS = 0.005, 3.0
 # The finish is found to within this share.
