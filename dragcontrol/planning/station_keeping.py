@@ -6,10 +6,11 @@ from enum import StrEnum
 
 import numpy as np
 
+from dragcontrol.planning.caution import pause_days
 from dragcontrol.planning.leader import plan_leader
 from dragcontrol.planning.optimal import plan_optimal
 from dragcontrol.planning.ring import NoPlanError, Ring, Rules, Schedule, slot_errors_deg
-from dragcontrol.planning.steering import pause_days, steer
+from dragcontrol.planning.steering import steer
 
 # A plan for a real flock leaves this share of the authority unused.
 RESERVE = 0.15
@@ -59,7 +60,8 @@ class Revision:
 def still_serves(ring: Ring, rules: Rules, policy: Policy, in_force: Schedule) -> bool:
     """Returns whether the flock stays in the dead band from the finish until a new plan can act.
 
-    A plan also stops serving if it has kept its reserve for so long that another is much quicker.
+    A plan also stops serving if it has kept its reserve for so long that another is much quicker,
+    or if the pause that it keeps in hand is about to begin and is not needed yet.
     """
     if any(
         max(one.start_day, start, rules.lead_days) < min(one.end_day, end) - _SECONDS_DAYS
@@ -75,12 +77,12 @@ def still_serves(ring: Ring, rules: Rules, policy: Policy, in_force: Schedule) -
         return bool(abs(errors_deg).max() <= policy.dead_band_deg + uncertainty_deg)
     if abs(errors_deg).max() > policy.dead_band_deg + _STEERED_LATITUDE * uncertainty_deg:
         return False
-    if _is_about_to_pause(rules, in_force) and pause_days(ring, rules):
-        return False
     sooner_day = in_force.finish_day - _worth_days(in_force)
     with suppress(NoPlanError):
         if sooner_day > rules.lead_days + _ARRIVAL_DAYS:
-            return _steered(ring, rules, policy, in_force).schedule.finish_day >= sooner_day
+            new = _steered(ring, rules, policy, in_force).schedule
+            would_pause = _is_idle_next(rules, in_force) and not _is_idle_next(rules, new)
+            return new.finish_day >= sooner_day and not (would_pause and pause_days(ring, rules))
     return True
 
 
@@ -116,9 +118,10 @@ def _steered(ring: Ring, rules: Rules, policy: Policy, in_force: Schedule) -> Re
     return Revision(*steer(ring, tolerant, in_force, rules.lead_days + days))
 
 
-def _is_about_to_pause(rules: Rules, in_force: Schedule) -> bool:
+def _is_idle_next(rules: Rules, schedule: Schedule) -> bool:
+    """Returns whether no window is flown around the time at which tomorrow's plan could act."""
     first_day, last_day = rules.lead_days + 0.5, rules.lead_days + 1.5
-    return not any(one.start_day < last_day and one.end_day > first_day for one in in_force.windows)
+    return not any(one.start_day < last_day and one.end_day > first_day for one in schedule.windows)
 
 
 def _worth_days(schedule: Schedule) -> float:

@@ -10,24 +10,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dragcontrol.planning.authority import Acceleration
+from dragcontrol.planning.caution import Caution, cautions_of
 from dragcontrol.planning.course import Aim, Course
 from dragcontrol.planning.duty_windows import duty_windows
 from dragcontrol.planning.flyable import flyable
 from dragcontrol.planning.ring import NoPlanError, Ring, Rules, Schedule, slot_errors_deg
 from odcore.astro.constants import Floats
 
-# A course leaves up to this share of its later authority unused, since a satellite that cannot stop
-# in time must come back.
-_RESERVE, _RESERVE_STEPS = 0.85, 9
-# Giving up a share of the authority in reserve must save this many times that share of the days
-# that the flock needs to stop. So a flock never goes past its slots merely to regain its reserve.
-_PRICE, _LEAST_STOPPING_DAYS = 1.5, 3.0
-# A flock that needs over this many days to stop also keeps a pause in hand, which a gap in the
-# uploads can take up. The pause is this share of the days beyond those, up to this many days.
-_UNPAUSED_DAYS, _PAUSE_SHARE, _LONGEST_PAUSE_DAYS = 11.0, 0.5, 4.0
-# The pause begins this long after the lead time. Giving up a day of it has this price in days.
-_PAUSE_AFTER_DAYS, _PAUSE_PRICE = 3.0, 0.9
 # Slots change only if that lowers the cost by this share, and not in the last days.
 _WORTH, _LAST_DAYS = 0.005, 3.0
 # The finish is found to within this share.
@@ -38,17 +27,10 @@ _WITHIN_DEG_DAY = 0.015
 
 @dataclass(frozen=True, eq=False)
 class _Choice:
-    # The cost is the finish, plus the price of any reserve that is given up.
+    # The cost is the finish, plus the price of any caution that is given up.
     cost_days: float
     course: Course
     aim: Aim
-
-
-@dataclass(frozen=True, eq=False)
-class _Caution:
-    usable: Acceleration
-    reserve: float
-    price_days: float
 
 
 def steer(
@@ -59,7 +41,7 @@ def steer(
     Raises NoPlanError if no such schedule obeys the rules.
     """
     usable = rules.usable(ring.air)
-    search = _Search(ring, _cautions(ring, rules), max(soonest_day, usable.stretches[0][0]))
+    search = _Search(ring, cautions_of(ring, rules), max(soonest_day, usable.stretches[0][0]))
     choice = search.keeping(in_force.slots_deg)
     kept_day = choice.course.finish_day if choice else np.inf
     if kept_day > rules.lead_days + _LAST_DAYS:
@@ -81,36 +63,10 @@ def steer(
     return schedule, kept_day
 
 
-def pause_days(ring: Ring, rules: Rules) -> float:
-    """Returns the pause that a course keeps in hand, unless that would make it overshoot."""
-    days = _PAUSE_SHARE * (_stopping_days(ring, rules.usable(ring.air)) - _UNPAUSED_DAYS)
-    return float(np.clip(days, 0, _LONGEST_PAUSE_DAYS))
-
-
-def _stopping_days(ring: Ring, usable: Acceleration) -> float:
-    impulse = np.ptp(ring.rates_deg_day) / ring.extra_drag.mean()
-    stopped_day = usable.day_of(np.minimum(impulse, usable.impulse(usable.end_day)))
-    return float(stopped_day) - usable.stretches[0][0]
-
-
-def _cautions(ring: Ring, rules: Rules) -> list[_Caution]:
-    """The most cautious comes first. The pause is given up before any reserve is."""
-    usable, whole_days = rules.usable(ring.air), pause_days(ring, rules)
-    start_day, cautions = rules.lead_days + _PAUSE_AFTER_DAYS, []
-    for days in (whole_days, whole_days / 2) if whole_days else ():
-        paused = usable.without([(start_day, start_day + days)], rules.shortest_days)
-        cautions.append(_Caution(paused, _RESERVE, _PAUSE_PRICE * (whole_days - days)))
-    price_days = _PRICE * max(_stopping_days(ring, usable), _LEAST_STOPPING_DAYS)
-    return cautions + [
-        _Caution(usable, reserve, _PAUSE_PRICE * whole_days + price_days * (_RESERVE - reserve))
-        for reserve in np.linspace(_RESERVE, 0, _RESERVE_STEPS).tolist()
-    ]
-
-
 class _Search:
     """Finds the finish and the caution with the least cost, if that is below a given one."""
 
-    def __init__(self, ring: Ring, cautions: list[_Caution], soonest_day: float) -> None:
+    def __init__(self, ring: Ring, cautions: list[Caution], soonest_day: float) -> None:
         self._ring, self._cautions, self._soonest_day = ring, cautions, soonest_day
 
     def keeping(self, slots_deg: Floats) -> _Choice | None:
@@ -129,7 +85,7 @@ class _Search:
         return best
 
     def _earliest(
-        self, aim_of: Callable[[Course], Aim], caution: _Caution, last_day: float
+        self, aim_of: Callable[[Course], Aim], caution: Caution, last_day: float
     ) -> tuple[Course, Aim] | None:
         def reaching(day: float) -> tuple[Course, Aim] | None:
             aim = aim_of(course := Course(self._ring, caution.usable, day, caution.reserve))

@@ -353,6 +353,34 @@ def test_feedback_costs_little_when_nothing_goes_wrong():
     assert days_to_settle(ring, 1.1, ()) < 1.2 * ideal_days
 
 
+def test_a_week_of_missed_uploads_early_in_the_braking_costs_less_than_that_week():
+    ring = ring_of(np.zeros(24), np.linspace(-2, 2, 24), Acceleration.constant(0.4, 150))
+    # The flock brakes from about day 19, and then has too much speed to make up for lost days.
+    lost_days = days_to_settle(ring, 1.1, range(24, 31)) - days_to_settle(ring, 1.1, ())
+    assert lost_days < 7
+
+
+def test_a_fast_flock_keeps_a_pause_in_hand_and_is_planned_again_before_it_begins():
+    slots_deg, spread = np.arange(24) * 15.0, np.linspace(-1, 1, 24)
+    # The flock needs 25 days and 125 degrees to stop, and has 200 degrees to go.
+    ring = ring_of(72 * spread, 5 * spread, Acceleration.constant(0.4, 150))
+    rules = Rules(lead_days=1)
+    schedule = revise(ring, rules, Policy(), Schedule(60, slots_deg)).schedule
+    check_even(ring, schedule, 0.06)
+    assert not any(one.start_day < 7.99 and one.end_day > 4.01 for one in schedule.windows)
+
+    def serves_on(day):
+        angles_deg, rates = (one[:, 0] for one in ring.fly(schedule.windows, day))
+        left = [Window(n, max(a - day, 0), b - day) for n, a, b in schedule.windows if b > day]
+        in_force = Schedule(schedule.finish_day - day, schedule.slots_deg, left)
+        return still_serves(ring_of(angles_deg, rates, ring.air), rules, Policy(), in_force)
+
+    assert [serves_on(day) for day in (1, 2, 3)] == [True, True, False]
+    # No plan could fly in a blackout, so that is no reason for another plan.
+    blocked = replace(rules, blackouts=[(0, 3)])
+    assert still_serves(ring, blocked, Policy(), revise(ring, blocked, Policy(), schedule).schedule)
+
+
 def test_a_cautious_plan_gives_way_if_its_reserve_was_not_needed():
     slots_deg, rules = np.array([0.0, 180.0]), Rules(lead_days=1)
     ring = ring_of([0, 170], [0, 0], Acceleration.constant(0.4, 150))
