@@ -150,7 +150,8 @@ def _is_overtaken(chore: Chore) -> bool:
     current = Publication.current()
     if current is None or current.as_of != chore.cycle.as_of:
         return True
-    if chore.satellite is None:
+    # An amendment makes no flight review of its own, so the one that is waiting is still needed.
+    if chore.satellite is None or chore.name == _FLIGHT:
         return False
     ephemeris = chore.cycle.jobs.get(satellite=chore.satellite).ephemeris
     return not current.entries.filter(satellite=chore.satellite, ephemeris=ephemeris).exists()

@@ -90,9 +90,12 @@ def find_flown(
     search.try_missed_uploads(search.missed_uploads(open_places))
     search.try_tumbles()
     is_in_doubt = search.undo_a_close_call() or search.leans_to(search.missed_uploads(open_places))
-    # A window in doubt looks like a burn, so neither is reported until more passes have come.
-    changes = [] if is_in_doubt else list(search.changes())
-    return Flown(search.windows(), changes, search.gains(open_places), is_in_doubt)
+    if not is_in_doubt:
+        return Flown(search.windows(), list(search.changes()), search.gains(open_places))
+    # A window in doubt looks like a burn or a low gain, so these wait for more passes. So does a
+    # retraction, which would bring a new orbit that has no warning.
+    pairs = zip(search.windows(), windows, strict=True)
+    return Flown([one if one.unflown_tt_s else given for one, given in pairs], [], is_in_doubt=True)
 
 
 def mean_gain(gains: Floats, sigmas: Floats) -> tuple[float, float]:

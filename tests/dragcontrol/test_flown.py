@@ -8,11 +8,12 @@ import pytest
 from django.contrib.auth.models import User
 from django.urls import reverse
 
-from dovecote.pipeline.cycle import start_amendment
+from dovecote.pipeline.cycle import run_job, start_amendment, start_cycle
 from dragcontrol.flock.flight_review import FlightReview, tumble_start_tt_s
 from dragcontrol.models import Anomaly
 from dragcontrol.workflow.anomalies import check_flight
 from ephemerides.models import Publication
+from ephemerides.publication.amendments import request_amendment
 from ephemerides.publication.trust import fleet_trust
 from odcore.astro.attitude import Mode, Shape, Window
 from odcore.astro.constants import HOUR_S
@@ -87,6 +88,29 @@ def test_a_missed_window_is_left_out_of_the_orbit_told_once_and_corrected_in_one
     assert "The timeline is corrected" in answer(finding, "correct")
     assert not AttitudeWindow.objects.exists()
     assert "already closed" in answer(finding, "correct")
+
+
+def test_an_amendment_that_comes_before_the_review_does_not_take_its_place():
+    restore_or_build(load_neighbours)
+    load_member(Troubles())
+    satellite = Satellite.objects.get(hardware_id=SUBJECT)
+
+    def command(start_h, end_h):
+        start, end = (NOW + timedelta(hours=one) for one in (start_h, end_h))
+        satellite.attitude_windows.create(start=start, end=end, mode=Mode.HIGH_DRAG)
+
+    command(-20, -14)
+    cycle = start_cycle(NOW)
+    for job in cycle.jobs.all():
+        run_job(job.pk)
+    command(40, 44)
+    request_amendment([satellite], "a window was approved")
+    amend()
+    assert Publication.objects.count() == 2
+
+    finish(cycle)
+
+    assert [one.kind for one in Anomaly.objects.all()] == ["unflown"]
 
 
 def test_a_running_window_that_is_not_flown_stays_a_command_and_the_public_orbit_warns(client):

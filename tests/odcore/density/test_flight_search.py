@@ -159,3 +159,11 @@ def test_an_upload_that_is_missed_just_after_an_old_tumble_is_found_with_the_tum
     [tumble] = flown.changes
     assert (*hours_of(tumble.end_tt_s), tumble.drag_factor) == pytest.approx((-22, 4.0), abs=2)
     assert flown.windows[0].unflown_tt_s == hours(-17, 24)
+
+
+def test_a_finding_is_not_taken_back_while_the_passes_still_lean_to_it():
+    missed = replace(window(-30, -28), unflown_tt_s=hours(-30, -28))
+
+    flown = review({}, [missed], -8, air_share=4)
+
+    assert (flown.windows, flown.is_in_doubt) == ([missed], True)
