@@ -9,6 +9,7 @@ from django.db.models import Q
 from dragcontrol.models import Anomaly
 from odcore.astro.attitude import Mode
 from odcore.astro.constants import Floats
+from odcore.astro.force_model import Steps
 from odcore.astro.mean_elements import MeanElements, Sgp4Error
 from odcore.astro.space_weather import SLOT_S, slots_over
 from odcore.astro.timescales import tt_from_datetime, tt_from_utc
@@ -17,10 +18,12 @@ from odcore.density.calibration import ERRATIC_SCALE
 from odcore.density.drag_history import DragHistories
 from odcore.density.flown import Flown, find_flown
 from odcore.environment.store import current_environment
+from odcore.estimation.estimate import DRAG, OrbitEstimate
 from odcore.estimation.guess import DragPrior
 from odcore.estimation.pass_model import PassModel
 from odcore.estimation.process_noise import WIDE_NOISE_SCALE
 from odcore.estimation.span import USUAL_SPAN_S
+from odcore.estimation.tracking import Tracking
 from odcore.models import AttitudeWindow, DensityCalibration, OutsideElements, Satellite, Solution
 from odcore.orbits.density import air_of_neighbours, own_scale_of
 from odcore.orbits.measurements import doppler_of, fixes_of, last_measured, ranges_of
@@ -31,6 +34,8 @@ from odcore.orbits.timeline import windows_of
 _SPAN = timedelta(seconds=USUAL_SPAN_S)
 # The usual drag coefficient may be off by this share.
 _DRAG_SHARE = 0.35
+# Beyond this distance from the reference, the offsets' own errors begin to look like burns.
+_NEAR_M = 100e3
 # A TLE that is further than this from a measured orbit may be of another object.
 _SAME_OBJECT_M = 3 * tle_passes.SIGMA_M
 
@@ -77,13 +82,13 @@ def review_flight(
     tracking = tracking.where(tracking.tt_s > tt_from_utc(SLOT_S * air.first_slot))
     commanded, shape = [one.as_window() for one in windows], satellite.shape
     attitude = shape.drag_scale(commanded)
-    model = PassModel.of(solution.estimate, tracking, current_environment(), attitude)
-    if model is None:
+    drag = _drag_at(start, solution)
+    if (model := _nearest_model(solution.estimate, drag, tracking, attitude)) is None:
         return None
     model = tle_passes.with_tle_errors(model, tracking)
     suspects = suspect_stations(satellite, as_of)
     is_suspect = [one.name in suspects for one in tracking.sensors]
-    histories = DragHistories(model, attitude, air, _drag_at(start, solution), is_suspect)
+    histories = DragHistories(model, attitude, air, drag, is_suspect)
     trusted_tt_s = [
         tt_from_datetime(one.reported_until) if one.reported_until else -np.inf for one in windows
     ]
@@ -102,6 +107,19 @@ def tumble_start_tt_s(satellite: Satellite, since: datetime) -> float | None:
     )
     latest = tumbles.exclude(outcome=Anomaly.Outcome.CORRECTED).order_by("start").last()
     return tt_from_datetime(latest.start) if latest else None
+
+
+def _nearest_model(
+    newest: OrbitEstimate, usual: DragPrior, tracking: Tracking, attitude: Steps
+) -> PassModel | None:
+    """A short fit's drag can be so wrong that its orbit is far from the oldest passes."""
+    model = PassModel.of(newest, tracking, current_environment(), attitude)
+    if model and model.furthest_m < _NEAR_M:
+        return model
+    values = newest.values.copy()
+    values[DRAG] = usual.mean_m2_kg
+    other = PassModel.of(replace(newest, values=values), tracking, current_environment(), attitude)
+    return min(filter(None, (model, other)), key=lambda one: one.furthest_m, default=None)
 
 
 def _tles_in_gaps(

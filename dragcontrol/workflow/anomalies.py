@@ -16,9 +16,8 @@ from odcore.astro.propagator import PropagationError
 from odcore.astro.timescales import datetime_from_tt
 from odcore.astro.trajectory import OutsideSpanError
 from odcore.density.flown import Change, mean_gain
-from odcore.estimation.checks import UNSETTLED
-from odcore.estimation.remedies import WINDOWS_IN_DOUBT
 from odcore.models import SYSTEM, AttitudeWindow, AuditEntry, DensityCalibration, Satellite, Topic
+from odcore.orbits.doubted_windows import report_doubt
 from odcore.orbits.missed_changes import report_change
 from odcore.orbits.timeline import lock_timeline
 from odcore.runtime.alerts import raise_alert
@@ -50,11 +49,12 @@ def check_flight(
             _record(satellite, change, now)
         is_changed = _mark_windows(review, now) | _learn_gain(satellite, review, now)
         is_missed = _tell_the_fit(review, is_changed)
+        is_newly_warned = report_doubt(review.solution, review.flown.is_in_doubt)
         if is_changed:
             revise_avoidances(SYSTEM, now)
         if is_changed or is_missed:
             request_amendment([satellite], NOT_AS_COMMANDED)
-        elif review.flown.is_in_doubt and _unsettle(review):
+        elif is_newly_warned:
             request_amendment([satellite], IN_DOUBT)
 
 
@@ -65,16 +65,6 @@ def _tell_the_fit(review: FlightReview, is_changed: bool) -> bool:
         for one in review.flown.changes
     ]
     return bool(times_tt_s) and report_change(review.solution, max(times_tt_s), is_changed)
-
-
-def _unsettle(review: FlightReview) -> bool:
-    """A fit takes a lost window for thin air, and only the neighbours' air shows the difference."""
-    solution = review.solution
-    if any(one.startswith(UNSETTLED) for one in solution.warnings):
-        return False
-    solution.warnings = [*solution.warnings, WINDOWS_IN_DOUBT]
-    solution.save(update_fields=["warnings"])
-    return True
 
 
 def _state(window: AttitudeWindow | None) -> object:

@@ -93,7 +93,7 @@ def find_flown(
     if not is_in_doubt:
         return Flown(search.windows(), list(search.changes()), search.gains(open_places))
     # A window in doubt looks like a burn or a low gain, so these wait for more passes. So does a
-    # retraction, which would bring a new orbit that has no warning.
+    # retraction, since the passes may lean against the very window that it would restore.
     pairs = zip(search.windows(), windows, strict=True)
     return Flown([one if one.unflown_tt_s else given for one, given in pairs], [], is_in_doubt=True)
 

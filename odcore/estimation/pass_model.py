@@ -59,6 +59,10 @@ class PassModel:
         measured = offsets.ahead_m[rows], offsets.sigma_m[rows]
         return cls(arc, trajectory, passes, tt_s, *measured, by_state)
 
+    @property
+    def furthest_m(self) -> float:
+        return float(abs(self.ahead_m).max())
+
     def drag_effects_m(self, onsets_tt_s: Floats) -> Floats:
         """Returns the offsets (onsets, n) if the coefficient grows by 1 m²/kg at each onset."""
         at_onsets, at_passes = (

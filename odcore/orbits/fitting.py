@@ -45,6 +45,7 @@ from odcore.estimation.tracking import Tracking
 from odcore.formats.times import parse_time
 from odcore.models import DroppedMonth, FitFailure, Satellite, Solution
 from odcore.orbits.density import store_evidence
+from odcore.orbits.doubted_windows import IN_DOUBT, is_doubted, with_doubt
 from odcore.orbits.fleet_checks import checked_by_fleet
 from odcore.orbits.measurements import doppler_of, fixes_of, last_measured, ranges_of
 from odcore.orbits.missed_changes import reported_change_tt_s
@@ -253,12 +254,15 @@ class FitInputs:
             "settings": self._settings.changes,
             "environment_sha256": environment_versions(),
         }
+        warnings = list(fit.warnings)
+        if source == Solution.Source.FIT and is_doubted(self._satellite, self.data_end):
+            details[IN_DOUBT], warnings = True, with_doubt(warnings)
         solution = self._satellite.solutions.create(
             **Solution.columns_of(fit.estimate) | {"data_end": self.data_end},
             source=source,
             input_sha256=self.sha256,
             details=details,
-            warnings=list(fit.warnings),
+            warnings=warnings,
         )
         store_residuals(solution, fit)
         if source == Solution.Source.FIT:

@@ -9,7 +9,7 @@ from django.contrib.auth.models import User
 from django.urls import reverse
 
 from dovecote.pipeline.cycle import run_job, start_amendment, start_cycle
-from dragcontrol.flock.flight_review import FlightReview, tumble_start_tt_s
+from dragcontrol.flock.flight_review import FlightReview, review_flight, tumble_start_tt_s
 from dragcontrol.models import Anomaly
 from dragcontrol.workflow.anomalies import check_flight
 from ephemerides.models import Publication
@@ -20,10 +20,13 @@ from odcore.astro.constants import HOUR_S
 from odcore.astro.force_model import Steps
 from odcore.astro.timescales import datetime_from_tt, tt_from_datetime
 from odcore.density.flown import Change, Flown
+from odcore.estimation.estimate import DRAG
+from odcore.estimation.remedies import WINDOWS_IN_DOUBT
 from odcore.estimation.tle_fit import fit_mean_elements
 from odcore.formats.element_set import ElementSet
 from odcore.formats.tle import write_tle
-from odcore.models import Alert, AlertChannel, AttitudeWindow, Satellite
+from odcore.models import Alert, AlertChannel, AttitudeWindow, DensityCalibration, Satellite
+from odcore.orbits.solutions import last_solution
 from tests.support.desk import logged_in
 from tests.support.fleet import cycle_at, finish, load, restore_or_build
 from tests.support.measured_fleet import SUBJECT, error_of, load_member, load_neighbours
@@ -41,20 +44,25 @@ def high_drag(start_h, end_h, gain=1.0):
     return Shape().with_gain(gain).drag_scale([Window(*hours(start_h, end_h), Mode.HIGH_DRAG)])
 
 
-def fly(troubles, *commanded_h, catalog=()):
-    """Runs a cycle, and any amendment that it asks for. Returns the findings."""
+def command(start_h, end_h):
+    start, end = (NOW + timedelta(hours=one) for one in (start_h, end_h))
+    windows = Satellite.objects.get(hardware_id=SUBJECT).attitude_windows
+    windows.create(start=start, end=end, mode=Mode.HIGH_DRAG, approved_by="ann")
+
+
+def prepare(troubles, *commanded_h, catalog=()):
     restore_or_build(load_neighbours)
     load_member(troubles)
     for text in catalog:
         load(text, tles="catalog")
     AlertChannel.objects.create(destination="planners@example.org", topics=["plans"])
-    for start_h, end_h in commanded_h:
-        Satellite.objects.get(hardware_id=SUBJECT).attitude_windows.create(
-            start=NOW + timedelta(hours=start_h),
-            end=NOW + timedelta(hours=end_h),
-            mode=Mode.HIGH_DRAG,
-            approved_by="ann",
-        )
+    for span_h in commanded_h:
+        command(*span_h)
+
+
+def fly(troubles, *commanded_h, catalog=()):
+    """Runs a cycle, and any amendment that it asks for. Returns the findings."""
+    prepare(troubles, *commanded_h, catalog=catalog)
     cycle_at()
     amend()
     return list(Anomaly.objects.all())
@@ -63,6 +71,21 @@ def fly(troubles, *commanded_h, catalog=()):
 def amend():
     if cycle := start_amendment(NOW + timedelta(minutes=5)):
         finish(cycle)
+
+
+@pytest.fixture
+def review_finds(monkeypatch):
+    def run(flown, windows=()):
+        satellite = Satellite.objects.get(hardware_id=SUBJECT)
+        review = FlightReview(list(windows), flown, *hours(-96, 0), last_solution(satellite, NOW))
+        monkeypatch.setattr("dragcontrol.workflow.anomalies.review_flight", lambda *_: review)
+        check_flight(satellite, None, NOW, NOW)
+
+    return run
+
+
+def published_solution():
+    return Publication.current().entries.get(hardware_id=SUBJECT).ephemeris.solution
 
 
 def hours_of(*moments):
@@ -79,7 +102,7 @@ def test_a_missed_window_is_left_out_of_the_orbit_told_once_and_corrected_in_one
 
     assert (finding.kind, hours_of(finding.start, finding.end)) == ("unflown", [-20, -14])
     assert finding.satellite.hardware_id == SUBJECT
-    assert Publication.current().entries.get(hardware_id=SUBJECT).ephemeris.solution.warnings == []
+    assert published_solution().warnings == []
     assert (error_of(Troubles()) < np.array([1500, 12])).all()
     cycle_at(NOW + timedelta(minutes=10))
     assert [one.subject for one in Alert.objects.all()] == [f"{SUBJECT}: window not flown"]
@@ -91,20 +114,12 @@ def test_a_missed_window_is_left_out_of_the_orbit_told_once_and_corrected_in_one
 
 
 def test_an_amendment_that_comes_before_the_review_does_not_take_its_place():
-    restore_or_build(load_neighbours)
-    load_member(Troubles())
-    satellite = Satellite.objects.get(hardware_id=SUBJECT)
-
-    def command(start_h, end_h):
-        start, end = (NOW + timedelta(hours=one) for one in (start_h, end_h))
-        satellite.attitude_windows.create(start=start, end=end, mode=Mode.HIGH_DRAG)
-
-    command(-20, -14)
+    prepare(Troubles(), (-20, -14))
     cycle = start_cycle(NOW)
     for job in cycle.jobs.all():
         run_job(job.pk)
     command(40, 44)
-    request_amendment([satellite], "a window was approved")
+    request_amendment([Satellite.objects.get(hardware_id=SUBJECT)], "a window was approved")
     amend()
     assert Publication.objects.count() == 2
 
@@ -134,35 +149,27 @@ def test_a_running_window_that_is_not_flown_stays_a_command_and_the_public_orbit
 
 
 def test_a_finding_is_closed_as_retracted_and_opens_again_if_later_passes_bring_it_back(
-    monkeypatch,
+    review_finds,
 ):
     [finding] = fly(Troubles(), (-20, -14))
 
     def reviewed_as(span_tt_s):
         window = AttitudeWindow.objects.get()
-        flown = Flown([replace(window.as_window(), unflown_tt_s=span_tt_s)], [])
-        review = FlightReview([window], flown, *hours(-70, 0), window.satellite.solutions.last())
-        monkeypatch.setattr("dragcontrol.workflow.anomalies.review_flight", lambda *_: review)
-        check_flight(window.satellite, None, NOW, NOW)
+        review_finds(Flown([replace(window.as_window(), unflown_tt_s=span_tt_s)], []), [window])
         return list(Anomaly.objects.values_list("pk", "outcome", "closed_at"))
 
     assert reviewed_as(None) == [(finding.pk, "retracted", NOW)]
     assert reviewed_as(tuple(hours(-20, -14))) == [(finding.pk, "", None)]
 
 
-def test_a_tumble_whose_start_moves_back_by_days_stays_one_finding(monkeypatch):
-    satellite = Satellite.objects.create(hardware_id=SUBJECT)
-    monkeypatch.setattr("dragcontrol.workflow.anomalies.report_change", lambda *_: False)
+def test_a_tumble_whose_start_moves_back_by_days_stays_one_finding(monkeypatch, review_finds):
+    Satellite.objects.create(hardware_id=SUBJECT)
+    for name in ("report_change", "report_doubt"):
+        monkeypatch.setattr(f"dragcontrol.workflow.anomalies.{name}", lambda *_: False)
 
-    def reviewed_as(start_h, end_h, **size):
-        flown = Flown([], [Change(*hours(start_h, end_h), **size)])
-        review = FlightReview([], flown, *hours(-96, 0), None)
-        monkeypatch.setattr("dragcontrol.workflow.anomalies.review_flight", lambda *_: review)
-        check_flight(satellite, None, NOW, NOW)
-
-    reviewed_as(-50, -50, burn_m_s=0.1)
-    reviewed_as(-28, np.inf, drag_factor=2.1)
-    reviewed_as(-72, -8, drag_factor=4.0)
+    review_finds(Flown([], [Change(*hours(-50, -50), burn_m_s=0.1)]))
+    review_finds(Flown([], [Change(*hours(-28, np.inf), drag_factor=2.1)]))
+    review_finds(Flown([], [Change(*hours(-72, -8), drag_factor=4.0)]))
 
     findings = Anomaly.objects.order_by("pk")
     assert [(one.kind, one.size) for one in findings] == [("burn", 0.1), ("spell", 4.0)]
@@ -205,6 +212,21 @@ def test_a_window_that_began_late_is_timed():
     assert error_of(troubles)[1] < 12
 
 
+def test_a_review_does_not_depend_on_the_drag_of_a_short_fit():
+    prepare(Troubles(high_drag(-16, 30)), (-30, 30))
+    cycle_at()
+    solution = last_solution(Satellite.objects.get(hardware_id=SUBJECT), NOW)
+    solution.values[DRAG] *= 12
+    solution.save()
+
+    review = review_flight(solution.satellite, DensityCalibration.objects.last(), NOW)
+
+    [window] = review.flown.windows
+    assert window.unflown_tt_s == pytest.approx(hours(-30, -16), abs=1.5 * HOUR_S)
+    assert (review.flown.changes, review.flown.is_in_doubt) == ([], False)
+    assert review.first_tt_s < hours(-60)
+
+
 @pytest.mark.parametrize("gain", [1.0, 0.6])
 def test_a_flown_window_is_no_finding_and_teaches_its_gain(gain):
     assert fly(Troubles(high_drag(-44, -12, gain)), (-44, -12)) == []
@@ -225,7 +247,7 @@ def test_a_tumble_that_overrides_a_window_is_named_and_followed():
 
 def test_a_weak_tumble_that_the_fit_took_for_thick_air_is_fitted_once_it_is_found():
     [finding] = fly(Troubles(Steps(hours(-20), np.array([1.0, 1.7]))))
-    solution = Publication.current().entries.get(hardware_id=SUBJECT).ephemeris.solution
+    solution = published_solution()
     assert finding.kind == "high drag"
     # A fit's coefficient is for the model's air, which is thinner than the true air.
     expected_m2_kg = 1.7 * THICKENING * Shape().drag_m2_kg
@@ -267,6 +289,23 @@ def test_the_public_orbit_warns_while_the_passes_only_lean_against_a_window(clie
     oem = " ".join(client.get(f"/{SUBJECT}_oem.txt").text.replace("COMMENT", "").split())
     assert "may not have flown its attitude windows" in oem
     assert "this orbit may be wrong" in oem
+
+
+def test_a_doubt_holds_for_every_fit_of_the_same_passes_until_a_review_drops_it(review_finds):
+    prepare(Troubles())
+    cycle_at()
+    command(-6, -5)
+
+    def warnings_after(span_tt_s, is_in_doubt):
+        window, former = AttitudeWindow.objects.get(), published_solution()
+        flown = [replace(window.as_window(), unflown_tt_s=span_tt_s)]
+        review_finds(Flown(flown, [], is_in_doubt=is_in_doubt), [window])
+        amend()
+        assert published_solution() != former
+        return published_solution().warnings
+
+    assert warnings_after(tuple(hours(-6, -5.5)), True) == [WINDOWS_IN_DOUBT]
+    assert warnings_after(tuple(hours(-6, -5)), False) == []
 
 
 @pytest.mark.parametrize(
