@@ -7,12 +7,13 @@ from itertools import product
 
 import numpy as np
 
-from dragcontrol.planning.authority import daily_indices, issued_indices, steady_authority_km_day2
+from dragcontrol.planning.authority import daily_indices, steady_authority_km_day2
 from dragcontrol.planning.closed_loop import Errors
 from dragcontrol.planning.station_keeping import Method
 from odcore.astro.attitude import Shape
 from odcore.astro.constants import DAY_S
 from odcore.astro.daily import day_of
+from odcore.astro.decay import issued_indices
 from odcore.astro.timescales import tt_from_datetime
 from validation.cases import reference_environment
 from validation.phasing import FLOCK_1C, SETTLED_DEG, Case, issued_by

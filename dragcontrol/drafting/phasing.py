@@ -59,6 +59,10 @@ def phasing_windows(
         "patience": rules.patience,
         "method": formation.get_method_display(),
     }
+    if span_days := schedule.pause_span_days:
+        plan.review["pause_in_hand"] = [
+            f"{plan.moment_of(day):%Y-%m-%d %H:%M}" for day in span_days
+        ]
     if in_force and former_deg:
         days = revision.kept_finish_day - schedule.finish_day
         plan.review["reassigned"] = {"kept_later_days": days if np.isfinite(days) else None}

@@ -9,6 +9,7 @@ import numpy as np
 from django.db.models import Avg, Count, F, Q
 from django.db.models.functions import Coalesce, Exp, TruncDate
 
+from dragcontrol.planning.authority import DRAG_MEMORY_DAYS
 from odcore.astro.space_weather import SpaceWeather
 from odcore.astro.timescales import UTC_ORIGIN
 from odcore.density.model_air import MODEL_AIR, model_air
@@ -16,7 +17,7 @@ from odcore.estimation.estimate import DRAG, SLOW_DENSITY
 from odcore.models import Satellite, Solution
 from odcore.orbits.solutions import DETERMINED
 
-_MEMORY = timedelta(days=7)
+_MEMORY = timedelta(days=DRAG_MEMORY_DAYS)
 
 
 def fitted_drags_m2_kg(

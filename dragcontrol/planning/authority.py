@@ -10,13 +10,16 @@ from numpy.typing import ArrayLike
 
 from odcore.astro.attitude import Shape
 from odcore.astro.constants import DAY_S, WGS84_FLATTENING, WGS84_RADIUS_M, Floats, Ints
-from odcore.astro.decay import IndicesOn, MeanOrbit, decay_rates
-from odcore.astro.space_weather import SLOTS_A_DAY, Indices, SpaceWeather
+from odcore.astro.decay import IndicesOn, MeanOrbit, decay_rates, issued_indices
+from odcore.astro.space_weather import Indices, SpaceWeather
 
 Span = tuple[float, float]
 
 # A stretch that is as long as the shortest window must not be lost to round-off.
 ROUND_OFF_DAYS = 1e-9
+
+# Plans use the mean of each satellite's fitted drags over this many days.
+DRAG_MEMORY_DAYS = 7
 
 # Below this altitude, drag changes too fast within a step for a plan to be reliable.
 _LOWEST_M = 250e3
@@ -135,11 +138,6 @@ def daily_indices(weather: SpaceWeather) -> IndicesOn:
         return replace(indices, f107_sfu=flux_sfu)
 
     return tempered
-
-
-def issued_indices(weather: SpaceWeather) -> IndicesOn:
-    """Returns the indices as the table has them, which are those that fits use."""
-    return lambda days: weather.indices(days * SLOTS_A_DAY)
 
 
 def extra_drag_m2_kg(shape: Shape) -> float:

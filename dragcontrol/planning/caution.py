@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dragcontrol.planning.authority import Acceleration
+from dragcontrol.planning.authority import Acceleration, Span
 from dragcontrol.planning.ring import Ring, Rules
 
 # A course leaves up to this share of its later authority unused, since a satellite that cannot stop
@@ -27,16 +27,20 @@ class Caution:
     usable: Acceleration
     reserve: float
     price_days: float
+    pause_span_days: Span | None = None
 
 
 def cautions_of(ring: Ring, rules: Rules) -> list[Caution]:
     """Returns the choices, with the most cautious first. The pause goes before the reserve."""
-    usable, whole_days = rules.usable(ring.air), pause_days(ring, rules)
+    usable = rules.usable(ring.air)
+    stopping_days = _stopping_days(ring, usable)
+    whole_days = _pause_days(stopping_days)
     start_day, cautions = rules.lead_days + _PAUSE_AFTER_DAYS, []
     for days in (whole_days, whole_days / 2) if whole_days else ():
-        paused = usable.without([(start_day, start_day + days)], rules.shortest_days)
-        cautions.append(Caution(paused, _RESERVE, _PAUSE_PRICE * (whole_days - days)))
-    price_days = _PRICE * max(_stopping_days(ring, usable), _LEAST_STOPPING_DAYS)
+        span_days = start_day, start_day + days
+        paused = usable.without([span_days], rules.shortest_days)
+        cautions.append(Caution(paused, _RESERVE, _PAUSE_PRICE * (whole_days - days), span_days))
+    price_days = _PRICE * max(stopping_days, _LEAST_STOPPING_DAYS)
     return cautions + [
         Caution(usable, reserve, _PAUSE_PRICE * whole_days + price_days * (_RESERVE - reserve))
         for reserve in np.linspace(_RESERVE, 0, _RESERVE_STEPS).tolist()
@@ -45,8 +49,11 @@ def cautions_of(ring: Ring, rules: Rules) -> list[Caution]:
 
 def pause_days(ring: Ring, rules: Rules) -> float:
     """Returns the pause that the most cautious course keeps in hand."""
-    days = _PAUSE_SHARE * (_stopping_days(ring, rules.usable(ring.air)) - _UNPAUSED_DAYS)
-    return float(np.clip(days, 0, _LONGEST_PAUSE_DAYS))
+    return _pause_days(_stopping_days(ring, rules.usable(ring.air)))
+
+
+def _pause_days(stopping_days: float) -> float:
+    return float(np.clip(_PAUSE_SHARE * (stopping_days - _UNPAUSED_DAYS), 0, _LONGEST_PAUSE_DAYS))
 
 
 def _stopping_days(ring: Ring, usable: Acceleration) -> float:

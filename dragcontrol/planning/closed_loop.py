@@ -10,10 +10,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from dragcontrol.planning.authority import (
+    DRAG_MEMORY_DAYS,
     daily_indices,
     extra_drag_m2_kg,
     fall_m_per_deg_day,
-    issued_indices,
 )
 from dragcontrol.planning.mean_motion import MeanMotion, mean_motion_of, middle_of, ring_of
 from dragcontrol.planning.ring import NoPlanError, Ring, Rules, Schedule, Window, slot_errors_deg
@@ -27,7 +27,7 @@ from dragcontrol.planning.station_keeping import (
 )
 from odcore.astro import attitude
 from odcore.astro.constants import DAY_S, Floats
-from odcore.astro.decay import IndicesOn, MeanOrbit, decay_rates
+from odcore.astro.decay import IndicesOn, MeanOrbit, decay_rates, issued_indices
 from odcore.astro.force_model import Spacecraft
 from odcore.astro.propagator import Propagator
 from odcore.astro.space_weather import Indices, SpaceWeather
@@ -88,7 +88,7 @@ class Simulation:
         self._random = np.random.default_rng(self.seed)
         self._drags = 1 + self.errors.drag * self._random.normal(size=len(self.states_eme2000))
         # Each entry is a UTC day, and the drags fitted to it times the model's air at that time.
-        self._measured: deque[tuple[int, Floats]] = deque(maxlen=7)
+        self._measured: deque[tuple[int, Floats]] = deque(maxlen=DRAG_MEMORY_DAYS)
 
     def true_ring(self) -> Ring:
         """Returns the ring that a planner with perfect knowledge would have."""

@@ -106,6 +106,8 @@ class Schedule:
     # The slots are in the order of the satellites.
     slots_deg: Floats
     windows: list[Window] = field(default_factory=list)
+    # Steering leaves this span without windows, so that missed uploads can take it up.
+    pause_span_days: Span | None = None
 
 
 def wrapped_deg(angles_deg: ArrayLike) -> Floats:

@@ -31,6 +31,7 @@ class _Choice:
     cost_days: float
     course: Course
     aim: Aim
+    caution: Caution
 
 
 def steer(
@@ -55,7 +56,7 @@ def steer(
     windows = duty_windows(
         course.usable, rules, course.edges, course.duties(choice.aim), course.finish_day
     )
-    schedule = Schedule(course.finish_day, slots_deg, windows)
+    schedule = Schedule(course.finish_day, slots_deg, windows, choice.caution.pause_span_days)
     if not _arrives(ring, rules, schedule):
         schedule = flyable(ring, rules, schedule)
     if not _arrives(ring, rules, schedule):
@@ -81,7 +82,7 @@ class _Search:
             last_day = min(below_days - caution.price_days, caution.usable.end_day)
             if found := self._earliest(aim_of, caution, last_day):
                 below_days = found[0].finish_day + caution.price_days
-                best = _Choice(below_days, *found)
+                best = _Choice(below_days, *found, caution)
         return best
 
     def _earliest(

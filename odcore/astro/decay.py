@@ -19,7 +19,7 @@ from odcore.astro.constants import (
 )
 from odcore.astro.mean_elements import MeanElements
 from odcore.astro.solar_cycle import YEAR_DAYS
-from odcore.astro.space_weather import Indices
+from odcore.astro.space_weather import SLOTS_A_DAY, Indices, SpaceWeather
 from odcore.astro.timescales import UTC_ORIGIN, UTC_ORIGIN_64
 
 # Such a function takes UTC days since 2000.
@@ -90,6 +90,11 @@ class MeanOrbit:
             node_rad=self.node_rad + node_rate * days,
             perigee_argument_rad=self.perigee_argument_rad + perigee_rate * days,
         )
+
+
+def issued_indices(weather: SpaceWeather) -> IndicesOn:
+    """Returns the indices as the table has them, which are those that fits use."""
+    return lambda days: weather.indices(days * SLOTS_A_DAY)
 
 
 def decay_rates(orbit: MeanOrbit, indices_on: IndicesOn, span_days: float = 1.0) -> Floats:

@@ -130,6 +130,26 @@ def test_the_schedule_changes_slots_by_itself_and_the_approver_sees_it(plan, adm
     assert Plan.in_force(plan.flock).slots_deg == new.slots_deg
 
 
+def test_the_approver_sees_a_pause_that_a_plan_keeps_in_hand(plan, admin_client, monkeypatch):
+    assert "Pause in hand" not in admin_client.get(f"/staff/drag/plans/{plan.pk}/").text
+    approve(plan.pk, "ann", NOW)
+    for window in first_mover(plan).attitude_windows.all():
+        cancel_window(window.pk, "pat", NOW + HOUR)
+    # This flock is too slow to need a pause, so it is made to keep one of two days.
+    monkeypatch.setattr("dragcontrol.planning.caution._PAUSE_PRICE", 10.0)
+    monkeypatch.setattr("dragcontrol.planning.caution._pause_days", lambda _: 2.0)
+    keep_stations(NOW + 25 * HOUR)
+    run_plan(Plan.objects.first().pk)
+
+    new = Plan.objects.first()
+    start, end = (datetime.fromisoformat(f"{one}Z") for one in new.review["pause_in_hand"])
+    assert end - start == 48 * HOUR
+    assert start + HOUR / 60 < new.finish
+    assert not any(first < end and last > start + HOUR / 60 for first, last in new.spans)
+    page = admin_client.get(f"/staff/drag/plans/{new.pk}/").text
+    assert f"Pause in hand</dt><dd>{start:%Y-%m-%d %H:%M} to {end:%Y-%m-%d %H:%M}" in page
+
+
 def newer_orbit():
     load(states_text(tt_s=NOW_TT_S + 1, state=orbit(500, longitude_rad=2.004)), now=NOW + HOUR)
     Solution.objects.update(released_by="ann")

@@ -11,7 +11,6 @@ from dragcontrol.planning.authority import (
     daily_indices,
     extra_drag_m2_kg,
     forecast,
-    issued_indices,
     steady_authority_km_day2,
 )
 from dragcontrol.planning.avoidance import avoid, displaced
@@ -23,7 +22,7 @@ from dragcontrol.planning.station_keeping import Method, next_schedule
 from odcore.astro.attitude import Mode, Shape, Window
 from odcore.astro.constants import DAY_S, WGS84_RADIUS_M
 from odcore.astro.daily import Quality
-from odcore.astro.decay import MeanOrbit
+from odcore.astro.decay import MeanOrbit, issued_indices
 from odcore.astro.force_model import ForceModel, Spacecraft
 from odcore.astro.mean_elements import MeanElements
 from odcore.astro.propagator import Propagator
