@@ -5,6 +5,7 @@ from datetime import datetime
 
 import numpy as np
 from django.db import transaction
+from django.db.models import QuerySet
 
 from ephemerides.models import Ephemeris, EphemerisArrays
 from ephemerides.packing import pack
@@ -21,7 +22,7 @@ from odcore.environment.store import current_environment
 from odcore.estimation.density_response import density_response
 from odcore.estimation.plausibility import covering
 from odcore.estimation.process_noise import storm_warnings
-from odcore.models import Solution
+from odcore.models import AttitudeWindow, Solution
 from odcore.orbits.fitted_tle import fit_tle, tle_warnings
 from odcore.orbits.prediction_errors import record_forecast
 from odcore.orbits.solutions import (
@@ -34,7 +35,7 @@ from odcore.orbits.timeline import flown_windows_of, windows_of
 
 SPAN_S = 7 * DAY_S
 STEP_S = 60.0
-# An orbit whose along-track sigma a day ahead is under this limit is too high for storm warnings.
+# An orbit whose along-track sigma a day ahead is under this limit is too high for drag warnings.
 _DRAG_MATTERS_M = 500.0
 # A fit that is this factor from the usual drag has met a tumble, or has misread a window.
 _UNUSUAL_RATIO = 1.8
@@ -67,7 +68,10 @@ def make_ephemeris(
         prediction.covariances_rtn,
         min(round(DAY_S / STEP_S), len(tt_s) - 1),
     )
-    if covariances_rtn[a_day_on, 1, 1] > _DRAG_MATTERS_M**2:
+    does_drag_matter = covariances_rtn[a_day_on, 1, 1] > _DRAG_MATTERS_M**2
+    if does_drag_matter or _coming_high_drag(solution, stop).exists():
+        warnings += _drag_warnings(solution)
+    if does_drag_matter:
         warnings += storm_warnings(current_environment().weather, tt_s[0])
     warnings += [one.describe() for one in storms_around(current_environment().weather, tt_s[0])]
     response = density_response(solution.best_estimate, current_environment(), prediction)
@@ -102,20 +106,27 @@ def make_ephemeris(
     return ephemeris
 
 
+def _coming_high_drag(solution: Solution, stop: datetime) -> QuerySet[AttitudeWindow]:
+    return windows_of(solution.satellite, solution.epoch, stop).filter(mode=Mode.HIGH_DRAG)
+
+
 def _window_warnings(solution: Solution, stop: datetime) -> list[str]:
-    """Returns why the windows between the last measurement and `stop` may not act as predicted."""
-    coming = windows_of(solution.satellite, solution.epoch, stop).filter(mode=Mode.HIGH_DRAG)
-    # A satellite may take up a window again at any time, for as long as the command stands.
-    warnings = [
+    """A satellite may take up a window again at any time, for as long as the command stands."""
+    return [
         f"{NOT_FLYING} its {one}. This orbit leaves that out, and may be wrong if it starts to."
-        for one in coming.filter(unflown_end__gt=solution.epoch)
+        for one in _coming_high_drag(solution, stop).filter(unflown_end__gt=solution.epoch)
     ]
-    usual_m2_kg = coming.exists() and usual_drag_m2_kg(solution.satellite, solution.epoch)
-    if usual_m2_kg and solution.source == Solution.Source.FIT:
-        ratio = solution.best_estimate.drag_m2_kg / usual_m2_kg
-        if not 1 / _UNUSUAL_RATIO < ratio < _UNUSUAL_RATIO:
-            warnings.append(
-                f"{UNUSUAL_DRAG} {ratio:.1f} times its usual, so its high-drag windows "
-                "may not act as predicted, and this orbit may be wrong."
-            )
-    return warnings
+
+
+def _drag_warnings(solution: Solution) -> list[str]:
+    """A tumble can end at any time, and the next few passes hardly show that it has."""
+    usual_m2_kg = usual_drag_m2_kg(solution.satellite, solution.epoch)
+    if not usual_m2_kg or solution.source != Solution.Source.FIT:
+        return []
+    ratio = solution.best_estimate.drag_m2_kg / usual_m2_kg
+    if 1 / _UNUSUAL_RATIO < ratio < _UNUSUAL_RATIO:
+        return []
+    return [
+        f"{UNUSUAL_DRAG} {ratio:.1f} times its usual. This orbit may be wrong, because that drag "
+        "may not last and any high-drag window may not act as predicted."
+    ]

@@ -29,7 +29,7 @@ HELD = "Newer orbit held"
 # followed by "for 0A01 and 0A02".
 _DRAG_RISKS = {
     STRONG_STORM: "A strong geomagnetic storm may make the predicted orbit wrong",
-    UNUSUAL_DRAG: "Drag is unusual, so high-drag windows may not act as predicted",
+    UNUSUAL_DRAG: "Unusual drag may make the predicted orbit wrong",
 }
 
 

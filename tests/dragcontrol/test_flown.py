@@ -88,6 +88,10 @@ def published_solution():
     return Publication.current().entries.get(hardware_id=SUBJECT).ephemeris.solution
 
 
+def public_text(client):
+    return " ".join(client.get(f"/{SUBJECT}_oem.txt").text.replace("COMMENT", "").split())
+
+
 def hours_of(*moments):
     return [(tt_from_datetime(one) - NOW_TT_S) / HOUR_S for one in moments]
 
@@ -133,7 +137,7 @@ def test_a_running_window_that_is_not_flown_stays_a_command_and_the_public_orbit
 
     assert hours_of(finding.start, finding.end) == [-14, 30]
     assert (error_of(Troubles()) < np.array([1500, 12])).all()
-    oem = " ".join(client.get(f"/{SUBJECT}_oem.txt").text.replace("COMMENT", "").split())
+    oem = public_text(client)
     assert "is not flying its high drag" in oem
     assert "No attitude window is planned" in oem
     faults = [fault for one in fleet_trust(Publication.current(), NOW) for fault in one.faults]
@@ -245,6 +249,26 @@ def test_a_tumble_that_overrides_a_window_is_named_and_followed():
     assert error_of(troubles)[1] < 12
 
 
+@pytest.mark.parametrize(("factor", "is_warned"), [(3.2, True), (1.0, False)])
+def test_the_public_orbit_warns_for_as_long_as_a_tumble_lasts(client, factor, is_warned):
+    prepare(Troubles(Steps(hours(-200), np.array([1.0, factor]))))
+    cycle_at(NOW - timedelta(hours=18))
+    # The tumble began before these passes, and the fits of the week before were plain.
+    earlier, start = published_solution(), NOW - timedelta(days=10)
+    earlier.values[DRAG], earlier.calibrated_values = THICKENING * Shape().drag_m2_kg, None
+    earlier.data_end, earlier.epoch_tt_s = start, tt_from_datetime(start)
+    for _ in range(3):
+        earlier.pk = None
+        earlier.save()
+
+    cycle_at()
+
+    assert published_solution().warnings == []
+    assert ("times its usual. This orbit may be wrong" in public_text(client)) == is_warned
+    risks = [risk for one in fleet_trust(Publication.current(), NOW) for risk in one.drag_risks]
+    assert risks == ["Unusual drag may make the predicted orbit wrong"] * is_warned
+
+
 def test_a_weak_tumble_that_the_fit_took_for_thick_air_is_fitted_once_it_is_found():
     [finding] = fly(Troubles(Steps(hours(-20), np.array([1.0, 1.7]))))
     solution = published_solution()
@@ -286,7 +310,7 @@ def test_windows_that_follow_each_other_are_missed_together():
 
 def test_the_public_orbit_warns_while_the_passes_only_lean_against_a_window(client):
     assert fly(Troubles(), (-9, 9)) == []
-    oem = " ".join(client.get(f"/{SUBJECT}_oem.txt").text.replace("COMMENT", "").split())
+    oem = public_text(client)
     assert "may not have flown its attitude windows" in oem
     assert "this orbit may be wrong" in oem
 
