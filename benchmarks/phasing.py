@@ -26,7 +26,7 @@ CASES = [
 # Each start has its own seed. The feedback was tuned on other seeds, and on later weather.
 AS_ISSUED = [
     Case(f"{start:%-d %B %Y}", 105, 475, start, 150, as_issued=True)
-    for start in (datetime(2024, month, 1, tzinfo=UTC) for month in (2, 4, 6, 8, 10))
+    for start in (datetime(2024, month, 1, tzinfo=UTC) for month in (2, 4, 6, 8, 10, 3, 5, 7, 9))
 ]
 _UPLOADS = {"A week missed": Errors(), "None missed": Errors(missed_days=range(0))}
 # A run ends as soon as the flock is seen to have settled.

@@ -15,7 +15,7 @@ _RESERVE, _RESERVE_STEPS = 0.85, 9
 _PRICE, _LEAST_STOPPING_DAYS = 1.5, 3.0
 # A flock that needs over this many days to stop also keeps a pause in hand, which a gap in the
 # uploads can take up. The pause is this share of the days beyond those, up to this many days.
-_UNPAUSED_DAYS, _PAUSE_SHARE, _LONGEST_PAUSE_DAYS = 11.0, 0.5, 4.0
+_UNPAUSED_DAYS, _PAUSE_SHARE, _LONGEST_PAUSE_DAYS = 7.0, 0.35, 7.0
 # The pause begins this long after the lead time. Giving up a day of it has this price in days,
 # which is under one, so that a flock that must brake without rest does not pause.
 _PAUSE_AFTER_DAYS, _PAUSE_PRICE = 3.0, 0.9

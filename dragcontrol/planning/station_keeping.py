@@ -61,7 +61,8 @@ def still_serves(ring: Ring, rules: Rules, policy: Policy, in_force: Schedule) -
     """Returns whether the flock stays in the dead band from the finish until a new plan can act.
 
     A plan also stops serving if it has kept its reserve for so long that another is much quicker,
-    or if the pause that it keeps in hand is about to begin and is not needed yet.
+    if it brakes so late that no pause would be left in hand, or if the pause that it keeps in hand
+    is about to begin and is not needed yet.
     """
     if any(
         max(one.start_day, start, rules.lead_days) < min(one.end_day, end) - _SECONDS_DAYS
@@ -77,12 +78,14 @@ def still_serves(ring: Ring, rules: Rules, policy: Policy, in_force: Schedule) -
         return bool(abs(errors_deg).max() <= policy.dead_band_deg + uncertainty_deg)
     if abs(errors_deg).max() > policy.dead_band_deg + _STEERED_LATITUDE * uncertainty_deg:
         return False
-    sooner_day = in_force.finish_day - _worth_days(in_force)
+    sooner_day, later_day = in_force.finish_day + _worth_days(in_force) * np.array([-1, 1])
     with suppress(NoPlanError):
         if sooner_day > rules.lead_days + _ARRIVAL_DAYS:
             new = _steered(ring, rules, policy, in_force).schedule
+            if new.pause_span_days and new.finish_day > later_day:
+                return False
             would_pause = _is_idle_next(rules, in_force) and not _is_idle_next(rules, new)
-            return new.finish_day >= sooner_day and not (would_pause and pause_days(ring, rules))
+            return not (new.finish_day < sooner_day or (would_pause and pause_days(ring, rules)))
     return True
 
 

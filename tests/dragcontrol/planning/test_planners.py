@@ -353,10 +353,12 @@ def test_feedback_costs_little_when_nothing_goes_wrong():
     assert days_to_settle(ring, 1.1, ()) < 1.2 * ideal_days
 
 
-def test_a_week_of_missed_uploads_early_in_the_braking_costs_less_than_that_week():
+@pytest.mark.parametrize("first_day", [22, 24])
+def test_a_week_of_missed_uploads_early_in_the_braking_costs_less_than_that_week(first_day):
     ring = ring_of(np.zeros(24), np.linspace(-2, 2, 24), Acceleration.constant(0.4, 150))
     # The flock brakes from about day 19, and then has too much speed to make up for lost days.
-    lost_days = days_to_settle(ring, 1.1, range(24, 31)) - days_to_settle(ring, 1.1, ())
+    missed_days = range(first_day, first_day + 7)
+    lost_days = days_to_settle(ring, 1.1, missed_days) - days_to_settle(ring, 1.1, ())
     assert lost_days < 7
 
 
