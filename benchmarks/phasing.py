@@ -23,7 +23,8 @@ CASES = [
     Case("Two at 100°", 2, 600, FLOCK_1C, 500, (0, 100)),
     Case("Ten with a 2° pair", 10, 600, FLOCK_1C, 700, (2, *range(0, 360, 40))),
 ]
-# Each start has its own seed. The feedback was tuned on other seeds, and on later weather.
+# A start's seed is its place in this list, so a new start goes at the end. The feedback was tuned
+# on other seeds, and on later weather.
 AS_ISSUED = [
     Case(f"{start:%-d %B %Y}", 105, 475, start, 150, as_issued=True)
     for start in (datetime(2024, month, 1, tzinfo=UTC) for month in (2, 4, 6, 8, 10, 3, 5, 7, 9))

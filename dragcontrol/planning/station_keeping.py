@@ -78,7 +78,8 @@ def still_serves(ring: Ring, rules: Rules, policy: Policy, in_force: Schedule) -
         return bool(abs(errors_deg).max() <= policy.dead_band_deg + uncertainty_deg)
     if abs(errors_deg).max() > policy.dead_band_deg + _STEERED_LATITUDE * uncertainty_deg:
         return False
-    sooner_day, later_day = in_force.finish_day + _worth_days(in_force) * np.array([-1, 1])
+    worth_days = _worth_days(in_force)
+    sooner_day, later_day = in_force.finish_day - worth_days, in_force.finish_day + worth_days
     with suppress(NoPlanError):
         if sooner_day > rules.lead_days + _ARRIVAL_DAYS:
             new = _steered(ring, rules, policy, in_force).schedule

@@ -120,8 +120,9 @@ def _window_warnings(solution: Solution, stop: datetime) -> list[str]:
 
 def _drag_warnings(solution: Solution) -> list[str]:
     """A tumble can end at any time, and the next few passes hardly show that it has."""
-    usual_m2_kg = usual_drag_m2_kg(solution.satellite, solution.epoch)
-    if not usual_m2_kg or solution.source != Solution.Source.FIT:
+    if solution.source != Solution.Source.FIT:
+        return []
+    if not (usual_m2_kg := usual_drag_m2_kg(solution.satellite, solution.epoch)):
         return []
     ratio = solution.best_estimate.drag_m2_kg / usual_m2_kg
     if 1 / _UNUSUAL_RATIO < ratio < _UNUSUAL_RATIO:
